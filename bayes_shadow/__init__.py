@@ -1,0 +1,56 @@
+"""Bayesian estimates of the shadow economy, with credible intervals.
+
+The names here, and their methods and attributes that have no leading underscore, are the public
+interface. Each is imported on first use, and PyMC only when a model has to be built.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayes_shadow.errors import CheckWarning, DataWarning, InputError
+from bayes_shadow.version import __version__
+
+if TYPE_CHECKING:
+    from bayes_shadow.data import examples, simulate
+    from bayes_shadow.data.reading import read_table
+    from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+    from bayes_shadow.estimators.hybrid.model import Hybrid
+    from bayes_shadow.inference.priors import Prior
+    from bayes_shadow.loading import load
+    from bayes_shadow.results.official import to_official_gdp
+
+__all__ = [
+    "CheckWarning",
+    "CurrencyDemand",
+    "DataWarning",
+    "Hybrid",
+    "InputError",
+    "Prior",
+    "__version__",
+    "examples",
+    "load",
+    "read_table",
+    "simulate",
+    "to_official_gdp",
+]
+
+_HOMES = {
+    "CurrencyDemand": "estimators.currency_demand.model",
+    "Hybrid": "estimators.hybrid.model",
+    "Prior": "inference.priors",
+    "load": "loading",
+    "read_table": "data.reading",
+    "to_official_gdp": "results.official",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("examples", "simulate"):
+        return import_module(f"bayes_shadow.data.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"bayes_shadow.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'bayes_shadow' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from bayes_shadow.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Reading, checking and indexing data; examples and simulators."""

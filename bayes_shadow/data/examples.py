@@ -1,0 +1,24 @@
+"""Real data that ship with the package. bundle/SOURCES.md credits them."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_shadow.data.reading import read_table
+
+__all__ = ["united_states"]
+_BUNDLE = Path(__file__).parent / "bundle"
+
+
+def united_states() -> pd.DataFrame:
+    """Quarterly United States data, 1959Q1 to 2022Q3; use `time=["year", "quarter"]`.
+
+    M1 was redefined in 2020Q2, so stop in 2019. Three ratios are added: `tax_rate` and
+    `wage_share` (percent of personal income) and `gdp_per_capita` (thousands of 2012 dollars).
+    """
+    table = read_table(_BUNDLE / "us_quarterly.csv")
+    return table.assign(
+        tax_rate=100 * table["personal_taxes"] / table["personal_income"],
+        wage_share=100 * table["wages"] / table["personal_income"],
+        gdp_per_capita=1000 * table["real_gdp"] / table["population"],
+    )

@@ -1,0 +1,217 @@
+"""The panel: rows sorted by unit and period, with their gaps and the within transform."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.data.periods import join_year_and_part, read_periods
+from bayes_shadow.errors import InputError, listing, suggestion
+
+Time = str | Sequence[str] | None
+SINGLE_UNIT = "all"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The usable rows of the user's table. Every array has one entry a row."""
+
+    table: pd.DataFrame
+    unit: np.ndarray
+    time: pd.Index
+    period: np.ndarray
+    years: np.ndarray
+    dropped: dict[str, int]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """The first row of each unit."""
+        return np.flatnonzero(np.r_[True, self.unit[1:] != self.unit[:-1]])
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.diff(np.r_[self.starts, len(self)])
+
+    @cached_property
+    def units(self) -> list[Any]:
+        return list(self.unit[self.starts])
+
+    @cached_property
+    def unit_names(self) -> list[str]:
+        return [str(unit) for unit in self.units]
+
+    @cached_property
+    def code(self) -> np.ndarray:
+        """Each row's unit, as a position in `units`."""
+        return np.repeat(np.arange(len(self.starts)), self.sizes)
+
+    @cached_property
+    def gap(self) -> np.ndarray:
+        """Periods since the unit's previous row; zero in its first."""
+        gap = np.diff(self.period, prepend=0)
+        gap[self.starts] = 0
+        return gap
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return [slice(a, a + n) for a, n in zip(self.starts, self.sizes, strict=True)]
+
+    @cached_property
+    def keys(self) -> pd.MultiIndex:
+        """What identifies a row across tables, however its period is written."""
+        return pd.MultiIndex.from_arrays([self.unit.astype(str), np.round(self.years, 3)])
+
+    def labels(self) -> pd.DataFrame:
+        return pd.DataFrame({"unit": list(self.unit), "time": self.time})
+
+    def row_names(self) -> list[str]:
+        names = [
+            f"{unit} {time}" for unit, time in zip(self.unit, self.time.astype(str), strict=True)
+        ]
+        return [name.removeprefix(f"{SINGLE_UNIT} ") for name in names]
+
+    def later_row_names(self) -> list[str]:
+        """The names of all rows but each unit's first."""
+        return [name for name, gap in zip(self.row_names(), self.gap, strict=True) if gap]
+
+    def adjacent_later_rows(self) -> np.ndarray:
+        """Among those rows, the ones that come one usual step after another of them."""
+        later = self.gap > 0
+        usual = np.bincount(self.gap[later]).argmax()
+        return np.asarray(((self.gap == usual) & np.roll(later, 1))[later])
+
+    def numbers(self, names: Sequence[str]) -> np.ndarray:
+        values = [columns.numbers(self.table, name) for name in names]
+        return np.column_stack(values) if values else np.empty((len(self), 0))
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """Each unit's mean over the first axis."""
+        return (np.add.reduceat(values, self.starts, axis=0).T / self.sizes).T
+
+    def within(self, values: np.ndarray) -> np.ndarray:
+        return values - self.means(values)[self.code]
+
+    def cross_products(self, values: np.ndarray) -> np.ndarray:
+        """Each unit's matrix of sums of squares and products."""
+        return np.stack([values[rows].T @ values[rows] for rows in self.slices])
+
+    def take(self, rows: np.ndarray) -> "Panel":
+        return replace(
+            self,
+            table=self.table.iloc[rows],
+            unit=self.unit[rows],
+            time=self.time[rows],
+            period=self.period[rows],
+            years=self.years[rows],
+        )
+
+    def requiring(self, needed: Mapping[str, np.ndarray]) -> "Panel":
+        """Leave out and count the rows that lack a column where its mask says it is needed."""
+        rows = columns.RowFilter(len(self))
+        rows.dropped |= self.dropped
+        for name, where in needed.items():
+            if where.any():
+                columns.require_columns(self.table, [name])
+                rows.drop(where & self.table[name].isna().to_numpy(), f"missing {name}")
+        rows.require_some()
+        return replace(self.take(np.flatnonzero(rows.keep)), dropped=rows.dropped)
+
+    def select(self, unit: Any = None, time: Any = None) -> np.ndarray:
+        """A mask of the rows of the given units and periods; a year takes in all its periods."""
+        mask = np.ones(len(self), dtype=bool)
+        if unit is not None:
+            wanted = [str(name) for name in _as_list(unit)]
+            for name in wanted:
+                if name not in self.unit_names:
+                    raise InputError(
+                        f"There is no unit {name!r}.{suggestion(name, self.unit_names)} "
+                        f"The units are: {listing(self.unit_names, 20)}."
+                    )
+            mask &= np.isin(self.unit.astype(str), wanted)
+        if time is not None:
+            at_times = np.zeros(len(self), dtype=bool)
+            for label in _as_list(time):
+                at_times |= self._at(label)
+            mask &= at_times
+        if not mask.any():
+            raise InputError(f"No row has unit={unit!r} and time={time!r}. See fit.shadow().")
+        return mask
+
+    def _at(self, label: Any) -> np.ndarray:
+        found = np.asarray(self.time.astype(str) == str(label)) | np.asarray(self.time == label)
+        if not found.any():
+            asked = read_periods(pd.Series([label], name="time"))
+            found = np.floor(self.years * asked.per_year + 1e-6) == asked.count[0]
+        if not found.any():
+            first, last = self.time[self.period.argmin()], self.time[self.period.argmax()]
+            raise InputError(f"There is no period {label!r}. The data run from {first} to {last}.")
+        return found
+
+
+def read_panel(
+    table: pd.DataFrame, unit: str | None, time: Time, required: Sequence[str] = ()
+) -> Panel:
+    """Index and sort a table, leaving out and counting the rows that lack a required value."""
+    limits.require_within(len(table), limits.PANEL_ROWS, "rows", "Use fewer units or periods.")
+    time_columns = [] if time is None else _as_list(time)
+    if len(time_columns) not in (1, 2):
+        raise InputError(
+            "Name the column of periods, as in time='year', or two, as in time=['year', 'quarter']."
+        )
+    index_columns = ([] if unit is None else [unit]) + time_columns
+    columns.require_columns(table, [*index_columns, *required])
+    rows = columns.RowFilter(len(table))
+    rows.drop_missing(table, index_columns)
+    rows.require_some()
+    indexed = table[rows.keep]
+
+    labels = indexed[time_columns[0]]
+    if len(time_columns) == 2:
+        year, part = (columns.numbers(indexed, name) for name in time_columns)
+        labels = pd.Series(join_year_and_part(year, part, time_columns[1]), name=labels.name)
+    periods = read_periods(labels)
+    units = np.full(len(indexed), SINGLE_UNIT, dtype=object)
+    if unit is not None:
+        units = np.array(indexed[unit].tolist(), dtype=object)
+    unit_order, distinct = pd.factorize(units, sort=True)
+    limits.require_within(len(distinct), limits.UNITS, "units", f"Is {unit!r} the unit column?")
+    panel = Panel(indexed, units, pd.Index(labels), periods.count, periods.years, rows.dropped)
+    _require_unique(panel, unit)
+    panel = panel.take(np.lexsort((periods.count, unit_order)))
+    return panel.requiring(dict.fromkeys(required, np.ones(len(panel), dtype=bool)))
+
+
+def _require_unique(panel: Panel, unit: str | None) -> None:
+    repeated = panel.keys.duplicated(keep=False)
+    if repeated.any():
+        hint = " If the data hold several countries, name their column with unit=." * (unit is None)
+        names = listing(dict.fromkeys(panel.take(np.flatnonzero(repeated)).row_names()))
+        raise InputError(
+            f"There are duplicate unit-periods: {names} "
+            f"({columns.rows_named(panel.table, repeated)}). Keep one row for each.{hint} "
+            "If quarters or months have their own column, use time=['year', 'quarter']."
+        )
+
+
+def require_within_variation(panel: Panel, values: np.ndarray, terms: Sequence[str]) -> None:
+    """Refuse columns that the unit effects absorb, alone or in combination."""
+    deviations = panel.within(values)
+    flat = np.flatnonzero(columns.is_flat(deviations, values))
+    if flat.size:
+        raise InputError(
+            f"{terms[flat[0]]!r} is constant within every unit, so the fixed effects absorb it. "
+            "Remove it."
+        )
+    columns.require_independent(deviations, terms, "once unit means are removed")
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if pd.api.types.is_list_like(value) else [value]

@@ -1,0 +1,1 @@
+"""One method a package: its specification, its PyMC graph and its fit."""

@@ -1,0 +1,85 @@
+"""Checking a specification's arguments and making them immutable."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.inference.priors import Prior, as_prior
+
+Value = TypeVar("Value")
+
+
+class FrozenMap(Mapping[str, Value]):
+    """A read-only mapping that, unlike MappingProxyType, can be sent to another process."""
+
+    def __init__(self, items: Mapping[str, Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Value:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def column_name(argument: str, value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{argument} takes the names of columns, as text; got {value!r}.")
+    return value
+
+
+def column_names(argument: str, value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    if isinstance(value, Mapping | set):
+        raise InputError(f"{argument} takes a list of column names; got {value!r}.")
+    items = value if pd.api.types.is_list_like(value) else [value]
+    return tuple(column_name(argument, name) for name in items)
+
+
+def signed_columns(argument: str, value: Any, *, sign_needed: bool) -> FrozenMap[str | None]:
+    """A mapping from column to "+" or "-"; where no sign is needed, a list will do."""
+    if not isinstance(value, Mapping):
+        names = column_names(argument, value)
+        require_distinct(names)
+        value = dict.fromkeys(names)
+    for name, sign in value.items():
+        column_name(argument, name)
+        if sign not in ("+", "-") and (sign_needed or sign not in (None, "free")):
+            raise InputError(
+                f"{argument}: give {name!r} the sign that theory expects, '+' or '-', "
+                f"as in {argument}={{{name!r}: '+'}}."
+            )
+    return FrozenMap({name: None if sign == "free" else sign for name, sign in value.items()})
+
+
+def require_distinct(names: Iterable[str]) -> None:
+    repeated = [repr(name) for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise InputError(f"{listing(repeated)} is named more than once. Give a column one role.")
+
+
+def require_some(argument: str, value: Any) -> None:
+    if not value:
+        raise InputError(f"{argument} is empty. Name at least one column.")
+
+
+def flag(argument: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise InputError(f"{argument}={value!r}: give True or False.")
+    return bool(value)
+
+
+def prior_mapping(priors: Any) -> FrozenMap[Prior]:
+    if not isinstance(priors, Mapping | None):
+        raise InputError("priors takes a mapping, as in {'coefficient[tax]': bs.Prior(...)}.")
+    return FrozenMap({k: as_prior(v, f"priors[{k!r}]") for k, v in (priors or {}).items()})

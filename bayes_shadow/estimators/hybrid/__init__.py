@@ -1,0 +1,1 @@
+"""The hybrid of currency demand and MIMIC."""

@@ -1,0 +1,172 @@
+"""A fitted hybrid."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators import measurement
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, hybrid_paths
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results import checks
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.summaries import thinned
+
+
+class HybridFit(PathFit):
+    """Where some rows keep their currency demand path, tables of paths have a column `source`."""
+
+    _name = "Hybrid"
+    _signable = ("loading", "cause")
+    _design: HybridDesign
+
+    @cached_property
+    def cda(self) -> CurrencyDemandFit | None:
+        """The first stage's fit; None if a published table stood in for it."""
+        source = self.model.cda
+        if self._design.cash is None or isinstance(source, CurrencyDemandFit):
+            return None if self._design.cash is None else source
+        return CurrencyDemandFit(source, self._record.stages["cda"], self._design.cash)
+
+    @property
+    def _indicator_names(self) -> list[str]:
+        return self._record.terms["loading"]
+
+    def _mimic_values(self, picked: Any = slice(None)) -> Values:
+        """The MIMIC's draws, without the first stage's terms that share a name with them."""
+        values, count = self._values(picked), len(self._indicator_names)
+        values["error_variance"] = values["error_variance"][:, -count:]
+        by_unit = values["unit_error_variance"]
+        values["unit_error_variance"] = by_unit[:, -count * len(self._design.sample.units) :]
+        return values
+
+    def _cda_values(self) -> Values:
+        assert self.cda is not None
+        return self.cda._values(self._record.extras["first_stage_draw"])
+
+    def _units(self, picked: Any = slice(None)) -> Any:
+        sample, y = self._design.sample, self._record.extras["indicators"]
+        x = sample.within(self._design.x)
+        return measurement.by_unit(sample, x, sample.within(y), self._mimic_values(picked))
+
+    def _sampled(self) -> Values:
+        # The first stage's scale is noise that would hide disagreement between the chains.
+        draws = self._record.draws
+        return {name: v / draws["scale"] ** SCALE_POWERS.get(name, 0) for name, v in draws.items()}
+
+    def _paths(self, kind: str) -> np.ndarray:
+        if kind == "posterior":
+            return super()._paths(kind)
+        design, y = self._design, self._record.extras["indicators"]
+        kept = super()._paths("posterior").copy()
+        return hybrid_paths(design, self._mimic_values(), y, kept, kind, self._rng(kind))
+
+    def _predict(self, table: pd.DataFrame, rng: np.random.Generator) -> tuple[Panel, Any, Any]:
+        design, values = self._design, self._mimic_values()
+        causes, known = list(self.model.causes), design.sample.unit_names
+        panel = self._new_panel(table, [])
+        others = [name for name in panel.unit_names if name not in known]
+        if others and self.cda is None:
+            raise InputError(f"The fit has no level for {listing(others)}. Leave those units out.")
+        drivers = self.cda._drivers if self.cda else []
+        is_hybrid = np.isin(panel.unit.astype(str), known)
+        panel = panel.requiring(
+            {
+                name: (is_hybrid & (name in causes)) | (~is_hybrid & (name in drivers))
+                for name in (*causes, *drivers)
+            }
+        )
+        paths = np.empty((len(values["cause"]), len(panel)))
+        centre = design.sample.means(design.x)
+        for name, rows in zip(panel.unit_names, panel.slices, strict=True):
+            own = panel.take(np.arange(rows.start, rows.stop))
+            if name in known:
+                k = known.index(name)
+                fitted = (
+                    values["level"][:, [k]] + values["cause"] @ (own.numbers(causes) - centre[k]).T
+                )
+                paths[:, rows] = rng.normal(fitted, np.sqrt(values["latent_variance"][:, [k]]))
+            else:
+                assert design.cash is not None
+                distance = own.numbers(drivers) - design.cash.best
+                paths[:, rows] = design.cash.shadow(self._cda_values(), distance)
+        return panel, paths, np.where(np.isin(panel.unit.astype(str), known), "hybrid", "cda")
+
+    def _cash_ratio(self) -> np.ndarray | None:
+        return None if self._design.cash is None else self._design.cash.cash
+
+    def _sources(self) -> np.ndarray:
+        return np.where(np.isin(np.arange(len(self._panel)), self._design.rows), "hybrid", "cda")
+
+    def _observed(self) -> Values:
+        return dict(zip(self._indicator_names, self._record.extras["indicators"].T, strict=True))
+
+    @property
+    def _observed_rows(self) -> list[str]:
+        return self._design.sample.row_names()
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        sample = self._design.sample
+        deviations = np.concatenate([unit.replicate(rng) for unit in self._units(picked)], axis=1)
+        replicates = deviations + sample.means(self._record.extras["indicators"])[sample.code]
+        return {name: replicates[..., k] for k, name in enumerate(self._indicator_names)}
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        log_density = np.hstack([unit.one_step_log_density() for unit in self._units()])
+        return {"indicators": log_density}, self._design.sample.later_row_names()
+
+    def _all_checks(self) -> list[Check]:
+        stages = {"MIMIC": super()._all_checks()}
+        if self.cda is not None:
+            first = [*self.cda._sampler_checks(), *self.cda._equation_checks()]
+            stages = {"Currency demand": first, **stages}
+        return checks.merged(stages)
+
+    def _model_checks(self) -> list[Check]:
+        values, sample = self._mimic_values(), self._design.sample
+        y = sample.within(self._record.extras["indicators"])
+        typical = np.exp(np.log(sample.means(y**2)).mean(axis=0))
+        shares = {
+            f"error_variance[{name}]": values["error_variance"][:, k] / typical[k]
+            for k, name in enumerate(self._indicator_names)
+        }
+        shares["latent_variance"] = (values["latent_variance"] / values["total_variance"]).mean(
+            axis=1
+        )
+        found = [self._autocorrelation(), checks.variance_at_zero(shares), *self._range_checks()]
+        return [*found, self._first_stage_check()]
+
+    def _autocorrelation(self) -> Check:
+        picked = thinned(int(np.prod(self._record.shape)), 50)
+        errors = np.concatenate([unit.one_step_errors() for unit in self._units(picked)], axis=1)
+        return measurement.autocorrelation_check(
+            errors,
+            self._design.sample.adjacent_later_rows(),
+            self._indicator_names,
+            "A static MIMIC takes the periods as independent, so it is too sure of the path's "
+            "shape; the level is not affected.",
+        )
+
+    def _first_stage_check(self) -> Check:
+        if self.cda is None:
+            message = (
+                "The table of means has no interval, so the level's uncertainty is assumed, not "
+                "estimated. Set the prior table_error to what you know of the source."
+            )
+            return Check("published_table", "warn", np.nan, message)
+        panel, sample = self._panel, self._design.sample
+        absent = [name for name in panel.unit_names if name not in sample.unit_names]
+        kept = len(panel) - len(sample)
+        whole = f", among them all of {listing(absent)}" if absent else ""
+        trouble = (
+            f"{kept:,} of {len(panel):,} rows keep their currency demand path{whole}: they lack "
+            "a cause or an indicator, or their unit has under 3 complete periods or an indicator "
+            "that never changes. The column source marks them."
+        )
+        return verdict("cda_only", kept, "Every row has all causes and indicators.", trouble, kept)

@@ -1,0 +1,127 @@
+"""The graph of the hybrid's MIMIC stage, at the reference scale.
+
+gamma and log sd(eps_n) are sampled, so every variance is positive. var(eta_n) is derived from
+them and carries the prior: its log sd is jointly normal over units, with the mean and covariance
+that the first stage gives their relative sizes, plus a variance of 1 / (2 (T_n - 1)) for each
+unit, which is the sampling error of a log sd from T_n periods.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_shadow.estimators import measurement
+from bayes_shadow.estimators.hybrid.anchor import Anchor
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
+from bayes_shadow.inference.program import Program, Values
+
+if TYPE_CHECKING:
+    from bayes_shadow.estimators.hybrid.model import Hybrid
+
+# The CDA estimate is an exact function of the causes. Its error variance is held above this share
+# of its own variance in each unit, or it would run to zero.
+CDA_ESTIMATE_FLOOR = 0.01
+# A long series must not pin its variance so hard that the posterior becomes a thin shell.
+_LEAST_SPREAD = 0.1
+_FACTORS = 8
+_STARTS = 24
+
+
+def graph(tensors: Mapping[str, Any], units: int, indicators: int) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from bayes_shadow.inference.graph import output, pooled_variances
+
+    cause, shape = tensors["cause"], (units, indicators)
+    standardised = pm.Flat("latent_log_sd", shape=(units,))
+    latent = pt.exp(2 * (tensors["prior_log_sd"] + standardised))
+    explained = (tensors["cause_covariance"] @ cause).reshape((units, -1)) @ cause
+    total = explained + latent
+    log_jacobian = pt.log(latent / total).sum()
+    pm.Potential("variance_prior", variance_log_prior(tensors, total, pt.log) + log_jacobian)
+    output("latent_variance", latent)
+    output("total_variance", total)
+
+    error = tensors["error_variance"][None, :]
+    if units > 1:
+        error = pooled_variances(tensors, shape)
+    error = error + pt.specify_shape(tensors["error_floor"], shape)
+    output("unit_error_variance", error)
+    pm.Potential(
+        "likelihood", measurement.log_likelihood(tensors, cause, tensors["loading"], latent, error)
+    )
+
+
+def variance_log_prior(arrays: Mapping[str, Any], total: Any, log: Any = np.log) -> Any:
+    """The log density of the units' log sds, less a constant; for draws or for tensors."""
+    surprise = (0.5 * log(total) - arrays["prior_log_sd"]) / arrays["prior_spread"]
+    shared = surprise @ arrays["prior_factors"]
+    return -0.5 * ((surprise**2).sum(axis=-1) - (shared**2).sum(axis=-1))
+
+
+def program(
+    model: "Hybrid", design: HybridDesign, anchor: Anchor, observed: bool = True
+) -> Program:
+    """With `observed` false the indicators carry no weight, which leaves the prior."""
+    sample, y = design.sample, anchor.indicators
+    parameters = hybrid_parameters(
+        model,
+        sample,
+        design.x,
+        y,
+        design.cash_indicator,
+        anchor.reference_scale,
+        anchor.cda is None,
+    )
+    parameters.pop("table_error", None)
+    arrays = measurement.cross_products(sample, design.x, y)
+    freedom, causes = arrays["freedom"], design.x.shape[1]
+    covariance = arrays["xx"].reshape(-1, causes, causes) / freedom[:, None, None]
+    if model.cause_covariance == "pooled":
+        covariance[:] = np.average(covariance, axis=0, weights=freedom)
+    own_variance = np.einsum("npp->np", arrays["yy"]) / freedom[:, None]
+    floor = np.zeros_like(own_variance)
+    if design.cash_indicator == "cda_estimate":
+        floor[:, 0] = CDA_ESTIMATE_FLOOR * own_variance[:, 0]
+    if not observed:
+        arrays = {name: np.zeros_like(array) for name, array in arrays.items()}
+    arrays |= _variance_prior(anchor, freedom, model.prior_strength)
+    arrays |= {"cause_covariance": covariance.reshape(-1, causes), "error_floor": floor}
+    if len(sample.units) > 1:
+        arrays["pilot_log_sd"] = 0.5 * np.log(0.7 * own_variance)
+        arrays["pilot_precision"] = np.outer(arrays["freedom"], ~floor.any(axis=0))
+    names = parameters["loading"].names
+    terms = {
+        "latent_variance": sample.unit_names,
+        "total_variance": sample.unit_names,
+        "unit_error_variance": [f"{name}, {unit}" for unit in sample.unit_names for name in names],
+    }
+    x_sd, y_sd = sample.within(design.x).std(axis=0), sample.within(y).std(axis=0)
+
+    def starts(rng: np.random.Generator) -> list[Values]:
+        varied = measurement.varied_starts(rng, _STARTS, x_sd, y_sd, anchor.reference_scale)
+        for start in varied:
+            start["loading"][: int(design.cash_indicator is not None)] = 1.0
+            start["latent_log_sd"] = np.full(len(freedom), -0.5)
+        return varied
+
+    return Program(graph, (len(freedom), len(names)), parameters, arrays, terms, starts)
+
+
+def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:
+    """The covariance is diagonal plus a few factors, in the form that Woodbury's identity needs."""
+    log_sd = np.log(anchor.sd / anchor.scale[:, None] * anchor.reference_scale)
+    mean = log_sd.mean(axis=0)
+    size, axes = np.linalg.eigh(np.atleast_2d(np.cov(log_sd.T)))
+    factors = (axes * np.sqrt(np.maximum(size, 0)))[:, -_FACTORS:]
+    leftover = np.maximum(log_sd.var(axis=0) - (factors**2).sum(axis=1), 0)
+    spread = np.sqrt(leftover + np.maximum(0.5 / freedom, _LEAST_SPREAD**2))
+    left, singular, _ = np.linalg.svd(factors / spread[:, None], full_matrices=False)
+    return {
+        "prior_log_sd": mean,
+        "prior_spread": spread / np.sqrt(strength),
+        "prior_factors": left * singular / np.sqrt(1 + singular**2),
+    }

@@ -1,0 +1,182 @@
+"""The hybrid of currency demand and MIMIC (Dybka et al. 2017, section 3).
+
+    eta_nt = mu_n + gamma'x_nt + eps_nt         var(eta_n) = gamma'Phi_n gamma + var(eps_n)
+    y_nt   = lambda eta_nt + error_nt
+
+on deviations from unit means. The currency demand posterior of each unit's mean and variance is
+the prior of mu_n and var(eta_n). The indicators say nothing of the level or of the scale that all
+units share. So the MIMIC is sampled at a reference scale, and each of its draws then takes its
+levels and its common scale from one currency demand draw.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.panel import Time
+from bayes_shadow.errors import InputError, is_number, require_choice
+from bayes_shadow.estimators import arguments
+from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Estimator
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+from bayes_shadow.estimators.hybrid import likelihood
+from bayes_shadow.estimators.hybrid.anchor import Anchor, anchor_from_fit, anchor_from_table
+from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
+from bayes_shadow.estimators.hybrid.fit import HybridFit
+from bayes_shadow.estimators.hybrid.paths import hybrid_paths, rescaled
+from bayes_shadow.estimators.hybrid.published import published_table
+from bayes_shadow.inference.parameters import prior_rows
+from bayes_shadow.inference.priors import Prior
+from bayes_shadow.inference.program import Program
+from bayes_shadow.inference.sampling import Settings, sample
+from bayes_shadow.results.record import Record, pooled
+from bayes_shadow.results.summaries import labelled
+
+# `priors` and `build` need the first stage's posterior, and take no seed of their own.
+_FIRST_STAGE = Settings(0, DRAWS, CHAINS, TUNE, TARGET_ACCEPT, progress=True)
+
+
+class Hybrid(Estimator[HybridFit]):
+    """A MIMIC model whose level and scale come from currency demand.
+
+    cda: a CurrencyDemand, a fit of one, or a table with the columns unit, mean and sd (each
+        unit's average shadow economy, and its standard deviation over time).
+    causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
+    cause_covariance: each unit's own covariance of the causes ("by_unit"), or the paper's "pooled".
+    cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
+        "cda_estimate", or None. A table adds none.
+    prior_strength: multiplies the precision of the prior on the units' variances.
+    priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
+    """
+
+    _fit_class = HybridFit
+    causes: Mapping[str, str | None]
+    indicators: Mapping[str, str | None]
+    cause_covariance: str
+    cash_indicator: str | None
+    prior_strength: float
+    _priors: Mapping[str, Prior]
+
+    def __init__(
+        self,
+        cda: CurrencyDemand | CurrencyDemandFit | pd.DataFrame,
+        causes: Sequence[str] | Mapping[str, str | None],
+        indicators: Sequence[str] | Mapping[str, str | None],
+        *,
+        cause_covariance: str = "by_unit",
+        cash_indicator: str | None = "excess_cash",
+        prior_strength: float = 1.0,
+        priors: Mapping[str, Prior] | None = None,
+    ) -> None:
+        cash_indicator = None if cash_indicator == "none" else cash_indicator
+        require_choice("cause_covariance", cause_covariance, ("by_unit", "pooled"))
+        require_choice("cash_indicator", cash_indicator, ("excess_cash", "cda_estimate", None))
+        if not is_number(prior_strength) or not 0.01 <= prior_strength <= 100:
+            raise InputError(f"prior_strength={prior_strength!r}: give a number from 0.01 to 100.")
+        if isinstance(cda, Mapping):
+            cda = CurrencyDemand._from_arguments({k: v for k, v in cda.items() if k != "model"})
+        elif not isinstance(cda, CurrencyDemand | CurrencyDemandFit):
+            cda = published_table(cda)
+        self._set(
+            cda=cda,
+            causes=arguments.signed_columns("causes", causes, sign_needed=False),
+            indicators=arguments.signed_columns("indicators", indicators, sign_needed=False),
+            cause_covariance=cause_covariance,
+            cash_indicator=cash_indicator,
+            prior_strength=float(prior_strength),
+            priors=arguments.prior_mapping(priors),
+        )
+        arguments.require_some("causes", self.causes)
+        arguments.require_some("indicators", self.indicators)
+        arguments.require_distinct([*self.causes, *self.indicators])
+
+    @property
+    def cda(self) -> Any:
+        source = self._arguments["cda"]
+        return source.copy() if isinstance(source, pd.DataFrame) else source
+
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> HybridDesign:
+        return hybrid_design(self, table, unit, time)
+
+    def _anchor(self, design: HybridDesign, settings: Settings) -> Anchor:
+        if design.cash is None:
+            return anchor_from_table(design, settings)
+        cda = self.cda
+        if isinstance(cda, CurrencyDemand):
+            # Its paths follow from its draws at once, and would double the memory.
+            record = replace(cda._run(design.cash, settings), paths=None)
+            cda = CurrencyDemandFit(cda, record, design.cash)
+        return anchor_from_fit(design, cda, settings)
+
+    def _program(self, design: HybridDesign) -> Program:
+        return likelihood.program(self, design, self._anchor(design, _FIRST_STAGE))
+
+    def _run(self, design: HybridDesign, settings: Settings, *, observed: bool = True) -> Record:
+        anchor = self._anchor(design, settings)
+        program = likelihood.program(self, design, anchor, observed=observed)
+        sampled = sample(program, settings, "Hybrid")
+        record = self._new_record(
+            design, settings, sampled, program.parameters, sampled.values, program.outputs
+        )
+        draws = rescaled(sampled.values, anchor)
+        terms = {**record.terms, "scale": [""], "level": design.sample.unit_names}
+        variance_prior = likelihood.variance_log_prior(
+            program.arrays, sampled.values["total_variance"]
+        )
+        log_prior = {**record.log_prior, "total_variance": variance_prior[..., None]}
+        prior_terms = {**record.prior_terms, "total_variance": [""]}
+        first = anchor.first_stage
+        record = replace(
+            record,
+            **_side_by_side("draws", "terms", first.draws, first.terms, draws, terms),
+            **_side_by_side(
+                "log_prior",
+                "prior_terms",
+                first.log_prior,
+                first.prior_terms,
+                log_prior,
+                prior_terms,
+            ),
+            priors=_all_prior_rows(design, anchor, program),
+            extras={"indicators": anchor.indicators, "first_stage_draw": anchor.picked},
+            stages={} if anchor.cda is None else {"cda": replace(anchor.cda._record, paths=None)},
+        )
+        flat = {name: pooled(values) for name, values in draws.items()}
+        rng = settings.rng("posterior")
+        paths = hybrid_paths(design, flat, anchor.indicators, anchor.paths(), "posterior", rng)
+        return replace(record, paths=paths.reshape(*record.shape, -1))
+
+    def _prior_rows(self, design: HybridDesign) -> list[dict[str, Any]]:
+        anchor = self._anchor(design, _FIRST_STAGE)
+        return _all_prior_rows(design, anchor, likelihood.program(self, design, anchor))
+
+    def _prior_shadow(
+        self, design: HybridDesign, prob: float, draws: int, seed: int
+    ) -> pd.DataFrame:
+        settings = replace(_FIRST_STAGE, seed=seed, draws=max(10, draws // CHAINS))
+        fit = HybridFit(self, self._run(design, settings, observed=False), design)
+        return labelled(design.panel.labels(), fit._draws("predictive"), prob)
+
+
+def _all_prior_rows(design: HybridDesign, anchor: Anchor, program: Program) -> list[dict[str, Any]]:
+    handed_on = anchor.prior_rows(design.sample.unit_names)
+    return anchor.first_stage.priors + handed_on + prior_rows(program.parameters)
+
+
+def _side_by_side(
+    values_field: str,
+    terms_field: str,
+    first: Any,
+    first_terms: Any,
+    second: Any,
+    second_terms: Any,
+) -> dict[str, Any]:
+    """Both stages' arrays under one set of names; where both have a name, the terms are joined."""
+    values, terms = dict(first), dict(first_terms)
+    for name, array in second.items():
+        values[name] = np.concatenate([values[name], array], axis=-1) if name in values else array
+        terms[name] = [*terms.get(name, []), *second_terms[name]]
+    return {values_field: values, terms_field: terms}

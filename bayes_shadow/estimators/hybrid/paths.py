@@ -1,0 +1,37 @@
+"""From the MIMIC's draws to the hybrid's paths."""
+
+import numpy as np
+
+from bayes_shadow.estimators import measurement
+from bayes_shadow.estimators.hybrid.anchor import Anchor
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.inference.program import Values
+
+# The power of the latent variable's scale that each parameter carries.
+SCALE_POWERS = {"cause": 1, "loading": -1, "latent_variance": 2, "total_variance": 2}
+
+
+def rescaled(sampled: Values, anchor: Anchor) -> Values:
+    """Give each draw the common scale and the levels of its first-stage draw."""
+    shape = (*sampled["cause"].shape[:2], -1)
+    own_scale = np.sqrt(sampled["total_variance"].mean(axis=-1, keepdims=True))
+    scale = anchor.scale.reshape(shape) / own_scale
+    draws = {name: values * scale ** SCALE_POWERS.get(name, 0) for name, values in sampled.items()}
+    return {**draws, "scale": scale, "level": anchor.level.reshape(shape)}
+
+
+def hybrid_paths(
+    design: HybridDesign,
+    draws: Values,
+    indicators: np.ndarray,
+    cda_paths: np.ndarray | None,
+    kind: str,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(draw, row) paths, written over `cda_paths` wherever the MIMIC has something to say."""
+    sample = design.sample
+    paths = np.empty((len(draws["cause"]), len(sample))) if cda_paths is None else cda_paths
+    units = measurement.by_unit(sample, sample.within(design.x), sample.within(indicators), draws)
+    for number, (rows, unit) in enumerate(zip(sample.slices, units, strict=True)):
+        paths[:, design.rows[rows]] = draws["level"][:, [number]] + unit.latent(kind, rng)
+    return paths

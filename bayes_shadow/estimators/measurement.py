@@ -1,0 +1,146 @@
+"""The static MIMIC on deviations from unit means, with the latent variable integrated out.
+
+    y_t | x_t ~ Normal(lambda gamma'x_t, Sigma_n),    Sigma_n = s2_n lambda lambda' + D_n
+
+D_n is diagonal, so with a = D^-1 lambda and h = lambda'a, Woodbury's identity gives
+Sigma^-1 = D^-1 - a a' s2 / (1 + s2 h) and |Sigma| = |D| (1 + s2 h). The likelihood needs only each
+unit's cross-products, with T_n - 1 degrees of freedom.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results import checks
+
+
+def cross_products(sample: Panel, x: np.ndarray, y: np.ndarray) -> Values:
+    count = y.shape[1]
+    products = sample.cross_products(sample.within(np.hstack([y, x])))
+    return {
+        "freedom": sample.sizes - 1.0,
+        "yy": products[:, :count, :count],
+        "y_squares": np.einsum("npp->np", products[:, :count, :count]),
+        "yx": products[:, :count, count:].reshape(-1, x.shape[1]),
+        "xx": products[:, count:, count:].reshape(-1, x.shape[1]),
+    }
+
+
+def log_likelihood(
+    products: Mapping[str, Any], cause: Any, loading: Any, latent: Any, error: Any
+) -> Any:
+    """The likelihood as a tensor; `latent` is by unit and `error` by unit and indicator."""
+    import pytensor.tensor as pt
+
+    units = error.shape[0]
+    # With f = gamma'x: each unit's sums of y f and of f^2.
+    yf = (products["yx"] @ cause).reshape(error.shape)
+    ff = (products["xx"] @ cause).reshape((units, -1)) @ cause
+    a = loading / error
+    h, af = (a * loading).sum(axis=1), (a * yf).sum(axis=1)
+    diagonal = (products["y_squares"] / error).sum(axis=1) - 2 * af + h * ff
+    along = (
+        (a[:, :, None] * products["yy"] * a[:, None, :]).sum(axis=(1, 2)) - 2 * h * af + h**2 * ff
+    )
+    log_determinant = pt.log(2 * np.pi * error).sum(axis=1) + pt.log1p(latent * h)
+    deviance = products["freedom"] * log_determinant + diagonal - along * latent / (1 + latent * h)
+    return -0.5 * deviance.sum()
+
+
+def varied_starts(
+    rng: np.random.Generator, count: int, x_sd: np.ndarray, y_sd: np.ndarray, latent_sd: float
+) -> list[Values]:
+    """Starts in mirrored pairs, which take each indicator in turn as the latent variable's proxy."""
+    starts = []
+    for pair in range(count // 2):
+        share = rng.uniform(0.1, 0.5, y_sd.size)
+        if pair % 2:
+            share[pair // 2 % y_sd.size] = 0.9
+        loading = rng.choice([-1, 1], y_sd.size) * np.sqrt(share) * y_sd / latent_sd
+        cause = rng.normal(size=x_sd.size) * 0.5 * latent_sd / x_sd / np.sqrt(x_sd.size)
+        error = (1 - share) * y_sd**2
+        starts += [
+            {"cause": sign * cause, "loading": sign * loading, "error_variance": error}
+            for sign in (1, -1)
+        ]
+    return starts
+
+
+@dataclass(frozen=True)
+class UnitDraws:
+    """One unit's centred indicators, (period, indicator), and parameters with draws first."""
+
+    y: np.ndarray
+    fitted: np.ndarray
+    loading: np.ndarray
+    latent_variance: np.ndarray
+    error_variance: np.ndarray
+
+    @property
+    def _a(self) -> np.ndarray:
+        return np.asarray(self.loading / self.error_variance)
+
+    @property
+    def _h(self) -> np.ndarray:
+        return np.asarray((self._a * self.loading).sum(axis=1, keepdims=True))
+
+    def latent(self, kind: str, rng: np.random.Generator) -> np.ndarray:
+        """The latent variable's deviations from its mean."""
+        if kind == "fitted":
+            return self.fitted
+        noise = rng.normal(size=self.fitted.shape)
+        if kind == "predictive":
+            return np.asarray(self.fitted + np.sqrt(self.latent_variance) * noise)
+        variance = self.latent_variance / (1 + self.latent_variance * self._h)
+        mean = variance * (self._a @ self.y.T - self._h * self.fitted)
+        noise -= noise.mean(axis=1, keepdims=True)
+        return np.asarray(self.fitted + mean + np.sqrt(variance) * noise)
+
+    def replicate(self, rng: np.random.Generator) -> np.ndarray:
+        """(draw, period, indicator) deviations with fresh errors."""
+        signal = self.latent("predictive", rng)[..., None] * self.loading[:, None]
+        y = rng.normal(signal, np.sqrt(self.error_variance)[:, None])
+        return np.asarray(y - y.mean(axis=1, keepdims=True))
+
+    def _one_step_residuals(self) -> np.ndarray:
+        """Each residual less the mean of those before it, scaled to the covariance Sigma."""
+        residual = self.y - self.fitted[..., None] * self.loading[:, None]
+        before = np.arange(1, len(self.y))[:, None]
+        surprise = residual[:, 1:] - np.cumsum(residual, axis=1)[:, :-1] / before
+        return np.asarray(surprise * np.sqrt(before / (before + 1)))
+
+    def one_step_errors(self) -> np.ndarray:
+        variance = self.error_variance + self.latent_variance * self.loading**2
+        return np.asarray(self._one_step_residuals() / np.sqrt(variance)[:, None])
+
+    def one_step_log_density(self) -> np.ndarray:
+        """(draw, period) terms, from the second period on, that sum to the likelihood."""
+        residual, inflation = self._one_step_residuals(), 1 + self.latent_variance * self._h
+        along = np.einsum("dtp,dp->dt", residual, self._a)
+        squares = np.einsum("dtp,dp->dt", residual**2, 1 / self.error_variance)
+        constant = np.log(2 * np.pi * self.error_variance).sum(1, keepdims=True) + np.log(inflation)
+        return np.asarray(-0.5 * (constant + squares - along**2 * self.latent_variance / inflation))
+
+
+def by_unit(sample: Panel, x: np.ndarray, y: np.ndarray, draws: Values) -> Iterator[UnitDraws]:
+    """`x` and `y` are centred within units, and `draws` are pooled over chains."""
+    errors = draws["unit_error_variance"].reshape(len(draws["cause"]), -1, y.shape[1])
+    for number, rows in enumerate(sample.slices):
+        fitted = draws["cause"] @ x[rows].T
+        latent = draws["latent_variance"][:, [number]]
+        yield UnitDraws(y[rows], fitted, draws["loading"], latent, errors[:, number])
+
+
+def autocorrelation_check(
+    errors: np.ndarray, adjacent: np.ndarray, names: Sequence[str], meaning: str
+) -> checks.Check:
+    """`errors` are standardised one-step errors by (draw, row, indicator)."""
+    found = [checks.lag_correlation(errors[..., k], adjacent) for k in range(len(names))]
+    worst = max(range(len(names)), key=lambda k: abs(found[k][0]))
+    value, clear = found[worst]
+    told = f"The largest leftover autocorrelation is {value:.2f}, in {names[worst]}."
+    return checks.verdict("autocorrelation", value, told, f"{told} {meaning}", clear)

@@ -1,0 +1,36 @@
+"""Writing files so that a reader sees the old content or the new, never a part."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bayes_shadow.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once the block has succeeded."""
+    target = Path(path).expanduser()
+    if not target.parent.is_dir():
+        raise InputError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
+    if target.is_dir():
+        raise InputError(f"{str(target)!r} is a folder. Give the name of a file.")
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def existing_file(path: PathLike) -> Path:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"There is no file {str(file)!r}. Check the path.")
+    return file

@@ -1,0 +1,1 @@
+"""Priors, compiling, mode search and sampling, shared by every estimator."""

@@ -1,0 +1,86 @@
+"""The unconstrained coordinates in which a parameter is sampled.
+
+Terms that share a kernel and a kind of range form a block, which is one random variable. All of
+a block's numbers are data, so priors that differ only in their numbers share a compiled model.
+So do free and sign-constrained coefficients, which differ only in the `one_sided` row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from bayes_shadow.inference.parameters import Parameter, Term
+
+# The rows of a block's numbers; the kernel's arguments follow them.
+ROWS = ("anchor", "step", "one_sided", "flip", "log_mass", "low", "high")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that the graph knows of a block.
+
+    With u unconstrained, a term is `anchor + step * g(u)`, where g is the logistic function for
+    the link "interval", exp for "log", and for "line" softplus if one-sided, else the identity.
+    """
+
+    name: str
+    kernel: str
+    link: str
+    positions: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    layout: Layout
+    numbers: np.ndarray
+    start: np.ndarray
+
+    def unconstrain(self, values: np.ndarray) -> np.ndarray:
+        """Coordinates for starting values; those out of range move just inside it."""
+        anchor, step, one_sided = self.numbers[:3]
+        scaled = (values - anchor) / step
+        if self.layout.link == "interval":
+            return np.asarray(logit(np.clip(scaled, 0.02, 0.98)))
+        positive = np.where(scaled > 0, scaled, 0.3)
+        if self.layout.link == "log":
+            return np.log(positive)
+        return np.where(one_sided > 0, positive + np.log(-np.expm1(-positive)), scaled)
+
+
+def blocks_of(parameter: Parameter) -> list[Block]:
+    groups: dict[tuple[str, str], list[int]] = {}
+    for position, term in enumerate(parameter.terms):
+        groups.setdefault((term.density.kernel, _link(parameter, term)), []).append(position)
+    blocks = []
+    for number, ((kernel, link), positions) in enumerate(groups.items()):
+        name = parameter.name if len(groups) == 1 else f"{parameter.name}_part{number}"
+        placed = np.array([_place(parameter.terms[k], link) for k in positions]).T
+        blocks.append(Block(Layout(name, kernel, link, tuple(positions)), placed[1:], placed[0]))
+    return blocks
+
+
+def _link(parameter: Parameter, term: Term) -> str:
+    if np.isfinite(term.density.support).all():
+        return "interval"
+    return "log" if parameter.is_scale else "line"
+
+
+def _place(term: Term, link: str) -> list[float]:
+    """The term's starting value, then its column of numbers."""
+    density = term.density
+    lower, upper = density.support
+    least, first, third, most = density.quantile([0.001, 0.25, 0.75, 0.999])
+    start = float(np.clip(term.start, least, most))
+    step = start if link == "log" else min(term.step, third - first)
+    if link == "interval":
+        anchor, step = lower, upper - lower
+    elif np.isfinite(lower):
+        anchor = lower
+    elif np.isfinite(upper):
+        anchor, step = upper, -step
+    else:
+        anchor = start
+    one_sided = float(np.isfinite([lower, upper]).any())
+    shape = [density.flip, np.log(density.mass), density.low, density.high, *density.arguments]
+    return [start, anchor, step, one_sided, *shape]

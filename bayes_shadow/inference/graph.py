@@ -1,0 +1,124 @@
+"""Writing a Program as a PyMC model. Importing this module imports PyMC."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayes_shadow.inference.coordinates import ROWS, Block, Layout, blocks_of
+from bayes_shadow.inference.density import KERNELS, Density
+from bayes_shadow.inference.parameters import Parameter
+from bayes_shadow.inference.program import Program
+
+
+class _Link(Transform):
+    """The map that `Layout` describes."""
+
+    name = "free"
+    ndim_supp = 0
+
+    def __init__(self, layout: Layout) -> None:
+        self.link = layout.link
+        self.rows = len(ROWS) + len(KERNELS[layout.kernel][0])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        anchor, step, one_sided = inputs[-self.rows :][:3]
+        if self.link == "line":
+            return anchor + step * pt.switch(one_sided > 0, pt.softplus(value), value)
+        return anchor + step * (pt.exp(value) if self.link == "log" else pt.sigmoid(value))
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        anchor, step, one_sided = inputs[-self.rows :][:3]
+        scaled = (value - anchor) / step
+        if self.link == "line":
+            return pt.switch(one_sided > 0, scaled + pt.log1mexp(-scaled), scaled)
+        return pt.log(scaled if self.link == "log" else scaled / (1 - scaled))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        _, step, one_sided = inputs[-self.rows :][:3]
+        if self.link == "line":
+            slope = -one_sided * pt.softplus(-value)
+        else:
+            slope = value if self.link == "log" else -pt.softplus(value) - pt.softplus(-value)
+        return pt.log(pt.abs(step)) + slope
+
+
+def _logp(kernel: str, value: Any, *numbers: Any) -> Any:
+    flip, log_mass = numbers[3:5]
+    arguments = dict(zip(KERNELS[kernel][0], numbers[len(ROWS) :], strict=True))
+    return pm.logp(getattr(pm, kernel).dist(**arguments), flip * value) - log_mass
+
+
+def _random(kernel: str, *numbers: Any, rng: Any = None, size: Any = None) -> np.ndarray:
+    columns = np.array([np.ravel(row) for row in numbers]).T
+    shape = () if size is None else tuple(size)[:-1]
+    densities = [Density(kernel, tuple(c[len(ROWS) :]), c[5], c[6], c[3]) for c in columns]
+    return np.stack([density.sample(rng, shape) for density in densities], axis=-1)
+
+
+def _support_point(link: str, rv: Any, size: Any, *numbers: Any) -> Any:
+    return numbers[0] + (0.5 if link == "interval" else 1.0) * numbers[1]
+
+
+def _variable(block: Block, dims: str | None) -> Any:
+    layout = block.layout
+    numbers = pm.Data(f"{layout.name}_prior", block.numbers)
+    size = len(layout.positions)
+    return pm.CustomDist(
+        layout.name,
+        *(pt.specify_shape(numbers[row], size) for row in range(len(block.numbers))),
+        logp=partial(_logp, layout.kernel),
+        random=partial(_random, layout.kernel),
+        support_point=partial(_support_point, layout.link),
+        default_transform=_Link(layout),
+        class_name=layout.kernel,
+        shape=(size,),
+        dims=dims,
+    )
+
+
+def declare(parameter: Parameter, blocks: list[Block] | None = None) -> Any:
+    """Add a parameter to the model in context, in the user's units."""
+    blocks = blocks or blocks_of(parameter)
+    dims = f"{parameter.name}_term"
+    pm.modelcontext(None).add_coord(dims, parameter.names)
+    if len(blocks) == 1:
+        return _variable(blocks[0], dims)
+    order = np.argsort([k for block in blocks for k in block.layout.positions])
+    joined = pt.concatenate([_variable(block, None) for block in blocks])
+    return pm.Deterministic(parameter.name, joined[order], dims=dims)
+
+
+def build_model(program: Program) -> Any:
+    coords = {f"{name}_term": list(terms) for name, terms in program.terms.items()}
+    with pm.Model(coords=coords, check_bounds=False) as model:
+        tensors = {name: pm.Data(name, program.data[name]) for name in program.arrays}
+        for name, parameter in program.parameters.items():
+            tensors[name] = declare(parameter, program.blocks[name])
+        program.graph(tensors, *program.options)
+    return model
+
+
+def output(name: str, value: Any) -> Any:
+    """Record a vector in the posterior; the Program's `terms` name its entries."""
+    return pm.Deterministic(name, value.ravel(), dims=f"{name}_term")
+
+
+def pooled_variances(tensors: Mapping[str, Any], shape: tuple[int, int]) -> Any:
+    """Error variances by unit and column, with log sd ~ Normal(typical log sd, `error_spread`).
+
+    The sampler sees each log sd standardised by its approximate conditional posterior, from
+    `pilot_log_sd` and `pilot_precision`. The prior is unchanged, and there is no funnel whether
+    the data say much or little about each unit.
+    """
+    centre, spread = 0.5 * pt.log(tensors["error_variance"]), tensors["error_spread"]
+    precision = pt.specify_shape(tensors["pilot_precision"], shape)
+    pilot = pt.specify_shape(tensors["pilot_log_sd"], shape)
+    ratio = pt.sqrt(1 + precision * spread**2)
+    pull = precision * spread * (pilot - centre) / ratio
+    standard = pm.Normal("unit_error_standardised", mu=-pull, sigma=ratio, shape=shape)
+    return pt.exp(2 * (centre + spread * (pull + standard) / ratio))

@@ -1,0 +1,202 @@
+"""Sampling a Program: search for modes, run chains from the heavy ones, weigh any rivals."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+from threadpoolctl import ThreadpoolController
+
+from bayes_shadow.errors import InputError, is_number, require_count
+from bayes_shadow.inference.compiled import Chain, Compiled
+from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
+from bayes_shadow.inference.modes import Mode, find_modes
+from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.progress import progress_bar
+
+# Laplace's approximation is rough, so a mode is tried down to 1/400 of the best one's mass.
+_HEAVY_LOG_MASS = 6.0
+_MOST_MODES = 4
+_AGREEING_R_HAT = 1.05
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    draws: int
+    chains: int
+    tune: int
+    target_accept: float
+    progress: bool
+
+    @classmethod
+    def checked(
+        cls, seed: Any, draws: Any, chains: Any, tune: Any, target_accept: Any, progress: Any
+    ) -> "Settings":
+        if not is_number(target_accept) or not 0.5 <= target_accept < 1:
+            raise InputError(f"target_accept={target_accept!r}: give a number from 0.5 to 0.999.")
+        return cls(
+            checked_seed(seed),
+            require_count("draws", draws, 10, 1_000_000),
+            require_count("chains", chains, 1, 64),
+            require_count("tune", tune, 50, 1_000_000),
+            float(target_accept),
+            bool(progress),
+        )
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return stream(self.seed, purpose)
+
+
+def checked_seed(seed: Any) -> int:
+    return secrets.randbits(32) if seed is None else require_count("seed", seed, 0, 2**63 - 1)
+
+
+def stream(seed: int, purpose: str) -> np.random.Generator:
+    """Random numbers for one purpose, independent of those for any other."""
+    return np.random.default_rng([seed, *purpose.encode()])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws of shape (chain, draw, term), and an account of the modes that is fit for JSON."""
+
+    values: Values
+    statistics: Values
+    modes: dict[str, Any]
+
+
+def sample(program: Program, settings: Settings, label: str) -> Sample:
+    rng = settings.rng(label)
+    with progress_bar(f"{label}: compiling", settings.progress, delay=0, bar_format="{desc}"):
+        compiled = Compiled(program)
+    # The chains are the parallelism; threads inside BLAS only slow these small products.
+    with _thread_pools().limit(limits=1):
+        starts = program.starts(rng)
+        shown = progress_bar(f"{label}: mode search", settings.progress, iterable=starts)
+        modes = find_modes(compiled, shown, rng)
+        heavy = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _HEAVY_LOG_MASS]
+        tried = heavy[:_MOST_MODES]
+        account: dict[str, Any] = {"starts": len(starts), "optima": len(modes), "heavy": len(heavy)}
+        account |= {"tried": len(tried), "rivals": []}
+        run = partial(_run_chains, compiled, settings, rng, label)
+
+        chains = run([tried[k % len(tried)] for k in range(max(settings.chains, len(tried)))])
+        if len(tried) == 1 or _agree(chains):
+            return _stacked(chains[: settings.chains], account)
+        basins = _basins(tried, [run([mode] * settings.chains) for mode in tried])
+    if len(basins) == 1:
+        # One region that is slow to cross: the spread chains show that honestly.
+        return _stacked(chains[: settings.chains], account)
+    return _weighted(basins, rng, account)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _run_chains(
+    compiled: Compiled,
+    settings: Settings,
+    rng: np.random.Generator,
+    label: str,
+    modes: Sequence[Mode],
+) -> list[Chain]:
+    """One chain from near each mode given."""
+    length = settings.tune + settings.draws
+    done = [0] * len(modes)
+    running, finished = [], []
+    try:
+        for number, mode in enumerate(modes):
+            point = mode.nearby(rng)
+            running.append(
+                compiled.start_chain(
+                    point if np.isfinite(compiled.log_density(point)[0]) else mode.point,
+                    partial(done.__setitem__, number),
+                    seed=int(rng.integers(2**63)),
+                    draws=settings.draws,
+                    tune=settings.tune,
+                    target_accept=settings.target_accept,
+                )
+            )
+        total = length * len(modes)
+        with progress_bar(f"{label}: sampling", settings.progress, total=total) as bar:
+            for number, chain in enumerate(running):
+                while (result := chain.wait(0.2)) is None:
+                    bar.update(sum(done) - bar.n)
+                done[number] = length
+                finished.append(result)
+    except BaseException:
+        for chain in running[len(finished) :]:
+            chain.cancel()
+        raise
+    return finished
+
+
+def _points(chains: Sequence[Chain]) -> np.ndarray:
+    return np.stack([chain.points for chain in chains])
+
+
+def _agree(chains: Sequence[Chain]) -> bool:
+    return bool(r_hat(_points(chains)).max() < _AGREEING_R_HAT)
+
+
+def _basins(modes: Sequence[Mode], runs: Sequence[list[Chain]]) -> list[tuple[float, list[Chain]]]:
+    """Log mass and chains of each separate region; runs that cover the same ground are one."""
+    basins: list[tuple[float, list[Chain]]] = []
+    for mode, run in zip(modes, runs, strict=True):
+        for number, (log_mass, chains) in enumerate(basins):
+            if not _apart(chains, run):
+                basins[number] = (float(logsumexp([log_mass, mode.log_mass])), chains)
+                break
+        else:
+            basins.append((mode.log_mass, run))
+    return sorted(basins, key=lambda basin: -basin[0])
+
+
+def _apart(first: Sequence[Chain], second: Sequence[Chain]) -> bool:
+    """Whether the two runs' means differ by two standard deviations in some coordinate."""
+    a, b = _points(first), _points(second)
+    spread = np.sqrt((a.var(axis=(0, 1)) + b.var(axis=(0, 1))) / 2)
+    return bool((np.abs(a.mean(axis=(0, 1)) - b.mean(axis=(0, 1))) > 2 * spread).any())
+
+
+def _stacked(chains: Sequence[Chain], account: dict[str, Any]) -> Sample:
+    values = {k: np.stack([chain.values[k] for chain in chains]) for k in chains[0].values}
+    statistics = {k: np.stack([c.statistics[k] for c in chains]) for k in chains[0].statistics}
+    statistics["mode"] = np.zeros(statistics["lp"].shape, dtype=np.int64)
+    return Sample(values, statistics, account)
+
+
+def _weighted(
+    basins: Sequence[tuple[float, list[Chain]]], rng: np.random.Generator, account: dict[str, Any]
+) -> Sample:
+    """Interleave the regions' draws in proportion to their mass.
+
+    Interleaving would hide a region's poor mixing from R-hat, so each keeps its own diagnostics.
+    """
+    weights = softmax([log_mass for log_mass, _ in basins])
+    parts = [_stacked(chains, account) for _, chains in basins]
+    shape = parts[0].statistics["mode"].shape
+    evenly = (np.arange(np.prod(shape)) + 0.5) / np.prod(shape)
+    chosen = rng.permutation(np.searchsorted(np.cumsum(weights), evenly)).reshape(shape)
+    where = (chosen, *np.indices(shape))
+    rivals = [
+        {
+            "weight": float(weight),
+            "r_hat": float(r_hat(_points(chains)).max()),
+            "ess": float(bulk_ess(_points(chains)).min()),
+        }
+        for weight, (_, chains) in zip(weights, basins, strict=True)
+    ]
+    statistics = {k: np.stack([p.statistics[k] for p in parts])[where] for k in parts[0].statistics}
+    return replace(
+        parts[0],
+        values={k: np.stack([part.values[k] for part in parts])[where] for k in parts[0].values},
+        statistics={**statistics, "mode": chosen},
+        modes={**account, "rivals": rivals},
+    )

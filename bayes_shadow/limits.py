@@ -1,0 +1,16 @@
+"""Size limits, far above real use, that refuse a job before it can exhaust the memory."""
+
+from bayes_shadow.errors import InputError
+
+FILE_BYTES = 1_000_000_000
+PANEL_ROWS = 100_000
+UNITS = 1_000
+REGRESSORS = 500
+INDICATORS = 20
+PATH_VALUES = 400_000_000
+CROSS_PRODUCT_VALUES = 100_000_000
+
+
+def require_within(count: int, limit: int, what: str, remedy: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,} {what} is beyond the limit of {limit:,}. {remedy}")

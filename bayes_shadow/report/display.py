@@ -1,0 +1,70 @@
+"""A fit in a few lines, for a terminal and for a notebook."""
+
+import base64
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
+_ALL_PASSED = "All checks passed."
+
+
+def with_interval(draws: np.ndarray, measure: str) -> str:
+    lower, upper = np.quantile(draws, [0.05, 0.95])
+    digits = 1 if upper - lower >= 0.5 else 2
+    interval = f"90% interval {lower:.{digits}f} to {upper:.{digits}f}"
+    return f"{draws.mean():.{digits}f}{measure} ({interval})"
+
+
+def simulated_label(data: pd.DataFrame) -> str:
+    """The simulators add a column `simulated`, which survives filtering and saving."""
+    marked = (
+        "simulated" in data.columns and data["simulated"].astype(str).eq("True").to_numpy().any()
+    )
+    return " (simulated data)" if marked else ""
+
+
+def troubles(checks: Sequence[Any]) -> list[Any]:
+    return [check for status in _COLOURS for check in checks if check.status == status]
+
+
+def notice(checks: Sequence[Any]) -> tuple[str, str] | None:
+    """A line for a figure that names the checks not passed, and its colour."""
+    found = troubles(checks)
+    parts = [
+        f"{label}: {', '.join(check.check for check in found if check.status == status)}."
+        for status, label in (("fail", "FAILED CHECKS"), ("warn", "Warnings"))
+        if any(check.status == status for check in found)
+    ]
+    return (" ".join(parts), _COLOURS[found[0].status]) if found else None
+
+
+def as_text(title: str, headline: str, checks: Sequence[Any]) -> str:
+    lines = [f"{c.status.upper()} {c.check}: {c.message}" for c in troubles(checks)]
+    paragraphs = [title, headline, *(lines or [_ALL_PASSED])]
+    return "\n".join(textwrap.fill(text, 100, subsequent_indent="    ") for text in paragraphs)
+
+
+def as_html(title: str, headline: str, checks: Sequence[Any], figure: Any) -> str:
+    items = "".join(
+        f'<li><b style="color:{_COLOURS[c.status]}">{c.status.upper()} {escape(c.check)}</b>: '
+        f"{escape(c.message)}</li>"
+        for c in troubles(checks)
+    )
+    # The classes stop a notebook's MathJax from reading a user's $x$ as a formula.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>'
+        f"<p>{escape(headline)}</p>"
+        + (f"<ul>{items}</ul>" if items else f"<p>{_ALL_PASSED}</p>")
+        + f"{image(figure, title)}</div>"
+    )
+
+
+def image(figure: Any, description: str) -> str:
+    encoded = base64.b64encode(figure._repr_png_()).decode()
+    source = f"data:image/png;base64,{encoded}"
+    return f'<img alt="{escape(description)}" style="max-width:100%" src="{source}">'

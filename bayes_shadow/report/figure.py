@@ -1,0 +1,37 @@
+"""The frame that every plot shares."""
+
+import io
+import textwrap
+from typing import Any
+
+from matplotlib.figure import Figure
+
+BLUE, GREY, ORANGE = "#1f5c99", "#6b6b6b", "#d1701a"
+
+
+class NotebookFigure(Figure):
+    """A figure that pyplot does not hold on to, and that a notebook shows all the same."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=90)
+        return buffer.getvalue()
+
+
+def new_figure(
+    size: tuple[float, float], title: str, notice: tuple[str, str] | None = None
+) -> NotebookFigure:
+    """A titled figure, with any line about its checks at the foot."""
+    figure = NotebookFigure(figsize=size, layout="constrained")
+    figure.suptitle(textwrap.fill(title, int(size[0] * 10.5)), parse_math=False)
+    if notice:
+        text = textwrap.fill(notice[0], int(size[0] * 12))
+        figure.supxlabel(text, color=notice[1], fontsize=9, fontweight="bold", parse_math=False)
+    return figure
+
+
+def tidy(axes: Any, grid: str = "y") -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis=grid, color="#e6e6e6", linewidth=0.8)
+    axes.set_axisbelow(True)
+    axes.tick_params(labelsize=9)

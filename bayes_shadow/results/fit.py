@@ -1,0 +1,207 @@
+"""What every fit can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_shadow.errors import CheckWarning, require_count, warn
+from bayes_shadow.files import PathLike
+from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
+from bayes_shadow.inference.parameters import prior_table
+from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.sampling import checked_seed, stream
+from bayes_shadow.report import display
+from bayes_shadow.results import checks
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.record import Record, pooled
+from bayes_shadow.results.storage import draws_dataset, write_record
+from bayes_shadow.results.summaries import labelled, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fit(ABC):
+    """Posterior draws with the specification and the data that gave them."""
+
+    # The parameters whose sign a user can declare.
+    _signable: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, model: Any, record: Record, design: Any) -> None:
+        self._model = model
+        self._record = record
+        self._design = design
+
+    @property
+    def model(self) -> Any:
+        """The specification."""
+        return self._model
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The data as they were given, with the rows that were left out."""
+        return self._record.data.copy()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `fit` that repeat these draws, the seed among them."""
+        return dict(self._record.settings)
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of the libraries that made the draws."""
+        return dict(self._record.versions)
+
+    @abstractmethod
+    def shadow(self, prob: float = 0.9) -> pd.DataFrame:
+        """The estimate with its equal-tailed interval."""
+
+    @abstractmethod
+    def plot(self) -> "Figure":
+        """The main picture of the result."""
+
+    def parameters(self, prob: float = 0.9) -> pd.DataFrame:
+        """parameter, term, mean, sd, lower, upper, r_hat, ess; fixed values are left out."""
+        draws = np.hstack([pooled(values) for values in self._record.draws.values()])
+        diagnostics = self._diagnostics
+        table = labelled(diagnostics[["parameter", "term"]], draws[:, diagnostics.index], prob)
+        table[["r_hat", "ess"]] = diagnostics[["r_hat", "ess"]].to_numpy()
+        return self._shown(table)
+
+    def priors(self) -> pd.DataFrame:
+        """The priors that were in force."""
+        return prior_table(self._record.priors)
+
+    def checks(self) -> pd.DataFrame:
+        """check, status ("ok", "warn" or "fail"), value, message."""
+        return pd.DataFrame(self._checks, columns=list(Check._fields))
+
+    def dropped(self) -> pd.DataFrame:
+        """cause, rows: the rows left out, each counted under its first cause."""
+        return pd.DataFrame(list(self._design.dropped.items()), columns=["cause", "rows"])
+
+    def posterior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.Dataset:
+        """Replicates of the observed variables, by chain, draw and observation."""
+        chains, length = self._record.shape
+        wanted = -(-require_count("draws", draws, 1, 10**7) // chains)
+        picked = (np.arange(chains)[:, None] * length + thinned(length, wanted)).ravel()
+        replicates = self._replicate(picked, self._rng("replicates", seed))
+        shaped = {name: v.reshape(chains, -1, v.shape[-1]) for name, v in replicates.items()}
+        return self._by_observation(shaped, self._observed_rows)
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """Draws, sampler statistics, log likelihood, log prior and data, as ArviZ takes them."""
+        record = self._record
+        estimated = {name: record.draws[name] for name in self._diagnostics["parameter"].unique()}
+        pointwise, rows = self._log_likelihood()
+        by_chain = {name: v.reshape(*record.shape, -1) for name, v in pointwise.items()}
+        groups = {
+            "posterior": draws_dataset(estimated, record.terms).merge(self._estimate_draws()),
+            "sample_stats": draws_dataset(record.statistics, {}),
+            "log_likelihood": self._by_observation(by_chain, rows),
+            "log_prior": draws_dataset(record.log_prior, record.prior_terms),
+            "observed_data": self._by_observation(self._observed(), self._observed_rows),
+        }
+        return xr.DataTree.from_dict(groups)
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file, which `bayes_shadow.load` reads."""
+        write_record(self._record, path)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._title(), self._headline(), self._checks)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._title(), self._headline(), self._checks, self._thumbnail())
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _headline(self) -> str: ...
+
+    @abstractmethod
+    def _model_checks(self) -> list[Check]: ...
+
+    @abstractmethod
+    def _estimate_draws(self) -> xr.Dataset:
+        """Draws of the shadow economy itself, for the posterior group."""
+
+    @abstractmethod
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        """(draw, observation) terms that sum to the log likelihood, and their names."""
+
+    @abstractmethod
+    def _observed(self) -> Values: ...
+
+    @property
+    @abstractmethod
+    def _observed_rows(self) -> list[str]: ...
+
+    @abstractmethod
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values: ...
+
+    def _thumbnail(self) -> "Figure":
+        return self.plot()
+
+    def _values(self, picked: Any = slice(None)) -> Values:
+        """The draws, pooled over chains."""
+        return {name: pooled(values)[picked] for name, values in self._record.draws.items()}
+
+    def _sampled(self) -> Values:
+        """The draws by which to judge the sampler."""
+        return self._record.draws
+
+    def _rng(self, purpose: str, seed: int | None = None) -> np.random.Generator:
+        return stream(
+            self._record.settings["seed"] if seed is None else checked_seed(seed), purpose
+        )
+
+    @staticmethod
+    def _by_observation(values: Mapping[str, np.ndarray], rows: list[str]) -> xr.Dataset:
+        dims = ("chain", "draw", "observation")
+        variables = {name: (dims[-array.ndim :], array) for name, array in values.items()}
+        sizes = zip(dims, next(iter(values.values())).shape[:-1], strict=False)
+        coords = {"observation": rows, **{dim: np.arange(size) for dim, size in sizes}}
+        return xr.Dataset(variables, coords)
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        """A row for each term that varies, indexed by its position among all terms."""
+        terms = self._record.terms
+        names = [(name, term) for name in self._record.draws for term in terms[name]]
+        sampled = self._sampled()
+        draws = np.concatenate([sampled[name] for name in self._record.draws], axis=-1)
+        varies = np.ptp(draws, axis=(0, 1)) > 0
+        table = pd.DataFrame(names, columns=["parameter", "term"])[varies]
+        return table.assign(r_hat=r_hat(draws[..., varies]), ess=bulk_ess(draws[..., varies]))
+
+    def _sampler_checks(self) -> list[Check]:
+        return [
+            checks.convergence(self._diagnostics, self._record),
+            checks.modes(self._record, self._sampled(), self._signable),
+        ]
+
+    @cached_property
+    def _checks(self) -> list[Check]:
+        return self._all_checks()
+
+    def _all_checks(self) -> list[Check]:
+        design = self._design
+        of_data = checks.data_checks(design.dropped, design.rows_used, design.cautions)
+        return [*self._sampler_checks(), *self._model_checks(), *of_data]
+
+    def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Every table of results passes through here, so that none hides a failed check."""
+        failed = [check for check in self._checks if check.status == "fail"]
+        table.attrs["failed_checks"] = [check.check for check in failed]
+        if failed:
+            told = " ".join(f"[{check.check}] {check.message}" for check in failed)
+            warn(f"This fit failed a check. {told}", CheckWarning)
+        return table

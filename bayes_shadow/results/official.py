@@ -1,0 +1,48 @@
+"""From percent of total GDP to percent of official GDP."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError, is_number, listing
+
+
+def to_official_gdp(share: Any, included: Any = 0.0) -> Any:
+    """Convert a share s of total GDP to a share of official GDP: s / (1 - s) x (1 - o).
+
+    `included` is o, the share of official GDP that the statistical office already adds for the
+    shadow economy. Both arguments and the result are in percent.
+    """
+    if not (np.all(np.asarray(included) >= 0) and np.all(np.asarray(included) < 100)):
+        raise InputError("The share included in official GDP must be a percentage below 100.")
+    if np.any(np.asarray(share) >= 100):
+        raise InputError(
+            "A shadow economy of 100% of total GDP or more has no value in official GDP. "
+            "Tighten the priors, or stay with percent of total GDP."
+        )
+    return share / (100 - share) * (100 - included)
+
+
+def included_by_row(official: Any, panel: Panel) -> np.ndarray:
+    """Each row's included share, from a number, a mapping by unit, or a column's name."""
+    if is_number(official):
+        return np.full(len(panel), float(official))
+    if isinstance(official, str):
+        columns.require_columns(panel.table, [official])
+        included = columns.numbers(panel.table, official)
+    elif isinstance(official, Mapping | pd.Series):
+        by_name = {str(unit): share for unit, share in official.items() if is_number(share)}
+        included = np.array([by_name.get(name, np.nan) for name in panel.unit_names])[panel.code]
+    else:
+        raise InputError(
+            f"official={official!r}: give the percent of official GDP that the office already "
+            "includes, as a number (0 for none), a mapping by unit, or a column's name."
+        )
+    if np.isnan(included).any():
+        lacking = listing(dict.fromkeys(panel.unit[np.isnan(included)]))
+        raise InputError(f"official= lacks a value for {lacking}. Give one, or 0 for none.")
+    return included

@@ -1,0 +1,249 @@
+"""A fit whose result is a path of the shadow economy for each unit."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import SINGLE_UNIT, Panel, read_panel
+from bayes_shadow.errors import DataWarning, InputError, require_choice, require_probability, warn
+from bayes_shadow.report import display
+from bayes_shadow.results import checks
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.fit import Fit
+from bayes_shadow.results.official import included_by_row, to_official_gdp
+from bayes_shadow.results.record import pooled
+from bayes_shadow.results.summaries import labelled, quantiles, summarise, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("posterior", "fitted", "predictive")
+_THUMBNAIL_UNITS = 12
+
+
+class PathFit(Fit):
+    """Every figure is worked out draw by draw, so that correlations between units count.
+
+    Where a method takes `official`, the result is in percent of official GDP: give the percent
+    of it that the office already includes, as a number, a mapping by unit, or a column's name.
+    `kind` is "posterior" (given causes and indicators), "fitted" (causes alone) or "predictive"
+    (causes and a fresh latent error); without a latent error the three are the same.
+    """
+
+    _name: ClassVar[str]
+    _measure = "% of total GDP"
+
+    def shadow(
+        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None
+    ) -> pd.DataFrame:
+        """unit, time, mean, sd, lower, upper, in percent of total GDP."""
+        table = labelled(self._panel.labels(), self._draws(kind, official), prob)
+        return self._shown(_marked(table, self._sources()))
+
+    def average(
+        self,
+        unit: Any = None,
+        time: Any = None,
+        *,
+        weights: str | None = None,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+    ) -> pd.DataFrame:
+        """The average over the given units and periods (default: all), weighted by a column."""
+        row_weights = self._row_weights({"unit": unit, "time": time}, weights)
+        return self._shown(summarise(self._draws(kind, official) @ row_weights[:, None], prob))
+
+    def contrast(
+        self,
+        first: Any,
+        second: Any,
+        *,
+        weights: str | None = None,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+    ) -> pd.DataFrame:
+        """`first` less `second`, with the probability that the difference is positive.
+
+        Each is a unit, a list of units, or a selection such as {"unit": "POL", "time": 2012};
+        a selection of several rows stands for their average.
+        """
+        row_weights = self._row_weights(first, weights) - self._row_weights(second, weights)
+        difference = self._draws(kind, official) @ row_weights[:, None]
+        return self._shown(summarise(difference, prob).assign(probability=(difference > 0).mean()))
+
+    def decomposition(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
+        """The percent of the panel's variance that lies between units and within them."""
+        draws, panel = self._draws(kind), self._panel
+        means = panel.means(draws.T).T
+        between = (means - draws.mean(axis=1, keepdims=True)) ** 2 @ panel.sizes
+        within = sum(draws[:, rows].var(axis=1) * (rows.stop - rows.start) for rows in panel.slices)
+        shares = 100 * np.column_stack([between, within]) / (between + within)[:, None]
+        return self._shown(labelled({"component": ["between", "within"]}, shares, prob))
+
+    def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
+        """unit, time, below_zero, above_cash_ratio: the probability of an impossible value."""
+        draws, ceiling = self._draws(kind), self._cash_ratio()
+        above = np.nan if ceiling is None else (draws > ceiling).mean(axis=0)
+        table = self._panel.labels().assign(below_zero=(draws < 0).mean(axis=0))
+        return self._shown(table.assign(above_cash_ratio=above))
+
+    def predict(
+        self,
+        new_data: pd.DataFrame,
+        prob: float = 0.9,
+        *,
+        baseline: pd.DataFrame | None = None,
+        official: Any = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Predictive paths for later periods or for a scenario, in the columns of `shadow`.
+
+        With `baseline`, a table of the same units and periods, the result is the scenario's
+        effect: `new_data` less `baseline`, draw by draw, with the same latent errors.
+        """
+        require_probability(prob)
+
+        def predicted(data: pd.DataFrame) -> tuple[Panel, np.ndarray, np.ndarray | None]:
+            panel, draws, sources = self._predict(columns.as_table(data), self._rng("new", seed))
+            if panel.dropped:
+                lost = columns.describe_dropped(panel.dropped)
+                warn(f"Rows were left out of the prediction ({lost}).", DataWarning)
+            if official is not None:
+                draws = to_official_gdp(draws, included_by_row(official, panel))
+            return panel, draws, sources
+
+        panel, draws, sources = predicted(new_data)
+        if baseline is not None:
+            other, reference, _ = predicted(baseline)
+            if not panel.keys.equals(other.keys):
+                raise InputError("new_data and baseline must hold the same units and periods.")
+            draws = draws - reference
+        return self._shown(_marked(labelled(panel.labels(), draws, prob), sources))
+
+    def plot(
+        self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
+    ) -> "Figure":
+        """Fan charts, one a unit: the mean, and bands of 50% and `prob`."""
+        from bayes_shadow.report.fan_chart import fan_charts
+
+        require_probability(prob)
+        rows = np.flatnonzero(self._panel.select(unit))
+        draws, sources = self._draws(kind, official), self._sources()
+        draws = draws if unit is None else draws[:, rows]
+        probs = sorted({0.5, prob}, reverse=True)
+        bands = {p: quantiles(draws, [(1 - p) / 2, (1 + p) / 2]) for p in probs}
+        return fan_charts(
+            self._panel.take(rows),
+            draws.mean(axis=0),
+            bands,
+            title=self._title(),
+            measure=self._measure if official is None else "% of official GDP",
+            notice=display.notice(self._checks),
+            set_apart=None if sources is None else sources[rows] == "cda",
+        )
+
+    @property
+    def _panel(self) -> Panel:
+        panel: Panel = self._design.panel
+        return panel
+
+    @abstractmethod
+    def _predict(
+        self, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Panel, np.ndarray, np.ndarray | None]:
+        """The usable rows of new data, draws for them, and their sources."""
+
+    def _new_panel(self, table: pd.DataFrame, required: list[str]) -> Panel:
+        settings = self._record.settings
+        return read_panel(table, settings["unit"], settings["time"], required)
+
+    def _paths(self, kind: str) -> np.ndarray:
+        """(draw, row) values of the shadow economy."""
+        assert self._record.paths is not None
+        return pooled(self._record.paths)
+
+    def _cash_ratio(self) -> np.ndarray | None:
+        return None
+
+    def _sources(self) -> np.ndarray | None:
+        """The model behind each row, where more than one can be."""
+        return None
+
+    def _draws(self, kind: str = "posterior", official: Any = None) -> np.ndarray:
+        require_choice("kind", kind, KINDS)
+        if official is None:
+            return self._paths(kind)
+        return np.asarray(
+            to_official_gdp(self._paths(kind), included_by_row(official, self._panel))
+        )
+
+    def _row_weights(self, selection: Any, column: str | None) -> np.ndarray:
+        selection = selection if isinstance(selection, Mapping) else {"unit": selection}
+        if not set(selection) <= {"unit", "time"}:
+            raise InputError(f"The selection {selection!r} may only have the keys unit and time.")
+        weights = self._panel.select(**selection).astype(float)
+        if column is not None:
+            columns.require_columns(self._panel.table, [column])
+            weights = np.where(weights > 0, columns.numbers(self._panel.table, column), 0.0)
+            bad = ~(weights >= 0)
+            if bad.any() or not weights.any():
+                where = columns.rows_named(self._panel.table, bad) if bad.any() else "every row"
+                raise InputError(f"Give the weights {column!r} positive values; see {where}.")
+        return np.asarray(weights / weights.sum())
+
+    def _range_checks(self) -> list[Check]:
+        draws, ceiling, rows = self._draws(), self._cash_ratio(), self._panel.row_names()
+        found = [checks.out_of_range("below_zero", (draws < 0).mean(axis=0), rows, "below zero")]
+        if ceiling is not None:
+            above = (draws > ceiling).mean(axis=0)
+            found.append(
+                checks.out_of_range("above_cash_ratio", above, rows, "above the cash ratio")
+            )
+        return found
+
+    def _estimate_draws(self) -> xr.Dataset:
+        by_chain = self._draws().reshape(*self._record.shape, -1)
+        return self._by_observation({"shadow": by_chain}, self._panel.row_names())
+
+    def _title(self) -> str:
+        panel = self._panel
+        first, last = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
+        who = f"{len(panel.units)} units" if len(panel.units) > 1 else panel.unit_names[0]
+        span = f"{_label(first)} to {_label(last)}"
+        title = f"{self._name}: {span}" if who == SINGLE_UNIT else f"{self._name}: {who}, {span}"
+        return title + display.simulated_label(self._record.data)
+
+    def _headline(self) -> str:
+        draws, panel = self._draws(), self._panel
+        scope = "all units and periods" if len(panel.units) > 1 else "all periods"
+        average = display.with_interval(draws.mean(axis=1), self._measure)
+        text = f"Shadow economy, averaged over {scope}: {average}."
+        if len(panel.units) == 1:
+            latest = display.with_interval(draws[:, -1], self._measure)
+            text += f" In {_label(panel.time[-1])}: {latest}."
+        return text
+
+    def _thumbnail(self) -> "Figure":
+        units = self._panel.units
+        if len(units) <= _THUMBNAIL_UNITS:
+            return self.plot()
+        figure = self.plot([units[k] for k in thinned(len(units), _THUMBNAIL_UNITS)])
+        shown = f"{self._title()}; {_THUMBNAIL_UNITS} shown, and fit.plot() draws all\n"
+        figure.suptitle(shown, parse_math=False)
+        return figure
+
+
+def _label(time: Any) -> str:
+    return str(time).removesuffix(" 00:00:00")
+
+
+def _marked(table: pd.DataFrame, sources: np.ndarray | None) -> pd.DataFrame:
+    mixed = sources is not None and (sources == "cda").any()
+    return table.assign(source=sources) if mixed else table

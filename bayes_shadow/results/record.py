@@ -1,0 +1,53 @@
+"""Everything that a fit is made from, and so everything that its file holds."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.inference.program import Values
+from bayes_shadow.version import __version__
+
+_LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
+
+
+@cache
+def current_versions() -> dict[str, str]:
+    return {"bayes_shadow": __version__, **{name: metadata.version(name) for name in _LIBRARIES}}
+
+
+@dataclass(frozen=True)
+class Record:
+    """Arrays of draws are (chain, draw, term); `terms` and `prior_terms` name the last axis.
+
+    `notes` holds what is fit for JSON, `extras` further arrays, and `stages` the fits that this
+    one was built on. `paths` is the shadow economy by (chain, draw, row).
+    """
+
+    model: dict[str, Any]
+    data: pd.DataFrame
+    settings: dict[str, Any]
+    draws: Values
+    terms: dict[str, list[str]]
+    statistics: Values
+    priors: list[dict[str, Any]]
+    log_prior: Values
+    prior_terms: dict[str, list[str]]
+    notes: dict[str, Any]
+    paths: np.ndarray | None = None
+    extras: Values = field(default_factory=dict)
+    stages: dict[str, "Record"] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=current_versions)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        chains, draws = next(iter(self.draws.values())).shape[:2]
+        return chains, draws
+
+
+def pooled(draws: np.ndarray) -> np.ndarray:
+    """Chains laid end to end."""
+    return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])

@@ -1,0 +1,114 @@
+"""A Record as one netCDF file. docs/files.md describes the format."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_shadow.errors import InputError
+from bayes_shadow.files import PathLike, existing_file, replacing
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.record import Record
+from bayes_shadow.results.table_codec import decode_table, encode_table
+
+FORMAT = 1
+_JSON_FIELDS = ("model", "settings", "terms", "priors", "prior_terms", "notes", "versions")
+_SAMPLE = ("chain", "draw")
+
+
+def draws_dataset(draws: Values, terms: dict[str, list[str]]) -> xr.Dataset:
+    """One variable a parameter; one that has a single unnamed term has no term dimension."""
+    variables: dict[str, Any] = {}
+    coords: dict[str, Any] = {}
+    for name, values in draws.items():
+        coords.update(chain=np.arange(values.shape[0]), draw=np.arange(values.shape[1]))
+        if values.ndim == 2 or terms[name] == [""]:
+            variables[name] = (_SAMPLE, values.reshape(values.shape[:2]))
+        else:
+            variables[name] = ((*_SAMPLE, f"{name}_term"), values)
+            coords[f"{name}_term"] = np.array(terms[name], dtype=object)
+    return xr.Dataset(variables, coords)
+
+
+def write_record(record: Record, path: PathLike) -> None:
+    groups = _groups(record, "")
+    groups["/"].attrs["bayes_shadow_format"] = FORMAT
+    # Checksums turn a damaged file into a refusal instead of wrong numbers.
+    encoding = {
+        name: {
+            key: {"fletcher32": True}
+            for key, variable in group.data_vars.items()
+            if variable.dtype.kind in "fiu" and variable.size and variable.ndim
+        }
+        for name, group in groups.items()
+    }
+    with replacing(path) as scratch:
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _groups(record: Record, prefix: str) -> dict[str, xr.Dataset]:
+    posterior = draws_dataset(record.draws, record.terms)
+    if record.paths is not None:
+        posterior["shadow"] = ((*_SAMPLE, "observation"), record.paths)
+    description = {name: getattr(record, name) for name in _JSON_FIELDS}
+    description["stages"] = list(record.stages)
+    extras = {
+        name: ([f"{name}_{axis}" for axis in range(values.ndim)], values)
+        for name, values in record.extras.items()
+    }
+    groups = {
+        prefix or "/": xr.Dataset(attrs={"description": json.dumps(description)}),
+        f"{prefix}/posterior": posterior,
+        f"{prefix}/sample_stats": draws_dataset(record.statistics, {}),
+        f"{prefix}/log_prior": draws_dataset(record.log_prior, record.prior_terms),
+        f"{prefix}/data": encode_table(record.data),
+        f"{prefix}/extras": xr.Dataset(extras),
+    }
+    for name, stage in record.stages.items():
+        groups |= _groups(stage, f"{prefix}/stage_{name}")
+    return groups
+
+
+def read_record(path: PathLike) -> Record:
+    file = existing_file(path)
+    try:
+        with xr.open_datatree(file, engine="h5netcdf") as tree:
+            found = tree.attrs.get("bayes_shadow_format")
+            if found is None:
+                raise InputError(f"{file.name!r} is no saved fit. Give a file from fit.save().")
+            if found > FORMAT:
+                raise InputError(
+                    f"{file.name!r} has format {found}, and this release reads up to {FORMAT}. "
+                    "Upgrade bayes_shadow."
+                )
+            return _record(tree)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{file.name!r} is damaged, or is no saved fit ({error}). "
+            "Restore it from a copy, or fit the model again."
+        ) from error
+
+
+def _record(node: Any) -> Record:
+    description = json.loads(node.attrs["description"])
+
+    def vectors(group: str, names: Any) -> Values:
+        return {name: np.atleast_3d(node[group][name].values) for name in names}
+
+    def arrays(group: str) -> Values:
+        return {str(name): variable.values for name, variable in node[group].data_vars.items()}
+
+    posterior = node["posterior"]
+    return Record(
+        data=decode_table(node["data"].to_dataset()),
+        draws=vectors("posterior", description["terms"]),
+        statistics=arrays("sample_stats"),
+        log_prior=vectors("log_prior", description["prior_terms"]),
+        paths=posterior["shadow"].values if "shadow" in posterior else None,
+        extras=arrays("extras"),
+        stages={name: _record(node[f"stage_{name}"]) for name in description["stages"]},
+        **{name: description[name] for name in _JSON_FIELDS},
+    )

@@ -1,0 +1,79 @@
+"""Study files: a specification, and how to read the data for it, in TOML."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import read_panel
+from bayes_shadow.data.periods import read_periods
+from bayes_shadow.errors import InputError, is_number
+from bayes_shadow.estimators.base import Estimator
+from bayes_shadow.files import PathLike, existing_file
+from bayes_shadow.loading import estimator_from
+
+FIT_KEYS = ("unit", "time", "seed", "draws", "chains", "tune", "target_accept")
+_DATA_KEYS = ("until", "ratios")
+# A key that only one estimator takes, for files that do not name their model.
+_TELLING_KEYS = {"cda": "Hybrid", "cash_ratio": "CurrencyDemand"}
+
+
+@dataclass(frozen=True)
+class Study:
+    model: Estimator[Any]
+    settings: dict[str, Any]
+    preparation: Mapping[str, Any]
+
+    def prepared(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+        """The table with the study's ratios and without its late rows, and a note of the latter."""
+        table = table.assign(
+            **{
+                name: _ratio(table, name, r)
+                for name, r in self.preparation.get("ratios", {}).items()
+            }
+        )
+        if "until" not in self.preparation:
+            return table, []
+        until = self.preparation["until"]
+        last = read_periods(pd.Series([until], name="until"))
+        panel = read_panel(table, self.settings.get("unit"), self.settings.get("time"))
+        late = panel.table.index[np.floor(panel.years * last.per_year + 1e-6) > last.count[0]]
+        note = f"{len(late):,} rows after {until} were left out, as the study asks."
+        return table.drop(late), [note] if len(late) else []
+
+
+def read_study(path: PathLike) -> Study:
+    file = existing_file(path)
+    try:
+        content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except ValueError as error:
+        raise InputError(
+            f"{file.name!r} is not valid TOML ({error}). Correct that line."
+        ) from error
+    settings = {key: content.pop(key) for key in FIT_KEYS if key in content}
+    preparation = content.pop("data", {})
+    valid = isinstance(preparation, dict) and set(preparation) <= set(_DATA_KEYS)
+    if not valid or not isinstance(preparation.get("ratios", {}), dict):
+        raise InputError("The study's [data] table takes `until` and a table [data.ratios].")
+    for key, name in _TELLING_KEYS.items():
+        if key in content:
+            content.setdefault("model", name)
+    return Study(estimator_from(content), settings, preparation)
+
+
+def _ratio(table: pd.DataFrame, name: str, recipe: Any) -> np.ndarray:
+    keys_fit = isinstance(recipe, dict) and {"of", "to"} <= set(recipe) <= {"of", "to", "times"}
+    if not keys_fit or not is_number(recipe.get("times", 1)):
+        raise InputError(f'Write the ratio {name!r} as {{ of = "a", to = "b", times = 100 }}.')
+    columns.require_columns(table, [recipe["of"], recipe["to"]])
+    above, below = (columns.numbers(table, recipe[key]) for key in ("of", "to"))
+    if (below == 0).any():
+        where = columns.rows_named(table, below == 0)
+        raise InputError(
+            f"The ratio {name!r} divides by zero in {where}. Correct {recipe['to']!r}."
+        )
+    return np.asarray(recipe.get("times", 1) * above / below)
