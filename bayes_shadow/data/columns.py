@@ -110,7 +110,7 @@ def require_independent(deviations: np.ndarray, terms: Sequence[str], given: str
     if dependent.size:
         last = dependent[0]
         weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
-        others = [repr(terms[k]) for k in np.flatnonzero(np.abs(weights) > 1e-4)]
+        others = [repr(terms[k]) for k, weight in enumerate(weights) if abs(weight) > 1e-4]
         raise InputError(
             f"{terms[last]!r} is collinear with {listing(others)} ({given}), so their effects "
             "cannot be told apart. Remove one of them."

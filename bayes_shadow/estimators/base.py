@@ -21,7 +21,7 @@ from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import Record
 
 FitType = TypeVar("FitType", bound=Fit)
-DRAWS, CHAINS, TUNE, TARGET_ACCEPT = 1000, 4, 600, 0.9
+DRAWS, CHAINS, TUNE, TARGET_ACCEPT = 1000, 4, 400, 0.85
 
 
 class Estimator(ABC, Generic[FitType]):
@@ -117,7 +117,7 @@ class Estimator(ABC, Generic[FitType]):
         limits.require_within(design.rows_used * draws, limits.PATH_VALUES, what, "Lower draws=.")
 
     def _announced(self, data: Any, unit: str | None, time: Time) -> Any:
-        time = time if isinstance(time, str) or not pd.api.types.is_list_like(time) else list(time)
+        time = list(time) if isinstance(time, list | tuple) else time
         design = self._design(columns.as_table(data), unit, time)
         if design.dropped:
             lost = sum(design.dropped.values())

@@ -54,7 +54,7 @@ def log_likelihood(
 def varied_starts(
     rng: np.random.Generator, count: int, x_sd: np.ndarray, y_sd: np.ndarray, latent_sd: float
 ) -> list[Values]:
-    """Starts in mirrored pairs, which take each indicator in turn as the latent variable's proxy."""
+    """Starts in mirrored pairs, with each indicator in turn as the latent variable's proxy."""
     starts = []
     for pair in range(count // 2):
         share = rng.uniform(0.1, 0.5, y_sd.size)

@@ -1,155 +1,111 @@
-"""Compiling a Program with nutpie, once for each signature.
-
-Everything that touches nutpie's internals, or differs between its versions, is here.
-"""
+"""Compiling a Program, once for each signature and whatever the size of its data."""
 
 import ctypes
-import dataclasses
-import inspect
 import threading
 import warnings
-from collections import OrderedDict
-from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from bayes_shadow.inference.program import Program, Values
 
-_MOST_KEPT = 24
-_KEPT: OrderedDict[Any, Any] = OrderedDict()
-_LOCK = threading.Lock()
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-}
 
 
-def _compile(program: Program) -> Any:
+@dataclass(frozen=True)
+class _Code:
+    """Machine code for a signature, with the names of its arguments in order."""
+
+    free: list[str]
+    data: list[str]
+    log_density: Any
+    record: Any
+    function: Any
+
+
+_CODE: dict[Any, _Code] = {}
+_LOCK = threading.Lock()
+
+
+def _compile(program: Program) -> _Code:
     with warnings.catch_warnings():
         # ArviZ 0.23 announces its successor, and numba comments on PyTensor's generated code.
         warnings.simplefilter("ignore")
-        import nutpie
-        import pytensor
+        from bayes_shadow.inference.bridge import entry_points
+        from bayes_shadow.inference.graph import build_model, flat_function
 
-        from bayes_shadow.inference.graph import build_model
+        model = build_model(program)
+        free, data = [variable.name for variable in model.free_RVs], list(program.data)
+        function = flat_function(model, data, list(program.outputs))
+        trial = [np.zeros(program.free_shapes[name]) for name in free]
+        function.vm.jit_fn(*trial, *program.data.values())
+        (overload,) = function.vm.jit_fn.overloads.values()
+        return _Code(free, data, *entry_points(overload, len(free)), function)
 
-        # The log density is compiled by numba regardless; this spares the one-off helpers.
-        with pytensor.config.change_flags(mode="FAST_COMPILE"):
-            model = build_model(program)
-            return nutpie.compile_pymc_model(model, var_names=list(program.outputs))
+
+def _consecutive(sizes: dict[str, int]) -> dict[str, slice]:
+    edges = pairwise(accumulate(sizes.values(), initial=0))
+    return {name: slice(*edge) for name, edge in zip(sizes, edges, strict=True)}
 
 
 class Compiled:
     """A program's log density on flat unconstrained vectors, with its data in place."""
 
     def __init__(self, program: Program) -> None:
-        signature = program.signature
         with _LOCK:
-            if signature not in _KEPT:
-                _KEPT[signature] = _compile(program)
-                if len(_KEPT) > _MOST_KEPT:
-                    _KEPT.popitem(last=False)
-            _KEPT.move_to_end(signature)
-            model = _KEPT[signature]
-        keys = getattr(model, "shared_var_keys", None)
-        used = set(model.shared_data) if keys is None else {variable.name for variable in keys}
+            if program.signature not in _CODE:
+                _CODE[program.signature] = _compile(program)
+            self.code = _CODE[program.signature]
+        from bayes_shadow.inference.bridge import argument_table
+
         self.program = program
-        self.size: int = model.n_dim
-        self._model = model.with_data(**{k: v for k, v in program.data.items() if k in used})
-        self._slices = dict(zip(*model.shape_info[:2], strict=True))
-        self._user_data = self._model.user_data.ctypes.data
+        shapes = {name: program.free_shapes[name] for name in self.code.free}
+        self._slices = _consecutive({name: prod(shape) for name, shape in shapes.items()})
+        self._outputs = _consecutive({name: len(terms) for name, terms in program.outputs.items()})
+        self.size = sum(map(prod, shapes.values()))
+        self.recorded = sum(map(len, program.outputs.values()))
+        data = [program.data[name] for name in self.code.data]
+        self.table = argument_table(list(shapes.values()), data)
+        self._table_pointer = self.table.ctypes.data_as(ctypes.POINTER(ctypes.c_int64))
+        # The entry points check no bounds, so make sure once that the sizes are as declared.
+        trial = self.code.function.vm.jit_fn(*map(np.zeros, shapes.values()), *data)
+        if len(trial[0]) != 1 + self.size + self.recorded:
+            raise RuntimeError("A graph's outputs do not have the sizes that its Program declares.")
 
     def log_density(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The log density and its gradient; minus infinity where either cannot be computed."""
-        point = np.ascontiguousarray(point, dtype=float)
+        point = np.ascontiguousarray(point, dtype=float).reshape(self.size)
         gradient, value = np.empty(self.size), ctypes.c_double()
-        failed = self._model.compiled_logp_func.ctypes(
-            self.size, _pointer(point), _pointer(gradient), ctypes.byref(value), self._user_data
+        failed = self.code.log_density.ctypes(
+            self.size, _pointer(point), _pointer(gradient), ctypes.byref(value), self._table_pointer
         )
         return (-np.inf, np.zeros(self.size)) if failed else (value.value, gradient)
 
     def values(self, point: np.ndarray) -> Values:
         """The program's outputs at a point."""
-        point = np.ascontiguousarray(point, dtype=float)
-        flat = np.empty(self._model.n_expanded)
-        self._model.compiled_expand_func.ctypes(
-            self.size, flat.size, _pointer(point), _pointer(flat), self._user_data
+        point = np.ascontiguousarray(point, dtype=float).reshape(self.size)
+        flat = np.full(self.recorded, np.nan)
+        self.code.record.ctypes(
+            self.size, self.recorded, _pointer(point), _pointer(flat), self._table_pointer
         )
-        return {name: flat[self._slices[name]] for name in self.program.outputs}
+        return self.named(flat)
+
+    def named(self, recorded: np.ndarray) -> Values:
+        return {name: recorded[..., part] for name, part in self._outputs.items()}
 
     def point(self, start: Values) -> np.ndarray:
         """The point of the given values; parameters left out take their usual start."""
         point = np.zeros(self.size)
         for name, blocks in self.program.blocks.items():
             for block in blocks:
-                given = start[name][list(block.layout.positions)] if name in start else block.start
-                point[self._slices[f"{block.layout.name}_free__"]] = block.unconstrain(given)
+                given = start[name][block.positions] if name in start else block.start
+                point[self._slices[block.layout.name]] = block.unconstrain(given)
         for name in start.keys() - self.program.blocks.keys():
             point[self._slices[name]] = np.ravel(start[name])
         return point
-
-    def start_chain(
-        self, point: np.ndarray, on_draws: Callable[[int], None], **settings: Any
-    ) -> "RunningChain":
-        import nutpie
-
-        if "progress_callback" in inspect.signature(nutpie.sample).parameters:
-            settings["progress_callback"] = lambda chains: on_draws(chains[0].finished_draws)
-        sampler = nutpie.sample(
-            dataclasses.replace(self._model, initial_point_func=lambda seed: point.copy()),
-            chains=1,
-            cores=1,
-            blocking=False,
-            progress_bar=False,
-            return_raw_trace=True,
-            store_unconstrained=True,
-            **settings,
-        )
-        return RunningChain(sampler, list(self.program.outputs), settings["draws"])
-
-
-@dataclasses.dataclass(frozen=True)
-class Chain:
-    points: np.ndarray
-    values: Values
-    statistics: Values
-
-
-@dataclasses.dataclass(frozen=True)
-class RunningChain:
-    sampler: Any
-    outputs: list[str]
-    draws: int
-
-    def wait(self, seconds: float) -> Chain | None:
-        import pyarrow
-
-        try:
-            trace = self.sampler.wait(timeout=seconds)
-        except TimeoutError:
-            return None
-        (values,), (statistics,) = trace.get_arrow_trace()
-
-        def after_tuning(batch: Any, name: str) -> np.ndarray:
-            column = pyarrow.array(batch.column(name))[-self.draws :]
-            if hasattr(column, "flatten"):
-                return np.array(column.flatten()).reshape(self.draws, -1)
-            return np.array(column)
-
-        return Chain(
-            after_tuning(statistics, "unconstrained_draw"),
-            {name: after_tuning(values, name).reshape(self.draws, -1) for name in self.outputs},
-            {ours: after_tuning(statistics, theirs) for theirs, ours in _STATISTICS.items()},
-        )
-
-    def cancel(self) -> None:
-        self.sampler.cancel()
 
 
 def _pointer(array: np.ndarray) -> Any:

@@ -27,12 +27,12 @@ class Layout:
     name: str
     kernel: str
     link: str
-    positions: tuple[int, ...]
 
 
 @dataclass(frozen=True)
 class Block:
     layout: Layout
+    positions: list[int]
     numbers: np.ndarray
     start: np.ndarray
 
@@ -56,8 +56,16 @@ def blocks_of(parameter: Parameter) -> list[Block]:
     for number, ((kernel, link), positions) in enumerate(groups.items()):
         name = parameter.name if len(groups) == 1 else f"{parameter.name}_part{number}"
         placed = np.array([_place(parameter.terms[k], link) for k in positions]).T
-        blocks.append(Block(Layout(name, kernel, link, tuple(positions)), placed[1:], placed[0]))
+        blocks.append(Block(Layout(name, kernel, link), positions, placed[1:], placed[0]))
     return blocks
+
+
+def prior_data(name: str, blocks: list[Block]) -> dict[str, np.ndarray]:
+    """A parameter's numbers by block and, if it has several, the order that joins them."""
+    data = {f"{block.layout.name}_prior": block.numbers for block in blocks}
+    if len(blocks) > 1:
+        data[f"{name}_order"] = np.argsort([k for block in blocks for k in block.positions])
+    return data
 
 
 def _link(parameter: Parameter, term: Term) -> str:

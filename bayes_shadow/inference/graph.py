@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.graph import clone_replace, rewrite_graph
 
-from bayes_shadow.inference.coordinates import ROWS, Block, Layout, blocks_of
+from bayes_shadow.inference.coordinates import ROWS, Block, Layout, blocks_of, prior_data
 from bayes_shadow.inference.density import KERNELS, Density
 from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Program
@@ -64,33 +66,31 @@ def _support_point(link: str, rv: Any, size: Any, *numbers: Any) -> Any:
     return numbers[0] + (0.5 if link == "interval" else 1.0) * numbers[1]
 
 
-def _variable(block: Block, dims: str | None) -> Any:
+def _variable(block: Block, numbers: Any, dims: str | None) -> Any:
     layout = block.layout
-    numbers = pm.Data(f"{layout.name}_prior", block.numbers)
-    size = len(layout.positions)
     return pm.CustomDist(
         layout.name,
-        *(pt.specify_shape(numbers[row], size) for row in range(len(block.numbers))),
+        *(numbers[row] for row in range(len(block.numbers))),
         logp=partial(_logp, layout.kernel),
         random=partial(_random, layout.kernel),
         support_point=partial(_support_point, layout.link),
         default_transform=_Link(layout),
         class_name=layout.kernel,
-        shape=(size,),
+        shape=(numbers.shape[1],),
         dims=dims,
     )
 
 
 def declare(parameter: Parameter, blocks: list[Block] | None = None) -> Any:
     """Add a parameter to the model in context, in the user's units."""
-    blocks = blocks or blocks_of(parameter)
-    dims = f"{parameter.name}_term"
+    name, blocks = parameter.name, blocks or blocks_of(parameter)
+    data = {key: pm.Data(key, array) for key, array in prior_data(name, blocks).items()}
+    dims = f"{name}_term"
     pm.modelcontext(None).add_coord(dims, parameter.names)
     if len(blocks) == 1:
-        return _variable(blocks[0], dims)
-    order = np.argsort([k for block in blocks for k in block.layout.positions])
-    joined = pt.concatenate([_variable(block, None) for block in blocks])
-    return pm.Deterministic(parameter.name, joined[order], dims=dims)
+        return _variable(blocks[0], data[f"{name}_prior"], dims)
+    parts = [_variable(block, data[f"{block.layout.name}_prior"], None) for block in blocks]
+    return pm.Deterministic(name, pt.concatenate(parts)[data[f"{name}_order"]], dims=dims)
 
 
 def build_model(program: Program) -> Any:
@@ -103,12 +103,26 @@ def build_model(program: Program) -> Any:
     return model
 
 
+def flat_function(model: Any, data: list[str], recorded: list[str]) -> Any:
+    """Compile (free values..., data...) -> [log density, gradient, recorded values] with numba."""
+    free = [model.rvs_to_values[variable] for variable in model.free_RVs]
+    inputs = [
+        pt.tensor(name, dtype=model[name].dtype, shape=model[name].type.shape) for name in data
+    ]
+    outputs = [model.logp(), *model.replace_rvs_by_values([model[name] for name in recorded])]
+    outputs = clone_replace(outputs, dict(zip((model[name] for name in data), inputs, strict=True)))
+    rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
+    logp = rewrite_graph(outputs[0], include=rewrites)
+    flat = pt.concatenate([part.ravel() for part in (logp, *pt.grad(logp, free), *outputs[1:])])
+    return pytensor.function([*free, *inputs], [flat], mode="NUMBA", on_unused_input="ignore")
+
+
 def output(name: str, value: Any) -> Any:
     """Record a vector in the posterior; the Program's `terms` name its entries."""
     return pm.Deterministic(name, value.ravel(), dims=f"{name}_term")
 
 
-def pooled_variances(tensors: Mapping[str, Any], shape: tuple[int, int]) -> Any:
+def pooled_variances(tensors: Mapping[str, Any]) -> Any:
     """Error variances by unit and column, with log sd ~ Normal(typical log sd, `error_spread`).
 
     The sampler sees each log sd standardised by its approximate conditional posterior, from
@@ -116,9 +130,8 @@ def pooled_variances(tensors: Mapping[str, Any], shape: tuple[int, int]) -> Any:
     the data say much or little about each unit.
     """
     centre, spread = 0.5 * pt.log(tensors["error_variance"]), tensors["error_spread"]
-    precision = pt.specify_shape(tensors["pilot_precision"], shape)
-    pilot = pt.specify_shape(tensors["pilot_log_sd"], shape)
+    precision, pilot = tensors["pilot_precision"], tensors["pilot_log_sd"]
     ratio = pt.sqrt(1 + precision * spread**2)
     pull = precision * spread * (pilot - centre) / ratio
-    standard = pm.Normal("unit_error_standardised", mu=-pull, sigma=ratio, shape=shape)
+    standard = pm.Normal("unit_error_standardised", mu=-pull, sigma=ratio, shape=pilot.shape)
     return pt.exp(2 * (centre + spread * (pull + standard) / ratio))

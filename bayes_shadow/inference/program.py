@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_shadow.inference.coordinates import Block, blocks_of
+from bayes_shadow.inference.coordinates import Block, blocks_of, prior_data
 from bayes_shadow.inference.parameters import Parameter
 
 Values = dict[str, np.ndarray]
@@ -17,9 +17,10 @@ Values = dict[str, np.ndarray]
 class Program:
     """`graph(tensors, *options)` adds the likelihood and any latent variables to a model.
 
-    It sees parameters and arrays only as tensors, so no number can be frozen into a compiled
-    model, and `signature` safely says when one can be reused. `terms` names the entries of every
-    vector that the graph itself adds for the posterior. `starts` gives varied starting values.
+    It sees parameters and arrays only as tensors, so no number or size can be frozen into compiled
+    code, and `signature` safely says when that can be reused. `terms` names the entries of each
+    vector that the graph records, `latent` gives the shape of each free variable that it adds, and
+    `starts` gives varied starting values. One draw in `thinning` is kept.
     """
 
     graph: Callable[..., None]
@@ -27,7 +28,9 @@ class Program:
     parameters: Mapping[str, Parameter]
     arrays: Values
     terms: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    latent: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     starts: Callable[[np.random.Generator], Sequence[Values]] = lambda rng: [{}] * 4
+    thinning: int = 1
 
     @cached_property
     def blocks(self) -> dict[str, list[Block]]:
@@ -38,17 +41,19 @@ class Program:
         return {**{name: p.names for name, p in self.parameters.items()}, **self.terms}
 
     @cached_property
-    def data(self) -> Values:
-        numbers = {
-            f"{block.layout.name}_prior": block.numbers
-            for blocks in self.blocks.values()
-            for block in blocks
-        }
-        return {k: np.ascontiguousarray(v) for k, v in {**self.arrays, **numbers}.items()}
+    def free_shapes(self) -> dict[str, tuple[int, ...]]:
+        blocks = (block for blocks in self.blocks.values() for block in blocks)
+        return {**{block.layout.name: (len(block.positions),) for block in blocks}, **self.latent}
 
-    @property
+    @cached_property
+    def data(self) -> Values:
+        data = dict(self.arrays)
+        for name, blocks in self.blocks.items():
+            data |= prior_data(name, blocks)
+        return {name: np.array(array, order="C") for name, array in data.items()}
+
+    @cached_property
     def signature(self) -> tuple[Any, ...]:
         layouts = tuple(block.layout for blocks in self.blocks.values() for block in blocks)
-        sizes = tuple((name, len(terms)) for name, terms in self.outputs.items())
         arrays = tuple((name, array.ndim, array.dtype.str) for name, array in self.data.items())
-        return self.graph, self.options, layouts, sizes, arrays
+        return self.graph, self.options, layouts, tuple(self.outputs), arrays

@@ -11,7 +11,8 @@ from scipy.special import logsumexp, softmax
 from threadpoolctl import ThreadpoolController
 
 from bayes_shadow.errors import InputError, is_number, require_count
-from bayes_shadow.inference.compiled import Chain, Compiled
+from bayes_shadow.inference.chains import Chain, RunningChain
+from bayes_shadow.inference.compiled import Compiled
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.inference.modes import Mode, find_modes
 from bayes_shadow.inference.program import Program, Values
@@ -21,6 +22,8 @@ from bayes_shadow.inference.progress import progress_bar
 _HEAVY_LOG_MASS = 6.0
 _MOST_MODES = 4
 _AGREEING_R_HAT = 1.05
+_TOLERATED_DIVERGENCES = 0.001
+_CAREFUL_ACCEPT = 0.98
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ def sample(program: Program, settings: Settings, label: str) -> Sample:
         tried = heavy[:_MOST_MODES]
         account: dict[str, Any] = {"starts": len(starts), "optima": len(modes), "heavy": len(heavy)}
         account |= {"tried": len(tried), "rivals": []}
-        run = partial(_run_chains, compiled, settings, rng, label)
+        run = partial(_run_carefully, compiled, settings, rng, label)
 
         chains = run([tried[k % len(tried)] for k in range(max(settings.chains, len(tried)))])
         if len(tried) == 1 or _agree(chains):
@@ -99,6 +102,22 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _run_carefully(
+    compiled: Compiled,
+    settings: Settings,
+    rng: np.random.Generator,
+    label: str,
+    modes: Sequence[Mode],
+) -> list[Chain]:
+    """Chains that diverge are run once more with smaller steps, and that run stands."""
+    chains = _run_chains(compiled, settings, rng, label, modes)
+    diverging = np.mean([chain.statistics["diverging"] for chain in chains])
+    if diverging <= _TOLERATED_DIVERGENCES or settings.target_accept >= _CAREFUL_ACCEPT:
+        return chains
+    careful = replace(settings, target_accept=_CAREFUL_ACCEPT, tune=2 * settings.tune)
+    return _run_chains(compiled, careful, rng, f"{label}, smaller steps", modes)
+
+
 def _run_chains(
     compiled: Compiled,
     settings: Settings,
@@ -107,18 +126,19 @@ def _run_chains(
     modes: Sequence[Mode],
 ) -> list[Chain]:
     """One chain from near each mode given."""
-    length = settings.tune + settings.draws
-    done = [0] * len(modes)
-    running, finished = [], []
+    draws = settings.draws * compiled.program.thinning
+    length = settings.tune + draws
+    running: list[RunningChain] = []
+    finished: list[Chain] = []
     try:
-        for number, mode in enumerate(modes):
+        for mode in modes:
             point = mode.nearby(rng)
             running.append(
-                compiled.start_chain(
+                RunningChain(
+                    compiled,
                     point if np.isfinite(compiled.log_density(point)[0]) else mode.point,
-                    partial(done.__setitem__, number),
                     seed=int(rng.integers(2**63)),
-                    draws=settings.draws,
+                    draws=draws,
                     tune=settings.tune,
                     target_accept=settings.target_accept,
                 )
@@ -127,8 +147,8 @@ def _run_chains(
         with progress_bar(f"{label}: sampling", settings.progress, total=total) as bar:
             for number, chain in enumerate(running):
                 while (result := chain.wait(0.2)) is None:
-                    bar.update(sum(done) - bar.n)
-                done[number] = length
+                    done = number * length + sum(other.finished for other in running[number:])
+                    bar.update(done - bar.n)
                 finished.append(result)
     except BaseException:
         for chain in running[len(finished) :]:

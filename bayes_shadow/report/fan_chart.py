@@ -63,8 +63,7 @@ def fan_charts(
         for run in stretches(panel, rows, apart):
             colour = GREY if apart[run[0]] else BLUE
             draw_fan(axes, panel.years[run], mean[run], [b[:, run] for b in bands.values()], colour)
-        if axes.get_ylim()[0] > 0 and measure.startswith("%"):
-            axes.set_ylim(0, axes.get_ylim()[1] * 1.03)
+    common_range(grid, from_zero=measure.startswith("%"))
     key: list[Any] = [Line2D([], [], color=BLUE, label="posterior mean")]
     key += [
         Patch(color=BLUE, alpha=_BAND_OPACITY * depth, label=f"{100 * prob:g}% interval")
@@ -74,6 +73,13 @@ def fan_charts(
         key.append(Line2D([], [], color=GREY, label="currency demand only"))
     add_key(figure, key)
     return figure
+
+
+def common_range(grid: list[Any], *, from_zero: bool) -> None:
+    """One vertical scale, so that the units can be compared by eye."""
+    ends = np.array([axes.get_ylim() for axes in grid])
+    for axes in grid:
+        axes.set_ylim(min(0, ends.min()) if from_zero else ends.min(), ends.max())
 
 
 def add_key(figure: Figure, handles: list[Any]) -> None:

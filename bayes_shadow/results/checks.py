@@ -70,7 +70,7 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     account = record.notes["modes"]
     weights = [rival["weight"] for rival in account["rivals"]] or [1.0]
     rival_mass = 1 - max(weights)
-    searched = f"{account['starts']} starts led to {account['optima']} distinct optima"
+    searched = f"Distinct optima from {account['starts']} starts: {account['optima']}"
     if rival_mass < 0.01:
         untried = account["heavy"] - account["tried"]
         return verdict(
@@ -99,7 +99,8 @@ def _differences(
     record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[str]
 ) -> tuple[list[str], list[str]]:
     mode = record.statistics["mode"]
-    distance, flipped = {}, []
+    distance: dict[str, float] = {}
+    flipped = []
     for name, values in draws.items():
         main = values[mode == 0]
         for rival in np.unique(mode[mode > 0]):
@@ -179,7 +180,7 @@ def out_of_range(name: str, probability: np.ndarray, rows: Sequence[str], where:
     return verdict(
         name,
         probability[worst],
-        f"No estimate is {where} with a probability above {probability[worst]:.3f}.",
+        f"The largest probability of a value {where} is {probability[worst]:.3f}.",
         f"{likely:,} of {len(rows):,} estimates are {where} with a probability above 0.05, most of "
         f"all {rows[worst]} ({probability[worst]:.2f}). Such values are impossible and are not "
         "clipped; reconsider the specification and the priors.",

@@ -82,7 +82,9 @@ def panel(
         np.sqrt(latent_share / (1 - latent_share)) * explained_sd * rng.normal(size=shape)
     )
 
-    rho = {"ar1": 0.7, "panel_ar1": rng.uniform(0.4, 0.9, units)}.get(errors, 0.0)
+    rho = {"ar1": np.array(0.7), "panel_ar1": rng.uniform(0.4, 0.9, units)}.get(
+        errors, np.array(0.0)
+    )
     scale = _CASH_ERROR_SD * by_unit(0.0 if errors == "iid" else 0.4)
     error = scale * persistent(rng, rho, shape) / np.sqrt(1 - np.square(rho)).reshape(-1, 1)
     of_controls = np.sum([effect[name] for name in _CONTROLS], axis=0)

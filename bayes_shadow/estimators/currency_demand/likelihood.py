@@ -22,7 +22,7 @@ from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.results.record import pooled
 
 
-def graph(tensors: Mapping[str, Any], units: int, errors: str) -> None:
+def graph(tensors: Mapping[str, Any], errors: str) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -30,11 +30,11 @@ def graph(tensors: Mapping[str, Any], units: int, errors: str) -> None:
 
     # A row of [cash, x] times `contrast` is that row's residual.
     contrast = pt.concatenate([pt.ones(1), -tensors["coefficient"]])
-    squares = (tensors["products"] @ contrast).reshape((-1, contrast.shape[0])) @ contrast
-    rows = pt.specify_shape(tensors["rows"], units)
+    squares = tensors["products"] @ (contrast[tensors["left"]] * contrast[tensors["right"]])
+    rows = tensors["rows"]
     variance = tensors["error_variance"][0]
     if "error_spread" in tensors:
-        variance = output("unit_error_variance", pooled_variances(tensors, (units, 1)))
+        variance = output("unit_error_variance", pooled_variances(tensors))
 
     if errors.endswith("ar1"):
         owner, gap, count = tensors["owner"], tensors["gap"], tensors["count"]
@@ -47,7 +47,9 @@ def graph(tensors: Mapping[str, Any], units: int, errors: str) -> None:
         first, first_weight = tensors["first"] @ contrast, 1 - by_unit**2
 
         def total(of_first: Any, of_later: Any) -> Any:
-            return pt.inc_subtensor((pt.zeros(units) + first_weight * of_first)[owner], of_later)
+            return pt.inc_subtensor(
+                (pt.zeros_like(rows) + first_weight * of_first)[owner], of_later
+            )
 
         uu = total(first**2, weight * (dd + 2 * pull * dl + pull**2 * ll))
         uw = total(first, weight * pull * (sums[0] + pull * sums[1]))
@@ -64,11 +66,12 @@ def program(design: CashDesign) -> Program:
     panel = design.panel
     parameters = {name: p for name, p in design.parameters.items() if name not in ASSUMED}
     arrays = {"rows": panel.sizes.astype(float), **_cross_products(design)}
-    terms = {}
+    terms, latent = {}, {}
     if "error_spread" in parameters:
         arrays["pilot_log_sd"] = 0.5 * np.log(design.pilot.unit_variance)[:, None]
         arrays["pilot_precision"] = 2.0 * (panel.sizes[:, None] - 1)
         terms["unit_error_variance"] = panel.unit_names
+        latent["unit_error_standardised"] = (len(panel.units), 1)
 
     def starts(rng: np.random.Generator) -> list[Values]:
         if "autocorrelation" not in parameters:
@@ -76,7 +79,9 @@ def program(design: CashDesign) -> Program:
         size = len(parameters["autocorrelation"].terms)
         return [{}, *({"autocorrelation": np.full(size, rho)} for rho in (0.1, 0.7, 0.98))]
 
-    return Program(graph, (len(panel.units), design.errors), parameters, arrays, terms, starts)
+    # With the same parameters, "heteroskedastic" and "iid" are one graph.
+    errors = design.errors if design.errors.endswith("ar1") else "independent"
+    return Program(graph, (errors,), parameters, arrays, terms, latent, starts)
 
 
 def _cross_products(design: CashDesign) -> Values:
@@ -84,7 +89,7 @@ def _cross_products(design: CashDesign) -> Values:
     both = panel.within(np.column_stack([design.cash, design.x]))
     width = both.shape[1]
     if not design.errors.endswith("ar1"):
-        return {"products": panel.cross_products(both).reshape(-1, width)}
+        return _packed(panel.cross_products(both))
     owners, gaps, counts, sums, products = [], [], [], [], []
     for owner, rows in enumerate(panel.slices):
         for gap in np.unique(panel.gap[rows][1:]):
@@ -101,8 +106,15 @@ def _cross_products(design: CashDesign) -> Values:
         "gap": np.array(gaps, dtype=float),
         "count": np.array(counts, dtype=float),
         "sums": np.swapaxes(sums, 0, 1).reshape(-1, width),
-        "products": np.swapaxes(products, 0, 1).reshape(-1, width),
+        **_packed(np.swapaxes(products, 0, 1).reshape(-1, width, width)),
     }
+
+
+def _packed(matrices: np.ndarray) -> Values:
+    """The upper triangles that give the matrices' quadratic forms, at half the work."""
+    left, right = np.triu_indices(matrices.shape[1])
+    both_sides = matrices[:, left, right] + matrices[:, right, left] * (left != right)
+    return {"products": both_sides, "left": left, "right": right}
 
 
 def _unit_errors(design: CashDesign, draws: Values) -> Iterator[tuple[slice, Any, Any, Any]]:

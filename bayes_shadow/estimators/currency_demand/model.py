@@ -141,7 +141,7 @@ class CurrencyDemand(Estimator[CurrencyDemandFit]):
     def _excess_under_other_signs(self, design: CashDesign, settings: Settings) -> np.ndarray:
         """Draws of the average excess over the natural level, had `signs` been the other choice."""
         other = replace(design, parameters=other_signs(design.parameters, self.signs))
-        brief = replace(settings, draws=min(settings.draws, 500), chains=2, tune=300)
+        brief = replace(settings, draws=min(settings.draws, 500), chains=2, tune=200)
         sampled = sample(self._program(other), brief, "Sign assumption")
         draws = self._with_assumed(design, sampled.values, settings.rng("other signs"))
         return pooled(design.average_excess(draws))

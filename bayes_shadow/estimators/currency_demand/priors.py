@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 # Parameters of which the likelihood says nothing, with their ranges.
 ASSUMED = {"natural_level": (0.0, 100.0), "payment_split": (0.0, 1.0)}
 NATURAL_LEVEL = Prior("Gamma", mu=1.95, sigma=0.6)
-_COEFFICIENT_SDS = 2.5
+_CONTROL_SDS = 2.5
+# What a group adds to the cash ratio cannot exceed the ratio. Its prior sd is this share of it.
+_SHARE_OF_CASH = {"determinants": 0.5, "payments": 0.25}
 
 
 @dataclass(frozen=True)
@@ -69,14 +71,18 @@ def cash_parameters(
 ) -> dict[str, Parameter]:
     signs = {**model.determinants, **model.payments}
     within_variance = panel.within(cash).var()
-    # Determinants reach the level through their distance between units, so their whole spread
-    # sets their scale. Controls act only within units.
-    overall = cash.std() / x.std(axis=0)
-    within = np.sqrt(within_variance) / panel.within(x).std(axis=0)
+    spread = np.maximum(
+        cash.std() / x.std(axis=0), np.sqrt(within_variance) / panel.within(x).std(axis=0)
+    )
     coefficients = []
     for k, name in enumerate(terms):
-        sign = signs.get(name)
-        sd = _COEFFICIENT_SDS * (overall[k] if sign else max(overall[k], within[k]))
+        sign, sd = signs.get(name), _CONTROL_SDS * spread[k]
+        if sign:
+            group = "determinants" if name in model.determinants else "payments"
+            distance = np.abs(x[:, k] - (x[:, k].min() if sign == "+" else x[:, k].max())).mean()
+            sd = (
+                _SHARE_OF_CASH[group] * cash.mean() / np.sqrt(len(getattr(model, group))) / distance
+            )
         allowed = SIGN_RANGE[sign] if model.signs == "constrained" else REAL
         start, step = pilot.coefficient[k], pilot.standard_error[k]
         coefficients.append(Term(name, Prior("Normal", mu=0, sigma=sd), allowed, sign, start, step))

@@ -140,7 +140,32 @@ class HybridFit(PathFit):
             axis=1
         )
         found = [self._autocorrelation(), checks.variance_at_zero(shares), *self._range_checks()]
-        return [*found, self._first_stage_check()]
+        agreement = [] if self.cda is None else [self._agreement()]
+        return [*found, *agreement, self._first_stage_check()]
+
+    def _agreement(self) -> Check:
+        design, sample = self._design, self._design.sample
+        assert design.cash is not None
+        slopes = design.cash.shadow_slopes(self._cda_values()).mean(axis=0)
+        first = sample.within(design.cash.distance[design.rows] @ slopes)
+        own = sample.within(self._draws().mean(axis=0)[design.rows])
+        correlation = np.corrcoef(first, own)[0, 1]
+        expected = {**self.cda.model.determinants, **self.cda.model.payments} if self.cda else {}
+        positive = (self._values()["cause"] > 0).mean(axis=0)
+        contrary = [
+            name
+            for name, share in zip(self.model.causes, positive, strict=True)
+            if name in expected and (share < 0.05 if expected[name] == "+" else share > 0.95)
+        ]
+        found = f"Within units, the path's correlation with currency demand's is {correlation:.2f}."
+        trouble = (
+            found
+            + (f" Against the declared sign: {listing(contrary)}." if contrary else "")
+            + " The indicators tell another story than cash does, perhaps through a trend of their "
+            "own. Rely on the level, not on the movements, or choose other indicators."
+        )
+        warn = correlation < 0.3 or contrary
+        return verdict("cda_agreement", correlation, found, trouble, warn, correlation < 0)
 
     def _autocorrelation(self) -> Check:
         picked = thinned(int(np.prod(self._record.shape)), 50)

@@ -27,15 +27,18 @@ CDA_ESTIMATE_FLOOR = 0.01
 _LEAST_SPREAD = 0.1
 _FACTORS = 8
 _STARTS = 24
+# On real panels the loadings mix slowly. Draws cost little time, but their paths much memory.
+_THINNING = 4
 
 
-def graph(tensors: Mapping[str, Any], units: int, indicators: int) -> None:
+def graph(tensors: Mapping[str, Any]) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
     from bayes_shadow.inference.graph import output, pooled_variances
 
-    cause, shape = tensors["cause"], (units, indicators)
+    cause, floor = tensors["cause"], tensors["error_floor"]
+    units = floor.shape[0]
     standardised = pm.Flat("latent_log_sd", shape=(units,))
     latent = pt.exp(2 * (tensors["prior_log_sd"] + standardised))
     explained = (tensors["cause_covariance"] @ cause).reshape((units, -1)) @ cause
@@ -45,10 +48,10 @@ def graph(tensors: Mapping[str, Any], units: int, indicators: int) -> None:
     output("latent_variance", latent)
     output("total_variance", total)
 
-    error = tensors["error_variance"][None, :]
-    if units > 1:
-        error = pooled_variances(tensors, shape)
-    error = error + pt.specify_shape(tensors["error_floor"], shape)
+    error = pt.broadcast_to(tensors["error_variance"], floor.shape)
+    if "error_spread" in tensors:
+        error = pooled_variances(tensors)
+    error = error + floor
     output("unit_error_variance", error)
     pm.Potential(
         "likelihood", measurement.log_likelihood(tensors, cause, tensors["loading"], latent, error)
@@ -90,7 +93,9 @@ def program(
         arrays = {name: np.zeros_like(array) for name, array in arrays.items()}
     arrays |= _variance_prior(anchor, freedom, model.prior_strength)
     arrays |= {"cause_covariance": covariance.reshape(-1, causes), "error_floor": floor}
+    latent: dict[str, tuple[int, ...]] = {"latent_log_sd": freedom.shape}
     if len(sample.units) > 1:
+        latent["unit_error_standardised"] = floor.shape
         arrays["pilot_log_sd"] = 0.5 * np.log(0.7 * own_variance)
         arrays["pilot_precision"] = np.outer(arrays["freedom"], ~floor.any(axis=0))
     names = parameters["loading"].names
@@ -108,7 +113,7 @@ def program(
             start["latent_log_sd"] = np.full(len(freedom), -0.5)
         return varied
 
-    return Program(graph, (len(freedom), len(names)), parameters, arrays, terms, starts)
+    return Program(graph, (), parameters, arrays, terms, latent, starts, _THINNING)
 
 
 def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:

@@ -36,7 +36,7 @@ from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.summaries import labelled
 
 # `priors` and `build` need the first stage's posterior, and take no seed of their own.
-_FIRST_STAGE = Settings(0, DRAWS, CHAINS, TUNE, TARGET_ACCEPT, progress=True)
+_FIRST_STAGE = Settings(0, DRAWS, CHAINS, TUNE, TARGET_ACCEPT, progress=False)
 
 
 class Hybrid(Estimator[HybridFit]):

@@ -44,8 +44,9 @@ def published_table(source: Any) -> pd.DataFrame:
     else:
         raise InputError("The table of means needs a column 'unit' that names each row's unit.")
     if units.duplicated().any():
+        repeated = listing(units[units.duplicated()].unique())
         raise InputError(
-            f"The table of means has more than one row for {listing(units[units.duplicated()].unique())}. "
+            f"The table of means has more than one row for {repeated}. "
             "Give each unit's mean and its standard deviation over time, once."
         )
     mean, sd = columns.numbers(table, "mean"), columns.numbers(table, "sd")

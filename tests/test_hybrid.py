@@ -1,0 +1,232 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import (
+    CAUSES,
+    HYBRID,
+    INDEX,
+    PANEL,
+    QUICK,
+    check,
+    contrasts,
+    draws_of,
+    evaluate,
+    rows_of,
+)
+from scipy import stats
+
+import bayes_shadow as bs
+from bayes_shadow.estimators.measurement import UnitDraws
+
+INDICATORS = list(HYBRID.indicators)
+
+
+def table_of_means(data):
+    return data.groupby("country").true_shadow.agg(mean="mean", sd="std")
+
+
+def dense_log_likelihood(data, values):
+    total, errors = 0.0, values["unit_error_variance"].reshape(data.country.nunique(), -1)
+    loading = values["loading"]
+    for k, (_, rows) in enumerate(data.groupby("country")):
+        residual = rows[INDICATORS].to_numpy() - np.outer(rows[CAUSES] @ values["cause"], loading)
+        sigma = values["latent_variance"][k] * np.outer(loading, loading) + np.diag(errors[k])
+        law = stats.multivariate_normal(cov=np.kron(np.eye(len(rows) - 1), sigma))
+        total += law.logpdf((contrasts(len(rows)) @ residual).ravel())
+    return total
+
+
+@pytest.mark.parametrize("covariance", ["by_unit", "pooled"])
+@pytest.mark.parametrize("countries", [1, 12])
+def test_likelihood_equals_a_dense_one(data, covariance, countries):
+    data = data.head(24 * countries).sample(frac=0.8, random_state=0).sort_index()
+    hybrid = HYBRID.replace(cda=table_of_means(data), cause_covariance=covariance)
+    names = ["likelihood", "cause", "loading", "latent_variance", "total_variance"]
+    values = evaluate(hybrid.build(data, **INDEX), [*names, "unit_error_variance"])
+    assert values["likelihood"] == pytest.approx(dense_log_likelihood(data, values), rel=1e-9)
+
+    explained = (data[CAUSES] @ values["cause"]).groupby(data.country)
+    variance = explained.var().to_numpy()
+    if covariance == "pooled":
+        variance = np.average(variance, weights=explained.size() - 1)
+    np.testing.assert_allclose(values["total_variance"], variance + values["latent_variance"])
+
+
+def test_pointwise_log_likelihood_sums_to_the_dense_one(data):
+    fit = HYBRID.replace(cda=table_of_means(data)).fit(data, **QUICK)
+    first = {name: draws.values[1, 3] for name, draws in fit.idata.posterior.items()}
+    pointwise = fit.idata.log_likelihood["indicators"].values[1, 3]
+    assert pointwise.sum() == pytest.approx(dense_log_likelihood(data, first), rel=1e-9)
+
+
+def test_latent_draws_have_the_dense_conditional_law():
+    rng, draws, basis = np.random.default_rng(0), 200_000, contrasts(4)
+    y, fitted = basis.T @ rng.normal(size=(3, 2)), basis.T @ rng.normal(size=3)
+    loading, latent, error = np.array([1.0, -0.6]), 0.5, np.array([0.8, 0.3])
+    tiled = (np.tile(value, (draws, 1)) for value in (fitted, loading, [latent], error))
+    found = UnitDraws(y, *tiled).latent("posterior", rng)
+    gain = latent * loading @ np.linalg.inv(latent * np.outer(loading, loading) + np.diag(error))
+    np.testing.assert_allclose(
+        found.mean(0), fitted + (y - np.outer(fitted, loading)) @ gain, atol=0.005
+    )
+    np.testing.assert_allclose(
+        np.cov(found.T), latent * (1 - gain @ loading) * basis.T @ basis, atol=0.005
+    )
+
+
+def test_the_variance_carries_its_prior_with_the_jacobian(data):
+    """With no causes to speak of and no data, log sd(eta) must have exactly its normal prior."""
+    from bayes_shadow.estimators.hybrid import likelihood
+    from bayes_shadow.inference.sampling import Settings, sample
+
+    data = data.head(24)
+    sd = data.true_shadow.std()
+    # Causes that explain a fixed quarter of the variance, so that the Jacobian is far from one.
+    size = 0.5 * sd / data.unemployment.std()
+    priors = {"cause": bs.Prior("Normal", mu=size, sigma=1e-4 * size)}
+    model = bs.Hybrid(table_of_means(data), ["unemployment"], HYBRID.indicators, priors=priors)
+    settings = Settings(0, 1000, 4, 400, 0.9, False)
+    design = model._design(data, **INDEX)
+    program = likelihood.program(model, design, model._anchor(design, settings), observed=False)
+    log_sd = 0.5 * np.log(sample(program, settings, "prior").values["total_variance"])
+    assert log_sd.mean() == pytest.approx(program.arrays["prior_log_sd"][0], abs=0.007)
+    assert log_sd.std() == pytest.approx((2 * 23) ** -0.5, rel=0.05)
+
+
+def test_recovers_the_simulated_truth(hybrid_fit, data):
+    loadings = rows_of(hybrid_fit, "loading")
+    for name, truth in {**data.attrs["truth"]["loading"], "excess_cash": 1}.items():
+        assert abs(loadings["mean"][name] - truth) < 3 * loadings["sd"][name]
+
+    def error_of_movements(fit):
+        error = fit.shadow()["mean"] - data.true_shadow
+        return (error - error.groupby(data.country).transform("mean")).std()
+
+    assert error_of_movements(hybrid_fit) < error_of_movements(hybrid_fit.cda)
+    for name in ("latent_variance", "error_variance", "unit_error_variance"):
+        assert draws_of(hybrid_fit, name).min() > 0
+    for name in ("convergence", "modes", "cda_agreement", "variance_at_zero"):
+        assert check(hybrid_fit, name).status == "ok"
+
+
+def test_levels_are_the_first_stages_draw_for_draw(hybrid_fit):
+    levels = [
+        draws_of(fit).reshape(-1, 12, 24).mean(axis=2) for fit in (hybrid_fit, hybrid_fit.cda)
+    ]
+    np.testing.assert_allclose(*levels)
+
+
+def test_rows_without_indicators_keep_their_cda_path(hybrid_fit, patchy):
+    table, lacking = hybrid_fit.shadow(), patchy.electricity.isna()
+    assert ((table.source == "cda") == lacking).all()
+    np.testing.assert_allclose(table["mean"][lacking], hybrid_fit.cda.shadow()["mean"][lacking])
+    assert "Simulated 03" in check(hybrid_fit, "cda_only").message
+
+
+def test_kinds_of_path(hybrid_fit, patchy):
+    rows = patchy[patchy.country == "Simulated 05"]
+    fitted, predictive = (
+        hybrid_fit.shadow(kind=k).loc[rows.index] for k in ("fitted", "predictive")
+    )
+    cause, level = rows_of(hybrid_fit, "cause")["mean"], rows_of(hybrid_fit, "level")["mean"]
+    expected = level["Simulated 05"] + (rows[CAUSES] - rows[CAUSES].mean()) @ cause
+    np.testing.assert_allclose(fitted["mean"], expected)
+    latent = rows_of(hybrid_fit, "latent_variance")["mean"]["Simulated 05"]
+    assert (predictive.sd**2 - fitted.sd**2).mean() == pytest.approx(latent, rel=0.25)
+
+
+def test_predicts_later_periods_and_scenarios(hybrid_fit, patchy):
+    later = patchy[patchy.quarter == "2010Q4"].assign(quarter="2015Q1")[
+        ["country", "quarter", *CAUSES]
+    ]
+    predicted = hybrid_fit.predict(later)
+    known = hybrid_fit.shadow(kind="predictive").query("time == '2010Q4'")
+    assert list(predicted.time.unique()) == ["2015Q1"]
+    assert list(predicted.source) == list(known.source)
+    np.testing.assert_allclose(predicted[["mean", "sd"]], known[["mean", "sd"]], atol=0.03)
+    effect = hybrid_fit.predict(later.assign(tax_time=later.tax_time - 100), baseline=later)
+    cause = rows_of(hybrid_fit, "cause").loc["tax_time"]
+    np.testing.assert_allclose(
+        effect[["mean", "sd"]].iloc[0], [-100 * cause["mean"], 100 * cause["sd"]]
+    )
+
+
+def test_a_fit_can_stand_for_the_specification(hybrid_fit, cda_fit, patchy):
+    from_fit = HYBRID.replace(cda=cda_fit).fit(patchy, **PANEL)
+    np.testing.assert_allclose(draws_of(from_fit), draws_of(hybrid_fit))
+    some = HYBRID.replace(cda=cda_fit).fit(patchy.tail(5 * 24), **QUICK).shadow()
+    assert list(some.source.value_counts()) == [7 * 24, 5 * 24]
+    with pytest.raises(bs.InputError, match="'tax_time' differs"):
+        HYBRID.replace(cda=cda_fit).fit(patchy.assign(tax_time=patchy.tax_time * 2), **QUICK)
+
+
+def test_a_published_table_gives_levels_with_an_admitted_assumption(data):
+    table = table_of_means(data).head(10)
+    fit = HYBRID.replace(cda=table).fit(data, **PANEL)
+    levels = rows_of(fit, "level")
+    np.testing.assert_allclose(levels["mean"], table["mean"], rtol=0.02)
+    np.testing.assert_allclose(levels["sd"], 0.257 * table["mean"], rtol=0.06)
+    assert check(fit, "published_table").status == "warn"
+    assert fit.dropped().to_numpy().tolist() == [["unit not in the table of means", 48]]
+
+
+def test_mirror_modes_are_reported_and_weighted(data):
+    """With no sign and no cash indicator the two modes are exact mirrors: half the mass each."""
+    fit = bs.Hybrid(table_of_means(data), CAUSES, INDICATORS).fit(data, **QUICK | {"draws": 500})
+    modes = check(fit, "modes")
+    assert (modes.status, modes.value) == ("warn", pytest.approx(0.5, abs=0.02))
+    assert "Declare the sign" in modes.message
+    assert "loading[electricity]" in modes.message
+    assert (draws_of(fit, "loading")[:, 0] > 0).mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_papers_choices(patchy):
+    paper = HYBRID.replace(cause_covariance="pooled", cash_indicator="cda_estimate").fit(
+        patchy, **QUICK
+    )
+    total, latent = draws_of(paper, "total_variance"), draws_of(paper, "latent_variance")
+    assert ((total - latent).max(axis=1) < total.min(axis=1)).all()  # the calmest unit caps gamma
+    assert check(paper, "cda_agreement").value > 0.9
+    floor = 0.01 * paper.cda.shadow().query("unit == 'Simulated 05'")["mean"].var()
+    variance = paper.idata.posterior.unit_error_variance.sel(
+        unit_error_variance_term="cda_estimate, Simulated 05"
+    )
+    assert variance.min() > floor
+
+
+def test_a_copied_indicator_is_piled_at_zero(data):
+    data = data.head(24).assign(electricity=lambda d: d.true_shadow + 1e-6 * d.inflation)
+    fit = HYBRID.replace(cda=table_of_means(data)).fit(data, **QUICK)
+    assert "error_variance[electricity]" in check(fit, "variance_at_zero").message
+
+
+def test_indicators_that_contradict_cash_are_flagged(data):
+    wrong = HYBRID.replace(
+        indicators={"electricity": "-", "labour_participation": "+"}, cash_indicator=None
+    )
+    assert check(wrong.fit(data, **QUICK), "cda_agreement").status == "fail"
+
+
+def test_units_and_origins_do_not_matter(hybrid_fit, patchy):
+    names = [*CAUSES, *INDICATORS]
+    moved = patchy.assign(**((patchy[names] + 50) * [100, 1e-3, 7, 1e5, 1e-6, 0.01]))
+    after = HYBRID.fit(moved.sample(frac=1, random_state=0), **PANEL | {"seed": 2})
+    pd.testing.assert_frame_equal(
+        after.shadow()[["unit", "time"]], hybrid_fit.shadow()[["unit", "time"]]
+    )
+    assert np.abs(after.shadow()["mean"] - hybrid_fit.shadow()["mean"]).max() < 0.1
+    change = ({"time": "2010Q4"}, {"time": "2005Q1"})
+    np.testing.assert_allclose(
+        after.contrast(*change).iloc[0, :4], hybrid_fit.contrast(*change).iloc[0, :4], atol=0.01
+    )
+
+
+def test_priors_and_prior_paths(hybrid_fit, patchy):
+    table = HYBRID.priors(patchy, **INDEX)
+    assert {"coefficient", "natural_level", "level", "total_variance", "cause"} < set(
+        table.parameter
+    )
+    prior = HYBRID.prior_predictive(patchy, **INDEX, seed=0, draws=800)
+    posterior = hybrid_fit.shadow()
+    assert prior["mean"].mean() == pytest.approx(posterior["mean"].mean(), abs=0.2)
+    assert prior["sd"].mean() > posterior["sd"].mean()

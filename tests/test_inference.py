@@ -1,0 +1,117 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import CDA, INDEX, QUICK
+from scipy import stats
+
+import bayes_shadow as bs
+from bayes_shadow.inference import compiled
+from bayes_shadow.inference.parameters import Parameter, Term
+from bayes_shadow.inference.program import Program
+from bayes_shadow.inference.sampling import Settings, sample
+
+
+def two_humps(tensors):
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    centre, sd, weight = (tensors["humps"][row] for row in range(3))
+    log_parts = pt.log(weight / sd) - 0.5 * ((tensors["x"][0] - centre) / sd) ** 2
+    pm.Potential("likelihood", pt.logsumexp(log_parts))
+
+
+def sample_humps(centre, sd, weight):
+    x = Parameter("x", (Term("x", bs.Prior("Normal", sigma=1000)),))
+    program = Program(
+        two_humps,
+        (),
+        {"x": x},
+        {"humps": np.array([centre, sd, weight], dtype=float)},
+        starts=lambda rng: [{"x": np.array([start])} for start in np.linspace(-25, 25, 12)],
+    )
+    return sample(program, Settings(0, 1000, 4, 300, 0.85, False), "humps")
+
+
+def test_separate_modes_are_weighted_by_mass_not_by_height():
+    found = sample_humps([-20, 20], [0.1, 2], [0.2, 0.8])
+    assert [rival["weight"] for rival in found.modes["rivals"]] == pytest.approx(
+        [0.8, 0.2], abs=0.01
+    )
+    x = found.values["x"].ravel()
+    assert (x > 0).mean() == pytest.approx(0.8, abs=0.01)
+    assert (x[x > 0].std(), x[x < 0].std()) == pytest.approx((2, 0.1), rel=0.15)
+
+
+def test_modes_that_chains_cross_are_not_rivals():
+    found = sample_humps([-1.3, 1.3], [1, 1], [0.5, 0.5])
+    assert (found.modes["optima"], found.modes["rivals"]) == (2, [])
+    assert (
+        stats.kstest(
+            found.values["x"].ravel(),
+            lambda x: (stats.norm.cdf(x + 1.3) + stats.norm.cdf(x - 1.3)) / 2,
+        ).statistic
+        < 0.05
+    )
+
+
+def test_a_negligible_mode_captures_no_chain():
+    assert sample_humps([-20, 20], [1, 1], [1e-6, 1]).values["x"].min() > 0
+
+
+@pytest.mark.end_to_end
+def test_compiled_code_equals_pymcs_density_at_any_size_of_data():
+    from bayes_shadow.inference.graph import build_model
+
+    for units, periods in ((5, 14), (9, 8)):
+        program = CDA._program(CDA._design(bs.simulate.panel(units, periods, seed=0), **INDEX))
+        code, model = compiled.Compiled(program), build_model(program)
+        point = code.point({}) + np.random.default_rng(0).normal(0, 0.3, code.size)
+        named = {
+            model.rvs_to_values[model[name]].name: point[part].reshape(program.free_shapes[name])
+            for name, part in code._slices.items()
+        }
+        value, gradient = code.log_density(point)
+        assert value == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(named))
+        steps = 1e-5 * np.eye(code.size)
+        slopes = [
+            (code.log_density(point + h)[0] - code.log_density(point - h)[0]) / 2e-5 for h in steps
+        ]
+        np.testing.assert_allclose(gradient, slopes, rtol=1e-4, atol=1e-5)
+        assert code.log_density(np.full(code.size, np.nan))[0] == -np.inf
+
+
+def test_other_numbers_signs_and_sizes_reuse_the_compiled_code(cda_fit, monkeypatch):
+    monkeypatch.setattr(compiled, "_compile", None)
+    priors = {"coefficient[tax_time]": bs.Prior("HalfNormal", sigma=0.01)}
+    model = CDA.replace(signs="free", controls=["inflation"], priors=priors)
+    assert len(model.fit(bs.simulate.panel(7, 15, seed=3), **QUICK).shadow()) == 105
+
+
+def test_the_built_model_can_be_extended_and_sampled_by_pymc(data):
+    import pymc as pm
+
+    with CDA.build(data, **INDEX) as model:
+        pm.Normal("survey", model["shadow"][0], 0.1, observed=9.0)
+        prior = pm.draw(model["coefficient"], 500, random_seed=0, mode="FAST_COMPILE")
+        assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
+    assert (prior[:, 0] > 0).all()
+    assert (prior[:, 2] < 0).all()
+
+
+def test_progress_shows_only_when_asked(data, capfd):
+    CDA.fit(data, **QUICK)
+    assert capfd.readouterr().err == ""
+    CDA.fit(data, **QUICK | {"progress": True})
+    assert "Currency demand" in capfd.readouterr().err
+
+
+def test_pymc_is_not_imported_before_a_fit_needs_it():
+    code = (
+        "import sys, bayes_shadow as bs;"
+        "model = bs.CurrencyDemand('cash_m1', {'tax_time': '+'});"
+        "model.priors(bs.simulate.panel(seed=0), 'country', 'quarter');"
+        "sys.exit('pymc' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

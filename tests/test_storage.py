@@ -1,0 +1,135 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import CDA, HYBRID, QUICK
+
+import bayes_shadow as bs
+
+RELEASED = Path(__file__).parent / "saved"
+
+
+def assert_same_fit(loaded, fit, new_data):
+    assert (loaded.model, loaded.settings, loaded.versions) == (
+        fit.model,
+        fit.settings,
+        fit.versions,
+    )
+    assert repr(loaded) == repr(fit)
+    for table in (
+        lambda f: f.data,
+        lambda f: f.shadow(),
+        lambda f: f.shadow(kind="predictive"),
+        lambda f: f.parameters(),
+        lambda f: f.priors(),
+        lambda f: f.checks(),
+        lambda f: f.dropped(),
+        lambda f: f.bounds(),
+        lambda f: f.predict(new_data),
+    ):
+        pd.testing.assert_frame_equal(table(loaded), table(fit))
+    xr.testing.assert_equal(loaded.idata, fit.idata)
+    xr.testing.assert_equal(loaded.posterior_predictive(20), fit.posterior_predictive(20))
+    assert len(loaded.plot().axes) == len(fit.plot().axes)
+
+
+@pytest.mark.end_to_end
+@pytest.mark.parametrize("name", ["cda_fit", "hybrid_fit"])
+def test_a_loaded_fit_does_all_that_a_fresh_one_does(request, name, data, tmp_path):
+    fit = request.getfixturevalue(name)
+    request.getfixturevalue("no_compiling")
+    fit.save(tmp_path / "fit.nc")
+    bs.load(tmp_path / "fit.nc").save(tmp_path / "fit.nc")
+    assert_same_fit(bs.load(tmp_path / "fit.nc"), fit, data)
+
+
+@pytest.mark.parametrize("source", ["fit", "table"])
+def test_a_hybrids_first_stage_is_saved_with_it(source, cda_fit, data, tmp_path):
+    table = data.groupby("country").true_shadow.agg(mean="mean", sd="std")
+    fit = HYBRID.replace(cda=cda_fit if source == "fit" else table).fit(data, **QUICK)
+    fit.save(tmp_path / "fit.nc")
+    assert_same_fit(bs.load(tmp_path / "fit.nc"), fit, data)
+
+
+@pytest.mark.parametrize("dates", [True, False])
+def test_awkward_names_and_types_survive(data, dates, tmp_path):
+    periods = pd.PeriodIndex(data.quarter, freq="Q")
+    data = (
+        data.assign(
+            country=data.country.replace(
+                {"Simulated 01": "Côte d'Ivoire", "Simulated 02": "NA"}
+            ).astype("category"),
+            quarter=periods.to_timestamp() if dates else periods,
+            note=[None, "a/b"] * 144,
+            count=pd.array([1, None] * 144, dtype="Int64"),
+        )
+        .rename(columns={"inflation": "a/b [%]"})
+        .set_axis(data.index[::-1] * 2)
+    )
+    fit = CDA.replace(controls=["a/b [%]"]).fit(data, **QUICK)
+    fit.save(tmp_path / "fit.nc")
+    assert_same_fit(bs.load(tmp_path / "fit.nc"), fit, data)
+
+
+def test_loading_imports_no_sampler(hybrid_fit, tmp_path):
+    hybrid_fit.save(tmp_path / "fit.nc")
+    code = (
+        "import sys, bayes_shadow as bs; repr(bs.load(sys.argv[1]));"
+        "sys.exit('pytensor' in sys.modules)"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code, tmp_path / "fit.nc"], check=False).returncode
+        == 0
+    )
+
+
+def test_an_interrupted_save_leaves_the_old_file(cda_fit, tmp_path, monkeypatch):
+    def interrupted(self, path, **options):
+        Path(path).write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    (tmp_path / "fit.nc").write_bytes(b"old")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        cda_fit.save(tmp_path / "fit.nc")
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("fit.nc", b"old")]
+
+
+def test_damaged_foreign_and_newer_files_are_refused(cda_fit, tmp_path):
+    path = tmp_path / "fit.nc"
+    cda_fit.save(path)
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    for content in (
+        b"",
+        b"text",
+        whole[:middle],
+        whole[:middle] + bytes(64) + whole[middle + 64 :],
+    ):
+        path.write_bytes(content)
+        with pytest.raises(bs.InputError, match="damaged"):
+            bs.load(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file.attrs["bayes_shadow_format"] = 99
+    with pytest.raises(bs.InputError, match="Upgrade"):
+        bs.load(path)
+    xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(bs.InputError, match="no saved fit"):
+        bs.load(path)
+
+
+@pytest.mark.end_to_end
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.nc")), ids=lambda path: path.stem)
+def test_files_of_released_formats_still_open(path, no_compiling):
+    """Each file stands beside the table that it gave when written. Never regenerate either."""
+    fit, expected = bs.load(path), pd.read_csv(path.with_suffix(".csv"))
+    np.testing.assert_allclose(fit.shadow()[list(expected)], expected)
+    assert np.isfinite(fit.parameters()["mean"]).all()
+    assert "log_likelihood" in fit.idata.children
+    assert "simulated" in fit._repr_html_()

@@ -1,0 +1,34 @@
+"""What the validation studies share."""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+warnings.simplefilter("ignore")
+
+
+def outside_data(name):
+    """A file that may not be redistributed, from the folder that BAYES_SHADOW_DATA names."""
+    path = Path(os.environ.get("BAYES_SHADOW_DATA", ""), name)
+    if not path.is_file():
+        print(f"Skipping {name}: set BAYES_SHADOW_DATA to the folder that holds it.")
+        return None
+    return path
+
+
+def covered(draws, truth):
+    """The share of true values that lie inside their 90% intervals."""
+    lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
+    return float(np.mean((lower <= truth) & (truth <= upper)))
+
+
+def print_means(rows, by):
+    """Each column's mean over the replications, in percent, with its standard error."""
+    groups = pd.DataFrame(rows).groupby(by, sort=False)
+    cells = (100 * groups.mean()).map("{:.1f}".format) + (100 * groups.sem()).map(
+        " ({:.1f})".format
+    )
+    print(cells.assign(replications=groups.size()).to_string(), flush=True)
