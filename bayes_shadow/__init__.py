@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from bayes_shadow.data import examples, simulate
     from bayes_shadow.data.reading import read_table
     from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+    from bayes_shadow.estimators.engel.model import EngelCurve
     from bayes_shadow.estimators.hybrid.model import Hybrid
+    from bayes_shadow.estimators.switching.model import SwitchingRegression
     from bayes_shadow.inference.priors import Prior
     from bayes_shadow.loading import load
     from bayes_shadow.results.official import to_official_gdp
@@ -23,9 +25,11 @@ __all__ = [
     "CheckWarning",
     "CurrencyDemand",
     "DataWarning",
+    "EngelCurve",
     "Hybrid",
     "InputError",
     "Prior",
+    "SwitchingRegression",
     "__version__",
     "examples",
     "load",
@@ -35,6 +39,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "EngelCurve": "estimators.engel.model",
+    "SwitchingRegression": "estimators.switching.model",
     "CurrencyDemand": "estimators.currency_demand.model",
     "Hybrid": "estimators.hybrid.model",
     "Prior": "inference.priors",

@@ -6,13 +6,16 @@ from typing import Any
 from bayes_shadow.errors import require_choice
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+from bayes_shadow.estimators.engel.model import EngelCurve
 from bayes_shadow.estimators.hybrid.model import Hybrid
+from bayes_shadow.estimators.switching.model import SwitchingRegression
 from bayes_shadow.files import PathLike
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.storage import read_record
 
 ESTIMATORS: dict[str, type[Estimator[Any]]] = {
-    estimator.__name__: estimator for estimator in (CurrencyDemand, Hybrid)
+    estimator.__name__: estimator
+    for estimator in (CurrencyDemand, Hybrid, EngelCurve, SwitchingRegression)
 }
 
 

@@ -19,7 +19,12 @@ from bayes_shadow.loading import estimator_from
 FIT_KEYS = ("unit", "time", "seed", "draws", "chains", "tune", "target_accept")
 _DATA_KEYS = ("until", "ratios")
 # A key that only one estimator takes, for files that do not name their model.
-_TELLING_KEYS = {"cda": "Hybrid", "cash_ratio": "CurrencyDemand"}
+_TELLING_KEYS = {
+    "cda": "Hybrid",
+    "cash_ratio": "CurrencyDemand",
+    "self_employed": "EngelCurve",
+    "consumption": "SwitchingRegression",
+}
 
 
 @dataclass(frozen=True)

@@ -129,3 +129,8 @@ def test_dropped_rows_are_counted_by_cause(data):
     counts = r"6 of 288 rows.*missing country: 1; missing cash_m1: 2; missing inflation: 3\)"
     with pytest.warns(bs.DataWarning, match=counts):
         CDA.priors(data, **INDEX)
+
+
+def test_a_code_for_missing_that_becomes_the_best_value_gets_a_warning(data):
+    with pytest.warns(bs.DataWarning, match="best value of 'unemployment', -99 in row 7"):
+        CDA.priors(with_value(data, "unemployment", -99.0), **INDEX)

@@ -183,6 +183,13 @@ def test_checks_on_the_errors(data):
     walk = np.random.default_rng(0).normal(0, 0.8, (12, 24)).cumsum(axis=1).cumsum(axis=1) / 8
     wandering = data.assign(cash_m1=(data.cash_m1 + 10 + walk.ravel()).clip(1, 99))
     assert check(CDA.fit(wandering, **QUICK), "unit_root").status == "warn"
+    shock = np.tile(np.random.default_rng(0).normal(size=24), 12)
+    shocked = data.assign(cash_m1=data.cash_m1 + shock)
+    assert check(CDA.fit(shocked, **QUICK), "common_shocks").status == "warn"
+    assert (
+        check(CDA.replace(period_effects=True).fit(shocked, **QUICK), "common_shocks").status
+        == "ok"
+    )
     too_high = CDA.replace(natural_level=40).fit(data, **QUICK)
     assert check(too_high, "above_cash_ratio").status == "fail"
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from helpers import (
     CAUSES,
+    CDA,
     HYBRID,
     INDEX,
     PANEL,
@@ -230,3 +231,14 @@ def test_priors_and_prior_paths(hybrid_fit, patchy):
     posterior = hybrid_fit.shadow()
     assert prior["mean"].mean() == pytest.approx(posterior["mean"].mean(), abs=0.2)
     assert prior["sd"].mean() > posterior["sd"].mean()
+
+
+def test_a_scenario_that_the_causes_cannot_see_is_flagged(hybrid_fit, patchy):
+    with pytest.warns(bs.DataWarning, match="changes inflation, but"):
+        hybrid_fit.predict(patchy.assign(inflation=0.0), baseline=patchy)
+
+
+def test_a_unit_whose_cda_path_is_flat_stays_out_of_the_mimic(data):
+    data.loc[data.country == "Simulated 01", list(CDA.determinants)] = 12.3, 300.0, 0.1
+    fit = HYBRID.replace(cda=CDA.replace(payment_split=0)).fit(data, **QUICK)
+    assert set(fit.shadow().query("source == 'cda'").unit) == {"Simulated 01"}

@@ -6,8 +6,16 @@ import pandas as pd
 
 from bayes_shadow.data.reading import read_table
 
-__all__ = ["united_states"]
+__all__ = ["british_households", "united_states"]
 _BUNDLE = Path(__file__).parent / "bundle"
+
+
+def british_households() -> pd.DataFrame:
+    """1,519 households of the Family Expenditure Survey, 1980-82, with no job variable.
+
+    `totexpend` and `income` are in pounds a week, rounded to 10.
+    """
+    return read_table(_BUNDLE / "uk_fes_1980_82.csv")
 
 
 def united_states() -> pd.DataFrame:

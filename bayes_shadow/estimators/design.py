@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Panel, Time
+from bayes_shadow.data.survey import Survey
+from bayes_shadow.errors import InputError
+from bayes_shadow.inference.parameters import Parameter
 
 
 @dataclass(frozen=True)
@@ -24,3 +28,40 @@ class PanelDesign:
     @property
     def rows_used(self) -> int:
         return len(self.panel)
+
+
+@dataclass(frozen=True)
+class SurveyDesign:
+    """`covariates` counts the survey's leading terms, which enter the consumption equation."""
+
+    table: pd.DataFrame
+    survey: Survey
+    covariates: int
+    parameters: dict[str, Parameter]
+    cautions: list[str]
+    unit: None = None
+    time: None = None
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        return self.survey.dropped
+
+    @property
+    def rows_used(self) -> int:
+        return len(self.survey)
+
+    @property
+    def x(self) -> np.ndarray:
+        return self.survey.z[:, : self.covariates]
+
+    @property
+    def gap(self) -> np.ndarray:
+        return np.asarray(self.survey.log_consumption - self.survey.log_income)
+
+
+def require_cross_section(unit: str | None, time: Time) -> None:
+    if unit is not None or time is not None:
+        raise InputError(
+            "A household survey is one cross-section: leave out unit= and time=. For results by "
+            "region or year, use fit.shadow(by=...)."
+        )

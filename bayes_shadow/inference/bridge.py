@@ -8,6 +8,7 @@ The function takes the free variables and then the data, all C-contiguous, and r
 the log density, its gradient, and the values to record.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,8 +26,12 @@ _TABLE = types.CPointer(types.int64)
 def argument_table(
     free_shapes: Sequence[tuple[int, ...]], data: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """For each argument: its offset in the point or its address, then its shape."""
-    entries, offset = [], 0
+    """Zero, then for each argument its offset in the point or its address, and its shape.
+
+    In place of the zero may stand the address of a matrix, whose first row is a centre and whose
+    others are axes. The entry points then take coordinates along those axes.
+    """
+    entries, offset = [0], 0
     for shape in free_shapes:
         entries += [offset, *shape]
         offset += int(np.prod(shape))
@@ -40,14 +45,28 @@ def entry_points(compiled: Any, free: int) -> tuple[Any, Any]:
     call = _caller(compiled, free)
 
     @numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[call-overload]
-    def evaluate(point: Any, table: Any) -> Any:
-        return call(point, table)[0]
+    def evaluate(size: Any, point: Any, table: Any) -> Any:
+        if table[0] == 0:
+            return call(point, table)[0]
+        frame = numba.carray(_as_doubles(table[0]), (size + 1, size))  # type: ignore[call-arg]
+        moved = frame[0].copy()
+        for row in range(size):
+            for k in range(size):
+                moved[k] += point[row] * frame[1 + row, k]
+        result = call(_as_doubles(moved.ctypes.data), table)[0]
+        for row in range(size):
+            moved[row] = 0.0
+            for k in range(size):
+                moved[row] += frame[1 + row, k] * result[1 + k]
+        for k in range(size):
+            result[1 + k] = moved[k]
+        return result
 
     @numba.cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE))
     def log_density(size: Any, point: Any, gradient: Any, value: Any, table: Any) -> int:
         # nutpie takes a positive result for a divergence, from which it can recover.
         try:
-            result = evaluate(point, table)
+            result = evaluate(np.int64(size), point, table)
         except Exception:
             return 1
         total = value[0] = result[0]
@@ -59,7 +78,7 @@ def entry_points(compiled: Any, free: int) -> tuple[Any, Any]:
     @numba.cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _TABLE))
     def record(size: Any, recorded: Any, point: Any, out: Any, table: Any) -> int:
         try:
-            result = evaluate(point, table)
+            result = evaluate(np.int64(size), point, table)
         except Exception:
             return -2
         for k in range(np.int64(recorded)):
@@ -67,6 +86,14 @@ def entry_points(compiled: Any, free: int) -> tuple[Any, Any]:
         return 0
 
     return log_density, record
+
+
+@intrinsic
+def _as_doubles(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.inttoptr(given[0], context.get_value_type(_DOUBLES))
+
+    return _DOUBLES(address), generate
 
 
 def _caller(compiled: Any, free: int) -> Any:
@@ -79,7 +106,7 @@ def _caller(compiled: Any, free: int) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         point, table = given
-        entries = (builder.load(cgutils.gep(builder, table, k)) for k in range(10**6))
+        entries = (builder.load(cgutils.gep(builder, table, k)) for k in itertools.count(1))
         arguments = []
         for number, array_type in enumerate(arrays):
             element = context.get_data_type(array_type.dtype)

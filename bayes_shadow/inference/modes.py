@@ -34,6 +34,11 @@ class Mode:
     def distance(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(np.linalg.norm((points - self.point) @ self.axes / self.sds, axis=-1))
 
+    @property
+    def frame(self) -> np.ndarray:
+        """The point, then the rows of the covariance's symmetric root."""
+        return np.vstack([self.point, (self.axes * self.sds) @ self.axes.T])
+
     def nearby(self, rng: np.random.Generator) -> np.ndarray:
         return self.point + self.axes @ (np.minimum(self.sds, 1.0) * rng.normal(size=self.sds.size))
 
@@ -42,10 +47,13 @@ def find_modes(
     compiled: Compiled, starts: Iterable[Values], rng: np.random.Generator
 ) -> list[Mode]:
     """The distinct optima, heaviest first."""
-    optima = [
-        _climb(compiled, compiled.point(start) + _JITTER * rng.normal(size=compiled.size))
-        for start in starts
-    ]
+    optima, like = [], None
+    for start in starts:
+        optima.append(
+            climb(compiled, compiled.point(start) + _JITTER * rng.normal(size=compiled.size), like)
+        )
+        if like is None and compiled.program.preconditioned and np.isfinite(optima[-1][0]):
+            like = _laplace(compiled, optima[-1][1], optima[-1][0])
     optima = sorted((found for found in optima if np.isfinite(found[0])), key=lambda o: -o[0])
     if not optima:
         raise InputError(
@@ -61,19 +69,27 @@ def find_modes(
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
-def _climb(compiled: Compiled, start: np.ndarray) -> tuple[float, np.ndarray]:
+def climb(
+    compiled: Compiled, start: np.ndarray, like: Mode | None = None
+) -> tuple[float, np.ndarray]:
+    """The optimum above `start`; the curvature of a similar mode, `like`, makes it quicker."""
     at_start = compiled.log_density(start)[0]
     if not np.isfinite(at_start):
         return -np.inf, start
+    axes = None if like is None else like.frame[1:]
 
-    def downhill(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = compiled.log_density(point)
+    def moved(step: np.ndarray) -> np.ndarray:
+        return start + (step if axes is None else step @ axes)
+
+    def downhill(step: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = compiled.log_density(moved(step))
         # L-BFGS-B stops at an infinite value, but backs away from a finite bad one.
-        return (-value if np.isfinite(value) else -at_start + 1e3), -gradient
+        value = value if np.isfinite(value) else at_start - 1e3
+        return -value, -(gradient if axes is None else axes @ gradient)
 
     options = {"maxiter": 3000, "ftol": 1e-12, "gtol": 1e-3}
-    result = minimize(downhill, start, jac=True, method="L-BFGS-B", options=options)
-    return -float(result.fun), result.x
+    result = minimize(downhill, np.zeros_like(start), jac=True, method="L-BFGS-B", options=options)
+    return -float(result.fun), moved(result.x)
 
 
 def _laplace(compiled: Compiled, point: np.ndarray, value: float) -> Mode:

@@ -82,6 +82,14 @@ def variance_term(name: str, typical: float, widest: float) -> Term:
     return Term(name, prior, POSITIVE, start=typical, step=typical)
 
 
+def normal_terms(names: Sequence[str], sds: Any, precision: float) -> tuple[Term, ...]:
+    """Normal priors about zero, which the data are expected to narrow `precision` times."""
+    return tuple(
+        Term(name, Prior("Normal", mu=0, sigma=sd), step=sd / precision)
+        for name, sd in zip(names, sds, strict=True)
+    )
+
+
 def spread_term(name: str) -> Term:
     """The standard deviation, across units, of the logarithm of an error's scale."""
     return Term(name, Prior("HalfNormal", sigma=1), POSITIVE, start=0.5)

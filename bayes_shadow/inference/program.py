@@ -20,7 +20,8 @@ class Program:
     It sees parameters and arrays only as tensors, so no number or size can be frozen into compiled
     code, and `signature` safely says when that can be reused. `terms` names the entries of each
     vector that the graph records, `latent` gives the shape of each free variable that it adds, and
-    `starts` gives varied starting values. One draw in `thinning` is kept.
+    `starts` gives varied starting values. One draw in `thinning` is kept. A `preconditioned`
+    program is sampled in coordinates in which its mode looks like a standard normal.
     """
 
     graph: Callable[..., None]
@@ -31,6 +32,7 @@ class Program:
     latent: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     starts: Callable[[np.random.Generator], Sequence[Values]] = lambda rng: [{}] * 4
     thinning: int = 1
+    preconditioned: bool = False
 
     @cached_property
     def blocks(self) -> dict[str, list[Block]]:

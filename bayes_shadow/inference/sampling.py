@@ -18,11 +18,11 @@ from bayes_shadow.inference.modes import Mode, find_modes
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.progress import progress_bar
 
-# Laplace's approximation is rough, so a mode is tried down to 1/400 of the best one's mass.
-_HEAVY_LOG_MASS = 6.0
+# Laplace's approximation is rough, so a mode is tried down to 1/150 of the best one's mass.
+_HEAVY_LOG_MASS = 5.0
 _MOST_MODES = 4
 _AGREEING_R_HAT = 1.05
-_TOLERATED_DIVERGENCES = 0.001
+_TOLERATED_DIVERGENCES = 0.002
 _CAREFUL_ACCEPT = 0.98
 
 
@@ -70,31 +70,42 @@ class Sample:
     values: Values
     statistics: Values
     modes: dict[str, Any]
+    best: Mode
 
 
 def sample(program: Program, settings: Settings, label: str) -> Sample:
     rng = settings.rng(label)
     with progress_bar(f"{label}: compiling", settings.progress, delay=0, bar_format="{desc}"):
         compiled = Compiled(program)
-    # The chains are the parallelism; threads inside BLAS only slow these small products.
-    with _thread_pools().limit(limits=1):
+    with single_threaded():
         starts = program.starts(rng)
         shown = progress_bar(f"{label}: mode search", settings.progress, iterable=starts)
         modes = find_modes(compiled, shown, rng)
         heavy = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _HEAVY_LOG_MASS]
         tried = heavy[:_MOST_MODES]
-        account: dict[str, Any] = {"starts": len(starts), "optima": len(modes), "heavy": len(heavy)}
-        account |= {"tried": len(tried), "rivals": []}
+        untried = softmax([mode.log_mass for mode in modes])[len(tried) :].sum()
+        account: dict[str, Any] = {"starts": len(starts), "optima": len(modes), "rivals": []}
+        account["untried_mass"] = float(untried)
         run = partial(_run_carefully, compiled, settings, rng, label)
 
         chains = run([tried[k % len(tried)] for k in range(max(settings.chains, len(tried)))])
         if len(tried) == 1 or _agree(chains):
-            return _stacked(chains[: settings.chains], account)
-        basins = _basins(tried, [run([mode] * settings.chains) for mode in tried])
+            return Sample(*_stacked(chains[: settings.chains]), account, modes[0])
+        runs = [chains[k :: len(tried)] for k in range(len(tried))]
+        for mode, own in zip(tried, runs, strict=True):
+            own += run([mode] * (settings.chains - len(own))) if len(own) < settings.chains else []
+        basins = _basins(tried, runs)
     if len(basins) == 1:
         # One region that is slow to cross: the spread chains show that honestly.
-        return _stacked(chains[: settings.chains], account)
-    return _weighted(basins, rng, account)
+        account["r_hat_of_all_chains"] = float(r_hat(_points(chains)).max())
+        return Sample(*_stacked(chains[: settings.chains]), account, modes[0])
+    values, statistics, account["rivals"] = _weighted(basins, rng)
+    return Sample(values, statistics, account, modes[0])
+
+
+def single_threaded() -> Any:
+    """The chains are the parallelism; threads inside BLAS only slow these small products."""
+    return _thread_pools().limit(limits=1)
 
 
 @cache
@@ -137,6 +148,7 @@ def _run_chains(
                 RunningChain(
                     compiled,
                     point if np.isfinite(compiled.log_density(point)[0]) else mode.point,
+                    mode.frame if compiled.program.preconditioned else None,
                     seed=int(rng.integers(2**63)),
                     draws=draws,
                     tune=settings.tune,
@@ -185,23 +197,23 @@ def _apart(first: Sequence[Chain], second: Sequence[Chain]) -> bool:
     return bool((np.abs(a.mean(axis=(0, 1)) - b.mean(axis=(0, 1))) > 2 * spread).any())
 
 
-def _stacked(chains: Sequence[Chain], account: dict[str, Any]) -> Sample:
+def _stacked(chains: Sequence[Chain]) -> tuple[Values, Values]:
     values = {k: np.stack([chain.values[k] for chain in chains]) for k in chains[0].values}
     statistics = {k: np.stack([c.statistics[k] for c in chains]) for k in chains[0].statistics}
     statistics["mode"] = np.zeros(statistics["lp"].shape, dtype=np.int64)
-    return Sample(values, statistics, account)
+    return values, statistics
 
 
 def _weighted(
-    basins: Sequence[tuple[float, list[Chain]]], rng: np.random.Generator, account: dict[str, Any]
-) -> Sample:
+    basins: Sequence[tuple[float, list[Chain]]], rng: np.random.Generator
+) -> tuple[Values, Values, list[dict[str, float]]]:
     """Interleave the regions' draws in proportion to their mass.
 
     Interleaving would hide a region's poor mixing from R-hat, so each keeps its own diagnostics.
     """
     weights = softmax([log_mass for log_mass, _ in basins])
-    parts = [_stacked(chains, account) for _, chains in basins]
-    shape = parts[0].statistics["mode"].shape
+    values, statistics = zip(*(_stacked(chains) for _, chains in basins), strict=True)
+    shape = statistics[0]["mode"].shape
     evenly = (np.arange(np.prod(shape)) + 0.5) / np.prod(shape)
     chosen = rng.permutation(np.searchsorted(np.cumsum(weights), evenly)).reshape(shape)
     where = (chosen, *np.indices(shape))
@@ -213,10 +225,8 @@ def _weighted(
         }
         for weight, (_, chains) in zip(weights, basins, strict=True)
     ]
-    statistics = {k: np.stack([p.statistics[k] for p in parts])[where] for k in parts[0].statistics}
-    return replace(
-        parts[0],
-        values={k: np.stack([part.values[k] for part in parts])[where] for k in parts[0].values},
-        statistics={**statistics, "mode": chosen},
-        modes={**account, "rivals": rivals},
-    )
+
+    def mixed(parts: Sequence[Values]) -> Values:
+        return {name: np.stack([part[name] for part in parts])[where] for name in parts[0]}
+
+    return mixed(values), {**mixed(statistics), "mode": chosen}, rivals

@@ -21,9 +21,7 @@ class Check(NamedTuple):
     message: str
 
 
-def verdict(
-    name: str, value: float, fine: str, trouble: str, warn: Any, fail: Any = False
-) -> Check:
+def verdict(name: str, value: Any, fine: str, trouble: str, warn: Any, fail: Any = False) -> Check:
     status = "fail" if fail else "warn" if warn else "ok"
     return Check(name, status, float(value), fine if status == "ok" else trouble)
 
@@ -50,7 +48,8 @@ def merged(stages: Mapping[str, Sequence[Check]]) -> list[Check]:
 
 def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
     rivals = record.notes["modes"]["rivals"]
-    r_hat = max([diagnostics["r_hat"].max(), *(rival["r_hat"] for rival in rivals)])
+    spread = record.notes["modes"].get("r_hat_of_all_chains", 1.0)
+    r_hat = max([diagnostics["r_hat"].max(), spread, *(rival["r_hat"] for rival in rivals)])
     ess = min([diagnostics["ess"].min(), *(rival["ess"] for rival in rivals)])
     diverging = record.statistics["diverging"].mean()
     found = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {diverging:.2%} divergences"
@@ -70,17 +69,15 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     account = record.notes["modes"]
     weights = [rival["weight"] for rival in account["rivals"]] or [1.0]
     rival_mass = 1 - max(weights)
-    searched = f"Distinct optima from {account['starts']} starts: {account['optima']}"
+    searched = f"Distinct optima from {account['starts']} starts: {account['optima']}."
+    untried = account["untried_mass"]
+    missed = f" Modes with about {untried:.0%} of the mass were too many to sample." * (
+        untried > 0.01
+    )
     if rival_mass < 0.01:
-        untried = account["heavy"] - account["tried"]
-        return verdict(
-            "modes",
-            rival_mass,
-            f"{searched}; no separate rival holds 1% of the posterior.",
-            f"{searched}, of which {untried} of some weight were not sampled. Declare the signs "
-            "that theory gives, or tighten the priors.",
-            warn=untried > 0,
-        )
+        fine = f"{searched} No separate rival holds 1% of the posterior."
+        trouble = f"{searched}{missed} Declare the signs that theory gives, or tighten the priors."
+        return verdict("modes", untried, fine, trouble, missed, untried > 0.2)
     apart, flipped = _differences(record, draws, signable)
     remedy = (
         f"Declare the sign that theory gives {listing(flipped)}."
@@ -90,9 +87,9 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     message = (
         f"The posterior has rival modes, weighted about {', '.join(f'{w:.0%}' for w in weights)}"
         f"; they differ most in {listing(apart, 3)}. The draws mix them in those shares, which "
-        f"are approximate. {remedy}"
+        f"are approximate.{missed} {remedy}"
     )
-    return Check("modes", "warn", rival_mass, message)
+    return Check("modes", "fail" if untried > 0.2 else "warn", rival_mass, message)
 
 
 def _differences(
@@ -138,6 +135,21 @@ def lag_correlation(residuals: np.ndarray, adjacent: np.ndarray) -> tuple[float,
     by_draw = (now * before).sum(1) / np.sqrt((now**2).sum(1) * (before**2).sum(1))
     value = float(by_draw.mean())
     return value, abs(value) > max(0.2, 2.5 / np.sqrt(pairs.size))
+
+
+def common_shocks(errors: np.ndarray, period: np.ndarray, remedy: str) -> Check:
+    """The correlation between different units' standardised errors in the same period."""
+    _, code = np.unique(period, return_inverse=True)
+    sizes = np.bincount(code)
+    pairs = (sizes * (sizes - 1)).sum()
+    products = (np.bincount(code, errors) ** 2).sum() - (errors**2).sum()
+    value = products / max(pairs, 1) / (errors**2).mean()
+    found = f"Different units' errors in the same period have a correlation of {value:.2f}"
+    trouble = (
+        f"{found}. The model takes them as independent, so the intervals are too narrow. {remedy}"
+    )
+    clear = value > max(0.1, 3 * np.sqrt(2 / max(pairs, 1)))
+    return verdict("common_shocks", value, f"{found}.", trouble, clear)
 
 
 def unit_root(roots: np.ndarray, what: str) -> Check:

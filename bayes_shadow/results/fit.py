@@ -154,6 +154,10 @@ class Fit(ABC):
         """The draws, pooled over chains."""
         return {name: pooled(values)[picked] for name, values in self._record.draws.items()}
 
+    def _some(self, most: int) -> np.ndarray:
+        """Evenly spaced draws, for work that does not need them all."""
+        return thinned(int(np.prod(self._record.shape)), most)
+
     def _sampled(self) -> Values:
         """The draws by which to judge the sampler."""
         return self._record.draws

@@ -10,7 +10,14 @@ import xarray as xr
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, read_panel
-from bayes_shadow.errors import DataWarning, InputError, require_choice, require_probability, warn
+from bayes_shadow.errors import (
+    DataWarning,
+    InputError,
+    listing,
+    require_choice,
+    require_probability,
+    warn,
+)
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check
@@ -125,6 +132,7 @@ class PathFit(Fit):
             if not panel.keys.equals(other.keys):
                 raise InputError("new_data and baseline must hold the same units and periods.")
             draws = draws - reference
+            self._warn_of_ignored_changes(panel, other)
         return self._shown(_marked(labelled(panel.labels(), draws, prob), sources))
 
     def plot(
@@ -159,6 +167,28 @@ class PathFit(Fit):
         self, table: pd.DataFrame, rng: np.random.Generator
     ) -> tuple[Panel, np.ndarray, np.ndarray | None]:
         """The usable rows of new data, draws for them, and their sources."""
+
+    def _warn_of_ignored_changes(self, scenario: Panel, baseline: Panel) -> None:
+        """A change in a column that the path does not depend on would pass for 'no effect'."""
+        ignored = [
+            name
+            for name in scenario.table.select_dtypes("number").columns.difference(self._drivers)
+            if name in baseline.table
+            and not np.array_equal(
+                scenario.numbers([name]), baseline.numbers([name]), equal_nan=True
+            )
+        ]
+        if ignored:
+            warn(
+                f"The scenario changes {listing(ignored)}, but this model's path responds only to "
+                f"{listing(self._drivers, 20)}. That change has no effect here by construction.",
+                DataWarning,
+            )
+
+    @property
+    @abstractmethod
+    def _drivers(self) -> list[str]:
+        """The columns that move the path."""
 
     def _new_panel(self, table: pd.DataFrame, required: list[str]) -> Panel:
         settings = self._record.settings

@@ -79,6 +79,7 @@ def cash_design(
     x, terms = np.hstack([panel.numbers(list(signs)), controls]), [*signs, *control_terms]
     _require_estimable(model, panel, cash, x, terms)
     best = _best_levels(model, signs, table, unit, x)
+    cautions += _outlying_best(panel, x, terms, best)
     pilot = pilot_fit(panel, cash, x, autoregressive=model.errors.endswith("ar1"))
     return CashDesign(
         table=table,
@@ -94,7 +95,7 @@ def cash_design(
         best=best,
         errors=model.errors,
         pilot=pilot,
-        parameters=cash_parameters(model, panel, cash, x, terms, pilot),
+        parameters=cash_parameters(model, panel, cash, x, terms, best, pilot),
     )
 
 
@@ -130,6 +131,22 @@ def ratio_cautions(panel: Panel, cash: np.ndarray, name: str) -> list[str]:
             f"Column {name!r} has what looks like a break at {listing(breaks)}. If money was "
             "redefined, end the sample before it or add a dummy for it to the controls."
         )
+    return cautions
+
+
+def _outlying_best(panel: Panel, x: np.ndarray, terms: list[str], best: np.ndarray) -> list[str]:
+    """Every level is measured from the best value, so one bad cell there moves them all."""
+    cautions = []
+    for name, values, level in zip(terms, x.T, best, strict=False):
+        at_best = values == level
+        rest = values[~at_best]
+        if 0 < at_best.mean() < 0.1 and np.abs(rest - level).min() > np.ptp(rest) > 0:
+            where = columns.rows_named(panel.table, at_best)
+            cautions.append(
+                f"The best value of {name!r}, {level:g} in {where}, "
+                "is far from all others, and every estimate is measured from it. If it is a code "
+                "for missing, empty it; otherwise consider best=."
+            )
     return cautions
 
 

@@ -10,7 +10,7 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.summaries import in_brief, thinned
+from bayes_shadow.results.summaries import in_brief
 
 
 class CurrencyDemandFit(PathFit):
@@ -64,6 +64,12 @@ class CurrencyDemandFit(PathFit):
         share = values["error_variance"][:, 0] / self._panel.within(design.cash).var()
         found = [self._sign_assumption(), self._autocorrelation(), self._unit_root()]
         found.append(checks.variance_at_zero({f"error_variance[{design.cash_ratio}]": share}))
+        if len(self._panel.units) > 1:
+            errors = likelihood.one_step_errors(design, self._values(self._some(20)))[0].mean(
+                axis=0
+            )
+            period = self._panel.period[self._panel.gap > 0]
+            found.append(checks.common_shocks(errors, period, "Use period_effects=True."))
         if "payment_split" in values:
             split = values["payment_split"]
             outside = ((split < 0) | (split > 1)).mean()
@@ -96,7 +102,7 @@ class CurrencyDemandFit(PathFit):
         )
 
     def _autocorrelation(self) -> Check:
-        picked = thinned(int(np.prod(self._record.shape)), 100)
+        picked = self._some(100)
         errors, _ = likelihood.one_step_errors(self._design, self._values(picked))
         value, clear = checks.lag_correlation(errors, self._panel.adjacent_later_rows())
         remedy = (

@@ -67,6 +67,7 @@ def cash_parameters(
     cash: np.ndarray,
     x: np.ndarray,
     terms: list[str],
+    best: np.ndarray,
     pilot: Pilot,
 ) -> dict[str, Parameter]:
     signs = {**model.determinants, **model.payments}
@@ -79,7 +80,7 @@ def cash_parameters(
         sign, sd = signs.get(name), _CONTROL_SDS * spread[k]
         if sign:
             group = "determinants" if name in model.determinants else "payments"
-            distance = np.abs(x[:, k] - (x[:, k].min() if sign == "+" else x[:, k].max())).mean()
+            distance = np.abs(x[:, k] - best[k]).mean()
             sd = (
                 _SHARE_OF_CASH[group] * cash.mean() / np.sqrt(len(getattr(model, group))) / distance
             )

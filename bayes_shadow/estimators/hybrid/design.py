@@ -14,6 +14,7 @@ from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.design import PanelDesign
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
+from bayes_shadow.estimators.hybrid.published import fraction_cautions
 from bayes_shadow.inference.parameters import Parameter
 
 if TYPE_CHECKING:
@@ -67,7 +68,11 @@ def hybrid_design(
             f"currency demand estimate (units {listing(known)}). Use the same units and periods."
         )
 
-    distance = None if cash is None else cash.distance[in_cash[found]]
+    distance = None
+    if cash is not None:
+        specification = source.model if isinstance(source, CurrencyDemandFit) else source
+        moving = cash.determinants if specification.payment_split == 0 else None
+        distance = cash.distance[in_cash[found], :moving]
     usable = found[_usable(complete.take(found), values[found, len(model.causes) :], distance)]
     if len(usable) - len(set(complete.unit[usable])) < len(names) + 2:
         raise InputError(
@@ -98,7 +103,7 @@ def hybrid_design(
         unit=unit,
         time=time,
         panel=panel,
-        cautions=[] if cash is None else cash.cautions,
+        cautions=fraction_cautions(source) if cash is None else cash.cautions,
         sample=sample,
         rows=rows,
         x=x,
@@ -158,7 +163,10 @@ def _usable(candidates: Panel, y: np.ndarray, distance: np.ndarray | None) -> np
     usable = [
         rows.stop - rows.start >= _LEAST_PERIODS
         and np.ptp(y[rows], axis=0).all()
-        and (distance is None or np.ptp(distance[rows], axis=0).any())
+        and (
+            distance is None
+            or (np.ptp(distance[rows], axis=0) > 1e-9 * np.ptp(distance, axis=0)).any()
+        )
         for rows in candidates.slices
     ]
     return np.array(usable)[candidates.code]

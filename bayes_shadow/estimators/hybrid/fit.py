@@ -16,7 +16,6 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.summaries import thinned
 
 
 class HybridFit(PathFit):
@@ -33,6 +32,10 @@ class HybridFit(PathFit):
         if self._design.cash is None or isinstance(source, CurrencyDemandFit):
             return None if self._design.cash is None else source
         return CurrencyDemandFit(source, self._record.stages["cda"], self._design.cash)
+
+    @property
+    def _drivers(self) -> list[str]:
+        return list(self.model.causes)
 
     @property
     def _indicator_names(self) -> list[str]:
@@ -168,7 +171,7 @@ class HybridFit(PathFit):
         return verdict("cda_agreement", correlation, found, trouble, warn, correlation < 0)
 
     def _autocorrelation(self) -> Check:
-        picked = thinned(int(np.prod(self._record.shape)), 50)
+        picked = self._some(50)
         errors = np.concatenate([unit.one_step_errors() for unit in self._units(picked)], axis=1)
         return measurement.autocorrelation_check(
             errors,

@@ -26,7 +26,7 @@ from bayes_shadow.estimators.hybrid import likelihood
 from bayes_shadow.estimators.hybrid.anchor import Anchor, anchor_from_fit, anchor_from_table
 from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
 from bayes_shadow.estimators.hybrid.fit import HybridFit
-from bayes_shadow.estimators.hybrid.paths import hybrid_paths, rescaled
+from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, hybrid_paths, rescaled
 from bayes_shadow.estimators.hybrid.published import published_table
 from bayes_shadow.inference.parameters import prior_rows
 from bayes_shadow.inference.priors import Prior
@@ -50,6 +50,9 @@ class Hybrid(Estimator[HybridFit]):
         "cda_estimate", or None. A table adds none.
     prior_strength: multiplies the precision of the prior on the units' variances.
     priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
+
+    Priors on `cause` and `loading` hold at the reference scale, and `build` gives the MIMIC stage
+    alone, at that scale. A fit multiplies each draw by the parameter `scale`.
     """
 
     _fit_class = HybridFit
@@ -163,7 +166,14 @@ class Hybrid(Estimator[HybridFit]):
 
 def _all_prior_rows(design: HybridDesign, anchor: Anchor, program: Program) -> list[dict[str, Any]]:
     handed_on = anchor.prior_rows(design.sample.unit_names)
-    return anchor.first_stage.priors + handed_on + prior_rows(program.parameters)
+    own = [
+        {
+            **row,
+            "prior": row["prior"] + " at the reference scale" * (row["parameter"] in SCALE_POWERS),
+        }
+        for row in prior_rows(program.parameters)
+    ]
+    return anchor.first_stage.priors + handed_on + own
 
 
 def _side_by_side(

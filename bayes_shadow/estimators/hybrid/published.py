@@ -57,3 +57,11 @@ def published_table(source: Any) -> pd.DataFrame:
             "Give a mean between 0 and 100 percent and a positive sd."
         )
     return pd.DataFrame({"unit": [str(unit) for unit in units], "mean": mean, "sd": sd})
+
+
+def fraction_cautions(table: pd.DataFrame) -> list[str]:
+    caution = (
+        "No mean in the table exceeds 1, so they look like fractions. They are read as percent of "
+        "GDP: multiply mean and sd by 100 if they are fractions."
+    )
+    return [caution] if table["mean"].max() <= 1 else []

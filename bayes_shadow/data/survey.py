@@ -1,0 +1,112 @@
+"""A household survey: its usable rows, their logarithms, regressors and weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.errors import InputError
+
+_ROWS_PER_TERM = 10
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`z` holds the regressors less their `centre`, and `origins` the column behind each term.
+
+    The weights sum to Kish's effective sample size, so their scale cannot fake precision, and
+    unequal weights cost what they should.
+    """
+
+    table: pd.DataFrame
+    log_consumption: np.ndarray
+    log_income: np.ndarray
+    z: np.ndarray
+    centre: np.ndarray
+    terms: list[str]
+    origins: list[str]
+    weights: np.ndarray
+    dropped: dict[str, int]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def shares(self) -> np.ndarray:
+        return np.asarray(self.weights / self.weights.sum())
+
+    @property
+    def is_binary(self) -> np.ndarray:
+        return np.asarray(((self.z == self.z.min(0)) | (self.z == self.z.max(0))).all(axis=0))
+
+    @property
+    def spans(self) -> np.ndarray:
+        """A large change in each regressor: its range if binary, else two sds."""
+        return np.where(self.is_binary, np.ptp(self.z, axis=0), 2 * self.z.std(axis=0))
+
+    def count(self, names: Sequence[str]) -> int:
+        """How many terms come from these columns."""
+        return sum(origin in names for origin in self.origins)
+
+
+def read_survey(
+    table: pd.DataFrame, consumption: str, income: str, names: Sequence[str], weights: str | None
+) -> Survey:
+    limits.require_within(len(table), limits.HOUSEHOLDS, "households", "Use a subsample.")
+    positive = [consumption, income, *([] if weights is None else [weights])]
+    columns.require_columns(table, [*positive, *names])
+    values = {name: columns.numbers(table, name) for name in positive}
+    if weights is not None and (values[weights] < 0).any():
+        where = columns.rows_named(table, values[weights] < 0)
+        raise InputError(f"The weights {weights!r} are negative in {where}. Correct them.")
+    rows = columns.RowFilter(len(table))
+    for name, column in values.items():
+        rows.drop(np.isnan(column), f"missing {name}")
+        rows.drop(column == 0, f"zero {name}")
+        rows.drop(column < 0, f"negative {name}")
+    rows.drop_missing(table, names)
+    rows.require_some()
+    used = table[rows.keep]
+
+    parts = [columns.regressors(used, [name]) for name in names]
+    z = np.hstack([np.empty((len(used), 0)), *(matrix for matrix, _ in parts)])
+    terms = [term for _, own in parts for term in own]
+    limits.require_within(len(terms), limits.SURVEY_REGRESSORS, "regressors", "Merge categories.")
+    needed = _ROWS_PER_TERM * (len(terms) + 3)
+    if len(used) < needed:
+        raise InputError(
+            f"Too few households: {len(terms)} regressor(s) need at least {needed} usable rows, "
+            f"and there are {len(used)}. Add households, or use fewer regressors."
+        )
+    raw = np.ones(len(used)) if weights is None else values[weights][rows.keep]
+    raw = raw / raw.max()
+    centre = np.average(z, axis=0, weights=raw) if terms else np.empty(0)
+    for term, flat in zip(terms, columns.is_flat(z - centre, z), strict=True):
+        if flat:
+            raise InputError(f"Column {term!r} is constant in the usable rows. Remove it.")
+    logs = [np.log(values[name][rows.keep]) for name in (consumption, income)]
+    gap = logs[0] - logs[1]
+    if np.ptp(gap) < 1e-9:
+        raise InputError(f"{consumption!r} is a fixed share of {income!r}. Check the two columns.")
+    with_gap = np.column_stack([z - centre, gap - np.average(gap, weights=raw)])
+    columns.require_independent(
+        with_gap, [*terms, f"log({consumption}/{income})"], "with a constant"
+    )
+    origins = [name for name, (_, own) in zip(names, parts, strict=True) for _ in own]
+    scaled = raw * raw.sum() / (raw**2).sum()
+    return Survey(used, logs[0], logs[1], z - centre, centre, terms, origins, scaled, rows.dropped)
+
+
+def period_cautions(survey: Survey, least: float, most: float) -> list[str]:
+    """Warn if the median ratio of consumption to income is outside its usual range."""
+    ratio = float(np.exp(np.median(survey.log_consumption - survey.log_income)))
+    if least <= ratio <= most:
+        return []
+    return [
+        f"The median household's consumption is {ratio:.3g} times its income, so the two seem to "
+        "cover different periods, or consumption is only a part such as food. A factor common to "
+        "all households does not change the estimate, but a short spending period adds noise."
+    ]

@@ -1,0 +1,1 @@
+"""The Pissarides-Weber Engel-curve estimator."""

@@ -1,0 +1,95 @@
+"""A fitted Engel curve."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.estimators.engel import likelihood
+from bayes_shadow.inference.program import Values
+from bayes_shadow.report import display
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.summaries import in_brief, labelled
+from bayes_shadow.results.survey_fit import Evasion, SurveyFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class EngelFit(SurveyFit):
+    _name = "Engel curve"
+    _design: SurveyDesign
+
+    def multiplier(self, prob: float = 0.9) -> pd.DataFrame:
+        """True over reported income of the self-employed: central, and the paper's two bounds.
+
+        Their reported income varies more than employees'. The "volatility" bound puts all of the
+        excess down to true income, and the "concealment" bound to unequal under-reporting.
+        """
+        values = self._values()
+        excess = 0.5 * np.diff(values["income_error_variance"], axis=1)
+        draws = np.exp(values["log_multiplier"] + excess * np.array([0, -1, 1]))
+        return self._shown(
+            labelled({"bound": ["central", "volatility", "concealment"]}, draws, prob)
+        )
+
+    def plot(self) -> "Figure":
+        """Both groups' Engel curves for the average household, over the households."""
+        from bayes_shadow.report.survey_plots import engel_plot
+
+        survey, design, values = self._survey, self._design, self._values()
+        adjusted = survey.log_consumption - design.x @ values["coefficient"].mean(axis=0)
+        low, high = np.quantile(survey.log_income, [0.01, 0.99])
+        grid = np.linspace(low, high, 30)
+        centred, share = grid - survey.shares @ survey.log_income, survey.centre[design.covariates]
+        curves = {
+            name: values["intercept"]
+            + values["elasticity"] * (centred + values["log_multiplier"] * (k - share))
+            for k, name in enumerate(likelihood.GROUPS)
+        }
+        points = (survey.log_income, adjusted, likelihood.is_self_employed(design))
+        return engel_plot(points, grid, curves, self._title(), display.notice(self._checks))
+
+    def _evasion(self, picked: Any = slice(None)) -> Iterator[Evasion]:
+        return likelihood.evasion(self._design, self._values(picked))
+
+    def _observed(self) -> Values:
+        return {"log_consumption": self._survey.log_consumption}
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        error, sd = likelihood.errors(self._design, self._values(picked))["log_consumption"]
+        return {"log_consumption": self._survey.log_consumption - error + rng.normal(0, sd)}
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        density = np.empty((int(np.prod(self._record.shape)), len(self._survey)))
+        for first in range(0, len(density), 100):
+            picked = slice(first, first + 100)
+            both = likelihood.errors(self._design, self._values(picked)).values()
+            density[picked] = sum(
+                -0.5 * (e / sd) ** 2 - np.log(np.sqrt(2 * np.pi) * sd) for e, sd in both
+            )
+        density *= self._survey.weights
+        return {"household": density}, self._observed_rows
+
+    def _model_checks(self) -> list[Check]:
+        values = self._values()
+        elasticity, below = values["elasticity"], (values["log_multiplier"] < 0).mean()
+        clarity = elasticity.mean() / elasticity.std()
+        slope = f"The income elasticity is {in_brief(elasticity, 2)}"
+        flat = f"{slope}, too near zero to turn spending into income: the prior sets the estimate."
+        sign = f"The probability that the self-employed over-report is {below:.2f}"
+        none = f"{sign}. The data show no clear under-reporting by them."
+        found = [
+            verdict("elasticity", clarity, f"{slope}.", flat, clarity < 4, clarity < 2),
+            verdict("below_zero", below, f"{sign}.", none, below > 0.05),
+        ]
+        if "feedback" in values:
+            slopes = values["income_coefficient"][:, self._design.covariates + 1 :]
+            mean = slopes.mean(axis=0)
+            strength = mean @ np.linalg.solve(np.atleast_2d(np.cov(slopes.T)), mean) / mean.size
+            told = f"The instruments' first-stage F is about {strength:.1f}"
+            weak = f"{told}, below 10: they barely predict income. Find stronger ones."
+            found.append(verdict("weak_instruments", strength, f"{told}.", weak, strength < 10))
+        return found

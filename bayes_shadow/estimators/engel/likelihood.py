@@ -1,0 +1,124 @@
+"""The Engel curve's priors and its likelihood, which needs only each group's cross-products.
+
+The sampled parameter is `log_multiplier` = shift / elasticity, so that a prior can be put on the
+quantity of interest, and an elasticity near zero cannot send it to infinity.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.data.survey import Survey
+from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.inference.parameters import (
+    POSITIVE,
+    Parameter,
+    Term,
+    normal_terms,
+    override,
+    variance_term,
+)
+from bayes_shadow.inference.priors import Prior
+from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.results.survey_fit import Evasion, household_chunks
+
+GROUPS = ("employees", "self-employed")
+
+
+def engel_parameters(
+    survey: Survey, covariates: int, priors: Mapping[str, Prior]
+) -> dict[str, Parameter]:
+    precision = np.sqrt(survey.weights.sum())
+
+    def equation(prefix: str, values: np.ndarray, count: int) -> list[Parameter]:
+        mean, sd = survey.shares @ values, values.std()
+        intercept = Term(
+            "", Prior("Normal", mu=mean, sigma=2.5 * sd), start=mean, step=sd / precision
+        )
+        slopes = normal_terms(survey.terms[:count], 2.5 * sd / survey.spans[:count], precision)
+        variances = tuple(variance_term(group, sd**2 / 2, 4 * sd**2) for group in GROUPS)
+        return [
+            Parameter(f"{prefix}intercept", (intercept,)),
+            Parameter(f"{prefix}coefficient", slopes),
+            Parameter(f"{prefix}error_variance", variances, is_scale=True),
+        ]
+
+    elasticity = Term("", Prior("Normal", mu=0.5, sigma=1), POSITIVE, start=0.5, step=1 / precision)
+    parameters = [
+        Parameter("log_multiplier", normal_terms([""], [1.0], precision / 10)),
+        Parameter("elasticity", (elasticity,)),
+        *equation("", survey.log_consumption, covariates),
+        *equation("income_", survey.log_income, len(survey.terms)),
+    ]
+    if len(survey.terms) > covariates + 1:
+        parameters.append(Parameter("feedback", normal_terms(GROUPS, [1.0, 1.0], precision)))
+    return override(parameters, priors)
+
+
+def is_self_employed(design: SurveyDesign) -> np.ndarray:
+    return np.asarray(design.survey.z[:, design.covariates] > 0)
+
+
+def _columns(design: SurveyDesign) -> np.ndarray:
+    """Log consumption, centred log income, one, and the regressors with S after the covariates."""
+    survey = design.survey
+    income = survey.log_income - survey.shares @ survey.log_income
+    return np.column_stack([survey.log_consumption, income, np.ones(len(survey)), survey.z])
+
+
+def graph(tensors: Mapping[str, Any]) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    elasticity, slopes = tensors["elasticity"], tensors["income_coefficient"]
+    rest = pt.zeros(slopes.shape[0] - tensors["coefficient"].shape[0] - 1)
+    shift = elasticity * tensors["log_multiplier"]
+    # A row of `_columns` times one of these is that row's error.
+    own = pt.concatenate(
+        [[1.0], -elasticity, -tensors["intercept"], -tensors["coefficient"], -shift, rest]
+    )
+    income = pt.concatenate(
+        [[0.0, 1.0], tensors["mean_income"] - tensors["income_intercept"], -slopes]
+    )
+    deviance = 0
+    for k in range(len(GROUPS)):
+        spending = own - tensors["feedback"][k] * income if "feedback" in tensors else own
+        for contrast, name in ((spending, "error_variance"), (income, "income_error_variance")):
+            squares, variance = contrast @ (tensors["products"][k] @ contrast), tensors[name][k]
+            deviance += tensors["sizes"][k] * pt.log(2 * np.pi * variance) + squares / variance
+    pm.Potential("likelihood", -0.5 * deviance)
+
+
+def program(design: SurveyDesign) -> Program:
+    survey, table, group = design.survey, _columns(design), is_self_employed(design)
+    weights = survey.weights * np.array([~group, group])
+    arrays = {
+        "products": np.array([table.T * own @ table for own in weights]),
+        "sizes": weights.sum(axis=1),
+        "mean_income": np.array([survey.shares @ survey.log_income]),
+    }
+    return Program(graph, (), design.parameters, arrays, preconditioned=True)
+
+
+def errors(design: SurveyDesign, draws: Values) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For consumption and for income, by (draw, household): the error and its sd."""
+    survey, group = design.survey, is_self_employed(design).astype(int)
+    income = (
+        survey.log_income - draws["income_intercept"] - draws["income_coefficient"] @ survey.z.T
+    )
+    true_income = _columns(design)[:, 1] + draws["log_multiplier"] * survey.z[:, design.covariates]
+    spending = survey.log_consumption - draws["intercept"] - draws["coefficient"] @ design.x.T
+    spending -= draws["elasticity"] * true_income
+    if "feedback" in draws:
+        spending -= draws["feedback"][:, group] * income
+    return {
+        "log_consumption": (spending, np.sqrt(draws["error_variance"])[:, group]),
+        "log_income": (income, np.sqrt(draws["income_error_variance"])[:, group]),
+    }
+
+
+def evasion(design: SurveyDesign, draws: Values) -> Iterator[Evasion]:
+    group, log_multiplier = is_self_employed(design), draws["log_multiplier"]
+    for rows in household_chunks(design.rows_used, len(log_multiplier)):
+        yield rows, group[None, rows], log_multiplier

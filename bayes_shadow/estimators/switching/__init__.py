@@ -1,0 +1,1 @@
+"""The endogenous switching regression with unobserved separation."""

@@ -1,0 +1,99 @@
+"""The flexible one-regime model that two regimes have to beat out of sample.
+
+The gap's location, log scale and skew are all linear in Z. Its standardised value r, passed through
+sinh(stretch asinh(r) - skew), is Student-t (Jones and Pewsey 2009; Rosco, Jones and Pewsey 2011).
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import digamma, gammaln
+
+from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.estimators.switching import likelihood
+from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.modes import climb
+from bayes_shadow.inference.program import Program
+from bayes_shadow.inference.progress import progress_bar
+from bayes_shadow.inference.sampling import Sample, Settings, single_threaded
+
+_FOLDS = 10
+# Prior sds, in standardised units, of slopes in the location, the log scale and the skew.
+_SLOPE_SDS = (2.5, 0.5, 0.15)
+
+
+def held_out_advantage(
+    design: SurveyDesign, program: Program, sampled: Sample, settings: Settings
+) -> np.ndarray:
+    """Each household's held-out log density under two regimes, less that under one.
+
+    Both models are refitted, by their posterior mode, to each nine tenths of the survey.
+    """
+    survey = design.survey
+    scale = design.gap.std()
+    gap = (design.gap - np.median(design.gap)) / scale
+    z = np.column_stack([np.ones(len(survey)), survey.z / survey.spans])
+    # Dealt by the rank of the gap, so that the folds do not depend on the order of the rows.
+    fold = np.empty(len(survey), dtype=int)
+    fold[np.lexsort((*z.T, gap))] = settings.rng("folds").permutation(len(survey)) % _FOLDS
+    advantage = np.empty(len(survey))
+    with single_threaded():
+        whole = _fit_one_regime(gap, z, survey.weights, np.zeros(3 * z.shape[1] + 2))
+        for k in progress_bar("Two regimes or one", settings.progress, iterable=range(_FOLDS)):
+            held, weights = fold == k, survey.weights * (fold != k)
+            compiled = Compiled(replace(program, arrays={**program.arrays, "weights": weights}))
+            _, point = climb(compiled, sampled.best.point, sampled.best)
+            values = {name: value[None] for name, value in compiled.values(point).items()}
+            one = one_regime_density(_fit_one_regime(gap, z, weights, whole), gap[held], z[held])[0]
+            advantage[held] = likelihood.log_density(design, values)[0, held] - one + np.log(scale)
+    return advantage
+
+
+def one_regime_density(
+    theta: np.ndarray, gap: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """Each row's log density, and a function that gives the gradient of their weighted sum."""
+    location, log_scale, skew = theta[:-2].reshape(3, -1) @ z.T
+    stretch, nu = np.exp(theta[-2]), 10 * np.exp(theta[-1])
+    r = (gap - location) * np.exp(-log_scale)
+    angle = stretch * np.arcsinh(r) - skew
+    t, slope = np.sinh(angle), np.cosh(angle)
+    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * np.log(nu * np.pi)
+    kernel = np.log1p(t**2 / nu)
+    jacobian = np.log(stretch * slope) - 0.5 * np.log1p(r**2) - log_scale
+
+    def gradient(weights: np.ndarray) -> np.ndarray:
+        by_angle = t / slope - (nu + 1) * t * slope / (nu + t**2)
+        by_r = by_angle * stretch / np.sqrt(1 + r**2) - r / (1 + r**2)
+        linear = np.array([-by_r * np.exp(-log_scale), -by_r * r - 1, -by_angle]) * weights @ z
+        by_nu = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu - kernel
+        by_nu += (nu + 1) * t**2 / (nu * (nu + t**2))
+        return np.r_[
+            linear.ravel(), weights @ (by_angle * (angle + skew) + 1), weights @ by_nu * nu / 2
+        ]
+
+    return constant - (nu + 1) / 2 * kernel + jacobian, gradient
+
+
+def _fit_one_regime(
+    gap: np.ndarray, z: np.ndarray, weights: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    sds = np.r_[[[3.0] + [sd] * (z.shape[1] - 1) for sd in _SLOPE_SDS]].ravel()
+    sds = np.r_[sds, 0.5, 1.5]
+    step = weights.sum() ** -0.5
+
+    def downhill(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        theta = scaled * step
+        density, gradient = one_regime_density(theta, gap, z)
+        value = weights @ density - 0.5 * ((theta / sds) ** 2).sum()
+        if not np.isfinite(value):
+            return 1e30, np.zeros_like(theta)
+        return -value, (theta / sds**2 - gradient(weights)) * step
+
+    with np.errstate(all="ignore"):
+        found = minimize(
+            downhill, start / step, jac=True, method="L-BFGS-B", options={"ftol": 1e-7}
+        )
+    return np.asarray(found.x * step)

@@ -1,0 +1,65 @@
+"""Pictures of the household-survey estimators."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayes_shadow.report.fan_chart import draw_fan
+from bayes_shadow.report.figure import BLUE, ORANGE, new_figure, tidy
+
+
+def switching_plot(
+    probability: np.ndarray,
+    gap: np.ndarray,
+    replicates: np.ndarray,
+    shares: np.ndarray,
+    title: str,
+    notice: tuple[str, str] | None,
+) -> Figure:
+    figure = new_figure((9.5, 4), title, notice)
+    left, right = figure.subplots(1, 2)
+    left.hist(probability, np.linspace(0, 1, 26), weights=100 * shares, color=BLUE)
+    left.set(
+        xlabel="probability of evading (posterior mean)", ylabel="% of households", xlim=(0, 1)
+    )
+
+    edges = np.linspace(np.quantile(gap, 0.002), np.quantile(gap, 0.998), 41)
+    predicted = np.array([np.histogram(row, edges, weights=100 * shares)[0] for row in replicates])
+    lower, upper = np.quantile(predicted, [0.05, 0.95], axis=0)
+    right.stairs(
+        upper, edges, baseline=lower, fill=True, color=BLUE, alpha=0.35, label="predicted, 90%"
+    )
+    right.stairs(
+        np.histogram(gap, edges, weights=100 * shares)[0], edges, color="black", label="observed"
+    )
+    right.set(xlabel="log consumption less log reported income", ylabel="% of households")
+    right.set_ylim(0, 1.15 * right.get_ylim()[1])
+    right.legend(frameon=False, fontsize=9, ncols=2, loc="upper center")
+    tidy(left)
+    tidy(right)
+    return figure
+
+
+def engel_plot(
+    points: tuple[np.ndarray, np.ndarray, np.ndarray],
+    grid: np.ndarray,
+    curves: Mapping[str, np.ndarray],
+    title: str,
+    notice: tuple[str, str] | None,
+) -> Figure:
+    """`points` holds log income, log consumption and the group; `curves` draws on the grid."""
+    figure = new_figure((8, 4.6), title, notice)
+    axes = figure.subplots()
+    income, spending, group = points
+    for k, ((name, draws), colour) in enumerate(zip(curves.items(), (BLUE, ORANGE), strict=True)):
+        axes.plot(
+            income[group == k], spending[group == k], ".", color=colour, alpha=0.15, markersize=3
+        )
+        draw_fan(axes, grid, draws.mean(axis=0), [np.quantile(draws, [0.05, 0.95], axis=0)], colour)
+        axes.lines[-1].set_label(f"{name}, with 90% interval")
+    axes.set(xlabel="log reported income", ylabel="log consumption, at average covariates")
+    axes.set(xlim=grid[[0, -1]], ylim=np.quantile(spending, [0.002, 0.998]))
+    axes.legend(frameon=False, fontsize=9)
+    tidy(axes)
+    return figure
