@@ -11,6 +11,8 @@ from bayes_shadow.errors import CheckWarning, DataWarning, InputError
 from bayes_shadow.version import __version__
 
 if TYPE_CHECKING:
+    from bayes_shadow.analysis.comparison import compare
+    from bayes_shadow.analysis.sweep import sweep
     from bayes_shadow.data import examples, simulate
     from bayes_shadow.data.reading import read_table
     from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
@@ -31,14 +33,18 @@ __all__ = [
     "Prior",
     "SwitchingRegression",
     "__version__",
+    "compare",
     "examples",
     "load",
     "read_table",
     "simulate",
+    "sweep",
     "to_official_gdp",
 ]
 
 _HOMES = {
+    "compare": "analysis.comparison",
+    "sweep": "analysis.sweep",
     "EngelCurve": "estimators.engel.model",
     "SwitchingRegression": "estimators.switching.model",
     "CurrencyDemand": "estimators.currency_demand.model",

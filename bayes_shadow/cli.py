@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -11,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError
-from bayes_shadow.files import replacing
+from bayes_shadow.files import replacing, writable_folder
 from bayes_shadow.version import __version__
 
+Writers = Mapping[str, Callable[[Path], Any]]
 _BUNDLE = Path(__file__).parent / "data" / "bundle"
 
 
@@ -26,9 +26,14 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="fit the hybrid to the bundled United States data")
     demo.set_defaults(study=_BUNDLE / "united_states.toml", data=_BUNDLE / "us_quarterly.csv")
     fit = commands.add_parser("fit", help="fit a study file's model to your data")
-    fit.add_argument("study", type=Path, metavar="STUDY.toml")
-    fit.add_argument("--data", type=Path, required=True, metavar="FILE", help="the table of data")
-    for command in (demo, fit):
+    sweep = commands.add_parser("sweep", help="refit over the study file's [grid]; it can resume")
+    sweep.add_argument("--one-at-a-time", action="store_true", help="vary each key alone")
+    for command in (fit, sweep):
+        command.add_argument("study", type=Path, metavar="STUDY.toml")
+        command.add_argument(
+            "--data", type=Path, required=True, metavar="FILE", help="the table of data"
+        )
+    for command in (demo, fit, sweep):
         command.add_argument(
             "--out", type=Path, required=True, metavar="DIR", help="for the results"
         )
@@ -44,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             # The summary at the end gives both kinds once.
             warnings.simplefilter("ignore", DataWarning)
             warnings.simplefilter("ignore", CheckWarning)
-            _fit(arguments)
+            _run(arguments)
     except (InputError, OSError) as error:
         print(f"bayes-shadow: {error}", file=sys.stderr)
         return 2
@@ -54,39 +59,60 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _fit(arguments: argparse.Namespace) -> None:
+def _run(arguments: argparse.Namespace) -> None:
     from bayes_shadow.data.reading import read_table
-    from bayes_shadow.report.export import write_csv
     from bayes_shadow.study import FIT_KEYS, read_study
 
     study = read_study(arguments.study)
     data, notes = study.prepared(read_table(arguments.data))
-    _require_writable(arguments.out)
+    folder = writable_folder(arguments.out)
     given = {k: v for k, v in vars(arguments).items() if k in FIT_KEYS and v is not None}
-    fit = study.model.fit(data, **(study.settings | given), progress=sys.stderr.isatty())
-    writers = {
+    settings = study.settings | given | {"progress": sys.stderr.isatty()}
+    if arguments.command == "sweep":
+        combine = "one_at_a_time" if arguments.one_at_a_time else "all"
+        result, writers = _sweep(
+            study, data, settings | {"combine": combine, "folder": folder / "settings"}
+        )
+    else:
+        result, writers = _fit(study, data, settings)
+    _write_all(folder, writers)
+    print(*notes, result, f"Wrote {', '.join(writers)} to {folder}", sep="\n")
+
+
+def _fit(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writers]:
+    from bayes_shadow.report.export import write_csv
+
+    fit = study.model.fit(data, **settings)
+    return fit, {
         "shadow.csv": partial(write_csv, fit.shadow()),
         "parameters.csv": partial(write_csv, fit.parameters()),
         "checks.csv": partial(write_csv, fit.checks()),
         "fit.nc": fit.save,
         "shadow.png": partial(fit.plot().savefig, dpi=130),
     }
-    _write_all(arguments.out, writers)
-    print(*notes, fit, f"Wrote {', '.join(writers)} to {arguments.out}", sep="\n")
 
 
-def _require_writable(folder: Path) -> None:
-    """Find out before the fit, not after it, and leave nothing behind."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
+def _sweep(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writers]:
+    from bayes_shadow.analysis.sweep import sweep
+    from bayes_shadow.report.export import write_csv
+
+    if not study.grid:
         raise InputError(
-            f"Cannot write to {str(folder)!r} ({error.strerror}). Give --out a writable folder."
-        ) from error
+            'The study has no [grid]. Add one, with lines like errors = ["iid", "ar1"].'
+        )
+    found = sweep(study.model, data, study.grid, **settings)
+    table = found.table()
+    if (table["status"] == "error").all():
+        raise InputError(f"No setting could be fitted. The first said: {table['message'][0]}")
+    return found, {
+        "sweep.csv": partial(write_csv, table),
+        "paths.csv": partial(write_csv, found.paths()),
+        "tornado.png": partial(found.plot_tornado().savefig, dpi=130),
+        "specification_curve.png": partial(found.plot_specification_curve().savefig, dpi=130),
+    }
 
 
-def _write_all(folder: Path, writers: Mapping[str, Callable[[Path], Any]]) -> None:
+def _write_all(folder: Path, writers: Writers) -> None:
     """No file is replaced until all are written, so that a folder never mixes two runs."""
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as pending:

@@ -14,6 +14,10 @@ class InputError(ValueError):
     """The data or the specification cannot be used; the message names cause and remedy."""
 
 
+class PriorError(InputError):
+    """A prior's key is unknown, or the prior is impossible for its parameter."""
+
+
 class DataWarning(UserWarning):
     """The data can be used, but rows were left out or something in them looks wrong."""
 

@@ -1,6 +1,7 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,3 +35,16 @@ def existing_file(path: PathLike) -> Path:
     if not file.is_file():
         raise InputError(f"There is no file {str(file)!r}. Check the path.")
     return file
+
+
+def writable_folder(path: PathLike) -> Path:
+    """Find out before long work, not after it, and leave nothing behind."""
+    folder = Path(path).expanduser()
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {str(folder)!r} ({error.strerror}). Give a writable folder."
+        ) from error
+    return folder

@@ -32,6 +32,7 @@ class Study:
     model: Estimator[Any]
     settings: dict[str, Any]
     preparation: Mapping[str, Any]
+    grid: Mapping[str, Any]
 
     def prepared(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         """The table with the study's ratios and without its late rows, and a note of the latter."""
@@ -64,10 +65,11 @@ def read_study(path: PathLike) -> Study:
     valid = isinstance(preparation, dict) and set(preparation) <= set(_DATA_KEYS)
     if not valid or not isinstance(preparation.get("ratios", {}), dict):
         raise InputError("The study's [data] table takes `until` and a table [data.ratios].")
+    grid = content.pop("grid", {})
     for key, name in _TELLING_KEYS.items():
         if key in content:
             content.setdefault("model", name)
-    return Study(estimator_from(content), settings, preparation)
+    return Study(estimator_from(content), settings, preparation, grid)
 
 
 def _ratio(table: pd.DataFrame, name: str, recipe: Any) -> np.ndarray:

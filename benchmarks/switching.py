@@ -22,14 +22,19 @@ def plain_model(data, priors):
             name, rows["median"].to_numpy(), (rows.upper - rows.lower).to_numpy() / 3.29
         )
 
+    def student(name):
+        return pm.StudentT(
+            name, nu=3, sigma=priors.upper[priors["parameter"] == name].to_numpy() / 2.353
+        )
+
     with pm.Model() as model:
-        reporting = normal("intercept")[0] + z[:, :11] @ normal("coefficient")
+        reporting = normal("intercept")[0] + z[:, :11] @ student("coefficient")
         evading = (
             reporting
             + pm.HalfNormal("shift", 2 * gap.std(), shape=1)[0]
-            + z[:, :11] @ normal("difference")
+            + z[:, :11] @ student("difference")
         )
-        index = normal("selection_intercept")[0] + z @ normal("selection")
+        index = normal("selection_intercept")[0] + z @ student("selection")
         sd = pm.math.sqrt(pm.InverseGamma("error_variance", 1.5, 0.15 * gap.var(), shape=2))
         rho = pm.Uniform("correlation", -0.95, 0.95, shape=2)
         parts = [
@@ -67,11 +72,9 @@ def efficiency():
 
 def growth():
     MODEL.fit(bs.simulate.survey(400, seed=0), seed=0, draws=10, chains=1, tune=50, progress=False)
+    surveys = [bs.simulate.survey(size, seed=0) for size in (3000, 30_000)]
     small, large = (
-        timed(
-            lambda d=bs.simulate.survey(size, seed=0): MODEL.fit(d, seed=0, progress=False).shadow()
-        )[0]
-        for size in (3000, 30_000)
+        timed(lambda d=d: MODEL.fit(d, seed=0, progress=False).shadow())[0] for d in surveys
     )
     return large / small, peak_gigabytes()
 

@@ -1,5 +1,6 @@
 """What every specification can do."""
 
+import hashlib
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -54,10 +55,7 @@ class Estimator(ABC, Generic[FitType]):
         periods, or a year column and a quarter or month column.
         """
         settings = Settings.checked(seed, draws, chains, tune, target_accept, progress)
-        design = self._announced(data, unit, time)
-        self._require_room(design, settings.draws * settings.chains)
-        fit: FitType = self._fit_class(self, self._run(design, settings), design)
-        return fit
+        return self._fit(self._announced(data, unit, time), settings)
 
     def build(self, data: pd.DataFrame, unit: str | None = None, time: Time = None) -> Any:
         """The `pm.Model` that `fit` samples, in the user's units, to inspect or extend."""
@@ -104,6 +102,36 @@ class Estimator(ABC, Generic[FitType]):
 
     @abstractmethod
     def _prior_shadow(self, design: Any, prob: float, draws: int, seed: int) -> pd.DataFrame: ...
+
+    def _fit(self, design: Any, settings: Settings) -> FitType:
+        self._require_room(design, settings.draws * settings.chains)
+        fit: FitType = self._fit_class(self, self._run(design, settings), design)
+        return fit
+
+    def _with(self, setting: Mapping[str, Any]) -> Self:
+        """A copy with a sweep's setting applied: each key is an argument or a prior key."""
+        changes = {key: value for key, value in setting.items() if key in self._arguments}
+        priors = {key: value for key, value in setting.items() if key not in changes}
+        for key, value in priors.items():
+            if not isinstance(value, Prior):
+                known = self._setting_names()
+                raise InputError(
+                    f"The grid's {key!r} is no argument, and its value {value!r} is no prior."
+                    f"{suggestion(key, known)} The arguments are: {', '.join(known)}."
+                )
+        kept = changes.get("priors", self._arguments.get("priors")) or {}
+        # A prior for a whole parameter would lose to the model's own for its terms.
+        kept = {
+            key: prior
+            for key, prior in kept.items()
+            if key.partition("[")[0] not in {*priors, *changes}
+        }
+        return self.replace(
+            **changes | ({"priors": {**kept, **priors}} if "priors" in self._arguments else {})
+        )
+
+    def _setting_names(self) -> list[str]:
+        return list(self._arguments)
 
     def _extend(self, design: Any) -> None:
         """Add to the built model what `fit` works out after sampling."""
@@ -203,12 +231,20 @@ class Estimator(ABC, Generic[FitType]):
         return f"{type(self).__name__}({arguments})"
 
 
+def require_model(model: Any) -> Estimator[Any]:
+    if not isinstance(model, Estimator):
+        hint = " Use fit.model." if isinstance(model, Fit) else ""
+        raise InputError(f"A specification is needed, not a {type(model).__name__}.{hint}")
+    return model
+
+
 def plain(value: Any) -> Any:
     """An argument in the types that JSON and TOML have."""
     if isinstance(value, Prior | Estimator):
         return value._as_dict()
     if isinstance(value, Fit):
-        return {"fit": value._record.model, "settings": value._record.settings}
+        digest = hashlib.sha256(next(iter(value._record.draws.values())).tobytes()).hexdigest()
+        return {"fit": value._record.model, "settings": value._record.settings, "draws": digest}
     if isinstance(value, pd.DataFrame):
         return plain(value.to_dict("records"))
     if isinstance(value, Mapping):

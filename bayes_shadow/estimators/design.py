@@ -9,6 +9,7 @@ from bayes_shadow.data.panel import Panel, Time
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.errors import InputError
 from bayes_shadow.inference.parameters import Parameter
+from bayes_shadow.results.survey_fit import MEASURES
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class PanelDesign:
     @property
     def rows_used(self) -> int:
         return len(self.panel)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.panel.table.index
+
+    def labels(self) -> pd.DataFrame:
+        """The columns that name the rows of `fit.shadow()`."""
+        return self.panel.labels()
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,13 @@ class SurveyDesign:
     @property
     def rows_used(self) -> int:
         return len(self.survey)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.survey.table.index
+
+    def labels(self) -> pd.DataFrame:
+        return pd.DataFrame({"measure": MEASURES})
 
     @property
     def x(self) -> np.ndarray:

@@ -95,10 +95,17 @@ class UnitDraws:
         noise = rng.normal(size=self.fitted.shape)
         if kind == "predictive":
             return np.asarray(self.fitted + np.sqrt(self.latent_variance) * noise)
-        variance = self.latent_variance / (1 + self.latent_variance * self._h)
-        mean = variance * (self._a @ self.y.T - self._h * self.fitted)
         noise -= noise.mean(axis=1, keepdims=True)
-        return np.asarray(self.fitted + mean + np.sqrt(variance) * noise)
+        return np.asarray(self.expected() + np.sqrt(self._remaining_variance) * noise)
+
+    @property
+    def _remaining_variance(self) -> np.ndarray:
+        return np.asarray(self.latent_variance / (1 + self.latent_variance * self._h))
+
+    def expected(self) -> np.ndarray:
+        """The latent variable's mean given causes and indicators."""
+        surprise = self._a @ self.y.T - self._h * self.fitted
+        return np.asarray(self.fitted + self._remaining_variance * surprise)
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
         """(draw, period, indicator) deviations with fresh errors."""

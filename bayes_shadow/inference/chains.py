@@ -35,13 +35,18 @@ class RunningChain:
     """
 
     def __init__(
-        self, compiled: Compiled, start: np.ndarray, frame: np.ndarray | None, **settings: Any
+        self,
+        compiled: Compiled,
+        start: np.ndarray,
+        frame: np.ndarray | None,
+        thinning: int,
+        **settings: Any,
     ) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             import nutpie
 
-        self._frame = frame
+        self._frame, self._thinning = frame, thinning
         self._compiled, self._draws = compiled, settings["draws"]
         finished = self._finished = [0]
         accepted = inspect.signature(nutpie.sample).parameters
@@ -88,7 +93,7 @@ class RunningChain:
         import pyarrow
 
         column = pyarrow.array(batch.column(name))[-self._draws :]
-        every = self._compiled.program.thinning
+        every = self._thinning
         if hasattr(column, "flatten"):
             return np.asarray(column.flatten()).reshape(self._draws, -1)[::every].copy()
         return np.array(column)[::every]

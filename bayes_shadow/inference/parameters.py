@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.errors import InputError, listing, suggestion
+from bayes_shadow.errors import PriorError, listing, suggestion
 from bayes_shadow.inference.density import Density
 from bayes_shadow.inference.priors import Prior
 
@@ -102,7 +102,7 @@ def override(
     valid = list(dict.fromkeys(k for p in parameters for k in (p.name, *map(p.key, p.terms))))
     for key in priors:
         if key not in valid:
-            raise InputError(
+            raise PriorError(
                 f"The prior key {key!r} is unknown.{suggestion(key, valid)} "
                 f"Valid keys: {listing(valid, 60)}.{hint}"
             )
@@ -113,7 +113,7 @@ def override(
         if prior is not None:
             term = replace(term, prior=prior, is_default=False)
         if term.density.mass < _LEAST_MASS * term.prior._density.mass:
-            raise InputError(
+            raise PriorError(
                 f"The prior {term.prior} puts no weight between {term.allowed[0]:g} and "
                 f"{term.allowed[1]:g}, where {key} must lie. Move the prior, or change the "
                 "declared sign."

@@ -24,6 +24,7 @@ _MOST_MODES = 4
 _AGREEING_R_HAT = 1.05
 _TOLERATED_DIVERGENCES = 0.002
 _CAREFUL_ACCEPT = 0.98
+_TRIAL_DRAWS, _FULL_RUN = 200, 3000
 
 
 @dataclass(frozen=True)
@@ -120,13 +121,26 @@ def _run_carefully(
     label: str,
     modes: Sequence[Mode],
 ) -> list[Chain]:
-    """Chains that diverge are run once more with smaller steps, and that run stands."""
-    chains = _run_chains(compiled, settings, rng, label, modes)
+    """Chains that diverge get smaller steps, and slow ones more; the second run then stands."""
+    thinning = compiled.program.thinning
+    chains = _run_chains(compiled, settings, rng, label, modes, thinning)
     diverging = np.mean([chain.statistics["diverging"] for chain in chains])
-    if diverging <= _TOLERATED_DIVERGENCES or settings.target_accept >= _CAREFUL_ACCEPT:
+    rough = diverging > _TOLERATED_DIVERGENCES and settings.target_accept < _CAREFUL_ACCEPT
+    slow = compiled.program.preconditioned and _nearly_mixed(chains)
+    # A run this short is a trial, which neither remedy would make trustworthy.
+    if settings.draws < _TRIAL_DRAWS or not (rough or slow):
         return chains
-    careful = replace(settings, target_accept=_CAREFUL_ACCEPT, tune=2 * settings.tune)
-    return _run_chains(compiled, careful, rng, f"{label}, smaller steps", modes)
+    if rough:
+        settings = replace(settings, target_accept=_CAREFUL_ACCEPT, tune=2 * settings.tune)
+    return _run_chains(compiled, settings, rng, f"{label}, again", modes, thinning * (1 + 2 * slow))
+
+
+def _nearly_mixed(chains: Sequence[Chain]) -> bool:
+    points = _points(chains)
+    if points[..., 0].size < _FULL_RUN:
+        return False
+    worst = r_hat(points).max()
+    return bool(worst < 1.1 and (worst > 1.009 or bulk_ess(points).min() < 420))
 
 
 def _run_chains(
@@ -135,9 +149,10 @@ def _run_chains(
     rng: np.random.Generator,
     label: str,
     modes: Sequence[Mode],
+    thinning: int,
 ) -> list[Chain]:
     """One chain from near each mode given."""
-    draws = settings.draws * compiled.program.thinning
+    draws = settings.draws * thinning
     length = settings.tune + draws
     running: list[RunningChain] = []
     finished: list[Chain] = []
@@ -149,6 +164,7 @@ def _run_chains(
                     compiled,
                     point if np.isfinite(compiled.log_density(point)[0]) else mode.point,
                     mode.frame if compiled.program.preconditioned else None,
+                    thinning,
                     seed=int(rng.integers(2**63)),
                     draws=draws,
                     tune=settings.tune,

@@ -43,6 +43,20 @@ def notice(checks: Sequence[Any]) -> tuple[str, str] | None:
     return (" ".join(parts), _COLOURS[found[0].status]) if found else None
 
 
+def notice_of_many(statuses: Sequence[str], what: str) -> tuple[str, str] | None:
+    told = {"error": "could not be fitted", "fail": "FAILED A CHECK", "warn": "have warnings"}
+    parts = [
+        f"{statuses.count(status)} {text}" for status, text in told.items() if status in statuses
+    ]
+    colour = _COLOURS["fail" if {"fail", "error"} & set(statuses) else "warn"]
+    return (f"Of {len(statuses)} {what}, {' and '.join(parts)}.", colour) if parts else None
+
+
+def table_html(title: str, table: pd.DataFrame) -> str:
+    body = table.to_html(float_format="{:.2f}".format, max_rows=60)
+    return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>{body}</div>'
+
+
 def as_text(title: str, headline: str, checks: Sequence[Any]) -> str:
     lines = [f"{c.status.upper()} {c.check}: {c.message}" for c in troubles(checks)]
     paragraphs = [title, headline, *(lines or [_ALL_PASSED])]

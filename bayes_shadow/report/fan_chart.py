@@ -82,9 +82,9 @@ def common_range(grid: list[Any], *, from_zero: bool) -> None:
         axes.set_ylim(min(0, ends.min()) if from_zero else ends.min(), ends.max())
 
 
-def add_key(figure: Figure, handles: list[Any]) -> None:
+def add_key(figure: Figure, handles: list[Any], columns: int = 4) -> None:
     """A legend between the title and the charts."""
-    columns = min(len(handles), 4)
+    columns = min(len(handles), columns)
     lines = math.ceil(len(handles) / columns)
     heading = figure.get_suptitle()
     above = 0.06 + 0.2 * (heading.count("\n") + 1)

@@ -6,7 +6,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-BLUE, GREY, ORANGE = "#1f5c99", "#6b6b6b", "#d1701a"
+BLUE, GREY, ORANGE, RED = "#1f5c99", "#6b6b6b", "#d1701a", "#b3261e"
+# A line about the checks, and its colour.
+Notice = tuple[str, str] | None
 
 
 class NotebookFigure(Figure):

@@ -1,6 +1,6 @@
 """The checks that several estimators share. docs/checks.md gives their thresholds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +26,14 @@ def verdict(name: str, value: Any, fine: str, trouble: str, warn: Any, fail: Any
     return Check(name, status, float(value), fine if status == "ok" else trouble)
 
 
-def worst_status(statuses: Iterable[str]) -> str:
-    return max(statuses, key=SEVERITY.index, default="ok")
+def brief_status(found: Sequence[Check]) -> tuple[str, str]:
+    """The worst status, and the names of the checks not passed."""
+    parts = [
+        f"{status}: {', '.join(check.check for check in found if check.status == status)}"
+        for status in ("fail", "warn")
+        if any(check.status == status for check in found)
+    ]
+    return max((check.status for check in found), key=SEVERITY.index), "; ".join(parts)
 
 
 def merged(stages: Mapping[str, Sequence[Check]]) -> list[Check]:

@@ -12,23 +12,31 @@ import xarray as xr
 from bayes_shadow.errors import CheckWarning, require_count, warn
 from bayes_shadow.files import PathLike
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
-from bayes_shadow.inference.parameters import prior_table
+from bayes_shadow.inference.parameters import prior_key, prior_table
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import checked_seed, stream
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.record import Record, pooled
+from bayes_shadow.results.sensitivity import power_scaling
 from bayes_shadow.results.storage import draws_dataset, write_record
 from bayes_shadow.results.summaries import labelled, thinned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNINFORMED = {
+    "natural_level": "No data inform the natural level: it is an assumption, and enters in full.",
+    "payment_split": "No data inform the payment split once it is given a prior.",
+    "table_error": "No data inform the published table's error.",
+}
+
 
 class Fit(ABC):
     """Posterior draws with the specification and the data that gave them."""
 
+    _measure: str
     # The parameters whose sign a user can declare.
     _signable: ClassVar[tuple[str, ...]] = ()
 
@@ -72,6 +80,37 @@ class Fit(ABC):
         table = labelled(diagnostics[["parameter", "term"]], draws[:, diagnostics.index], prob)
         table[["r_hat", "ess"]] = diagnostics[["r_hat", "ess"]].to_numpy()
         return self._shown(table)
+
+    def sensitivity(self, power: float = 1.25) -> pd.DataFrame:
+        """How far each prior, and the likelihood, moves the result; by reweighting, with no refit.
+
+        `weaker` and `stronger` are the quantity's mean with the component raised to 1 / `power`
+        and to `power`; trust them where `pareto_k` is at most 0.7. `verdict` is "driven by data",
+        "driven by the prior" or "in conflict".
+        """
+        record = self._record
+        log_priors, parameters = (
+            {
+                prior_key(name, term): column
+                for name, values in arrays.items()
+                for term, column in zip(terms[name], pooled(values).T, strict=True)
+            }
+            for arrays, terms in (
+                (record.log_prior, record.prior_terms),
+                (self._sampled(), record.terms),
+            )
+        )
+        uninformed = {
+            key: text for key in log_priors if (text := _UNINFORMED.get(key.partition("[")[0]))
+        }
+        parameters = {key: parameters[key] for key in log_priors if key in parameters}
+        headline, total = ("shadow", self._headline_draws()[1]), self._total_log_likelihood()
+        table = power_scaling(headline, parameters, log_priors, total, uninformed, power)
+        if any(check.check == "sign_assumption" and check.status != "ok" for check in self._checks):
+            table.loc[0, "note"] += (
+                " Power-scaling cannot see the sign constraints, which matter here."
+            )
+        return self._shown(table.assign(note=table["note"].str.strip()))
 
     def priors(self) -> pd.DataFrame:
         """The priors that were in force."""
@@ -146,6 +185,25 @@ class Fit(ABC):
 
     @abstractmethod
     def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values: ...
+
+    @abstractmethod
+    def _estimates(self) -> np.ndarray:
+        """Draws of the rows of `shadow()`."""
+
+    @abstractmethod
+    def _headline_draws(self) -> tuple[str, np.ndarray]:
+        """What the one number that stands for the fit measures, and its draws."""
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        return np.sum([terms.sum(axis=1) for terms in self._log_likelihood()[0].values()], axis=0)
+
+    def _judged_fit(self) -> "Fit":
+        """The fit whose predictions a comparison of models scores."""
+        return self
+
+    def _clusters(self, rows: list[str]) -> np.ndarray:
+        """For the rows of the log likelihood, codes of the groups that are independent."""
+        return np.arange(len(rows))
 
     def _thumbnail(self) -> "Figure":
         return self.plot()

@@ -24,7 +24,7 @@ from bayes_shadow.results.checks import Check
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.official import included_by_row, to_official_gdp
 from bayes_shadow.results.record import pooled
-from bayes_shadow.results.summaries import labelled, quantiles, summarise, thinned
+from bayes_shadow.results.summaries import bands, labelled, summarise, thinned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,6 +94,42 @@ class PathFit(Fit):
         shares = 100 * np.column_stack([between, within]) / (between + within)[:, None]
         return self._shown(labelled({"component": ["between", "within"]}, shares, prob))
 
+    def uncertainty(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
+        """source, share: the percent of the intervals' variance that comes from each source.
+
+        It covers the given units and periods (default: all). A source's share is its covariance
+        with the estimate, so the shares sum to 100, and a small one can be below zero.
+        """
+        selected, draws = self._panel.select(unit, time), self._draws()
+        covariance: dict[str, float] = {}
+        for number, rows in enumerate(self._panel.slices):
+            if selected[rows].any():
+                centred = (draws[:, rows] - draws[:, rows].mean(axis=0)) * selected[rows]
+                for source, part in self._uncertain_parts(number).items():
+                    covariance[source] = covariance.get(source, 0.0) + (part * centred).sum()
+        shares = 100 * np.array(list(covariance.values())) / sum(covariance.values())
+        return self._shown(pd.DataFrame({"source": list(covariance), "share": shares}))
+
+    def contributions(
+        self, unit: Any = None, time: Any = None, *, since: Any = None, prob: float = 0.9
+    ) -> pd.DataFrame:
+        """term, mean, sd, lower, upper: each determinant's part in a level, and their total.
+
+        The level is the average over the given units and periods. With `since`, a period, the
+        parts are those of the change from then to `time`.
+        """
+        weights = self._row_weights({"unit": unit, "time": time}, None)
+        if since is not None:
+            if time is None:
+                raise InputError("A change needs both ends. Give time= as well as since=.")
+            weights = weights - self._row_weights({"unit": unit, "time": since}, None)
+        total, parts = self._draws() @ weights, self._explained_parts(weights)
+        rest = total - sum(parts.values())
+        if not np.allclose(rest, 0, atol=1e-9):
+            parts["unexplained"] = rest
+        draws = np.column_stack([*parts.values(), total])
+        return self._shown(labelled({"term": [*parts, "total"]}, draws, prob))
+
     def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
         """unit, time, below_zero, above_cash_ratio: the probability of an impossible value."""
         draws, ceiling = self._draws(kind), self._cash_ratio()
@@ -145,12 +181,10 @@ class PathFit(Fit):
         rows = np.flatnonzero(self._panel.select(unit))
         draws, sources = self._draws(kind, official), self._sources()
         draws = draws if unit is None else draws[:, rows]
-        probs = sorted({0.5, prob}, reverse=True)
-        bands = {p: quantiles(draws, [(1 - p) / 2, (1 + p) / 2]) for p in probs}
         return fan_charts(
             self._panel.take(rows),
             draws.mean(axis=0),
-            bands,
+            bands(draws, prob),
             title=self._title(),
             measure=self._measure if official is None else "% of official GDP",
             notice=display.notice(self._checks),
@@ -189,6 +223,24 @@ class PathFit(Fit):
     @abstractmethod
     def _drivers(self) -> list[str]:
         """The columns that move the path."""
+
+    @abstractmethod
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        """(draw, row) parts of a unit's path, by source of uncertainty, that sum to it."""
+
+    @abstractmethod
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """Draws of each term's part in a weighted sum of the rows."""
+
+    def _estimates(self) -> np.ndarray:
+        return self._draws()
+
+    def _headline_draws(self) -> tuple[str, np.ndarray]:
+        return f"average shadow economy, {self._measure}", self._draws().mean(axis=1)
+
+    def _clusters(self, rows: list[str]) -> np.ndarray:
+        unit_of = dict(zip(self._panel.row_names(), self._panel.code, strict=True))
+        return np.array([unit_of[row] for row in rows])
 
     def _new_panel(self, table: pd.DataFrame, required: list[str]) -> Panel:
         settings = self._record.settings

@@ -18,6 +18,13 @@ def quantiles(draws: np.ndarray, levels: list[float]) -> np.ndarray:
     return np.hstack([np.quantile(draws[:, part], levels, axis=0) for part in column_chunks(draws)])
 
 
+def bands(draws: np.ndarray, prob: float) -> dict[float, np.ndarray]:
+    """The ends of the 50% interval and of the `prob` interval, wider first."""
+    require_probability(prob)
+    probs = sorted({0.5, prob}, reverse=True)
+    return {p: quantiles(draws, [(1 - p) / 2, (1 + p) / 2]) for p in probs}
+
+
 def summarise(draws: np.ndarray, prob: float) -> pd.DataFrame:
     """One row for each column of a (draw, quantity) array."""
     require_probability(prob)

@@ -48,6 +48,7 @@ def measures(survey: Survey, evasion: Iterable[Evasion], groups: np.ndarray) -> 
 
 class SurveyFit(Fit):
     _name: ClassVar[str]
+    _measure = "% of total income"
 
     def shadow(self, prob: float = 0.9, *, by: str | None = None) -> pd.DataFrame:
         """measure, mean, sd, lower, upper, in percent; with `by`, for each value of that column.
@@ -56,7 +57,7 @@ class SurveyFit(Fit):
         is hidden income over reported income, and `share_of_total` over the sum of both.
         """
         if by is None:
-            return self._shown(labelled({"measure": MEASURES}, self._measures(), prob))
+            return self._shown(labelled({"measure": MEASURES}, self._estimates(), prob))
         columns.require_columns(self._survey.table, [by])
         codes, values = pd.factorize(self._survey.table[by], sort=True, use_na_sentinel=False)
         limits.require_within(len(values), limits.UNITS, f"groups in {by!r}", "Put it into bands.")
@@ -73,7 +74,10 @@ class SurveyFit(Fit):
         survey: Survey = self._design.survey
         return survey
 
-    def _measures(self) -> np.ndarray:
+    def _headline_draws(self) -> tuple[str, np.ndarray]:
+        return f"unreported income, {self._measure}", self._estimates()[:, -1]
+
+    def _estimates(self) -> np.ndarray:
         return pooled(self._record.extras["measures"])
 
     @property
@@ -89,7 +93,7 @@ class SurveyFit(Fit):
         return f"{self._name}: {len(self._survey):,} households{label}"
 
     def _headline(self) -> str:
-        _, of_reported, of_total = self._measures().T
+        _, of_reported, of_total = self._estimates().T
         return (
             f"Unreported income: {display.with_interval(of_total, '% of total income')}, or "
             f"{display.with_interval(of_reported, '% of reported income')}."

@@ -60,6 +60,26 @@ class CashDesign(PanelDesign):
         paths += draws["natural_level"]
         return paths
 
+    def uncertain_parts(self, draws: Mapping[str, Any], distance: np.ndarray) -> dict[str, Any]:
+        """The shadow economy at `distance`, split by source of uncertainty."""
+        steady = {**draws, "natural_level": 0.0}
+        if "payment_split" in draws:
+            steady["payment_split"] = draws["payment_split"].mean()
+        of_coefficients, natural = self.shadow(steady, distance), draws["natural_level"]
+        of_split = self.shadow(draws, distance) - natural - of_coefficients
+        return {
+            "CDA coefficients": of_coefficients,
+            "natural level": natural,
+            "payment split": of_split,
+        }
+
+    def explained_parts(
+        self, draws: Mapping[str, Any], distance: np.ndarray, weights: np.ndarray
+    ) -> dict[str, Any]:
+        by_term = (self.shadow_slopes(draws) * (weights @ distance)).T
+        natural = draws["natural_level"][:, 0] * round(weights.sum(), 12)
+        return {"natural level": natural, **dict(zip(self.terms, by_term, strict=False))}
+
     def average_excess(self, draws: Mapping[str, Any]) -> np.ndarray:
         """The shadow economy's average over the rows, less the natural level."""
         return np.asarray(self.shadow_slopes(draws) @ self.distance.mean(axis=0))

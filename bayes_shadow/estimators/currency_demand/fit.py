@@ -38,6 +38,13 @@ class CurrencyDemandFit(PathFit):
         distance = panel.numbers(self._drivers) - self._design.best
         return panel, self._design.shadow(self._values(), distance), None
 
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        distance = self._design.distance[self._panel.slices[unit]]
+        return self._design.uncertain_parts(self._values(), distance)
+
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        return self._design.explained_parts(self._values(), self._design.distance, weights)
+
     def _cash_ratio(self) -> np.ndarray:
         return self._design.cash
 

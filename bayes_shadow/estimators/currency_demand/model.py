@@ -8,13 +8,16 @@ fast in both economies, so a share of M1 is a share of total GDP. The split w is
 mean contribution over the mean ratio with payments at their best level.
 """
 
+import itertools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from bayes_shadow import limits
 from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import InputError, is_number, require_choice, suggestion
 from bayes_shadow.estimators import arguments
@@ -101,6 +104,46 @@ class CurrencyDemand(Estimator[CurrencyDemandFit]):
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_distinct([cash_ratio, *drivers, *cards, *self.controls])
+
+    def subsets(self, optional: Sequence[str] | None = None) -> dict[str, Self]:
+        """This model without each subset of the `optional` regressors, by name, for `bs.compare`.
+
+        By default the controls are optional. A subset that leaves no determinant is skipped.
+        """
+        names = self.controls if optional is None else arguments.column_names("optional", optional)
+        known = [*self.determinants, *self.payments, *self.controls]
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f"{name!r} is no regressor of this model.{suggestion(name, known)}"
+                )
+        limits.require_within(2 ** len(names), limits.SETTINGS, "subsets", "Make fewer optional.")
+        return {
+            f"without {', '.join(gone)}" if gone else "all": self._without(gone)
+            for size in range(len(names) + 1)
+            for gone in itertools.combinations(names, size)
+            if set(self.determinants) - set(gone)
+        }
+
+    def _without(self, gone: Sequence[str]) -> Self:
+        def rest(mapping: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in mapping.items() if name not in gone}
+
+        payments = rest(self.payments)
+        priors = {
+            key: prior
+            for key, prior in self._priors.items()
+            if re.split(r"[\[\]=]", f"{key}[")[1] not in gone
+            and (payments or key != "payment_split")
+        }
+        return self.replace(
+            determinants=rest(self.determinants),
+            payments=payments,
+            controls=[name for name in self.controls if name not in gone],
+            best=rest(self.best) if isinstance(self.best, Mapping) else self.best,
+            payment_split=self.payment_split if payments else None,
+            priors=priors,
+        )
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> CashDesign:
         return cash_design(self, table, unit, time)

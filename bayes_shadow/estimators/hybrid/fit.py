@@ -1,6 +1,7 @@
 """A fitted hybrid."""
 
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,56 @@ class HybridFit(PathFit):
                 distance = own.numbers(drivers) - design.cash.best
                 paths[:, rows] = design.cash.shadow(self._cda_values(), distance)
         return panel, paths, np.where(np.isin(panel.unit.astype(str), known), "hybrid", "cda")
+
+    @cached_property
+    def _level_distance(self) -> np.ndarray:
+        """The first stage's distances, replaced by their unit's mean on the MIMIC's rows."""
+        design, sample = self._design, self._design.sample
+        assert design.cash is not None
+        distance = design.cash.distance
+        distance[design.rows] = sample.means(distance[design.rows])[sample.code]
+        return distance
+
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        design, rows, name = self._design, self._panel.slices[unit], self._panel.unit_names[unit]
+        path, values = self._draws()[:, rows], self._mimic_values()
+        mimic, latent = np.zeros((2, *path.shape))
+        if name in design.sample.unit_names:
+            number = design.sample.unit_names.index(name)
+            own = design.rows[design.sample.slices[number]] - rows.start
+            expected = next(islice(self._units(), number, None)).expected()
+            # What the common scale adds is the first stage's uncertainty.
+            steady = values["scale"].mean() / values["scale"]
+            mimic[:, own] = steady * expected
+            latent[:, own] = steady * (path[:, own] - values["level"][:, [number]] - expected)
+        parts, first = {}, "published table"
+        if design.cash is not None:
+            parts = design.cash.uncertain_parts(self._cda_values(), self._level_distance[rows])
+            first = next(iter(parts))
+        parts |= {first: np.zeros(1), "MIMIC parameters": mimic, "latent error": latent}
+        return parts | {first: path - sum(parts.values())}
+
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        design, sample, values = self._design, self._design.sample, self._mimic_values()
+        if design.cash is None:
+            parts = {"published level": values["level"] @ np.bincount(sample.code, weights)}
+        else:
+            parts = design.cash.explained_parts(self._cda_values(), self._level_distance, weights)
+        moved = values["cause"] * (weights[design.rows] @ sample.within(design.x))
+        for name, part in zip(self.model.causes, moved.T, strict=True):
+            parts[name] = parts.get(name, 0) + part
+        return parts
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        total = super()._total_log_likelihood()
+        if self.cda is None:
+            return total
+        return np.asarray(
+            total + self.cda._total_log_likelihood()[self._record.extras["first_stage_draw"]]
+        )
+
+    def _judged_fit(self) -> PathFit:
+        return self if self.cda is None else self.cda
 
     def _cash_ratio(self) -> np.ndarray | None:
         return None if self._design.cash is None else self._design.cash.cash

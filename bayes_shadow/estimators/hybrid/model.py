@@ -9,9 +9,10 @@ units share. So the MIMIC is sampled at a reference scale, and each of its draws
 levels and its common scale from one currency demand draw.
 """
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,7 @@ from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.summaries import labelled
 
+_OWN_PRIORS = ("cause", "loading", "error_variance", "error_spread", "persistence")
 # `priors` and `build` need the first stage's posterior, and take no seed of their own.
 _FIRST_STAGE = Settings(0, DRAWS, CHAINS, TUNE, TARGET_ACCEPT, progress=False)
 
@@ -103,6 +105,26 @@ class Hybrid(Estimator[HybridFit]):
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> HybridDesign:
         return hybrid_design(self, table, unit, time)
+
+    def _with(self, setting: Mapping[str, Any]) -> Self:
+        source = self.cda
+        if isinstance(source, pd.DataFrame):
+            return super()._with(setting)
+        cda = source.model if isinstance(source, CurrencyDemandFit) else source
+
+        def is_own(key: str) -> bool:
+            name, _, term = key.partition("[")
+            return key in self._arguments or (name in _OWN_PRIORS and term != f"{cda.cash_ratio}]")
+
+        passed_on = {key: value for key, value in setting.items() if not is_own(key)}
+        own = {key: value for key, value in setting.items() if is_own(key)}
+        for key in passed_on.keys() - cda._arguments.keys():
+            if not isinstance(passed_on[key], Prior):
+                own[key] = passed_on.pop(key)
+        return super()._with({"cda": cda._with(passed_on) if passed_on else source, **own})
+
+    def _setting_names(self) -> list[str]:
+        return [*self._arguments, *list(inspect.signature(CurrencyDemand).parameters)[:-1]]
 
     def _anchor(self, design: HybridDesign, settings: Settings) -> Anchor:
         if design.cash is None:

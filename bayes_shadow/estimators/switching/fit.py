@@ -145,7 +145,7 @@ class SwitchingFit(SurveyFit):
         )
 
     def _negative(self) -> Check:
-        below = (self._measures()[:, 1] < 0).mean()
+        below = (self._estimates()[:, 1] < 0).mean()
         found = f"The probability that hidden income is below zero is {below:.2f}"
         trouble = f"{found}: for many households the evading regime has the smaller gap."
         return verdict("below_zero", below, f"{found}.", trouble, below > 0.05, below > 0.5)

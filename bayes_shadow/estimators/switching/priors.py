@@ -22,9 +22,17 @@ def switching_parameters(
     precision = np.sqrt(survey.weights.sum()) / 5
 
     def slopes(name: str, count: int, size: float) -> Parameter:
-        return Parameter(
-            name, normal_terms(survey.terms[:count], size / survey.spans[:count], precision)
+        # Most slopes are small, and a few (age and its square) large. Wide normal priors on all of
+        # them would favour whichever explanation leaves them least determined.
+        terms = (
+            Term(
+                term,
+                Prior("StudentT", nu=3, mu=0, sigma=size / span),
+                step=2 * size / span / precision,
+            )
+            for term, span in zip(survey.terms[:count], survey.spans, strict=False)
         )
+        return Parameter(name, tuple(terms))
 
     # The inverse gamma vanishes at zero, where a regime could shrink on to a few equal gaps.
     variance = Prior("InverseGamma", alpha=1.5, beta=0.15 * sd**2)
@@ -34,13 +42,13 @@ def switching_parameters(
             "intercept",
             (Term("", Prior("Normal", mu=mean, sigma=2.5 * sd), start=mean, step=step),),
         ),
-        slopes("coefficient", covariates, 2.5 * sd),
+        slopes("coefficient", covariates, sd),
         Parameter(
             "shift", (Term("", Prior("HalfNormal", sigma=2 * sd), POSITIVE, start=sd, step=step),)
         ),
-        slopes("difference", covariates, 1.5 * sd),
+        slopes("difference", covariates, 0.4 * sd),
         Parameter("selection_intercept", normal_terms([""], [1.0], precision)),
-        slopes("selection", len(survey.terms), 2.0),
+        slopes("selection", len(survey.terms), 0.4),
         Parameter(
             "error_variance",
             tuple(Term(regime, variance, POSITIVE, start=sd**2 / 2) for regime in REGIMES),

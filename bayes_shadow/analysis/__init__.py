@@ -1,0 +1,1 @@
+"""Studies of many fits: sweeps over assumptions, comparison and averaging."""

@@ -1,0 +1,230 @@
+"""Comparing specifications by cross-validation, and averaging over them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_shadow import limits
+from bayes_shadow.analysis.jobs import checked_executor, describe_error, run_jobs
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import Panel, Time
+from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, require_choice, warn
+from bayes_shadow.estimators.base import (
+    CHAINS,
+    DRAWS,
+    TARGET_ACCEPT,
+    TUNE,
+    Estimator,
+    require_model,
+)
+from bayes_shadow.inference.importance import RELIABLE_K, leave_one_out
+from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.report import display
+from bayes_shadow.results.checks import brief_status
+from bayes_shadow.results.summaries import bands, labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KEPT_DRAWS = 2000
+_LEAST_CLUSTERS = 10
+
+
+@dataclass(frozen=True)
+class _Scored:
+    scores: np.ndarray
+    unreliable: float
+    observed: tuple[Any, ...]
+    clusters: np.ndarray
+    estimates: np.ndarray
+    measure: str
+    status: str
+    message: str
+
+
+def compare(
+    models: Mapping[str, Estimator[Any]] | Sequence[Estimator[Any]],
+    data: pd.DataFrame,
+    unit: str | None = None,
+    time: Time = None,
+    *,
+    weights: str = "predictive",
+    seed: int | None = None,
+    executor: Any = None,
+    draws: int = DRAWS,
+    chains: int = CHAINS,
+    progress: bool = True,
+) -> "Comparison":
+    """Fit each model to the rows that all can use, score it, and average the estimates.
+
+    In a panel, each row is predicted from its unit's earlier rows, with that prediction left out of
+    the posterior; hybrids are scored by their cash equation. `weights` is "predictive" or "equal".
+    """
+    require_choice("weights", weights, ("predictive", "equal"))
+    if not isinstance(models, Mapping | list | tuple) or len(models) < 2:
+        raise InputError("compare takes two or more models, as a list or a mapping by name.")
+    named = (
+        dict(models)
+        if isinstance(models, Mapping)
+        else {f"model {k + 1}": m for k, m in enumerate(models)}
+    )
+    sampler = Settings.checked(seed, draws, chains, TUNE, TARGET_ACCEPT, False)
+    executor, table = checked_executor(executor), _common_rows(named, data, unit, time)
+    first = next(iter(named.values()))
+    design = first._announced(table, unit, time)
+    labels = design.labels()
+    for name, model in named.items():
+        if not model._design(table, unit, time).labels().equals(labels):
+            raise InputError(
+                f"{name!r} estimates other rows or measures than the first model. Remove it."
+            )
+    kept = len(named) * len(labels) * _KEPT_DRAWS
+    limits.require_within(kept, limits.PATH_VALUES, "values to keep", "Compare fewer models.")
+
+    jobs = {name: (model, table, unit, time, sampler) for name, model in named.items()}
+    results = dict(run_jobs(_scored, jobs, executor, progress))
+    errors = {
+        name: describe_error(r) for name, r in results.items() if isinstance(r, BaseException)
+    }
+    scored = {name: results[name] for name in named if name not in errors}
+    if not scored:
+        raise InputError(f"No model could be fitted. The first said: {next(iter(errors.values()))}")
+    if len({result.observed for result in scored.values()}) > 1:
+        raise InputError("The models explain different variables, so their scores do not compare.")
+    panel = getattr(design, "panel", None) if "time" in labels else None
+    return Comparison(
+        scored, errors, labels, panel, weights, sampler, display.simulated_label(table)
+    )
+
+
+def _common_rows(named: Mapping[str, Any], data: Any, unit: str | None, time: Time) -> pd.DataFrame:
+    table = columns.as_table(data).reset_index(drop=True)
+    used = [require_model(model)._design(table, unit, time).index for model in named.values()]
+    lost = set().union(*used) - set.intersection(*map(set, used))
+    if lost:
+        warn(
+            f"{len(lost):,} rows that only some models can use were left out for all.", DataWarning
+        )
+    return table.drop(index=sorted(lost))
+
+
+def _scored(
+    model: Estimator[Any], table: pd.DataFrame, unit: Any, time: Any, sampler: Settings
+) -> _Scored:
+    fit = model._fit(model._design(table, unit, time), sampler)
+    judged = fit._judged_fit()
+    pointwise, rows = judged._log_likelihood()
+    scores, ks = leave_one_out(next(iter(pointwise.values())))
+    observed = (tuple(rows), *sorted(v.tobytes() for v in judged._observed().values()))
+    estimates = fit._estimates()[fit._some(_KEPT_DRAWS)].astype(np.float32)
+    unreliable = float((ks > RELIABLE_K).mean())
+    return _Scored(
+        scores,
+        unreliable,
+        observed,
+        judged._clusters(rows),
+        estimates,
+        fit._measure,
+        *brief_status(fit._checks),
+    )
+
+
+class Comparison:
+    """Cross-validated scores, and one estimate whose interval carries the choice of model."""
+
+    def __init__(
+        self,
+        scored: Mapping[str, _Scored],
+        errors: Mapping[str, str],
+        labels: pd.DataFrame,
+        panel: Panel | None,
+        weighting: str,
+        sampler: Settings,
+        label: str,
+    ) -> None:
+        self._labels, self._panel, self._label = labels, panel, label
+        results, rng = list(scored.values()), sampler.rng("comparison")
+        self._measure = results[0].measure
+        totals = _cluster_totals(
+            np.array([result.scores for result in results]), results[0].clusters
+        )
+        count = totals.shape[1]
+        # The Bayesian bootstrap keeps a lead that is within its error from taking all the weight.
+        resampled = count * rng.dirichlet(np.ones(count), 4000) @ totals.T
+        weights = softmax(resampled, axis=1).mean(axis=0)
+        if weighting == "equal":
+            weights = np.full(len(results), 1 / len(results))
+        behind = totals - totals[totals.sum(axis=1).argmax()]
+        table = {
+            "model": list(scored),
+            "score": totals.sum(axis=1),
+            "difference": behind.sum(axis=1),
+            "difference_se": np.sqrt(count) * behind.std(axis=1, ddof=1),
+            "weight": weights,
+            "unreliable": [result.unreliable for result in results],
+            "status": [result.status for result in results],
+            "message": [result.message for result in results],
+        }
+        failed = [
+            {"model": n, "weight": 0.0, "status": "error", "message": m} for n, m in errors.items()
+        ]
+        ranked = pd.DataFrame(table).sort_values("score", ascending=False).to_dict("records")
+        self._table = pd.DataFrame([*ranked, *failed])
+        size = len(results[0].estimates)
+        chosen = np.searchsorted(np.cumsum(weights), (np.arange(size) + 0.5) / size)
+        chosen = rng.permutation(chosen)
+        self._draws = np.array(
+            [results[k].estimates[draw] for draw, k in enumerate(chosen)], dtype=float
+        )
+
+    def table(self) -> pd.DataFrame:
+        """A row a model, best first. `unreliable` is the share of rows with Pareto k above 0.7."""
+        return self._table.copy()
+
+    def shadow(self, prob: float = 0.9) -> pd.DataFrame:
+        """The weighted mixture of the models' estimates, in the columns of `fit.shadow()`."""
+        failed = self._counted.query("status in ('fail', 'error')")["model"]
+        if len(failed):
+            warn(f"These models failed a check or a fit: {listing(failed)}.", CheckWarning)
+        return labelled(self._labels, self._draws, prob)
+
+    def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
+        """Fan charts of the averaged path."""
+        from bayes_shadow.report.fan_chart import fan_charts
+
+        if self._panel is None:
+            raise InputError("These estimates have no path to plot. Use .shadow().")
+        rows = np.flatnonzero(self._panel.select(unit))
+        draws = self._draws[:, rows]
+        return fan_charts(
+            self._panel.take(rows),
+            draws.mean(axis=0),
+            bands(draws, prob),
+            title=f"Average of {len(self._table)} models{self._label}",
+            measure=self._measure,
+            notice=display.notice_of_many(list(self._counted["status"]), "models with weight"),
+        )
+
+    @property
+    def _counted(self) -> pd.DataFrame:
+        return self._table.query("weight > 0.01 or status == 'error'")
+
+    def __repr__(self) -> str:
+        return self._table.to_string(float_format="{:.2f}".format) + self._label
+
+    def _repr_html_(self) -> str:
+        return display.table_html(f"Comparison{self._label}", self._table)
+
+
+def _cluster_totals(scores: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+    """Scores summed by unit, whose rows go together; with few units, by stretches of rows."""
+    if len(np.unique(clusters)) < _LEAST_CLUSTERS:
+        clusters = (
+            np.arange(len(clusters)) * min(2 * _LEAST_CLUSTERS, len(clusters)) // len(clusters)
+        )
+    _, code = np.unique(clusters, return_inverse=True)
+    return np.array([np.bincount(code, row) for row in scores])

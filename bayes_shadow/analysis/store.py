@@ -1,0 +1,56 @@
+"""A folder of finished settings, from which an interrupted sweep resumes."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_shadow.estimators.base import Estimator
+from bayes_shadow.files import PathLike, replacing, writable_folder
+from bayes_shadow.results.record import current_versions
+
+
+@cache
+def _code_digest() -> str:
+    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def fingerprint(model: Estimator[Any], data: pd.DataFrame, settings: dict[str, Any]) -> str:
+    """A name that changes with anything that could change the result, the library included."""
+    described = [
+        model._as_dict(),
+        settings,
+        current_versions(),
+        _code_digest(),
+        repr(data.dtypes.to_dict()),
+    ]
+    categories = [list(data[name].cat.categories) for name in data.select_dtypes("category")]
+    digest = hashlib.sha256(json.dumps([described, categories], default=str).encode())
+    digest.update(data.to_csv().encode())
+    return digest.hexdigest()
+
+
+class Store:
+    """With no folder, nothing is kept."""
+
+    def __init__(self, folder: PathLike | None) -> None:
+        self._folder = None if folder is None else writable_folder(folder)
+
+    def get(self, name: str) -> dict[str, Any] | None:
+        if self._folder is None:
+            return None
+        try:
+            kept = json.loads((self._folder / f"{name}.json").read_text())
+        except (OSError, ValueError):
+            return None
+        return kept["outcome"] if isinstance(kept, dict) and kept.get("name") == name else None
+
+    def put(self, name: str, outcome: dict[str, Any]) -> None:
+        if self._folder is not None:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with replacing(self._folder / f"{name}.json") as scratch:
+                scratch.write_text(json.dumps({"name": name, "outcome": outcome}))

@@ -1,0 +1,120 @@
+"""Refitting a model over a grid of assumptions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.analysis import grid as grids
+from bayes_shadow.analysis.jobs import checked_executor, describe_error, run_jobs
+from bayes_shadow.analysis.store import Store, fingerprint
+from bayes_shadow.analysis.sweep_result import Outcome, Sweep
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import Time
+from bayes_shadow.errors import CheckWarning, InputError, PriorError, require_probability, warn
+from bayes_shadow.estimators.base import (
+    CHAINS,
+    DRAWS,
+    TARGET_ACCEPT,
+    TUNE,
+    Estimator,
+    require_model,
+)
+from bayes_shadow.files import PathLike
+from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.report.display import simulated_label
+from bayes_shadow.results.checks import brief_status
+from bayes_shadow.results.summaries import summarise
+
+
+def sweep(
+    model: Estimator[Any],
+    data: pd.DataFrame,
+    grid: Mapping[str, Sequence[Any]],
+    unit: str | None = None,
+    time: Time = None,
+    *,
+    seed: int | None = None,
+    executor: Any = None,
+    folder: PathLike | None = None,
+    combine: str = "all",
+    prob: float = 0.9,
+    draws: int = DRAWS,
+    chains: int = CHAINS,
+    tune: int = TUNE,
+    target_accept: float = TARGET_ACCEPT,
+    progress: bool = True,
+) -> Sweep:
+    """Fit the model as given and under each setting of `grid`, keeping only summaries.
+
+    grid: lists of values by constructor argument or prior key; a hybrid passes on those of its
+        currency demand. The key "leave_out" takes a list of units, or "each".
+    combine: "all" combinations, or "one_at_a_time" with the rest as given.
+    seed: used for every setting; 0 by default, so that a sweep can resume.
+    executor: any concurrent.futures executor, or a Dask client.
+    folder: where finished settings are kept, and reused only for the same data and settings.
+    """
+    require_model(model)
+    require_probability(prob)
+    sampler = Settings.checked(
+        0 if seed is None else seed, draws, chains, tune, target_accept, False
+    )
+    table, executor, store = columns.as_table(data), checked_executor(executor), Store(folder)
+    settings = [{}, *grids.settings_of(grid, combine, table, unit)]
+    models = [grids.applied(model, setting) for setting in settings]
+    model._announced(table, unit, time)
+
+    outcomes: list[Outcome] = []
+    names, jobs, results = [], {}, {}
+    for setting, own in zip(settings, models, strict=True):
+        rows = grids.rows_for(table, setting, unit)
+        name = fingerprint(own, rows, {**asdict(sampler), "unit": unit, "time": time, "prob": prob})
+        names.append(name)
+        try:
+            outcomes.append(Outcome(setting, own._design(rows, unit, time).labels()))
+        except PriorError:
+            raise
+        except InputError as error:
+            outcomes.append(Outcome(setting, None))
+            results[name] = {"status": "error", "message": str(error)}
+            continue
+        if kept := store.get(name):
+            results[name] = kept
+        else:
+            jobs[name] = (own, table, setting, unit, time, sampler, prob)
+
+    for name, result in run_jobs(_summary, jobs, executor, progress):
+        if isinstance(result, BaseException):
+            result = {"status": "error", "message": describe_error(result)}
+        else:
+            store.put(name, result)
+        results[name] = result
+    for outcome, name in zip(outcomes, names, strict=True):
+        outcome.summary = results[name]
+    failed = sum(outcome.summary["status"] == "error" for outcome in outcomes[1:])
+    if failed:
+        warn(f"{failed} setting(s) could not be fitted; .table() gives the reasons.", CheckWarning)
+    return Sweep(list(grid), outcomes[0], outcomes[1:], prob, simulated_label(table))
+
+
+def _summary(
+    model: Estimator[Any],
+    table: pd.DataFrame,
+    setting: dict[str, Any],
+    unit: str | None,
+    time: Time,
+    sampler: Settings,
+    prob: float,
+) -> dict[str, Any]:
+    fit = model._fit(model._design(grids.rows_for(table, setting, unit), unit, time), sampler)
+    name, headline = fit._headline_draws()
+    status, message = brief_status(fit._checks)
+    return {
+        "status": status,
+        "message": message,
+        "measure": name,
+        "headline": summarise(headline[:, None], prob).iloc[0].to_dict(),
+        "estimates": np.asarray(summarise(fit._estimates(), prob)).tolist(),
+    }

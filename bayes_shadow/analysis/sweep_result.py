@@ -1,0 +1,146 @@
+"""What a sweep found."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.analysis.grid import AS_GIVEN, label
+from bayes_shadow.errors import InputError
+from bayes_shadow.report import display
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIGURES = ["mean", "sd", "lower", "upper"]
+
+
+@dataclass
+class Outcome:
+    """One setting, the labels of its estimates, and its summary in the types of JSON."""
+
+    setting: dict[str, Any]
+    labels: pd.DataFrame | None
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def fitted(self) -> bool:
+        return "estimates" in self.summary
+
+    def estimates(self) -> pd.DataFrame:
+        figures = pd.DataFrame(self.summary["estimates"], columns=_FIGURES)
+        return pd.concat([self.labels, figures], axis=1)
+
+
+class Sweep:
+    """Summaries of the fits of a sweep. The draws are not kept."""
+
+    def __init__(
+        self, keys: list[str], baseline: Outcome, outcomes: list[Outcome], prob: float, label: str
+    ) -> None:
+        self._keys, self._baseline, self._outcomes = keys, baseline, outcomes
+        self._prob, self._label = prob, label
+
+    def table(self) -> pd.DataFrame:
+        """A row a setting: the grid's keys, then the average shadow economy and its checks.
+
+        `change` is the difference from the model as given, over the rows that both cover. `status`
+        is the worst of the fit's checks, or "error" if there is no fit.
+        """
+        rows = []
+        for outcome in self._outcomes:
+            summary = outcome.summary
+            figures = {name: summary.get("headline", {}).get(name, np.nan) for name in _FIGURES}
+            checks = {"status": summary["status"], "message": summary["message"]}
+            rows.append(
+                {**self._keyed(outcome), **figures, "change": self._change(outcome), **checks}
+            )
+        return pd.DataFrame(rows)
+
+    def paths(self) -> pd.DataFrame:
+        """Each setting's `fit.shadow()`, under its row number in `table()` and the grid's keys."""
+        parts = []
+        for number, outcome in self._fitted():
+            estimates = outcome.estimates().assign(status=outcome.summary["status"])
+            keys = pd.DataFrame([{"setting": number, **self._keyed(outcome)}] * len(estimates))
+            parts.append(pd.concat([keys, estimates], axis=1))
+        return pd.concat(parts, ignore_index=True)
+
+    def influence(self) -> pd.DataFrame:
+        """A row a key, widest first: its lowest and highest change, averaged over other keys."""
+        rows = []
+        for key in self._keys:
+            found = [
+                (str(label(o.setting[key])), self._change(o))
+                for _, o in self._fitted()
+                if key in o.setting
+            ]
+            changes = pd.DataFrame(found, columns=["value", "change"]).dropna()
+            if len(changes):
+                mean = changes.groupby("value")["change"].mean()
+                alone = all(len(outcome.setting) == 1 for outcome in self._outcomes)
+                if alone and not mean.min() <= 0 <= mean.max():
+                    mean[AS_GIVEN] = 0.0
+                rows.append((key, mean.min(), mean.max(), mean.idxmin(), mean.idxmax()))
+        table = pd.DataFrame(rows, columns=["key", "low", "high", "low_at", "high_at"])
+        table.insert(1, "range", table["high"] - table["low"])
+        return table.sort_values("range", ascending=False, ignore_index=True)
+
+    def plot_tornado(self) -> "Figure":
+        """How far each key moves the average."""
+        from bayes_shadow.report.sweep_plots import tornado
+
+        return tornado(self.influence(), *self._frame("What moves the estimate"))
+
+    def plot_specification_curve(self) -> "Figure":
+        """Every setting's estimate and interval in rising order, above the choices that gave it."""
+        from bayes_shadow.report.sweep_plots import specification_curve
+
+        table = self.table().iloc[[number for number, _ in self._fitted()]]
+        title = f"Specification curve, with {100 * self._prob:g}% intervals"
+        return specification_curve(table, self._keys, AS_GIVEN, *self._frame(title))
+
+    def plot_paths(self, unit: Any = None) -> "Figure":
+        """Each setting's mean path, for the given units (default: all)."""
+        from bayes_shadow.report.sweep_plots import setting_paths
+
+        paths = self.paths()
+        if "time" not in paths:
+            raise InputError("These estimates have no path. Use plot_specification_curve().")
+        names = {
+            n: ", ".join(f"{k} = {label(v)}" for k, v in o.setting.items())
+            for n, o in self._fitted()
+        }
+        title, measure, notice = self._frame("Mean paths under each setting")
+        return setting_paths(paths, names, unit, title, measure.rpartition(", ")[2], notice)
+
+    def __repr__(self) -> str:
+        return self.table().to_string(float_format="{:.2f}".format) + self._label
+
+    def _repr_html_(self) -> str:
+        return display.table_html(f"Sweep{self._label}", self.table())
+
+    def _keyed(self, outcome: Outcome) -> dict[str, Any]:
+        return {key: label(outcome.setting.get(key, AS_GIVEN)) for key in self._keys}
+
+    def _fitted(self) -> list[tuple[int, Outcome]]:
+        fitted = [(n, outcome) for n, outcome in enumerate(self._outcomes) if outcome.fitted]
+        if not fitted:
+            raise InputError("No setting could be fitted. See the messages in .table().")
+        return fitted
+
+    def _change(self, outcome: Outcome) -> float:
+        baseline = self._baseline
+        if not (outcome.fitted and baseline.fitted):
+            return np.nan
+        assert outcome.labels is not None
+        if outcome.labels.equals(baseline.labels) or "average" not in outcome.summary["measure"]:
+            return float(outcome.summary["headline"]["mean"] - baseline.summary["headline"]["mean"])
+        both = outcome.estimates().merge(baseline.estimates(), on=list(outcome.labels))
+        return float((both["mean_x"] - both["mean_y"]).mean())
+
+    def _frame(self, title: str) -> tuple[str, str, tuple[str, str] | None]:
+        statuses = [outcome.summary["status"] for outcome in self._outcomes]
+        measure = self._fitted()[0][1].summary["measure"]
+        return title + self._label, measure, display.notice_of_many(statuses, "settings")

@@ -1,0 +1,47 @@
+"""Reweighting draws instead of refitting, with ArviZ's Pareto smoothing and power-scaling."""
+
+import warnings
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import logsumexp, softmax
+
+RELIABLE_K = 0.7
+_NUDGE = 0.99
+
+
+def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
+    """Normalised weights for a vector of log importance ratios, and their Pareto k."""
+    if np.ptp(log_ratios) < 1e-9:
+        return softmax(log_ratios), 0.0
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            # psislw takes a log likelihood to be left out, so it negates what it is given.
+            log_weights, k = array_stats.psislw(-log_ratios)
+    except ValueError:
+        # Too few draws, or too few distinct ones, to fit a tail.
+        return softmax(log_ratios), np.inf
+    return softmax(log_weights), float(k)
+
+
+def local_sensitivity(draws: np.ndarray, log_component: np.ndarray) -> float:
+    """How fast the distribution of `draws` moves as the component's power leaves one.
+
+    This is the derivative of the cumulative Jensen-Shannon distance (Kallioinen et al. 2024).
+    """
+    if np.ptp(log_component) < 1e-9 or np.ptp(draws) == 0:
+        return 0.0
+    lower, upper = (softmax((power - 1) * log_component)[None] for power in (_NUDGE, 1 / _NUDGE))
+    with np.errstate(all="ignore"):
+        found = array_stats.power_scale_sense(draws[None], lower, upper, _NUDGE, 1 / _NUDGE)
+    return float(np.nan_to_num(found))
+
+
+def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's log predictive density had it been left out, and its Pareto k."""
+    scores, ks = np.empty((2, log_likelihood.shape[1]))
+    for number, column in enumerate(log_likelihood.T):
+        weights, ks[number] = smoothed_weights(-column)
+        scores[number] = logsumexp(column, b=weights)
+    return scores, ks

@@ -1,0 +1,89 @@
+"""Power-scaling: how much a result moves when a prior or the likelihood is given more weight."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.errors import InputError, is_number
+from bayes_shadow.inference.importance import RELIABLE_K, local_sensitivity, smoothed_weights
+
+DATA, PRIOR, CONFLICT = "driven by data", "driven by the prior", "in conflict"
+_SENSITIVE = 0.05
+_ALL, _LIKELIHOOD = "all priors", "likelihood"
+_COLUMNS = ["quantity", "component", "sensitivity", "mean", "weaker", "stronger", "pareto_k"]
+
+
+def power_scaling(
+    headline: tuple[str, np.ndarray],
+    parameters: Mapping[str, np.ndarray],
+    log_priors: Mapping[str, np.ndarray],
+    log_likelihood: np.ndarray,
+    uninformed: Mapping[str, str],
+    power: float,
+) -> pd.DataFrame:
+    """The headline against every component, then each parameter against its prior and the data.
+
+    All arrays are vectors of draws. `uninformed` maps the priors of which the likelihood says
+    nothing to a sentence that says so.
+    """
+    if not is_number(power) or not 1 < power <= 10:
+        raise InputError(f"power={power!r}: give a number above 1 and up to 10, such as 1.25.")
+    components = {_ALL: sum(log_priors.values()), **log_priors, _LIKELIHOOD: log_likelihood}
+    weights = {
+        name: [smoothed_weights((p - 1) * np.asarray(values)) for p in (1 / power, power)]
+        for name, values in components.items()
+    }
+
+    def row(quantity: str, draws: np.ndarray, component: str) -> dict:
+        (weaker, k_weaker), (stronger, k_stronger) = weights[component]
+        sensitivity = local_sensitivity(draws, np.asarray(components[component]))
+        figures = [
+            sensitivity,
+            draws.mean(),
+            weaker @ draws,
+            stronger @ draws,
+            max(k_weaker, k_stronger),
+        ]
+        return dict(zip(_COLUMNS, [quantity, component, *figures], strict=True))
+
+    rows, verdicts = [], dict.fromkeys(uninformed, PRIOR)
+    for key, draws in parameters.items():
+        own, of_data = row(key, draws, key), row(key, draws, _LIKELIHOOD)
+        informed = _beyond_noise(of_data["sensitivity"], draws, log_likelihood)
+        verdicts.setdefault(key, _verdict(own["sensitivity"], informed))
+        rows += [own | {"verdict": verdicts[key]}, of_data | {"verdict": verdicts[key]}]
+
+    first = {name: row(*headline, name) for name in components}
+    for name in log_priors:
+        moves = name in uninformed or first[name]["sensitivity"] >= _SENSITIVE
+        # Conflict is judged on the parameter: the headline also answers to other parameters' data.
+        verdict = CONFLICT if verdicts.get(name) == CONFLICT else PRIOR
+        first[name]["verdict"] = verdict if moves else DATA
+    found = [first[name]["verdict"] for name in log_priors]
+    together = PRIOR if PRIOR in found or first[_ALL]["sensitivity"] >= _SENSITIVE else DATA
+    first[_ALL]["verdict"] = first[_LIKELIHOOD]["verdict"] = (
+        CONFLICT if CONFLICT in found else together
+    )
+
+    table = pd.DataFrame([*first.values(), *rows])
+    unreliable = "Pareto k is too high to trust weaker and stronger: refit with bs.sweep."
+    table["note"] = [
+        " ".join(filter(None, [uninformed.get(component), unreliable * bool(k > RELIABLE_K)]))
+        for component, k in zip(table["component"], table["pareto_k"], strict=True)
+    ]
+    return table
+
+
+def _beyond_noise(sensitivity: float, draws: np.ndarray, log_likelihood: np.ndarray) -> float:
+    """With many parameters the log likelihood varies enough to move even unrelated draws."""
+    shifts = (len(draws) * np.arange(1, 5)) // 5
+    noise = np.mean([local_sensitivity(draws, np.roll(log_likelihood, k)) ** 2 for k in shifts])
+    return float(np.sqrt(max(sensitivity**2 - noise, 0)))
+
+
+def _verdict(to_prior: float, to_data: float) -> str:
+    if to_prior >= _SENSITIVE:
+        return CONFLICT if to_data >= _SENSITIVE else PRIOR
+    # A flat prior has no power to scale, and still decides what the data leave open.
+    return DATA if to_data >= _SENSITIVE / 2 else PRIOR

@@ -1,0 +1,57 @@
+"""A sweep of 30 priors against 30 plain PyMC fits, and its memory."""
+
+import gc
+import tracemalloc
+
+import numpy as np
+from currency_demand import CDA, plain_model
+from harness import PANEL, in_fresh_process, plain_sampler, report, timed
+
+import bayes_shadow as bs
+
+DATA = bs.simulate.panel(seed=0)
+SETTINGS, PLAIN_FITS = 30, 2
+
+
+def run(count):
+    priors = [bs.Prior("HalfNormal", sigma=sigma) for sigma in np.geomspace(0.002, 0.2, count)]
+    return bs.sweep(CDA, DATA, {"coefficient[tax_time]": priors}, **PANEL)
+
+
+def whole_sweep():
+    return timed(lambda: run(SETTINGS))[0]
+
+
+def peak_megabytes(count):
+    gc.collect()
+    tracemalloc.start()
+    run(count)
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return peak
+
+
+if __name__ == "__main__":
+    ours = in_fresh_process("sweep", "whole_sweep")
+    # Thirty plain fits take half an hour, so a few are timed, compiling included, and scaled up.
+    widths = np.geomspace(0.5, 2, PLAIN_FITS)
+    each = np.mean(
+        [
+            timed(lambda w=w: plain_sampler(plain_model(DATA, widening=w), "coefficient")(0))[0]
+            for w in widths
+        ]
+    )
+    report(
+        "sweep over plain fits",
+        ours / (SETTINGS * each),
+        at_most=0.1,
+        detail=f"{ours:.0f} s; {each:.0f} s a plain fit",
+    )
+    run(1)
+    few, many = peak_megabytes(2), peak_megabytes(12)
+    report(
+        "MB of peak memory for each further setting",
+        (many - few) / 10,
+        at_most=1,
+        detail=f"{few:.0f} MB for two",
+    )

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from helpers import check, evaluate, rows_of
+from scipy import stats
+from statsmodels.sandbox.regression.gmm import IV2SLS
+
+import bayes_shadow as bs
+
+MODEL = bs.EngelCurve("food", "income", ["size"], "own_account", ["schooling"])
+RUN = {"seed": 1, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def survey():
+    """Simulated: food follows permanent income, and the self-employed report 1/1.5 of theirs."""
+    rng, n = np.random.default_rng(0), 4000
+    size, own, schooling = rng.integers(1, 6, n), rng.uniform(size=n) < 0.25, rng.normal(size=n)
+    permanent = 6 + 0.1 * size + 0.3 * schooling + rng.normal(0, 0.15, n)
+    income = np.exp(permanent + rng.normal(0, 0.3, n)) / np.where(own, 1.5, 1)
+    food = np.exp(1 + 0.6 * permanent + 0.1 * size + rng.normal(0, 0.2, n))
+    columns = {
+        "food": food,
+        "income": income,
+        "size": size,
+        "own_account": own,
+        "schooling": schooling,
+    }
+    return pd.DataFrame(columns).assign(simulated=True)
+
+
+@pytest.fixture(scope="module")
+def fit(survey):
+    return MODEL.fit(survey, **RUN)
+
+
+def dense(survey, v):
+    own = survey.own_account.to_numpy().astype(int)
+    z = survey[["size", "own_account", "schooling"]].astype(float)
+    z, income = (z - z.mean()).to_numpy(), np.log(survey.income).to_numpy()
+    first = income - v["income_intercept"] - z @ v["income_coefficient"]
+    mean = v["intercept"] + z[:, 0] * v["coefficient"] + v["feedback"][own] * first
+    mean += v["elasticity"] * (income - income.mean() + v["log_multiplier"] * z[:, 1])
+    spending = stats.norm.logpdf(np.log(survey.food), mean, np.sqrt(v["error_variance"][own]))
+    return spending + stats.norm.logpdf(first, 0, np.sqrt(v["income_error_variance"][own]))
+
+
+def test_likelihood_equals_a_dense_one(survey, fit):
+    model = MODEL.build(survey)
+    values = evaluate(model, ["likelihood", *(variable.name for variable in model.free_RVs)])
+    assert values["likelihood"] == pytest.approx(dense(survey, values).sum())
+    first = {name: draws.values[0, 0] for name, draws in fit.idata.posterior.items()}
+    np.testing.assert_allclose(fit.idata.log_likelihood.household[0, 0], dense(survey, first))
+
+
+def test_agrees_with_two_stage_least_squares_and_the_truth(survey, fit):
+    fixed = sm.add_constant(survey[["size", "own_account"]].astype(float))
+    rival = IV2SLS(
+        np.log(survey.food), fixed.assign(y=np.log(survey.income)), fixed.assign(z=survey.schooling)
+    ).fit()
+    elasticity, multiplier = rows_of(fit, "elasticity").iloc[0], fit.multiplier().iloc[0]
+    assert elasticity["mean"] == pytest.approx(rival.params.y, abs=0.3 * rival.bse.y)
+    assert elasticity.sd == pytest.approx(rival.bse.y, rel=0.1)
+    assert abs(multiplier["mean"] - 1.5) < 3 * multiplier.sd
+    hidden = (multiplier["mean"] - 1) * survey.income[survey.own_account].sum()
+    assert fit.shadow()["mean"][1] == pytest.approx(100 * hidden / survey.income.sum())
+    assert set(fit.checks().status) == {"ok"}
+
+
+def test_without_instruments_it_is_least_squares_with_a_warning(survey):
+    with pytest.warns(bs.DataWarning, match="instruments is empty"):
+        fit = MODEL.replace(instruments=[]).fit(survey, **RUN)
+    x = sm.add_constant(
+        survey[["size", "own_account"]].astype(float).assign(y=np.log(survey.income))
+    )
+    rival = sm.OLS(np.log(survey.food), x).fit()
+    assert rows_of(fit, "elasticity")["mean"].iloc[0] == pytest.approx(
+        rival.params.y, abs=0.3 * rival.bse.y
+    )
+
+
+def test_weak_instruments_are_flagged(survey):
+    noise = survey.assign(schooling=np.random.default_rng(1).normal(size=len(survey)))
+    assert check(MODEL.fit(noise, **RUN, draws=200), "weak_instruments").status == "warn"
+
+
+def test_the_group_must_be_zero_or_one(survey, no_compiling):
+    with pytest.raises(bs.InputError, match="must be 1 for the self-employed"):
+        MODEL.fit(survey.assign(own_account=survey.own_account + 1))
+
+
+def test_save_load_and_plot(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    loaded = bs.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.shadow(by="own_account"), fit.shadow(by="own_account"))
+    assert (loaded.shadow(by="own_account")["mean"][:3] == 0).all()
+    assert len(loaded.plot().axes[0].get_legend().texts) == 2

@@ -1,0 +1,195 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import CDA, HYBRID, INDEX, QUICK
+
+import bayes_shadow as bs
+from bayes_shadow.cli import main
+from bayes_shadow.inference import compiled
+
+GRID = {
+    "natural_level": [1.0, 3.0],
+    "coefficient[tax_time]": [bs.Prior("HalfNormal", sigma=s) for s in (1e-4, 1)],
+}
+
+
+@pytest.fixture(scope="module")
+def found(simulated):
+    return bs.sweep(CDA, simulated, GRID, **QUICK)
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The models that were fitted."""
+    models, run = [], bs.CurrencyDemand._run
+    monkeypatch.setattr(
+        bs.CurrencyDemand, "_run", lambda self, *rest: models.append(self) or run(self, *rest)
+    )
+    return models
+
+
+def test_a_row_is_the_fit_of_its_setting(found, data):
+    table = found.table()
+    assert list(table)[:2] == list(GRID)
+    assert list(table.natural_level) == [1, 1, 3, 3]
+    fit = CDA.replace(
+        natural_level=3, priors={"coefficient[tax_time]": GRID["coefficient[tax_time]"][0]}
+    ).fit(data, **QUICK)
+    figures = ["mean", "lower", "upper"]
+    np.testing.assert_allclose(table.loc[2, figures].astype(float), fit.average().loc[0, figures])
+    np.testing.assert_allclose(found.paths().query("setting == 2")[figures], fit.shadow()[figures])
+    assert found.influence().iloc[0][["key", "range"]].tolist() == [
+        "natural_level",
+        pytest.approx(2),
+    ]
+
+
+def test_plots(found):
+    assert found.plot_tornado().axes[0].patches[0].get_width() == pytest.approx(2)
+    points = found.plot_specification_curve().axes[0].collections[1].get_offsets()[:, 1]
+    np.testing.assert_allclose(points, np.sort(found.table()["mean"]))
+    assert len(found.plot_paths("Simulated 02").axes[0].lines) == 4
+
+
+def test_settings_share_a_compilation(cda_fit, data, monkeypatch):
+    monkeypatch.setattr(compiled, "_compile", None)
+    grid = {"signs": ["free"], "controls": [["inflation"]], "leave_out": ["Simulated 01"]}
+    assert "error" not in set(
+        bs.sweep(CDA, data, grid, combine="one_at_a_time", **QUICK).table().status
+    )
+
+
+def test_a_hybrid_passes_keys_to_its_first_stage(data):
+    grid = {
+        "natural_level": [5.0],
+        "prior_strength": [0.1],
+        "loading[excess_cash]": [bs.Prior("Normal", mu=1, sigma=1)],
+    }
+    table = bs.sweep(HYBRID, data, grid, combine="one_at_a_time", **QUICK).table()
+    np.testing.assert_allclose(table.change, [5 - 1.95, 0, 0], atol=0.1)
+
+
+def test_leaving_out_a_country_finds_the_one_that_matters(data):
+    data = data.head(5 * 24).copy()
+    data.loc[data.country == "Simulated 04", "tax_time"] -= 2000
+    table = bs.sweep(CDA, data, {"leave_out": "each"}, **QUICK).table()
+    assert (len(table), table.leave_out[table.change.abs().idxmax()]) == (5, "Simulated 04")
+
+
+def test_a_failed_setting_costs_no_other(data, monkeypatch):
+    run = bs.CurrencyDemand._run
+    monkeypatch.setattr(
+        bs.CurrencyDemand, "_run", lambda self, *rest: run(self, *rest) if self.controls else 1 / 0
+    )
+    with pytest.warns(bs.CheckWarning, match="2 setting"):
+        table = bs.sweep(CDA, data, {"controls": [["absent"], [], ["inflation"]]}, **QUICK).table()
+    assert list(table["mean"].isna()) == list(table.status == "error") == [True, True, False]
+    assert "no column 'absent'" in table.message[0]
+
+
+def test_resumes_and_never_reuses_a_stale_result(data, found, tmp_path, fitted, monkeypatch):
+    run = bs.CurrencyDemand._run
+
+    def interrupted(self, *rest):
+        if len(fitted) == 3:
+            raise KeyboardInterrupt
+        return run(self, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(bs.CurrencyDemand, "_run", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            bs.sweep(CDA, data, GRID, folder=tmp_path, **QUICK)
+    next(tmp_path.iterdir()).write_text("{damaged")
+    resumed = bs.sweep(CDA, data, GRID, folder=tmp_path, **QUICK)
+    assert len(fitted) == 3 + 3
+    pd.testing.assert_frame_equal(resumed.paths(), found.paths())
+    one = {key: values[:1] for key, values in GRID.items()}
+    changed = data.assign(cash_m1=data.cash_m1 + 1e-9)
+    for table, settings, refits in (
+        (data, {}, 0),
+        (changed, {}, 2),
+        (data, {"seed": 2}, 2),
+        (data, {"prob": 0.5}, 2),
+    ):
+        fitted.clear()
+        bs.sweep(CDA, table, one, folder=tmp_path, **QUICK | settings)
+        assert len(fitted) == refits
+
+
+def test_threads_give_the_serial_result(found, data):
+    with ThreadPoolExecutor(2) as threads:
+        pd.testing.assert_frame_equal(
+            bs.sweep(CDA, data, GRID, executor=threads, **QUICK).table(), found.table()
+        )
+
+
+def test_a_dask_cluster_gives_the_serial_result(found, data):
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        spread = bs.sweep(CDA, data, GRID, executor=client.get_executor(), **QUICK)
+    pd.testing.assert_frame_equal(spread.paths(), found.paths())
+
+
+@pytest.mark.parametrize("model", [CDA, HYBRID], ids=["cda", "hybrid"])
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ({}, "grid is empty"),
+        ({"errors": []}, "one or more values"),
+        ({"errors": "iid"}, "one or more values"),
+        ({"error": ["iid"]}, "Did you mean 'errors'"),
+        ({"errors": ["iid", "ar9"]}, "'ar9' is unknown"),
+        ({"coefficient[tax]": [bs.Prior("Normal", sigma=1)]}, "prior key .* is unknown"),
+        ({"coefficient[tax_time]": [bs.Prior("Normal", mu=-9, sigma=0.1)]}, "puts no weight"),
+        ({"leave_out": ["Narnia"]}, "not a unit"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_the_first_fit(model, data, grid, message, no_compiling):
+    with pytest.raises(bs.InputError, match=message):
+        bs.sweep(model, data, grid, **INDEX)
+
+
+def test_command_line(tmp_path, data):
+    study = 'unit = "country"\ntime = "quarter"\ncash_ratio = "cash_m1"\n'
+    study += 'determinants = { tax_time = "+" }\n'
+    grid = '[grid]\nnatural_level = [1, { family = "Gamma", mu = 4, sigma = 0.1 }]'
+    (tmp_path / "study.toml").write_text(study + grid)
+    data.to_csv(tmp_path / "data.csv", index=False)
+    files = [str(tmp_path / "study.toml"), "--data", str(tmp_path / "data.csv")]
+    assert main(["sweep", *files, "--out", str(tmp_path), "--draws", "100"]) == 0
+    assert np.diff(pd.read_csv(tmp_path / "sweep.csv")["mean"]) == pytest.approx(3, abs=0.05)
+    assert (tmp_path / "tornado.png").exists()
+
+
+def test_comparison_finds_the_regressor_that_matters_and_averages(data):
+    data["noise"] = np.random.default_rng(0).normal(size=len(data))
+    data.loc[3, "noise"] = np.nan
+    models = CDA.replace(controls=[*CDA.controls, "noise"]).subsets(["rule_of_law", "noise"])
+    with pytest.warns(bs.DataWarning, match="1 rows that only some"):
+        comparison = bs.compare(models, data, **QUICK)
+    weight = comparison.table().set_index("model").weight
+    assert weight[["all", "without noise"]].sum() > 0.9
+    assert min(weight["all"], weight["without noise"]) > 0.05
+    assert len(comparison.plot().axes) == 12
+
+    two = {name: models[name] for name in ("all", "without rule_of_law")}
+    mixed = bs.compare(two, data, weights="equal", **QUICK).shadow()
+    first, second = (model.fit(data, **QUICK).shadow() for model in two.values())
+    np.testing.assert_allclose(mixed["mean"], (first["mean"] + second["mean"]) / 2, atol=0.25)
+    expected = (first.sd**2 + second.sd**2) / 2 + (first["mean"] - second["mean"]) ** 2 / 4
+    np.testing.assert_allclose(mixed.sd**2, expected, rtol=0.3)
+
+
+def test_models_of_different_variables_do_not_compare(data):
+    with pytest.raises(bs.InputError, match="different variables"):
+        bs.compare(
+            [CDA, CDA.replace(cash_ratio="other")], data.assign(other=data.cash_m1 / 2), **QUICK
+        )

@@ -1,0 +1,270 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import MODELS, check, draws_of, evaluate, rows_of
+from scipy import integrate, optimize, special, stats
+
+import bayes_shadow as bs
+from bayes_shadow.cli import main
+from bayes_shadow.estimators.switching import likelihood, rival
+from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.study import read_study
+
+X, JOBS = ["employed", "age", "married"], ["self_employed", "spouse_white_collar"]
+MODEL = bs.SwitchingRegression("consumption", "income", X, JOBS)
+QUICK = {"seed": 1, "draws": 150, "chains": 2, "tune": 150, "progress": False}
+SEPARATED = {"evading": 0.35, "shift": 1.0, "sds": (0.25, 0.25), "exclusion_strength": 5}
+
+
+@pytest.fixture(scope="module")
+def survey():
+    return bs.simulate.survey(1000, seed=0, correlations=(-0.4, 0.3), **SEPARATED)
+
+
+@pytest.fixture(scope="module")
+def fit(survey):
+    return MODEL.fit(survey, seed=1, draws=500, progress=False)
+
+
+def regimes(data, values):
+    """Each regime's residuals, and the switching index."""
+    z = (data[X + JOBS] - data[X + JOBS].mean()).to_numpy()
+    residual = (
+        np.log(data.consumption / data.income).to_numpy()
+        - values["intercept"]
+        - z[:, :3] @ values["coefficient"]
+    )
+    excess = values["shift"] + z[:, :3] @ values["difference"]
+    return residual - excess, residual, values["selection_intercept"] + z @ values["selection"]
+
+
+def integrated(data, values):
+    """Equation 13's two terms, by integrating the bivariate normal over the switching error."""
+    *residuals, index = regimes(data, values)
+    terms = np.empty((2, len(data)))
+    for k, variance in enumerate(values["error_variance"]):
+        covariance = values.get("correlation", [0, 0])[k] * np.sqrt(variance)
+        law = stats.multivariate_normal(cov=[[variance, covariance], [covariance, 1]])
+        for i, (error, edge) in enumerate(zip(residuals[k], index, strict=True)):
+            span = (-12, edge) if k == 0 else (edge, 12)
+            terms[k, i] = integrate.quad(lambda s, e=error, f=law.pdf: f([e, s]), *span)[0]
+    return terms
+
+
+@pytest.mark.parametrize("endogenous", [True, False])
+def test_likelihood_equals_numerical_integration(survey, endogenous):
+    data = survey.head(80)
+    model = MODEL.replace(endogenous=endogenous).build(data)
+    values = evaluate(model, ["likelihood", *(variable.name for variable in model.free_RVs)])
+    assert ("correlation" in values) == endogenous
+    assert values["likelihood"] == pytest.approx(np.log(integrated(data, values).sum(axis=0)).sum())
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("rho", [(0.9, -0.9), (-0.9, 0.9), (0.0, 0.0)])
+def test_a_household_30_sds_out_stays_finite_and_exact(survey, side, rho):
+    data = survey.head(200).copy()
+    data.loc[0, "consumption"] *= np.exp(side * 30 * np.log(data.consumption / data.income).std())
+    design = MODEL._design(data, None, None)
+    code = Compiled(MODEL._program(design))
+    points = [
+        code.point({"error_variance": np.full(2, v), "correlation": np.array(rho)})
+        for v in (0.06, 0.3)
+    ]
+    for point in points:
+        value, gradient = code.log_density(point)
+        steps = 1e-5 * np.eye(code.size)
+        slopes = [
+            (code.log_density(point + h)[0] - code.log_density(point - h)[0]) / 2e-5 for h in steps
+        ]
+        assert np.isfinite(value)
+        np.testing.assert_allclose(gradient, slopes, rtol=1e-4, atol=1e-3)
+
+    def without_jacobian(point):
+        values = {name: value[None] for name, value in code.values(point).items()}
+        prior = sum(design.parameters[name].logpdf(value).sum() for name, value in values.items())
+        return (
+            likelihood.log_density(design, values).sum()
+            + prior
+            + np.log(values["error_variance"]).sum()
+        )
+
+    change = code.log_density(points[0])[0] - code.log_density(points[1])[0]
+    assert change == pytest.approx(
+        without_jacobian(points[0]) - without_jacobian(points[1]), rel=1e-8
+    )
+
+
+def test_recovers_the_simulated_truth(fit, survey):
+    table = fit.shadow().set_index("measure")
+    assert list(table) == ["mean", "sd", "lower", "upper"]
+    assert (np.abs(table["mean"] - pd.Series(survey.attrs["truth"])) < 3.5 * table.sd).all()
+    rho = rows_of(fit, "correlation")
+    assert (np.abs(rho["mean"] - [-0.4, 0.3]) < 3 * rho.sd).all()
+    assert ((fit.probabilities()["mean"] > 0.5) == survey.evades).mean() > 0.93
+    assert set(fit.checks().status) == {"ok"}
+
+
+def test_measures_follow_equations_18_and_19(fit, survey):
+    values = {name: draws.values[0, 0] for name, draws in fit.idata.posterior.items()}
+    evading, reporting, index = regimes(survey, values)
+    sd, rho = np.sqrt(values["error_variance"]), values["correlation"]
+    first, second = (
+        stats.norm.pdf(error, 0, sd[k])
+        * special.ndtr(side * (index - rho[k] * error / sd[k]) / np.sqrt(1 - rho[k] ** 2))
+        for k, (error, side) in enumerate(((evading, 1), (reporting, -1)))
+    )
+    probability, excess = first / (first + second), reporting - evading
+    hidden, reported = (probability * np.expm1(excess) * survey.income).sum(), survey.income.sum()
+    expected = [(probability * excess).mean(), hidden / reported, hidden / (hidden + reported)]
+    np.testing.assert_allclose(values["shadow"], 100 * np.array(expected))
+    np.testing.assert_allclose(fit.idata.log_likelihood.gap[0, 0], np.log(first + second))
+
+
+def test_groups_add_up(fit, survey):
+    table = fit.shadow(by="self_employed").query("measure == 'log_gap'").set_index("self_employed")
+    shares = survey.self_employed.value_counts(normalize=True)
+    assert table["mean"] @ shares == pytest.approx(fit.shadow()["mean"][0])
+    assert table.upper[1] < table.lower[0]
+
+
+def test_marginal_effects_are_changes_in_the_probability(fit, survey):
+    z = (survey[X + JOBS] - survey[X + JOBS].mean()).to_numpy()
+    slopes = draws_of(fit, "selection")
+    index = draws_of(fit, "selection_intercept") + slopes @ z.T
+    effects = fit.marginal_effects().set_index("term")["mean"]
+    older = (special.ndtr(index + 1e-5 * slopes[:, [1]]) - special.ndtr(index)).mean() / 1e-5
+    employee = index - slopes[:, [3]] * survey.self_employed.to_numpy()
+    switch = (special.ndtr(employee + slopes[:, [3]]) - special.ndtr(employee)).mean()
+    assert (effects["age"], effects["self_employed"]) == pytest.approx((older, switch), rel=1e-4)
+
+
+def test_the_scale_of_weights_cannot_fake_precision(survey):
+    model, weight = MODEL.replace(weights="w"), np.random.default_rng(0).uniform(0.2, 3, 1000)
+    small, huge = (model.fit(survey.assign(w=weight * k), **QUICK) for k in (1, 2**20))
+    np.testing.assert_array_equal(draws_of(small), draws_of(huge))
+    assert small._survey.weights.sum() == pytest.approx(weight.sum() ** 2 / (weight**2).sum())
+
+
+def test_weights_represent_the_population(survey):
+    weight = np.where(survey.evades, 3.0, 1.0)
+    table = MODEL.replace(weights="w").fit(survey.assign(w=weight), **QUICK).shadow()
+    truth = 100 * np.average(np.log(survey.true_income / survey.income), weights=weight)
+    assert abs(table["mean"][0] - truth) < 3 * table.sd[0]
+
+
+def test_categories_units_and_periods_do_not_matter(fit, survey):
+    data = survey.assign(married=np.where(survey.married, "yes", "no"), age=12 * survey.age + 5)
+    with pytest.warns(bs.DataWarning, match="different periods"):
+        other = MODEL.fit(data.assign(income=12 * data.income), **QUICK)
+    assert "married=yes" in set(other.marginal_effects().term)
+    assert (np.abs(other.shadow()["mean"] - fit.shadow()["mean"]) < 0.4 * fit.shadow().sd).all()
+
+
+@pytest.mark.parametrize("errors", ["normal", "skewed", "heavy_tailed"])
+def test_one_population_is_not_taken_for_two(errors):
+    found = MODEL.fit(
+        bs.simulate.survey(800, seed=0, evading=0, errors=errors), **QUICK | {"draws": 30}
+    )
+    assert check(found, "two_regimes").status != "ok"
+
+
+def test_the_rival_is_a_density_with_the_right_gradient():
+    rng = np.random.default_rng(0)
+    theta, gap, z = rng.normal(0, 0.3, 8), rng.normal(size=30), rng.normal(size=(30, 2))
+    weights = rng.uniform(size=30)
+    assert integrate.quad(
+        lambda g: np.exp(rival.one_regime_density(theta, np.array([g]), z[:1])[0][0]),
+        -np.inf,
+        np.inf,
+    )[0] == pytest.approx(1)
+    slopes = optimize.approx_fprime(
+        theta, lambda t: weights @ rival.one_regime_density(t, gap, z)[0]
+    )
+    np.testing.assert_allclose(
+        rival.one_regime_density(theta, gap, z)[1](weights), slopes, atol=1e-4
+    )
+
+
+def test_a_wide_regime_and_a_heap_are_named(survey):
+    wide = bs.simulate.survey(800, seed=0, shift=0.05, sds=(0.8, 0.2), correlations=(0, 0))
+    assert check(MODEL.fit(wide, **QUICK), "spread_not_mean").status == "warn"
+    heaped = wide.assign(consumption=wide.consumption.mask(wide.index < 200, wide.income))
+    assert check(MODEL.fit(heaped, **QUICK), "heaping").status != "ok"
+
+
+def test_unusable_households_are_counted(survey, no_compiling):
+    data = survey.copy()
+    data.loc[:4, "income"] = [0, 0, -5, np.nan, 100]
+    data.loc[4, "consumption"] = 0
+    with pytest.warns(
+        bs.DataWarning,
+        match="zero consumption: 1; missing income: 1; zero income: 2; negative income: 1",
+    ):
+        MODEL.priors(data)
+    with pytest.warns(bs.DataWarning, match="functional form"):
+        MODEL.replace(selection=[]).priors(survey)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"w": lambda d: d.age - 30}, "negative in rows"),
+        ({"age": 40}, "'age' is constant"),
+        ({"age": lambda d: d.employed + 2 * d.married}, "collinear"),
+        ({"consumption": lambda d: d.income / 2}, "fixed share"),
+        ({"income": lambda d: d.income.where(d.index < 20)}, "Too few households"),
+    ],
+)
+def test_bad_surveys(survey, changes, message, no_compiling):
+    with pytest.raises(bs.InputError, match=message):
+        MODEL.replace(weights="w").fit(survey.assign(w=1.0).assign(**changes))
+
+
+def test_save_load_and_plot(fit, tmp_path, no_compiling):
+    fit.save(tmp_path / "fit.nc")
+    loaded = bs.load(tmp_path / "fit.nc")
+    for table in (
+        lambda f: f.shadow(by="female"),
+        lambda f: f.checks(),
+        lambda f: f.probabilities(),
+    ):
+        pd.testing.assert_frame_equal(table(loaded), table(fit))
+    assert len(loaded.plot().axes) == 2
+    assert "simulated data" in loaded._repr_html_()
+    replicates, observed = loaded.posterior_predictive().gap, loaded.idata.observed_data.gap
+    for level in (0.1, 0.5, 0.9):
+        assert float(replicates.quantile(level)) == pytest.approx(
+            float(observed.quantile(level)), abs=0.06
+        )
+
+
+def test_prior_predictive_is_wide(survey):
+    table = MODEL.prior_predictive(survey, seed=0, draws=500).set_index("measure")
+    assert table.lower["log_gap"] < 10 < 60 < table.upper["log_gap"]
+
+
+def test_the_papers_studies(tmp_path):
+    data = bs.simulate.survey(600, seed=0, correlations=(0, 0), **SEPARATED)
+    for name, excluded in (("all", 8), ("sector", 4), ("no", 0)):
+        counts = (
+            read_study(MODELS / f"lichard_{name}_exclusions.toml")
+            .model.priors(data)
+            .parameter.value_counts()
+        )
+        assert counts["selection"] - counts["coefficient"] == excluded
+    data.to_csv(tmp_path / "survey.csv", index=False)
+    files = [str(MODELS / "lichard_all_exclusions.toml"), "--data", str(tmp_path / "survey.csv")]
+    assert main(["fit", *files, "--out", str(tmp_path), "--draws", "100", "--chains", "2"]) == 0
+    assert pd.read_csv(tmp_path / "shadow.csv")["mean"][0] == pytest.approx(
+        data.attrs["truth"]["log_gap"], abs=7
+    )
+
+
+def test_the_simulator_follows_the_slovak_sample():
+    data = bs.simulate.survey(50_000, seed=0)
+    means = data[["children", "employed", "age", "married", "self_employed", "evades"]].mean()
+    np.testing.assert_allclose(
+        means, [1.048, 1.749, 44.096, 2048 / 2885, 483 / 2885, 0.54], rtol=0.03
+    )
+    assert data.attrs["truth"]["log_gap"] == pytest.approx(30.44, abs=1)

@@ -1,0 +1,32 @@
+"""Which assumptions move the estimate on the world panel most."""
+
+from hybrid_convergence import WORLD, world_panel
+
+import bayes_shadow as bs
+
+DETERMINANTS = dict(WORLD.cda.determinants)
+GRID = {
+    "errors": ["iid", "heteroskedastic", "panel_ar1"],
+    "signs": ["free"],
+    "natural_level": [1.0, 3.0],
+    "period_effects": [True],
+    "controls": [[], ["gdp_pc_ppp_2017"], ["inflation", "private_credit_gdp"]],
+    "determinants": [{k: v for k, v in DETERMINANTS.items() if k != gone} for gone in DETERMINANTS],
+    "best": [["AUS", "CAN", "DNK", "KOR", "SWE"]],
+    "prior_strength": [0.1, 10],
+    "cause_covariance": ["pooled"],
+}
+
+if __name__ == "__main__" and (world := world_panel()) is not None:
+    found = bs.sweep(
+        WORLD,
+        world,
+        GRID,
+        "iso3",
+        "year",
+        combine="one_at_a_time",
+        draws=500,
+        chains=2,
+        progress=False,
+    )
+    print(found.influence().round(2).to_string())
