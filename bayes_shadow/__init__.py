@@ -11,38 +11,67 @@ from bayes_shadow.errors import CheckWarning, DataWarning, InputError
 from bayes_shadow.version import __version__
 
 if TYPE_CHECKING:
+    from bayes_shadow.analysis.calibrations import calibrations
     from bayes_shadow.analysis.comparison import compare
     from bayes_shadow.analysis.sweep import sweep
     from bayes_shadow.data import examples, simulate
-    from bayes_shadow.data.reading import read_table
+    from bayes_shadow.data.covariance import from_covariance
+    from bayes_shadow.data.joining import join
+    from bayes_shadow.data.reading.tables import read_table
+    from bayes_shadow.estimators.calibration.model import calibrate
     from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+    from bayes_shadow.estimators.dynamic.model import DynamicMimic, DynamicStructural
     from bayes_shadow.estimators.engel.model import EngelCurve
     from bayes_shadow.estimators.hybrid.model import Hybrid
+    from bayes_shadow.estimators.joint.model import Joint
+    from bayes_shadow.estimators.mimic.model import Mimic
+    from bayes_shadow.estimators.scale.model import ScaleEquation
     from bayes_shadow.estimators.switching.model import SwitchingRegression
     from bayes_shadow.inference.priors import Prior
     from bayes_shadow.loading import load
+    from bayes_shadow.report.export import write_table
     from bayes_shadow.results.official import to_official_gdp
 
 __all__ = [
     "CheckWarning",
     "CurrencyDemand",
     "DataWarning",
+    "DynamicMimic",
+    "DynamicStructural",
     "EngelCurve",
     "Hybrid",
     "InputError",
+    "Joint",
+    "Mimic",
     "Prior",
+    "ScaleEquation",
     "SwitchingRegression",
     "__version__",
+    "calibrate",
+    "calibrations",
     "compare",
     "examples",
+    "from_covariance",
+    "join",
     "load",
     "read_table",
     "simulate",
     "sweep",
     "to_official_gdp",
+    "write_table",
 ]
 
 _HOMES = {
+    "write_table": "report.export",
+    "join": "data.joining",
+    "ScaleEquation": "estimators.scale.model",
+    "Joint": "estimators.joint.model",
+    "DynamicStructural": "estimators.dynamic.model",
+    "DynamicMimic": "estimators.dynamic.model",
+    "from_covariance": "data.covariance",
+    "calibrations": "analysis.calibrations",
+    "calibrate": "estimators.calibration.model",
+    "Mimic": "estimators.mimic.model",
     "compare": "analysis.comparison",
     "sweep": "analysis.sweep",
     "EngelCurve": "estimators.engel.model",
@@ -51,7 +80,7 @@ _HOMES = {
     "Hybrid": "estimators.hybrid.model",
     "Prior": "inference.priors",
     "load": "loading",
-    "read_table": "data.reading",
+    "read_table": "data.reading.tables",
     "to_official_gdp": "results.official",
 }
 

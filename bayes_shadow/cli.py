@@ -14,6 +14,7 @@ from bayes_shadow.files import replacing, writable_folder
 from bayes_shadow.version import __version__
 
 Writers = Mapping[str, Callable[[Path], Any]]
+_READING = ("sheet", "encoding", "separator", "decimal")
 _BUNDLE = Path(__file__).parent / "data" / "bundle"
 
 
@@ -33,6 +34,10 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--data", type=Path, required=True, metavar="FILE", help="the table of data"
         )
+        for name in _READING:
+            command.add_argument(
+                f"--{name}", help="for reading the file, where a message asks for it"
+            )
     for command in (demo, fit, sweep):
         command.add_argument(
             "--out", type=Path, required=True, metavar="DIR", help="for the results"
@@ -60,11 +65,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from bayes_shadow.data.reading import read_table
     from bayes_shadow.study import FIT_KEYS, read_study
 
     study = read_study(arguments.study)
-    data, notes = study.prepared(read_table(arguments.data))
+    data, notes = study.prepared(_read(arguments))
     folder = writable_folder(arguments.out)
     given = {k: v for k, v in vars(arguments).items() if k in FIT_KEYS and v is not None}
     settings = study.settings | given | {"progress": sys.stderr.isatty()}
@@ -79,16 +83,32 @@ def _run(arguments: argparse.Namespace) -> None:
     print(*notes, result, f"Wrote {', '.join(writers)} to {folder}", sep="\n")
 
 
+def _read(arguments: argparse.Namespace) -> Any:
+    from bayes_shadow.data.reading.tables import read_table
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        table = read_table(
+            arguments.data, **{name: getattr(arguments, name, None) for name in _READING}
+        )
+    for found in caught:
+        if found.category is DataWarning:
+            print(found.message)
+    return table
+
+
 def _fit(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writers]:
     from bayes_shadow.report.export import write_csv
 
     fit = study.model.fit(data, **settings)
+    estimates = {} if fit._result is None else {f"{fit._result}.csv": getattr(fit, fit._result)()}
     return fit, {
-        "shadow.csv": partial(write_csv, fit.shadow()),
+        **{name: partial(write_csv, table) for name, table in estimates.items()},
         "parameters.csv": partial(write_csv, fit.parameters()),
         "checks.csv": partial(write_csv, fit.checks()),
         "fit.nc": fit.save,
-        "shadow.png": partial(fit.plot().savefig, dpi=130),
+        "report.html": fit.report,
+        f"{fit._result or 'parameters'}.png": partial(fit.plot().savefig, dpi=130),
     }
 
 

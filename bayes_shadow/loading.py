@@ -5,9 +5,14 @@ from typing import Any
 
 from bayes_shadow.errors import require_choice
 from bayes_shadow.estimators.base import Estimator
+from bayes_shadow.estimators.calibration.model import Calibrated
 from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+from bayes_shadow.estimators.dynamic.model import DynamicMimic, DynamicStructural
 from bayes_shadow.estimators.engel.model import EngelCurve
 from bayes_shadow.estimators.hybrid.model import Hybrid
+from bayes_shadow.estimators.joint.model import Joint
+from bayes_shadow.estimators.mimic.model import Mimic
+from bayes_shadow.estimators.scale.model import ScaleEquation
 from bayes_shadow.estimators.switching.model import SwitchingRegression
 from bayes_shadow.files import PathLike
 from bayes_shadow.results.record import Record
@@ -15,14 +20,30 @@ from bayes_shadow.results.storage import read_record
 
 ESTIMATORS: dict[str, type[Estimator[Any]]] = {
     estimator.__name__: estimator
-    for estimator in (CurrencyDemand, Hybrid, EngelCurve, SwitchingRegression)
+    for estimator in (
+        CurrencyDemand,
+        Hybrid,
+        ScaleEquation,
+        Joint,
+        DynamicStructural,
+        DynamicMimic,
+        Mimic,
+        Calibrated,
+        EngelCurve,
+        SwitchingRegression,
+    )
 }
+# Arguments that are specifications themselves, with the estimator meant if none is named.
+_NESTED = {"cda": "CurrencyDemand", "mimic": "Mimic"}
 
 
 def estimator_from(description: Mapping[str, Any]) -> Estimator[Any]:
     """The specification that `description` names under "model" and gives the arguments of."""
     require_choice("model", description.get("model"), list(ESTIMATORS))
     arguments = {name: value for name, value in description.items() if name != "model"}
+    for name, usual in _NESTED.items():
+        if isinstance(arguments.get(name), Mapping):
+            arguments[name] = estimator_from({"model": usual, **arguments[name]})
     return ESTIMATORS[description["model"]]._from_arguments(arguments)
 
 

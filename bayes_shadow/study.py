@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.covariance import from_covariance
 from bayes_shadow.data.panel import read_panel
 from bayes_shadow.data.periods import read_periods
 from bayes_shadow.errors import InputError, is_number
@@ -17,13 +18,18 @@ from bayes_shadow.files import PathLike, existing_file
 from bayes_shadow.loading import estimator_from
 
 FIT_KEYS = ("unit", "time", "seed", "draws", "chains", "tune", "target_accept")
-_DATA_KEYS = ("until", "ratios")
+_DATA_KEYS = ("until", "ratios", "covariance_n")
 # A key that only one estimator takes, for files that do not name their model.
 _TELLING_KEYS = {
     "cda": "Hybrid",
+    "benchmarks": "Calibrated",
     "cash_ratio": "CurrencyDemand",
     "self_employed": "EngelCurve",
     "consumption": "SwitchingRegression",
+    "wage": "ScaleEquation",
+    "growth": "DynamicStructural",
+    "lags": "DynamicMimic",
+    "causes": "Mimic",
 }
 
 
@@ -36,12 +42,14 @@ class Study:
 
     def prepared(self, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         """The table with the study's ratios and without its late rows, and a note of the latter."""
-        table = table.assign(
-            **{
-                name: _ratio(table, name, r)
-                for name, r in self.preparation.get("ratios", {}).items()
-            }
+        ratios = self.preparation.get("ratios", {})
+        operands = [[r.get("of"), r.get("to")] for r in ratios.values() if isinstance(r, dict)]
+        table = columns.as_table(
+            table, [self.settings.get("unit"), self.settings.get("time"), operands]
         )
+        if "covariance_n" in self.preparation:
+            return from_covariance(table, self.preparation["covariance_n"]), []
+        table = table.assign(**{name: _ratio(table, name, r) for name, r in ratios.items()})
         if "until" not in self.preparation:
             return table, []
         until = self.preparation["until"]
@@ -64,7 +72,9 @@ def read_study(path: PathLike) -> Study:
     preparation = content.pop("data", {})
     valid = isinstance(preparation, dict) and set(preparation) <= set(_DATA_KEYS)
     if not valid or not isinstance(preparation.get("ratios", {}), dict):
-        raise InputError("The study's [data] table takes `until` and a table [data.ratios].")
+        raise InputError(
+            "The study's [data] table takes `until`, `covariance_n` and a table [data.ratios]."
+        )
     grid = content.pop("grid", {})
     for key, name in _TELLING_KEYS.items():
         if key in content:

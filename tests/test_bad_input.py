@@ -19,8 +19,8 @@ def with_value(data, column, value, row=7):
     ("spoil", "message"),
     [
         (
-            lambda d: d.rename(columns={"tax_time": "Tax_Time"}),
-            "no column 'tax_time'. Did you mean 'Tax_Time'",
+            lambda d: d.rename(columns={"tax_time": "taxtime"}),
+            "no column 'tax_time'. Did you mean 'taxtime'",
         ),
         (lambda d: with_value(d, "tax_time", "12,5"), "'tax_time' is not numeric: '12,5' in row 7"),
         (lambda d: with_value(d, "inflation", "n/a"), "'inflation' is not numeric: 'n/a' in row 7"),

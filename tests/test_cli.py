@@ -11,7 +11,7 @@ import bayes_shadow as bs
 from bayes_shadow.cli import main
 from bayes_shadow.study import read_study
 
-OUTPUTS = {"shadow.csv", "parameters.csv", "checks.csv", "fit.nc", "shadow.png"}
+OUTPUTS = {"shadow.csv", "parameters.csv", "checks.csv", "fit.nc", "shadow.png", "report.html"}
 STUDY = """
 unit = "country"
 time = "quarter"

@@ -54,7 +54,7 @@ def coverage():
     for seed in range(100, 160):
         correlations = CORRELATIONS[seed % 4]
         data = bs.simulate.survey(seed=seed, correlations=correlations)
-        fit = MODEL.fit(data, seed=seed, draws=400, chains=2, tune=200, progress=False)
+        fit = MODEL.fit(data, seed=seed, draws=600, chains=1, tune=200, progress=False)
         draws, truth = fit.idata.posterior["shadow"], data.attrs["truth"]
         hits = {
             name: covered(draws.sel(measure=name).values.ravel(), truth[name]) for name in truth

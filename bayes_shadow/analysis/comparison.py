@@ -102,7 +102,9 @@ def compare(
 
 
 def _common_rows(named: Mapping[str, Any], data: Any, unit: str | None, time: Time) -> pd.DataFrame:
-    table = columns.as_table(data).reset_index(drop=True)
+    table = columns.as_table(
+        data, [unit, time, [require_model(m)._named_columns() for m in named.values()]]
+    ).reset_index(drop=True)
     used = [require_model(model)._design(table, unit, time).index for model in named.values()]
     lost = set().union(*used) - set.intersection(*map(set, used))
     if lost:

@@ -11,7 +11,6 @@ from bayes_shadow.analysis import grid as grids
 from bayes_shadow.analysis.jobs import checked_executor, describe_error, run_jobs
 from bayes_shadow.analysis.store import Store, fingerprint
 from bayes_shadow.analysis.sweep_result import Outcome, Sweep
-from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import CheckWarning, InputError, PriorError, require_probability, warn
 from bayes_shadow.estimators.base import (
@@ -61,7 +60,11 @@ def sweep(
     sampler = Settings.checked(
         0 if seed is None else seed, draws, chains, tune, target_accept, False
     )
-    table, executor, store = columns.as_table(data), checked_executor(executor), Store(folder)
+    table, executor, store = (
+        model._table(data, unit, time),
+        checked_executor(executor),
+        Store(folder),
+    )
     settings = [{}, *grids.settings_of(grid, combine, table, unit)]
     models = [grids.applied(model, setting) for setting in settings]
     model._announced(table, unit, time)

@@ -1,6 +1,6 @@
 """Turning the user's columns into numbers, or saying why that cannot be done."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,15 @@ import pandas as pd
 from bayes_shadow import limits
 from bayes_shadow.errors import InputError, listing, suggestion
 
+INTERPOLATED = "interpolated"
 _LOOKS_NUMERIC = r"\s*[-+]?[\d.,\s]*\d[\d.,\s]*(?:[eE][-+]?\d+)?%?\s*"
 
 
-def as_table(data: Any) -> pd.DataFrame:
-    """A private copy of the data, with named index levels as columns."""
+def as_table(data: Any, wanted: Any = ()) -> pd.DataFrame:
+    """A private copy of the data, with named index levels as columns.
+
+    A column that differs only in case or spaces from a name anywhere in `wanted` takes that name.
+    """
     if not isinstance(data, pd.DataFrame):
         raise InputError(
             f"The data must be a pandas DataFrame, not {type(data).__name__}. "
@@ -22,7 +26,31 @@ def as_table(data: Any) -> pd.DataFrame:
     if data.empty:
         raise InputError("The data have no rows. Check the file, and any filter applied to it.")
     levels = [name for name in data.index.names if name is not None and name not in data.columns]
-    return data.reset_index(level=levels) if levels else data.copy()
+    table = data.reset_index(level=levels) if levels else data.copy()
+    names = set(_texts(wanted))
+    absent = {name.casefold(): name for name in names if name not in table.columns}
+    spellings = {
+        own: absent.get(str(own).strip().casefold()) for own in table.columns if own not in names
+    }
+    return table.rename(columns={own: name for own, name in spellings.items() if name})
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in (*value, *(value.values() if isinstance(value, Mapping) else ())):
+            yield from _texts(item)
+
+
+def interpolation_cautions(table: pd.DataFrame) -> list[str]:
+    count = int(table[INTERPOLATED].astype(str).eq("True").sum()) if INTERPOLATED in table else 0
+    caution = (
+        f"{count:,} rows hold interpolated values. The model takes them as observed, so the "
+        "interval "
+        "is too narrow. Use the lowest frequency, or leave missing indicators empty."
+    )
+    return [caution] if count else []
 
 
 def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_shadow.data.reading import read_table
+from bayes_shadow.data.reading.tables import read_table
 
-__all__ = ["british_households", "united_states"]
+__all__ = ["british_households", "hodge_treiman", "united_states"]
 _BUNDLE = Path(__file__).parent / "bundle"
 
 
@@ -16,6 +16,11 @@ def british_households() -> pd.DataFrame:
     `totexpend` and `income` are in pounds a week, rounded to 10.
     """
     return read_table(_BUNDLE / "uk_fes_1980_82.csv")
+
+
+def hodge_treiman() -> pd.DataFrame:
+    """The classic MIMIC example: correlations of status and participation, for N = 530."""
+    return pd.read_csv(_BUNDLE / "hodge_treiman_corr.csv", index_col=0)
 
 
 def united_states() -> pd.DataFrame:

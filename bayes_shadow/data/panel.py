@@ -61,6 +61,15 @@ class Panel:
         return gap
 
     @cached_property
+    def step(self) -> int:
+        """The periods between regular observations: 5 for data collected every fifth year."""
+        return int(np.gcd.reduce(self.gap)) or 1
+
+    @property
+    def years_per_step(self) -> float:
+        return float(self.step * np.ptp(self.years) / np.ptp(self.period))
+
+    @cached_property
     def slices(self) -> list[slice]:
         return [slice(a, a + n) for a, n in zip(self.starts, self.sizes, strict=True)]
 
@@ -99,6 +108,15 @@ class Panel:
     def within(self, values: np.ndarray) -> np.ndarray:
         return values - self.means(values)[self.code]
 
+    def within_observed(self, values: np.ndarray) -> np.ndarray:
+        """Deviations from the mean of the unit's values that are not missing."""
+        share = self.means(1.0 * ~np.isnan(values))
+        return values - (self.means(np.nan_to_num(values)) / np.maximum(share, 1e-300))[self.code]
+
+    def counting(self, dropped: Mapping[str, int]) -> "Panel":
+        """The same rows with this account of the rows left out."""
+        return replace(self, dropped={cause: count for cause, count in dropped.items() if count})
+
     def cross_products(self, values: np.ndarray) -> np.ndarray:
         """Each unit's matrix of sums of squares and products."""
         return np.stack([values[rows].T @ values[rows] for rows in self.slices])
@@ -113,14 +131,14 @@ class Panel:
             years=self.years[rows],
         )
 
-    def requiring(self, needed: Mapping[str, np.ndarray]) -> "Panel":
+    def requiring(self, needed: Mapping[str, np.ndarray], cause: str = "missing {}") -> "Panel":
         """Leave out and count the rows that lack a column where its mask says it is needed."""
         rows = columns.RowFilter(len(self))
         rows.dropped |= self.dropped
         for name, where in needed.items():
             if where.any():
                 columns.require_columns(self.table, [name])
-                rows.drop(where & self.table[name].isna().to_numpy(), f"missing {name}")
+                rows.drop(where & self.table[name].isna().to_numpy(), cause.format(name))
         rows.require_some()
         return replace(self.take(np.flatnonzero(rows.keep)), dropped=rows.dropped)
 
@@ -139,21 +157,31 @@ class Panel:
         if time is not None:
             at_times = np.zeros(len(self), dtype=bool)
             for label in _as_list(time):
-                at_times |= self._at(label)
+                if not self.at(label).any():
+                    first, last = self.time[self.period.argmin()], self.time[self.period.argmax()]
+                    raise InputError(
+                        f"There is no period {label!r}. The data run from {first} to {last}."
+                    )
+                at_times |= self.at(label)
             mask &= at_times
         if not mask.any():
             raise InputError(f"No row has unit={unit!r} and time={time!r}. See fit.shadow().")
         return mask
 
-    def _at(self, label: Any) -> np.ndarray:
+    def at(self, label: Any) -> np.ndarray:
+        """A mask of the rows in a period, however it is written."""
         found = np.asarray(self.time.astype(str) == str(label)) | np.asarray(self.time == label)
         if not found.any():
             asked = read_periods(pd.Series([label], name="time"))
             found = np.floor(self.years * asked.per_year + 1e-6) == asked.count[0]
-        if not found.any():
-            first, last = self.time[self.period.argmin()], self.time[self.period.argmax()]
-            raise InputError(f"There is no period {label!r}. The data run from {first} to {last}.")
         return found
+
+
+def cross_section(table: pd.DataFrame) -> Panel:
+    """Rows with no unit or period, in the order given and labelled by the table's index."""
+    limits.require_within(len(table), limits.PANEL_ROWS, "rows", "Use a subsample.")
+    place, units = np.arange(len(table)), np.full(len(table), SINGLE_UNIT, dtype=object)
+    return Panel(table, units, table.index.to_flat_index(), place, place.astype(float), {})
 
 
 def read_panel(

@@ -12,6 +12,7 @@ from bayes_shadow.errors import InputError, is_number
 _QUARTER = re.compile(r"(\d{4})[-:\s]?Q([1-4])", re.IGNORECASE)
 _MONTH = re.compile(r"(\d{4})(?:[-:\s]?M|-)(0?[1-9]|1[0-2])", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4})[-/](0?[1-9]|1[0-2])[-/]\d{1,2}(?:[ T].*)?")
+_YEAR_LAST = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?: .*)?")
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _REMEDY = "Write periods as 2005, 2005Q1, 2005M01 or 2005-01-31, in one form throughout."
 
@@ -30,7 +31,7 @@ class Periods:
 
 def read_periods(labels: pd.Series) -> Periods:
     codes, distinct = pd.factorize(labels)
-    read = [_read_label(label, labels.name) for label in distinct]
+    read = [_read_label(label, labels.name) for label in _year_first(list(distinct))]
     forms = {form: label for (form, _), label in zip(read, distinct, strict=True)}
     if len(forms) > 1:
         first, second = list(forms.values())[:2]
@@ -55,6 +56,20 @@ def join_year_and_part(year: np.ndarray, part: np.ndarray, part_name: str) -> li
         )
     form = "{:.0f}M{:02.0f}" if monthly else "{:.0f}Q{:.0f}"
     return [form.format(*pair) for pair in zip(year, part, strict=True)]
+
+
+def _year_first(labels: list[Any]) -> list[Any]:
+    """Dates like 01/04/2005 in ISO order: in periodic data, the day is the part that stays put."""
+    found = [_YEAR_LAST.fullmatch(str(label).strip()) for label in labels]
+    parts = np.array([[int(number) for number in match.groups()] for match in found if match])
+    if len(parts) < len(labels):
+        return labels
+    for day, month in ((0, 1), (1, 0)):
+        if parts[:, month].max() <= 12 and (
+            np.ptp(parts[:, day]) == 0 or parts[:, day].min() >= 28
+        ):
+            return [f"{row[2]}-{row[month]}-{row[day]}" for row in parts]
+    return labels
 
 
 def _read_label(label: Any, column: Any) -> tuple[str, float]:

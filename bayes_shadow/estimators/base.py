@@ -5,7 +5,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ class Estimator(ABC, Generic[FitType]):
     `_fit_class` makes the fit of both, whether the Record is fresh or read from a file.
     """
 
-    _fit_class: ClassVar[type[Any]]
+    _fit_class: Any
     _arguments: Mapping[str, Any]
 
     def fit(
@@ -144,14 +144,24 @@ class Estimator(ABC, Generic[FitType]):
         what = "values (rows x draws x chains)"
         limits.require_within(design.rows_used * draws, limits.PATH_VALUES, what, "Lower draws=.")
 
+    def _table(self, data: Any, unit: str | None, time: Time) -> pd.DataFrame:
+        return columns.as_table(data, [unit, time, self._named_columns()])
+
+    def _named_columns(self) -> list[Any]:
+        """The arguments' values, among which are the names of all columns in use."""
+        values = (
+            getattr(v, "model", v) if isinstance(v, Fit) else v for v in self._arguments.values()
+        )
+        return [v._named_columns() if isinstance(v, Estimator) else v for v in values]
+
     def _announced(self, data: Any, unit: str | None, time: Time) -> Any:
         time = list(time) if isinstance(time, list | tuple) else time
-        design = self._design(columns.as_table(data), unit, time)
+        design = self._design(self._table(data, unit, time), unit, time)
         if design.dropped:
             lost = sum(design.dropped.values())
             causes = columns.describe_dropped(design.dropped)
             warn(f"{lost:,} of {len(data):,} rows were left out ({causes}).", DataWarning)
-        for caution in design.cautions:
+        for caution in design.all_cautions:
             warn(caution, DataWarning)
         return design
 

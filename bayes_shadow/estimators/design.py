@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.columns import interpolation_cautions
 from bayes_shadow.data.panel import Panel, Time
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.errors import InputError
@@ -34,6 +35,10 @@ class PanelDesign:
     def index(self) -> pd.Index:
         return self.panel.table.index
 
+    @property
+    def all_cautions(self) -> list[str]:
+        return self.cautions + interpolation_cautions(self.panel.table)
+
     def labels(self) -> pd.DataFrame:
         """The columns that name the rows of `fit.shadow()`."""
         return self.panel.labels()
@@ -62,6 +67,10 @@ class SurveyDesign:
     @property
     def index(self) -> pd.Index:
         return self.survey.table.index
+
+    @property
+    def all_cautions(self) -> list[str]:
+        return self.cautions
 
     def labels(self) -> pd.DataFrame:
         return pd.DataFrame({"measure": MEASURES})

@@ -14,20 +14,41 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
+from bayes_shadow.inference.parameters import SIGN_RANGE, Term
+from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 
+_SLOPE_SDS = 2.5
 
-def cross_products(sample: Panel, x: np.ndarray, y: np.ndarray) -> Values:
-    count = y.shape[1]
+
+def slope_term(name: str, sign: str | None, size: float, rows: int) -> Term:
+    """A cause's coefficient or a loading; `size` would move its outcome by one sd for one sd."""
+    prior = Prior("Normal", mu=0, sigma=_SLOPE_SDS * size)
+    start = {"+": 0.3, "-": -0.3, None: 0.0}[sign] * size
+    return Term(name, prior, SIGN_RANGE[sign], sign, start, size / np.sqrt(rows))
+
+
+def cross_products(sample: Panel, x: np.ndarray, y: np.ndarray, *, pooled: bool = False) -> Values:
+    """By unit; or `pooled` into one, for units that share their variances."""
+    count, freedom = y.shape[1], sample.sizes - 1.0
     products = sample.cross_products(sample.within(np.hstack([y, x])))
+    if pooled:
+        products, freedom = products.sum(axis=0, keepdims=True), freedom.sum(keepdims=True)
     return {
-        "freedom": sample.sizes - 1.0,
+        "freedom": freedom,
         "yy": products[:, :count, :count],
         "y_squares": np.einsum("npp->np", products[:, :count, :count]),
         "yx": products[:, :count, count:].reshape(-1, x.shape[1]),
         "xx": products[:, count:, count:].reshape(-1, x.shape[1]),
     }
+
+
+def one_step(residual: np.ndarray) -> np.ndarray:
+    """Each (draw, period, indicator) residual less the mean of those before, with the same law."""
+    before = np.arange(1, residual.shape[1])[:, None]
+    surprise = residual[:, 1:] - np.cumsum(residual, axis=1)[:, :-1] / before
+    return np.asarray(surprise * np.sqrt(before / (before + 1)))
 
 
 def log_likelihood(
@@ -114,11 +135,7 @@ class UnitDraws:
         return np.asarray(y - y.mean(axis=1, keepdims=True))
 
     def _one_step_residuals(self) -> np.ndarray:
-        """Each residual less the mean of those before it, scaled to the covariance Sigma."""
-        residual = self.y - self.fitted[..., None] * self.loading[:, None]
-        before = np.arange(1, len(self.y))[:, None]
-        surprise = residual[:, 1:] - np.cumsum(residual, axis=1)[:, :-1] / before
-        return np.asarray(surprise * np.sqrt(before / (before + 1)))
+        return one_step(self.y - self.fitted[..., None] * self.loading[:, None])
 
     def one_step_errors(self) -> np.ndarray:
         variance = self.error_variance + self.latent_variance * self.loading**2

@@ -90,6 +90,11 @@ def normal_terms(names: Sequence[str], sds: Any, precision: float) -> tuple[Term
     )
 
 
+def correlation_terms(names: Sequence[str], start: float = 0.0) -> tuple[Term, ...]:
+    flat = Prior("Uniform", lower=-1, upper=1)
+    return tuple(Term(name, flat, (-1, 1), start=start) for name in names)
+
+
 def spread_term(name: str) -> Term:
     """The standard deviation, across units, of the logarithm of an error's scale."""
     return Term(name, Prior("HalfNormal", sigma=1), POSITIVE, start=0.5)

@@ -52,8 +52,8 @@ def notice_of_many(statuses: Sequence[str], what: str) -> tuple[str, str] | None
     return (f"Of {len(statuses)} {what}, {' and '.join(parts)}.", colour) if parts else None
 
 
-def table_html(title: str, table: pd.DataFrame) -> str:
-    body = table.to_html(float_format="{:.2f}".format, max_rows=60)
+def table_html(title: str, table: pd.DataFrame, digits: int = 2) -> str:
+    body = table.to_html(float_format=f"{{:.{digits}f}}".format, max_rows=60)
     return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>{body}</div>'
 
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_shadow import limits
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.report.figure import BLUE, GREY, new_figure, tidy
+from bayes_shadow.report.figure import BLUE, GREY, ORANGE, RED, new_figure, tidy
 
 _BAND_OPACITY = 0.22
 _MOST_CHARTS = 250
@@ -73,6 +73,32 @@ def fan_charts(
         key.append(Line2D([], [], color=GREY, label="currency demand only"))
     add_key(figure, key)
     return figure
+
+
+def overlay(figure: Figure, units: list[str], others: Panel) -> None:
+    """Add dots to fan charts of `units`, for each column of `others` but unit and time."""
+    sources = [name for name in others.table.columns if name not in ("unit", "time")]
+    colours = [ORANGE, "#3a8f3a", "#8e4a9e", RED, "black"]
+    values, key = others.numbers(sources), []
+    for k, source in enumerate(sources):
+        style: dict[str, Any] = {
+            "marker": "o",
+            "markersize": 3,
+            "linestyle": "",
+            "color": colours[k % len(colours)],
+        }
+        key.append(Line2D([], [], label=f" {source}", **style))
+        for axes, name in zip(figure.axes, units, strict=True):
+            first, last = axes.get_xlim()
+            rows = (
+                (others.unit.astype(str) == name) & (first <= others.years) & (others.years <= last)
+            )
+            axes.plot(others.years[rows], values[rows, k], **style)
+            axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * np.nanmax(values[rows, k], initial=0)))
+    common_range(figure.axes, from_zero=True)
+    own = figure.legends.pop()
+    figure.suptitle(figure.get_suptitle().rstrip("\n"), parse_math=False)
+    add_key(figure, [*own.legend_handles, *key])
 
 
 def common_range(grid: list[Any], *, from_zero: bool) -> None:

@@ -36,7 +36,7 @@ def brief_status(found: Sequence[Check]) -> tuple[str, str]:
     return max((check.status for check in found), key=SEVERITY.index), "; ".join(parts)
 
 
-def merged(stages: Mapping[str, Sequence[Check]]) -> list[Check]:
+def merged(stages: Mapping[str, Sequence[Check]], most: int = 2) -> list[Check]:
     """One row a check: the worst stage's status and value, and each stage's message."""
     by_name: dict[str, list[tuple[str, Check]]] = {}
     for stage, found in stages.items():
@@ -47,7 +47,11 @@ def merged(stages: Mapping[str, Sequence[Check]]) -> list[Check]:
         worst = max((c for _, c in found_in), key=lambda c: (SEVERITY.index(c.status), c.value))
         if len(found_in) > 1:
             told = [(s, c) for s, c in found_in if c.status != "ok" or worst.status == "ok"]
-            worst = worst._replace(message=" ".join(f"{s}: {c.message}" for s, c in told))
+            told.sort(key=lambda item: -SEVERITY.index(item[1].status))
+            rest = f" Likewise for {len(told) - most} more." * (len(told) > most)
+            worst = worst._replace(
+                message=" ".join(f"{s}: {c.message}" for s, c in told[:most]) + rest
+            )
         rows.append(worst)
     return rows
 

@@ -1,5 +1,6 @@
 """What every fit can do."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,16 +10,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_shadow.errors import CheckWarning, require_count, warn
-from bayes_shadow.files import PathLike
+from bayes_shadow.errors import CheckWarning, InputError, require_count, warn
+from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.inference.parameters import prior_key, prior_table
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import checked_seed, stream
-from bayes_shadow.report import display
+from bayes_shadow.report import display, page
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.record import Record, pooled
+from bayes_shadow.results.reporting import report_page
 from bayes_shadow.results.sensitivity import power_scaling
 from bayes_shadow.results.storage import draws_dataset, write_record
 from bayes_shadow.results.summaries import labelled, thinned
@@ -149,6 +151,16 @@ class Fit(ABC):
         }
         return xr.DataTree.from_dict(groups)
 
+    def report(self, path: PathLike, *, outside: pd.DataFrame | None = None) -> None:
+        """Write one self-contained HTML page for a reader who is no statistician.
+
+        `outside` overlays other estimates: a table of time, value, and optionally unit and source.
+        """
+        with replacing(path) as scratch, warnings.catch_warnings():
+            # The page itself shows the checks.
+            warnings.simplefilter("ignore", CheckWarning)
+            scratch.write_text(report_page(self, outside), encoding="utf-8")
+
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, which `bayes_shadow.load` reads."""
         write_record(self._record, path)
@@ -205,6 +217,21 @@ class Fit(ABC):
         """For the rows of the log likelihood, codes of the groups that are independent."""
         return np.arange(len(rows))
 
+    @property
+    def _result(self) -> str | None:
+        """The method that gives the main table, if there is one."""
+        return "shadow"
+
+    def _report_pictures(self, outside: Any) -> list[str]:
+        if outside is not None:
+            raise InputError(
+                "This fit has no path to lay outside estimates over. Leave outside= out."
+            )
+        return [page.picture(self.plot(), self._title())]
+
+    def _report_sources(self) -> list[str]:
+        return []
+
     def _thumbnail(self) -> "Figure":
         return self.plot()
 
@@ -256,13 +283,14 @@ class Fit(ABC):
 
     def _all_checks(self) -> list[Check]:
         design = self._design
-        of_data = checks.data_checks(design.dropped, design.rows_used, design.cautions)
+        of_data = checks.data_checks(design.dropped, design.rows_used, design.all_cautions)
         return [*self._sampler_checks(), *self._model_checks(), *of_data]
 
     def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
         """Every table of results passes through here, so that none hides a failed check."""
         failed = [check for check in self._checks if check.status == "fail"]
         table.attrs["failed_checks"] = [check.check for check in failed]
+        table.attrs["simulated"] = bool(display.simulated_label(self._record.data))
         if failed:
             told = " ".join(f"[{check.check}] {check.message}" for check in failed)
             warn(f"This fit failed a check. {told}", CheckWarning)

@@ -18,11 +18,12 @@ from bayes_shadow.errors import (
     require_probability,
     warn,
 )
-from bayes_shadow.report import display
+from bayes_shadow.report import display, page
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.official import included_by_row, to_official_gdp
+from bayes_shadow.results.path_report import path_pictures
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.summaries import bands, labelled, summarise, thinned
 
@@ -154,12 +155,14 @@ class PathFit(Fit):
         require_probability(prob)
 
         def predicted(data: pd.DataFrame) -> tuple[Panel, np.ndarray, np.ndarray | None]:
-            panel, draws, sources = self._predict(columns.as_table(data), self._rng("new", seed))
+            panel, draws, sources = self._predict(
+                columns.as_table(data, [self._drivers, self._record.settings]),
+                self._rng("new", seed),
+            )
             if panel.dropped:
                 lost = columns.describe_dropped(panel.dropped)
                 warn(f"Rows were left out of the prediction ({lost}).", DataWarning)
-            if official is not None:
-                draws = to_official_gdp(draws, included_by_row(official, panel))
+            draws = self._official(draws, official, panel)
             return panel, draws, sources
 
         panel, draws, sources = predicted(new_data)
@@ -260,10 +263,11 @@ class PathFit(Fit):
 
     def _draws(self, kind: str = "posterior", official: Any = None) -> np.ndarray:
         require_choice("kind", kind, KINDS)
-        if official is None:
-            return self._paths(kind)
-        return np.asarray(
-            to_official_gdp(self._paths(kind), included_by_row(official, self._panel))
+        return self._official(self._paths(kind), official, self._panel)
+
+    def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
+        return (
+            draws if official is None else to_official_gdp(draws, included_by_row(official, panel))
         )
 
     def _row_weights(self, selection: Any, column: str | None) -> np.ndarray:
@@ -295,12 +299,15 @@ class PathFit(Fit):
         return self._by_observation({"shadow": by_chain}, self._panel.row_names())
 
     def _title(self) -> str:
+        return f"{self._name}: {self._scope()}"
+
+    def _scope(self) -> str:
         panel = self._panel
         first, last = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
         who = f"{len(panel.units)} units" if len(panel.units) > 1 else panel.unit_names[0]
         span = f"{_label(first)} to {_label(last)}"
-        title = f"{self._name}: {span}" if who == SINGLE_UNIT else f"{self._name}: {who}, {span}"
-        return title + display.simulated_label(self._record.data)
+        scope = span if who == SINGLE_UNIT else f"{who}, {span}"
+        return scope + display.simulated_label(self._record.data)
 
     def _headline(self) -> str:
         draws, panel = self._draws(), self._panel
@@ -311,6 +318,23 @@ class PathFit(Fit):
             latest = display.with_interval(draws[:, -1], self._measure)
             text += f" In {_label(panel.time[-1])}: {latest}."
         return text
+
+    def _report_pictures(self, outside: Any) -> list[str]:
+        if self._design.time is None:
+            return super()._report_pictures(outside)
+        return path_pictures(self, outside)
+
+    def _report_sources(self) -> list[str]:
+        if self._design.time is None:
+            return []
+        shares = (
+            self.uncertainty().round(0).query("share > 0").sort_values("share", ascending=False)
+        )
+        told = "The uncertainty in the intervals comes from these sources:"
+        return [
+            page.element("p", told),
+            page.table(shares.rename(columns={"share": "% of the variance"})),
+        ]
 
     def _thumbnail(self) -> "Figure":
         units = self._panel.units

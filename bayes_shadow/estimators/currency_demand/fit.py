@@ -1,5 +1,7 @@
 """A fitted currency demand model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,10 @@ class CurrencyDemandFit(PathFit):
         """term, best: the levels from which the shadow economy is measured."""
         levels = self._record.notes["best"]
         return pd.DataFrame({"term": self._drivers, "best": levels})
+
+    @property
+    def _cash_model(self) -> Any:
+        return self.model
 
     @property
     def _drivers(self) -> list[str]:
@@ -77,19 +83,24 @@ class CurrencyDemandFit(PathFit):
             )
             period = self._panel.period[self._panel.gap > 0]
             found.append(checks.common_shocks(errors, period, "Use period_effects=True."))
-        if "payment_split" in values:
-            split = values["payment_split"]
-            outside = ((split < 0) | (split > 1)).mean()
-            told = f"The shadow economy's share of the payment effect is {in_brief(split, 2)}"
-            trouble = f"{told}, which leaves 0 to 1. Set payment_split= to a number or a prior."
-            found.append(verdict("payment_split", outside, f"{told}.", trouble, outside > 0.05))
-        return found
+        return found + self._split_checks()
+
+    def _split_checks(self) -> list[Check]:
+        split = self._values().get("payment_split")
+        if split is None:
+            return []
+        outside = ((split < 0) | (split > 1)).mean()
+        told = f"The shadow economy's share of the payment effect is {in_brief(split, 2)}"
+        trouble = f"{told}, which leaves 0 to 1. Set payment_split= to a number or a prior."
+        return [verdict("payment_split", outside, f"{told}.", trouble, outside > 0.05)]
 
     def _sign_assumption(self) -> Check:
         values = self._values()
         own = self._design.average_excess(values)
         other = self._record.extras["other_signs_excess"]
-        constrained, free = (own, other) if self.model.signs == "constrained" else (other, own)
+        constrained, free = (
+            (own, other) if self._cash_model.signs == "constrained" else (other, own)
+        )
         natural = values["natural_level"][:, 0]
         shift = constrained.mean() - free.mean()
         both = (

@@ -160,12 +160,15 @@ class CurrencyDemand(Estimator[CurrencyDemandFit]):
         scalars = dict.fromkeys(ASSUMED, ("",))
         terms = {**program.outputs, **scalars, "fixed_effect": design.panel.unit_names}
         record = self._new_record(design, settings, sampled, design.parameters, draws, terms)
+        other = self._program(
+            replace(design, parameters=other_signs(design.parameters, self.signs))
+        )
         return replace(
             record,
             priors=self._prior_rows(design),
             paths=design.shadow(draws),
             notes={**record.notes, "best": design.best.tolist()},
-            extras={"other_signs_excess": self._excess_under_other_signs(design, settings)},
+            extras={"other_signs_excess": self._excess_of(design, other, settings)},
         )
 
     def _with_assumed(self, design: CashDesign, draws: Values, rng: np.random.Generator) -> Values:
@@ -181,11 +184,10 @@ class CurrencyDemand(Estimator[CurrencyDemandFit]):
                 assumed[name] = design.derived_split(draws["coefficient"])
         return {"coefficient": draws["coefficient"], **assumed, **draws}
 
-    def _excess_under_other_signs(self, design: CashDesign, settings: Settings) -> np.ndarray:
-        """Draws of the average excess over the natural level, had `signs` been the other choice."""
-        other = replace(design, parameters=other_signs(design.parameters, self.signs))
+    def _excess_of(self, design: CashDesign, other: Program, settings: Settings) -> np.ndarray:
+        """Draws of the average excess over the natural level, under the `other` signs."""
         brief = replace(settings, draws=min(settings.draws, 500), chains=2, tune=200)
-        sampled = sample(self._program(other), brief, "Sign assumption")
+        sampled = sample(other, brief, "Sign assumption")
         draws = self._with_assumed(design, sampled.values, settings.rng("other signs"))
         return pooled(design.average_excess(draws))
 

@@ -11,6 +11,7 @@ from bayes_shadow.inference.parameters import (
     SIGN_RANGE,
     Parameter,
     Term,
+    correlation_terms,
     override,
     spread_term,
     variance_term,
@@ -98,10 +99,10 @@ def cash_parameters(
             Parameter("error_spread", (spread_term(model.cash_ratio),), is_scale=True)
         )
     if model.errors.endswith("ar1"):
-        flat = Prior("Uniform", lower=-1, upper=1)
         names = [model.cash_ratio] if model.errors == "ar1" else panel.unit_names
-        roots = (Term(name, flat, (-1, 1), start=pilot.autocorrelation) for name in names)
-        parameters.append(Parameter("autocorrelation", tuple(roots)))
+        parameters.append(
+            Parameter("autocorrelation", correlation_terms(names, pilot.autocorrelation))
+        )
     for name, allowed in ASSUMED.items():
         prior = model._priors.get(name, getattr(model, name))
         if isinstance(prior, Prior) and (name == "natural_level" or model.payments):

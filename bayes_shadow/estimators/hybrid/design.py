@@ -13,6 +13,7 @@ from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.design import PanelDesign
+from bayes_shadow.estimators.dynamic.layout import require_regular
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.estimators.hybrid.published import fraction_cautions
 from bayes_shadow.inference.parameters import Parameter
@@ -39,6 +40,7 @@ class HybridDesign(PanelDesign):
     cash: CashDesign | None
     published: np.ndarray | None
     table_error: Parameter | None
+    lags: int
 
 
 def hybrid_design(
@@ -81,6 +83,8 @@ def hybrid_design(
             "Add periods, or use fewer causes and indicators."
         )
     sample = complete.take(usable)
+    if model.lags:
+        require_regular(sample, model.lags)
     require_within_variation(sample, values[usable], names)
 
     if cash is None:
@@ -112,6 +116,7 @@ def hybrid_design(
         cash=cash,
         published=published,
         table_error=parameters.get("table_error"),
+        lags=model.lags,
     )
 
 

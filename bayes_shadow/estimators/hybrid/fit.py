@@ -45,7 +45,8 @@ class HybridFit(PathFit):
     def _mimic_values(self, picked: Any = slice(None)) -> Values:
         """The MIMIC's draws, without the first stage's terms that share a name with them."""
         values, count = self._values(picked), len(self._indicator_names)
-        values["error_variance"] = values["error_variance"][:, -count:]
+        for name in values.keys() & {"error_variance", "autocorrelation"}:
+            values[name] = values[name][:, -count:]
         by_unit = values["unit_error_variance"]
         values["unit_error_variance"] = by_unit[:, -count * len(self._design.sample.units) :]
         return values
@@ -95,12 +96,20 @@ class HybridFit(PathFit):
                 fitted = (
                     values["level"][:, [k]] + values["cause"] @ (own.numbers(causes) - centre[k]).T
                 )
-                paths[:, rows] = rng.normal(fitted, np.sqrt(values["latent_variance"][:, [k]]))
+                paths[:, rows] = fitted + self._new_errors(k, own, rng)
             else:
                 assert design.cash is not None
                 distance = own.numbers(drivers) - design.cash.best
                 paths[:, rows] = design.cash.shadow(self._cda_values(), distance)
         return panel, paths, np.where(np.isin(panel.unit.astype(str), known), "hybrid", "cda")
+
+    def _new_errors(self, number: int, new: Panel, rng: np.random.Generator) -> np.ndarray:
+        sd = np.sqrt(self._values()["latent_variance"][:, [number]])
+        return np.asarray(sd * rng.normal(size=(len(sd), len(new))))
+
+    def _expected(self, number: int) -> np.ndarray:
+        """The part of a unit's movements that the parameters determine."""
+        return np.asarray(next(islice(self._units(), number, None)).expected())
 
     @cached_property
     def _level_distance(self) -> np.ndarray:
@@ -118,7 +127,7 @@ class HybridFit(PathFit):
         if name in design.sample.unit_names:
             number = design.sample.unit_names.index(name)
             own = design.rows[design.sample.slices[number]] - rows.start
-            expected = next(islice(self._units(), number, None)).expected()
+            expected = self._expected(number)
             # What the common scale adds is the first stage's uncertainty.
             steady = values["scale"].mean() / values["scale"]
             mimic[:, own] = steady * expected
@@ -141,8 +150,11 @@ class HybridFit(PathFit):
             parts[name] = parts.get(name, 0) + part
         return parts
 
+    def _own_log_likelihood(self) -> np.ndarray:
+        return super()._total_log_likelihood()
+
     def _total_log_likelihood(self) -> np.ndarray:
-        total = super()._total_log_likelihood()
+        total = self._own_log_likelihood()
         if self.cda is None:
             return total
         return np.asarray(
@@ -229,7 +241,7 @@ class HybridFit(PathFit):
             self._design.sample.adjacent_later_rows(),
             self._indicator_names,
             "A static MIMIC takes the periods as independent, so it is too sure of the path's "
-            "shape; the level is not affected.",
+            "shape; the level is not affected. Use lags=1.",
         )
 
     def _first_stage_check(self) -> Check:

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_shadow.estimators import measurement
+from bayes_shadow.estimators.dynamic import state_space
+from bayes_shadow.estimators.hybrid import dynamic
 from bayes_shadow.estimators.hybrid.anchor import Anchor
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
@@ -31,7 +33,7 @@ _STARTS = 24
 _THINNING = 4
 
 
-def graph(tensors: Mapping[str, Any]) -> None:
+def graph(tensors: Mapping[str, Any], lags: int) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -52,10 +54,15 @@ def graph(tensors: Mapping[str, Any]) -> None:
     if "error_spread" in tensors:
         error = pooled_variances(tensors)
     error = error + floor
-    output("unit_error_variance", error)
-    pm.Potential(
-        "likelihood", measurement.log_likelihood(tensors, cause, tensors["loading"], latent, error)
-    )
+    flat = output("unit_error_variance", error)
+    if "yy" in tensors:
+        pm.Potential(
+            "likelihood",
+            measurement.log_likelihood(tensors, cause, tensors["loading"], latent, error),
+        )
+    else:
+        values = {**tensors, "latent_variance": latent, "unit_error_variance": flat}
+        state_space.add_likelihood(tensors, dynamic.system(lags, values, pt))
 
 
 def variance_log_prior(arrays: Mapping[str, Any], total: Any, log: Any = np.log) -> Any:
@@ -91,13 +98,20 @@ def program(
         floor[:, 0] = CDA_ESTIMATE_FLOOR * own_variance[:, 0]
     if not observed:
         arrays = {name: np.zeros_like(array) for name, array in arrays.items()}
+    weight = arrays["freedom"]
+    if observed and model.lags:
+        arrays = dict(dynamic.smoother(design, y).arrays)
     arrays |= _variance_prior(anchor, freedom, model.prior_strength)
     arrays |= {"cause_covariance": covariance.reshape(-1, causes), "error_floor": floor}
     latent: dict[str, tuple[int, ...]] = {"latent_log_sd": freedom.shape}
     if len(sample.units) > 1:
         latent["unit_error_standardised"] = floor.shape
         arrays["pilot_log_sd"] = 0.5 * np.log(0.7 * own_variance)
-        arrays["pilot_precision"] = np.outer(arrays["freedom"], ~floor.any(axis=0))
+        arrays["pilot_precision"] = np.outer(weight, ~floor.any(axis=0))
+        if model.lags:
+            arrays["pilot_log_sd"] = state_space.variance_pilot(sample, y, differenced=True)[
+                "pilot_log_sd"
+            ]
     names = parameters["loading"].names
     terms = {
         "latent_variance": sample.unit_names,
@@ -110,10 +124,13 @@ def program(
         varied = measurement.varied_starts(rng, _STARTS, x_sd, y_sd, anchor.reference_scale)
         for start in varied:
             start["loading"][: int(design.cash_indicator is not None)] = 1.0
+            if model.lags:
+                name = state_space.persistence_parameter(model.lags).name
+                start[name] = np.r_[rng.uniform(0, 0.95), np.zeros(model.lags - 1)]
             start["latent_log_sd"] = np.full(len(freedom), -0.5)
         return varied
 
-    return Program(graph, (), parameters, arrays, terms, latent, starts, _THINNING)
+    return Program(graph, (model.lags,), parameters, arrays, terms, latent, starts, _THINNING)
 
 
 def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:

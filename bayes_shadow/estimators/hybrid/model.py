@@ -18,17 +18,22 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Time
-from bayes_shadow.errors import InputError, is_number, require_choice
+from bayes_shadow.errors import InputError, is_number, require_choice, require_count
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Estimator
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
-from bayes_shadow.estimators.hybrid import likelihood
+from bayes_shadow.estimators.dynamic.model import MOST_LAGS
+from bayes_shadow.estimators.dynamic.state_space import with_persistence
+from bayes_shadow.estimators.hybrid import dynamic, likelihood
 from bayes_shadow.estimators.hybrid.anchor import Anchor, anchor_from_fit, anchor_from_table
 from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
+from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
 from bayes_shadow.estimators.hybrid.fit import HybridFit
 from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, hybrid_paths, rescaled
 from bayes_shadow.estimators.hybrid.published import published_table
+from bayes_shadow.estimators.hybrid.restricted import restricted_estimates
+from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
 from bayes_shadow.inference.parameters import prior_rows
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program
@@ -36,7 +41,14 @@ from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.summaries import labelled
 
-_OWN_PRIORS = ("cause", "loading", "error_variance", "error_spread", "persistence")
+_OWN_PRIORS = (
+    "cause",
+    "loading",
+    "error_variance",
+    "error_spread",
+    "persistence",
+    "partial_persistence",
+)
 # `priors` and `build` need the first stage's posterior, and take no seed of their own.
 _FIRST_STAGE = Settings(0, DRAWS, CHAINS, TUNE, TARGET_ACCEPT, progress=False)
 
@@ -51,18 +63,19 @@ class Hybrid(Estimator[HybridFit]):
     cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
         "cda_estimate", or None. A table adds none.
     prior_strength: multiplies the precision of the prior on the units' variances.
+    lags: above zero, the latent error is autoregressive of this order, and the indicators' AR(1).
     priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
 
     Priors on `cause` and `loading` hold at the reference scale, and `build` gives the MIMIC stage
     alone, at that scale. A fit multiplies each draw by the parameter `scale`.
     """
 
-    _fit_class = HybridFit
     causes: Mapping[str, str | None]
     indicators: Mapping[str, str | None]
     cause_covariance: str
     cash_indicator: str | None
     prior_strength: float
+    lags: int
     _priors: Mapping[str, Prior]
 
     def __init__(
@@ -74,6 +87,7 @@ class Hybrid(Estimator[HybridFit]):
         cause_covariance: str = "by_unit",
         cash_indicator: str | None = "excess_cash",
         prior_strength: float = 1.0,
+        lags: int = 0,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         cash_indicator = None if cash_indicator == "none" else cash_indicator
@@ -81,9 +95,7 @@ class Hybrid(Estimator[HybridFit]):
         require_choice("cash_indicator", cash_indicator, ("excess_cash", "cda_estimate", None))
         if not is_number(prior_strength) or not 0.01 <= prior_strength <= 100:
             raise InputError(f"prior_strength={prior_strength!r}: give a number from 0.01 to 100.")
-        if isinstance(cda, Mapping):
-            cda = CurrencyDemand._from_arguments({k: v for k, v in cda.items() if k != "model"})
-        elif not isinstance(cda, CurrencyDemand | CurrencyDemandFit):
+        if not isinstance(cda, CurrencyDemand | CurrencyDemandFit):
             cda = published_table(cda)
         self._set(
             cda=cda,
@@ -92,6 +104,7 @@ class Hybrid(Estimator[HybridFit]):
             cause_covariance=cause_covariance,
             cash_indicator=cash_indicator,
             prior_strength=float(prior_strength),
+            lags=require_count("lags", lags, 0, MOST_LAGS),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_some("causes", self.causes)
@@ -99,9 +112,31 @@ class Hybrid(Estimator[HybridFit]):
         arguments.require_distinct([*self.causes, *self.indicators])
 
     @property
+    def _fit_class(self) -> Any:
+        return DynamicHybridFit if self.lags else HybridFit
+
+    @property
     def cda(self) -> Any:
         source = self._arguments["cda"]
         return source.copy() if isinstance(source, pd.DataFrame) else source
+
+    def maximum_likelihood(
+        self, data: pd.DataFrame, unit: str | None = None, time: Time = None
+    ) -> MaximumLikelihood:
+        """The paper's restricted likelihood, with the first stage's variances taken as known."""
+        design = self._announced(data, unit, time)
+        anchor, names = self._anchor(design, _FIRST_STAGE), list(self.indicators)
+        sd = np.median(anchor.sd, axis=0) if design.published is None else design.published[:, 1]
+        loadings = [design.cash_indicator, *names] if design.cash_indicator else names
+        return restricted_estimates(
+            design.sample,
+            design.x,
+            anchor.indicators,
+            sd**2,
+            self.cause_covariance == "pooled",
+            {"cause": list(self.causes), "loading": loadings},
+            -1.0 if self.indicators.get(loadings[0]) == "-" else 1.0,
+        )
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> HybridDesign:
         return hybrid_design(self, table, unit, time)
@@ -114,6 +149,8 @@ class Hybrid(Estimator[HybridFit]):
 
         def is_own(key: str) -> bool:
             name, _, term = key.partition("[")
+            if name == "autocorrelation":
+                return term[:-1] in (*self.indicators, self.cash_indicator)
             return key in self._arguments or (name in _OWN_PRIORS and term != f"{cda.cash_ratio}]")
 
         passed_on = {key: value for key, value in setting.items() if not is_own(key)}
@@ -147,7 +184,10 @@ class Hybrid(Estimator[HybridFit]):
             design, settings, sampled, program.parameters, sampled.values, program.outputs
         )
         draws = rescaled(sampled.values, anchor)
-        terms = {**record.terms, "scale": [""], "level": design.sample.unit_names}
+        terms = record.terms
+        if self.lags:
+            draws, terms = with_persistence(draws, terms, self.lags)
+        terms = {**terms, "scale": [""], "level": design.sample.unit_names}
         variance_prior = likelihood.variance_log_prior(
             program.arrays, sampled.values["total_variance"]
         )
@@ -171,8 +211,16 @@ class Hybrid(Estimator[HybridFit]):
         )
         flat = {name: pooled(values) for name, values in draws.items()}
         rng = settings.rng("posterior")
-        paths = hybrid_paths(design, flat, anchor.indicators, anchor.paths(), "posterior", rng)
-        return replace(record, paths=paths.reshape(*record.shape, -1))
+        kind = "fitted" if self.lags else "posterior"
+        paths = hybrid_paths(design, flat, anchor.indicators, anchor.paths(), kind, rng)
+        extras = dict(record.extras)
+        if self.lags:
+            smoother = dynamic.smoother(design, anchor.indicators)
+            extras["states"] = smoother.states(flat, rng)
+            paths[:, design.rows] += design.sample.within(
+                extras["states"].T[smoother.layout.states.of_row]
+            ).T
+        return replace(record, paths=paths.reshape(*record.shape, -1), extras=extras)
 
     def _prior_rows(self, design: HybridDesign) -> list[dict[str, Any]]:
         anchor = self._anchor(design, _FIRST_STAGE)
@@ -182,7 +230,7 @@ class Hybrid(Estimator[HybridFit]):
         self, design: HybridDesign, prob: float, draws: int, seed: int
     ) -> pd.DataFrame:
         settings = replace(_FIRST_STAGE, seed=seed, draws=max(10, draws // CHAINS))
-        fit = HybridFit(self, self._run(design, settings, observed=False), design)
+        fit = self._fit_class(self, self._run(design, settings, observed=False), design)
         return labelled(design.panel.labels(), fit._draws("predictive"), prob)
 
 

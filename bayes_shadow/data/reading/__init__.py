@@ -1,0 +1,1 @@
+"""From files as people save them, and as publishers serve them, to tables."""

@@ -1,0 +1,135 @@
+"""Delimited text: its encoding, its separator, and where its table begins."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayes_shadow.errors import DataWarning, InputError, warn
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman"]
+_SNIFFED_LINES = 200
+
+
+def decoded(content: bytes, name: str, encoding: str | None) -> str:
+    encoding = encoding or next(
+        (codec for mark, codec in _MARKS.items() if content.startswith(mark)), None
+    )
+    if encoding is None and content[:200].count(0) > 0.3 * len(content[:200]):
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise InputError(
+                f"{name!r} is not {encoding} text ({error}). Give another encoding=."
+            ) from error
+        text = _from_code_page(content, name)
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise InputError(
+            f"{name!r} is no text, Excel, Stata, SPSS or Parquet file. Save it as one of these."
+        )
+    return text
+
+
+def _from_code_page(content: bytes, name: str) -> str:
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(
+        dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:1_000_000]))
+    )
+    found = list(from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1))
+    # Among readings that look equally clean, the most common code page is the best guess.
+    clean = [
+        page
+        for match in found
+        if match.chaos <= found[0].chaos + 0.02
+        for page in match.could_be_from_charset
+    ]
+    page = next((page for page in _CODE_PAGES if page in clean), "latin-1")
+    example = words.split()[0].decode(page, "replace") if words else ""
+    warn(
+        f"{name!r} is not Unicode and was read as {page}. If {example!r} looks wrong, give "
+        "encoding=.",
+        DataWarning,
+    )
+    return content.decode(page, "replace")
+
+
+def header_row(rows: Sequence[Sequence[Any]]) -> int:
+    """The first row about as full as the table's fuller rows; those above it are titles."""
+    filled = [sum(not pd.isna(cell) and str(cell).strip() != "" for cell in row) for row in rows]
+    widest = max(filled, default=0)
+    return next(
+        (k for k, count in enumerate(filled) if count > 0.6 * widest or 1 < count == widest - 1), 0
+    )
+
+
+def _separator(lines: list[str]) -> str:
+    def score(mark: str) -> tuple[int, bool, int]:
+        widths = Counter(len(row) for row in csv.reader(lines, delimiter=mark) if len(row) > 1)
+        width, count = max(widths.items(), key=lambda item: item[1], default=(0, 0))
+        # Decimal commas, and Eurostat's keys, make commas regular too.
+        return round(20 * count / len(lines)), mark != ",", width
+
+    return max(",;\t|", key=lambda mark: score(mark) if score(mark)[2] else (-1, mark == ",", 0))
+
+
+def read_text(
+    text: str, name: str, separator: str | None, as_text: bool
+) -> tuple[list[Any], pd.DataFrame, str]:
+    """The header, the body with numbered columns, and the separator."""
+    if hint := re.match(r'"?sep=(.)"?[^\r\n]*(\r\n|\r|\n)', text):
+        separator, text = separator or hint[1], text[hint.end() :]
+    stream = io.StringIO(text, newline=None)
+    lines = list(itertools.islice(stream, _SNIFFED_LINES))
+    if not "".join(lines).strip():
+        raise InputError(f"{name!r} is empty. Check the download.")
+    try:
+        separator = separator or _separator(lines)
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows = [(row, reader.line_num) for row in reader]
+        header, consumed = rows[header_row([row for row, _ in rows])]
+        stream.seek(sum(map(len, lines[:consumed])))
+        with warnings.catch_warnings():
+            # pandas only warns when it cuts off the values that have no header.
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            body = pd.read_csv(
+                stream,
+                sep=separator,
+                names=range(len(header) + 1),
+                index_col=False,
+                keep_default_na=False,
+                na_values=[""],
+                skipinitialspace=True,
+                low_memory=False,
+                # Beside semicolons or tabs, 1.234 may be a thousand.
+                dtype=str if as_text or separator != "," else None,
+            )
+    except (ValueError, TypeError, csv.Error, pd.errors.ParserWarning) as error:
+        raise InputError(
+            f"{name!r} does not read as a table separated by {separator!r} ({str(error).strip()}). "
+            "Give separator=, or put quotes around values that contain it."
+        ) from error
+    beyond = body.pop(len(header)).notna()
+    if beyond.any():
+        raise InputError(
+            f"Row {beyond.argmax() + 1} of {name!r} has more values than the header has names. Put "
+            f"quotes around values that contain {separator!r}, or give separator=."
+        )
+    return header, body, separator

@@ -1,0 +1,31 @@
+"""Simulated data from Gillman and Cziraky's scale equation."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.simulate.macro import persistent, unit_labels
+from bayes_shadow.errors import InputError, is_number
+
+
+def equilibrium(
+    periods: int = 100, *, seed: int | None = None, ratio: float = 40.0
+) -> pd.DataFrame:
+    """One series, for `time="quarter"`, whose shadow output is `ratio` percent of market output."""
+    if not is_number(ratio) or not 15 <= ratio <= 500:
+        raise InputError(f"ratio={ratio!r}: give a percentage from 15 to 500.")
+    labels, rng = unit_labels(1, periods), np.random.default_rng(seed)
+    shocks = persistent(rng, 0.8, (4, periods))
+    consumption, wage = 60 * np.exp(0.02 * shocks[0]), np.exp(0.1 * shocks[1])
+    rate, money = 0.06 * np.exp(0.3 * shocks[2]), 2 * (60 + ratio) * np.exp(0.01 * shocks[3])
+    argument = (
+        money / 2 + 0.2 * consumption * rate * (1 + 1.5 * rate) / (wage * (1 + rate)) - consumption
+    )
+    output = 100 / ratio * argument * np.exp(rng.normal(0, 0.01, periods))
+    series = {
+        "output": output,
+        "money": money,
+        "consumption": consumption,
+        "interest_rate": rate,
+        "wage": wage,
+    }
+    return pd.DataFrame(labels | series).assign(simulated=True)

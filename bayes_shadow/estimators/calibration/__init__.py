@@ -1,0 +1,1 @@
+"""Turning a MIMIC index into a share of GDP with outside benchmarks."""

@@ -1,0 +1,224 @@
+"""The audit of one unit's calibration (Smrckova and Bruna 2024, sections 1.2 to 1.4)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from bayes_shadow.estimators.calibration import methods
+from bayes_shadow.estimators.calibration.benchmarks import UnitBenchmarks
+from bayes_shadow.estimators.calibration.design import bases
+from bayes_shadow.results.checks import Check, verdict
+
+# A choice matters if it moves the path, somewhere, by this share of its average level.
+_MATERIAL = 0.1
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`alternatives` holds the scores had each other indicator been the reference."""
+
+    method: str
+    scores: methods.Scores
+    paths: np.ndarray
+    benchmarks: UnitBenchmarks
+    used: UnitBenchmarks
+    alternatives: dict[str, methods.Scores]
+
+    def checks(self) -> list[Check]:
+        found = [self._inverted_trend(), self._too_flat(), self._alignment()]
+        if self.method == "giles_tedds":
+            found.append(self._base_near_zero())
+        if self.method in methods.ANCHORED:
+            choices = {
+                f"base {base.times[0]}": (self.scores, base)
+                for base in bases(self.method, self.benchmarks)
+            }
+            found.append(
+                self._dependence("base_year", choices, "Report the range over base periods.")
+            )
+        else:
+            found += self._regression_checks()
+        if self.method not in ("giles_tedds", "dellanno_1", "mean_variance"):
+            choices = {
+                f"{name} as reference": (scores, self.used)
+                for name, scores in self.alternatives.items()
+            }
+            found.append(
+                self._dependence("reference_indicator", choices, "The scale is arbitrary.")
+            )
+        return found
+
+    def ingredients(self) -> dict[str, float]:
+        """The terms of equations 20 and 21, at the scores' posterior mean."""
+        scores, value = self.scores.values.mean(axis=0), self.benchmarks.value
+        partner = self.benchmarks.places @ self._levels(scores[None])[0]
+        if self.method == "dellanno_2":
+            scores = scores * abs(self.scores.loading.mean())
+            partner = methods.reference_at(self.scores, self.benchmarks) * np.sign(
+                self.scores.loading.mean()
+            )
+        with np.errstate(all="ignore"):
+            correlation = np.corrcoef(partner, value)[0, 1]
+        sds = value.std(ddof=1), scores.std(ddof=1), partner.std(ddof=1)
+        names = ("sd_benchmarks", "sd_scores", "sd_at_benchmarks", "correlation", "sd_path")
+        return dict(
+            zip(
+                names,
+                (*sds, correlation, methods.path_sd(self.method, *sds, correlation)),
+                strict=True,
+            )
+        )
+
+    def _levels(self, scores: np.ndarray) -> np.ndarray:
+        return scores if methods.METHODS[self.method][0] == "levels" else np.cumsum(scores, axis=1)
+
+    def _inverted_trend(self) -> Check:
+        levels = self._levels(self.scores.values)
+        together = ((levels - levels.mean(axis=1, keepdims=True)) * self.paths).sum(axis=1)
+        probability = (together < 0).mean()
+        found = f"The probability that the path runs against the index is {probability:.2f}"
+        trouble = (
+            f"{found}. Every cause then acts with the opposite sign; use other benchmarks or "
+            "another model."
+        )
+        return verdict(
+            "inverted_trend",
+            probability,
+            f"{found}.",
+            trouble,
+            probability > 0.1,
+            probability > 0.5,
+        )
+
+    def _too_flat(self) -> Check:
+        value = self.benchmarks.value
+        least = max(value.std() / 3, 0.005 * value.mean())
+        # Judged on the published path: the regression's own uncertainty would pass for movement.
+        probability = (self._published(self.scores, self.used).std(axis=1) < least).mean()
+        found = f"The probability that the path's sd is below {least:.2g} is {probability:.2f}"
+        why = ""
+        if self.method in ("dellanno_1", "dellanno_2"):
+            of_benchmarks, of_scores, of_partner, correlation, sd = self.ingredients().values()
+            operator = "x" if self.method == "dellanno_1" else "/"
+            why = (
+                f" Its sd, {sd:.2g}, is the benchmarks' {of_benchmarks:.2g} x a ratio of spreads "
+                "of "
+                f"{of_scores / of_partner:.2g} {operator} a correlation of {abs(correlation):.2f}."
+            )
+        trouble = f"{found}: too flat beside the benchmarks.{why}"
+        return verdict("too_flat", probability, f"{found}.{why}", trouble, probability > 0.5)
+
+    def _alignment(self) -> Check:
+        count = len(self.benchmarks)
+        if count < 3 or np.ptp(self.benchmarks.value) == 0:
+            message = (
+                "Without three benchmarks that differ, nothing shows that they and the index "
+                "measure the same thing."
+            )
+            return Check("alignment", "warn", np.nan, message)
+        r = self.ingredients()["correlation"]
+        p = stats.beta.sf(r**2, 0.5, (count - 2) / 2)
+        found = (
+            f"The auxiliary regression has R-squared {r**2:.2f}, correlation {r:.2f} and p = "
+            f"{p:.3f}"
+        )
+        trouble = (
+            f"{found}; wanted are at least 0.6, a positive sign and at most 0.1. Index and "
+            "benchmarks seem to measure different things."
+        )
+        return verdict(
+            "alignment", r**2, f"{found}.", trouble, not (r > 0 and r**2 >= 0.6 and p <= 0.1)
+        )
+
+    def _base_near_zero(self) -> Check:
+        values = self.scores.values
+        probability = (np.abs(values @ self.used.places[0]) < 2 * values.std(axis=1)).mean()
+        found = (
+            "The probability that the base period's index is within two of its sds of zero is "
+            f"{probability:.2f}"
+        )
+        trouble = (
+            f"{found}. Dividing by it blows the path up, and it depends on the causes' arbitrary "
+            "origins."
+        )
+        return verdict(
+            "base_near_zero",
+            probability,
+            f"{found}.",
+            trouble,
+            probability > 0.1,
+            probability > 0.5,
+        )
+
+    def _regression_checks(self) -> list[Check]:
+        count, everything = len(self.used), np.arange(len(self.used))
+
+        def subsets(
+            named: Iterable[tuple[str, np.ndarray]],
+        ) -> dict[str, tuple[methods.Scores, UnitBenchmarks]]:
+            return {
+                name: (self.scores, self.used.take(kept))
+                for name, kept in named
+                if np.ptp(self.used.value[kept]) > 0
+            }
+
+        singles = subsets(
+            (f"dropping {time}", everything != k)
+            for k, time in enumerate(self.used.times)
+            if count > 2
+        )
+        halves = zip(
+            ("the earlier benchmarks", "the later benchmarks"),
+            np.array_split(everything, 2),
+            strict=True,
+        )
+        return [
+            self._dependence(
+                "influential_benchmark",
+                singles,
+                "Check that benchmark's source; do not just drop it.",
+            ),
+            self._dependence("subperiod", subsets(halves), "The relation is not stable over time."),
+        ]
+
+    def _published(self, scores: methods.Scores, benchmarks: UnitBenchmarks) -> np.ndarray:
+        return methods.path(
+            self.method, *methods.calibration(self.method, scores, benchmarks, None), scores.values
+        )
+
+    def _dependence(
+        self, name: str, choices: dict[str, tuple[methods.Scores, UnitBenchmarks]], meaning: str
+    ) -> Check:
+        own, level = self._published(self.scores, self.used), self.benchmarks.value.mean()
+        with np.errstate(all="ignore"):
+            moves = {
+                label: np.abs(self._published(*choice) - own).max(axis=1)
+                for label, choice in choices.items()
+            }
+        moves = {
+            label: move for label, move in moves.items() if np.isfinite(move).all() and move.any()
+        }
+        if not moves:
+            return Check(name, "ok", np.nan, "There is no other choice to compare with.")
+        label = max(moves, key=lambda key: np.median(moves[key]))
+        probability = (moves[label] > _MATERIAL * level).mean()
+        found = (
+            f"With {label} the path moves by up to {np.median(moves[label]):.2g} points; by over a "
+            f"tenth of its level with probability {probability:.2f}"
+        )
+        return verdict(name, probability, f"{found}.", f"{found}. {meaning}", probability > 0.5)
+
+
+def other_reference(
+    scores: methods.Scores, indicator: np.ndarray, loading: np.ndarray
+) -> methods.Scores:
+    """The scores had this indicator's loading been fixed at one, or at minus one."""
+    sign = np.sign(np.median(loading))
+    return replace(
+        scores,
+        values=scores.values * (sign * loading)[:, None],
+        reference=indicator,
+        loading=np.full(len(loading), sign),
+    )

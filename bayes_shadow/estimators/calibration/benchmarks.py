@@ -1,0 +1,89 @@
+"""Outside estimates of the shadow economy, and the rows of a fit that they refer to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError
+
+
+def benchmark_table(source: Any) -> pd.DataFrame:
+    """A checked copy with the columns time, value and sd, and unit if it was given."""
+    if isinstance(source, pd.Series):
+        source = pd.DataFrame({"time": source.index, "value": source.to_numpy()})
+    elif isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
+        source = pd.DataFrame(source)
+    if not isinstance(source, pd.DataFrame) or source.empty:
+        raise InputError(
+            "Give benchmarks as a DataFrame of time, value, and optionally unit and sd, or as a "
+            "Series by time."
+        )
+    table = columns.as_table(source)
+    columns.require_columns(table, ["time", "value"])
+    value = columns.numbers(table, "value")
+    sd = np.nan_to_num(columns.numbers(table, "sd")) if "sd" in table else np.zeros(len(table))
+    bad = ~((value > 0) & (value < 100) & (sd >= 0))
+    if bad.any():
+        raise InputError(
+            f"The benchmarks are impossible in {columns.rows_named(table, bad)}. Give a value "
+            "between 0 and 100 percent, and an sd of zero or more."
+        )
+    labels = {name: table[name].map(str).tolist() for name in ("unit", "time") if name in table}
+    checked = pd.DataFrame({**labels, "value": value, "sd": sd})
+    if checked.duplicated(list(labels)).any():
+        where = columns.rows_named(table, checked.duplicated(list(labels), keep=False))
+        raise InputError(f"The benchmarks repeat a period in {where}. Keep one, or their average.")
+    return checked
+
+
+@dataclass(frozen=True)
+class UnitBenchmarks:
+    """In order of time. `places` @ a path gives its value at each: a year averages its periods."""
+
+    times: list[str]
+    value: np.ndarray
+    sd: np.ndarray
+    places: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def take(self, chosen: Any) -> "UnitBenchmarks":
+        times = list(np.array(self.times)[chosen])
+        return UnitBenchmarks(times, self.value[chosen], self.sd[chosen], self.places[chosen])
+
+
+def place_benchmarks(
+    table: pd.DataFrame, panel: Panel
+) -> tuple[dict[int, UnitBenchmarks], list[str]]:
+    """Benchmarks by the number of their unit, and the names of those that match no row."""
+    if "unit" not in table and len(panel.units) > 1:
+        raise InputError("The fit has several units, so the benchmarks need a column 'unit'.")
+    units = (
+        table["unit"]
+        if "unit" in table and panel.unit_names != ["all"]
+        else pd.Series(panel.unit_names[0], table.index)
+    )
+    placed, unmatched = {}, []
+    for name, own in table.groupby(units):
+        number = panel.unit_names.index(name) if name in panel.unit_names else None
+        rows = panel.take(np.flatnonzero(panel.code == number))
+        places = np.array(
+            [np.ones(len(rows)) if time == "average" else rows.at(time) for time in own["time"]],
+            dtype=float,
+        )
+        found = places.any(axis=1)
+        unmatched += [f"{name} {time}".removeprefix("all ") for time in own["time"][~found]]
+        if number is not None and found.any():
+            order = np.flatnonzero(found)[np.argsort(places[found].argmax(axis=1))]
+            places[found] /= places[found].sum(axis=1, keepdims=True)
+            everything = UnitBenchmarks(
+                list(own["time"]), own["value"].to_numpy(), own["sd"].to_numpy(), places
+            )
+            placed[number] = everything.take(order)
+    return placed, unmatched

@@ -1,0 +1,172 @@
+"""Whether a method suits a MIMIC and its benchmarks, and which benchmarks it uses."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.data.transforms import differences, growth_unit
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.calibration.benchmarks import UnitBenchmarks, place_benchmarks
+from bayes_shadow.estimators.calibration.methods import ANCHORED, METHODS, Scores, reference_at
+from bayes_shadow.estimators.design import PanelDesign
+from bayes_shadow.estimators.mimic.index_fit import IndexFit
+from bayes_shadow.estimators.mimic.specification import IndexDesign
+
+if TYPE_CHECKING:
+    from bayes_shadow.estimators.calibration.model import Calibrated
+
+
+@dataclass(frozen=True)
+class CalibrationDesign(PanelDesign):
+    """For each calibrated unit: its number in `source`, all its benchmarks, and those used.
+
+    `score_unit` turns a score into a change in logs, where the method works on growth rates.
+    """
+
+    source: IndexDesign
+    units: list[int]
+    benchmarks: list[UnitBenchmarks]
+    used: list[UnitBenchmarks]
+    score_unit: float
+
+
+def calibration_design(model: "Calibrated", source: IndexDesign) -> CalibrationDesign:
+    panel = source.panel
+    if source.time is None:
+        raise InputError("Benchmarks refer to periods, so fit the MIMIC with time=.")
+    score_unit = _require_suited(model, source.structure.indicators[0])
+    placed, unmatched = place_benchmarks(model.benchmarks, panel)
+    if not placed:
+        raise InputError(
+            f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units and "
+            "periods."
+        )
+    units = sorted(placed)
+    used = [
+        _used(
+            model,
+            placed[k],
+            panel.take(np.flatnonzero(panel.code == k)),
+            source.y[panel.slices[k], 0],
+        )
+        for k in units
+    ]
+    kept = np.isin(panel.code, units)
+    calibrated = panel.take(np.flatnonzero(kept)).counting(
+        {**panel.dropped, "unit has no benchmark": int((~kept).sum())}
+    )
+    cautions = []
+    if unmatched:
+        cautions.append(
+            f"These benchmarks match no row of the fit and are not used: {listing(unmatched)}."
+        )
+    if not model.benchmarks["sd"].all():
+        cautions.append(
+            "Benchmarks with no sd are taken as exact, so the interval is too narrow. Add a "
+            "column sd."
+        )
+    if model.benchmarks["value"].max() <= 1:
+        cautions.append(
+            "No benchmark exceeds 1, so they look like fractions. They are read as percent."
+        )
+    return CalibrationDesign(
+        source.table,
+        source.unit,
+        source.time,
+        calibrated,
+        cautions,
+        source,
+        units,
+        [placed[k] for k in units],
+        used,
+        score_unit,
+    )
+
+
+def _require_suited(model: "Calibrated", reference: str) -> float:
+    """The index is a level, a change or a growth rate as its reference indicator is."""
+    specification, form = model._specification, METHODS[model.method][0]
+    steps = specification.transforms.get(reference, ())
+    order, unit = differences(steps), growth_unit(steps)
+    suited = {"levels": order == 0, "changes": order == 1, "growth": unit is not None}
+    if not suited[form]:
+        others = [name for name, (own, _) in METHODS.items() if suited[own]]
+        has = {0: "levels", 1: "first differences"}.get(order, "higher differences")
+        needs = {"levels": "levels", "changes": "first differences", "growth": "growth rates"}[form]
+        raise InputError(
+            f"{model.method!r} is for a model in {needs}, but the first indicator, {reference!r}, "
+            "is "
+            f"in {has}. Change transforms{', or use ' + listing(others) if others else ''}."
+        )
+    if form != "levels" and specification.scale != "first_loading":
+        raise InputError(
+            f"{model.method!r} takes its scale from the first indicator. Use scale='first_loading'."
+        )
+    return unit if form == "growth" and unit else 1.0
+
+
+def bases(method: str, benchmarks: UnitBenchmarks) -> list[UnitBenchmarks]:
+    """The benchmarks that could anchor the method: each alone, or each consecutive pair."""
+    if method != "bajada_schneider":
+        return [benchmarks.take([k]) for k in range(len(benchmarks))]
+    row, single = benchmarks.places.argmax(axis=1), benchmarks.places.max(axis=1) == 1
+    return [
+        benchmarks.take([k, k + 1])
+        for k in np.flatnonzero((np.diff(row) == 1) & single[1:] & single[:-1])
+    ]
+
+
+def _used(
+    model: "Calibrated", benchmarks: UnitBenchmarks, unit: Panel, reference: np.ndarray
+) -> UnitBenchmarks:
+    method, who = model.method, "" if unit.unit_names == ["all"] else f" for {unit.unit_names[0]}"
+    form, least = METHODS[method]
+    if len(benchmarks) < least:
+        raise InputError(
+            f"Too few benchmarks: {method!r} needs {least}, and there are {len(benchmarks)}{who}. "
+            "Add some, or use a method that needs fewer."
+        )
+    if form != "levels" and (unit.gap > unit.step).any():
+        raise InputError(
+            f"{method!r} adds up changes, which it cannot do across the gap in the data{who}. "
+            "Fill it."
+        )
+    if method not in ANCHORED:
+        if np.ptp(benchmarks.value) == 0:
+            raise InputError(
+                f"The benchmarks{who} are all equal, so they give {method!r} no scale. Use "
+                "'giles_tedds'."
+            )
+        if (
+            method == "dellanno_2"
+            and np.isnan(reference_at(Scores(reference, reference, reference), benchmarks)).any()
+        ):
+            raise InputError(
+                f"'dellanno_2' needs the first indicator at every benchmark{who}. Use 'dellanno_1'."
+            )
+        return benchmarks
+    possible = [base for base in bases(method, benchmarks) if model.base in (None, *base.times)]
+    if not possible:
+        pair = " and one in the period next to it" * (form == "growth")
+        raise InputError(
+            f"{method!r} needs a benchmark in the base period{pair}; those{who} are in "
+            f"{listing(benchmarks.times)}."
+        )
+    return possible[0]
+
+
+def unit_scores(design: CalibrationDesign, source: IndexFit) -> list[Scores]:
+    """The published first-stage scores: from the causes as they are, not about their means."""
+    index, origin = source._draws(source._score_kind), source._index_origin()
+    loading = design.source.structure.loadings(source._values())[:, 0]
+    slices = design.source.panel.slices
+    return [
+        Scores(
+            design.score_unit * (index[:, slices[k]] + origin[:, [k]]),
+            design.source.y[slices[k], 0],
+            loading,
+        )
+        for k in design.units
+    ]

@@ -1,0 +1,168 @@
+"""A calibrated MIMIC."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.calibration import methods
+from bayes_shadow.estimators.calibration.audit import Audit, other_reference
+from bayes_shadow.estimators.calibration.design import CalibrationDesign, unit_scores
+from bayes_shadow.estimators.mimic.index_fit import IndexFit
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results import checks
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.fit import Fit
+from bayes_shadow.results.path_fit import PathFit
+
+
+class CalibratedFit(PathFit):
+    """In percent of whichever GDP the benchmarks refer to. There is one `kind` of path."""
+
+    _measure = "% of GDP"
+    _design: CalibrationDesign
+
+    @cached_property
+    def mimic(self) -> IndexFit:
+        """The fit whose index was calibrated."""
+        source = self.model.mimic
+        if isinstance(source, IndexFit):
+            return source
+        fit: IndexFit = source._fit_class(source, self._record.stages["mimic"], self._design.source)
+        return fit
+
+    def variability(self) -> pd.DataFrame:
+        """By unit, the terms of the path's sd under Dell'Anno's methods (equations 20 and 21)."""
+        if self.model.method not in ("dellanno_1", "dellanno_2"):
+            raise InputError("The decomposition exists for 'dellanno_1' and 'dellanno_2' only.")
+        rows = zip(self._panel.units, self._audits(), strict=True)
+        return self._shown(
+            pd.DataFrame([{"unit": unit, **audit.ingredients()} for unit, audit in rows])
+        )
+
+    def _title(self) -> str:
+        return f"{self.mimic._name} calibrated by {self.model.method}: {self._scope()}"
+
+    @cached_property
+    def _scores(self) -> list[methods.Scores]:
+        return unit_scores(self._design, self.mimic)
+
+    def _audits(self) -> list[Audit]:
+        design, source, some = self._design, self._design.source, self._some(1000)
+        loadings = source.structure.loadings(self._values(some))
+        audits = []
+        for k, (whole, rows) in enumerate(zip(self._scores, self._panel.slices, strict=True)):
+            scores = methods.Scores(whole.values[some], whole.reference, whole.loading[some])
+            y = source.y[source.panel.slices[design.units[k]]]
+            others = {
+                name: other_reference(scores, y[:, p], loadings[:, p])
+                for p, name in enumerate(source.structure.indicators)
+                if p
+            }
+            paths = self._draws()[some, rows]
+            audits.append(
+                Audit(
+                    self.model.method, scores, paths, design.benchmarks[k], design.used[k], others
+                )
+            )
+        return audits
+
+    def _model_checks(self) -> list[Check]:
+        by_unit = dict(
+            zip(self._panel.unit_names, (audit.checks() for audit in self._audits()), strict=True)
+        )
+        draws, rows = self._draws(), self._panel.row_names()
+        outside = ((draws < 0) | (draws > 100)).mean(axis=0)
+        found = [
+            *checks.merged(by_unit, most=3),
+            checks.out_of_range("outside_0_100", outside, rows, "outside 0-100"),
+        ]
+        return [*found, *self.mimic._model_checks()]
+
+    def _sampler_checks(self) -> list[Check]:
+        return self.mimic._sampler_checks()
+
+    @property
+    def _drivers(self) -> list[str]:
+        return self.mimic._drivers
+
+    def _predict(
+        self, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Panel, np.ndarray, None]:
+        source, method, values = self.mimic, self.model.method, self._values()
+        panel, new = source._with_history(table)
+        lacking = [name for name in panel.unit_names if name not in self._panel.unit_names]
+        if lacking:
+            raise InputError(
+                f"There was no benchmark for {listing(lacking)}. Leave those units out."
+            )
+        index = source._forecast(panel, new, rng, source._score_kind)
+        scores = self._design.score_unit * (
+            index + source._index_origin()[:, source._unit_numbers(panel)]
+        )
+        parts = []
+        for name, rows in zip(panel.unit_names, panel.slices, strict=True):
+            k = self._panel.unit_names.index(name)
+            unbroken = panel.period[rows.start] == self._panel.period[self._panel.starts[k]]
+            if methods.METHODS[method][0] != "levels" and not (
+                unbroken and (panel.gap[rows] <= self._panel.step).all()
+            ):
+                raise InputError(
+                    f"{method!r} adds up changes, so new rows must follow on from the fit's with "
+                    "no gap."
+                )
+            parts.append(
+                methods.path(
+                    method,
+                    values["calibration_offset"][:, k],
+                    values["calibration_slope"][:, k],
+                    scores[:, rows],
+                )
+            )
+        return panel.take(np.flatnonzero(new)), np.hstack(parts)[:, new], None
+
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        scores, method = self._scores[unit], self.model.method
+        published = methods.path(
+            method,
+            *methods.calibration(method, scores, self._design.used[unit], None),
+            scores.values,
+        )
+        rest = self._draws()[:, self._panel.slices[unit]] - published
+        return {"MIMIC parameters": published, "benchmarks and their regression": rest}
+
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        if methods.METHODS[self.model.method][0] != "levels":
+            raise InputError(
+                "Contributions need a calibration in levels. See fit.mimic.contributions()."
+            )
+        values, source = self._values(), self._design.source.panel
+        centre = np.column_stack([scores.values.mean(axis=1) for scores in self._scores])
+        level = values["calibration_offset"] + values["calibration_slope"] * centre
+        parts = {"calibrated level": level @ np.bincount(self._panel.code, weights)}
+        for k, (number, rows) in enumerate(
+            zip(self._design.units, self._panel.slices, strict=True)
+        ):
+            own = np.zeros(len(source))
+            own[source.slices[number]] = weights[rows]
+            for name, part in self.mimic._explained_parts(own).items() if own.any() else ():
+                parts[name] = parts.get(name, 0) + values["calibration_slope"][:, k] * part
+        return parts
+
+    def _observed(self) -> Values:
+        return self.mimic._observed()
+
+    @property
+    def _observed_rows(self) -> list[str]:
+        return self.mimic._observed_rows
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        return self.mimic._replicate(picked, rng)
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        return self.mimic._log_likelihood()
+
+    def _judged_fit(self) -> Fit:
+        return self.mimic._judged_fit()

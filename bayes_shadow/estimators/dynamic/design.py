@@ -1,0 +1,138 @@
+"""The dynamic MIMIC's data and default priors."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.panel import Panel, Time, require_within_variation
+from bayes_shadow.data.transforms import lagged
+from bayes_shadow.errors import InputError
+from bayes_shadow.estimators.dynamic.layout import Layout, States, layout, require_regular
+from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
+from bayes_shadow.estimators.measurement import slope_term
+from bayes_shadow.estimators.mimic import specification
+from bayes_shadow.estimators.mimic.specification import IndexDesign
+from bayes_shadow.inference.parameters import (
+    REAL,
+    Parameter,
+    correlation_terms,
+    override,
+    variance_term,
+)
+from bayes_shadow.inference.program import Values
+
+
+@dataclass(frozen=True)
+class DynamicDesign(IndexDesign):
+    lags: int
+    cause_lags: int
+    layout: Layout
+    arrays: Values
+
+
+def dynamic_design(model: Any, table: pd.DataFrame, unit: str | None, time: Time) -> DynamicDesign:
+    if time is None:
+        raise InputError("A dynamic model needs the periods. Name their column with time=.")
+    outcome = [model.growth, *model.controls] if hasattr(model, "growth") else []
+    structure, lags = specification.structure_of(model), model.lags
+    panel = specification.transformed_panel(
+        model, table, unit, time, [*model.causes, *model.indicators, *outcome]
+    )
+    require_regular(panel, max(lags, model.cause_lags))
+    x, y = specification.index_data(model, panel)
+    cause, *parameters = specification.index_parameters(model, panel, x, y, structure)
+    earlier = [
+        replace(term, name=f"{term.name}, lag {lag}", allowed=REAL, sign=None, start=0.0)
+        for lag in range(1, model.cause_lags + 1)
+        for term in cause.terms
+    ]
+    parameters = [
+        replace(cause, terms=(*cause.terms, *earlier)),
+        *parameters,
+        persistence_parameter(lags),
+    ]
+    if model.autocorrelated:
+        parameters.append(Parameter("autocorrelation", correlation_terms(list(model.indicators))))
+
+    rows, arrays, cautions = None, {"x": panel.within(x), **structure.arrays}, []
+    if outcome:
+        rows, of_growth, growth_parameters = _growth_equation(
+            panel, outcome, lags, specification.spreads(panel, x, y, structure)[2]
+        )
+        arrays, parameters = arrays | of_growth, parameters + growth_parameters
+        lost = np.isfinite(panel.numbers(outcome[:1])).sum() - len(rows) - lags * len(panel.units)
+        if lost > 0:
+            cautions.append(
+                f"{lost} values of {outcome[0]!r} lack a lag or a control, and serve only as lags."
+            )
+    placed = layout(
+        panel, y, lags, presample=lags, autocorrelated=model.autocorrelated, outcome_rows=rows
+    )
+    arrays |= placed.arrays | cause_inputs(placed.states, arrays["x"], model.cause_lags)
+    seen = arrays["inputs"][placed.states.of_row]
+    arrays["input_covariance"] = seen.T @ seen / len(seen)
+    chosen = override(parameters, model._priors)
+    return DynamicDesign(
+        table,
+        unit,
+        time,
+        panel,
+        cautions,
+        x,
+        y,
+        structure,
+        chosen,
+        lags,
+        model.cause_lags,
+        placed,
+        arrays,
+    )
+
+
+def cause_inputs(states: States, x: np.ndarray, cause_lags: int) -> Values:
+    """Centred causes and their lags by state, and which states lack some of them.
+
+    Before the sample and in its gaps the nearest earlier causes stand in, and the innovation's
+    variance is raised by that of the causes' effect, since the true ones are unknown.
+    """
+    rows = [states.latest_row(lag) for lag in range(cause_lags + 1)]
+    exact = [states.of_row[own] == np.arange(len(own)) - lag for lag, own in enumerate(rows)]
+    return {"inputs": np.hstack([x[own] for own in rows]), "unseen": 1.0 - np.all(exact, axis=0)}
+
+
+def _growth_equation(
+    panel: Panel, names: list[str], lags: int, latent_sd: float
+) -> tuple[np.ndarray, Values, list[Parameter]]:
+    values = panel.numbers(names)
+    own_lags = [lagged(panel, values[:, 0], lag) for lag in range(1, lags + 1)]
+    both = np.column_stack([values[:, 0], *own_lags, values[:, 1:]])
+    terms = [*(f"{names[0]}, lag {lag}" for lag in range(1, lags + 1)), *names[1:]]
+    rows = np.flatnonzero(~np.isnan(both).any(axis=1))
+    if len(rows) - len(set(panel.code[rows])) < len(terms) + lags + 4:
+        raise InputError(
+            f"The series of {names[0]!r} is too short for lags={lags}. Add periods, or use fewer "
+            "lags."
+        )
+    require_within_variation(panel.take(rows), both[rows], [names[0], *terms])
+    both = panel.take(rows).within(both[rows])
+    sd = both.std(axis=0)
+    effects = (
+        slope_term(f"lag {lag}", None, 0.4 * sd[0] / latent_sd, len(rows))
+        for lag in range(lags + 1)
+    )
+    slopes = (
+        slope_term(term, None, 0.4 * sd[0] / own, len(rows))
+        for term, own in zip(terms, sd[1:], strict=True)
+    )
+    parameters = [
+        Parameter("growth_effect", tuple(effects)),
+        Parameter("growth_coefficient", tuple(slopes)),
+        Parameter(
+            "growth_variance",
+            (variance_term(names[0], sd[0] ** 2 / 2, 2 * sd[0] ** 2),),
+            is_scale=True,
+        ),
+    ]
+    return rows, {"growth": both[:, 0], "growth_regressors": both[:, 1:]}, parameters

@@ -1,0 +1,200 @@
+"""Fitted dynamic MIMICs."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError, require_choice, require_count, require_probability
+from bayes_shadow.estimators.dynamic import likelihood, state_space
+from bayes_shadow.estimators.dynamic.design import DynamicDesign, cause_inputs
+from bayes_shadow.estimators.dynamic.layout import states_of
+from bayes_shadow.estimators.mimic.index_fit import IndexFit
+from bayes_shadow.inference.program import Values
+from bayes_shadow.report import display
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.summaries import labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class DynamicFit(IndexFit):
+    """`predict` runs the latent variable on from its smoothed values before the new rows."""
+
+    _name = "Dynamic MIMIC"
+    _score_kind = "posterior"
+    _design: DynamicDesign
+
+    @cached_property
+    def _smoother(self) -> state_space.Smoother:
+        return likelihood.smoother(self._design)
+
+    @cached_property
+    def _centre(self) -> np.ndarray:
+        """Each unit's mean smoothed state, by draw."""
+        on_rows = self._record.extras["states"][:, self._design.layout.states.of_row]
+        return self._panel.means(on_rows.T).T
+
+    def _simulated(self, values: Values, kind: str) -> np.ndarray:
+        design, states = self._design, self._design.layout.states
+        unknown = np.full_like(self._record.extras["states"], np.nan)
+        path = likelihood.simulate(
+            design,
+            values,
+            states,
+            design.arrays,
+            unknown,
+            self._rng(kind),
+            noisy=kind == "predictive",
+        )
+        return self._panel.within(path[:, states.of_row].T).T
+
+    def _paths(self, kind: str) -> np.ndarray:
+        if kind != "posterior":
+            return self._simulated(self._values(), kind)
+        on_rows = self._record.extras["states"][:, self._design.layout.states.of_row]
+        return np.asarray(on_rows - self._centre[:, self._panel.code])
+
+    def _index_origin(self) -> np.ndarray:
+        values, means = self._values(), self._panel.means(self._design.x)
+        long_run = values["cause"] @ np.tile(means, self._design.cause_lags + 1).T
+        return np.asarray(
+            self._centre + long_run / (1 - values["persistence"].sum(axis=1, keepdims=True))
+        )
+
+    def _forecast(
+        self, panel: Panel, new: np.ndarray, rng: np.random.Generator, kind: str
+    ) -> np.ndarray:
+        design, own, smoothed = self._design, self._panel, self._record.extras["states"]
+        numbers, states = self._unit_numbers(panel), states_of(panel, design.lags, own.step)
+        known = np.full((len(smoothed), len(states.unit)), np.nan)
+        for k, rows in enumerate(panel.slices):
+            number, first_new = numbers[rows.start], np.argmax(np.r_[new[rows], True])
+            if panel.period[rows.start] != own.period[own.starts[number]]:
+                raise InputError(
+                    "New rows must not begin before the fit's, and must have its frequency."
+                )
+            past = smoothed[:, design.layout.states.unit == number]
+            places = np.flatnonzero(states.unit == k)
+            if first_new < panel.sizes[k]:
+                places = places[places < states.of_row[rows.start + first_new]]
+            known[:, places[: past.shape[1]]] = past[:, : len(places)]
+        causes = cause_inputs(
+            states, panel.numbers(self._drivers) - own.means(design.x)[numbers], design.cause_lags
+        )
+        path = likelihood.simulate(design, self._values(), states, causes, known, rng, noisy=True)
+        return np.asarray(path[:, states.of_row] - self._centre[:, numbers])
+
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        rows = self._panel.slices[unit]
+        fitted = self._fitted[:, rows]
+        return {"MIMIC parameters": fitted, "latent error": self._draws()[:, rows] - fitted}
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        return self._draws("fitted")
+
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        values, names = self._values(), self._drivers
+        owner = np.arange(values["cause"].shape[1]) % len(names)
+        return {
+            name: self._simulated(values | {"cause": values["cause"] * (owner == k)}, "fitted")
+            @ weights
+            for k, name in enumerate(names)
+        }
+
+    def _cause_columns(self) -> np.ndarray:
+        return self._design.arrays["inputs"][self._design.layout.states.of_row]
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        return self._as_indicators(
+            self._smoother.replicate(self._values(picked), self._design.y, rng)
+        )
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        names = self._smoother.observation_names(
+            self._panel.row_names(), list(self.model.indicators)
+        )
+        return {"indicators": self._smoother.log_likelihoods(self._values())[1]}, names
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        return self._smoother.log_likelihoods(self._values())[0]
+
+    def _clusters(self, rows: list[str]) -> np.ndarray:
+        return np.asarray(self._panel.code[self._design.layout.row])
+
+    def _model_checks(self) -> list[Check]:
+        names, some = list(self.model.indicators), self._values(self._some(20))
+        leftover = self._smoother.autocorrelation_check(some, names, self._rng("checks"))
+        return [leftover, *state_space.root_checks(self._values()), *self._specification_checks()]
+
+
+class StructuralFit(DynamicFit):
+    """Every statement about growth is made inside the model, with the index's uncertainty."""
+
+    _name = "Dynamic structural model"
+
+    def impulse_response(self, horizon: int = 12, prob: float = 0.9) -> pd.DataFrame:
+        """response, horizon, mean, sd, lower, upper, after a one-sd shock to the shadow economy."""
+        responses = self._responses(require_count("horizon", horizon, 1, 1000))
+        labels = pd.MultiIndex.from_product(
+            [responses, range(horizon + 1)], names=["response", "horizon"]
+        )
+        return self._shown(labelled(labels.to_frame(), np.hstack(list(responses.values())), prob))
+
+    def plot_impulse_response(self, horizon: int = 12, prob: float = 0.9) -> "Figure":
+        from bayes_shadow.report.response_plot import response_plot
+
+        responses = self._responses(require_count("horizon", horizon, 1, 1000))
+        return response_plot(responses, prob, self._title(), display.notice(self._checks))
+
+    def hypotheses(
+        self, interest_rate: str | None = None, inflation: str | None = None
+    ) -> pd.DataFrame:
+        """The probabilities of the paper's H1 to H3; name the causes that H1 and H2 need."""
+        values, rows = self._values(), []
+        for label, argument, name in (
+            ("H1", "interest_rate", interest_rate),
+            ("H2", "inflation", inflation),
+        ):
+            if name is not None:
+                require_choice(argument, name, self._drivers)
+                total = values["cause"][:, self._drivers.index(name) :: len(self._drivers)].sum(
+                    axis=1
+                )
+                rows.append((label, f"{name} lowers the shadow economy", (total < 0).mean()))
+        lowers = (values["growth_effect"].sum(axis=1) < 0).mean()
+        rows.append(("H3", "the shadow economy lowers growth, summed over all lags", lowers))
+        return self._shown(pd.DataFrame(rows, columns=["hypothesis", "statement", "probability"]))
+
+    def granger(self, prob: float = 0.95) -> pd.DataFrame:
+        """Whether past shadow economy helps to predict growth: zero is outside the `prob` region.
+
+        `level` is the probability of the smallest credible ellipsoid of the lagged effects that
+        holds zero.
+        """
+        require_probability(prob)
+        effects = self._values()["growth_effect"][:, 1:]
+        mean = effects.mean(axis=0)
+        distance = mean @ np.linalg.solve(np.atleast_2d(np.cov(effects.T)), mean)
+        level = stats.chi2.cdf(distance, mean.size)
+        return self._shown(
+            pd.DataFrame({"lags": [mean.size], "level": level, "causes_growth": level > prob})
+        )
+
+    def _responses(self, horizon: int) -> dict[str, Any]:
+        values, lags = self._values(), self._design.lags
+        index, growth = np.zeros((2, len(values["cause"]), lags + horizon + 1))
+        index[:, lags] = np.sqrt(self._design.structure.latent_variance(values)[:, 0])
+        for t in range(lags, lags + horizon + 1):
+            back = t - np.arange(lags + 1)
+            index[:, t] += (values["persistence"] * index[:, back[1:]]).sum(axis=1)
+            growth[:, t] = (values["growth_coefficient"][:, :lags] * growth[:, back[1:]]).sum(
+                axis=1
+            )
+            growth[:, t] += (values["growth_effect"] * index[:, back]).sum(axis=1)
+        return {"index": index[:, lags:], "growth": growth[:, lags:]}

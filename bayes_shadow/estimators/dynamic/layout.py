@@ -1,0 +1,138 @@
+"""Where each state and each observation of a state-space model sits in its sparse system.
+
+A unit's unknowns are a state for every period from its first to its last, gaps included, and then
+an intercept for each series that it has. The system's rows are the transitions, the observations,
+and any further block.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_shadow import limits
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.inference.program import Values
+
+_LEAST_FILLED = 0.5
+
+
+@dataclass(frozen=True)
+class States:
+    """Each state's unit and its position among that unit's; `of_row` is each panel row's state."""
+
+    unit: np.ndarray
+    position: np.ndarray
+    of_row: np.ndarray
+
+    def latest_row(self, lag: int = 0) -> np.ndarray:
+        """The unit's last row at or before each state, `lag` periods back; else its first row."""
+        number = np.arange(len(self.unit))
+        found = np.searchsorted(self.of_row, number - lag, side="right") - 1
+        return np.asarray(np.maximum(found, np.searchsorted(self.of_row, number - self.position)))
+
+
+def states_of(panel: Panel, presample: int = 0, step: int | None = None) -> States:
+    since = (panel.period - panel.period[panel.starts][panel.code]) // (step or panel.step)
+    counts = since[panel.starts + panel.sizes - 1] + 1 + presample
+    limits.require_within(
+        int(counts.sum()), 2 * limits.PANEL_ROWS, "periods", "Check the time column."
+    )
+    starts = np.cumsum(counts) - counts
+    unit = np.repeat(np.arange(len(counts)), counts)
+    return States(
+        unit, np.arange(counts.sum()) - starts[unit], starts[panel.code] + presample + since
+    )
+
+
+def require_regular(panel: Panel, lags: int) -> None:
+    gaps = panel.gap[panel.gap > 0]
+    if panel.sizes.max() < 2 * lags + 3 or len(gaps) < 4 * lags + 6:
+        raise InputError(
+            f"The series is too short for lags={lags}: a unit needs {2 * lags + 3} periods, and "
+            "all "
+            f"together {4 * lags + 6} beyond their first. Add periods, or use fewer lags."
+        )
+    if (gaps == panel.step).mean() < _LEAST_FILLED:
+        raise InputError(
+            f"The time index is irregular: rows are {listing(np.unique(gaps))} periods apart, and "
+            "most have no neighbour. Give a row for every period, with missing indicators left "
+            "empty."
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`row` and `series` say which value of y each observation is."""
+
+    states: States
+    row: np.ndarray
+    series: np.ndarray
+    state_column: np.ndarray
+    arrays: Values
+
+
+def layout(
+    panel: Panel,
+    y: np.ndarray,
+    lags: int,
+    *,
+    presample: int = 0,
+    autocorrelated: bool,
+    outcome_rows: np.ndarray | None = None,
+) -> Layout:
+    """`outcome_rows` adds a block of rows on the current and lagged states, with an intercept."""
+    states = states_of(panel, presample)
+    series, row = np.nonzero(~np.isnan(y.T))
+    unit, width = panel.code[row], y.shape[1]
+    has_intercept = np.zeros((len(panel.units), width + 1), dtype=bool)
+    has_intercept[unit, series] = True
+    if outcome_rows is not None:
+        has_intercept[panel.code[outcome_rows], width] = True
+    earlier = np.cumsum(has_intercept.sum(axis=1)) - has_intercept.sum(axis=1)
+    state_column = np.arange(len(states.unit)) + earlier[states.unit]
+    intercept = (
+        (np.cumsum(np.bincount(states.unit)) + earlier)[:, None]
+        + np.cumsum(has_intercept, axis=1)
+        - 1
+    )
+
+    back, order = np.arange(lags + 1), np.minimum(states.position, lags)
+    at = state_column[states.of_row[row]]
+    follows = np.r_[False, (np.diff(series) == 0) & (np.diff(unit) == 0)] & autocorrelated
+    blocks = [
+        np.where(back <= order[:, None], state_column[:, None] - back, -1),
+        np.column_stack([at, np.where(follows, np.roll(at, 1), -1), intercept[unit, series]]),
+    ]
+    if outcome_rows is not None:
+        current = state_column[states.of_row[outcome_rows], None]
+        blocks.append(np.column_stack([current - back, intercept[panel.code[outcome_rows], width]]))
+    arrays = {
+        "order": order,
+        "state_unit": states.unit,
+        "observed": panel.within_observed(y)[row, series],
+        "observed_row": row,
+        "series": series,
+        "cell": unit * width + series,
+        "previous": np.arange(len(row)) - follows,
+        "follows": follows.astype(float),
+        "distance": np.where(follows, at - np.roll(at, 1), 1).astype(float),
+        **_sparsity(blocks, len(states.unit) + int(has_intercept.sum())),
+    }
+    return Layout(states, row, series, state_column, arrays)
+
+
+def _sparsity(blocks: list[np.ndarray], unknowns: int) -> Values:
+    first = np.arange(unknowns)
+    for block in blocks:
+        least = np.broadcast_to(
+            np.where(block < 0, unknowns, block).min(axis=1, keepdims=True), block.shape
+        )
+        np.minimum.at(first, block[block >= 0], least[block >= 0])
+    widths = np.concatenate([np.full(len(block), block.shape[1]) for block in blocks])
+    return {
+        "columns": np.concatenate([block.ravel() for block in blocks]),
+        "starts": np.r_[0, np.cumsum(widths)],
+        "first": first,
+        "ends": np.cumsum(np.arange(unknowns) - first + 1) - 1,
+    }

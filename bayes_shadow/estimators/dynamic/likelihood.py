@@ -1,0 +1,122 @@
+"""The dynamic MIMIC as a state-space system."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.estimators.dynamic import state_space
+from bayes_shadow.estimators.dynamic.design import DynamicDesign
+from bayes_shadow.estimators.dynamic.layout import States
+from bayes_shadow.estimators.dynamic.state_space import Rows, Smoother
+from bayes_shadow.estimators.mimic.specification import index_starts
+from bayes_shadow.inference.program import Program, Values
+
+_STARTS = 12
+
+
+def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
+    cause, order, series = values["cause"], values["order"], values["series"]
+    loading, latent = values["loading"], 1.0
+    if "reference" in values:
+        loading, latent = (
+            xp.concatenate([values["reference"], loading]),
+            values["latent_variance"][0],
+        )
+
+    # The first states come from the stationary law about the steady state of the first causes.
+    polynomials, shares = state_space.autoregression(values, lags, xp)
+    steady = polynomials.sum(axis=1) / polynomials[-1].sum()
+    noise = latent + values["unseen"] * (cause @ (values["input_covariance"] @ cause))
+    blocks = [
+        Rows(
+            steady[order] * (values["inputs"] @ cause),
+            polynomials[order],
+            (shares / shares[-1])[order] * noise,
+        )
+    ]
+
+    offset = values["direct_regressors"] @ values["direct"] if "direct" in values else 0.0
+    rho = values["autocorrelation"][series] if "autocorrelation" in values else None
+    blocks.append(
+        state_space.observations(
+            values, offset, loading[series], values["error_variance"][series], rho, xp
+        )
+    )
+    if "growth" in values:
+        rest = values["growth"] - values["growth_regressors"] @ values["growth_coefficient"]
+        ones = xp.ones_like(rest)
+        effects = xp.concatenate([values["growth_effect"], xp.ones(1)])
+        blocks.append(
+            Rows(rest, ones[:, None] * effects[None, :], ones * values["growth_variance"][0])
+        )
+    return blocks
+
+
+def graph(tensors: Mapping[str, Any], lags: int) -> None:
+    import pytensor.tensor as pt
+
+    state_space.add_likelihood(tensors, system(lags, tensors, pt))
+
+
+def _arrays(design: DynamicDesign) -> Values:
+    arrays, placed = dict(design.arrays), design.layout
+    x = arrays.pop("x")
+    if design.structure.direct:
+        effects = [x[placed.row, q] * (placed.series == p) for p, q in design.structure.direct]
+        arrays["direct_regressors"] = np.column_stack(effects)
+    return arrays
+
+
+def program(design: DynamicDesign) -> Program:
+    persistence = state_space.persistence_parameter(design.lags).name
+
+    def starts(rng: np.random.Generator) -> list[Values]:
+        varied = index_starts(design, rng, _STARTS)
+        for start in varied:
+            root = rng.uniform(0, 0.95)
+            start[persistence] = np.r_[root, np.zeros(design.lags - 1)]
+            start["cause"] = np.r_[
+                (1 - root) * start["cause"], np.zeros(design.x.shape[1] * design.cause_lags)
+            ]
+        return varied
+
+    return Program(
+        graph,
+        (design.lags,),
+        design.parameters,
+        _arrays(design),
+        starts=starts,
+        preconditioned=True,
+    )
+
+
+def smoother(design: DynamicDesign) -> Smoother:
+    return Smoother(partial(system, design.lags), _arrays(design), design.layout)
+
+
+def simulate(
+    design: DynamicDesign,
+    draws: Values,
+    states: States,
+    causes: Values,
+    known: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    noisy: bool,
+) -> np.ndarray:
+    """States run on from those `known`, with `causes` as `cause_inputs` gives them."""
+    cause = draws["cause"]
+    unknown = ((cause @ design.arrays["input_covariance"]) * cause).sum(axis=1, keepdims=True)
+    shares = state_space.autoregression({name: v.T for name, v in draws.items()}, design.lags, np)[
+        1
+    ]
+    variance = (
+        noisy
+        * (design.structure.latent_variance(draws) + unknown * causes["unseen"])
+        / shares[-1][:, None]
+    )
+    return state_space.continued(
+        states, draws, design.lags, known, cause @ causes["inputs"].T, variance, rng
+    )

@@ -1,0 +1,268 @@
+"""The linear Gaussian model behind every dynamic estimator, as whitened rows.
+
+    s_t  = phi_1 s_(t-1) + ... + phi_p s_(t-p) + input_t + innovation
+    y_tk = a_nk + offset_tk + lambda_k s_t + e_tk,      e_tk independent or AR(1)
+
+States and intercepts are integrated out exactly (inference/skyline.py), which is what a Kalman
+filter with a diffuse prior on the intercepts does. The process is stationary because its partial
+autocorrelations lie in (-1, 1), and it starts from its stationary law. Functions that take `xp`
+work on NumPy arrays and on PyTensor tensors alike.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.dynamic.layout import Layout, States
+from bayes_shadow.inference.parameters import Parameter, correlation_terms
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results import checks
+
+_SPARSITY = ("columns", "starts", "first", "ends")
+
+
+class Rows(NamedTuple):
+    """A block of rows: `target` less `coefficients` times unknowns is Normal(0, `variance`)."""
+
+    target: Any
+    coefficients: Any
+    variance: Any
+
+
+System = Callable[[Mapping[str, Any], Any], Sequence[Rows]]
+
+
+def persistence_parameter(lags: int) -> Parameter:
+    """With one lag, the partial autocorrelation is the coefficient itself."""
+    names = [f"lag {lag}" for lag in range(1, lags + 1)]
+    return Parameter(
+        "persistence" if lags == 1 else "partial_persistence", correlation_terms(names)
+    )
+
+
+def autoregression(values: Mapping[str, Any], lags: int, xp: Any) -> tuple[Any, Any]:
+    """For each order up to `lags`: (1, -phi_1, ...), and the share of variance left unexplained."""
+    partial = values["persistence" if lags == 1 else "partial_persistence"]
+    one = xp.ones_like(partial[0])
+    polynomials, shares = [[one] + [0 * one] * lags], [one]
+    for order in range(1, lags + 1):
+        last = polynomials[-1]
+        polynomials.append(
+            [
+                last[j] - partial[order - 1] * last[order - j] if j <= order else last[j]
+                for j in range(lags + 1)
+            ]
+        )
+        shares.append(shares[-1] * (1 - partial[order - 1] ** 2))
+    return xp.stack([xp.stack(row) for row in polynomials]), xp.stack(shares)
+
+
+def variance_pilot(panel: Panel, y: np.ndarray, *, differenced: bool) -> Values:
+    """Rough error sds by unit and series, for `pooled_variances`."""
+    change = panel.within_observed(y)
+    if differenced:
+        change = np.where(panel.gap[:, None] > 0, y - np.roll(y, 1, axis=0), np.nan)
+    counts = np.add.reduceat(1.0 * ~np.isnan(change), panel.starts)
+    typical = np.nanvar(panel.within_observed(y), axis=0)
+    squares = np.add.reduceat(np.nan_to_num(change) ** 2, panel.starts) + 0.01 * typical
+    return {
+        "pilot_log_sd": 0.5 * np.log(0.6 * squares / np.maximum(counts, 0.01)),
+        "pilot_precision": counts,
+    }
+
+
+def with_persistence(
+    draws: Values, terms: Mapping[str, Any], lags: int
+) -> tuple[Values, dict[str, Any]]:
+    """Add the autoregressive coefficients to draws of the partial autocorrelations."""
+    if lags == 1:
+        return draws, dict(terms)
+    polynomials, _ = autoregression(
+        {"partial_persistence": draws["partial_persistence"].T}, lags, np
+    )
+    return {**draws, "persistence": -polynomials[-1, 1:].T}, {
+        **terms,
+        "persistence": terms["partial_persistence"],
+    }
+
+
+def error_transitions(values: Mapping[str, Any], variance: Any, lags: int, xp: Any) -> Rows:
+    """A persistent error with no input, and this stationary variance by state."""
+    polynomials, shares = autoregression(values, lags, xp)
+    own = shares[values["order"]] * variance
+    return Rows(xp.zeros_like(own), polynomials[values["order"]], own)
+
+
+def observations(
+    values: Mapping[str, Any], offset: Any, loading: Any, variance: Any, rho: Any, xp: Any
+) -> Rows:
+    """All arguments are by observation; `variance` is the innovation's, and `rho` may be None."""
+    residual = values["observed"] - offset
+    phi = xp.zeros_like(residual)
+    if rho is not None:
+        phi = values["follows"] * rho ** values["distance"]
+        residual = residual - phi * residual[values["previous"]]
+        variance = variance * (1 - phi**2) / (1 - rho**2)
+    return Rows(residual, xp.stack([loading, -phi * loading, 1 - phi], axis=1), variance)
+
+
+def _whitened(blocks: Sequence[Rows], xp: Any) -> tuple[Any, Any, Any]:
+    weights = [1 / xp.sqrt(block.variance) for block in blocks]
+    pairs = list(zip(blocks, weights, strict=True))
+    target = xp.concatenate([block.target * weight for block, weight in pairs])
+    entries = xp.concatenate(
+        [(block.coefficients * weight[:, None]).ravel() for block, weight in pairs]
+    )
+    return target, entries, xp.log(xp.concatenate(weights)) - 0.5 * np.log(2 * np.pi)
+
+
+def add_likelihood(tensors: Mapping[str, Any], blocks: Sequence[Rows]) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from bayes_shadow.inference.skyline_op import GaussianIntegral
+
+    target, entries, constants = _whitened(blocks, pt)
+    integral = GaussianIntegral()(target, entries, *(tensors[name] for name in _SPARSITY))[0][0]
+    pm.Potential(
+        "likelihood",
+        integral + constants.sum() + 0.5 * np.log(2 * np.pi) * tensors["first"].shape[0],
+    )
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """A system with its data, to be worked through for each draw of its parameters."""
+
+    system: System
+    arrays: Values
+    layout: Layout
+
+    def _each(self, draws: Values) -> Any:
+        sparsity = [self.arrays[name] for name in _SPARSITY]
+        for number in range(len(next(iter(draws.values())))):
+            blocks = self.system(self.arrays | {name: v[number] for name, v in draws.items()}, np)
+            target, entries, constants = _whitened(blocks, np)
+            yield (target, entries, *sparsity), constants, blocks
+
+    def _unknowns(self, system: tuple[Any, ...], rng: np.random.Generator) -> np.ndarray:
+        from bayes_shadow.inference import skyline
+
+        return skyline.draw(*system, rng.normal(size=len(self.arrays["first"])))  # type: ignore[call-arg]
+
+    def states(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
+        """(draw, state) values given all the data."""
+        return np.array(
+            [
+                self._unknowns(system, rng)[self.layout.state_column]
+                for system, _, _ in self._each(draws)
+            ]
+        )
+
+    def log_likelihoods(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The log likelihood by draw, and each observation's log density given all the others."""
+        from bayes_shadow.inference import skyline
+
+        totals, pointwise = [], []
+        for system, constants, _ in self._each(draws):
+            total, residual, _, leverage = skyline.integrate(*system)
+            totals.append(
+                total[0] + constants.sum() + 0.5 * np.log(2 * np.pi) * len(self.arrays["first"])
+            )
+            # An observation that alone locates its intercept can be neither predicted nor scored.
+            rest = np.maximum(1 - leverage, 1e-9)
+            density = constants + 0.5 * (np.log(rest) - residual**2 / rest)
+            pointwise.append(np.where(rest > 1e-9, density, 0.0)[self._observation_rows])
+        return np.array(totals), np.array(pointwise)
+
+    @property
+    def _observation_rows(self) -> slice:
+        count = len(self.layout.states.unit)
+        return slice(count, count + len(self.layout.row))
+
+    def _errors(self, draws: Values, rng: np.random.Generator) -> Any:
+        """Each row's error at drawn states, which under the model is standard normal."""
+        for system, _, blocks in self._each(draws):
+            target, entries, columns, starts = system[:4]
+            fitted = np.add.reduceat(
+                entries * self._unknowns(system, rng)[columns] * (columns >= 0), starts[:-1]
+            )
+            yield target - fitted, blocks[1]
+
+    def replicate(self, draws: Values, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """(draw, row, series) values with fresh measurement errors about the smoothed states."""
+        found = list(self._errors(draws, rng))
+        own = np.array([errors[self._observation_rows] for errors, _ in found])
+        change = (rng.normal(size=own.shape) - own) * np.sqrt([rows.variance for _, rows in found])
+        phi = 1 - np.array([rows.coefficients[:, 2] for _, rows in found])
+        for number in np.flatnonzero(self.arrays["follows"]):
+            change[:, number] += phi[:, number] * change[:, number - 1]
+        replicates = np.tile(y, (len(own), 1, 1))
+        replicates[:, self.layout.row, self.layout.series] += change
+        return replicates
+
+    def autocorrelation_check(
+        self, draws: Values, names: Sequence[str], rng: np.random.Generator
+    ) -> checks.Check:
+        errors, layout = np.array([found for found, _ in self._errors(draws, rng)]), self.layout
+        follows = np.diff(self.arrays["cell"], prepend=-1) == 0
+        observed = errors[:, self._observation_rows]
+        found = {
+            name: checks.lag_correlation(observed, follows & (layout.series == k))
+            for k, name in enumerate(names)
+        }
+        found["the latent variable"] = checks.lag_correlation(errors, layout.states.position > 0)
+        worst = max(found, key=lambda name: abs(found[name][0]))
+        value, clear = found[worst]
+        told = f"The largest leftover autocorrelation is {value:.2f}, in {worst}."
+        trouble = (
+            f"{told} The intervals are off; allow more lags or autocorrelated errors, or use "
+            "annual data."
+        )
+        return checks.verdict("autocorrelation", value, told, trouble, clear)
+
+    def observation_names(self, rows: Sequence[str], series: Sequence[str]) -> list[str]:
+        return [
+            f"{rows[row]}: {series[k]}"
+            for row, k in zip(self.layout.row, self.layout.series, strict=True)
+        ]
+
+
+def continued(
+    states: States,
+    draws: Values,
+    lags: int,
+    known: np.ndarray,
+    inputs: Any,
+    variance: Any,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(draw, state) values: `known` where that is not NaN, and otherwise the process run on.
+
+    `inputs` is the input, and `variance` the stationary variance of the noise, by (draw, state).
+    """
+    polynomials, shares = autoregression({name: v.T for name, v in draws.items()}, lags, np)
+    inputs, sd = (np.broadcast_to(v, known.shape) for v in (inputs, np.sqrt(variance)))
+    path = known.copy()
+    for number in np.flatnonzero(np.isnan(known[0])):
+        order = min(states.position[number], lags)
+        carried = sum(
+            -polynomials[order, lag] * path[:, number - lag] for lag in range(1, order + 1)
+        )
+        steady = polynomials[order].sum(axis=0) / polynomials[-1].sum(axis=0)
+        noise = np.sqrt(shares[order]) * sd[:, number] * rng.normal(size=len(path))
+        path[:, number] = carried + steady * inputs[:, number] + noise
+    return path
+
+
+def root_checks(draws: Values) -> list[checks.Check]:
+    phi = draws["persistence"]
+    companion = np.tile(np.eye(phi.shape[1], k=-1), (len(phi), 1, 1))
+    companion[:, 0] = phi
+    roots = np.abs(np.linalg.eigvals(companion)).max(axis=1, keepdims=True)
+    if "autocorrelation" in draws:
+        roots = np.hstack([roots, draws["autocorrelation"]])
+    return [checks.unit_root(roots, "the latent variable or an error")]

@@ -1,0 +1,1 @@
+"""Currency demand and MIMIC in one likelihood."""

@@ -1,0 +1,103 @@
+"""The joint model's data and default priors."""
+
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.errors import InputError, is_number
+from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.dynamic.layout import Layout, layout, require_regular
+from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
+from bayes_shadow.estimators.measurement import slope_term
+from bayes_shadow.inference.parameters import (
+    Parameter,
+    correlation_terms,
+    override,
+    spread_term,
+    variance_term,
+)
+
+if TYPE_CHECKING:
+    from bayes_shadow.estimators.joint.model import Joint
+
+# The prior sd of what the determinants leave unexplained, as a share of the mean cash ratio.
+_LATENT_SHARE_OF_CASH = 0.03
+
+
+@dataclass(frozen=True)
+class JointDesign(CashDesign):
+    """`y` holds the `series`: the cash ratio, then the indicators."""
+
+    series: list[str]
+    y: np.ndarray
+    lags: int
+    layout: Layout
+    fixed_split: float | None
+
+
+def joint_design(model: "Joint", cash: CashDesign) -> JointDesign:
+    panel, names = cash.panel, list(model.indicators)
+    limits.require_within(len(names), limits.INDICATORS, "indicators", "Use fewer.")
+    columns.require_columns(panel.table, names)
+    require_regular(panel, model.lags)
+    y, cautions = panel.numbers(names), list(cash.cautions)
+    for k, name in enumerate(names):
+        # Values that never change would pull their unit's error variance to zero.
+        still = np.add.reduceat(
+            np.nan_to_num(np.abs(panel.within_observed(y[:, [k]])))[:, 0], panel.starts
+        )
+        stuck = (still <= 1e-12 * np.nanmax(np.abs(y[:, k]), initial=0))[panel.code] & ~np.isnan(
+            y[:, k]
+        )
+        y[stuck, k] = np.nan
+        if np.count_nonzero(~np.isnan(y[:, k])) < 6:
+            raise InputError(f"The indicator {name!r} has too few values that change. Remove it.")
+        if stuck.any():
+            cautions.append(
+                f"{stuck.sum()} value(s) of {name!r} are not used: their unit has no other value."
+            )
+
+    y_sd, latent_sd = (
+        np.nanstd(panel.within_observed(y), axis=0),
+        _LATENT_SHARE_OF_CASH * cash.cash.mean(),
+    )
+    added = {
+        "error_variance": [
+            variance_term(name, sd**2 / 4, sd**2) for name, sd in zip(names, y_sd, strict=True)
+        ],
+        "error_spread": [spread_term(name) for name in names],
+        "autocorrelation": correlation_terms(
+            [f"{name}, {unit}" for name in names for unit in panel.unit_names]
+            if cash.errors == "panel_ar1"
+            else names,
+            0.7,
+        ),
+    }
+    parameters = [
+        replace(p, terms=(*p.terms, *added.get(name, ()))) for name, p in cash.parameters.items()
+    ]
+    loadings = (
+        slope_term(*item, sd / latent_sd, len(panel))
+        for item, sd in zip(model.indicators.items(), y_sd, strict=True)
+    )
+    parameters += [
+        Parameter("loading", tuple(loadings)),
+        Parameter(
+            "latent_variance", (variance_term("", latent_sd**2 / 4, latent_sd**2),), is_scale=True
+        ),
+        persistence_parameter(model.lags),
+    ]
+    both, split = np.column_stack([cash.cash, y]), model.cda.payment_split
+    inherited = {field.name: getattr(cash, field.name) for field in fields(cash)}
+    inherited |= {"parameters": override(parameters, model._priors), "cautions": cautions}
+    return JointDesign(
+        **inherited,
+        series=[cash.cash_ratio, *names],
+        y=both,
+        lags=model.lags,
+        layout=layout(panel, both, model.lags, autocorrelated=cash.errors.endswith("ar1")),
+        fixed_split=split if is_number(split) else None,  # type: ignore[arg-type]
+    )

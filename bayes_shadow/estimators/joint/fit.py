@@ -1,0 +1,90 @@
+"""A fitted joint model."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.dynamic import state_space
+from bayes_shadow.estimators.dynamic.forecasting import PersistentError
+from bayes_shadow.estimators.joint import likelihood
+from bayes_shadow.estimators.joint.design import JointDesign
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results import checks
+
+
+class JointFit(CurrencyDemandFit):
+    _name = "Joint model"
+    _signable = ("loading",)
+    _design: JointDesign
+
+    @property
+    def _cash_model(self) -> Any:
+        return self.model.cda
+
+    @cached_property
+    def _smoother(self) -> state_space.Smoother:
+        return likelihood.smoother(self._design)
+
+    @cached_property
+    def _error(self) -> PersistentError:
+        values = self._values()
+        return PersistentError(
+            self._panel,
+            self._record.extras["states"],
+            values,
+            values["latent_variance"],
+            self._design.lags,
+        )
+
+    def _paths(self, kind: str) -> np.ndarray:
+        if kind == "posterior":
+            return super()._paths(kind)
+        fitted = self._design.shadow(self._values())
+        return np.asarray(
+            fitted if kind == "fitted" else fitted + self._error.fresh(self._rng(kind))
+        )
+
+    def _predict(self, table: Any, rng: np.random.Generator) -> tuple[Panel, np.ndarray, None]:
+        panel, paths, _ = super()._predict(table, rng)
+        for rows in panel.slices:
+            paths[:, rows] += self._error.forecast(
+                panel.take(np.arange(rows.start, rows.stop)), rng
+            )
+        return panel, paths, None
+
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        own = self._design.layout.states.of_row[self._panel.slices[unit]]
+        return super()._uncertain_parts(unit) | {"latent error": self._error.smoothed[:, own]}
+
+    def _observed(self) -> Values:
+        return dict(zip(self._design.series, self._design.y.T, strict=True))
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        replicates = self._smoother.replicate(self._values(picked), self._design.y, rng)
+        return {name: replicates[..., k] for k, name in enumerate(self._design.series)}
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        names = self._smoother.observation_names(self._observed_rows, self._design.series)
+        return {"indicators": self._smoother.log_likelihoods(self._values())[1]}, names
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        return self._smoother.log_likelihoods(self._values())[0]
+
+    def _clusters(self, rows: list[str]) -> np.ndarray:
+        return np.asarray(self._panel.code[self._design.layout.row])
+
+    def _equation_checks(self) -> list[checks.Check]:
+        values, design = self._values(), self._design
+        variances = np.nanvar(self._panel.within_observed(design.y), axis=0)
+        shares = {
+            f"error_variance[{name}]": values["error_variance"][:, k] / variances[k]
+            for k, name in enumerate(design.series)
+        }
+        leftover = self._smoother.autocorrelation_check(
+            self._values(self._some(20)), design.series, self._rng("checks")
+        )
+        found = [self._sign_assumption(), leftover, *state_space.root_checks(values)]
+        return [*found, checks.variance_at_zero(shares), *self._split_checks()]

@@ -1,0 +1,106 @@
+"""The joint model as a state-space system whose state is the latent error u."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.estimators.dynamic import state_space
+from bayes_shadow.estimators.dynamic.state_space import Rows, Smoother
+from bayes_shadow.estimators.joint.design import JointDesign
+from bayes_shadow.inference.program import Program, Values
+
+_STARTS = 12
+_THINNING = 3
+
+
+def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
+    b, series, row = values["coefficient"], values["series"], values["observed_row"]
+    is_determinant, is_payment = values["roles"][0], values["roles"][1]
+    if "payment_split" in values:
+        split = values["payment_split"][0]
+    else:
+        mean_effect = b * values["mean_distance"]
+        split = (mean_effect * is_determinant).sum() / (
+            values["mean_cash"][0] - (mean_effect * is_payment).sum()
+        )
+    of_cash, of_shadow = values["x"] @ b, values["x"] @ (b * (is_determinant + split * is_payment))
+    loading = xp.concatenate([xp.ones(1), values["loading"]])[series]
+    offset = xp.where(series < 1, of_cash[row], loading * of_shadow[row])
+    errors = (
+        values["unit_error_variance"][values["cell"]]
+        if "error_spread" in values
+        else values["error_variance"][series]
+    )
+    rho = values["autocorrelation"][values["root"]] if "autocorrelation" in values else None
+    return [
+        state_space.error_transitions(values, values["latent_variance"][0], lags, xp),
+        state_space.observations(values, offset, loading, errors, rho, xp),
+    ]
+
+
+def graph(tensors: Mapping[str, Any], lags: int) -> None:
+    import pytensor.tensor as pt
+
+    from bayes_shadow.inference.graph import output, pooled_variances
+
+    if "error_spread" in tensors:
+        tensors = {
+            **tensors,
+            "unit_error_variance": output("unit_error_variance", pooled_variances(tensors)),
+        }
+    state_space.add_likelihood(tensors, system(lags, tensors, pt))
+
+
+def _arrays(design: JointDesign) -> Values:
+    panel, placed, place = design.panel, design.layout, np.arange(len(design.terms))
+    per_unit = placed.series * len(panel.units) + panel.code[placed.row]
+    arrays = {
+        "x": panel.within(design.x),
+        "roles": np.array(
+            [
+                place < design.determinants,
+                (place >= design.determinants) & (place < len(design.best)),
+            ],
+            dtype=float,
+        ),
+        "mean_distance": np.pad(design.distance.mean(axis=0), (0, len(place) - len(design.best))),
+        "mean_cash": np.array([design.cash.mean()]),
+        "root": per_unit if design.errors == "panel_ar1" else placed.series,
+    }
+    if design.fixed_split is not None and "payment_split" not in design.parameters:
+        arrays["payment_split"] = np.array([design.fixed_split])
+    return arrays | placed.arrays
+
+
+def smoother(design: JointDesign) -> Smoother:
+    return Smoother(partial(system, design.lags), _arrays(design), design.layout)
+
+
+def program(design: JointDesign) -> Program:
+    panel, arrays = design.panel, _arrays(design)
+    parameters = {name: p for name, p in design.parameters.items() if name != "natural_level"}
+    terms: dict[str, list[str]] = {}
+    latent: dict[str, tuple[int, ...]] = {}
+    if "error_spread" in parameters:
+        arrays |= state_space.variance_pilot(
+            panel, design.y, differenced="autocorrelation" in parameters
+        )
+        latent["unit_error_standardised"] = arrays["pilot_log_sd"].shape
+        terms["unit_error_variance"] = [
+            f"{name}, {unit}" for unit in panel.unit_names for name in design.series
+        ]
+
+    def starts(rng: np.random.Generator) -> list[Values]:
+        sizes = np.array([term.step for term in parameters["loading"].terms]) * np.sqrt(len(panel))
+        persistence = state_space.persistence_parameter(design.lags).name
+        return [
+            {
+                "loading": rng.normal(0, sizes),
+                persistence: np.r_[rng.uniform(0, 0.98), np.zeros(design.lags - 1)],
+            }
+            for _ in range(_STARTS)
+        ]
+
+    return Program(graph, (design.lags,), parameters, arrays, terms, latent, starts, _THINNING)

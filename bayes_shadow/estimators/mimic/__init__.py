@@ -1,0 +1,1 @@
+"""The classic MIMIC model."""

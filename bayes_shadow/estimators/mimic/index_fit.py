@@ -1,0 +1,230 @@
+"""A fit whose result is an index, with no level or unit of its own."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_shadow.data.panel import Panel, read_panel
+from bayes_shadow.data.transforms import differences
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.mimic.specification import IndexDesign, transformed_panel
+from bayes_shadow.inference.program import Values
+from bayes_shadow.report import display
+from bayes_shadow.results import checks
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.summaries import labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NO_SHARE = (
+    "A MIMIC alone gives an index with no level or scale, not a share of GDP. Use fit.index(), "
+    "or bs.calibrate(fit, benchmarks, method)."
+)
+
+
+class IndexFit(PathFit):
+    """`average`, `contrast`, `predict` and `plot` are in the index's units."""
+
+    _measure = "index (not a share of GDP)"
+    _signable = ("loading", "cause")
+    # The kind of path that a calibration scales.
+    _score_kind: str
+    _design: IndexDesign
+
+    def shadow(
+        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None
+    ) -> pd.DataFrame:
+        """Refused: see `index`."""
+        raise InputError(_NO_SHARE)
+
+    def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
+        """Refused: an index has no impossible values."""
+        raise InputError(_NO_SHARE)
+
+    def index(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
+        """unit, time, mean, sd, lower, upper: the latent variable about its unit's mean."""
+        return self._shown(labelled(self._panel.labels(), self._draws(kind), prob))
+
+    def plot(
+        self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
+    ) -> "Figure":
+        """Fan charts of the index; for a cross-section, the loadings and cause coefficients."""
+        if self._design.time is not None:
+            return super().plot(unit, prob=prob, kind=kind, official=official)
+        from bayes_shadow.report.interval_plot import interval_plot
+
+        names = [(name, term) for name in ("loading", "cause") for term in self._record.terms[name]]
+        draws = np.hstack([self._values()[name] for name in ("loading", "cause")])
+        table = labelled({"label": [f"{name}: {term}" for name, term in names]}, draws, prob)
+        measure = f"mean and {100 * prob:g}% interval"
+        return interval_plot(table, self._title(), measure, display.notice(self._checks))
+
+    @abstractmethod
+    def _index_origin(self) -> np.ndarray:
+        """By (draw, unit), what centring the causes took away from the index."""
+
+    @abstractmethod
+    def _forecast(
+        self, panel: Panel, new: np.ndarray, rng: np.random.Generator, kind: str
+    ) -> np.ndarray:
+        """The index on a panel of the fit's earlier rows and then the `new` ones."""
+
+    def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
+        if official is not None:
+            raise InputError(_NO_SHARE)
+        return draws
+
+    @property
+    def _result(self) -> str | None:
+        return None if self._design.from_covariance else "index"
+
+    @property
+    def _drivers(self) -> list[str]:
+        return list(self.model.causes)
+
+    def _with_history(self, table: pd.DataFrame) -> tuple[Panel, np.ndarray]:
+        """New rows after the fit's own earlier ones, which their lags need, and a mask of them."""
+        design, names = self._design, self._drivers
+        if design.time is None:
+            panel = transformed_panel(self.model, table, None, None, names)
+            return panel, np.ones(len(panel), dtype=bool)
+        new, old = (read_panel(rows, design.unit, design.time) for rows in (table, design.table))
+        unknown = [name for name in new.unit_names if name not in self._panel.unit_names]
+        if unknown:
+            raise InputError(f"The fit has no {listing(unknown)}. Leave those units out.")
+        begins = pd.Series(new.years[new.starts], new.unit_names)
+        earlier = old.table[old.years < begins.reindex(old.unit.astype(str)).to_numpy()]
+        both = pd.concat([earlier, table], ignore_index=True) if len(earlier) else table
+        panel = transformed_panel(self.model, both, design.unit, design.time, names)
+        is_new = panel.keys.isin(new.keys)
+        if not is_new.any():
+            raise InputError(
+                "No new row has all causes, and the earlier periods that their lags need."
+            )
+        lost = len(table) - int(is_new.sum())
+        return panel.counting({"missing a cause or its earlier period": lost}), is_new
+
+    def _unit_numbers(self, panel: Panel) -> np.ndarray:
+        return np.array([self._panel.unit_names.index(name) for name in panel.unit_names])[
+            panel.code
+        ]
+
+    def _predict(
+        self, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Panel, np.ndarray, None]:
+        panel, new = self._with_history(table)
+        return (
+            panel.take(np.flatnonzero(new)),
+            self._forecast(panel, new, rng, "predictive")[:, new],
+            None,
+        )
+
+    def _observed(self) -> Values:
+        return dict(zip(self.model.indicators, self._design.y.T, strict=True))
+
+    @property
+    def _observed_rows(self) -> list[str]:
+        return self._panel.row_names()
+
+    def _as_indicators(self, replicates: np.ndarray) -> Values:
+        """(draw, row, indicator) replicates about the observed means, with the same holes."""
+        y, panel = self._design.y, self._panel
+        masked = np.moveaxis(replicates + 0 * y, 0, -1)
+        placed = panel.within_observed(masked.reshape(len(y), -1)).reshape(masked.shape)
+        placed += (y - panel.within_observed(y))[..., None]
+        return {name: placed[:, k].T for k, name in enumerate(self.model.indicators)}
+
+    def _estimate_draws(self) -> xr.Dataset:
+        return (
+            xr.Dataset()
+            if self._design.from_covariance
+            else super()._estimate_draws().rename(shadow="index")
+        )
+
+    def _title(self) -> str:
+        if self._design.time is not None:
+            return super()._title()
+        source = (
+            "a covariance matrix, N =" if self._design.from_covariance else "a cross-section, N ="
+        )
+        return (
+            f"{self._name}: {source} "
+            f"{len(self._panel):,}{display.simulated_label(self._record.data)}"
+        )
+
+    def _cause_columns(self) -> np.ndarray:
+        """The centred columns that `cause` multiplies."""
+        return self._panel.within(self._design.x)
+
+    def _explained_share(self) -> np.ndarray:
+        values, x = self._values(), self._cause_columns()
+        explained = ((values["cause"] @ (x.T @ x / len(x))) * values["cause"]).sum(axis=1)
+        return np.asarray(
+            100 * explained / (explained + self._design.structure.latent_variance(values)[:, 0])
+        )
+
+    def _headline_draws(self) -> tuple[str, np.ndarray]:
+        if self._design.time is None:
+            return "explained by the causes, % of the index's variance", self._explained_share()
+        draws, panel = self._draws(), self._panel
+        change = draws[:, panel.starts + panel.sizes - 1] - draws[:, panel.starts]
+        return f"change from first period to last, {self._measure}", change.mean(axis=1)
+
+    def _headline(self) -> str:
+        name, draws = self._headline_draws()
+        what, _, measure = name.partition(", ")
+        figure = display.with_interval(draws, measure if measure.startswith("%") else "")
+        return f"An index, not a share of GDP. {what.capitalize()}: {figure}."
+
+    def _specification_checks(self) -> list[Check]:
+        values, design = self._values(), self._design
+        variances = np.nanvar(design.centred_y, axis=0)
+        shares = {
+            f"error_variance[{name}]": values["error_variance"][:, k] / variances[k]
+            for k, name in enumerate(self.model.indicators)
+        }
+        shares["latent_variance"] = 1 - self._explained_share() / 100
+        found = [
+            checks.variance_at_zero(shares),
+            self._mixed_differencing([*self.model.causes, *self.model.indicators]),
+        ]
+        return found + ([self._dominant_cause()] if len(self.model.causes) > 1 else [])
+
+    def _mixed_differencing(self, names: Sequence[str]) -> Check:
+        orders = {name: differences(self.model.transforms.get(name, ())) for name in names}
+        count = len(set(orders.values()))
+        told = "; ".join(
+            f"{order} times: {listing(name for name in names if orders[name] == order)}"
+            for order in sorted(set(orders.values()))
+        )
+        trouble = (
+            f"The variables are differenced to mixed orders ({told}). The coefficients then belong "
+            "to no model in levels or in changes. Difference all alike."
+        )
+        return verdict(
+            "mixed_differencing", count, "All variables are differenced alike.", trouble, count > 1
+        )
+
+    def _dominant_cause(self) -> Check:
+        cause, x = self._values()["cause"], self._cause_columns()
+        count = len(self.model.causes)
+        parts = cause * (cause @ (x.T @ x))
+        by_cause = parts.reshape(len(parts), -1, count).sum(axis=1) / parts.sum(
+            axis=1, keepdims=True
+        )
+        probability = (by_cause > 0.9).mean(axis=0)
+        name = list(self.model.causes)[probability.argmax()]
+        found = (
+            f"The probability that {name} makes over 90% of the explained index is "
+            f"{probability.max():.2f}"
+        )
+        trouble = f"{found}. The index is little more than that one series, rescaled."
+        return verdict(
+            "dominant_cause", probability.max(), f"{found}.", trouble, probability.max() > 0.5
+        )

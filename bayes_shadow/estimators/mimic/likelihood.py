@@ -1,0 +1,190 @@
+"""The static MIMIC's likelihood, y | x ~ Normal(a_n + Pi x, Omega), from cross-products.
+
+With complete rows the intercepts are integrated out, and the plain model is the hybrid's core.
+With missing values they are sampled, and each pattern of observed indicators has its own part of
+Omega, so that every observed value counts.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.estimators import measurement
+from bayes_shadow.estimators.mimic.specification import (
+    IndexDesign,
+    index_starts,
+    measurement_tensors,
+)
+from bayes_shadow.inference.program import Program, Values
+
+_STARTS = 16
+
+
+def graph(tensors: Mapping[str, Any]) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from bayes_shadow.inference.graph import output
+
+    cause, variance = tensors["cause"], tensors["error_variance"]
+    loading, latent, direct = measurement_tensors(tensors, cause.shape[0])
+    if "yy" in tensors:
+        pm.Potential(
+            "likelihood",
+            measurement.log_likelihood(tensors, cause, loading, latent, variance[None]),
+        )
+        return
+
+    # A row of [y, x] times `contrast` is that row's residuals. Matrices are kept flat, by pattern.
+    contrast = pt.concatenate([tensors["identity"], -(pt.outer(cause, loading) + direct.T)])
+    (left, right), (first, second) = (
+        (tensors[name][0], tensors[name][1]) for name in ("columns", "pairs")
+    )
+    scatter = tensors["products"] @ (contrast[left][:, first] * contrast[right][:, second])
+    if "cell_sums" in tensors:
+        step = tensors["intercept_step"]
+        # The prior is flat in effect, but for an intercept that no value informs.
+        intercept = step * pm.Normal(
+            "intercept_standardised", 0, tensors["intercept_spread"], shape=step.shape
+        )
+        output("intercept", intercept)
+        own = intercept[tensors["cell_unit"]]
+        rest = tensors["cell_sizes"][:, None] * own - 2 * tensors["cell_sums"] @ contrast
+        scatter += tensors["cell_pattern"] @ (own[:, first] * rest[:, second])
+
+    # Each error has at most one partner, so their precision is known; Woodbury adds the latent one.
+    seen, partner, own_entry = tensors["patterns"], tensors["partner"], tensors["own_entry"]
+    scale = seen / pt.sqrt(variance)
+    rho = (
+        tensors["pairing"] @ tensors["error_correlation"] * seen * seen[:, partner]
+        if "pairing" in tensors
+        else 0.0
+    )
+    diagonal, across = scale**2 / (1 - rho**2), -rho * scale * scale[:, partner] / (1 - rho**2)
+    a = diagonal * loading + across * loading[partner]
+    inflation = 1 + latent[0] * (a @ loading)
+    squares = (
+        diagonal * scatter[:, own_entry] + across * scatter[:, tensors["partner_entry"]]
+    ).sum()
+    squares -= (latent[0] / inflation * (a[:, first] * a[:, second] * scatter).sum(axis=1)).sum()
+    log_determinant = (seen * pt.log(2 * np.pi * variance * pt.sqrt(1 - rho**2))).sum(
+        axis=1
+    ) + pt.log(inflation)
+    pm.Potential("likelihood", -0.5 * (squares + (tensors["freedom"] * log_determinant).sum()))
+
+
+def _places(design: IndexDesign) -> Values:
+    """Positions in the flattened matrices, and of each error's partner."""
+    count, pairs = design.y.shape[1], design.structure.correlated
+    width, partner, pairing = (
+        count + design.x.shape[1],
+        np.arange(count),
+        np.zeros((count, len(pairs))),
+    )
+    for k, (a, b) in enumerate(pairs):
+        partner[[a, b]], pairing[[a, b], k] = (b, a), 1
+    return {
+        "identity": np.eye(count),
+        "columns": np.indices((width, width)).reshape(2, -1),
+        "pairs": np.indices((count, count)).reshape(2, -1),
+        "partner": partner,
+        "own_entry": np.arange(count) * (count + 1),
+        "partner_entry": np.arange(count) * count + partner,
+        **({"pairing": pairing} if pairs else {}),
+    }
+
+
+def program(design: IndexDesign) -> Program:
+    panel, structure = design.panel, design.structure
+    seen = ~np.isnan(design.y)
+    terms: dict[str, list[str]] = {}
+    latent: dict[str, tuple[int, ...]] = {}
+    if seen.all() and not structure.direct and not structure.correlated:
+        arrays = measurement.cross_products(panel, design.x, design.y, pooled=True)
+    else:
+        sd = np.nanstd(design.centred_y, axis=0)
+        rows = np.hstack([np.nan_to_num(design.centred_y), panel.within(design.x)])
+        patterns, pattern = np.unique(seen, axis=0, return_inverse=True)
+        arrays = {
+            **_places(design),
+            "patterns": patterns.astype(float),
+            "products": np.vstack(
+                [(rows[pattern == k].T @ rows[pattern == k]).ravel() for k in range(len(patterns))]
+            ),
+            "freedom": np.bincount(pattern) - float(len(panel.units) * seen.all()),
+        }
+    if not seen.all():
+        cells, cell = np.unique(np.column_stack([panel.code, pattern]), axis=0, return_inverse=True)
+        counts = np.add.reduceat(seen.astype(float), panel.starts)
+        arrays |= {
+            "cell_unit": cells[:, 0],
+            "cell_pattern": 1.0 * (np.arange(len(patterns))[:, None] == cells[:, 1]),
+            "cell_sizes": np.bincount(cell).astype(float),
+            "cell_sums": np.column_stack([np.bincount(cell, column) for column in rows.T]),
+            "intercept_step": sd / np.sqrt(np.maximum(counts, 1)),
+            "intercept_spread": np.where(counts > 0, 1e4, 1.0),
+        }
+        latent["intercept_standardised"] = counts.shape
+        terms["intercept"] = [
+            f"{name}, {unit}" for unit in panel.unit_names for name in structure.indicators
+        ]
+    return Program(
+        graph,
+        (),
+        design.parameters,
+        arrays | structure.arrays,
+        terms,
+        latent,
+        lambda rng: index_starts(design, rng, _STARTS),
+        preconditioned=True,
+    )
+
+
+def residuals(design: IndexDesign, draws: Values) -> np.ndarray:
+    """y less its intercept and Pi x, by (draw, row, indicator)."""
+    slopes, _ = design.structure.reduced_form(draws)
+    found = design.centred_y - design.panel.within(design.x) @ np.swapaxes(slopes, 1, 2)
+    if "intercept" in draws:
+        found -= draws["intercept"].reshape(len(found), -1, found.shape[2])[:, design.panel.code]
+    return np.asarray(found)
+
+
+def _by_pattern(design: IndexDesign, draws: Values, found: np.ndarray) -> Iterator[tuple[Any, ...]]:
+    """For each pattern: its rows, its indicators, their residuals, and their precision."""
+    omega = design.structure.reduced_form(draws)[1]
+    patterns, pattern = np.unique(~np.isnan(found[0]), axis=0, return_inverse=True)
+    for k, seen in enumerate(patterns):
+        rows = pattern == k
+        yield rows, seen, found[:, rows][..., seen], np.linalg.inv(omega[:, seen][:, :, seen])
+
+
+def latent_errors(design: IndexDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of xi given the indicators, by (draw, row)."""
+    structure = design.structure
+    psi, loading = structure.latent_variance(draws), structure.loadings(draws)
+    mean, variance = np.empty((2, len(psi), len(design.panel)))
+    for rows, seen, own, precision in _by_pattern(design, draws, residuals(design, draws)):
+        gain = psi * np.einsum("dp,dpq->dq", loading[:, seen], precision)
+        mean[:, rows] = np.einsum("drp,dp->dr", own, gain)
+        variance[:, rows] = psi * (1 - (gain * loading[:, seen]).sum(axis=1, keepdims=True))
+    return mean, np.maximum(variance, 0)
+
+
+def independent_residuals(design: IndexDesign, draws: Values) -> np.ndarray:
+    """Residuals with covariance Omega; if the intercepts are integrated out, one fewer a unit."""
+    found = residuals(design, draws)
+    if "intercept" in draws:
+        return found
+    return np.concatenate(
+        [measurement.one_step(found[:, rows]) for rows in design.panel.slices], axis=1
+    )
+
+
+def log_density(design: IndexDesign, draws: Values) -> np.ndarray:
+    found = independent_residuals(design, draws)
+    density = np.empty(found.shape[:2])
+    for rows, _, own, precision in _by_pattern(design, draws, found):
+        constant = np.linalg.slogdet(precision / (2 * np.pi))[1][:, None]
+        density[:, rows] = 0.5 * (constant - ((own @ precision) * own).sum(axis=2))
+    return density

@@ -1,0 +1,193 @@
+"""Maximum likelihood for the MIMIC, to set beside published work."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.optimize import minimize
+
+from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, warn
+from bayes_shadow.estimators.mimic.specification import IndexDesign, Structure
+from bayes_shadow.inference.parameters import prior_key
+from bayes_shadow.report import display
+
+_STARTS = 12
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The unrestricted regression of y on x, with divisor n: the rows less all but one unit."""
+
+    n: int
+    xx: np.ndarray
+    slopes: np.ndarray
+    residual: np.ndarray
+
+
+def complete_moments(design: IndexDesign) -> Moments | None:
+    rows = np.flatnonzero(~np.isnan(design.y).any(axis=1))
+    n = len(rows) - len(set(design.panel.code[rows])) + 1
+    if n <= design.x.shape[1] + design.y.shape[1] + 1:
+        return None
+    x, y = (design.panel.take(rows).within(values[rows]) for values in (design.x, design.y))
+    sd = np.where(x.std(axis=0) > 0, x.std(axis=0), 1)
+    slopes = np.linalg.lstsq(x / sd, y)[0].T / sd
+    errors = y - x @ slopes.T
+    return Moments(n, x.T @ x / n, slopes, errors.T @ errors / n)
+
+
+class MaximumLikelihood:
+    """Point estimates with standard errors. A negative variance is named, never hidden."""
+
+    def __init__(self, table: pd.DataFrame, measures: dict[str, float]) -> None:
+        is_variance = table["parameter"].str.endswith("variance")
+        too_large = (table["parameter"] == "error_correlation") & (table["estimate"].abs() > 1)
+        admissible = ~((is_variance & (table["estimate"] < 0)) | too_large)
+        p_value = 2 * stats.norm.sf((table["estimate"] / table["se"]).abs())
+        self._table, self._measures = table.assign(p_value=p_value, admissible=admissible), measures
+        if self.inadmissible:
+            warn(self._verdict(), CheckWarning)
+
+    @property
+    def inadmissible(self) -> list[str]:
+        """The estimates that no real population could have."""
+        rows = self._table[~self._table["admissible"]]
+        return [prior_key(*pair) for pair in zip(rows["parameter"], rows["term"], strict=True)]
+
+    def parameters(self) -> pd.DataFrame:
+        """parameter, term, estimate, se, p_value, admissible; no se for an estimate at a bound."""
+        return self._table.copy()
+
+    def measures(self) -> dict[str, float]:
+        """n and log_likelihood; for a Mimic also chi_square, df, p_value and rmsea."""
+        return dict(self._measures)
+
+    def _verdict(self) -> str:
+        if not self.inadmissible:
+            return "The solution is admissible."
+        return f"The solution is INADMISSIBLE: {listing(self.inadmissible)} is out of range."
+
+    def _summary(self) -> str:
+        figures = ", ".join(f"{name} {value:.4g}" for name, value in self._measures.items())
+        return f"Maximum likelihood: {figures}. {self._verdict()}"
+
+    def __repr__(self) -> str:
+        return f"{self._summary()}\n{self._table.to_string(index=False)}"
+
+    def _repr_html_(self) -> str:
+        return display.table_html(self._summary(), self._table, digits=3)
+
+
+def classic_estimates(design: IndexDesign, restricted: bool) -> MaximumLikelihood:
+    moments, structure = complete_moments(design), design.structure
+    if moments is None:
+        raise InputError(
+            "Too few rows have every indicator. Use fit(), which needs no complete rows."
+        )
+    if incomplete := int(np.isnan(design.y).any(axis=1).sum()):
+        warn(
+            f"Maximum likelihood leaves out {incomplete:,} rows that lack an indicator.",
+            DataWarning,
+        )
+    standard, to_user, log_unit = _standardised(moments, structure)
+    names = [(name, term) for name, own in structure.terms.items() for term in own]
+    is_variance = np.array([name.endswith("variance") for name, _ in names])
+    bounds = [(0 if restricted and own else None, None) for own in is_variance]
+    rng, found = np.random.default_rng(0), []
+    for _ in range(_STARTS):
+        start = np.where(is_variance, 0.5, rng.normal(0, 0.6, len(names)))
+        options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 2000}
+        found.append(
+            minimize(
+                _discrepancy,
+                start,
+                (structure, standard),
+                "L-BFGS-B",
+                jac=True,
+                bounds=bounds,
+                options=options,
+            )
+        )
+    best = min(found, key=lambda result: result.fun)
+    point, free = best.x, ~(restricted & is_variance & (best.x <= 0))
+    if np.abs(best.jac[free]).max() > 1e-3:
+        raise InputError(
+            "Maximum likelihood does not converge: the data barely identify this model. Use fit()."
+        )
+    first = names.index(("loading", structure.terms["loading"][0]))
+    if (
+        structure.reference is None
+        and point[first] * design.parameters["loading"].terms[0].start < 0
+    ):
+        point = np.where([name in ("cause", "loading") for name, _ in names], -point, point)
+
+    se = np.full(len(names), np.nan)
+    information = _information(point, structure, standard)[np.ix_(free, free)]
+    se[free] = np.sqrt(np.diag(np.linalg.pinv(information, hermitian=True)))
+    table = pd.DataFrame(names, columns=["parameter", "term"]).assign(
+        estimate=point * to_user, se=se * to_user
+    )
+    n, (p, q) = moments.n, moments.slopes.shape
+    chi_square = max(n * (best.fun - np.linalg.slogdet(standard.residual)[1] - p), 0.0)
+    df = p * q + p * (p + 1) // 2 - int(free.sum())
+    measures = {
+        "n": n,
+        "log_likelihood": -n * (0.5 * (best.fun + p * np.log(2 * np.pi)) + log_unit),
+        "chi_square": chi_square,
+        "df": df,
+        "p_value": stats.chi2.sf(chi_square, df) if df else np.nan,
+        "rmsea": np.sqrt(max(chi_square - df, 0) / (df * n)) if df else 0.0,
+    }
+    return MaximumLikelihood(table, {name: float(value) for name, value in measures.items()})
+
+
+def _standardised(moments: Moments, structure: Structure) -> tuple[Moments, np.ndarray, float]:
+    """Moments of variables with unit variance, and each parameter's factor back to the user's."""
+    x_sd = np.sqrt(np.diag(moments.xx))
+    y_sd = np.sqrt(np.diag(moments.slopes @ moments.xx @ moments.slopes.T + moments.residual))
+    latent_sd = y_sd[0] if structure.reference else 1.0
+    factors = {
+        "cause": latent_sd / x_sd,
+        "loading": y_sd[-len(structure.terms["loading"]) :] / latent_sd,
+        "direct": [y_sd[p] / x_sd[q] for p, q in structure.direct],
+        "error_variance": y_sd**2,
+        "error_correlation": np.ones(len(structure.correlated)),
+        "latent_variance": [latent_sd**2],
+    }
+    standard = replace(
+        moments,
+        xx=moments.xx / np.outer(x_sd, x_sd),
+        slopes=moments.slopes * np.outer(1 / y_sd, x_sd),
+        residual=moments.residual / np.outer(y_sd, y_sd),
+    )
+    return (
+        standard,
+        np.concatenate([factors[name] for name in structure.terms]),
+        float(np.log(y_sd).sum()),
+    )
+
+
+def _discrepancy(
+    point: np.ndarray, structure: Structure, moments: Moments
+) -> tuple[float, np.ndarray]:
+    """log|Omega| + trace(Omega^-1 S), with S the residuals' covariance, and its gradient."""
+    slopes, omega = structure.reduced_form(structure.unpack(point))
+    if np.linalg.eigvalsh(omega)[0] <= 1e-10:
+        return 1e3, np.zeros_like(point)
+    off, precision = slopes - moments.slopes, np.linalg.inv(omega)
+    ratio = precision @ (moments.residual + off @ moments.xx @ off.T)
+    of_slopes, of_omega = structure.jacobian(point)
+    gradient = np.tensordot(of_slopes, 2 * precision @ off @ moments.xx) + np.tensordot(
+        of_omega, precision - ratio @ precision
+    )
+    return float(np.linalg.slogdet(omega)[1] + np.trace(ratio)), gradient
+
+
+def _information(point: np.ndarray, structure: Structure, moments: Moments) -> np.ndarray:
+    """Expected information, as lavaan uses by default."""
+    precision = np.linalg.inv(structure.reduced_form(structure.unpack(point))[1])
+    of_slopes, of_omega = structure.jacobian(point)
+    in_mean = np.einsum("apq,bpq->ab", precision @ of_slopes @ moments.xx, of_slopes)
+    in_covariance = np.einsum("apq,bqp->ab", precision @ of_omega, precision @ of_omega)
+    return np.asarray(moments.n * (in_mean + 0.5 * in_covariance))

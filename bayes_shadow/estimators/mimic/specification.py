@@ -1,0 +1,297 @@
+"""The arguments, data and priors that the static and the dynamic MIMIC share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.data.covariance import MARK
+from bayes_shadow.data.panel import Panel, Time, cross_section, read_panel, require_within_variation
+from bayes_shadow.data.transforms import STEPS, transformed
+from bayes_shadow.errors import InputError, listing, require_choice, suggestion
+from bayes_shadow.estimators import arguments, measurement
+from bayes_shadow.estimators.design import PanelDesign
+from bayes_shadow.inference.parameters import Parameter, variance_term
+from bayes_shadow.inference.program import Values
+
+# With a latent error of variance one, the whole latent variable can be several times as wide.
+_UNIT_VARIANCE_SD = 3.0
+
+
+def shared_arguments(
+    causes: Any,
+    indicators: Any,
+    direct: Any,
+    transforms: Any,
+    scale: str,
+    others: Sequence[str] = (),
+) -> dict[str, Any]:
+    require_choice("scale", scale, ("first_loading", "unit_variance"))
+    x = arguments.signed_columns("causes", causes, sign_needed=False)
+    y = arguments.signed_columns("indicators", indicators, sign_needed=False)
+    arguments.require_some("causes", x)
+    arguments.require_distinct([*x, *y])
+    limits.require_within(len(y), limits.INDICATORS, "indicators", "Use fewer.")
+    limits.require_within(len(x), limits.SURVEY_REGRESSORS, "causes", "Use fewer.")
+    if len(y) < 2:
+        raise InputError(
+            "A MIMIC needs at least two indicators to tell signal from error. Add one."
+        )
+    effects = _lists_by_column("direct", direct, list(y), list(x), "{'gdp': ['unemployment']}")
+    for own in effects.values():
+        arguments.require_distinct(own)
+    steps = _lists_by_column(
+        "transforms", transforms, [*x, *y, *others], STEPS, "{'gdp': ['log', 'diff']}"
+    )
+    return {"causes": x, "indicators": y, "direct": effects, "transforms": steps, "scale": scale}
+
+
+def _lists_by_column(
+    argument: str, value: Any, keys: Sequence[str], items: Sequence[str], example: str
+) -> Mapping[str, tuple[str, ...]]:
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{argument} takes a mapping, as in {example}.")
+    lists = {key: arguments.column_names(argument, own) for key, own in (value or {}).items()}
+    for key, own in lists.items():
+        for name, known in ((key, keys), *((item, items) for item in own)):
+            if name not in known:
+                raise InputError(
+                    f"{argument} names {name!r}, which is not one of {listing(known, 20)}."
+                    f"{suggestion(name, known)} Write it as in {example}."
+                )
+    return arguments.FrozenMap(lists)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Which loadings, direct effects and error correlations a MIMIC has.
+
+    `reference` is the first loading's fixed value, or None if the latent error's variance is one.
+    `direct` and `correlated` hold pairs of positions. The methods take draws with any leading axes.
+    """
+
+    causes: list[str]
+    indicators: list[str]
+    reference: float | None
+    direct: list[tuple[int, int]]
+    correlated: list[tuple[int, int]]
+
+    @property
+    def terms(self) -> dict[str, list[str]]:
+        """The free parameters."""
+        x, y = self.causes, self.indicators
+        terms = {
+            "cause": x,
+            "loading": y if self.reference is None else y[1:],
+            "direct": [f"{y[p]} ~ {x[q]}" for p, q in self.direct],
+            "error_variance": y,
+            "error_correlation": [f"{y[a]} ~~ {y[b]}" for a, b in self.correlated],
+            "latent_variance": [] if self.reference is None else [""],
+        }
+        return {name: own for name, own in terms.items() if own}
+
+    @property
+    def arrays(self) -> Values:
+        """What `measurement_tensors` needs."""
+        arrays = {} if self.reference is None else {"reference": np.array([self.reference])}
+        if self.direct:
+            arrays["direct_places"] = np.array(self.direct).T
+        return arrays
+
+    def loadings(self, draws: Values) -> np.ndarray:
+        free = draws["loading"]
+        return free if self.reference is None else np.insert(free, 0, self.reference, axis=-1)
+
+    def latent_variance(self, draws: Values) -> np.ndarray:
+        return draws.get("latent_variance", np.ones_like(draws["cause"][..., :1]))
+
+    def direct_effects(self, draws: Values) -> np.ndarray:
+        effects = np.zeros((*draws["cause"].shape[:-1], len(self.indicators), len(self.causes)))
+        for k, (p, q) in enumerate(self.direct):
+            effects[..., p, q] = draws["direct"][..., k]
+        return effects
+
+    def reduced_form(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+        """The static model's Pi and Omega: y | x is Normal(Pi x, Omega)."""
+        loading, variance = self.loadings(draws)[..., None], draws["error_variance"]
+        slopes = loading * draws["cause"][..., None, :] + self.direct_effects(draws)
+        omega = self.latent_variance(draws)[..., None] * loading * np.swapaxes(loading, -1, -2)
+        omega = omega + variance[..., None] * np.eye(len(self.indicators))
+        for k, (a, b) in enumerate(self.correlated):
+            size = np.sqrt(np.abs(variance[..., a] * variance[..., b]))
+            omega[..., [a, b], [b, a]] += (draws["error_correlation"][..., k] * size)[..., None]
+        return slopes, omega
+
+    def unpack(self, vector: np.ndarray) -> Values:
+        edges = np.cumsum([len(own) for own in self.terms.values()])[:-1]
+        return dict(zip(self.terms, np.split(vector, edges, axis=-1), strict=True))
+
+    def jacobian(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The derivatives of Pi and Omega, with the parameter first."""
+        step = 1e-6 * np.eye(vector.size)
+        up, down = (self.reduced_form(self.unpack(vector + side * step)) for side in (1, -1))
+        return (up[0] - down[0]) / 2e-6, (up[1] - down[1]) / 2e-6
+
+    def require_identified(self) -> None:
+        """At a point in general position, the reduced form must determine every parameter."""
+        names = [f"{name}[{term}]" for name, own in self.terms.items() for term in own]
+        point = np.random.default_rng(0).uniform(0.3, 0.9, len(names))
+        jacobian = np.hstack([part.reshape(len(names), -1) for part in self.jacobian(point)])
+        sizes, axes = np.linalg.eigh(jacobian @ jacobian.T)
+        if sizes[0] < 1e-11:
+            involved = [
+                name for name, weight in zip(names, axes[:, 0], strict=True) if abs(weight) > 1e-3
+            ]
+            raise InputError(
+                f"The model is not identified: no data could separate {listing(involved)}. "
+                "Remove a direct effect or a correlation, or add an indicator."
+            )
+
+
+def structure_of(model: Any, correlated: Sequence[Sequence[str]] = ()) -> Structure:
+    x, y = list(model.causes), list(model.indicators)
+    first = -1.0 if model.indicators[y[0]] == "-" else 1.0
+    return Structure(
+        x,
+        y,
+        first if model.scale == "first_loading" else None,
+        [(y.index(p), x.index(q)) for p, own in model.direct.items() for q in own],
+        [(y.index(a), y.index(b)) for a, b in correlated],
+    )
+
+
+def measurement_tensors(tensors: Mapping[str, Any], causes: Any) -> tuple[Any, Any, Any]:
+    """In a graph: all loadings, the latent error's variance, and the matrix of direct effects."""
+    import pytensor.tensor as pt
+
+    loading, latent = tensors["loading"], pt.ones(1)
+    if "reference" in tensors:
+        loading, latent = (
+            pt.concatenate([tensors["reference"], loading]),
+            tensors["latent_variance"],
+        )
+    direct = pt.zeros((loading.shape[0], causes))
+    if "direct" in tensors:
+        places = tensors["direct_places"]
+        direct = pt.inc_subtensor(direct[places[0], places[1]], tensors["direct"])
+    return loading, latent, direct
+
+
+@dataclass(frozen=True)
+class IndexDesign(PanelDesign):
+    """`x` and `y` are the transformed causes and indicators; `y` is NaN where it is missing."""
+
+    x: np.ndarray
+    y: np.ndarray
+    structure: Structure
+    parameters: dict[str, Parameter]
+
+    @property
+    def from_covariance(self) -> bool:
+        return MARK in self.table.columns
+
+    @property
+    def centred_y(self) -> np.ndarray:
+        return self.panel.within_observed(self.y)
+
+
+def transformed_panel(
+    model: Any, table: pd.DataFrame, unit: str | None, time: Time, names: Sequence[str]
+) -> Panel:
+    """The rows with all causes, after the transformations of `names`."""
+    columns.require_columns(table, names)
+    transforms = {name: steps for name, steps in model.transforms.items() if name in names}
+    if time is None and unit is None:
+        if any(step != "log" for steps in transforms.values() for step in steps):
+            raise InputError("Lags and differences need the periods. Name their column with time=.")
+        panel = cross_section(table)
+    else:
+        panel = read_panel(table, unit, time)
+    # A lag can stand in for a missing value, so rows leave only after the transformations.
+    absent = {name: panel.table[name].isna().to_numpy() for name in model.causes}
+    panel = transformed(panel, transforms).requiring(absent)
+    return panel.requiring(
+        dict.fromkeys(absent, np.ones(len(panel), dtype=bool)), "no earlier period for {}"
+    )
+
+
+def index_data(model: Any, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    x, y = panel.numbers(list(model.causes)), panel.numbers(list(model.indicators))
+    centred = panel.within_observed(y)
+    for name, values, column in zip(model.indicators, y.T, centred.T, strict=True):
+        seen = ~np.isnan(values)
+        freedom = seen.sum() - len(set(panel.code[seen]))
+        if freedom < x.shape[1] + 3:
+            raise InputError(
+                f"Too few periods: {name!r} has {seen.sum()} usable values, and {x.shape[1]} "
+                f"cause(s) need {seen.sum() - freedom + x.shape[1] + 3}. Add rows, or use fewer "
+                "causes."
+            )
+        if columns.is_flat(column[seen], values[seen]):
+            raise InputError(f"The indicator {name!r} never changes within a unit. Remove it.")
+    whole = not np.isnan(y).any()
+    names = [
+        *model.causes,
+        *(model.indicators if whole and len(panel) > 2 * y.shape[1] + x.shape[1] else []),
+    ]
+    require_within_variation(panel, panel.numbers(names), names)
+    return x, y
+
+
+def spreads(
+    panel: Panel, x: np.ndarray, y: np.ndarray, structure: Structure
+) -> tuple[Any, Any, float]:
+    """The sds of causes and indicators within units, and the latent variable's rough sd."""
+    y_sd = np.nanstd(panel.within_observed(y), axis=0)
+    return panel.within(x).std(axis=0), y_sd, y_sd[0] if structure.reference else _UNIT_VARIANCE_SD
+
+
+def index_parameters(
+    model: Any, panel: Panel, x: np.ndarray, y: np.ndarray, structure: Structure
+) -> list[Parameter]:
+    x_sd, y_sd, latent_sd = spreads(panel, x, y, structure)
+    terms, rows = structure.terms, len(panel)
+    signs = {**model.causes, **model.indicators}
+    # A reference indicator may hold little of the latent variable, so the loadings get more room.
+    loading_size = dict(zip(model.indicators, 2 * y_sd / latent_sd, strict=True))
+    first = structure.indicators[0]
+    signs[first] = signs[first] or "+"
+    causes = (
+        measurement.slope_term(name, signs.get(name), latent_sd / sd, rows)
+        for name, sd in zip(terms["cause"], x_sd, strict=True)
+    )
+    loadings = (
+        measurement.slope_term(name, signs[name], loading_size[name], rows)
+        for name in terms["loading"]
+    )
+    errors = (
+        variance_term(name, sd**2 / 2, 2 * sd**2)
+        for name, sd in zip(model.indicators, y_sd, strict=True)
+    )
+    parameters = [Parameter("cause", tuple(causes)), Parameter("loading", tuple(loadings))]
+    if structure.direct:
+        sizes = (y_sd[p] / x_sd[q] for p, q in structure.direct)
+        effects = (
+            measurement.slope_term(name, None, size, rows)
+            for name, size in zip(terms["direct"], sizes, strict=True)
+        )
+        parameters.append(Parameter("direct", tuple(effects)))
+    parameters.append(Parameter("error_variance", tuple(errors), is_scale=True))
+    if structure.reference:
+        latent = variance_term("", latent_sd**2 / 4, 2 * latent_sd**2)
+        parameters.append(Parameter("latent_variance", (latent,), is_scale=True))
+    return parameters
+
+
+def index_starts(design: IndexDesign, rng: np.random.Generator, count: int) -> list[Values]:
+    structure = design.structure
+    starts = measurement.varied_starts(
+        rng, count, *spreads(design.panel, design.x, design.y, structure)
+    )
+    for start in starts:
+        start["loading"] = start["loading"][-len(structure.terms["loading"]) :]
+    return starts

@@ -1,0 +1,1 @@
+"""Gillman and Cziraky's equilibrium scale equation."""

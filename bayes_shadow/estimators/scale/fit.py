@@ -1,0 +1,134 @@
+"""A fitted scale equation."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from bayes_shadow.errors import InputError
+from bayes_shadow.estimators.scale.likelihood import ScaleDesign
+from bayes_shadow.inference.program import Values
+from bayes_shadow.report import display
+from bayes_shadow.results import checks
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.fit import Fit
+from bayes_shadow.results.summaries import labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ScaleFit(Fit):
+    _measure = "% of market output"
+    _design: ScaleDesign
+
+    def shadow(self, prob: float = 0.9) -> pd.DataFrame:
+        """measure, mean, sd, lower, upper: shadow output in percent of market output."""
+        return self._shown(labelled(self._design.labels(), self._estimates(), prob))
+
+    def benchmarks(self) -> pd.DataFrame:
+        """The ratio as a benchmark for `calibrate`: it holds for the average over all periods."""
+        found = self.shadow().iloc[0]
+        if found["mean"] >= 100:
+            raise InputError(
+                f"A ratio of {found['mean']:.0f}% is no usable benchmark. See fit.checks()."
+            )
+        return pd.DataFrame({"time": ["average"], "value": found["mean"], "sd": found["sd"]})
+
+    def plot(self) -> "Figure":
+        """The ratio's interval before and after seeing the data."""
+        from bayes_shadow.report.interval_plot import interval_plot
+
+        prior = self._record.priors[0]
+        table = labelled({"label": ["posterior"]}, self._estimates(), 0.9)
+        table.loc[1] = {"label": "prior (at its median)", **prior, "mean": prior["median"]}
+        return interval_plot(
+            table,
+            self._title(),
+            f"{self._measure}, with 90% interval",
+            display.notice(self._checks),
+        )
+
+    def _estimates(self) -> np.ndarray:
+        return self._values()["ratio"]
+
+    def _headline_draws(self) -> tuple[str, np.ndarray]:
+        return f"long-run shadow economy, {self._measure}", self._estimates()[:, 0]
+
+    def _title(self) -> str:
+        return (
+            f"Scale equation: {len(self._design.panel)} "
+            f"periods{display.simulated_label(self._record.data)}"
+        )
+
+    def _headline(self) -> str:
+        return (
+            f"Long-run shadow economy: {display.with_interval(self._estimates(), self._measure)}."
+        )
+
+    def _estimate_draws(self) -> xr.Dataset:
+        return xr.Dataset({"shadow": (("chain", "draw"), self._record.draws["ratio"][..., 0])})
+
+    def _errors(self, picked: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        values, design = self._values(picked), self._design
+        argument = values["alpha"][:, 1:] @ design.x.T - design.consumption
+        return -values["alpha"][:, :1] - np.log(argument), np.sqrt(values["error_variance"])
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        error, sd = self._errors()
+        return {"log_output": stats.norm.logpdf(error, 0, sd)}, self._observed_rows
+
+    def _observed(self) -> Values:
+        return {"log_output": np.log(self._design.output)}
+
+    @property
+    def _observed_rows(self) -> list[str]:
+        return self._design.panel.row_names()
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        error, sd = self._errors(picked)
+        return {"log_output": rng.normal(np.log(self._design.output) - error, sd)}
+
+    def _model_checks(self) -> list[Check]:
+        design = self._design
+        value, clear = checks.lag_correlation(
+            self._errors(self._some(100))[0], design.panel.gap == design.panel.step
+        )
+        leftover = f"The errors' autocorrelation is {value:.2f}"
+        basis = np.linalg.qr(design.x / np.linalg.norm(design.x, axis=0))[0]
+        ones, spending = (
+            v - basis @ (basis.T @ v) for v in (np.ones(len(basis)), design.consumption)
+        )
+        slope = ones @ spending / (spending @ spending)
+        error = (
+            np.linalg.norm(ones - slope * spending)
+            / np.linalg.norm(spending)
+            / np.sqrt(len(basis) - basis.shape[1] - 1)
+        )
+        found = (
+            f"Left free, the coefficient on consumption is {slope:.3g} (standard error {error:.2g})"
+        )
+        trouble = (
+            f"{found}. The model needs it clearly negative, so this ratio comes from the prior "
+            "and the constraint, not from the data."
+        )
+        return [
+            verdict(
+                "consumption_sign",
+                slope / error,
+                f"{found}.",
+                trouble,
+                slope > -4 * error,
+                slope > -2 * error,
+            ),
+            verdict(
+                "autocorrelation",
+                value,
+                f"{leftover}.",
+                f"{leftover}, so the interval is too narrow.",
+                clear,
+                clear and value > 0.5,
+            ),
+        ]

@@ -1,0 +1,64 @@
+"""The parts of a self-contained HTML page. Every piece of text is escaped here."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from bayes_shadow.report.display import image
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 58rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: break-word }
+h1 { font-size: 1.6rem }
+h2 { font-size: 1.25rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd }
+.lead { font-size: 1.15rem } .scroll { overflow-x: auto }
+summary { cursor: pointer; color: #1f5c99 }
+table { border-collapse: collapse; font-size: 0.9rem; margin: 0.7rem 0 }
+th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #e4e4e4;
+         text-align: left; vertical-align: top }
+.number { text-align: right; font-variant-numeric: tabular-nums }
+.fail, .warn { padding: 0.6rem 1rem; border-left: 5px solid }
+.fail { background: #fdecea; border-color: #b3261e }
+.warn { background: #fff6dd; border-color: #9a6700 }
+"""
+# Nothing may run or be fetched, whatever a name in the data says.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def element(tag: str, text: Any, kind: str = "") -> str:
+    attribute = f' class="{kind}"' if kind else ""
+    return f"<{tag}{attribute}>{escape(str(text))}</{tag}>"
+
+
+def picture(figure: Any, description: str) -> str:
+    return f"<p>{image(figure, description)}</p>"
+
+
+def table(rows: pd.DataFrame) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            text = "" if pd.isna(value) else f"{value:.3g}" if abs(value) < 100 else f"{value:,.0f}"
+            return element("td", text, "number")
+        return element("td", value)
+
+    head = "".join(
+        element("th", name, "number" * (kind.kind == "f")) for name, kind in rows.dtypes.items()
+    )
+    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows.itertuples(index=False))
+    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
+
+
+def folded(summary: str, content: str) -> str:
+    return f"<details>{element('summary', summary)}{content}</details>"
+
+
+def document(title: str, parts: Sequence[str]) -> str:
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"{element('title', title)}<style>{_STYLE}</style></head>"
+        f"<body>{element('h1', title)}{''.join(parts)}</body></html>"
+    )

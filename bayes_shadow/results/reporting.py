@@ -1,0 +1,122 @@
+"""What a fit's report says, for a reader who is no statistician."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayes_shadow.report import page
+from bayes_shadow.report.page import element, folded
+from bayes_shadow.results.sensitivity import CONFLICT, DATA
+
+if TYPE_CHECKING:
+    from bayes_shadow.results.fit import Fit
+
+_MOST_ROWS = 3000
+_READING = (
+    "An interval is the range in which the true value lies with 90% probability, if the model and "
+    "its assumptions are right. Quote the interval with the estimate. Another model can give a "
+    "figure outside it."
+)
+_STATUS = {"ok": "passed", "warn": "warning", "fail": "FAILED"}
+
+
+def report_page(fit: "Fit", outside: Any) -> str:
+    checks = fit.checks()
+    parts = [element("p", fit._headline(), "lead"), element("p", _READING), *_alerts(checks)]
+    parts += [element("h2", "The estimate"), *fit._report_pictures(outside)]
+    if fit._result is not None:
+        parts.append(_long_table("The figures", getattr(fit, fit._result)()))
+    parts += [
+        element("h2", "What the estimate rests on"),
+        *fit._report_sources(),
+        *_assumptions(fit),
+    ]
+    ordered = checks.sort_values(
+        "status", key=lambda s: s.map({"fail": 0, "warn": 1, "ok": 2}), kind="stable"
+    )
+    shown = ordered.assign(status=ordered["status"].map(_STATUS)).drop(columns="value")
+    parts += [element("h2", "Checks"), page.table(shown), element("h2", "How to repeat it")]
+    recipe = {
+        **_flattened(fit._record.model),
+        **fit.settings,
+        **{f"version of {k}": v for k, v in fit.versions.items()},
+    }
+    parts.append(
+        page.table(
+            pd.DataFrame({"setting": list(recipe), "value": map(_in_words, recipe.values())})
+        )
+    )
+    parts += [_long_table("Priors", fit.priors()), _long_table("Parameters", fit.parameters())]
+    return page.document(fit._title(), parts)
+
+
+def _alerts(checks: pd.DataFrame) -> list[str]:
+    failed, warned = (checks[checks["status"] == status] for status in ("fail", "warn"))
+    alerts = [
+        element("p", f"Do not rely on this estimate as it stands. {message}", "fail")
+        for message in failed["message"]
+    ]
+    if len(warned):
+        alerts.append(
+            element(
+                "p",
+                f"{len(warned)} check(s) gave a warning. Read them under Checks before quoting it.",
+                "warn",
+            )
+        )
+    return alerts
+
+
+def _assumptions(fit: "Fit") -> list[str]:
+    table = fit.sensitivity()
+    own = table[
+        (table["quantity"] == "shadow") & ~table["component"].isin(["all priors", "likelihood"])
+    ]
+    moving = own[own["verdict"] != DATA]
+    told = [
+        element("p", "A prior is what the model assumes about a number before it sees the data.")
+    ]
+    if moving.empty:
+        told.append(
+            element(
+                "p", "Giving any one prior a little more or less weight barely moves the estimate."
+            )
+        )
+    for row in moving.itertuples():
+        how = "disagrees with the data, and moves" if row.verdict == CONFLICT else "shapes"
+        told.append(element("p", f"The prior for {row.component} {how} the estimate. {row.note}"))
+    signs = fit.checks().query("check == 'sign_assumption'")["message"]
+    return told + [
+        element("p", f"The direction of each effect is an assumption too. {message}")
+        for message in signs
+    ]
+
+
+def _long_table(title: str, rows: pd.DataFrame) -> str:
+    cut = f" (the first {_MOST_ROWS:,} of {len(rows):,} rows)" if len(rows) > _MOST_ROWS else ""
+    return folded(title + cut, page.table(rows.head(_MOST_ROWS)))
+
+
+def _flattened(description: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in description.items():
+        if isinstance(value, dict) and value.keys() & {"model", "fit"}:
+            flat |= _flattened(value, f"{prefix}{name}: ")
+        else:
+            flat[prefix + name] = value
+    return flat
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):
+        return (
+            ", ".join(
+                key if item is None else f"{key} ({_in_words(item)})" for key, item in value.items()
+            )
+            or "none"
+        )
+    if isinstance(value, list):
+        return ("; " if value and isinstance(value[0], dict) else ", ").join(
+            map(_in_words, value)
+        ) or "none"
+    return "none" if value is None else str(value)

@@ -1,0 +1,208 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from helpers import PANEL, QUICK, check, draws_of
+
+import bayes_shadow as bs
+from bayes_shadow.estimators.calibration.methods import path_sd
+
+X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]
+MODEL = bs.Mimic(X, Y)
+AT = np.arange(5, 160, 8)
+
+
+@pytest.fixture(scope="module")
+def series():
+    return bs.simulate.mimic(1, 160, seed=0)
+
+
+@pytest.fixture(scope="module")
+def fit(series):
+    return MODEL.fit(series, **PANEL)
+
+
+@pytest.fixture(scope="module")
+def scores(fit, series):
+    return draws_of(fit, "cause") @ series[X].to_numpy().T
+
+
+@pytest.fixture(scope="module")
+def changes(series):
+    return MODEL.replace(transforms=dict.fromkeys(X + Y, "growth")).fit(series, **QUICK)
+
+
+def benchmarks(series, rows=AT, **changes):
+    table = pd.DataFrame(
+        {"time": series.quarter[rows], "value": series.true_shadow[rows], "sd": 0.0}
+    )
+    return table.assign(**changes)
+
+
+def test_giles_and_tedds(fit, series, scores):
+    found = bs.calibrate(
+        fit, pd.Series({"2006Q1": 5.0, "2010Q1": 9.45}), "giles_tedds", base="2010Q1"
+    )
+    np.testing.assert_allclose(draws_of(found), 9.45 * scores / scores[:, [20]])
+    yearly = bs.calibrate(
+        fit, pd.DataFrame({"time": [2010], "value": 9.45, "sd": 2.0}), "giles_tedds"
+    )
+    assert yearly.average(time=2010).iloc[0, :2].tolist() == pytest.approx([9.45, 2], abs=0.1)
+
+
+def test_the_methods_that_add_up_changes(changes, series):
+    growth = draws_of(changes, "cause") @ (100 * np.log(series[X]).diff()[1:]).to_numpy().T
+    added = draws_of(bs.calibrate(changes, pd.Series({"2010Q1": 19.7}), "dellanno_schneider"))
+    np.testing.assert_allclose(added[:, 19], 19.7)
+    np.testing.assert_allclose(np.diff(added), growth[:, 1:], atol=1e-9)
+    fit = bs.calibrate(changes, pd.Series({"2010Q1": 13.5, "2010Q2": 13.6}), "bajada_schneider")
+    np.testing.assert_allclose(draws_of(fit)[:, 19:21] / [13.5, 13.6], 1)
+    rates = (growth - growth[:, [20]]) / 100 + np.log(13.6 / 13.5)
+    np.testing.assert_allclose(np.diff(np.log(draws_of(fit))), rates[:, 1:], atol=1e-9)
+    np.testing.assert_allclose(fit.predict(series.tail(3))["mean"], fit.shadow()["mean"].tail(3))
+
+
+def test_dellannos_methods_agree_with_least_squares(fit, series, scores):
+    given, mean = benchmarks(series), scores.mean(axis=0)
+    first = (
+        sm.OLS(given.value, sm.add_constant(mean[AT])).fit().get_prediction(sm.add_constant(mean))
+    )
+    found = bs.calibrate(fit, given, "dellanno_1").shadow()
+    np.testing.assert_allclose(found["mean"], first.predicted_mean, atol=0.05)
+    assert (found.sd > first.se_mean).all()
+    slope = np.polyfit(given.value, series.cash[AT], 1)[0]
+    second = np.median(draws_of(bs.calibrate(fit, given, "dellanno_2")), axis=0)
+    np.testing.assert_allclose(
+        second, given.value.mean() + (mean - mean[AT].mean()) / slope, atol=0.08
+    )
+    matched = draws_of(bs.calibrate(fit, given, "mean_variance"))[:, AT]
+    np.testing.assert_allclose(
+        [matched.mean(1) / given.value.mean(), matched.std(1, ddof=1) / given.value.std()], 1
+    )
+    assert (bs.calibrate(fit, given.assign(sd=1.0), "dellanno_1").shadow().sd > found.sd).all()
+    terms = bs.calibrate(fit, given, "dellanno_1").variability()
+    assert terms.sd_path[0] == pytest.approx(first.predicted_mean.std(ddof=1), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("method", "inputs", "published"),
+    [
+        # Smrckova and Bruna (2024), Table 4, whose second result is printed as "< 0.001".
+        ("dellanno_1", (0.009, 0.046, 0.046, -0.165), 0.002),
+        ("dellanno_1", (0.009, 0.040, 0.031, -0.029), 0.000),
+        ("dellanno_2", (0.009, 0.046, 0.122, -0.166), 0.021),
+        ("dellanno_2", (0.009, 0.040, 0.122, -0.166), 0.018),
+        # Table 6.
+        ("dellanno_1", (0.014, 0.046, 0.015, 0.529), 0.024),
+        ("dellanno_1", (0.014, 0.040, 0.023, 0.162), 0.004),
+        ("dellanno_2", (0.014, 0.046, 0.037, 0.818), 0.022),
+        ("dellanno_2", (0.014, 0.040, 0.037, 0.818), 0.019),
+    ],
+)
+def test_equations_20_and_21_reproduce_the_tables_within_rounding(method, inputs, published):
+    corners = [
+        path_sd(method, *np.add(inputs, off)) for off in itertools.product((-5e-4, 5e-4), repeat=4)
+    ]
+    assert min(corners) - 5e-4 <= published <= max(corners) + 5e-4
+
+
+@pytest.mark.parametrize("method", ["giles_tedds", "dellanno_1", "dellanno_2", "mean_variance"])
+def test_the_audit_is_quiet_on_sound_data(method):
+    """Here the causes explain nearly all, and the index is proportional to the truth."""
+    data = bs.simulate.mimic(1, 160, seed=1)
+    level = data[X] @ pd.Series(data.attrs["truth"]["cause"])
+    noise = np.random.default_rng(0).normal(0, 0.25, (160, 4))
+    data[Y] = np.outer(level + noise[:, 3], [1, -0.7, 0.5]) + noise[:, :3]
+    found = bs.calibrate(
+        MODEL.fit(data, **PANEL), benchmarks(data, value=level[AT], sd=0.1), method
+    ).checks()
+    assert found.query("status != 'ok'").message.tolist() == []
+
+
+def outlier(given):
+    return given.iloc[:4].assign(value=given.value.iloc[:4] + np.array([0, 0, 0, 15]))
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "spoil"),
+    [
+        ("inverted_trend", "dellanno_1", lambda b, s: b.assign(value=50 - b.value)),
+        (
+            "too_flat",
+            "dellanno_1",
+            lambda b, s: b.assign(
+                value=20 + sm.OLS(np.arange(20.0) % 3, sm.add_constant(s)).fit().resid
+            ),
+        ),
+        ("alignment", "mean_variance", lambda b, s: b.assign(value=20 + np.arange(20.0) % 3)),
+        (
+            "outside_0_100",
+            "mean_variance",
+            lambda b, s: b.assign(value=np.where(s > np.median(s), 60, 1)),
+        ),
+        ("influential_benchmark", "dellanno_1", lambda b, s: outlier(b)),
+        ("subperiod", "dellanno_1", lambda b, s: b.assign(value=b.value + 8 * (np.arange(20) > 9))),
+        ("base_year", "giles_tedds", lambda b, s: outlier(b)),
+    ],
+)
+def test_each_implausible_result_is_named(fit, series, scores, name, method, spoil):
+    found = bs.calibrate(fit, spoil(benchmarks(series), scores.mean(axis=0)[AT]), method)
+    assert check(found, name).status != "ok"
+
+
+def test_a_base_near_zero_and_an_arbitrary_reference_are_named(series, changes):
+    centred = MODEL.fit(series.assign(**(series[X] - series[X].mean())), **QUICK)
+    assert (
+        check(
+            bs.calibrate(centred, pd.Series({"2010Q1": 9.45}), "giles_tedds"), "base_near_zero"
+        ).status
+        == "fail"
+    )
+    added = bs.calibrate(changes, pd.Series({"2010Q1": 10.0}), "dellanno_schneider")
+    assert check(added, "reference_indicator").status == "warn"
+
+
+def test_methods_that_do_not_suit_say_why(fit, changes, series):
+    given = benchmarks(series)
+    for source, table, method, message in (
+        (fit, given, "dellanno_schneider", "is in levels.*giles_tedds"),
+        (changes, given, "giles_tedds", "is in first differences"),
+        (changes, given, "bajada_schneider", "period next to it"),
+        (fit, given.head(2), "dellanno_1", "needs 3, and there are 2"),
+        (fit, pd.Series({1900: 5.0}), "giles_tedds", "No benchmark"),
+        (fit, given.assign(value=120), "giles_tedds", "between 0 and 100"),
+        (fit, given, "tanzi", "unknown"),
+    ):
+        with pytest.raises(bs.InputError, match=message):
+            bs.calibrate(source, table, method)
+
+
+def test_a_panel_is_calibrated_unit_by_unit_and_is_a_fit_like_the_others(tmp_path):
+    data = bs.simulate.mimic(3, 40, seed=0)
+    rows = np.arange(0, 80, 5)
+    fit = bs.calibrate(
+        MODEL.fit(data, **QUICK),
+        benchmarks(data, rows, unit=data.country[rows], sd=0.3),
+        "dellanno_1",
+    )
+    assert fit.dropped().to_numpy().tolist() == [["unit has no benchmark", 40]]
+    assert np.abs(fit.shadow()["mean"] - data.true_shadow[:80]).mean() < 0.7
+    fit.save(tmp_path / "fit.nc")
+    loaded = bs.load(tmp_path / "fit.nc")
+    for table in ("shadow", "checks", "parameters", "sensitivity", "uncertainty", "contributions"):
+        pd.testing.assert_frame_equal(getattr(loaded, table)(), getattr(fit, table)())
+    np.testing.assert_allclose(loaded.predict(data.head(5))["mean"], fit.shadow()["mean"].head(5))
+    assert "unexplained" not in set(fit.contributions("Simulated 1", "2010Q1").term)
+    swept = bs.sweep(fit.model, data, {"method": ["dellanno_1", "mean_variance"]}, **QUICK).table()
+    assert swept["mean"][0] == pytest.approx(fit.average()["mean"][0])
+
+
+def test_all_methods_side_by_side(fit, series):
+    found = bs.calibrations(fit, benchmarks(series))
+    assert list(found.table().query("status == 'not applicable'").method) == [
+        "dellanno_schneider",
+        "bajada_schneider",
+    ]
+    assert len(found.plot().axes) == found.paths().method.nunique() == 4

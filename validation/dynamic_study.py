@@ -1,0 +1,73 @@
+"""The dynamic models: coverage, false claims of an effect on growth, and convergence.
+
+Give the name of one part (coverage, growth, convergence) to run it alone.
+"""
+
+import sys
+
+import numpy as np
+from harness import print_means
+from hybrid_convergence import UNITED_STATES, WORLD, world_panel
+
+import bayes_shadow as bs
+
+X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]
+BRIEF = {"time": "quarter", "draws": 500, "chains": 1, "tune": 200, "progress": False}
+
+
+def coverage():
+    rows = []
+    for seed in range(100):
+        data = bs.simulate.mimic(1, 100, seed=seed, persistence=0.7)
+        path = (data["true_shadow"] - data["true_shadow"].mean()).to_numpy()
+        causes = np.array(list(data.attrs["truth"]["cause"].values()))
+        for name, model in (("dynamic", bs.DynamicMimic(X, Y)), ("static", bs.Mimic(X, Y))):
+            fit = model.fit(data, seed=seed, **BRIEF)
+            index, cause = fit.index(), fit.parameters().query("parameter == 'cause'")
+            hits = {"path": ((index.lower < path) & (path < index.upper)).mean()}
+            rows.append(
+                {
+                    "model": name,
+                    **hits,
+                    "causes": ((cause.lower < causes) & (causes < cause.upper)).mean(),
+                }
+            )
+    print_means(rows, "model")
+
+
+def growth():
+    model, rows = bs.DynamicStructural(X, Y, "growth", lags=2), []
+    for seed in range(50):
+        fit = model.fit(bs.simulate.mimic(1, 100, seed=seed, persistence=0.7), seed=seed, **BRIEF)
+        rows.append(
+            {
+                "effect": "none",
+                "Granger": fit.granger().causes_growth[0],
+                "H3": fit.hypotheses().probability[0] > 0.95,
+            }
+        )
+    print_means(rows, "effect")
+
+
+def convergence():
+    cases = [
+        (
+            "United States",
+            UNITED_STATES,
+            bs.examples.united_states().query("year <= 2019"),
+            "country",
+            ["year", "quarter"],
+        )
+    ]
+    if (world := world_panel()) is not None:
+        cases.append(("World", WORLD, world, "iso3", "year"))
+    for name, hybrid, data, unit, time in cases:
+        for model in (hybrid.replace(lags=1), bs.Joint(hybrid.cda, hybrid.indicators)):
+            fit = model.fit(data, unit, time, seed=1, progress=False)
+            print(name, fit, *fit.checks().message[:2], sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    for part in (coverage, growth, convergence):
+        if sys.argv[1:] in ([], [part.__name__]):
+            part()
