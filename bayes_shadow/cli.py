@@ -80,7 +80,10 @@ def _run(arguments: argparse.Namespace) -> None:
     else:
         result, writers = _fit(study, data, settings)
     _write_all(folder, writers)
-    print(*notes, result, f"Wrote {', '.join(writers)} to {folder}", sep="\n")
+    summary = "\n".join([*notes, repr(result), f"Wrote {', '.join(writers)} to {folder}"])
+    # A console that cannot show a country's name must not turn success into a traceback.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(summary.encode(encoding, "replace").decode(encoding))
 
 
 def _read(arguments: argparse.Namespace) -> Any:

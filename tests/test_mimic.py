@@ -404,3 +404,12 @@ def test_command_line_writes_an_index(series, tmp_path):
     )
     assert len(pd.read_csv(tmp_path / "index.csv")) == len(series)
     assert not (tmp_path / "shadow.csv").exists()
+
+
+def test_rounding_error_makes_no_peak_at_a_vanishing_variance(series):
+    from bayes_shadow.inference.compiled import Compiled
+
+    code = Compiled(MODEL._program(MODEL._design(series, **INDEX)))
+    for variance in np.logspace(-40, -12, 30):
+        point = code.point({"error_variance": np.array([variance, 0.5, 0.4])})
+        assert code.log_density(point)[0] < 0

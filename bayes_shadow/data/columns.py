@@ -1,5 +1,6 @@
 """Turning the user's columns into numbers, or saying why that cannot be done."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ _LOOKS_NUMERIC = r"\s*[-+]?[\d.,\s]*\d[\d.,\s]*(?:[eE][-+]?\d+)?%?\s*"
 def as_table(data: Any, wanted: Any = ()) -> pd.DataFrame:
     """A private copy of the data, with named index levels as columns.
 
-    A column that differs only in case or spaces from a name anywhere in `wanted` takes that name.
+    A column that differs only in case or spacing from a name anywhere in `wanted` takes that name.
     """
     if not isinstance(data, pd.DataFrame):
         raise InputError(
@@ -28,11 +29,13 @@ def as_table(data: Any, wanted: Any = ()) -> pd.DataFrame:
     levels = [name for name in data.index.names if name is not None and name not in data.columns]
     table = data.reset_index(level=levels) if levels else data.copy()
     names = set(_texts(wanted))
-    absent = {name.casefold(): name for name in names if name not in table.columns}
-    spellings = {
-        own: absent.get(str(own).strip().casefold()) for own in table.columns if own not in names
-    }
+    absent = {_folded(name): name for name in names if name not in table.columns}
+    spellings = {own: absent.get(_folded(own)) for own in table.columns if own not in names}
     return table.rename(columns={own: name for own, name in spellings.items() if name})
+
+
+def _folded(name: Any) -> str:
+    return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -27,6 +27,7 @@ _OTHER_NAMES = {
     "BRN": ["Brunei"],
     "SWZ": ["Swaziland"],
     "TUR": ["Turkey"],
+    "VEN": ["Venezuela, Republica Bolivariana de"],
     "XKX": ["Kosovo"],
 }
 _FILLER = re.compile(r"the|of|and|republic|rep|islamic|kingdom|peoples?|s|arab|federal|rb|union")
@@ -56,11 +57,11 @@ def _known() -> dict[str | frozenset[str], str]:
             owners[_words(getattr(country, field, country.name))].add(country.alpha_3)
     for code, names in _OTHER_NAMES.items():
         owners.update({_words(name): {code} for name in names})
-    return {
-        **{words: min(own) for words, own in owners.items() if len(own) == 1},
-        **codes,
-        **_OTHER_CODES,
-    }
+    for words, own in owners.items():
+        if len(own) == 1:
+            codes[words] = min(own)
+    codes.update(_OTHER_CODES.items())
+    return codes
 
 
 def iso3_of(label: str) -> str | None:

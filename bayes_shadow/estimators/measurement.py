@@ -69,7 +69,14 @@ def log_likelihood(
     )
     log_determinant = pt.log(2 * np.pi * error).sum(axis=1) + pt.log1p(latent * h)
     deviance = products["freedom"] * log_determinant + diagonal - along * latent / (1 + latent * h)
-    return -0.5 * deviance.sum()
+    return unless_swamped(-0.5 * deviance.sum(), latent * h)
+
+
+def unless_swamped(log_likelihood: Any, signal_to_noise: Any) -> Any:
+    """Beyond this ratio Woodbury's subtraction is rounding error, with peaks that trap chains."""
+    import pytensor.tensor as pt
+
+    return pt.switch(pt.all(signal_to_noise < 1e11), log_likelihood, -np.inf)
 
 
 def varied_starts(

@@ -267,7 +267,8 @@ class Fit(ABC):
         names = [(name, term) for name in self._record.draws for term in terms[name]]
         sampled = self._sampled()
         draws = np.concatenate([sampled[name] for name in self._record.draws], axis=-1)
-        varies = np.ptp(draws, axis=(0, 1)) > 0
+        # A fixed value is no estimate, but a sampled one that never moves is a stuck chain.
+        varies = (np.ptp(draws, axis=(0, 1)) > 0) | [name not in _UNINFORMED for name, _ in names]
         table = pd.DataFrame(names, columns=["parameter", "term"])[varies]
         return table.assign(r_hat=r_hat(draws[..., varies]), ess=bulk_ess(draws[..., varies]))
 

@@ -29,6 +29,9 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff")) | {
     0x2009: " ",
 }
 _DECORATION = r"^['$\u20ac\u00a3]\s*|\s*[%\u20ac]$|(?<=\d)[ '\u2019](?=\d{3})"
+_NOTE = re.compile(r"[^\W\d]{3}|^\W{3,}$")
+_TOTAL = re.compile(r"(grand )?(total|sum|average):?", re.IGNORECASE)
+_HAS_ONLY_FIGURES = re.compile(r"[-+]?\d[\d.,\s]*%?")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _WITH_POINT = (
     rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}}|\d+)(?:\.\d*)?|\.\d+){_EXPONENT}|[-+]?inf"
@@ -51,8 +54,14 @@ def clean_table(
         if not _is_typed(table[k]):
             codes, values = pd.factorize(table[k])
             tidy = pd.Series([_tidy(value) for value in values], dtype=object)
-            table[k] = tidy.mask(tidy.isin(_ALWAYS_MISSING)).reindex(codes).to_numpy()
+            tidy = tidy.mask(tidy.isin(_ALWAYS_MISSING))
+            if list(tidy) != list(values):
+                table[k] = tidy.reindex(codes).to_numpy()
+    had_holes = [k for k in table.select_dtypes(float) if table[k].hasnans]
     table = _without_notes(table.dropna(how="all"), names, name)
+    # Empty rows and notes must not turn years into 2005.0.
+    whole = [k for k in had_holes if ((table[k] % 1 == 0) & (table[k].abs() < 2**53)).all()]
+    table = table.astype(dict.fromkeys(whole, "int64")) if whole else table
     kept = [k for k in table.columns if names[k] or table[k].notna().any()]
     table = table[kept].set_axis([names[k] or f"column {k + 1}" for k in kept], axis=1)
     if table.columns.has_duplicates:
@@ -70,13 +79,20 @@ def _tidy(value: Any) -> Any:
 
 
 def _without_notes(table: pd.DataFrame, names: list[str], name: str) -> pd.DataFrame:
-    """Leave out, and report, repeats of the header and lone text below the last row of data."""
+    """Leave out, and report, repeats of the header, a row of units, and footers and totals."""
     first = table.iloc[:, 0]
     repeats = table[first.eq(names[0])].map(clean_name).eq(names).all(axis=1)
     notes = list(repeats.index[repeats])
     for label in table.index[::-1][:50] if table.shape[1] > 2 else []:
         cells = table.loc[label].dropna()
-        is_text = all(isinstance(cell, str) and re.search(r"[^\W\d]{3}", cell) for cell in cells)
+        is_text = all(isinstance(cell, str) and _NOTE.search(cell) for cell in cells)
+        if (
+            isinstance(cells.iloc[0], str)
+            and _TOTAL.fullmatch(cells.iloc[0])
+            and (first == cells.iloc[0]).sum() == 1
+        ):
+            notes.append(label)
+            continue
         # A last row that has only its country is data.
         if (
             len(cells) > 1 + (table.shape[1] > 5)
@@ -85,10 +101,21 @@ def _without_notes(table: pd.DataFrame, names: list[str], name: str) -> pd.DataF
         ):
             break
         notes.append(label)
+    if len(table) > 3 and _is_units_row(table):
+        notes.append(table.index[0])
     if notes:
-        texts = listing((repr(str(table.loc[k].dropna().iloc[0])[:50]) for k in sorted(notes)), 3)
+        texts = listing(
+            (repr(str(table.loc[k].dropna().iloc[0])[:50]) for k in sorted(set(notes))), 3
+        )
         warn(f"{len(notes)} row(s) of {name!r} were read as notes, not data: {texts}.", DataWarning)
     return table.drop(index=notes)
+
+
+def _is_units_row(table: pd.DataFrame) -> bool:
+    """A first row with no number, and with text above at least one column of them."""
+    numeric = table.head(20).map(lambda cell: bool(_HAS_ONLY_FIGURES.fullmatch(str(cell))))
+    top = table.iloc[0][numeric.iloc[1:].mean() > 0.5].dropna().map(lambda cell: str(cell).lower())
+    return bool(not numeric.iloc[0].any() and not top.isin(_MISSING_NUMBER).all())
 
 
 def with_numbers(
@@ -102,14 +129,18 @@ def with_numbers(
                 {"."}
                 if separator == ","
                 and table[column].dtype.kind == "f"
-                and (table[column] % 1).any()
+                and (table[column][:1000] % 1).any()
                 else set()
             )
             continue
         codes, values = pd.factorize(table[column])
         written = pd.Series([value for value in values if isinstance(value, str)], dtype=object)
-        text = written.str.replace("\u2212", "-").str.replace(_DECORATION, "", regex=True)
-        text = text.str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+        text = (
+            written.str.normalize("NFKC")
+            .str.replace("\u2212", "-")
+            .str.replace(_DECORATION, "", regex=True)
+        )
+        text = text.str.replace(r"^\((.+)\)$|^(.*\d)-$", r"-\1\2", regex=True)
         missing = text.str.lower().isin(_MISSING_NUMBER)
         fits = {
             mark

@@ -22,7 +22,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman"]
-_SNIFFED_LINES = 200
+_SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 500_000
 
 
 def decoded(content: bytes, name: str, encoding: str | None) -> str:
@@ -38,11 +38,19 @@ def decoded(content: bytes, name: str, encoding: str | None) -> str:
             raise InputError(
                 f"{name!r} is not {encoding} text ({error}). Give another encoding=."
             ) from error
+        text = content.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            raise InputError(
+                f"{name!r} is UTF-8 but for line {line}. Retype that line, or give encoding=."
+            ) from error
         text = _from_code_page(content, name)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(
-            f"{name!r} is no text, Excel, Stata, SPSS or Parquet file. Save it as one of these."
+            f"{name!r} has a zero byte in line {line}: it is damaged, or is no text, Excel, "
+            "Stata, SPSS or Parquet file. Save it again as one of these."
         )
     return text
 
@@ -96,8 +104,9 @@ def read_text(
     """The header, the body with numbered columns, and the separator."""
     if hint := re.match(r'"?sep=(.)"?[^\r\n]*(\r\n|\r|\n)', text):
         separator, text = separator or hint[1], text[hint.end() :]
-    stream = io.StringIO(text, newline=None)
-    lines = list(itertools.islice(stream, _SNIFFED_LINES))
+    lines = list(
+        itertools.islice(io.StringIO(text[:_SNIFFED_CHARACTERS], newline=""), _SNIFFED_LINES)
+    )
     if not "".join(lines).strip():
         raise InputError(f"{name!r} is empty. Check the download.")
     try:
@@ -105,10 +114,13 @@ def read_text(
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         rows = [(row, reader.line_num) for row in reader]
         header, consumed = rows[header_row([row for row, _ in rows])]
-        stream.seek(sum(map(len, lines[:consumed])))
+        stream = io.BytesIO(text.encode())
+        stream.seek(len("".join(lines[:consumed]).encode()))
         with warnings.catch_warnings():
             # pandas only warns when it cuts off the values that have no header.
             warnings.simplefilter("error", pd.errors.ParserWarning)
+            # A column of numbers and text is sorted out when its cells are cleaned.
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             body = pd.read_csv(
                 stream,
                 sep=separator,
@@ -117,7 +129,6 @@ def read_text(
                 keep_default_na=False,
                 na_values=[""],
                 skipinitialspace=True,
-                low_memory=False,
                 # Beside semicolons or tabs, 1.234 may be a thousand.
                 dtype=str if as_text or separator != "," else None,
             )

@@ -71,7 +71,8 @@ def graph(tensors: Mapping[str, Any]) -> None:
     log_determinant = (seen * pt.log(2 * np.pi * variance * pt.sqrt(1 - rho**2))).sum(
         axis=1
     ) + pt.log(inflation)
-    pm.Potential("likelihood", -0.5 * (squares + (tensors["freedom"] * log_determinant).sum()))
+    deviance = squares + (tensors["freedom"] * log_determinant).sum()
+    pm.Potential("likelihood", measurement.unless_swamped(-0.5 * deviance, inflation))
 
 
 def _places(design: IndexDesign) -> Values:
