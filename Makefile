@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/bayes-shadow demo --out demo-output
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -130,7 +130,8 @@ def program(
             start["latent_log_sd"] = np.full(len(freedom), -0.5)
         return varied
 
-    return Program(graph, (model.lags,), parameters, arrays, terms, latent, starts, _THINNING)
+    thinning = _THINNING * (2 if model.lags else 1)
+    return Program(graph, (model.lags,), parameters, arrays, terms, latent, starts, thinning)
 
 
 def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:

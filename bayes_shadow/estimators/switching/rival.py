@@ -20,8 +20,9 @@ from bayes_shadow.inference.progress import progress_bar
 from bayes_shadow.inference.sampling import Sample, Settings, single_threaded
 
 _FOLDS = 10
-# Prior sds, in standardised units, of slopes in the location, the log scale and the skew.
-_SLOPE_SDS = (2.5, 0.5, 0.15)
+# Prior sds, in standardised units, of slopes in the location, the log scale and the skew. The
+# better of a loose and a lean rival counts, so that two regimes cannot win by its overfitting.
+_RIVALS = ((2.5, 0.5, 0.15), (2.5, 0.03, 0.02))
 
 
 def held_out_advantage(
@@ -38,17 +39,20 @@ def held_out_advantage(
     # Dealt by the rank of the gap, so that the folds do not depend on the order of the rows.
     fold = np.empty(len(survey), dtype=int)
     fold[np.lexsort((*z.T, gap))] = settings.rng("folds").permutation(len(survey)) % _FOLDS
-    advantage = np.empty(len(survey))
+    two, ones = np.empty(len(survey)), np.empty((len(_RIVALS), len(survey)))
     with single_threaded():
-        whole = _fit_one_regime(gap, z, survey.weights, np.zeros(3 * z.shape[1] + 2))
+        zero = np.zeros(3 * z.shape[1] + 2)
+        wholes = [_fit_one_regime(gap, z, survey.weights, zero, sds) for sds in _RIVALS]
         for k in progress_bar("Two regimes or one", settings.progress, iterable=range(_FOLDS)):
             held, weights = fold == k, survey.weights * (fold != k)
             compiled = Compiled(replace(program, arrays={**program.arrays, "weights": weights}))
             _, point = climb(compiled, sampled.best.point, sampled.best)
             values = {name: value[None] for name, value in compiled.values(point).items()}
-            one = one_regime_density(_fit_one_regime(gap, z, weights, whole), gap[held], z[held])[0]
-            advantage[held] = likelihood.log_density(design, values)[0, held] - one + np.log(scale)
-    return advantage
+            two[held] = likelihood.log_density(design, values)[0, held]
+            for one, whole, sds in zip(ones, wholes, _RIVALS, strict=True):
+                theta = _fit_one_regime(gap, z, weights, whole, sds)
+                one[held] = one_regime_density(theta, gap[held], z[held])[0] - np.log(scale)
+    return np.asarray(two - ones[np.argmax(ones @ survey.weights)])
 
 
 def one_regime_density(
@@ -78,9 +82,13 @@ def one_regime_density(
 
 
 def _fit_one_regime(
-    gap: np.ndarray, z: np.ndarray, weights: np.ndarray, start: np.ndarray
+    gap: np.ndarray,
+    z: np.ndarray,
+    weights: np.ndarray,
+    start: np.ndarray,
+    slope_sds: tuple[float, ...],
 ) -> np.ndarray:
-    sds = np.r_[[[3.0] + [sd] * (z.shape[1] - 1) for sd in _SLOPE_SDS]].ravel()
+    sds = np.r_[[[3.0] + [sd] * (z.shape[1] - 1) for sd in slope_sds]].ravel()
     sds = np.r_[sds, 0.5, 1.5]
     step = weights.sum() ** -0.5
 
