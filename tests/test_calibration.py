@@ -206,3 +206,20 @@ def test_all_methods_side_by_side(fit, series):
         "bajada_schneider",
     ]
     assert len(found.plot().axes) == found.paths().method.nunique() == 4
+
+
+def test_two_spellings_of_growth_give_one_path(changes, series):
+    logs = MODEL.replace(transforms=dict.fromkeys(X + Y, ("log", "diff"))).fit(series, **QUICK)
+    first, second = (
+        bs.calibrate(f, pd.Series({"2010Q1": 19.7}), "dellanno_schneider").shadow()
+        for f in (changes, logs)
+    )
+    assert (np.abs(first["mean"] - second["mean"]) <= 0.4 * first.sd + 1e-9).all()
+    with pytest.warns(bs.DataWarning, match="only part of 2005"):
+        bs.calibrate(changes, pd.Series({2005: 19.7}), "dellanno_schneider")
+
+
+def test_another_countrys_benchmarks_are_refused(series):
+    fit = MODEL.fit(series, **QUICK | {"unit": None})
+    with pytest.raises(bs.InputError, match="several units"):
+        bs.calibrate(fit, benchmarks(series, country=["POL", "CZE"] * 10), "dellanno_1")

@@ -197,3 +197,24 @@ def test_real_downloads(name, series, iso3, time, value):
     )
     panel = bs.join({"x": (table, series)}).data.set_index(["iso3", "time"])
     assert panel.x[iso3, time] == pytest.approx(value)
+
+
+def test_series_stay_apart_and_a_sparse_header_is_a_header(tmp_path):
+    wide = read(tmp_path, "country,variable,2019,2020\nPOL,tax,2,3\nCZE,cash,20,40\n")
+    assert list(wide)[2:] == ["table_cash", "table_tax"]
+    sparse = read(tmp_path, ",,tax,cash\nPOL,2000,31.5,12\nPOL,2001,32.5,11\n")
+    assert (list(sparse)[2:], len(sparse)) == (["tax", "cash"], 2)
+    with pytest.raises(bs.InputError, match="'OBS_VALUE' is not numeric"):
+        read(tmp_path, OECD.replace("Q1,9", "Q1,c"))
+
+
+def test_join_falls_back_on_names_and_keeps_the_year():
+    table = pd.DataFrame(
+        {"country": "Poland", "code": 964, "year": 2005, "period": [1, 2], "x": 1.0}
+    )
+    assert bs.join([table]).data[["iso3", "time"]].to_numpy().tolist() == [
+        ["POL", "2005Q1"],
+        ["POL", "2005Q2"],
+    ]
+    with pytest.raises(bs.InputError, match="marks would be lost"):
+        bs.join([table.assign(interpolated=True)])

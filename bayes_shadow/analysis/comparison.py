@@ -80,7 +80,8 @@ def compare(
     for name, model in named.items():
         if not model._design(table, unit, time).labels().equals(labels):
             raise InputError(
-                f"{name!r} estimates other rows or measures than the first model. Remove it."
+                f"{name!r} estimates other rows or measures than the first model. If they differ "
+                "in lags or differences, compute those columns beforehand."
             )
     kept = len(named) * len(labels) * _KEPT_DRAWS
     limits.require_within(kept, limits.PATH_VALUES, "values to keep", "Compare fewer models.")

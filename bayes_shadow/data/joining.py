@@ -15,7 +15,8 @@ from bayes_shadow.errors import DataWarning, InputError, listing, require_choice
 
 _PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
 _CODES, _NAMES = ("code", "iso3", "iso2"), ("country", "unit", "economy")
-_TIMES = ("time", "period", "date", "year", "quarter", "month")
+_PARTS = ("quarter", "month", "period")
+_TIMES = ("time", "date", "year", *_PARTS)
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,6 +131,11 @@ def _indexed(
             f"{label!r} needs a column country and a column time. For a file of one country, give "
             "bs.read_table(path, country='USA')."
         )
+    if columns.interpolation_cautions(table):
+        raise InputError(
+            f"{label!r} holds interpolated values, whose marks would be lost. Join the original "
+            "sources in one call."
+        )
     keys = [by_folded[key] for key in (*_CODES, *_NAMES, *_TIMES) if key in by_folded]
     series = list(table.drop(columns=keys).select_dtypes("number"))
     if wanted is not None:
@@ -144,21 +150,34 @@ def _indexed(
         left_out += [
             (label, column, "not numeric") for column in table.columns.difference([*keys, *series])
         ]
-    if lacking := int(table[[code or country, time]].isna().any(axis=1).sum()):
-        left_out.append((label, f"{lacking} row(s)", "no country or period"))
-        table = table.dropna(subset=[code or country, time])
+    written = table[[column for column in (code, country) if column]]
+    usable = written.notna().any(axis=1) & table[time].notna()
+    if not usable.all():
+        left_out.append((label, f"{(~usable).sum()} row(s)", "no country or period"))
+    table, written = table[usable], written[usable].astype(object)
 
-    labels = table[code or country].astype(str)
-    iso3 = labels.map({own: countries.iso3_of(own) for own in labels.unique()})
-    for own in table[country or code][iso3.isna()].astype(str).unique():
+    # The code decides; where it is none of ISO's, as with the IMF's numbers, the name does.
+    codes = {own: countries.iso3_of(str(own)) for own in written.stack().dropna().unique()}
+    iso3, labels = (
+        written.map(codes.get).bfill(axis=1).iloc[:, 0],
+        written.ffill(axis=1).iloc[:, -1].astype(str),
+    )
+    if iso3.isna().all():
+        raise InputError(
+            f"Nothing in {label!r} ({listing(labels.unique())}) is a country. Use ISO names or "
+            "codes."
+        )
+    for own in labels[iso3.isna()].unique():
         left_out.append(
             (label, own, "aggregate" if countries.is_aggregate(own) else "no such country")
         )
-    times = table[time]
-    if time.casefold() == "year" and (part := by_folded.get("quarter", by_folded.get("month"))):
-        times = pd.Series(
-            join_year_and_part(columns.numbers(table, time), columns.numbers(table, part), part)
-        )
+    times, part = table[time], next((by_folded[key] for key in _PARTS if key in by_folded), None)
+    if time.casefold() == "year" and part:
+        times = table[part]
+        if pd.api.types.is_numeric_dtype(times):
+            times = pd.Series(
+                join_year_and_part(columns.numbers(table, time), columns.numbers(table, part), part)
+            )
     periods = read_periods(times)
     values = pd.DataFrame(
         {name or own: columns.numbers(table, own) for own in series},

@@ -61,6 +61,8 @@ def _outside_panel(outside: Any, fit: "PathFit") -> Panel:
     table = table.assign(
         value=columns.numbers(table, "value"), source=table.get("source", "outside estimate")
     )
+    if "unit" in table and own.unit_names == ["all"] and table["unit"].nunique() > 1:
+        raise InputError("outside has several units, and the fit names none. Keep one's rows.")
     if "unit" not in table or own.unit_names == ["all"]:
         table["unit"] = own.unit_names[0]
     table = table[table["unit"].astype(str).isin(own.unit_names)].dropna(subset="value")

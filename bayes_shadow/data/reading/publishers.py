@@ -6,8 +6,10 @@ have a row for each value; FRED has dates and no country.
 
 import re
 
+import numpy as np
 import pandas as pd
 
+from bayes_shadow.data import columns
 from bayes_shadow.data.reading.cells import with_numbers
 from bayes_shadow.errors import InputError, listing
 
@@ -29,6 +31,10 @@ _SCALES = {
 _NOT_DIMENSIONS = re.compile(
     r"STRUCTURE.*|DATAFLOW|ACTION|TIME_PERIOD|OBS_.*|"
     r"UNIT_MULT|DECIMALS|CONF_STATUS|BASE_PER|LAST UPDATE"
+)
+# Rows that differ in one of these are different series, even for different countries or years.
+_TELLS_SERIES = re.compile(
+    r"^(unit_measure|measure|variable|series|subject|item|na_item|indic)", re.IGNORECASE
 )
 
 
@@ -58,21 +64,22 @@ def tidied(table: pd.DataFrame, default_series: str) -> pd.DataFrame | None:
             for c in table.columns
             if (c.isupper() or c.islower()) and not _NOT_DIMENSIONS.fullmatch(c) and c not in keys
         ]
-        scale = 10.0 ** table["UNIT_MULT"].fillna(0) if "UNIT_MULT" in table else 1
+        scale = (
+            10.0 ** np.nan_to_num(columns.numbers(table, "UNIT_MULT"))
+            if "UNIT_MULT" in table
+            else 1
+        )
         series = _series_names(table, coded, table.get("MEASURE"), default_series)
         long = table[list(keys)].assign(
-            series=series, time=table["TIME_PERIOD"], value=table["OBS_VALUE"] * scale
+            series=series,
+            time=table["TIME_PERIOD"],
+            value=columns.numbers(table, "OBS_VALUE") * scale,
         )
     elif len(periods) >= 2 and len(periods) >= (table.shape[1] - 6):
         values = table[list(periods)].rename(columns=periods)
-        for column in values.select_dtypes(exclude="number"):
-            odd = values[column][
-                pd.to_numeric(values[column], errors="coerce").isna() & values[column].notna()
-            ]
-            raise InputError(
-                f"The column of {column} holds text ({listing(odd, 2)}) among its numbers. Empty "
-                "those cells."
-            )
+        values = pd.DataFrame(
+            {period: columns.numbers(values, period) for period in values}, table.index
+        )
         label, scale_column = _first(table, _SERIES), _first(table, ("scale",))
         details = [
             c
@@ -118,6 +125,8 @@ def _series_names(
     ]
     for detail in details:
         groups = table.assign(_series=names).groupby([*place, "_series"], dropna=False)[detail]
+        if _TELLS_SERIES.search(detail):
+            groups = table.assign(_series=names).groupby("_series")[detail]
         split = groups.transform("nunique").gt(1).groupby(names).transform("any")
         names = names.mask(split, names + "_" + table[detail].map(str))
     return names

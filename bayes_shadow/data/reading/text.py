@@ -83,9 +83,15 @@ def header_row(rows: Sequence[Sequence[Any]]) -> int:
     """The first row about as full as the table's fuller rows; those above it are titles."""
     filled = [sum(not pd.isna(cell) and str(cell).strip() != "" for cell in row) for row in rows]
     widest = max(filled, default=0)
-    return next(
+    first = next(
         (k for k, count in enumerate(filled) if count > 0.6 * widest or 1 < count == widest - 1), 0
     )
+    if first and filled[first - 1] > 1 and len(rows[first - 1]) == len(rows[first]):
+        # Decimals are data, so the row above is the header, with some names left empty.
+        return first - any(
+            re.fullmatch(r"-?\d+[.,]\d*[1-9]", str(cell).strip()) for cell in rows[first]
+        )
+    return first
 
 
 def _separator(lines: list[str]) -> str:

@@ -23,7 +23,9 @@ def benchmark_table(source: Any) -> pd.DataFrame:
             "Give benchmarks as a DataFrame of time, value, and optionally unit and sd, or as a "
             "Series by time."
         )
-    table = columns.as_table(source)
+    table = columns.as_table(source, ["time", "value", "sd", "unit"])
+    if "unit" not in table:
+        table = table.rename(columns={"country": "unit"})
     columns.require_columns(table, ["time", "value"])
     value = columns.numbers(table, "value")
     sd = np.nan_to_num(columns.numbers(table, "sd")) if "sd" in table else np.zeros(len(table))
@@ -64,6 +66,11 @@ def place_benchmarks(
     """Benchmarks by the number of their unit, and the names of those that match no row."""
     if "unit" not in table and len(panel.units) > 1:
         raise InputError("The fit has several units, so the benchmarks need a column 'unit'.")
+    if "unit" in table and panel.unit_names == ["all"] and table["unit"].nunique() > 1:
+        raise InputError(
+            "The benchmarks are for several units, and the fit names none. Keep those of its "
+            "country."
+        )
     units = (
         table["unit"]
         if "unit" in table and panel.unit_names != ["all"]

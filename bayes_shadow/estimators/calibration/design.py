@@ -1,5 +1,6 @@
 """Whether a method suits a MIMIC and its benchmarks, and which benchmarks it uses."""
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 class CalibrationDesign(PanelDesign):
     """For each calibrated unit: its number in `source`, all its benchmarks, and those used.
 
-    `score_unit` turns a score into a change in logs, where the method works on growth rates.
+    `score_unit` puts the scores of a model in growth rates into the unit that the method needs.
     """
 
     source: IndexDesign
@@ -61,6 +62,22 @@ def calibration_design(model: "Calibrated", source: IndexDesign) -> CalibrationD
     if unmatched:
         cautions.append(
             f"These benchmarks match no row of the fit and are not used: {listing(unmatched)}."
+        )
+    if model.method == "dellanno_schneider":
+        cautions.append(
+            "This method takes one unit of the first indicator (1% if it is in logs) for a point "
+            "of GDP. Nothing in the data supports that scale."
+        )
+    partial = [
+        time
+        for own in placed.values()
+        for time, places in zip(own.times, own.places, strict=True)
+        if re.fullmatch(r"\d{4}", time) and np.count_nonzero(places) * panel.years_per_step < 0.99
+    ]
+    if partial:
+        cautions.append(
+            f"The fit covers only part of {listing(partial)}, and that part stands for the year's "
+            "benchmark."
         )
     if not model.benchmarks["sd"].all():
         cautions.append(
@@ -104,7 +121,10 @@ def _require_suited(model: "Calibrated", reference: str) -> float:
         raise InputError(
             f"{model.method!r} takes its scale from the first indicator. Use scale='first_loading'."
         )
-    return unit if form == "growth" and unit else 1.0
+    if unit is None:
+        return 1.0
+    # "growth" and ["log", "diff"] must agree: as logs for growth, in percent for changes.
+    return unit if form == "growth" else 100 * unit
 
 
 def bases(method: str, benchmarks: UnitBenchmarks) -> list[UnitBenchmarks]:

@@ -14,6 +14,7 @@ from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
 from bayes_shadow.estimators.measurement import slope_term
 from bayes_shadow.estimators.mimic import specification
 from bayes_shadow.estimators.mimic.specification import IndexDesign
+from bayes_shadow.estimators.mimic.structure import structure_of
 from bayes_shadow.inference.parameters import (
     REAL,
     Parameter,
@@ -36,7 +37,7 @@ def dynamic_design(model: Any, table: pd.DataFrame, unit: str | None, time: Time
     if time is None:
         raise InputError("A dynamic model needs the periods. Name their column with time=.")
     outcome = [model.growth, *model.controls] if hasattr(model, "growth") else []
-    structure, lags = specification.structure_of(model), model.lags
+    structure, lags = structure_of(model), model.lags
     panel = specification.transformed_panel(
         model, table, unit, time, [*model.causes, *model.indicators, *outcome]
     )

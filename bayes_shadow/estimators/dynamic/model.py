@@ -22,7 +22,8 @@ from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.dynamic import likelihood, state_space
 from bayes_shadow.estimators.dynamic.design import DynamicDesign, dynamic_design
 from bayes_shadow.estimators.dynamic.fit import DynamicFit, StructuralFit
-from bayes_shadow.estimators.mimic.specification import shared_arguments, structure_of
+from bayes_shadow.estimators.mimic.specification import shared_arguments
+from bayes_shadow.estimators.mimic.structure import structure_of
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings, sample, stream

@@ -21,6 +21,7 @@ from bayes_shadow.estimators.mimic import likelihood, specification
 from bayes_shadow.estimators.mimic.fit import MimicFit
 from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood, classic_estimates
 from bayes_shadow.estimators.mimic.specification import IndexDesign
+from bayes_shadow.estimators.mimic.structure import structure_of
 from bayes_shadow.inference.parameters import Parameter, correlation_terms, override
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program
@@ -73,7 +74,7 @@ class Mimic(Estimator[MimicFit]):
                 "pairs: that keeps their covariance positive definite."
             )
         self._set(**shared, correlated=pairs, priors=arguments.prior_mapping(priors))
-        specification.structure_of(self, pairs).require_identified()
+        structure_of(self, pairs).require_identified()
 
     def maximum_likelihood(
         self,
@@ -90,7 +91,7 @@ class Mimic(Estimator[MimicFit]):
         return classic_estimates(self._announced(data, unit, time), restricted)
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> IndexDesign:
-        structure = specification.structure_of(self, self.correlated)
+        structure = structure_of(self, self.correlated)
         panel = specification.transformed_panel(
             self, table, unit, time, [*self.causes, *self.indicators]
         )
