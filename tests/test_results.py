@@ -105,6 +105,8 @@ def test_arviz_accepts_idata(hybrid_fit):
     tree = hybrid_fit.idata
     assert isinstance(tree, xr.DataTree)
     assert {"posterior", "sample_stats", "log_likelihood", "log_prior"} <= set(tree.children)
+    if az.__version__.startswith("0."):
+        tree = az.from_datatree(tree)
     ours = hybrid_fit.parameters().query("parameter == 'coefficient'")
     np.testing.assert_allclose(az.rhat(tree, var_names=["coefficient"])["coefficient"], ours.r_hat)
     assert len(az.summary(tree, var_names=["cause"])) == 4

@@ -109,10 +109,12 @@ class Sweep:
         if "time" not in paths:
             raise InputError("These estimates have no path. Use plot_specification_curve().")
         names = {
-            n: ", ".join(f"{k} = {label(v)}" for k, v in o.setting.items())
+            n: ", ".join(
+                f"{k} = " * (len(o.setting) == 1) + str(label(v)) for k, v in o.setting.items()
+            )
             for n, o in self._fitted()
         }
-        title, measure, notice = self._frame("Mean paths under each setting")
+        title, measure, notice = self._frame(f"Mean paths by {', '.join(self._keys)}")
         return setting_paths(paths, names, unit, title, measure.rpartition(", ")[2], notice)
 
     def __repr__(self) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.report.fan_chart import draw_fan, stretches
@@ -35,6 +36,7 @@ def calibration_plot(
         axes.set_title(method, fontsize=10)
         if notice:
             axes.set_xlabel(textwrap.fill(notice[0], 65), color=notice[1], fontsize=8)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
         tidy(axes)
     figure.axes[0].legend(frameon=False, fontsize=8)
     return figure
