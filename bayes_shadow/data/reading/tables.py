@@ -51,7 +51,7 @@ def read_table(
     kind = kind or {".dta": "Stata", ".xlsx": "Excel"}.get(file.suffix.lower())
     if kind is None:
         content = text.decoded(file.read_bytes(), file.name, encoding)
-        header, body, separator = text.read_text(content, file.name, separator, decimal == ",")
+        header, body, separator = text.read_text(content, file, separator, decimal == ",")
         table = clean_table(header, body, file.name, decimal, separator)
         table = _in_common_layout(table, file.stem)
     elif kind == "Excel":

@@ -8,6 +8,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -105,9 +106,10 @@ def _separator(lines: list[str]) -> str:
 
 
 def read_text(
-    text: str, name: str, separator: str | None, as_text: bool
+    text: str, file: Path, separator: str | None, as_text: bool
 ) -> tuple[list[Any], pd.DataFrame, str]:
     """The header, the body with numbered columns, and the separator."""
+    name = file.name
     if hint := re.match(r'"?sep=(.)"?[^\r\n]*(\r\n|\r|\n)', text):
         separator, text = separator or hint[1], text[hint.end() :]
     lines = list(
@@ -120,15 +122,20 @@ def read_text(
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         rows = [(row, reader.line_num) for row in reader]
         header, consumed = rows[header_row([row for row, _ in rows])]
-        stream = io.BytesIO(text.encode())
-        stream.seek(len("".join(lines[:consumed]).encode()))
+        content = text.encode()
+        source: Any = io.BytesIO(content)
+        source.seek(len("".join(lines[:consumed]).encode()))
+        # pandas reads a plain file in parallel, but only from its path.
+        as_saved = consumed == 1 and content == file.read_bytes()
         with warnings.catch_warnings():
             # pandas only warns when it cuts off the values that have no header.
             warnings.simplefilter("error", pd.errors.ParserWarning)
             # A column of numbers and text is sorted out when its cells are cleaned.
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             body = pd.read_csv(
-                stream,
+                str(file.absolute()) if as_saved else source,
+                skiprows=int(as_saved),
+                compression=None,
                 sep=separator,
                 names=range(len(header) + 1),
                 index_col=False,
