@@ -33,7 +33,7 @@ def peak_megabytes(count):
 
 if __name__ == "__main__":
     ours = in_fresh_process("sweep", "whole_sweep")
-    # Thirty plain fits take half an hour, so a few are timed, compiling included, and scaled up.
+    # Thirty plain fits take minutes, so a few are timed, compiling included, and scaled up.
     widths = np.geomspace(0.5, 2, PLAIN_FITS)
     each = np.mean(
         [
