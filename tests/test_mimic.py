@@ -413,3 +413,10 @@ def test_rounding_error_makes_no_peak_at_a_vanishing_variance(series):
     for variance in np.logspace(-40, -12, 30):
         point = code.point({"error_variance": np.array([variance, 0.5, 0.4])})
         assert code.log_density(point)[0] < 0
+
+
+def test_a_cross_section_with_a_unit_column_is_told_what_to_do():
+    model = bs.Mimic(["tax_burden"], ["cash", "participation", "electricity"])
+    data = bs.simulate.mimic(60, 2, seed=0).groupby("country").head(1)
+    with pytest.raises(bs.InputError, match="For a cross-section leave both out"):
+        model.fit(data, unit="country")

@@ -91,7 +91,11 @@ def transformed_panel(
     """The rows with all causes, after the transformations of `names`."""
     columns.require_columns(table, names)
     transforms = {name: steps for name, steps in model.transforms.items() if name in names}
-    if time is None and unit is None:
+    if time is None and unit is not None:
+        raise InputError(
+            "unit= needs time=, the column of periods. For a cross-section leave both out."
+        )
+    if time is None:
         if any(step != "log" for steps in transforms.values() for step in steps):
             raise InputError("Lags and differences need the periods. Name their column with time=.")
         panel = cross_section(table)
