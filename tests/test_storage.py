@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -8,10 +9,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 from helpers import CDA, HYBRID, QUICK
+from saved.write import tables
 
 import bayes_shadow as bs
+from bayes_shadow.loading import ESTIMATORS
 
 RELEASED = Path(__file__).parent / "saved"
+_DIAGNOSTICS = ["r_hat", "ess", "sensitivity", "weaker", "stronger", "pareto_k"]
 
 
 def assert_same_fit(loaded, fit, new_data):
@@ -126,10 +130,22 @@ def test_damaged_foreign_and_newer_files_are_refused(cda_fit, tmp_path):
 
 @pytest.mark.end_to_end
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.nc")), ids=lambda path: path.stem)
-def test_files_of_released_formats_still_open(path, no_compiling):
-    """Each file stands beside the table that it gave when written. Never regenerate either."""
-    fit, expected = bs.load(path), pd.read_csv(path.with_suffix(".csv"))
-    np.testing.assert_allclose(fit.shadow()[list(expected)], expected)
-    assert np.isfinite(fit.parameters()["mean"]).all()
+def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
+    """Each file stands beside the tables that its release gave. Never regenerate either."""
+    bs.load(path).save(tmp_path / "again.nc")
+    for fit in (bs.load(path), bs.load(tmp_path / "again.nc")):
+        found = tables(fit)
+        for name, columns in json.loads(path.with_suffix(".json").read_text()).items():
+            # Diagnostics are ArviZ's, and may change with its version.
+            expected = pd.DataFrame(columns).drop(columns=_DIAGNOSTICS, errors="ignore")
+            np.testing.assert_allclose(
+                found[name][list(expected)], expected, rtol=1e-7, atol=1e-9, err_msg=name
+            )
     assert "log_likelihood" in fit.idata.children
     assert "simulated" in fit._repr_html_()
+    assert fit.posterior_predictive(4).sizes["chain"] == fit.settings["chains"]
+
+
+def test_every_estimator_has_a_released_file():
+    saved = {type(bs.load(path).model) for path in RELEASED.glob("*.nc")}
+    assert saved == set(ESTIMATORS.values())

@@ -1,0 +1,93 @@
+"""Add saved fits of the installed release's format, each beside the tables that it gives.
+
+Run it with a release's own code, once for each format. It never replaces a file.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayes_shadow as bs
+from bayes_shadow.results.storage import FORMAT
+
+HERE = Path(__file__).parent
+BRIEF = {"seed": 1, "draws": 20, "chains": 2, "tune": 100, "progress": False}
+INDEX = {"unit": "country", "time": "quarter"}
+X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]
+
+
+def tables(fit):
+    """The results that follow from the file alone, with no new random numbers."""
+    found = {"parameters": fit.parameters(), "priors": fit.priors()}
+    kind = fit.model.__class__.__name__
+    if kind == "Mimic":
+        found["index"] = fit.index(kind="fitted")
+    else:
+        found["estimate"] = fit.index() if hasattr(fit, "index") else fit.shadow()
+    if kind in ("CurrencyDemand", "Hybrid", "Joint"):
+        found["fitted"] = fit.shadow(kind="fitted")
+        found["contributions"] = fit.contributions()
+        found["uncertainty"] = fit.uncertainty()
+        found["sensitivity"] = fit.sensitivity()
+        drivers = getattr(fit.model, "causes", None) or fit.best()["term"]
+        raised = fit.data.assign(**{name: fit.data[name] + 1 for name in drivers})
+        found["scenario"] = fit.predict(raised, baseline=fit.data)
+    if kind == "DynamicStructural":
+        found |= {"responses": fit.impulse_response(), "granger": fit.granger()}
+    if kind == "EngelCurve":
+        found["multiplier"] = fit.multiplier()
+    return {name: table.select_dtypes(float) for name, table in found.items()}
+
+
+def households():
+    rng = np.random.default_rng(0)
+    size, schooling = rng.integers(1, 6, 200), rng.normal(size=200)
+    own_account = (rng.uniform(size=200) < 0.3).astype(int)
+    income = 10 + 0.4 * schooling + rng.normal(0, 0.2, 200)
+    return pd.DataFrame(
+        {
+            "food": np.exp(3 + 0.5 * income + 0.1 * size + rng.normal(0, 0.1, 200)),
+            "income": np.exp(income - 0.3 * own_account),
+            "size": size,
+            "schooling": schooling,
+            "own_account": own_account,
+            "simulated": True,
+        }
+    )
+
+
+def studies():
+    panel = bs.simulate.panel(3, 12, seed=0)
+    series = bs.simulate.mimic(1, 40, seed=0, persistence=0.5)
+    cda = bs.CurrencyDemand("cash_m1", {"unemployment": "+", "tax_time": "+"}, None, ["inflation"])
+    hybrid = bs.Hybrid(cda, list(cda.determinants), {"labour_participation": "-"})
+    means = panel.groupby("country").true_shadow.agg(mean="mean", sd="std")
+    counted = panel.assign(trend=panel.groupby("country").cumcount())
+    scale = bs.ScaleEquation("output", "money", "consumption", "interest_rate", "wage")
+    engel = bs.EngelCurve("food", "income", ["size"], "own_account", ["schooling"])
+    yield "own_trend", cda.replace(controls=["trend"]).fit(counted, **INDEX, **BRIEF)
+    yield "period_effects", cda.replace(period_effects=True).fit(panel, **INDEX, **BRIEF)
+    yield "hybrid_dynamic", hybrid.replace(lags=1).fit(panel, **INDEX, **BRIEF)
+    yield "hybrid_of_table", hybrid.replace(cda=means).fit(panel, **INDEX, **BRIEF)
+    first = cda.fit(panel, **INDEX, **BRIEF)
+    yield "hybrid_of_fit", hybrid.replace(cda=first).fit(panel, **INDEX, **BRIEF)
+    yield "mimic", bs.Mimic(X, Y, scale="unit_variance").fit(series, **INDEX, **BRIEF)
+    yield "dynamic_mimic", bs.DynamicMimic(X, Y).fit(series, **INDEX, **BRIEF)
+    structural = bs.DynamicStructural(X, Y, "growth", lags=1)
+    yield "dynamic_structural", structural.fit(series, **INDEX, **BRIEF)
+    yield "scale_equation", scale.fit(bs.simulate.equilibrium(40, seed=0), **INDEX, **BRIEF)
+    yield "engel_curve", engel.fit(households(), **BRIEF)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for name, fit in studies():
+        if not (path := HERE / f"format{FORMAT}_{name}.nc").exists():
+            fit.save(path)
+    for path in HERE.glob(f"format{FORMAT}_*.nc"):
+        if not path.with_suffix(".json").exists():
+            given = {name: t.to_dict("list") for name, t in tables(bs.load(path)).items()}
+            path.with_suffix(".json").write_text(json.dumps(given) + "\n")
