@@ -26,6 +26,10 @@ class CheckWarning(UserWarning):
     """A result was taken from a fit that failed one of its checks."""
 
 
+class Remark(str):
+    """A caution about the data that undermines no answer by itself."""
+
+
 def listing(items: Iterable[Any], most: int = 6) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""

@@ -52,7 +52,9 @@ def _values(key: Any, given: Any, data: pd.DataFrame, unit: str | None) -> list[
 
 
 def applied(model: Estimator[Any], setting: Mapping[str, Any]) -> Estimator[Any]:
-    return model._with({key: value for key, value in setting.items() if key != LEAVE_OUT})
+    changed = model._with({key: value for key, value in setting.items() if key != LEAVE_OUT})
+    left_out = setting.get(LEAVE_OUT)
+    return changed if left_out is None else changed._without_unit(str(left_out))
 
 
 def rows_for(data: pd.DataFrame, setting: Mapping[str, Any], unit: str | None) -> pd.DataFrame:

@@ -67,7 +67,7 @@ class Panel:
 
     @property
     def years_per_step(self) -> float:
-        return float(self.step * np.ptp(self.years) / np.ptp(self.period))
+        return float(self.step * np.ptp(self.years) / max(np.ptp(self.period), 1))
 
     @cached_property
     def slices(self) -> list[slice]:
@@ -139,6 +139,14 @@ class Panel:
             if where.any():
                 columns.require_columns(self.table, [name])
                 rows.drop(where & self.table[name].isna().to_numpy(), cause.format(name))
+        rows.require_some()
+        return replace(self.take(np.flatnonzero(rows.keep)), dropped=rows.dropped)
+
+    def without(self, where: np.ndarray, cause: str) -> "Panel":
+        """Leave out these rows, and count them under `cause`."""
+        rows = columns.RowFilter(len(self))
+        rows.dropped |= self.dropped
+        rows.drop(where, cause)
         rows.require_some()
         return replace(self.take(np.flatnonzero(rows.keep)), dropped=rows.dropped)
 

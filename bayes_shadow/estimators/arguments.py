@@ -1,12 +1,12 @@
 """Checking a specification's arguments and making them immutable."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from bayes_shadow.errors import InputError, listing
+from bayes_shadow.errors import InputError, listing, suggestion
 from bayes_shadow.inference.priors import Prior, as_prior
 
 Value = TypeVar("Value")
@@ -60,6 +60,31 @@ def signed_columns(argument: str, value: Any, *, sign_needed: bool) -> FrozenMap
                 f"as in {argument}={{{name!r}: '+'}}."
             )
     return FrozenMap({name: None if sign == "free" else sign for name, sign in value.items()})
+
+
+def lists_by_column(
+    argument: str, value: Any, keys: Sequence[str], items: Sequence[str], example: str
+) -> Mapping[str, tuple[str, ...]]:
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{argument} takes a mapping, as in {example}.")
+    lists = {key: column_names(argument, own) for key, own in (value or {}).items()}
+    for key, own in lists.items():
+        for name, known in ((key, keys), *((item, items) for item in own)):
+            if name not in known:
+                raise InputError(
+                    f"{argument} names {name!r}, which is not one of {listing(known, 20)}."
+                    f"{suggestion(name, known)} Write it as in {example}."
+                )
+    return FrozenMap(lists)
+
+
+def direct_effects(
+    value: Any, indicators: Sequence[str], causes: Sequence[str]
+) -> Mapping[str, tuple[str, ...]]:
+    effects = lists_by_column("direct", value, indicators, causes, "{'gdp': ['unemployment']}")
+    for own in effects.values():
+        require_distinct(own)
+    return effects
 
 
 def require_distinct(names: Iterable[str]) -> None:

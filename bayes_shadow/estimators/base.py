@@ -130,6 +130,11 @@ class Estimator(ABC, Generic[FitType]):
             **changes | ({"priors": {**kept, **priors}} if "priors" in self._arguments else {})
         )
 
+    def _without_unit(self, unit: str) -> Self:
+        """A copy for data that lack this unit."""
+        inner = {k: v for k, v in self._arguments.items() if isinstance(v, Estimator)}
+        return self.replace(**{k: v._without_unit(unit) for k, v in inner.items()})
+
     def _setting_names(self) -> list[str]:
         return list(self._arguments)
 
@@ -191,7 +196,7 @@ class Estimator(ABC, Generic[FitType]):
             priors=prior_rows(parameters),
             log_prior={name: p.logpdf(draws[name]) for name, p in parameters.items()},
             prior_terms={name: p.names for name, p in parameters.items()},
-            notes={"modes": sample.modes},
+            notes={"modes": sample.modes, "runs": sample.runs},
         )
 
     def _set(self, **arguments: Any) -> None:

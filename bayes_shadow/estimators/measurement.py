@@ -7,7 +7,7 @@ Sigma^-1 = D^-1 - a a' s2 / (1 + s2 h) and |Sigma| = |D| (1 + s2 h). The likelih
 unit's cross-products, with T_n - 1 degrees of freedom.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,17 +30,14 @@ def slope_term(name: str, sign: str | None, size: float, rows: int) -> Term:
 
 
 def cross_products(sample: Panel, x: np.ndarray, y: np.ndarray, *, pooled: bool = False) -> Values:
-    """By unit; or `pooled` into one, for units that share their variances."""
-    count, freedom = y.shape[1], sample.sizes - 1.0
-    products = sample.cross_products(sample.within(np.hstack([y, x])))
+    """Of [y, x], by unit; or `pooled` into one, for units that share their variances."""
+    freedom, products = sample.sizes - 1.0, sample.cross_products(sample.within(np.hstack([y, x])))
     if pooled:
         products, freedom = products.sum(axis=0, keepdims=True), freedom.sum(keepdims=True)
     return {
         "freedom": freedom,
-        "yy": products[:, :count, :count],
-        "y_squares": np.einsum("npp->np", products[:, :count, :count]),
-        "yx": products[:, :count, count:].reshape(-1, x.shape[1]),
-        "xx": products[:, count:, count:].reshape(-1, x.shape[1]),
+        "unit_products": products.reshape(-1, products.shape[-1]),
+        "identity": np.eye(y.shape[1]),
     }
 
 
@@ -52,23 +49,26 @@ def one_step(residual: np.ndarray) -> np.ndarray:
 
 
 def log_likelihood(
-    products: Mapping[str, Any], cause: Any, loading: Any, latent: Any, error: Any
+    tensors: Mapping[str, Any], cause: Any, loading: Any, latent: Any, error: Any
 ) -> Any:
-    """The likelihood as a tensor; `latent` is by unit and `error` by unit and indicator."""
+    """The likelihood as a tensor; `latent` is by unit and `error` by unit and indicator.
+
+    With direct effects, x ends in a column for each, and `direct_owner` marks their indicators.
+    """
     import pytensor.tensor as pt
 
-    units = error.shape[0]
-    # With f = gamma'x: each unit's sums of y f and of f^2.
-    yf = (products["yx"] @ cause).reshape(error.shape)
-    ff = (products["xx"] @ cause).reshape((units, -1)) @ cause
+    # A row of [y, x] times `contrast` is that row's residuals.
+    parts = [tensors["identity"], -cause[:, None] * loading]
+    if "direct_owner" in tensors:
+        parts.append(-tensors["direct"][:, None] * tensors["direct_owner"])
+    contrast = pt.concatenate(parts)
+    half = (tensors["unit_products"] @ contrast).reshape((error.shape[0], -1, error.shape[1]))
     a = loading / error
-    h, af = (a * loading).sum(axis=1), (a * yf).sum(axis=1)
-    diagonal = (products["y_squares"] / error).sum(axis=1) - 2 * af + h * ff
-    along = (
-        (a[:, :, None] * products["yy"] * a[:, None, :]).sum(axis=(1, 2)) - 2 * h * af + h**2 * ff
-    )
+    h = (a * loading).sum(axis=1)
+    diagonal = ((half * contrast).sum(axis=1) / error).sum(axis=1)
+    along = ((half * a[:, None, :]).sum(axis=2) * (a @ contrast.T)).sum(axis=1)
     log_determinant = pt.log(2 * np.pi * error).sum(axis=1) + pt.log1p(latent * h)
-    deviance = products["freedom"] * log_determinant + diagonal - along * latent / (1 + latent * h)
+    deviance = tensors["freedom"] * log_determinant + diagonal - along * latent / (1 + latent * h)
     return unless_swamped(-0.5 * deviance.sum(), latent * h)
 
 
@@ -100,13 +100,17 @@ def varied_starts(
 
 @dataclass(frozen=True)
 class UnitDraws:
-    """One unit's centred indicators, (period, indicator), and parameters with draws first."""
+    """One unit's centred indicators, (period, indicator), and parameters with draws first.
+
+    `direct` is what direct effects add to the indicators, by (draw, period, indicator).
+    """
 
     y: np.ndarray
     fitted: np.ndarray
     loading: np.ndarray
     latent_variance: np.ndarray
     error_variance: np.ndarray
+    direct: Any = 0.0
 
     @property
     def _a(self) -> np.ndarray:
@@ -132,38 +136,44 @@ class UnitDraws:
 
     def expected(self) -> np.ndarray:
         """The latent variable's mean given causes and indicators."""
-        surprise = self._a @ self.y.T - self._h * self.fitted
+        surprise = np.einsum("dtp,dp->dt", self._residuals(), self._a)
         return np.asarray(self.fitted + self._remaining_variance * surprise)
 
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
         """(draw, period, indicator) deviations with fresh errors."""
         signal = self.latent("predictive", rng)[..., None] * self.loading[:, None]
-        y = rng.normal(signal, np.sqrt(self.error_variance)[:, None])
+        y = rng.normal(signal + self.direct, np.sqrt(self.error_variance)[:, None])
         return np.asarray(y - y.mean(axis=1, keepdims=True))
 
-    def _one_step_residuals(self) -> np.ndarray:
-        return one_step(self.y - self.fitted[..., None] * self.loading[:, None])
+    def _residuals(self) -> np.ndarray:
+        return np.asarray(self.y - self.direct - self.fitted[..., None] * self.loading[:, None])
 
-    def one_step_errors(self) -> np.ndarray:
-        variance = self.error_variance + self.latent_variance * self.loading**2
-        return np.asarray(self._one_step_residuals() / np.sqrt(variance)[:, None])
+    def one_step_scores(self) -> np.ndarray:
+        """Standardised (draw, period) errors of the one mix of indicators that informs the path."""
+        along = np.einsum("dtp,dp->dt", one_step(self._residuals()), self._a)
+        return np.asarray(along / np.sqrt(self._h * (1 + self.latent_variance * self._h)))
 
     def one_step_log_density(self) -> np.ndarray:
         """(draw, period) terms, from the second period on, that sum to the likelihood."""
-        residual, inflation = self._one_step_residuals(), 1 + self.latent_variance * self._h
+        residual, inflation = one_step(self._residuals()), 1 + self.latent_variance * self._h
         along = np.einsum("dtp,dp->dt", residual, self._a)
         squares = np.einsum("dtp,dp->dt", residual**2, 1 / self.error_variance)
         constant = np.log(2 * np.pi * self.error_variance).sum(1, keepdims=True) + np.log(inflation)
         return np.asarray(-0.5 * (constant + squares - along**2 * self.latent_variance / inflation))
 
 
-def by_unit(sample: Panel, x: np.ndarray, y: np.ndarray, draws: Values) -> Iterator[UnitDraws]:
-    """`x` and `y` are centred within units, and `draws` are pooled over chains."""
+def by_unit(
+    sample: Panel, x: np.ndarray, y: np.ndarray, draws: Values, direct: Callable[..., np.ndarray]
+) -> Iterator[UnitDraws]:
+    """`draws` are pooled over chains, and `direct(draws, rows)` gives the direct effects."""
+    x, y = sample.within(x), sample.within(y)
     errors = draws["unit_error_variance"].reshape(len(draws["cause"]), -1, y.shape[1])
     for number, rows in enumerate(sample.slices):
         fitted = draws["cause"] @ x[rows].T
         latent = draws["latent_variance"][:, [number]]
-        yield UnitDraws(y[rows], fitted, draws["loading"], latent, errors[:, number])
+        yield UnitDraws(
+            y[rows], fitted, draws["loading"], latent, errors[:, number], direct(draws, rows)
+        )
 
 
 def autocorrelation_check(

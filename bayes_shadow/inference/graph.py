@@ -66,11 +66,14 @@ def _support_point(link: str, rv: Any, size: Any, *numbers: Any) -> Any:
     return numbers[0] + (0.5 if link == "interval" else 1.0) * numbers[1]
 
 
-def _variable(block: Block, numbers: Any, dims: str | None) -> Any:
+def _variable(block: Block, numbers: Any, dims: str | None, stretch: Any) -> Any:
     layout = block.layout
+    rows = [numbers[row] for row in range(len(block.numbers))]
+    if stretch is not None and layout.link == "line":
+        rows[ROWS.index("step")] *= stretch
     return pm.CustomDist(
         layout.name,
-        *(numbers[row] for row in range(len(block.numbers))),
+        *rows,
         logp=partial(_logp, layout.kernel),
         random=partial(_random, layout.kernel),
         support_point=partial(_support_point, layout.link),
@@ -81,15 +84,20 @@ def _variable(block: Block, numbers: Any, dims: str | None) -> Any:
     )
 
 
-def declare(parameter: Parameter, blocks: list[Block] | None = None) -> Any:
-    """Add a parameter to the model in context, in the user's units."""
+def declare(parameter: Parameter, blocks: list[Block] | None = None, stretch: Any = None) -> Any:
+    """Add a parameter to the model in context, in the user's units.
+
+    `stretch` multiplies the sampler's steps, and leaves the prior as it is.
+    """
     name, blocks = parameter.name, blocks or blocks_of(parameter)
     data = {key: pm.Data(key, array) for key, array in prior_data(name, blocks).items()}
     dims = f"{name}_term"
     pm.modelcontext(None).add_coord(dims, parameter.names)
     if len(blocks) == 1:
-        return _variable(blocks[0], data[f"{name}_prior"], dims)
-    parts = [_variable(block, data[f"{block.layout.name}_prior"], None) for block in blocks]
+        return _variable(blocks[0], data[f"{name}_prior"], dims, stretch)
+    parts = [
+        _variable(block, data[f"{block.layout.name}_prior"], None, stretch) for block in blocks
+    ]
     return pm.Deterministic(name, pt.concatenate(parts)[data[f"{name}_order"]], dims=dims)
 
 
@@ -97,10 +105,26 @@ def build_model(program: Program) -> Any:
     coords = {f"{name}_term": list(terms) for name, terms in program.terms.items()}
     with pm.Model(coords=coords, check_bounds=False) as model:
         tensors = {name: pm.Data(name, program.data[name]) for name in program.arrays}
+        position: Any = pm.Normal("ridge_position", shape=(1,)) if program.ridge else None
+        stretches = {name: pt.exp(power * position[0]) for name, power in program.ridge}
         for name, parameter in program.parameters.items():
-            tensors[name] = declare(parameter, program.blocks[name])
+            tensors[name] = declare(parameter, program.blocks[name], stretches.get(name))
+        if program.ridge:
+            _follow_ridge(position[0], tensors[program.ridge[0][0]], tensors)
         program.graph(tensors, *program.options)
     return model
+
+
+def _follow_ridge(position: Any, leader: Any, tensors: Mapping[str, Any]) -> None:
+    """Swap the position's prior for one about the log size of `leader`.
+
+    That is a proper law given the parameters, so their posterior is unchanged. But the curved
+    ridge becomes a straight line, along which the position alone moves.
+    """
+    size = 0.5 * pt.log(((leader / tensors["ridge_unit"]) ** 2).mean())
+    pm.Potential(
+        "ridge", 0.5 * (position**2 - ((position - size) / tensors["ridge_width"][0]) ** 2)
+    )
 
 
 def flat_function(model: Any, data: list[str], recorded: list[str]) -> Any:

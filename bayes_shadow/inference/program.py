@@ -21,7 +21,9 @@ class Program:
     code, and `signature` safely says when that can be reused. `terms` names the entries of each
     vector that the graph records, `latent` gives the shape of each free variable that it adds, and
     `starts` gives varied starting values. One draw in `thinning` is kept. A `preconditioned`
-    program is sampled in coordinates in which its mode looks like a standard normal.
+    program is sampled in coordinates in which its mode looks like a standard normal. `ridge` names
+    parameters that the likelihood lets grow and shrink together, each with its power; the first
+    has power one, a usual size of `ridge_unit` and a relative error of `ridge_width` (arrays).
     """
 
     graph: Callable[..., None]
@@ -33,6 +35,7 @@ class Program:
     starts: Callable[[np.random.Generator], Sequence[Values]] = lambda rng: [{}] * 4
     thinning: int = 1
     preconditioned: bool = False
+    ridge: tuple[tuple[str, int], ...] = ()
 
     @cached_property
     def blocks(self) -> dict[str, list[Block]]:
@@ -45,7 +48,8 @@ class Program:
     @cached_property
     def free_shapes(self) -> dict[str, tuple[int, ...]]:
         blocks = (block for blocks in self.blocks.values() for block in blocks)
-        return {**{block.layout.name: (len(block.positions),) for block in blocks}, **self.latent}
+        shapes = {block.layout.name: (len(block.positions),) for block in blocks}
+        return {**shapes, **self.latent, **({"ridge_position": (1,)} if self.ridge else {})}
 
     @cached_property
     def data(self) -> Values:
@@ -58,4 +62,4 @@ class Program:
     def signature(self) -> tuple[Any, ...]:
         layouts = tuple(block.layout for blocks in self.blocks.values() for block in blocks)
         arrays = tuple((name, array.ndim, array.dtype.str) for name, array in self.data.items())
-        return self.graph, self.options, layouts, tuple(self.outputs), arrays
+        return self.graph, self.options, self.ridge, layouts, tuple(self.outputs), arrays

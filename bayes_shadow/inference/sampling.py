@@ -66,12 +66,13 @@ def stream(seed: int, purpose: str) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Sample:
-    """Draws of shape (chain, draw, term), and an account of the modes that is fit for JSON."""
+    """Draws by (chain, draw, term); the accounts of modes and sampler runs are fit for JSON."""
 
     values: Values
     statistics: Values
     modes: dict[str, Any]
     best: Mode
+    runs: list[dict[str, Any]]
 
 
 def sample(program: Program, settings: Settings, label: str) -> Sample:
@@ -87,11 +88,12 @@ def sample(program: Program, settings: Settings, label: str) -> Sample:
         untried = softmax([mode.log_mass for mode in modes])[len(tried) :].sum()
         account: dict[str, Any] = {"starts": len(starts), "optima": len(modes), "rivals": []}
         account["untried_mass"] = float(untried)
-        run = partial(_run_carefully, compiled, settings, rng, label)
+        log: list[dict[str, Any]] = []
+        run = partial(_run_carefully, compiled, settings, rng, label, log)
 
         chains = run([tried[k % len(tried)] for k in range(max(settings.chains, len(tried)))])
         if len(tried) == 1 or _agree(chains):
-            return Sample(*_stacked(chains[: settings.chains]), account, modes[0])
+            return Sample(*_stacked(chains[: settings.chains]), account, modes[0], log)
         runs = [chains[k :: len(tried)] for k in range(len(tried))]
         for mode, own in zip(tried, runs, strict=True):
             own += run([mode] * (settings.chains - len(own))) if len(own) < settings.chains else []
@@ -99,9 +101,9 @@ def sample(program: Program, settings: Settings, label: str) -> Sample:
     if len(basins) == 1:
         # One region that is slow to cross: the spread chains show that honestly.
         account["r_hat_of_all_chains"] = float(r_hat(_points(chains)).max())
-        return Sample(*_stacked(chains[: settings.chains]), account, modes[0])
+        return Sample(*_stacked(chains[: settings.chains]), account, modes[0], log)
     values, statistics, account["rivals"] = _weighted(basins, rng)
-    return Sample(values, statistics, account, modes[0])
+    return Sample(values, statistics, account, modes[0], log)
 
 
 def single_threaded() -> Any:
@@ -119,20 +121,37 @@ def _run_carefully(
     settings: Settings,
     rng: np.random.Generator,
     label: str,
+    log: list[dict[str, Any]],
     modes: Sequence[Mode],
 ) -> list[Chain]:
-    """Chains that diverge get smaller steps, and slow ones more; the second run then stands."""
+    """Chains that diverge get smaller steps, and slow ones more. Both runs go into `log`."""
+
+    def run(settings: Settings, thinning: int, label: str) -> list[Chain]:
+        chains = _run_chains(compiled, settings, rng, label, modes, thinning)
+        log.append(
+            {
+                "chains": len(chains),
+                "tune": settings.tune,
+                "target_accept": settings.target_accept,
+                "thinning": thinning,
+                "divergences": float(np.mean([chain.statistics["diverging"] for chain in chains])),
+                "used": True,
+            }
+        )
+        return chains
+
     thinning = compiled.program.thinning
-    chains = _run_chains(compiled, settings, rng, label, modes, thinning)
-    diverging = np.mean([chain.statistics["diverging"] for chain in chains])
+    chains = run(settings, thinning, label)
+    diverging = log[-1]["divergences"]
     rough = diverging > _TOLERATED_DIVERGENCES and settings.target_accept < _CAREFUL_ACCEPT
     slow = compiled.program.preconditioned and _nearly_mixed(chains)
     # A run this short is a trial, which neither remedy would make trustworthy.
     if settings.draws < _TRIAL_DRAWS or not (rough or slow):
         return chains
+    log[-1]["used"] = False
     if rough:
         settings = replace(settings, target_accept=_CAREFUL_ACCEPT, tune=2 * settings.tune)
-    return _run_chains(compiled, settings, rng, f"{label}, again", modes, thinning * (1 + 2 * slow))
+    return run(settings, thinning * (1 + 2 * slow), f"{label}, again")
 
 
 def _nearly_mixed(chains: Sequence[Chain]) -> bool:

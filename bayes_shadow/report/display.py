@@ -34,7 +34,7 @@ def troubles(checks: Sequence[Any]) -> list[Any]:
 
 def notice(checks: Sequence[Any]) -> tuple[str, str] | None:
     """A line for a figure that names the checks not passed, and its colour."""
-    found = troubles(checks)
+    found = [check for check in troubles(checks) if check.undermines]
     parts = [
         f"{label}: {', '.join(check.check for check in found if check.status == status)}."
         for status, label in (("fail", "FAILED CHECKS"), ("warn", "Warnings"))
@@ -57,23 +57,36 @@ def table_html(title: str, table: pd.DataFrame, digits: int = 2) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>{body}</div>'
 
 
-def as_text(title: str, headline: str, checks: Sequence[Any]) -> str:
-    lines = [f"{c.status.upper()} {c.check}: {c.message}" for c in troubles(checks)]
-    paragraphs = [title, headline, *(lines or [_ALL_PASSED])]
-    return "\n".join(textwrap.fill(text, 100, subsequent_indent="    ") for text in paragraphs)
+def _label(check: Any) -> str:
+    """A warning that undermines no answer is only a note."""
+    return f"{check.status.upper() if check.undermines else 'NOTE'} {check.check}"
 
 
-def as_html(title: str, headline: str, checks: Sequence[Any], figure: Any) -> str:
+def as_text(title: str, headline: str, verdicts: Sequence[Any], checks: Sequence[Any]) -> str:
+    answers = [f"{verdict.question}: {verdict.text}" for verdict in verdicts]
+    lines = [f"{_label(check)}: {check.message}" for check in troubles(checks)]
+    return "\n\n".join(
+        "\n".join(textwrap.fill(text, 100, subsequent_indent="    ") for text in block)
+        for block in ([title, headline], answers, lines or [_ALL_PASSED])
+    )
+
+
+def as_html(
+    title: str, headline: str, verdicts: Sequence[Any], checks: Sequence[Any], figure: Any
+) -> str:
+    def item(label: str, status: str, text: str) -> str:
+        colour = _COLOURS.get(status, "inherit")
+        return f'<li><b style="color:{colour}">{escape(label)}</b>: {escape(text)}</li>'
+
+    answers = "".join(item(*verdict) for verdict in verdicts)
     items = "".join(
-        f'<li><b style="color:{_COLOURS[c.status]}">{c.status.upper()} {escape(c.check)}</b>: '
-        f"{escape(c.message)}</li>"
-        for c in troubles(checks)
+        item(_label(c), c.status if c.undermines else "ok", c.message) for c in troubles(checks)
     )
     # The classes stop a notebook's MathJax from reading a user's $x$ as a formula.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>'
-        f"<p>{escape(headline)}</p>"
-        + (f"<ul>{items}</ul>" if items else f"<p>{_ALL_PASSED}</p>")
+        f"<p>{escape(headline)}</p><ul>{answers}</ul>"
+        + (f"<p>Checks:</p><ul>{items}</ul>" if items else f"<p>{_ALL_PASSED}</p>")
         + f"{image(figure, title)}</div>"
     )
 

@@ -36,6 +36,7 @@ def write_table(table: pd.DataFrame, path: PathLike, *, digits: int = 2) -> None
     failed = table.attrs.get("failed_checks")
     notes = ["Simulated data."] * bool(table.attrs.get("simulated"))
     notes += [f"Failed checks: {', '.join(failed)}."] if failed else []
+    notes += filter(None, [table.attrs.get("note")])
     table = table.reset_index() if any(table.index.names) else table
     with replacing(path) as scratch:
         if suffix == ".csv":

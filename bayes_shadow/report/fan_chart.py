@@ -55,14 +55,19 @@ def fan_charts(
     measure: str,
     notice: tuple[str, str] | None,
     set_apart: np.ndarray | None = None,
+    flagged: np.ndarray | None = None,
 ) -> Figure:
     """`bands` maps a probability to lower and upper rows; rows `set_apart` are drawn grey."""
     figure, grid = unit_grid(panel, title, measure, notice)
     apart = np.zeros(len(panel), dtype=bool) if set_apart is None else set_apart
+    crossed = np.zeros(len(panel), dtype=bool) if flagged is None else flagged
+    cross: dict[str, Any] = {"color": RED, "marker": "x", "markersize": 4, "linestyle": ""}
     for axes, rows in zip(grid, panel.slices, strict=True):
         for run in stretches(panel, rows, apart):
             colour = GREY if apart[run[0]] else BLUE
             draw_fan(axes, panel.years[run], mean[run], [b[:, run] for b in bands.values()], colour)
+        if crossed[rows].any():
+            axes.plot(panel.years[rows][crossed[rows]], mean[rows][crossed[rows]], **cross)
     common_range(grid, from_zero=measure.startswith("%"))
     key: list[Any] = [Line2D([], [], color=BLUE, label="posterior mean")]
     key += [
@@ -71,6 +76,8 @@ def fan_charts(
     ]
     if apart.any():
         key.append(Line2D([], [], color=GREY, label="currency demand only"))
+    if crossed.any():
+        key.append(Line2D([], [], label="marked by a check", **cross))
     add_key(figure, key)
     return figure
 

@@ -19,7 +19,9 @@ table { border-collapse: collapse; font-size: 0.9rem; margin: 0.7rem 0 }
 th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #e4e4e4;
          text-align: left; vertical-align: top }
 .number { text-align: right; font-variant-numeric: tabular-nums }
-.fail, .warn { padding: 0.6rem 1rem; border-left: 5px solid }
+.fail, .warn, .ok, .none { margin: 0.4rem 0; padding: 0.5rem 1rem; border-left: 5px solid }
+.ok { background: #edf4fa; border-color: #1f5c99 }
+.none { background: #f4f4f4; border-color: #b5b5b5; color: #555 }
 .fail { background: #fdecea; border-color: #b3261e }
 .warn { background: #fff6dd; border-color: #9a6700 }
 """
@@ -30,6 +32,10 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def element(tag: str, text: Any, kind: str = "") -> str:
     attribute = f' class="{kind}"' if kind else ""
     return f"<{tag}{attribute}>{escape(str(text))}</{tag}>"
+
+
+def verdict(question: str, status: str, text: str) -> str:
+    return f'<p class="{status}">{element("b", question)}<br>{escape(text)}</p>'
 
 
 def picture(figure: Any, description: str) -> str:

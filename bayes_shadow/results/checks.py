@@ -7,18 +7,49 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.columns import describe_dropped
-from bayes_shadow.errors import listing
+from bayes_shadow.errors import Remark, listing
 from bayes_shadow.inference.parameters import prior_key
+from bayes_shadow.results.answers import ALL, MEANINGS
 from bayes_shadow.results.record import Record
 
 SEVERITY = ("ok", "warn", "fail")
+_FEW_ROWS = 0.1
+_MANY_DIVERGENCES = 0.03
 
 
 class Check(NamedTuple):
+    """`affects` overrides the answers that a check of this name usually undermines.
+
+    `marked` is a mask of the rows at fault, and a `local` objection is to those alone. `remedy`
+    holds the arguments that the message recommends.
+    """
+
     check: str
     status: str
     value: float
     message: str
+    affects: tuple[str, ...] | None = None
+    marked: np.ndarray | None = None
+    local: bool = False
+    remedy: Mapping[str, Any] | None = None
+
+    @property
+    def undermines(self) -> tuple[str, ...]:
+        return MEANINGS[self.check].affects if self.affects is None else self.affects
+
+    def advising(self, **remedy: Any) -> "Check":
+        """With these arguments named as the remedy, if it objects."""
+        if self.status == "ok":
+            return self
+        written = ", ".join(f"{name}={value!r}" for name, value in remedy.items())
+        return self._replace(message=f"{self.message} Use {written}.", remedy=remedy)
+
+    def confined(self, rows: np.ndarray) -> "Check":
+        """If the `rows` at fault are few, they are marked and the others stand."""
+        if self.status == "ok" or rows.mean() > _FEW_ROWS:
+            return self
+        message = f"{self.message} The column flag marks those rows; the others stand."
+        return self._replace(status="warn", message=message, marked=rows, local=True)
 
 
 def verdict(name: str, value: Any, fine: str, trouble: str, warn: Any, fail: Any = False) -> Check:
@@ -50,7 +81,9 @@ def merged(stages: Mapping[str, Sequence[Check]], most: int = 2) -> list[Check]:
             told.sort(key=lambda item: -SEVERITY.index(item[1].status))
             rest = f" Likewise for {len(told) - most} more." * (len(told) > most)
             worst = worst._replace(
-                message=" ".join(f"{s}: {c.message}" for s, c in told[:most]) + rest
+                message=" ".join(f"{s}: {c.message}" for s, c in told[:most]) + rest,
+                affects=tuple(a for a in ALL if any(a in c.undermines for _, c in told)),
+                remedy={k: v for _, c in told for k, v in (c.remedy or {}).items()} or None,
             )
         rows.append(worst)
     return rows
@@ -63,15 +96,39 @@ def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
     ess = min([diagnostics["ess"].min(), *(rival["ess"] for rival in rivals)])
     diverging = record.statistics["diverging"].mean()
     found = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {diverging:.2%} divergences"
-    remedy = "Raise draws=." if diverging < 0.005 else "Raise target_accept=, or tighten priors."
+    unsettled = not (r_hat <= 1.01 and ess >= 400 and diverging < 0.005)
+    runs = record.notes.get("runs", [])
+    careful = max((run["target_accept"] for run in runs), default=0) >= 0.98
+    smoother = "Tighten the priors." if careful else "Raise target_accept=, or tighten priors."
+    remedy = "Raise draws=." if diverging < 0.005 else smoother
+    wanted = f"; wanted are at most 1.01, at least 400 and under 0.5%. {remedy}"
+    told, first_diverging = _second_run(runs)
+    rough = first_diverging >= _MANY_DIVERGENCES
+    hard = " The posterior is hard to sample, so confirm the result with another seed." * rough
     return verdict(
         "convergence",
         r_hat,
-        f"{found}.",
-        f"{found}; wanted are at most 1.01, at least 400 and under 0.5%. {remedy}",
-        warn=not (r_hat <= 1.01 and ess >= 400 and diverging < 0.005),
-        fail=not (r_hat <= 1.05 and ess >= 100 and diverging < 0.03),
+        f"{found}.{told}",
+        f"{found}{wanted if unsettled else '.'}{told}{hard}",
+        warn=unsettled or rough,
+        fail=not (r_hat <= 1.05 and ess >= 100 and diverging < _MANY_DIVERGENCES),
     )
+
+
+def _second_run(runs: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
+    """An account of the roughest run that was set aside, and its share of divergences."""
+    aside = [number for number, run in enumerate(runs) if not run["used"]]
+    if not aside:
+        return "", 0.0
+    number = max(aside, key=lambda number: runs[number]["divergences"])
+    first, second = runs[number : number + 2]
+    told = (
+        f" This is a second run, with target_accept={second['target_accept']:g}, "
+        f"tune={second['tune']} and one draw kept in {second['thinning']}; the first had "
+        f"{first['divergences']:.2%} divergences"
+        f"{' and mixed slowly' * (second['thinning'] > first['thinning'])}. See fit.runs()."
+    )
+    return told, first["divergences"]
 
 
 def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[str]) -> Check:
@@ -127,16 +184,19 @@ def data_checks(dropped: Mapping[str, int], used: int, cautions: Sequence[str]) 
     account = f"{used:,} rows used, {lost:,} left out"
     account += f" ({describe_dropped(dict(dropped))})." if lost else "."
     nothing_odd = "Nothing in the data looks wrong."
-    return [
-        verdict("dropped_rows", lost, account, account, warn=lost),
-        verdict("data", len(cautions), nothing_odd, " ".join(cautions), warn=cautions),
-    ]
+    odd = verdict("data", len(cautions), nothing_odd, " ".join(cautions), warn=cautions)
+    if cautions and all(isinstance(caution, Remark) for caution in cautions):
+        odd = odd._replace(affects=())
+    return [verdict("dropped_rows", lost, account, account, warn=lost), odd]
 
 
-def lag_correlation(residuals: np.ndarray, adjacent: np.ndarray) -> tuple[float, bool]:
+def lag_correlation(
+    residuals: np.ndarray, adjacent: np.ndarray, errors: float = 2.5
+) -> tuple[float, bool]:
     """The correlation of (draw, row) residuals in adjacent periods, and whether it is clear.
 
-    `adjacent` marks the rows that directly follow the row before them.
+    `adjacent` marks the rows that directly follow the row before them. It is clear beyond 0.2 and
+    that many standard `errors`.
     """
     pairs = np.flatnonzero(adjacent)
     if pairs.size < 3:
@@ -144,10 +204,10 @@ def lag_correlation(residuals: np.ndarray, adjacent: np.ndarray) -> tuple[float,
     now, before = residuals[:, pairs], residuals[:, pairs - 1]
     by_draw = (now * before).sum(1) / np.sqrt((now**2).sum(1) * (before**2).sum(1))
     value = float(by_draw.mean())
-    return value, abs(value) > max(0.2, 2.5 / np.sqrt(pairs.size))
+    return value, abs(value) > max(0.2, errors / np.sqrt(pairs.size))
 
 
-def common_shocks(errors: np.ndarray, period: np.ndarray, remedy: str) -> Check:
+def common_shocks(errors: np.ndarray, period: np.ndarray) -> Check:
     """The correlation between different units' standardised errors in the same period."""
     _, code = np.unique(period, return_inverse=True)
     sizes = np.bincount(code)
@@ -155,9 +215,7 @@ def common_shocks(errors: np.ndarray, period: np.ndarray, remedy: str) -> Check:
     products = (np.bincount(code, errors) ** 2).sum() - (errors**2).sum()
     value = products / max(pairs, 1) / (errors**2).mean()
     found = f"Different units' errors in the same period have a correlation of {value:.2f}"
-    trouble = (
-        f"{found}. The model takes them as independent, so the intervals are too narrow. {remedy}"
-    )
+    trouble = f"{found}. The model takes them as independent, so the intervals are too narrow."
     clear = value > max(0.1, 3 * np.sqrt(2 / max(pairs, 1)))
     return verdict("common_shocks", value, f"{found}.", trouble, clear)
 
@@ -170,19 +228,19 @@ def unit_root(roots: np.ndarray, what: str) -> Check:
         near.max(),
         f"The probability of a root above 0.98 in {what} is {near.max():.2f}.",
         f"With probability {near.max():.2f} there is a root above 0.98 in {what}: close to a "
-        "random walk. The estimate then rests on period-to-period changes alone, and no long-run "
-        "relation is established. Look for an omitted trend or break.",
+        "random walk. The intervals allow for that, so nothing needs changing; but the estimate "
+        "rests on period-to-period changes alone, and shows no long-run relation.",
         warn=near.max() > 0.25,
     )
 
 
-def variance_at_zero(shares: Mapping[str, np.ndarray]) -> Check:
+def variance_at_zero(shares: Mapping[str, np.ndarray], most: float = 0.25) -> Check:
     """`shares` holds draws of each error variance as a share of its variable's variance."""
     piled = []
     for name, share in shares.items():
         low, middle = np.quantile(share, [0.05, 0.5])
         # A half-normal sd has low / middle = 0.009; one that is 2 sds from zero has 0.05.
-        if middle < 1e-6 or (middle < 0.25 and low < 0.05 * middle):
+        if middle < 1e-6 or (middle < most and low < 0.05 * middle):
             piled.append(name)
     return verdict(
         "variance_at_zero",
@@ -190,22 +248,27 @@ def variance_at_zero(shares: Mapping[str, np.ndarray]) -> Check:
         "No variance is piled at zero.",
         f"The model strains against the bound at zero in {listing(piled)}: maximum likelihood "
         "would make it zero or negative. One variable is being copied or explained exactly, "
-        "so reconsider the variables.",
+        "so leave it out, or whatever was computed from it.",
         warn=piled,
     )
 
 
-def out_of_range(name: str, probability: np.ndarray, rows: Sequence[str], where: str) -> Check:
+def out_of_range(
+    name: str, probability: np.ndarray, rows: Sequence[str], where: str, remedy: str
+) -> Check:
     """`probability` is each row's posterior probability of lying `where`."""
     worst = int(probability.argmax())
     likely = int((probability > 0.05).sum())
-    return verdict(
+    found = verdict(
         name,
         probability[worst],
         f"The largest probability of a value {where} is {probability[worst]:.3f}.",
         f"{likely:,} of {len(rows):,} estimates are {where} with a probability above 0.05, most of "
         f"all {rows[worst]} ({probability[worst]:.2f}). Such values are impossible and are not "
-        "clipped; reconsider the specification and the priors.",
+        "clipped.",
         warn=likely,
-        fail=probability[worst] > 0.5,
-    )
+        fail=(probability > 0.5).mean() > _FEW_ROWS,
+    ).confined(probability > 0.05)
+    if found.local or not likely:
+        return found
+    return found._replace(message=f"{found.message} {remedy}", marked=probability > 0.5)

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -18,12 +18,14 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import checked_seed, stream
 from bayes_shadow.report import display, page
 from bayes_shadow.results import checks
+from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.reporting import report_page
 from bayes_shadow.results.sensitivity import power_scaling
 from bayes_shadow.results.storage import draws_dataset, write_record
 from bayes_shadow.results.summaries import labelled, thinned
+from bayes_shadow.results.verdicts import Verdict, verdicts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +61,7 @@ class Fit(ABC):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments of `fit` that repeat these draws, the seed among them."""
+        """The arguments of `fit` that repeat these draws; `runs()` has those the sampler used."""
         return dict(self._record.settings)
 
     @property
@@ -119,8 +121,26 @@ class Fit(ABC):
         return prior_table(self._record.priors)
 
     def checks(self) -> pd.DataFrame:
-        """check, status ("ok", "warn" or "fail"), value, message."""
-        return pd.DataFrame(self._checks, columns=list(Check._fields))
+        """check, status ("ok", "warn" or "fail"), value, message, affects.
+
+        `affects` lists the answers that an objection undermines: level, ranking, change, scenario.
+        """
+        rows = [(*check[:4], ", ".join(check.undermines)) for check in self._checks]
+        return pd.DataFrame(rows, columns=[*Check._fields[:4], "affects"])
+
+    def runs(self) -> pd.DataFrame:
+        """Each run of the sampler, with its settings, its divergences and whether it was `used`.
+
+        Chains that diverge or mix slowly are run again. A fit saved in format 1 has no rows.
+        """
+        stages = {**self._record.stages, "main": self._record}
+        rows = [
+            {"stage": stage, **run}
+            for stage, record in stages.items()
+            for run in record.notes.get("runs", [])
+        ]
+        names = ["stage", "chains", "tune", "target_accept", "thinning", "divergences", "used"]
+        return pd.DataFrame(rows, columns=names)
 
     def dropped(self) -> pd.DataFrame:
         """cause, rows: the rows left out, each counted under its first cause."""
@@ -166,10 +186,22 @@ class Fit(ABC):
         write_record(self._record, path)
 
     def __repr__(self) -> str:
-        return display.as_text(self._title(), self._headline(), self._checks)
+        return display.as_text(self._title(), self._headline(), self._verdicts(), self._checks)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._title(), self._headline(), self._checks, self._thumbnail())
+        told = self._title(), self._headline(), self._verdicts(), self._checks
+        return display.as_html(*told, self._thumbnail())
+
+    def _verdicts(self) -> list[Verdict]:
+        return verdicts(self._checks, self._unanswered(), self._caveats())
+
+    def _unanswered(self) -> dict[str, str]:
+        """The answers that this fit does not give, each with the reason."""
+        return dict.fromkeys(ALL[1:], "The model gives one figure for the whole sample.")
+
+    def _caveats(self) -> dict[str, str]:
+        """By answer, what the method assumes and no check can test."""
+        return {}
 
     @abstractmethod
     def _title(self) -> str: ...
@@ -287,9 +319,13 @@ class Fit(ABC):
         of_data = checks.data_checks(design.dropped, design.rows_used, design.all_cautions)
         return [*self._sampler_checks(), *self._model_checks(), *of_data]
 
-    def _shown(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Every table of results passes through here, so that none hides a failed check."""
-        failed = [check for check in self._checks if check.status == "fail"]
+    def _shown(self, table: pd.DataFrame, answers: Sequence[str] = ALL) -> pd.DataFrame:
+        """Every table passes through here, so that none hides a failure against its `answers`."""
+        failed = [
+            check
+            for check in self._checks
+            if check.status == "fail" and set(answers) & set(check.undermines)
+        ]
         table.attrs["failed_checks"] = [check.check for check in failed]
         table.attrs["simulated"] = bool(display.simulated_label(self._record.data))
         if failed:

@@ -11,6 +11,7 @@ import xarray as xr
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, read_panel
 from bayes_shadow.errors import (
+    CheckWarning,
     DataWarning,
     InputError,
     listing,
@@ -20,6 +21,7 @@ from bayes_shadow.errors import (
 )
 from bayes_shadow.report import display, page
 from bayes_shadow.results import checks
+from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.official import included_by_row, to_official_gdp
@@ -32,6 +34,9 @@ if TYPE_CHECKING:
 
 KINDS = ("posterior", "fitted", "predictive")
 _THUMBNAIL_UNITS = 12
+_MOSTLY_MARKED = 0.25
+_IF_NEGATIVE = "Free signs, or best levels that some rows beat, allow them: reconsider those."
+_IF_TOO_HIGH = "Lower natural_level=, or set best= nearer to the data."
 
 
 class PathFit(Fit):
@@ -49,9 +54,14 @@ class PathFit(Fit):
     def shadow(
         self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None
     ) -> pd.DataFrame:
-        """unit, time, mean, sd, lower, upper, in percent of total GDP."""
+        """unit, time, mean, sd, lower, upper, in percent of total GDP.
+
+        If a check objects to particular rows, a further column `flag` names it there.
+        """
         table = labelled(self._panel.labels(), self._draws(kind, official), prob)
-        return self._shown(_marked(table, self._sources()))
+        flags = self._flags()
+        table = _marked(table, self._sources())
+        return self._shown(table.assign(flag=flags) if any(flags) else table, OF_PATHS)
 
     def average(
         self,
@@ -65,7 +75,8 @@ class PathFit(Fit):
     ) -> pd.DataFrame:
         """The average over the given units and periods (default: all), weighted by a column."""
         row_weights = self._row_weights({"unit": unit, "time": time}, weights)
-        return self._shown(summarise(self._draws(kind, official) @ row_weights[:, None], prob))
+        table = summarise(self._draws(kind, official) @ row_weights[:, None], prob)
+        return self._shown_for(table, row_weights, "level")
 
     def contrast(
         self,
@@ -80,11 +91,13 @@ class PathFit(Fit):
         """`first` less `second`, with the probability that the difference is positive.
 
         Each is a unit, a list of units, or a selection such as {"unit": "POL", "time": 2012};
-        a selection of several rows stands for their average.
+        a selection of several rows stands for their average. If the interval of a change leaves
+        out an error, a CheckWarning says so.
         """
         row_weights = self._row_weights(first, weights) - self._row_weights(second, weights)
         difference = self._draws(kind, official) @ row_weights[:, None]
-        return self._shown(summarise(difference, prob).assign(probability=(difference > 0).mean()))
+        table = summarise(difference, prob).assign(probability=(difference > 0).mean())
+        return self._shown_for(table, row_weights, "ranking")
 
     def decomposition(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
         """The percent of the panel's variance that lies between units and within them."""
@@ -129,7 +142,7 @@ class PathFit(Fit):
         if not np.allclose(rest, 0, atol=1e-9):
             parts["unexplained"] = rest
         draws = np.column_stack([*parts.values(), total])
-        return self._shown(labelled({"term": [*parts, "total"]}, draws, prob))
+        return self._shown_for(labelled({"term": [*parts, "total"]}, draws, prob), weights, "level")
 
     def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
         """unit, time, below_zero, above_cash_ratio: the probability of an impossible value."""
@@ -172,7 +185,8 @@ class PathFit(Fit):
                 raise InputError("new_data and baseline must hold the same units and periods.")
             draws = draws - reference
             self._warn_of_ignored_changes(panel, other)
-        return self._shown(_marked(labelled(panel.labels(), draws, prob), sources))
+        table = _marked(labelled(panel.labels(), draws, prob), sources)
+        return self._shown(table, OF_PATHS if baseline is None else ["scenario"])
 
     def plot(
         self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
@@ -192,12 +206,43 @@ class PathFit(Fit):
             measure=self._measure if official is None else "% of official GDP",
             notice=display.notice(self._checks),
             set_apart=None if sources is None else sources[rows] == "cda",
+            flagged=self._flags()[rows] != "",
         )
 
     @property
     def _panel(self) -> Panel:
         panel: Panel = self._design.panel
         return panel
+
+    def _unanswered(self) -> dict[str, str]:
+        return {} if len(self._panel.units) > 1 else {"ranking": "There is only one unit."}
+
+    def _flags(self) -> np.ndarray:
+        """For each row, the names of the checks that object to it in particular."""
+        marks = {c.check: c.marked for c in self._checks if c.marked is not None}
+        flags = np.full(len(self._panel), "", dtype=object)
+        for name, rows in marks.items():
+            flags[rows] = [f"{earlier}, {name}".removeprefix(", ") for earlier in flags[rows]]
+        return flags
+
+    def _left_out_of_change(self, weights: np.ndarray) -> str | None:
+        """What the interval for this change leaves out, if anything."""
+        return None
+
+    def _shown_for(self, table: pd.DataFrame, weights: np.ndarray, answer: str) -> pd.DataFrame:
+        """A table about a weighted sum of rows. If each unit's weights cancel, it is a change."""
+        notes, flags = list[str](), self._flags()
+        if weights.any() and np.allclose(np.bincount(self._panel.code, weights), 0):
+            answer = "change"
+            notes += filter(None, [self._left_out_of_change(weights)])
+        marked = (flags != "") & (weights != 0)
+        if np.abs(weights[marked]).sum() > _MOSTLY_MARKED:
+            names = listing(dict.fromkeys(flags[marked]))
+            notes.append(f"This figure rests on rows that are marked by {names}. See fit.checks().")
+        if notes:
+            table.attrs["note"] = " ".join(notes)
+            warn(table.attrs["note"], CheckWarning)
+        return self._shown(table, [answer])
 
     @abstractmethod
     def _predict(
@@ -286,13 +331,13 @@ class PathFit(Fit):
 
     def _range_checks(self) -> list[Check]:
         draws, ceiling, rows = self._draws(), self._cash_ratio(), self._panel.row_names()
-        found = [checks.out_of_range("below_zero", (draws < 0).mean(axis=0), rows, "below zero")]
+        ranges = {"below_zero": (draws < 0, "below zero", _IF_NEGATIVE)}
         if ceiling is not None:
-            above = (draws > ceiling).mean(axis=0)
-            found.append(
-                checks.out_of_range("above_cash_ratio", above, rows, "above the cash ratio")
-            )
-        return found
+            ranges["above_cash_ratio"] = (draws > ceiling, "above the cash ratio", _IF_TOO_HIGH)
+        return [
+            checks.out_of_range(name, outside.mean(axis=0), rows, where, remedy)
+            for name, (outside, where, remedy) in ranges.items()
+        ]
 
     def _estimate_draws(self) -> xr.Dataset:
         by_chain = self._draws().reshape(*self._record.shape, -1)

@@ -22,7 +22,9 @@ _STATUS = {"ok": "passed", "warn": "warning", "fail": "FAILED"}
 
 def report_page(fit: "Fit", outside: Any) -> str:
     checks = fit.checks()
-    parts = [element("p", fit._headline(), "lead"), element("p", _READING), *_alerts(checks)]
+    parts = [element("p", fit._headline(), "lead")]
+    parts += [page.verdict(*verdict) for verdict in fit._verdicts()]
+    parts.append(element("p", _READING))
     parts += [element("h2", "The estimate"), *fit._report_pictures(outside)]
     if fit._result is not None:
         parts.append(_long_table("The figures", getattr(fit, fit._result)()))
@@ -35,6 +37,7 @@ def report_page(fit: "Fit", outside: Any) -> str:
         "status", key=lambda s: s.map({"fail": 0, "warn": 1, "ok": 2}), kind="stable"
     )
     shown = ordered.assign(status=ordered["status"].map(_STATUS)).drop(columns="value")
+    shown.loc[(ordered["status"] == "warn") & (ordered["affects"] == ""), "status"] = "note"
     parts += [element("h2", "Checks"), page.table(shown), element("h2", "How to repeat it")]
     recipe = {
         **_flattened(fit._record.model),
@@ -46,25 +49,10 @@ def report_page(fit: "Fit", outside: Any) -> str:
             pd.DataFrame({"setting": list(recipe), "value": map(_in_words, recipe.values())})
         )
     )
+    if len(runs := fit.runs()):
+        parts.append(_long_table("The sampler's runs, and the settings that each used", runs))
     parts += [_long_table("Priors", fit.priors()), _long_table("Parameters", fit.parameters())]
     return page.document(fit._title(), parts)
-
-
-def _alerts(checks: pd.DataFrame) -> list[str]:
-    failed, warned = (checks[checks["status"] == status] for status in ("fail", "warn"))
-    alerts = [
-        element("p", f"Do not rely on this estimate as it stands. {message}", "fail")
-        for message in failed["message"]
-    ]
-    if len(warned):
-        alerts.append(
-            element(
-                "p",
-                f"{len(warned)} check(s) gave a warning. Read them under Checks before quoting it.",
-                "warn",
-            )
-        )
-    return alerts
 
 
 def _assumptions(fit: "Fit") -> list[str]:

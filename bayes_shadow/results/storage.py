@@ -9,10 +9,11 @@ import xarray as xr
 from bayes_shadow.errors import InputError
 from bayes_shadow.files import PathLike, existing_file, replacing
 from bayes_shadow.inference.program import Values
+from bayes_shadow.results.migrations import upgraded
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.table_codec import decode_table, encode_table
 
-FORMAT = 1
+FORMAT = 2
 _JSON_FIELDS = ("model", "settings", "terms", "priors", "prior_terms", "notes", "versions")
 _SAMPLE = ("chain", "draw")
 
@@ -82,7 +83,7 @@ def read_record(path: PathLike) -> Record:
                     f"{file.name!r} has format {found}, and this release reads up to {FORMAT}. "
                     "Upgrade bayes_shadow."
                 )
-            return _record(tree)
+            return upgraded(_record(tree), int(found))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

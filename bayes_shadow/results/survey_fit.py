@@ -66,6 +66,12 @@ class SurveyFit(Fit):
         labels.columns = pd.Index([by, "measure"])
         return self._shown(labelled(labels, draws.reshape(len(draws), -1), prob))
 
+    def _unanswered(self) -> dict[str, str]:
+        return {"change": "A survey is one cross-section.", "scenario": "The model has no policy."}
+
+    def _caveats(self) -> dict[str, str]:
+        return {"ranking": "Compare groups of households with shadow(by=...)."}
+
     @abstractmethod
     def _evasion(self, picked: Any = slice(None)) -> Iterator[Evasion]: ...
 

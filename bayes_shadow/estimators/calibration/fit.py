@@ -17,6 +17,15 @@ from bayes_shadow.results.checks import Check
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.path_fit import PathFit
 
+_CAUSES_ONLY = (
+    "The path holds only what the causes explain, so the interval for a change is too narrow. "
+    "Calibrate a DynamicMimic, whose path holds the rest too."
+)
+_ASSUMED_SCALE = (
+    "This method assumes the size of movements, and the interval leaves that doubt out. "
+    "'dellanno_1' estimates it from three or more benchmarks."
+)
+
 
 class CalibratedFit(PathFit):
     """In percent of whichever GDP the benchmarks refer to. There is one `kind` of path."""
@@ -75,11 +84,34 @@ class CalibratedFit(PathFit):
         )
         draws, rows = self._draws(), self._panel.row_names()
         outside = ((draws < 0) | (draws > 100)).mean(axis=0)
-        found = [
-            *checks.merged(by_unit, most=3),
-            checks.out_of_range("outside_0_100", outside, rows, "outside 0-100"),
-        ]
+        found = []
+        for check in checks.merged(by_unit, most=3):
+            at_fault = [
+                any(c.check == check.check and c.status != "ok" for c in own)
+                for own in by_unit.values()
+            ]
+            found.append(check.confined(np.array(at_fault)[self._panel.code]))
+        remedy = "Use another method; bs.calibrations shows them all."
+        found.append(checks.out_of_range("outside_0_100", outside, rows, "outside 0-100", remedy))
         return [*found, *self.mimic._model_checks()]
+
+    def _caveats(self) -> dict[str, str]:
+        told = {"level": "It is the benchmarks' level, and means what they mean."}
+        if lacking := self._left_out_of_change(np.empty(0)):
+            told["change"] = lacking
+        return told | ({"scenario": _ASSUMED_SCALE} if self._scale_is_assumed else {})
+
+    @property
+    def _scale_is_assumed(self) -> bool:
+        return self.model.method in methods.ANCHORED
+
+    def _left_out_of_change(self, weights: np.ndarray) -> str | None:
+        told = [_CAUSES_ONLY] * (self.mimic._score_kind == "fitted")
+        return " ".join(told + [_ASSUMED_SCALE] * self._scale_is_assumed) or None
+
+    def runs(self) -> pd.DataFrame:
+        """The runs of the MIMIC's sampler; a calibration has none of its own."""
+        return self.mimic.runs()
 
     def _sampler_checks(self) -> list[Check]:
         return self.mimic._sampler_checks()

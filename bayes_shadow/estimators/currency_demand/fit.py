@@ -1,18 +1,48 @@
 """A fitted currency demand model."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.currency_demand import likelihood
+from bayes_shadow.estimators.currency_demand import residuals
+from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.misfit import misfit_checks
+from bayes_shadow.estimators.currency_demand.options import ERRORS
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
+from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.record import Record
 from bayes_shadow.results.summaries import in_brief
+
+_EXPLAINED_ONLY = (
+    "The interval covers only the part of a change that the determinants explain. Hybrid and Joint "
+    "carry the rest too."
+)
+_WITHIN_FOR_BETWEEN = (
+    "It assumes that slopes found within countries also hold between them, which cash cannot test."
+)
+# With fewer rows, the checks for noise, lags and breaks miss much of what they look for.
+_FEW_ROWS = 60
+_SHORT = "The sample is too short for the checks to rule out noise, a lag or a break."
+
+
+def richer_arguments(design: CashDesign, least: int = 1) -> dict[str, str] | None:
+    """The errors of the next autoregressive order, if there is one that the longest unit allows."""
+    order = max(design.order + 1, least)
+    allowed = f"ar{order}" in ERRORS and design.panel.sizes.max() >= order + 2
+    return {"errors": f"ar{order}"} if allowed else None
+
+
+def as_stage(record: Record, design: CashDesign) -> Record:
+    """Without noise the paths follow from the draws at once, and would double the memory."""
+    return record if design.noise else replace(record, paths=None)
 
 
 class CurrencyDemandFit(PathFit):
@@ -30,7 +60,7 @@ class CurrencyDemandFit(PathFit):
 
     @property
     def _drivers(self) -> list[str]:
-        return self._design.terms[: len(self._design.best)]
+        return self._design.drivers
 
     def _paths(self, kind: str) -> np.ndarray:
         if self._record.paths is None:
@@ -41,12 +71,45 @@ class CurrencyDemandFit(PathFit):
         self, table: pd.DataFrame, rng: np.random.Generator
     ) -> tuple[Panel, np.ndarray, None]:
         panel = self._new_panel(table, self._drivers)
-        distance = panel.numbers(self._drivers) - self._design.best
-        return panel, self._design.shadow(self._values(), distance), None
+        distance = self._design.distance_of(panel)
+        lacking = np.isnan(distance).any(axis=1)
+        panel = panel.without(lacking, LACKING)
+        return panel, self._at(self._values(), panel, distance[~lacking], rng), None
+
+    def _at(
+        self, values: Values, new: Panel, distance: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The (draw, row) shadow economy on new rows, whose drivers are taken as true."""
+        design, known = self._design, self._panel.unit_names
+        paths = values["natural_level"] + design.shadow_slopes(values) @ distance.T
+        if design.effects.slopes:
+            seen = design.own_slopes(values)
+            for name, rows in zip(new.unit_names, new.slices, strict=True):
+                own = (
+                    seen[:, known.index(name)]
+                    if name in known
+                    else design.new_unit_slopes(values, rng)
+                )
+                paths[:, rows] += own @ distance[rows, : own.shape[1]].T
+        return np.asarray(paths)
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
-        distance = self._design.distance[self._panel.slices[unit]]
-        return self._design.uncertain_parts(self._values(), distance)
+        design, rows = self._design, self._panel.slices[unit]
+        parts = design.uncertain_parts(self._values(), design.distance[rows], unit)
+        if design.noise:
+            parts["measurement error"] = self._draws()[:, rows] - sum(parts.values())
+        return parts
+
+    def _caveats(self) -> dict[str, str]:
+        told = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}
+        return told | dict.fromkeys(("level", "scenario") * (len(self._panel) < _FEW_ROWS), _SHORT)
+
+    def _left_out_of_change(self, weights: np.ndarray) -> str | None:
+        errors = residuals.equation_errors(self._design, residuals.at_the_mean(self._values()))
+        return (
+            f"{_EXPLAINED_ONLY} Here cash moved by a further {errors[0] @ weights:+.2f} points, "
+            "any part of which may be shadow economy."
+        )
 
     def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         return self._design.explained_parts(self._values(), self._design.distance, weights)
@@ -62,11 +125,11 @@ class CurrencyDemandFit(PathFit):
         return self._panel.row_names()
 
     def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
-        cash = likelihood.replicate(self._design, self._values(picked), rng)
+        cash = residuals.replicate(self._design, self._values(picked), rng)
         return {self._design.cash_ratio: cash}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        _, log_density = likelihood.one_step_errors(self._design, self._values())
+        _, log_density = residuals.one_step_errors(self._design, self._values())
         return {self._design.cash_ratio: log_density}, self._panel.later_row_names()
 
     def _model_checks(self) -> list[Check]:
@@ -75,15 +138,27 @@ class CurrencyDemandFit(PathFit):
     def _equation_checks(self) -> list[Check]:
         values, design = self._values(), self._design
         share = values["error_variance"][:, 0] / self._panel.within(design.cash).var()
-        found = [self._sign_assumption(), self._autocorrelation(), self._unit_root()]
-        found.append(checks.variance_at_zero({f"error_variance[{design.cash_ratio}]": share}))
+        piled = checks.variance_at_zero({f"error_variance[{design.cash_ratio}]": share})
+        found = [self._sign_assumption(), self._autocorrelation(), self._unit_root(), piled]
+        return found + self._structure_checks() + self._split_checks()
+
+    @cached_property
+    def _one_step_errors(self) -> np.ndarray:
+        return residuals.one_step_errors(self._design, self._values(self._some(100)))[0]
+
+    def _structure_checks(self) -> list[Check]:
+        """Whether the equation lacks something."""
+        found = misfit_checks(self.model, self._design, self._values())
         if len(self._panel.units) > 1:
-            errors = likelihood.one_step_errors(design, self._values(self._some(20)))[0].mean(
-                axis=0
-            )
             period = self._panel.period[self._panel.gap > 0]
-            found.append(checks.common_shocks(errors, period, "Use period_effects=True."))
-        return found + self._split_checks()
+            shocks = checks.common_shocks(self._one_step_errors.mean(axis=0), period)
+            if not self.model.period_effects:
+                shocks = shocks.advising(period_effects=True)
+            elif shocks.status != "ok":
+                regional = " Period effects do not hold them; fit groups of like countries apart."
+                shocks = shocks._replace(message=shocks.message + regional)
+            found.append(shocks)
+        return found
 
     def _split_checks(self) -> list[Check]:
         split = self._values().get("payment_split")
@@ -120,26 +195,26 @@ class CurrencyDemandFit(PathFit):
         )
 
     def _autocorrelation(self) -> Check:
-        picked = self._some(100)
-        errors, _ = likelihood.one_step_errors(self._design, self._values(picked))
-        value, clear = checks.lag_correlation(errors, self._panel.adjacent_later_rows())
-        remedy = (
-            "Look for an omitted variable, seasonality or interpolated data, or use annual data."
-            if self._design.errors.endswith("ar1")
-            else "Use errors='ar1'."
-        )
+        adjacent = self._panel.adjacent_later_rows()
+        value, clear = checks.lag_correlation(self._one_step_errors, adjacent, 2.0)
         found = f"The cash ratio's errors have a leftover autocorrelation of {value:.2f}"
-        trouble = f"{found}, so the intervals are too {'narrow' if value > 0 else 'wide'}. {remedy}"
-        return verdict("autocorrelation", value, f"{found}.", trouble, clear, clear and value > 0.5)
+        trouble = f"{found}, so the intervals are too {'narrow' if value > 0 else 'wide'}."
+        richer = richer_arguments(self._design)
+        if richer is None:
+            trouble += " No higher order is available: look for an omitted control."
+            trouble += " Or use annual data." * (self._panel.years_per_step < 1)
+        check = verdict(
+            "autocorrelation", value, f"{found}.", trouble, clear, clear and value > 0.5
+        )
+        return check if richer is None else check.advising(**richer)
 
     def _unit_root(self) -> Check:
-        values, design, panel = self._values(), self._design, self._panel
+        values, panel = self._values(), self._panel
         if "autocorrelation" in values:
             return checks.unit_root(values["autocorrelation"], "the cash ratio's errors")
-        residual = panel.within(design.cash - design.x @ values["coefficient"].mean(axis=0))
-        root, _ = checks.lag_correlation(residual[None], panel.gap == 1)
+        errors = residuals.equation_errors(self._design, residuals.at_the_mean(values))
+        root, _ = checks.lag_correlation(errors, panel.gap == 1)
         found = f"The residuals' first-order autocorrelation is {root:.2f}"
-        trouble = (
-            f"{found}, close to a random walk: the regression may be spurious. Use errors='ar1'."
-        )
-        return verdict("unit_root", root, f"{found}.", trouble, root > 0.9)
+        trouble = f"{found}, close to a random walk: the regression may be spurious."
+        check = verdict("unit_root", root, f"{found}.", trouble, root > 0.9)
+        return check._replace(affects=ALL).advising(errors="ar1")

@@ -8,18 +8,21 @@ Under a flat prior on the fixed effect, a unit of T rows contributes
     -(T - 1)/2 log(2 pi s2) - 1/2 sum log v - 1/2 log w'w - (u'u - (u'w)^2 / w'w) / (2 s2).
 
 The sums need only cross-products by unit and length of gap, so their cost does not grow with T.
-They are kept in differences and lags, which stays exact as rho nears one.
+They are kept in differences and lags, which stays exact as rho nears one. Higher orders, and
+effects of a unit's own, are left to row_likelihood.py.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand import row_likelihood
+from bayes_shadow.estimators.currency_demand.design import CashDesign, all_slopes
 from bayes_shadow.estimators.currency_demand.priors import ASSUMED
 from bayes_shadow.inference.program import Program, Values
-from bayes_shadow.results.record import pooled
+
+_MOST_TO_ROTATE = 300
 
 
 def graph(tensors: Mapping[str, Any], errors: str) -> None:
@@ -29,7 +32,7 @@ def graph(tensors: Mapping[str, Any], errors: str) -> None:
     from bayes_shadow.inference.graph import output, pooled_variances
 
     # A row of [cash, x] times `contrast` is that row's residual.
-    contrast = pt.concatenate([pt.ones(1), -tensors["coefficient"]])
+    contrast = pt.concatenate([pt.ones(1), -all_slopes(tensors, pt)])
     squares = tensors["products"] @ (contrast[tensors["left"]] * contrast[tensors["right"]])
     rows = tensors["rows"]
     variance = tensors["error_variance"][0]
@@ -65,7 +68,8 @@ def graph(tensors: Mapping[str, Any], errors: str) -> None:
 def program(design: CashDesign) -> Program:
     panel = design.panel
     parameters = {name: p for name, p in design.parameters.items() if name not in ASSUMED}
-    arrays = {"rows": panel.sizes.astype(float), **_cross_products(design)}
+    by_row = design.order > 1 or design.effects.count > 0
+    arrays = row_likelihood.arrays(design) if by_row else _cross_products(design)
     terms, latent = {}, {}
     if "error_spread" in parameters:
         arrays["pilot_log_sd"] = 0.5 * np.log(design.pilot.unit_variance)[:, None]
@@ -81,15 +85,20 @@ def program(design: CashDesign) -> Program:
 
     # With the same parameters, "heteroskedastic" and "iid" are one graph.
     errors = design.errors if design.errors.endswith("ar1") else "independent"
-    return Program(graph, (errors,), parameters, arrays, terms, latent, starts)
+    chosen: tuple[Any, Any] = (row_likelihood.graph, ()) if by_row else (graph, (errors,))
+    # Trends and period effects are strongly correlated with each other and with the slopes.
+    size = sum(len(p.terms) for p in parameters.values()) + len(latent) * len(panel.units)
+    return Program(
+        *chosen, parameters, arrays, terms, latent, starts, preconditioned=size <= _MOST_TO_ROTATE
+    )
 
 
 def _cross_products(design: CashDesign) -> Values:
     panel = design.panel
-    both = panel.within(np.column_stack([design.cash, design.x]))
-    width = both.shape[1]
+    both = panel.within(np.column_stack([design.cash, design.regressors]))
+    width, sizes = both.shape[1], {"rows": panel.sizes.astype(float)}
     if not design.errors.endswith("ar1"):
-        return _packed(panel.cross_products(both))
+        return sizes | _packed(panel.cross_products(both))
     owners, gaps, counts, sums, products = [], [], [], [], []
     for owner, rows in enumerate(panel.slices):
         for gap in np.unique(panel.gap[rows][1:]):
@@ -100,7 +109,7 @@ def _cross_products(design: CashDesign) -> Values:
             counts.append(len(later))
             sums.append([change.sum(axis=0), lag.sum(axis=0)])
             products.append([change.T @ change, change.T @ lag, lag.T @ lag])
-    return {
+    return sizes | {
         "first": both[panel.starts],
         "owner": np.array(owners, dtype=np.int32),
         "gap": np.array(gaps, dtype=float),
@@ -115,64 +124,3 @@ def _packed(matrices: np.ndarray) -> Values:
     left, right = np.triu_indices(matrices.shape[1])
     both_sides = matrices[:, left, right] + matrices[:, right, left] * (left != right)
     return {"products": both_sides, "left": left, "right": right}
-
-
-def _unit_errors(design: CashDesign, draws: Values) -> Iterator[tuple[slice, Any, Any, Any]]:
-    """For each unit: its rows, and by (draw, row) the residual, phi and the innovation's sd."""
-    variances = draws.get("unit_error_variance", draws["error_variance"])
-    roots = draws.get("autocorrelation", np.zeros((len(variances), 1)))
-    for number, rows in enumerate(design.panel.slices):
-        rho = roots[:, [min(number, roots.shape[1] - 1)]]
-        variance = variances[:, [min(number, variances.shape[1] - 1)]]
-        gaps, which = np.unique(design.panel.gap[rows], return_inverse=True)
-        phi = np.where(gaps > 0, rho**gaps, 0.0)
-        sd = np.sqrt(variance * (1 - phi**2) / (1 - rho**2))
-        residual = design.cash[rows] - draws["coefficient"] @ design.x[rows].T
-        yield rows, residual, phi[:, which], sd[:, which]
-
-
-def _whitened(residual: np.ndarray, phi: np.ndarray, sd: np.ndarray) -> tuple[Any, Any]:
-    return (residual - phi * np.roll(residual, 1, axis=1)) / sd, (1 - phi) / sd
-
-
-def draw_fixed_effects(design: CashDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
-    """a_n given everything else is Normal(u'w / w'w, 1 / w'w)."""
-    effects = []
-    for _, *errors in _unit_errors(design, {name: pooled(v) for name, v in draws.items()}):
-        u, w = _whitened(*errors)
-        precision = np.einsum("dt,dt->d", w, w)
-        mean = np.einsum("dt,dt->d", u, w) / precision
-        effects.append(rng.normal(mean, precision**-0.5))
-    return np.column_stack(effects).reshape(*draws["coefficient"].shape[:2], -1)
-
-
-def one_step_errors(design: CashDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
-    """Standardised errors and log densities of each row given the unit's earlier rows.
-
-    The densities sum to the likelihood, and under the model the errors are independent standard
-    normals. A unit's first row only locates its fixed effect, and has neither.
-    """
-    shape = (len(draws["coefficient"]), len(design.panel) - len(design.panel.units))
-    errors, log_density = np.empty(shape), np.empty(shape)
-    for number, (rows, residual, phi, sd) in enumerate(_unit_errors(design, draws)):
-        u, w = _whitened(residual - residual[:, :1], phi, sd)
-        precision = np.cumsum(w**2, axis=1)[:, :-1]
-        effect = np.cumsum(u * w, axis=1)[:, :-1] / precision
-        widening = np.sqrt(1 + w[:, 1:] ** 2 / precision)
-        later = slice(rows.start - number, rows.stop - number - 1)
-        errors[:, later] = (u[:, 1:] - w[:, 1:] * effect) / widening
-        log_scale = np.log(np.sqrt(2 * np.pi) * sd[:, 1:] * widening)
-        log_density[:, later] = -0.5 * errors[:, later] ** 2 - log_scale
-    return errors, log_density
-
-
-def replicate(design: CashDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
-    """The cash ratio with fresh errors, about each unit's observed mean."""
-    cash = np.empty((len(draws["coefficient"]), len(design.panel)))
-    for rows, residual, phi, sd in _unit_errors(design, draws):
-        error = rng.normal(0, sd)
-        for t in range(1, error.shape[1]):
-            error[:, t] += phi[:, t] * error[:, t - 1]
-        change = error - residual
-        cash[:, rows] = design.cash[rows] + change - change.mean(axis=1, keepdims=True)
-    return cash

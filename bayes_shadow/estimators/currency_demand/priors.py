@@ -1,12 +1,15 @@
 """The currency demand model's default priors, scaled to the data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.currency_demand.design import CashDesign, Pilot
+from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.inference.parameters import (
+    POSITIVE,
     REAL,
     SIGN_RANGE,
     Parameter,
@@ -27,16 +30,6 @@ NATURAL_LEVEL = Prior("Gamma", mu=1.95, sigma=0.6)
 _CONTROL_SDS = 2.5
 # What a group adds to the cash ratio cannot exceed the ratio. Its prior sd is this share of it.
 _SHARE_OF_CASH = {"determinants": 0.5, "payments": 0.25}
-
-
-@dataclass(frozen=True)
-class Pilot:
-    """A quick least-squares fit, which tells the sampler where to start and how far to step."""
-
-    coefficient: np.ndarray
-    standard_error: np.ndarray
-    autocorrelation: float
-    unit_variance: np.ndarray
 
 
 def pilot_fit(panel: Panel, cash: np.ndarray, x: np.ndarray, *, autoregressive: bool) -> Pilot:
@@ -62,47 +55,62 @@ def pilot_fit(panel: Panel, cash: np.ndarray, x: np.ndarray, *, autoregressive: 
     return Pilot(slopes * to_user, standard_error, rho, by_unit * scale[0] ** 2)
 
 
-def cash_parameters(
-    model: "CurrencyDemand",
-    panel: Panel,
-    cash: np.ndarray,
-    x: np.ndarray,
-    terms: list[str],
-    best: np.ndarray,
-    pilot: Pilot,
-) -> dict[str, Parameter]:
+def _slope_parameters(model: "CurrencyDemand", design: CashDesign) -> list[Parameter]:
+    panel, cash, x, pilot = design.panel, design.cash, design.regressors, design.pilot
     signs = {**model.determinants, **model.payments}
-    within_variance = panel.within(cash).var()
-    spread = np.maximum(
-        cash.std() / x.std(axis=0), np.sqrt(within_variance) / panel.within(x).std(axis=0)
+    sds = _CONTROL_SDS * np.maximum(
+        cash.std() / x.std(axis=0), panel.within(cash).std() / panel.within(x).std(axis=0)
     )
-    coefficients = []
-    for k, name in enumerate(terms):
-        sign, sd = signs.get(name), _CONTROL_SDS * spread[k]
-        if sign:
-            group = "determinants" if name in model.determinants else "payments"
-            distance = np.abs(x[:, k] - best[k]).mean()
-            sd = (
-                _SHARE_OF_CASH[group] * cash.mean() / np.sqrt(len(getattr(model, group))) / distance
-            )
+    distances = np.abs(design.distance).mean(axis=0)
+    for k, name in enumerate(signs):
+        group = "determinants" if name in model.determinants else "payments"
+        count = len(getattr(model, group))
+        sds[k] = _SHARE_OF_CASH[group] * cash.mean() / np.sqrt(count) / distances[k]
+    sds[design.shadow_columns] = sds[design.driver_of]
+
+    def term(k: int, name: str) -> Term:
+        sign = signs[name] if k < len(signs) else None
         allowed = SIGN_RANGE[sign] if model.signs == "constrained" else REAL
         start, step = pilot.coefficient[k], pilot.standard_error[k]
-        coefficients.append(Term(name, Prior("Normal", mu=0, sigma=sd), allowed, sign, start, step))
+        return Term(name, Prior("Normal", mu=0, sigma=sds[k]), allowed, sign, start, step)
+
+    parameters, first = [], 0
+    groups = {"coefficient": design.terms, "delay": design.delays.terms, "trend": design.trend}
+    for group, names in groups.items():
+        if names:
+            terms = tuple(term(*item) for item in enumerate(names, start=first))
+            parameters.append(Parameter(group, terms))
+        first += len(names)
+    if pooled := design.effects.pooled:
+        # A unit's own trend could explain all the movement of its cash.
+        of_trend = panel.within(cash).std() / panel.within(panel.years).std()
+        scales = [*sds[: len(design.effects.slopes)] / 2, of_trend]
+        spreads = tuple(
+            Term(name, Prior("HalfNormal", sigma=sd), POSITIVE, start=sd / 4, step=sd / 10)
+            for name, sd in zip(pooled, scales, strict=False)
+        )
+        parameters.append(Parameter("coefficient_spread", spreads))
+    return parameters
+
+
+def cash_parameters(model: "CurrencyDemand", design: CashDesign) -> dict[str, Parameter]:
+    panel, pilot = design.panel, design.pilot
     typical = float(np.median(pilot.unit_variance))
-    variance = variance_term(model.cash_ratio, typical, 4 * within_variance)
+    variance = variance_term(model.cash_ratio, typical, 4 * panel.within(design.cash).var())
     parameters = [
-        Parameter("coefficient", tuple(coefficients)),
+        *_slope_parameters(model, design),
         Parameter("error_variance", (variance,), is_scale=True),
     ]
     if model.errors != "iid" and len(panel.units) > 1:
         parameters.append(
             Parameter("error_spread", (spread_term(model.cash_ratio),), is_scale=True)
         )
-    if model.errors.endswith("ar1"):
-        names = [model.cash_ratio] if model.errors == "ar1" else panel.unit_names
-        parameters.append(
-            Parameter("autocorrelation", correlation_terms(names, pilot.autocorrelation))
-        )
+    if design.order:
+        names = panel.unit_names if model.errors == "panel_ar1" else [model.cash_ratio]
+        parameters += [
+            Parameter("autocorrelation", correlation_terms(names, pilot.autocorrelation)),
+            *higher_orders(names, design.order),
+        ]
     for name, allowed in ASSUMED.items():
         prior = model._priors.get(name, getattr(model, name))
         if isinstance(prior, Prior) and (name == "natural_level" or model.payments):

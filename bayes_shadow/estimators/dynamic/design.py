@@ -74,6 +74,12 @@ def dynamic_design(model: Any, table: pd.DataFrame, unit: str | None, time: Time
     arrays |= placed.arrays | cause_inputs(placed.states, arrays["x"], model.cause_lags)
     seen = arrays["inputs"][placed.states.of_row]
     arrays["input_covariance"] = seen.T @ seen / len(seen)
+    if rows is not None and model.direct_growth:
+        past = cause_inputs(placed.states, arrays["x"], lags)["inputs"][placed.states.of_row[rows]]
+        direct, arrays["growth_causes"] = _causes_of_growth(
+            model, panel.take(rows).within(past), arrays["x"].std(axis=0), arrays["growth"].std()
+        )
+        parameters.append(direct)
     chosen = override(parameters, model._priors)
     return DynamicDesign(
         table,
@@ -101,6 +107,23 @@ def cause_inputs(states: States, x: np.ndarray, cause_lags: int) -> Values:
     rows = [states.latest_row(lag) for lag in range(cause_lags + 1)]
     exact = [states.of_row[own] == np.arange(len(own)) - lag for lag, own in enumerate(rows)]
     return {"inputs": np.hstack([x[own] for own in rows]), "unseen": 1.0 - np.all(exact, axis=0)}
+
+
+def _causes_of_growth(
+    model: Any, past: np.ndarray, x_sd: np.ndarray, growth_sd: float
+) -> tuple[Parameter, np.ndarray]:
+    """The causes' direct effects on growth; `past` holds all causes for each lag in turn."""
+    every = [
+        (name, lag, sd)
+        for lag in range(model.lags + 1)
+        for name, sd in zip(model.causes, x_sd, strict=True)
+    ]
+    kept = [k for k, (name, lag, _) in enumerate(every) if lag or name not in model.controls]
+    terms = (
+        slope_term(f"{name}, lag {lag}", None, 0.4 * growth_sd / sd, len(past))
+        for name, lag, sd in (every[k] for k in kept)
+    )
+    return Parameter("growth_direct", tuple(terms)), past[:, kept]
 
 
 def _growth_equation(

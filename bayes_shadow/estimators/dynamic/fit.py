@@ -8,7 +8,14 @@ import pandas as pd
 from scipy import stats
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.errors import InputError, require_choice, require_count, require_probability
+from bayes_shadow.errors import (
+    CheckWarning,
+    InputError,
+    require_choice,
+    require_count,
+    require_probability,
+    warn,
+)
 from bayes_shadow.estimators.dynamic import likelihood, state_space
 from bayes_shadow.estimators.dynamic.design import DynamicDesign, cause_inputs
 from bayes_shadow.estimators.dynamic.layout import states_of
@@ -129,7 +136,10 @@ class DynamicFit(IndexFit):
 
     def _model_checks(self) -> list[Check]:
         names, some = list(self.model.indicators), self._values(self._some(20))
-        leftover = self._smoother.autocorrelation_check(some, names, self._rng("checks"))
+        richer = None if self.model.autocorrelated else {"autocorrelated": True}
+        leftover = self._smoother.autocorrelation_check(
+            some, names, self._rng("checks"), self.model.lags, richer
+        )
         return [leftover, *state_space.root_checks(self._values()), *self._specification_checks()]
 
 
@@ -144,7 +154,9 @@ class StructuralFit(DynamicFit):
         labels = pd.MultiIndex.from_product(
             [responses, range(horizon + 1)], names=["response", "horizon"]
         )
-        return self._shown(labelled(labels.to_frame(), np.hstack(list(responses.values())), prob))
+        return self._on_growth(
+            labelled(labels.to_frame(), np.hstack(list(responses.values())), prob)
+        )
 
     def plot_impulse_response(self, horizon: int = 12, prob: float = 0.9) -> "Figure":
         from bayes_shadow.report.response_plot import response_plot
@@ -169,7 +181,9 @@ class StructuralFit(DynamicFit):
                 rows.append((label, f"{name} lowers the shadow economy", (total < 0).mean()))
         lowers = (values["growth_effect"].sum(axis=1) < 0).mean()
         rows.append(("H3", "the shadow economy lowers growth, summed over all lags", lowers))
-        return self._shown(pd.DataFrame(rows, columns=["hypothesis", "statement", "probability"]))
+        return self._on_growth(
+            pd.DataFrame(rows, columns=["hypothesis", "statement", "probability"])
+        )
 
     def granger(self, prob: float = 0.95) -> pd.DataFrame:
         """Whether past shadow economy helps to predict growth: zero is outside the `prob` region.
@@ -182,9 +196,18 @@ class StructuralFit(DynamicFit):
         mean = effects.mean(axis=0)
         distance = mean @ np.linalg.solve(np.atleast_2d(np.cov(effects.T)), mean)
         level = stats.chi2.cdf(distance, mean.size)
-        return self._shown(
+        return self._on_growth(
             pd.DataFrame({"lags": [mean.size], "level": level, "causes_growth": level > prob})
         )
+
+    def _on_growth(self, table: pd.DataFrame) -> pd.DataFrame:
+        if not self.model.direct_growth:
+            table.attrs["note"] = (
+                "If a cause acts on growth directly, this fit takes that for the shadow economy's "
+                "effect. Use direct_growth=True."
+            )
+            warn(table.attrs["note"], CheckWarning)
+        return self._shown(table)
 
     def _responses(self, horizon: int) -> dict[str, Any]:
         values, lags = self._values(), self._design.lags

@@ -1,8 +1,8 @@
 """Where each state and each observation of a state-space model sits in its sparse system.
 
 A unit's unknowns are a state for every period from its first to its last, gaps included, and then
-an intercept for each series that it has. The system's rows are the transitions, the observations,
-and any further block.
+an intercept for each series that it has, and any other effects of its own. The system's rows are
+the transitions, the observations, and any further block.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from bayes_shadow import limits
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.error_filter import earlier_places, filter_arrays
 from bayes_shadow.inference.program import Values
 
 _LEAST_FILLED = 0.5
@@ -69,6 +70,7 @@ class Layout:
     row: np.ndarray
     series: np.ndarray
     state_column: np.ndarray
+    effect_column: np.ndarray
     arrays: Values
 
 
@@ -79,13 +81,19 @@ def layout(
     *,
     presample: int = 0,
     autocorrelated: bool,
+    error_order: int = 1,
+    effects: int = 0,
     outcome_rows: np.ndarray | None = None,
 ) -> Layout:
-    """`outcome_rows` adds a block of rows on the current and lagged states, with an intercept."""
+    """`outcome_rows` adds a block of rows on the current and lagged states, with an intercept.
+
+    `effects` gives each unit that many more unknowns in its observations, and their priors a block.
+    """
     states = states_of(panel, presample)
     series, row = np.nonzero(~np.isnan(y.T))
     unit, width = panel.code[row], y.shape[1]
-    has_intercept = np.zeros((len(panel.units), width + 1), dtype=bool)
+    has_intercept = np.zeros((len(panel.units), width + 1 + effects), dtype=bool)
+    has_intercept[:, width + 1 :] = True
     has_intercept[unit, series] = True
     if outcome_rows is not None:
         has_intercept[panel.code[outcome_rows], width] = True
@@ -100,9 +108,13 @@ def layout(
     back, order = np.arange(lags + 1), np.minimum(states.position, lags)
     at = state_column[states.of_row[row]]
     follows = np.r_[False, (np.diff(series) == 0) & (np.diff(unit) == 0)] & autocorrelated
+    filtering = filter_arrays(follows, at - np.roll(at, 1), error_order)
+    lagged = [np.where(has > 0, at[places], -1) for places, has in earlier_places(filtering)]
+    effect_column = intercept[:, width + 1 :]
     blocks = [
         np.where(back <= order[:, None], state_column[:, None] - back, -1),
-        np.column_stack([at, np.where(follows, np.roll(at, 1), -1), intercept[unit, series]]),
+        np.column_stack([at, *lagged, intercept[unit, series], effect_column[unit]]),
+        *[effect_column.reshape(-1, 1)] * bool(effects),
     ]
     if outcome_rows is not None:
         current = state_column[states.of_row[outcome_rows], None]
@@ -114,15 +126,13 @@ def layout(
         "observed_row": row,
         "series": series,
         "cell": unit * width + series,
-        "previous": np.arange(len(row)) - follows,
-        "follows": follows.astype(float),
-        "distance": np.where(follows, at - np.roll(at, 1), 1).astype(float),
-        **_sparsity(blocks, len(states.unit) + int(has_intercept.sum())),
+        **filtering,
+        **sparsity(blocks, len(states.unit) + int(has_intercept.sum())),
     }
-    return Layout(states, row, series, state_column, arrays)
+    return Layout(states, row, series, state_column, effect_column, arrays)
 
 
-def _sparsity(blocks: list[np.ndarray], unknowns: int) -> Values:
+def sparsity(blocks: list[np.ndarray], unknowns: int) -> Values:
     first = np.arange(unknowns)
     for block in blocks:
         least = np.broadcast_to(

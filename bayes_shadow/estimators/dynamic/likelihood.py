@@ -37,15 +37,16 @@ def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
         )
     ]
 
-    offset = values["direct_regressors"] @ values["direct"] if "direct" in values else 0.0
     rho = values["autocorrelation"][series] if "autocorrelation" in values else None
     blocks.append(
         state_space.observations(
-            values, offset, loading[series], values["error_variance"][series], rho, xp
+            values, 0.0, loading[series], values["error_variance"][series], rho, xp
         )
     )
     if "growth" in values:
         rest = values["growth"] - values["growth_regressors"] @ values["growth_coefficient"]
+        if "growth_direct" in values:
+            rest = rest - values["growth_causes"] @ values["growth_direct"]
         ones = xp.ones_like(rest)
         effects = xp.concatenate([values["growth_effect"], xp.ones(1)])
         blocks.append(

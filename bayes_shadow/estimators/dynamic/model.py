@@ -6,6 +6,8 @@
 `DynamicStructural` adds their equation for output growth (section 3.3.2):
 
     g_t = c_n + sum_(j=1..p) b_j g_(t-j) + sum_(j=0..p) effect_j eta_(t-j) + d'z_t + zeta_t
+
+By default z holds the causes and their lags too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,15 +24,14 @@ from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.dynamic import likelihood, state_space
 from bayes_shadow.estimators.dynamic.design import DynamicDesign, dynamic_design
 from bayes_shadow.estimators.dynamic.fit import DynamicFit, StructuralFit
-from bayes_shadow.estimators.mimic.specification import shared_arguments
+from bayes_shadow.estimators.dynamic.state_space import MOST_LAGS
+from bayes_shadow.estimators.mimic.specification import along_its_ridge, shared_arguments
 from bayes_shadow.estimators.mimic.structure import structure_of
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings, sample, stream
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.summaries import labelled
-
-MOST_LAGS = 12
 
 
 class DynamicMimic(Estimator[DynamicFit]):
@@ -91,7 +92,7 @@ class DynamicMimic(Estimator[DynamicFit]):
         return dynamic_design(self, table, unit, time)
 
     def _program(self, design: DynamicDesign) -> Program:
-        return likelihood.program(design)
+        return along_its_ridge(likelihood.program(design), design)
 
     def _run(self, design: DynamicDesign, settings: Settings) -> Record:
         program = self._program(design)
@@ -119,6 +120,8 @@ class DynamicStructural(DynamicMimic):
 
     growth: the column of output growth (or of output, with a transform).
     controls: columns that also act on growth; causes may be among them.
+    direct_growth: let each cause and its lags act on growth directly too.
+        Without that, as in the paper, such an effect passes for the shadow economy's.
     lags: the order of the latent variable, of growth, and of the effect of one on the other.
     The other arguments are those of `DynamicMimic`.
     """
@@ -126,6 +129,7 @@ class DynamicStructural(DynamicMimic):
     _fit_class = StructuralFit
     growth: str
     controls: tuple[str, ...]
+    direct_growth: bool
 
     def __init__(
         self,
@@ -135,6 +139,7 @@ class DynamicStructural(DynamicMimic):
         controls: Sequence[str] = (),
         lags: int = 4,
         *,
+        direct_growth: bool = True,
         cause_lags: int = 0,
         autocorrelated: bool = False,
         direct: Mapping[str, Sequence[str]] | None = None,
@@ -142,9 +147,10 @@ class DynamicStructural(DynamicMimic):
         scale: str = "first_loading",
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
-        own = {
+        own: dict[str, Any] = {
             "growth": arguments.column_name("growth", growth),
             "controls": arguments.column_names("controls", controls),
+            "direct_growth": arguments.flag("direct_growth", direct_growth),
         }
         shared = shared_arguments(
             causes, indicators, direct, transforms, scale, [growth, *own["controls"]]

@@ -1,7 +1,7 @@
 """The linear Gaussian model behind every dynamic estimator, as whitened rows.
 
     s_t  = phi_1 s_(t-1) + ... + phi_p s_(t-p) + input_t + innovation
-    y_tk = a_nk + offset_tk + lambda_k s_t + e_tk,      e_tk independent or AR(1)
+    y_tk = a_nk + offset_tk + lambda_k s_t + e_tk,      e_tk independent or autoregressive
 
 States and intercepts are integrated out exactly (inference/skyline.py), which is what a Kalman
 filter with a diffuse prior on the intercepts does. The process is stationary because its partial
@@ -17,10 +17,12 @@ import numpy as np
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.dynamic.layout import Layout, States
+from bayes_shadow.estimators.error_filter import Filter, error_filter, order_of
 from bayes_shadow.inference.parameters import Parameter, correlation_terms
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 
+MOST_LAGS = 12
 _SPARSITY = ("columns", "starts", "first", "ends")
 
 
@@ -30,6 +32,7 @@ class Rows(NamedTuple):
     target: Any
     coefficients: Any
     variance: Any
+    whitening: Filter | None = None
 
 
 System = Callable[[Mapping[str, Any], Any], Sequence[Rows]]
@@ -97,16 +100,37 @@ def error_transitions(values: Mapping[str, Any], variance: Any, lags: int, xp: A
 
 
 def observations(
-    values: Mapping[str, Any], offset: Any, loading: Any, variance: Any, rho: Any, xp: Any
+    values: Mapping[str, Any],
+    offset: Any,
+    loading: Any,
+    variance: Any,
+    rho: Any,
+    xp: Any,
+    effects: Any = None,
 ) -> Rows:
-    """All arguments are by observation; `variance` is the innovation's, and `rho` may be None."""
+    """All arguments are by observation; `variance` is the innovation's, and `rho` may be None.
+
+    `effects` holds the columns of a unit's own effects, by (effect, observation).
+    """
     residual = values["observed"] - offset
-    phi = xp.zeros_like(residual)
-    if rho is not None:
-        phi = values["follows"] * rho ** values["distance"]
-        residual = residual - phi * residual[values["previous"]]
-        variance = variance * (1 - phi**2) / (1 - rho**2)
-    return Rows(residual, xp.stack([loading, -phi * loading, 1 - phi], axis=1), variance)
+    if "direct_regressors" in values:
+        residual = residual - values["direct_regressors"] @ values["direct"]
+    if rho is None:
+        whitening = Filter([xp.zeros_like(residual)], [values["previous"]], variance)
+    else:
+        more, series = order_of(values) - 1, values["series"]
+        higher = [values["partial_autocorrelation"][series * more + k] for k in range(more)]
+        whitening = error_filter(values, [rho, *higher], variance)
+    weights = whitening.weights
+    columns = xp.stack([loading, *(-w * loading for w in weights), 1 - sum(weights)], axis=1)
+    if effects is not None:
+        columns = xp.concatenate([columns, whitening.applied(effects).T], axis=1)
+    return Rows(whitening.applied(residual), columns, whitening.variance, whitening)
+
+
+def standard_normals(zeros: Any, xp: Any) -> Rows:
+    """The prior of unknowns that are standard normal."""
+    return Rows(zeros, xp.ones_like(zeros)[:, None], xp.ones_like(zeros))
 
 
 def _whitened(blocks: Sequence[Rows], xp: Any) -> tuple[Any, Any, Any]:
@@ -153,14 +177,12 @@ class Smoother:
 
         return skyline.draw(*system, rng.normal(size=len(self.arrays["first"])))  # type: ignore[call-arg]
 
+    def unknowns(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
+        """(draw, unknown) values given all the data."""
+        return np.array([self._unknowns(system, rng) for system, _, _ in self._each(draws)])
+
     def states(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
-        """(draw, state) values given all the data."""
-        return np.array(
-            [
-                self._unknowns(system, rng)[self.layout.state_column]
-                for system, _, _ in self._each(draws)
-            ]
-        )
+        return self.unknowns(draws, rng)[:, self.layout.state_column]
 
     def log_likelihoods(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
         """The log likelihood by draw, and each observation's log density given all the others."""
@@ -197,16 +219,21 @@ class Smoother:
         found = list(self._errors(draws, rng))
         own = np.array([errors[self._observation_rows] for errors, _ in found])
         change = (rng.normal(size=own.shape) - own) * np.sqrt([rows.variance for _, rows in found])
-        phi = 1 - np.array([rows.coefficients[:, 2] for _, rows in found])
-        for number in np.flatnonzero(self.arrays["follows"]):
-            change[:, number] += phi[:, number] * change[:, number - 1]
+        weights = np.stack([rows.whitening.weights for _, rows in found], axis=1)
+        change = found[0][1].whitening._replace(weights=list(weights)).undone(change)
         replicates = np.tile(y, (len(own), 1, 1))
         replicates[:, self.layout.row, self.layout.series] += change
         return replicates
 
     def autocorrelation_check(
-        self, draws: Values, names: Sequence[str], rng: np.random.Generator
+        self,
+        draws: Values,
+        names: Sequence[str],
+        rng: np.random.Generator,
+        lags: int,
+        of_errors: Mapping[str, Any] | None,
     ) -> checks.Check:
+        """`of_errors` holds the arguments that would give the series richer errors, if any do."""
         errors, layout = np.array([found for found, _ in self._errors(draws, rng)]), self.layout
         follows = np.diff(self.arrays["cell"], prepend=-1) == 0
         observed = errors[:, self._observation_rows]
@@ -218,11 +245,14 @@ class Smoother:
         worst = max(found, key=lambda name: abs(found[name][0]))
         value, clear = found[worst]
         told = f"The largest leftover autocorrelation is {value:.2f}, in {worst}."
-        trouble = (
-            f"{told} The intervals are off; allow more lags or autocorrelated errors, or use "
-            "annual data."
-        )
-        return checks.verdict("autocorrelation", value, told, trouble, clear)
+        remedy = of_errors if of_errors and worst in names else {"lags": lags + 1}
+        if remedy.get("lags", 0) > MOST_LAGS:
+            trouble = (
+                f"{told} The intervals are off, and no more lags are allowed. Drop that series."
+            )
+            return checks.verdict("autocorrelation", value, told, trouble, clear)
+        trouble = f"{told} The intervals are off."
+        return checks.verdict("autocorrelation", value, told, trouble, clear).advising(**remedy)
 
     def observation_names(self, rows: Sequence[str], series: Sequence[str]) -> list[str]:
         return [

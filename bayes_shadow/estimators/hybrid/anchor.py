@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.currency_demand import residuals
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.inference.parameters import prior_row, prior_rows
@@ -26,36 +28,58 @@ class FirstStage:
 
 @dataclass(frozen=True)
 class Anchor:
-    """`level` and `sd` are (draw, unit); `picked` says which CDA draw stands behind each."""
+    """`level` and `sd` are (draw, unit); `picked` says which CDA draw stands behind each.
 
+    `scale` is, by draw, the root mean square over units of the sd that is anchored. `design` is
+    the hybrid's, with what the first stage adds to its causes.
+    """
+
+    design: HybridDesign
     level: np.ndarray
     sd: np.ndarray
+    scale: np.ndarray
     indicators: np.ndarray
     first_stage: FirstStage
     picked: np.ndarray
     cda: CurrencyDemandFit | None = None
 
     @property
-    def scale(self) -> np.ndarray:
-        """The scale that all units share: the root mean square of their sds."""
-        return np.asarray(np.sqrt((self.sd**2).mean(axis=1)))
-
-    @property
     def reference_scale(self) -> float:
         return float(np.median(self.scale))
 
     def paths(self) -> np.ndarray | None:
-        return None if self.cda is None else self.cda._design.shadow(self.cda._values(self.picked))
+        return None if self.cda is None else _paths(self.cda, self.picked)
 
-    def prior_rows(self, units: list[str]) -> list[dict[str, Any]]:
+    def prior_rows(self) -> list[dict[str, Any]]:
+        units = self.design.sample.unit_names
+        handed_on = {"level": (units, self.level), "total_variance": (units, self.sd**2)}
+        if self.design.anchor == "explained":
+            del handed_on["total_variance"]
+            handed_on["explained_variance"] = ([""], self.scale[:, None] ** 2)
         origin = "published table" if self.cda is None else "currency demand posterior"
         return [
             prior_row(name, unit, f"{origin}, jointly over units", "cda", quantiles)
-            for name, draws in (("level", self.level), ("total_variance", self.sd**2))
+            for name, (terms, draws) in handed_on.items()
             for unit, quantiles in zip(
-                units, np.quantile(draws, [0.5, 0.05, 0.95], axis=0).T, strict=True
+                terms, np.quantile(draws, [0.5, 0.05, 0.95], axis=0).T, strict=True
             )
         ]
+
+
+def _paths(cda: CurrencyDemandFit, picked: np.ndarray) -> np.ndarray:
+    if cda._record.paths is None:
+        return cda._design.shadow(cda._values(picked))
+    return np.asarray(cda._draws()[picked])
+
+
+def _root_mean_square(sd: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt((sd**2).mean(axis=1)))
+
+
+def _sds(sample: Panel, columns: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """By (draw, unit), the sd over time of the centred `columns` times the `slopes`."""
+    covariance = sample.cross_products(columns) / (sample.sizes - 1)[:, None, None]
+    return np.sqrt(np.stack([((slopes @ phi) * slopes).sum(axis=1) for phi in covariance], axis=1))
 
 
 def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Settings) -> Anchor:
@@ -63,12 +87,21 @@ def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Sett
     wanted, available = settings.chains * settings.draws, int(np.prod(record.shape))
     picked = np.arange(wanted) * max(available, wanted) // wanted % available
     values = cda._values(picked)
-    slopes, distance = cash.shadow_slopes(values), cash.distance[design.rows]
-    covariance = sample.cross_products(sample.within(distance)) / (sample.sizes - 1)[:, None, None]
-    variance = np.stack([((slopes @ phi) * slopes).sum(axis=1) for phi in covariance], axis=1)
+    slopes, distance = cash.mean_slopes(values), cash.distance[design.rows]
+    if cash.effects.slopes:
+        design = design.with_own_slopes(design.deviations(values).mean(axis=0))
+        slopes, distance = np.c_[slopes, np.ones(wanted)], np.c_[distance, design.x[:, -1]]
+    distance, x = sample.within(distance), sample.within(design.x)
+    anchored = sd = _sds(sample, distance, slopes)
+    if design.anchor == "explained":
+        # Causes that leave out a determinant can explain only part of the first stage's path.
+        x = x / np.linalg.norm(x, axis=0)
+        anchored = _sds(sample, x @ np.linalg.lstsq(x, distance)[0], slopes)
 
-    path = cash.distance @ slopes.mean(axis=0) + values["natural_level"].mean()
-    residual = cash.panel.within(cash.cash - cash.x @ values["coefficient"].mean(axis=0))
+    paths = _paths(cda, picked)
+    level = np.column_stack([paths[:, design.rows[rows]].mean(axis=1) for rows in sample.slices])
+    path = paths.mean(axis=0)
+    residual = residuals.equation_errors(cash, residuals.at_the_mean(values))[0]
     # The ratio less its structural part is the shadow economy plus the equation's error.
     extra = {"excess_cash": [path + residual], "cda_estimate": [path], None: []}[
         design.cash_indicator
@@ -86,8 +119,10 @@ def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Sett
         record.prior_terms,
     )
     return Anchor(
-        level=cash.shadow(values, sample.means(distance)),
-        sd=np.sqrt(variance),
+        design=design,
+        level=level,
+        sd=sd,
+        scale=_root_mean_square(anchored),
         indicators=np.column_stack([*(series[design.rows] for series in extra), design.y]),
         first_stage=first_stage,
         picked=picked,
@@ -114,4 +149,5 @@ def anchor_from_table(design: HybridDesign, settings: Settings) -> Anchor:
         prior_terms={"table_error": design.table_error.names},
     )
     level, sd = (pooled(shared * separate) * column for column in design.published.T)
-    return Anchor(level, sd, design.y, first_stage, np.arange(len(level)))
+    scale = _root_mean_square(sd)
+    return Anchor(design, level, sd, scale, design.y, first_stage, np.arange(len(level)))

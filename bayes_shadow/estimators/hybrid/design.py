@@ -10,13 +10,16 @@ from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
 from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.design import PanelDesign
+from bayes_shadow.estimators.direct_effects import DirectEffects, direct_effects
 from bayes_shadow.estimators.dynamic.layout import require_regular
-from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
+from bayes_shadow.estimators.hybrid.priors import OWN_SLOPES, hybrid_parameters
 from bayes_shadow.estimators.hybrid.published import fraction_cautions
 from bayes_shadow.inference.parameters import Parameter
+from bayes_shadow.inference.program import Values
 
 if TYPE_CHECKING:
     from bayes_shadow.estimators.hybrid.model import Hybrid
@@ -28,8 +31,9 @@ _LEAST_PERIODS = 3
 class HybridDesign(PanelDesign):
     """`sample` holds the `rows` of `panel` that enter the MIMIC; the rest keep their CDA path.
 
-    `x` and `y` are the causes and the user's indicators on those rows. The first stage is `cash`,
-    or else `published` (mean and sd by unit) with the priors `table_error`.
+    `x` and `y` are the causes and the user's indicators on those rows. After the `causes`, `x` has
+    the first stage's `delayed` columns for them, and what its `own_slopes` by unit add. The first
+    stage is `cash`, or else `published` (mean and sd by unit) with the priors `table_error`.
     """
 
     sample: Panel
@@ -41,6 +45,39 @@ class HybridDesign(PanelDesign):
     published: np.ndarray | None
     table_error: Parameter | None
     lags: int
+    anchor: str
+    causes: list[str]
+    delayed: list[int]
+    trends: np.ndarray
+    direct: DirectEffects
+    own_slopes: np.ndarray | None = None
+
+    @property
+    def cause_terms(self) -> list[str]:
+        later = [] if self.cash is None else [*self.cash.drivers, *self.cash.delays.terms]
+        own = [OWN_SLOPES] * (self.own_slopes is not None)
+        return [*self.causes, *(later[k] for k in self.delayed), *own]
+
+    @property
+    def error_order(self) -> int:
+        return 1 if self.cash is None else max(self.cash.order, 1)
+
+    def with_own_slopes(self, by_unit: np.ndarray | None) -> "HybridDesign":
+        """`by_unit` holds each of the first stage's units' deviations from the mean slopes."""
+        if by_unit is None or self.cash is None:
+            return self
+        added = (self.cash.distance[:, : by_unit.shape[1]] * by_unit[self.panel.code]).sum(axis=1)
+        return replace(self, x=np.column_stack([self.x, added[self.rows]]), own_slopes=by_unit)
+
+    def deviations(self, first_stage: Values) -> np.ndarray:
+        """By (draw, unit, driver), how each unit's slopes differ from the units' mean.
+
+        Drivers that are no causes are left at zero.
+        """
+        assert self.cash is not None
+        own = self.cash.own_slopes(first_stage)
+        is_cause = np.isin(self.cash.effects.slopes, self.causes)
+        return np.asarray((own - own.mean(axis=1, keepdims=True)) * is_cause)
 
 
 def hybrid_design(
@@ -73,7 +110,7 @@ def hybrid_design(
     distance = None
     if cash is not None:
         specification = source.model if isinstance(source, CurrencyDemandFit) else source
-        moving = cash.determinants if specification.payment_split == 0 else None
+        moving = cash.determinants if specification.payment_split == 0 else len(cash.best)
         distance = cash.distance[in_cash[found], :moving]
     usable = found[_usable(complete.take(found), values[found, len(model.causes) :], distance)]
     if len(usable) - len(set(complete.unit[usable])) < len(names) + 2:
@@ -99,10 +136,19 @@ def hybrid_design(
         panel, rows = _with_own_columns(cash, table, unit, time), in_cash[usable]
     cash_indicator = None if cash is None else model.cash_indicator
     x, y = np.hsplit(values[usable], [len(model.causes)])
-    # Stand-ins for what only the first stage can give, so that a bad key is refused before it runs.
-    stand_in = np.column_stack([y[:, 0], y]) if cash_indicator else y
-    parameters = hybrid_parameters(model, sample, x, stand_in, cash_indicator, 1.0, cash is None)
-    return HybridDesign(
+    shapes: Values = {}
+    delayed: list[int] = []
+    if cash is not None:
+        x, delayed = _as_in_first_stage(cash, rows, x, list(model.causes))
+        shapes = trends.beyond(sample, trends.trend_shapes(sample, specification.trend), x)
+    direct = direct_effects(
+        [*filter(None, [cash_indicator]), *model.indicators],
+        list(model.indicators),
+        model.direct,
+        dict(zip(model.causes, sample.within(x).T, strict=False)),
+        {name: sample.within(shape) for name, shape in shapes.items()},
+    )
+    design = HybridDesign(
         table=table,
         unit=unit,
         time=time,
@@ -115,9 +161,31 @@ def hybrid_design(
         cash_indicator=cash_indicator,
         cash=cash,
         published=published,
-        table_error=parameters.get("table_error"),
+        table_error=None,
         lags=model.lags,
+        anchor=model.anchor or ("total" if cash is None else "explained"),
+        causes=list(model.causes),
+        delayed=delayed,
+        trends=trends.as_matrix(shapes, len(sample)),
+        direct=direct,
     )
+    # Stand-ins for what only the first stage can give, so that a bad key is refused before it runs.
+    stand_in = np.column_stack([y[:, 0], y]) if cash_indicator else y
+    parameters = hybrid_parameters(model, design, stand_in, 1.0)
+    return replace(design, table_error=parameters.get("table_error"))
+
+
+def _as_in_first_stage(
+    cash: CashDesign, rows: np.ndarray, x: np.ndarray, causes: list[str]
+) -> tuple[np.ndarray, list[int]]:
+    """The causes cleared of noise and followed by their delays, and the delays' places."""
+    x = x.copy()
+    for k, law in cash.noise.items():
+        if cash.drivers[k] in causes:
+            x[:, causes.index(cash.drivers[k])] = law.mean[rows]
+    places = enumerate(cash.delays.pairs, start=len(cash.drivers))
+    delayed = [k for k, (name, _) in places if name in causes]
+    return np.hstack([x, cash.distance[rows][:, delayed]]), delayed
 
 
 def _cash_design(model: "Hybrid", table: pd.DataFrame, unit: str | None, time: Time) -> CashDesign:
@@ -138,10 +206,9 @@ def _cash_design(model: "Hybrid", table: pd.DataFrame, unit: str | None, time: T
 def _require_same_values(cash: CashDesign, given: Panel) -> None:
     position = cash.panel.keys.get_indexer(given.keys)
     shared = given.take(np.flatnonzero(position >= 0))
-    fitted = dict(zip(cash.terms, cash.x.T, strict=True)) | {cash.cash_ratio: cash.cash}
-    for name in fitted.keys() & set(given.table.columns):
-        now = columns.numbers(shared.table, name)
-        differs = ~np.isclose(now, fitted[name][position[position >= 0]], atol=0) & ~np.isnan(now)
+    for name in {cash.cash_ratio, *cash.terms} & set(given.table) & set(cash.panel.table):
+        now, fitted = (columns.numbers(rows.table, name) for rows in (shared, cash.panel))
+        differs = ~np.isclose(now, fitted[position[position >= 0]], atol=0) & ~np.isnan(now)
         if differs.any():
             raise InputError(
                 f"Column {name!r} differs from the data of the currency demand fit in "

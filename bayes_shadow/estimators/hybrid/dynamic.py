@@ -1,4 +1,4 @@
-"""The hybrid with a persistent latent error and AR(1) indicator errors.
+"""The hybrid with a persistent latent error and autoregressive indicator errors.
 
 The equations and the prior on var(eta_n) are the static hybrid's, with var(eps_n) now the
 stationary variance of an autoregression. Excess cash then keeps the persistence that the first
@@ -32,7 +32,7 @@ def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
 
 
 def smoother(design: HybridDesign, y: np.ndarray) -> Smoother:
-    placed = layout(design.sample, y, design.lags, autocorrelated=True)
-    return Smoother(
-        partial(system, design.lags), placed.arrays | {"x": design.sample.within(design.x)}, placed
-    )
+    sample = design.sample
+    placed = layout(sample, y, design.lags, autocorrelated=True, error_order=design.error_order)
+    arrays = placed.arrays | {"x": sample.within(design.x)} | design.direct.by_observation(placed)
+    return Smoother(partial(system, design.lags), arrays, placed)

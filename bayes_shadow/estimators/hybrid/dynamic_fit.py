@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.currency_demand.fit import richer_arguments
 from bayes_shadow.estimators.dynamic import state_space
 from bayes_shadow.estimators.dynamic.forecasting import PersistentError
 from bayes_shadow.estimators.hybrid import dynamic
@@ -58,9 +59,9 @@ class DynamicHybridFit(HybridFit):
         )
         return {name: replicates[..., k] for k, name in enumerate(self._indicator_names)}
 
-    def _log_likelihood(self) -> tuple[Values, list[str]]:
+    def _own_terms(self) -> tuple[np.ndarray, list[str]]:
         names = self._smoother.observation_names(self._observed_rows, self._indicator_names)
-        return {"indicators": self._smoother.log_likelihoods(self._mimic_values())[1]}, names
+        return self._smoother.log_likelihoods(self._mimic_values())[1], names
 
     def _own_log_likelihood(self) -> np.ndarray:
         return self._smoother.log_likelihoods(self._mimic_values())[0]
@@ -70,8 +71,9 @@ class DynamicHybridFit(HybridFit):
 
     def _autocorrelation(self) -> Check:
         some = self._mimic_values(self._some(20))
+        richer = None if self.cda is None else richer_arguments(self.cda._design, least=2)
         return self._smoother.autocorrelation_check(
-            some, self._indicator_names, self._rng("checks")
+            some, self._indicator_names, self._rng("checks"), self.model.lags, richer
         )
 
     def _model_checks(self) -> list[Check]:

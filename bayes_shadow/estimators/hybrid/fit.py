@@ -10,13 +10,19 @@ import pandas as pd
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators import measurement
+from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.hybrid import checks as own_checks
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, hybrid_paths
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
+from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.record import Record
+
+_MOSTLY_CDA = 0.25
 
 
 class HybridFit(PathFit):
@@ -25,6 +31,9 @@ class HybridFit(PathFit):
     _name = "Hybrid"
     _signable = ("loading", "cause")
     _design: HybridDesign
+
+    def __init__(self, model: Any, record: Record, design: HybridDesign) -> None:
+        super().__init__(model, record, design.with_own_slopes(record.extras.get("own_slopes")))
 
     @cached_property
     def cda(self) -> CurrencyDemandFit | None:
@@ -47,6 +56,9 @@ class HybridFit(PathFit):
         values, count = self._values(picked), len(self._indicator_names)
         for name in values.keys() & {"error_variance", "autocorrelation"}:
             values[name] = values[name][:, -count:]
+        if self._design.lags and self._design.error_order > 1:
+            higher = count * (self._design.error_order - 1)
+            values["partial_autocorrelation"] = values["partial_autocorrelation"][:, -higher:]
         by_unit = values["unit_error_variance"]
         values["unit_error_variance"] = by_unit[:, -count * len(self._design.sample.units) :]
         return values
@@ -56,9 +68,9 @@ class HybridFit(PathFit):
         return self.cda._values(self._record.extras["first_stage_draw"])
 
     def _units(self, picked: Any = slice(None)) -> Any:
-        sample, y = self._design.sample, self._record.extras["indicators"]
-        x = sample.within(self._design.x)
-        return measurement.by_unit(sample, x, sample.within(y), self._mimic_values(picked))
+        design, y = self._design, self._record.extras["indicators"]
+        values = self._mimic_values(picked)
+        return measurement.by_unit(design.sample, design.x, y, values, design.direct.effect)
 
     def _sampled(self) -> Values:
         # The first stage's scale is noise that would hide disagreement between the chains.
@@ -70,10 +82,40 @@ class HybridFit(PathFit):
             return super()._paths(kind)
         design, y = self._design, self._record.extras["indicators"]
         kept = super()._paths("posterior").copy()
-        return hybrid_paths(design, self._mimic_values(), y, kept, kind, self._rng(kind))
+        paths = hybrid_paths(design, self._mimic_values(), y, kept, kind, self._rng(kind))
+        if design.own_slopes is not None and design.cash is not None:
+            distance = design.cash.distance[design.rows]
+            for number, rows in enumerate(design.sample.slices):
+                paths[:, design.rows[rows]] += self._slope_doubt(number, distance[rows])
+        return paths
+
+    def _slope_doubt(self, number: int, distance: np.ndarray) -> np.ndarray:
+        """What doubt about a unit's own slopes adds to its fitted path, by (draw, row)."""
+        design, count = self._design, self._slope_errors.shape[-1]
+        assert design.cash is not None
+        rows = design.rows[design.sample.slices[number]]
+        moved = distance - design.cash.distance[rows].mean(axis=0)
+        return np.asarray(self._slope_errors[:, self._panel.code[rows[0]]] @ moved[:, :count].T)
+
+    @cached_property
+    def _slope_errors(self) -> np.ndarray:
+        return np.asarray(self._design.deviations(self._cda_values()) - self._design.own_slopes)
+
+    def _fitted_at(self, number: int, new: Panel, distance: np.ndarray) -> np.ndarray:
+        """One unit's path from the causes alone, on new rows."""
+        design, values = self._design, self._values()
+        x, doubt = [new.numbers(design.causes), distance[:, design.delayed]], np.zeros(1)
+        if design.own_slopes is not None:
+            own = design.own_slopes[self._panel.unit_names.index(new.unit_names[0])]
+            # A driver that is no cause may be missing, and has no slope here.
+            distance = np.nan_to_num(distance)
+            x.append(distance[:, : len(own)] @ own)
+            doubt = self._slope_doubt(number, distance)
+        moved = np.column_stack(x) - design.sample.means(design.x)[number]
+        return np.asarray(values["level"][:, [number]] + values["cause"] @ moved.T + doubt)
 
     def _predict(self, table: pd.DataFrame, rng: np.random.Generator) -> tuple[Panel, Any, Any]:
-        design, values = self._design, self._mimic_values()
+        design = self._design
         causes, known = list(self.model.causes), design.sample.unit_names
         panel = self._new_panel(table, [])
         others = [name for name in panel.unit_names if name not in known]
@@ -87,20 +129,21 @@ class HybridFit(PathFit):
                 for name in (*causes, *drivers)
             }
         )
-        paths = np.empty((len(values["cause"]), len(panel)))
-        centre = design.sample.means(design.x)
+        distance = np.empty((len(panel), 0))
+        if design.cash is not None:
+            distance = design.cash.distance_of(panel)
+            lacking = np.isnan(distance[:, design.delayed]).any(axis=1)
+            lacking |= np.isnan(distance).any(axis=1) & ~np.isin(panel.unit.astype(str), known)
+            panel, distance = panel.without(lacking, LACKING), distance[~lacking]
+        paths = np.empty((int(np.prod(self._record.shape)), len(panel)))
         for name, rows in zip(panel.unit_names, panel.slices, strict=True):
             own = panel.take(np.arange(rows.start, rows.stop))
             if name in known:
-                k = known.index(name)
-                fitted = (
-                    values["level"][:, [k]] + values["cause"] @ (own.numbers(causes) - centre[k]).T
-                )
-                paths[:, rows] = fitted + self._new_errors(k, own, rng)
+                fitted = self._fitted_at(known.index(name), own, distance[rows])
+                paths[:, rows] = fitted + self._new_errors(known.index(name), own, rng)
             else:
-                assert design.cash is not None
-                distance = own.numbers(drivers) - design.cash.best
-                paths[:, rows] = design.cash.shadow(self._cda_values(), distance)
+                assert self.cda is not None
+                paths[:, rows] = self.cda._at(self._cda_values(), own, distance[rows], rng)
         return panel, paths, np.where(np.isin(panel.unit.astype(str), known), "hybrid", "cda")
 
     def _new_errors(self, number: int, new: Panel, rng: np.random.Generator) -> np.ndarray:
@@ -134,7 +177,9 @@ class HybridFit(PathFit):
             latent[:, own] = steady * (path[:, own] - values["level"][:, [number]] - expected)
         parts, first = {}, "published table"
         if design.cash is not None:
-            parts = design.cash.uncertain_parts(self._cda_values(), self._level_distance[rows])
+            parts = design.cash.uncertain_parts(
+                self._cda_values(), self._level_distance[rows], unit
+            )
             first = next(iter(parts))
         parts |= {first: np.zeros(1), "MIMIC parameters": mimic, "latent error": latent}
         return parts | {first: path - sum(parts.values())}
@@ -146,12 +191,13 @@ class HybridFit(PathFit):
         else:
             parts = design.cash.explained_parts(self._cda_values(), self._level_distance, weights)
         moved = values["cause"] * (weights[design.rows] @ sample.within(design.x))
-        for name, part in zip(self.model.causes, moved.T, strict=True):
+        for term, part in zip(design.cause_terms, moved.T, strict=True):
+            name = term if term in design.causes else term.rpartition(", lag ")[0] or term
             parts[name] = parts.get(name, 0) + part
         return parts
 
     def _own_log_likelihood(self) -> np.ndarray:
-        return super()._total_log_likelihood()
+        return np.asarray(self._own_terms()[0].sum(axis=1))
 
     def _total_log_likelihood(self) -> np.ndarray:
         total = self._own_log_likelihood()
@@ -183,9 +229,20 @@ class HybridFit(PathFit):
         replicates = deviations + sample.means(self._record.extras["indicators"])[sample.code]
         return {name: replicates[..., k] for k, name in enumerate(self._indicator_names)}
 
-    def _log_likelihood(self) -> tuple[Values, list[str]]:
+    def _own_terms(self) -> tuple[np.ndarray, list[str]]:
+        """The MIMIC stage's log likelihood by (draw, observation), and the observations' names."""
         log_density = np.hstack([unit.one_step_log_density() for unit in self._units()])
-        return {"indicators": log_density}, self._design.sample.later_row_names()
+        return log_density, self._design.sample.later_row_names()
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        """Both stages, as in `log_prior`; in one variable, so that ArviZ needs no var_name."""
+        log_density, names = self._own_terms()
+        if self.cda is not None:
+            first, rows = self.cda._log_likelihood()
+            ((ratio, terms),) = first.items()
+            log_density = np.hstack([log_density, terms[self._record.extras["first_stage_draw"]]])
+            names = names + [f"{row}: {ratio}" for row in rows]
+        return {"indicators": log_density}, names
 
     def _all_checks(self) -> list[Check]:
         stages = {"MIMIC": super()._all_checks()}
@@ -195,69 +252,37 @@ class HybridFit(PathFit):
         return checks.merged(stages)
 
     def _model_checks(self) -> list[Check]:
-        values, sample = self._mimic_values(), self._design.sample
-        y = sample.within(self._record.extras["indicators"])
-        typical = np.exp(np.log(sample.means(y**2)).mean(axis=0))
-        shares = {
-            f"error_variance[{name}]": values["error_variance"][:, k] / typical[k]
-            for k, name in enumerate(self._indicator_names)
-        }
-        shares["latent_variance"] = (values["latent_variance"] / values["total_variance"]).mean(
-            axis=1
-        )
-        found = [self._autocorrelation(), checks.variance_at_zero(shares), *self._range_checks()]
-        agreement = [] if self.cda is None else [self._agreement()]
-        return [*found, *agreement, self._first_stage_check()]
-
-    def _agreement(self) -> Check:
-        design, sample = self._design, self._design.sample
-        assert design.cash is not None
-        slopes = design.cash.shadow_slopes(self._cda_values()).mean(axis=0)
-        first = sample.within(design.cash.distance[design.rows] @ slopes)
-        own = sample.within(self._draws().mean(axis=0)[design.rows])
-        correlation = np.corrcoef(first, own)[0, 1]
-        expected = {**self.cda.model.determinants, **self.cda.model.payments} if self.cda else {}
-        positive = (self._values()["cause"] > 0).mean(axis=0)
-        contrary = [
-            name
-            for name, share in zip(self.model.causes, positive, strict=True)
-            if name in expected and (share < 0.05 if expected[name] == "+" else share > 0.95)
+        design, values, y = self._design, self._mimic_values(), self._record.extras["indicators"]
+        found = [
+            self._autocorrelation()._replace(affects=MOVEMENTS),
+            own_checks.variances(design, values, y, self._indicator_names),
+            *self._range_checks(),
+            own_checks.direct_effects(self.model, design, values, y),
         ]
-        found = f"Within units, the path's correlation with currency demand's is {correlation:.2f}."
-        trouble = (
-            found
-            + (f" Against the declared sign: {listing(contrary)}." if contrary else "")
-            + " The indicators tell another story than cash does, perhaps through a trend of their "
-            "own. Rely on the level, not on the movements, or choose other indicators."
-        )
-        warn = correlation < 0.3 or contrary
-        return verdict("cda_agreement", correlation, found, trouble, warn, correlation < 0)
+        if self.cda is not None:
+            path, first = self._draws().mean(axis=0), self._cda_values()
+            found.append(own_checks.agreement(self.model, design, self.cda, first, values, path))
+        return [*found, own_checks.first_stage(design)]
 
     def _autocorrelation(self) -> Check:
-        picked = self._some(50)
-        errors = np.concatenate([unit.one_step_errors() for unit in self._units(picked)], axis=1)
-        return measurement.autocorrelation_check(
-            errors,
-            self._design.sample.adjacent_later_rows(),
-            self._indicator_names,
-            "A static MIMIC takes the periods as independent, so it is too sure of the path's "
-            "shape; the level is not affected. Use lags=1.",
-        )
-
-    def _first_stage_check(self) -> Check:
-        if self.cda is None:
-            message = (
-                "The table of means has no interval, so the level's uncertainty is assumed, not "
-                "estimated. Set the prior table_error to what you know of the source."
-            )
-            return Check("published_table", "warn", np.nan, message)
-        panel, sample = self._panel, self._design.sample
-        absent = [name for name in panel.unit_names if name not in sample.unit_names]
-        kept = len(panel) - len(sample)
-        whole = f", among them all of {listing(absent)}" if absent else ""
+        scores = np.hstack([unit.one_step_scores() for unit in self._units(self._some(50))])
+        value, clear = checks.lag_correlation(scores, self._design.sample.adjacent_later_rows())
+        told = f"What the indicators add to the causes has an autocorrelation of {value:.2f}."
         trouble = (
-            f"{kept:,} of {len(panel):,} rows keep their currency demand path{whole}: they lack "
-            "a cause or an indicator, or their unit has under 3 complete periods or an indicator "
-            "that never changes. The column source marks them."
+            f"{told} A static MIMIC takes periods as independent, so it is too sure of changes."
         )
-        return verdict("cda_only", kept, "Every row has all causes and indicators.", trouble, kept)
+        return verdict("autocorrelation", value, told, trouble, clear).advising(lags=1)
+
+    def _caveats(self) -> dict[str, str]:
+        if self.cda is None:
+            return {"level": "It is the published table's.", "ranking": "It is the table's too."}
+        return {answer: text for answer, text in self.cda._caveats().items() if answer != "change"}
+
+    def _left_out_of_change(self, weights: np.ndarray) -> str | None:
+        kept = weights * (self._sources() == "cda")
+        if np.abs(kept).sum() < _MOSTLY_CDA:
+            return None
+        return (
+            "This change rests on rows that lack indicators (source 'cda'). There the interval "
+            "covers only what the determinants explain. Joint carries the rest too."
+        )

@@ -1,9 +1,13 @@
 """The graph of the hybrid's MIMIC stage, at the reference scale.
 
-gamma and log sd(eps_n) are sampled, so every variance is positive. var(eta_n) is derived from
-them and carries the prior: its log sd is jointly normal over units, with the mean and covariance
-that the first stage gives their relative sizes, plus a variance of 1 / (2 (T_n - 1)) for each
-unit, which is the sampling error of a log sd from T_n periods.
+gamma and log sd(eps_n) are sampled, so every variance is positive.
+
+With the anchor "explained", the units' mean of gamma'Phi_n gamma is held near the reference scale.
+sd(eps_n) is the unit's first-stage sd times a factor, which is partially pooled.
+
+With "total", var(eta_n) is derived and carries the prior: its log sd is jointly normal over units,
+with the mean and covariance that the first stage gives their relative sizes, plus a variance of
+1 / (2 (T_n - 1)) for each unit, which is the sampling error of a log sd from T_n periods.
 """
 
 from collections.abc import Mapping
@@ -15,7 +19,6 @@ from bayes_shadow.estimators import measurement
 from bayes_shadow.estimators.dynamic import state_space
 from bayes_shadow.estimators.hybrid import dynamic
 from bayes_shadow.estimators.hybrid.anchor import Anchor
-from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.inference.program import Program, Values
 
@@ -41,12 +44,19 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
 
     cause, floor = tensors["cause"], tensors["error_floor"]
     units = floor.shape[0]
-    standardised = pm.Flat("latent_log_sd", shape=(units,))
-    latent = pt.exp(2 * (tensors["prior_log_sd"] + standardised))
     explained = (tensors["cause_covariance"] @ cause).reshape((units, -1)) @ cause
-    total = explained + latent
-    log_jacobian = pt.log(latent / total).sum()
-    pm.Potential("variance_prior", variance_log_prior(tensors, total, pt.log) + log_jacobian)
+    if "latent_ratio" in tensors:
+        latent = tensors["latent_ratio"][0] * pt.exp(2 * tensors["prior_log_sd"])
+        if "latent_spread" in tensors:
+            own = pm.Normal("latent_standardised", shape=(units,))
+            latent = latent * pt.exp(2 * tensors["latent_spread"][0] * own)
+        total = explained + latent
+        pm.Potential("variance_prior", variance_log_prior(tensors, explained, pt.log))
+    else:
+        latent = pt.exp(2 * (tensors["prior_log_sd"] + pm.Flat("latent_log_sd", shape=(units,))))
+        total = explained + latent
+        log_jacobian = pt.log(latent / total).sum()
+        pm.Potential("variance_prior", variance_log_prior(tensors, total, pt.log) + log_jacobian)
     output("latent_variance", latent)
     output("total_variance", total)
 
@@ -55,7 +65,7 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
         error = pooled_variances(tensors)
     error = error + floor
     flat = output("unit_error_variance", error)
-    if "yy" in tensors:
+    if "unit_products" in tensors:
         pm.Potential(
             "likelihood",
             measurement.log_likelihood(tensors, cause, tensors["loading"], latent, error),
@@ -65,34 +75,29 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
         state_space.add_likelihood(tensors, dynamic.system(lags, values, pt))
 
 
-def variance_log_prior(arrays: Mapping[str, Any], total: Any, log: Any = np.log) -> Any:
-    """The log density of the units' log sds, less a constant; for draws or for tensors."""
-    surprise = (0.5 * log(total) - arrays["prior_log_sd"]) / arrays["prior_spread"]
+def variance_log_prior(arrays: Mapping[str, Any], variance: Any, log: Any = np.log) -> Any:
+    """The log prior of the units' anchored variances, less a constant; for draws or for tensors."""
+    if "common_scale" in arrays:
+        centre, spread = arrays["common_scale"][0], arrays["common_scale"][1]
+        return -0.5 * ((0.5 * log(variance.mean(axis=-1)) - centre) / spread) ** 2
+    surprise = (0.5 * log(variance) - arrays["prior_log_sd"]) / arrays["prior_spread"]
     shared = surprise @ arrays["prior_factors"]
     return -0.5 * ((surprise**2).sum(axis=-1) - (shared**2).sum(axis=-1))
 
 
-def program(
-    model: "Hybrid", design: HybridDesign, anchor: Anchor, observed: bool = True
-) -> Program:
+def program(model: "Hybrid", anchor: Anchor, observed: bool = True) -> Program:
     """With `observed` false the indicators carry no weight, which leaves the prior."""
-    sample, y = design.sample, anchor.indicators
-    parameters = hybrid_parameters(
-        model,
-        sample,
-        design.x,
-        y,
-        design.cash_indicator,
-        anchor.reference_scale,
-        anchor.cda is None,
-    )
+    design, sample, y = anchor.design, anchor.design.sample, anchor.indicators
+    parameters = hybrid_parameters(model, design, y, anchor.reference_scale)
     parameters.pop("table_error", None)
-    arrays = measurement.cross_products(sample, design.x, y)
+    arrays = measurement.cross_products(sample, np.hstack([design.x, design.direct.columns]), y)
+    if design.direct.terms:
+        arrays["direct_owner"] = design.direct.owner
     freedom, causes = arrays["freedom"], design.x.shape[1]
-    covariance = arrays["xx"].reshape(-1, causes, causes) / freedom[:, None, None]
+    covariance = sample.cross_products(sample.within(design.x)) / freedom[:, None, None]
     if model.cause_covariance == "pooled":
         covariance[:] = np.average(covariance, axis=0, weights=freedom)
-    own_variance = np.einsum("npp->np", arrays["yy"]) / freedom[:, None]
+    own_variance = np.add.reduceat(sample.within(y) ** 2, sample.starts) / freedom[:, None]
     floor = np.zeros_like(own_variance)
     if design.cash_indicator == "cda_estimate":
         floor[:, 0] = CDA_ESTIMATE_FLOOR * own_variance[:, 0]
@@ -103,7 +108,11 @@ def program(
         arrays = dict(dynamic.smoother(design, y).arrays)
     arrays |= _variance_prior(anchor, freedom, model.prior_strength)
     arrays |= {"cause_covariance": covariance.reshape(-1, causes), "error_floor": floor}
-    latent: dict[str, tuple[int, ...]] = {"latent_log_sd": freedom.shape}
+    latent: dict[str, tuple[int, ...]] = {}
+    if design.anchor == "total":
+        latent["latent_log_sd"] = freedom.shape
+    elif len(sample.units) > 1:
+        latent["latent_standardised"] = freedom.shape
     if len(sample.units) > 1:
         latent["unit_error_standardised"] = floor.shape
         arrays["pilot_log_sd"] = 0.5 * np.log(0.7 * own_variance)
@@ -127,7 +136,10 @@ def program(
             if model.lags:
                 name = state_space.persistence_parameter(model.lags).name
                 start[name] = np.r_[rng.uniform(0, 0.95), np.zeros(model.lags - 1)]
-            start["latent_log_sd"] = np.full(len(freedom), -0.5)
+            if design.own_slopes is not None:
+                start["cause"][-1] = 1.0
+            if design.anchor == "total":
+                start["latent_log_sd"] = np.full(len(freedom), -0.5)
         return varied
 
     thinning = _THINNING * (2 if model.lags else 1)
@@ -136,8 +148,12 @@ def program(
 
 def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:
     """The covariance is diagonal plus a few factors, in the form that Woodbury's identity needs."""
-    log_sd = np.log(anchor.sd / anchor.scale[:, None] * anchor.reference_scale)
+    relative = anchor.sd / np.sqrt((anchor.sd**2).mean(axis=1, keepdims=True))
+    log_sd = np.log(relative * anchor.reference_scale)
     mean = log_sd.mean(axis=0)
+    if anchor.design.anchor == "explained":
+        common = [np.log(anchor.reference_scale), _LEAST_SPREAD / np.sqrt(strength)]
+        return {"prior_log_sd": mean, "common_scale": np.array(common)}
     size, axes = np.linalg.eigh(np.atleast_2d(np.cov(log_sd.T)))
     factors = (axes * np.sqrt(np.maximum(size, 0)))[:, -_FACTORS:]
     leftover = np.maximum(log_sd.var(axis=0) - (factors**2).sum(axis=1), 0)

@@ -1,12 +1,14 @@
 """The hybrid of currency demand and MIMIC (Dybka et al. 2017, section 3).
 
     eta_nt = mu_n + gamma'x_nt + eps_nt         var(eta_n) = gamma'Phi_n gamma + var(eps_n)
-    y_nt   = lambda eta_nt + error_nt
+    y_nt   = lambda eta_nt + delta x_nt + error_nt
 
 on deviations from unit means. The currency demand posterior of each unit's mean and variance is
-the prior of mu_n and var(eta_n). The indicators say nothing of the level or of the scale that all
-units share. So the MIMIC is sampled at a reference scale, and each of its draws then takes its
-levels and its common scale from one currency demand draw.
+the prior of mu_n and of gamma'Phi_n gamma (in the paper, var(eta_n)).
+
+The indicators say nothing of the level or of the scale that all units share. So the MIMIC is
+sampled at a reference scale, and each of its draws then takes its levels and its common scale from
+one currency demand draw.
 """
 
 import inspect
@@ -21,16 +23,15 @@ from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import InputError, is_number, require_choice, require_count
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Estimator
-from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit, as_stage
 from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
-from bayes_shadow.estimators.dynamic.model import MOST_LAGS
-from bayes_shadow.estimators.dynamic.state_space import with_persistence
+from bayes_shadow.estimators.dynamic.state_space import MOST_LAGS, with_persistence
 from bayes_shadow.estimators.hybrid import dynamic, likelihood
 from bayes_shadow.estimators.hybrid.anchor import Anchor, anchor_from_fit, anchor_from_table
 from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
 from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
 from bayes_shadow.estimators.hybrid.fit import HybridFit
-from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, hybrid_paths, rescaled
+from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, anchored, hybrid_paths, rescaled
 from bayes_shadow.estimators.hybrid.published import published_table
 from bayes_shadow.estimators.hybrid.restricted import restricted_estimates
 from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
@@ -46,6 +47,9 @@ _OWN_PRIORS = (
     "loading",
     "error_variance",
     "error_spread",
+    "latent_ratio",
+    "latent_spread",
+    "direct",
     "persistence",
     "partial_persistence",
 )
@@ -59,11 +63,14 @@ class Hybrid(Estimator[HybridFit]):
     cda: a CurrencyDemand, a fit of one, or a table with the columns unit, mean and sd (each
         unit's average shadow economy, and its standard deviation over time).
     causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
+    anchor: whether the first stage's variance is what the causes have "explained", or the "total"
+        as in the paper. By default it is the first for currency demand, and the second for a table.
+    direct: for some indicators, the causes that also act on them directly.
     cause_covariance: each unit's own covariance of the causes ("by_unit"), or the paper's "pooled".
     cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
         "cda_estimate", or None. A table adds none.
     prior_strength: multiplies the precision of the prior on the units' variances.
-    lags: above zero, the latent error is autoregressive of this order, and the indicators' AR(1).
+    lags: above zero, the latent error is autoregressive of this order, and so are the indicators'.
     priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
 
     Priors on `cause` and `loading` hold at the reference scale, and `build` gives the MIMIC stage
@@ -72,6 +79,8 @@ class Hybrid(Estimator[HybridFit]):
 
     causes: Mapping[str, str | None]
     indicators: Mapping[str, str | None]
+    anchor: str | None
+    direct: Mapping[str, tuple[str, ...]]
     cause_covariance: str
     cash_indicator: str | None
     prior_strength: float
@@ -84,6 +93,8 @@ class Hybrid(Estimator[HybridFit]):
         causes: Sequence[str] | Mapping[str, str | None],
         indicators: Sequence[str] | Mapping[str, str | None],
         *,
+        anchor: str | None = None,
+        direct: Mapping[str, Sequence[str]] | None = None,
         cause_covariance: str = "by_unit",
         cash_indicator: str | None = "excess_cash",
         prior_strength: float = 1.0,
@@ -91,16 +102,21 @@ class Hybrid(Estimator[HybridFit]):
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         cash_indicator = None if cash_indicator == "none" else cash_indicator
+        require_choice("anchor", anchor, ("explained", "total", None))
         require_choice("cause_covariance", cause_covariance, ("by_unit", "pooled"))
         require_choice("cash_indicator", cash_indicator, ("excess_cash", "cda_estimate", None))
         if not is_number(prior_strength) or not 0.01 <= prior_strength <= 100:
             raise InputError(f"prior_strength={prior_strength!r}: give a number from 0.01 to 100.")
         if not isinstance(cda, CurrencyDemand | CurrencyDemandFit):
             cda = published_table(cda)
+        x = arguments.signed_columns("causes", causes, sign_needed=False)
+        y = arguments.signed_columns("indicators", indicators, sign_needed=False)
         self._set(
             cda=cda,
-            causes=arguments.signed_columns("causes", causes, sign_needed=False),
-            indicators=arguments.signed_columns("indicators", indicators, sign_needed=False),
+            causes=x,
+            indicators=y,
+            anchor=anchor,
+            direct=arguments.direct_effects(direct, list(y), list(x)),
             cause_covariance=cause_covariance,
             cash_indicator=cash_indicator,
             prior_strength=float(prior_strength),
@@ -110,6 +126,12 @@ class Hybrid(Estimator[HybridFit]):
         arguments.require_some("causes", self.causes)
         arguments.require_some("indicators", self.indicators)
         arguments.require_distinct([*self.causes, *self.indicators])
+        for cause in x if isinstance(cda, pd.DataFrame) or not cash_indicator else ():
+            if all(cause in self.direct.get(name, ()) for name in y):
+                raise InputError(
+                    f"{cause!r} acts directly on every indicator, so its effect on the shadow "
+                    "economy is not identified. Remove one direct effect, or keep a cash indicator."
+                )
 
     @property
     def _fit_class(self) -> Any:
@@ -124,13 +146,15 @@ class Hybrid(Estimator[HybridFit]):
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None
     ) -> MaximumLikelihood:
         """The paper's restricted likelihood, with the first stage's variances taken as known."""
+        if self.direct:
+            raise InputError("The paper's likelihood has no direct effects. Leave direct= out.")
         design = self._announced(data, unit, time)
         anchor, names = self._anchor(design, _FIRST_STAGE), list(self.indicators)
         sd = np.median(anchor.sd, axis=0) if design.published is None else design.published[:, 1]
         loadings = [design.cash_indicator, *names] if design.cash_indicator else names
         return restricted_estimates(
             design.sample,
-            design.x,
+            design.x[:, : len(self.causes)],
             anchor.indicators,
             sd**2,
             self.cause_covariance == "pooled",
@@ -149,8 +173,8 @@ class Hybrid(Estimator[HybridFit]):
 
         def is_own(key: str) -> bool:
             name, _, term = key.partition("[")
-            if name == "autocorrelation":
-                return term[:-1] in (*self.indicators, self.cash_indicator)
+            if name in ("autocorrelation", "partial_autocorrelation"):
+                return term[:-1].partition(", lag ")[0] in (*self.indicators, self.cash_indicator)
             return key in self._arguments or (name in _OWN_PRIORS and term != f"{cda.cash_ratio}]")
 
         passed_on = {key: value for key, value in setting.items() if not is_own(key)}
@@ -168,17 +192,17 @@ class Hybrid(Estimator[HybridFit]):
             return anchor_from_table(design, settings)
         cda = self.cda
         if isinstance(cda, CurrencyDemand):
-            # Its paths follow from its draws at once, and would double the memory.
-            record = replace(cda._run(design.cash, settings), paths=None)
-            cda = CurrencyDemandFit(cda, record, design.cash)
+            cda = CurrencyDemandFit(
+                cda, as_stage(cda._run(design.cash, settings), design.cash), design.cash
+            )
         return anchor_from_fit(design, cda, settings)
 
     def _program(self, design: HybridDesign) -> Program:
-        return likelihood.program(self, design, self._anchor(design, _FIRST_STAGE))
+        return likelihood.program(self, self._anchor(design, _FIRST_STAGE))
 
     def _run(self, design: HybridDesign, settings: Settings, *, observed: bool = True) -> Record:
         anchor = self._anchor(design, settings)
-        program = likelihood.program(self, design, anchor, observed=observed)
+        design, program = anchor.design, likelihood.program(self, anchor, observed=observed)
         sampled = sample(program, settings, "Hybrid")
         record = self._new_record(
             design, settings, sampled, program.parameters, sampled.values, program.outputs
@@ -189,10 +213,10 @@ class Hybrid(Estimator[HybridFit]):
             draws, terms = with_persistence(draws, terms, self.lags)
         terms = {**terms, "scale": [""], "level": design.sample.unit_names}
         variance_prior = likelihood.variance_log_prior(
-            program.arrays, sampled.values["total_variance"]
+            program.arrays, anchored(sampled.values, design.anchor)
         )
-        log_prior = {**record.log_prior, "total_variance": variance_prior[..., None]}
-        prior_terms = {**record.prior_terms, "total_variance": [""]}
+        log_prior = {**record.log_prior, f"{design.anchor}_variance": variance_prior[..., None]}
+        prior_terms = {**record.prior_terms, f"{design.anchor}_variance": [""]}
         first = anchor.first_stage
         record = replace(
             record,
@@ -205,15 +229,19 @@ class Hybrid(Estimator[HybridFit]):
                 log_prior,
                 prior_terms,
             ),
-            priors=_all_prior_rows(design, anchor, program),
+            priors=_all_prior_rows(anchor, program),
             extras={"indicators": anchor.indicators, "first_stage_draw": anchor.picked},
-            stages={} if anchor.cda is None else {"cda": replace(anchor.cda._record, paths=None)},
+            stages={}
+            if anchor.cda is None
+            else {"cda": as_stage(anchor.cda._record, anchor.cda._design)},
         )
         flat = {name: pooled(values) for name, values in draws.items()}
         rng = settings.rng("posterior")
         kind = "fitted" if self.lags else "posterior"
         paths = hybrid_paths(design, flat, anchor.indicators, anchor.paths(), kind, rng)
         extras = dict(record.extras)
+        if design.own_slopes is not None:
+            extras["own_slopes"] = design.own_slopes
         if self.lags:
             smoother = dynamic.smoother(design, anchor.indicators)
             extras["states"] = smoother.states(flat, rng)
@@ -224,7 +252,7 @@ class Hybrid(Estimator[HybridFit]):
 
     def _prior_rows(self, design: HybridDesign) -> list[dict[str, Any]]:
         anchor = self._anchor(design, _FIRST_STAGE)
-        return _all_prior_rows(design, anchor, likelihood.program(self, design, anchor))
+        return _all_prior_rows(anchor, likelihood.program(self, anchor))
 
     def _prior_shadow(
         self, design: HybridDesign, prob: float, draws: int, seed: int
@@ -234,8 +262,8 @@ class Hybrid(Estimator[HybridFit]):
         return labelled(design.panel.labels(), fit._draws("predictive"), prob)
 
 
-def _all_prior_rows(design: HybridDesign, anchor: Anchor, program: Program) -> list[dict[str, Any]]:
-    handed_on = anchor.prior_rows(design.sample.unit_names)
+def _all_prior_rows(anchor: Anchor, program: Program) -> list[dict[str, Any]]:
+    handed_on = anchor.prior_rows()
     own = [
         {
             **row,

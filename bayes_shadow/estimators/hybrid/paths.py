@@ -11,10 +11,15 @@ from bayes_shadow.inference.program import Values
 SCALE_POWERS = {"cause": 1, "loading": -1, "latent_variance": 2, "total_variance": 2}
 
 
+def anchored(draws: Values, anchor: str) -> np.ndarray:
+    """By unit, the variance that the first stage speaks of."""
+    return draws["total_variance"] - (anchor == "explained") * draws["latent_variance"]
+
+
 def rescaled(sampled: Values, anchor: Anchor) -> Values:
     """Give each draw the common scale and the levels of its first-stage draw."""
     shape = (*sampled["cause"].shape[:2], -1)
-    own_scale = np.sqrt(sampled["total_variance"].mean(axis=-1, keepdims=True))
+    own_scale = np.sqrt(anchored(sampled, anchor.design.anchor).mean(axis=-1, keepdims=True))
     scale = anchor.scale.reshape(shape) / own_scale
     draws = {name: values * scale ** SCALE_POWERS.get(name, 0) for name, values in sampled.items()}
     return {**draws, "scale": scale, "level": anchor.level.reshape(shape)}
@@ -31,7 +36,7 @@ def hybrid_paths(
     """(draw, row) paths, written over `cda_paths` wherever the MIMIC has something to say."""
     sample = design.sample
     paths = np.empty((len(draws["cause"]), len(sample))) if cda_paths is None else cda_paths
-    units = measurement.by_unit(sample, sample.within(design.x), sample.within(indicators), draws)
+    units = measurement.by_unit(sample, design.x, indicators, draws, design.direct.effect)
     for number, (rows, unit) in enumerate(zip(sample.slices, units, strict=True)):
         paths[:, design.rows[rows]] = draws["level"][:, [number]] + unit.latent(kind, rng)
     return paths

@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
+from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.estimators.hybrid.published import TABLE_ERROR
 from bayes_shadow.estimators.measurement import slope_term
 from bayes_shadow.inference.parameters import (
+    POSITIVE,
     Parameter,
     Term,
     correlation_terms,
@@ -19,27 +20,30 @@ from bayes_shadow.inference.parameters import (
 from bayes_shadow.inference.priors import Prior
 
 if TYPE_CHECKING:
+    from bayes_shadow.estimators.hybrid.design import HybridDesign
     from bayes_shadow.estimators.hybrid.model import Hybrid
 
 # Equal velocity makes a point of shadow economy a point of the cash ratio.
 _CASH_LOADING = Prior("Normal", mu=1, sigma=0.1)
+# The cause that stands for each unit's own slopes, as the first stage found them.
+OWN_SLOPES = "own slopes"
+_AS_IN_CASH = Prior("Normal", mu=1, sigma=0.25)
 
 
 def hybrid_parameters(
-    model: "Hybrid",
-    sample: Panel,
-    x: np.ndarray,
-    y: np.ndarray,
-    cash_indicator: str | None,
-    latent_sd: float,
-    published: bool = False,
+    model: "Hybrid", design: "HybridDesign", y: np.ndarray, latent_sd: float
 ) -> dict[str, Parameter]:
     """`y` has the cash indicator first, if there is one; `latent_sd` is the reference scale."""
-    x_sd, y_sd = sample.within(x).std(axis=0), sample.within(y).std(axis=0)
+    sample, cash_indicator = design.sample, design.cash_indicator
+    x_sd, y_sd = sample.within(design.x).std(axis=0), sample.within(y).std(axis=0)
     causes = [
-        slope_term(*item, latent_sd / sd, len(sample))
-        for item, sd in zip(model.causes.items(), x_sd, strict=True)
+        slope_term(name, model.causes.get(name), latent_sd / sd, len(sample))
+        for name, sd in zip(
+            design.cause_terms[: -1 if design.own_slopes is not None else None], x_sd, strict=False
+        )
     ]
+    if design.own_slopes is not None:
+        causes.append(Term(OWN_SLOPES, _AS_IN_CASH, start=1.0, step=0.1))
     own = zip(model.indicators.items(), y_sd[-len(model.indicators) :], strict=True)
     loadings = [slope_term(*item, sd / latent_sd, len(sample)) for item, sd in own]
     if cash_indicator:
@@ -50,18 +54,25 @@ def hybrid_parameters(
         Parameter("cause", tuple(causes)),
         Parameter("loading", tuple(loadings)),
         Parameter("error_variance", tuple(errors), is_scale=True),
+        *design.direct.parameters(y_sd),
     ]
+    if design.anchor == "explained":
+        parameters.append(Parameter("latent_ratio", (variance_term("", 0.3, 4.0),), is_scale=True))
+        if len(sample.units) > 1:
+            spread = Term("", Prior("HalfNormal", sigma=0.5), POSITIVE, start=0.2, step=0.2)
+            parameters.append(Parameter("latent_spread", (spread,)))
     if len(sample.units) > 1:
         parameters.append(Parameter("error_spread", tuple(map(spread_term, names)), is_scale=True))
     if model.lags:
         parameters += [
             persistence_parameter(model.lags),
             Parameter("autocorrelation", correlation_terms(names, 0.7)),
+            *higher_orders(names, design.error_order),
         ]
-    if published:
+    if design.cash is None:
         parameters.append(TABLE_ERROR)
     hint = (
-        " The latent variance's prior comes from currency demand (see prior_strength=), "
+        " The anchored variance's prior comes from currency demand (see prior_strength=), "
         "whose own priors go to CurrencyDemand."
     )
     return override(parameters, model._priors, hint)

@@ -8,9 +8,12 @@ import numpy as np
 from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.errors import InputError, is_number
+from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.direct_effects import DirectEffects, direct_effects
 from bayes_shadow.estimators.dynamic.layout import Layout, layout, require_regular
 from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
+from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.estimators.measurement import slope_term
 from bayes_shadow.inference.parameters import (
     Parameter,
@@ -29,8 +32,11 @@ _LATENT_SHARE_OF_CASH = 0.03
 
 @dataclass(frozen=True)
 class JointDesign(CashDesign):
-    """`y` holds the `series`: the cash ratio, then the indicators."""
+    """`y` holds the `series`: the cash ratio, then the indicators. `alone` has cash only."""
 
+    alone: CashDesign
+    direct: DirectEffects
+    trends: np.ndarray
     series: list[str]
     y: np.ndarray
     lags: int
@@ -76,6 +82,17 @@ def joint_design(model: "Joint", cash: CashDesign) -> JointDesign:
             0.7,
         ),
     }
+    for parameter in higher_orders(names, cash.order):
+        added[parameter.name] = parameter.terms
+    series, drivers = [cash.cash_ratio, *names], cash.distance[:, : len(cash.best)]
+    shapes = trends.beyond(panel, trends.trend_shapes(panel, model.cda.trend), drivers)
+    direct = direct_effects(
+        series,
+        names,
+        model.direct,
+        dict(zip(cash.drivers, panel.within(drivers).T, strict=True)),
+        {name: panel.within(shape) for name, shape in shapes.items()},
+    )
     parameters = [
         replace(p, terms=(*p.terms, *added.get(name, ()))) for name, p in cash.parameters.items()
     ]
@@ -89,15 +106,26 @@ def joint_design(model: "Joint", cash: CashDesign) -> JointDesign:
             "latent_variance", (variance_term("", latent_sd**2 / 4, latent_sd**2),), is_scale=True
         ),
         persistence_parameter(model.lags),
+        *direct.parameters(np.r_[0.0, y_sd]),
     ]
     both, split = np.column_stack([cash.cash, y]), model.cda.payment_split
     inherited = {field.name: getattr(cash, field.name) for field in fields(cash)}
     inherited |= {"parameters": override(parameters, model._priors), "cautions": cautions}
     return JointDesign(
         **inherited,
-        series=[cash.cash_ratio, *names],
+        alone=cash,
+        direct=direct,
+        trends=trends.as_matrix(shapes, len(panel)),
+        series=series,
         y=both,
         lags=model.lags,
-        layout=layout(panel, both, model.lags, autocorrelated=cash.errors.endswith("ar1")),
+        layout=layout(
+            panel,
+            both,
+            model.lags,
+            autocorrelated=cash.order > 0,
+            error_order=max(cash.order, 1),
+            effects=cash.effects.count,
+        ),
         fixed_split=split if is_number(split) else None,  # type: ignore[arg-type]
     )

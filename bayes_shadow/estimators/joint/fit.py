@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators import agreement
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit, richer_arguments
+from bayes_shadow.estimators.currency_demand.residuals import at_the_mean
 from bayes_shadow.estimators.dynamic import state_space
 from bayes_shadow.estimators.dynamic.forecasting import PersistentError
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
+from bayes_shadow.results.answers import ALL
 
 
 class JointFit(CurrencyDemandFit):
@@ -57,7 +60,15 @@ class JointFit(CurrencyDemandFit):
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
         own = self._design.layout.states.of_row[self._panel.slices[unit]]
-        return super()._uncertain_parts(unit) | {"latent error": self._error.smoothed[:, own]}
+        distance = self._design.distance[self._panel.slices[unit]]
+        parts = self._design.uncertain_parts(self._values(), distance, unit)
+        return parts | {"latent error": self._error.smoothed[:, own]}
+
+    def _caveats(self) -> dict[str, str]:
+        return {answer: text for answer, text in super()._caveats().items() if answer != "change"}
+
+    def _left_out_of_change(self, weights: np.ndarray) -> str | None:
+        return None
 
     def _observed(self) -> Values:
         return dict(zip(self._design.series, self._design.y.T, strict=True))
@@ -84,7 +95,43 @@ class JointFit(CurrencyDemandFit):
             for k, name in enumerate(design.series)
         }
         leftover = self._smoother.autocorrelation_check(
-            self._values(self._some(20)), design.series, self._rng("checks")
+            self._values(self._some(20)),
+            design.series,
+            self._rng("checks"),
+            design.lags,
+            richer_arguments(design),
         )
         found = [self._sign_assumption(), leftover, *state_space.root_checks(values)]
-        return [*found, checks.variance_at_zero(shares), *self._split_checks()]
+        found += [checks.variance_at_zero(shares, agreement.COPIED), self._direct_effects()]
+        if "cda" in self._record.stages:
+            alone = CurrencyDemandFit(self.model.cda, self._record.stages["cda"], design.alone)
+            found += [*alone._structure_checks(), self._agreement(alone)]
+        return found + self._split_checks()
+
+    def _direct_effects(self) -> checks.Check:
+        design, values, names = self._design, self._values(), list(self.model.indicators)
+        some = self._values(self._some(200))
+        through = design.shadow(some).T @ some["loading"] / len(some["loading"])
+        residual = (design.y - design.direct.effect(at_the_mean(values))[0])[:, 1:] - through
+        check = agreement.direct_effects_check(
+            self._panel,
+            dict(zip(names, residual.T, strict=True)),
+            dict(zip(design.drivers, design.distance.T, strict=False)),
+            design.trends,
+            self.model.direct,
+            cash_decides=True,
+        )
+        # With one stage, the slopes that the indicators distort also set the level.
+        return check._replace(affects=ALL)
+
+    def _agreement(self, alone: CurrencyDemandFit) -> checks.Check:
+        design = self._design
+        own = design.mean_slopes(self._values()).mean(axis=0, keepdims=True)
+        of_cash = design.mean_slopes(alone._values())
+        apart = agreement.differing_slopes(
+            *(dict(zip(design.drivers, slopes.T, strict=False)) for slopes in (own, of_cash))
+        )
+        trouble = f"{'; '.join(apart.values())}. The indicators tell another story than cash does."
+        fine = "The slopes agree with those from cash alone."
+        check = checks.verdict("cda_agreement", len(apart), fine, trouble, apart)
+        return agreement.freeing_all(check._replace(affects=ALL), self.model, design.drivers)

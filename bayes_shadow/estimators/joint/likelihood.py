@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_shadow.estimators.currency_demand import unit_effects
+from bayes_shadow.estimators.currency_demand.design import all_slopes
 from bayes_shadow.estimators.dynamic import state_space
 from bayes_shadow.estimators.dynamic.state_space import Rows, Smoother
 from bayes_shadow.estimators.joint.design import JointDesign
@@ -16,7 +18,7 @@ _THINNING = 3
 
 
 def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
-    b, series, row = values["coefficient"], values["series"], values["observed_row"]
+    b, series, row = all_slopes(values, xp), values["series"], values["observed_row"]
     is_determinant, is_payment = values["roles"][0], values["roles"][1]
     if "payment_split" in values:
         split = values["payment_split"][0]
@@ -34,9 +36,17 @@ def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
         else values["error_variance"][series]
     )
     rho = values["autocorrelation"][values["root"]] if "autocorrelation" in values else None
+    effects, priors = None, []
+    if "own" in values:
+        # A unit's own slopes reach the indicators through the shadow economy; the rest do not.
+        share = values["own_roles"][0] + split * values["own_roles"][1]
+        reach = xp.where(series < 1, 1.0, loading * share[:, None])
+        effects = values["own"] * reach * unit_effects.scales(values)[:, None]
+        priors = [state_space.standard_normals(values["effect_zeros"], xp)]
     return [
         state_space.error_transitions(values, values["latent_variance"][0], lags, xp),
-        state_space.observations(values, offset, loading, errors, rho, xp),
+        state_space.observations(values, offset, loading, errors, rho, xp, effects),
+        *priors,
     ]
 
 
@@ -54,24 +64,29 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
 
 
 def _arrays(design: JointDesign) -> Values:
-    panel, placed, place = design.panel, design.layout, np.arange(len(design.terms))
+    panel, placed, effects = design.panel, design.layout, design.effects
     per_unit = placed.series * len(panel.units) + panel.code[placed.row]
+    count, roles = len(design.best), np.zeros((2, design.regressors.shape[1]))
+    roles[1 * (design.driver_of >= design.determinants), design.shadow_columns] = 1
     arrays = {
-        "x": panel.within(design.x),
-        "roles": np.array(
-            [
-                place < design.determinants,
-                (place >= design.determinants) & (place < len(design.best)),
-            ],
-            dtype=float,
+        "x": panel.within(design.regressors),
+        "roles": roles,
+        "mean_distance": np.pad(
+            design.distance[:, :count].mean(axis=0), (0, roles.shape[1] - count)
         ),
-        "mean_distance": np.pad(design.distance.mean(axis=0), (0, len(place) - len(design.best))),
         "mean_cash": np.array([design.cash.mean()]),
         "root": per_unit if design.errors == "panel_ar1" else placed.series,
     }
     if design.fixed_split is not None and "payment_split" not in design.parameters:
         arrays["payment_split"] = np.array([design.fixed_split])
-    return arrays | placed.arrays
+    if effects.count:
+        slopes = len(effects.slopes)
+        arrays |= effects.arrays | {
+            "own": effects.columns[placed.row].T,
+            "own_roles": np.pad(roles[:, :slopes], ((0, 0), (0, effects.count - slopes))),
+            "effect_zeros": np.zeros(placed.effect_column.size),
+        }
+    return arrays | placed.arrays | design.direct.by_observation(placed)
 
 
 def smoother(design: JointDesign) -> Smoother:

@@ -15,6 +15,7 @@ from bayes_shadow.estimators.mimic.specification import IndexDesign, transformed
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
+from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.summaries import labelled
@@ -79,6 +80,21 @@ class IndexFit(PathFit):
         if official is not None:
             raise InputError(_NO_SHARE)
         return draws
+
+    def _unanswered(self) -> dict[str, str]:
+        lacking = {
+            "level": "An index has none; bs.calibrate takes it from benchmarks.",
+            "ranking": "Each unit's index is centred on its own mean.",
+        }
+        if self._design.time is None:
+            del lacking["ranking"]
+            lacking["change"] = "A cross-section has no periods."
+        if self._design.from_covariance:
+            lacking |= dict.fromkeys(("ranking", "scenario"), "A covariance matrix has no rows.")
+        return lacking
+
+    def _caveats(self) -> dict[str, str]:
+        return dict.fromkeys(MOVEMENTS, "It is in the index's units, not in points of GDP.")
 
     @property
     def _result(self) -> str | None:

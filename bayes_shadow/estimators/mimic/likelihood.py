@@ -26,7 +26,7 @@ def graph(tensors: Mapping[str, Any]) -> None:
 
     cause, variance = tensors["cause"], tensors["error_variance"]
     loading, latent, direct = measurement_tensors(tensors, cause.shape[0])
-    if "yy" in tensors:
+    if "unit_products" in tensors:
         pm.Potential(
             "likelihood",
             measurement.log_likelihood(tensors, cause, loading, latent, variance[None]),

@@ -108,7 +108,7 @@ class Mimic(Estimator[MimicFit]):
         return design
 
     def _program(self, design: IndexDesign) -> Program:
-        return likelihood.program(design)
+        return specification.along_its_ridge(likelihood.program(design), design)
 
     def _run(self, design: IndexDesign, settings: Settings) -> Record:
         program = self._program(design)

@@ -1,7 +1,7 @@
 """The arguments, data and priors that the static and the dynamic MIMIC share."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ from bayes_shadow.data import columns
 from bayes_shadow.data.covariance import MARK
 from bayes_shadow.data.panel import Panel, Time, cross_section, read_panel, require_within_variation
 from bayes_shadow.data.transforms import STEPS, transformed
-from bayes_shadow.errors import InputError, listing, require_choice, suggestion
+from bayes_shadow.errors import InputError, require_choice
 from bayes_shadow.estimators import arguments, measurement
 from bayes_shadow.estimators.design import PanelDesign
 from bayes_shadow.estimators.mimic.structure import Structure
 from bayes_shadow.inference.parameters import Parameter, variance_term
-from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.program import Program, Values
 
 # With a latent error of variance one, the whole latent variable can be several times as wide.
 _UNIT_VARIANCE_SD = 3.0
@@ -42,29 +42,11 @@ def shared_arguments(
         raise InputError(
             "A MIMIC needs at least two indicators to tell signal from error. Add one."
         )
-    effects = _lists_by_column("direct", direct, list(y), list(x), "{'gdp': ['unemployment']}")
-    for own in effects.values():
-        arguments.require_distinct(own)
-    steps = _lists_by_column(
+    effects = arguments.direct_effects(direct, list(y), list(x))
+    steps = arguments.lists_by_column(
         "transforms", transforms, [*x, *y, *others], STEPS, "{'gdp': ['log', 'diff']}"
     )
     return {"causes": x, "indicators": y, "direct": effects, "transforms": steps, "scale": scale}
-
-
-def _lists_by_column(
-    argument: str, value: Any, keys: Sequence[str], items: Sequence[str], example: str
-) -> Mapping[str, tuple[str, ...]]:
-    if not isinstance(value, Mapping | None):
-        raise InputError(f"{argument} takes a mapping, as in {example}.")
-    lists = {key: arguments.column_names(argument, own) for key, own in (value or {}).items()}
-    for key, own in lists.items():
-        for name, known in ((key, keys), *((item, items) for item in own)):
-            if name not in known:
-                raise InputError(
-                    f"{argument} names {name!r}, which is not one of {listing(known, 20)}."
-                    f"{suggestion(name, known)} Write it as in {example}."
-                )
-    return arguments.FrozenMap(lists)
 
 
 @dataclass(frozen=True)
@@ -175,6 +157,17 @@ def index_parameters(
         latent = variance_term("", latent_sd**2 / 4, 2 * latent_sd**2)
         parameters.append(Parameter("latent_variance", (latent,), is_scale=True))
     return parameters
+
+
+def along_its_ridge(program: Program, design: IndexDesign) -> Program:
+    """With the latent error's variance fixed, the data know loading times cause, but not each."""
+    if design.structure.reference is not None:
+        return program
+    _, y_sd, latent_sd = spreads(design.panel, design.x, design.y, design.structure)
+    powers = {"loading": 1, "growth_effect": 1, "cause": -1}
+    arrays = {"ridge_unit": y_sd / latent_sd, "ridge_width": np.array([len(design.panel) ** -0.5])}
+    ridge = tuple(item for item in powers.items() if item[0] in program.parameters)
+    return replace(program, arrays=program.arrays | arrays, ridge=ridge)
 
 
 def index_starts(design: IndexDesign, rng: np.random.Generator, count: int) -> list[Values]:

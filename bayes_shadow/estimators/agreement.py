@@ -1,0 +1,93 @@
+"""Whether the indicators tell the same story as cash, and as each other."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.currency_demand.priors import pilot_fit
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.summaries import in_brief
+
+# Both tests overstate their standard errors, so false alarms are rarer than this.
+_LEVEL = 0.04
+_MATERIAL_SDS = 0.5
+# A precise indicator's error may well be near zero. Only below this share is it being copied.
+COPIED = 0.01
+Direct = Mapping[str, Sequence[str]]
+
+
+def with_direct(declared: Direct, indicators: Sequence[str], causes: Sequence[str]) -> Direct:
+    added = {name: [*dict.fromkeys([*declared.get(name, ()), *causes])] for name in indicators}
+    return {name: list(own) for name, own in {**declared, **added}.items()}
+
+
+def freeing_all(check: Check, model: Any, causes: Sequence[str]) -> Check:
+    """Advise direct effects of these causes on every indicator, so that cash sets the slopes."""
+    if any(
+        cause not in model.direct.get(name, ()) for name in model.indicators for cause in causes
+    ):
+        return check.advising(direct=with_direct(model.direct, list(model.indicators), causes))
+    other = " Choose other indicators, or use CurrencyDemand alone." * (check.status != "ok")
+    return check._replace(message=check.message + other)
+
+
+def differing_slopes(own: Values, of_cash: Values) -> dict[str, str]:
+    """The causes whose slopes, paired draw by draw, differ from cash's; each with both figures."""
+    found = {}
+    for name, slope in own.items():
+        gap = slope - of_cash[name]
+        clear = stats.norm.isf(_LEVEL / 2 / len(own)) * gap.std()
+        if abs(gap.mean()) > max(clear, _MATERIAL_SDS * of_cash[name].std()):
+            found[name] = (
+                f"{name} has the slope {slope.mean():.3g} here, and "
+                f"{in_brief(of_cash[name], _digits(of_cash[name]))} in cash alone"
+            )
+    return found
+
+
+def _digits(draws: np.ndarray) -> int:
+    return max(0, 1 - int(np.floor(np.log10(draws.std() + 1e-12))))
+
+
+def direct_effects_check(
+    panel: Panel,
+    residuals: Values,
+    causes: Values,
+    trends: np.ndarray,
+    declared: Direct,
+    cash_decides: bool,
+) -> Check:
+    """`residuals` are the indicators less all that the model explains, and may have holes.
+
+    Whichever indicator shows the misfit, the fault may be another's. So where `cash_decides` the
+    slope, the remedy frees them all.
+    """
+    x, scores = np.column_stack([*causes.values(), trends]), {}
+    for name, residual in residuals.items():
+        seen = np.flatnonzero(~np.isnan(residual))
+        rows = panel.take(seen)
+        enough = len(seen) - len(rows.units) > x.shape[1] + 5
+        if enough and rows.within(x[seen]).std(axis=0).all():
+            fit = pilot_fit(rows, residual[seen], x[seen], autoregressive=True)
+            freedom = len(seen) - len(rows.units) - x.shape[1]
+            tails = stats.t.sf(np.abs(fit.coefficient / fit.standard_error), freedom)
+            for cause, tail in zip(causes, tails, strict=False):
+                if cause not in declared.get(name, ()):
+                    scores[name, cause] = 2 * tail
+    fine = "No indicator responds to a cause beyond the shadow economy's part."
+    if not scores:
+        return Check("direct_effects", "ok", np.nan, fine)
+    name, cause = min(scores, key=scores.__getitem__)
+    p = min(1.0, scores[name, cause] * len(scores))
+    trouble = (
+        f"{name} responds to {cause} otherwise than the other series do (p = {p:.1g}), so a direct "
+        "effect is passing for the shadow economy's."
+    )
+    freed = list(residuals) if cash_decides else [name]
+    return verdict("direct_effects", p, fine, trouble, p < _LEVEL).advising(
+        direct=with_direct(declared, freed, [cause])
+    )

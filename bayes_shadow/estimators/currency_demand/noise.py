@@ -1,0 +1,109 @@
+"""A determinant measured with error, by regression calibration.
+
+    observed_nt = true_nt + noise_nt,      true_nt = a_n + c'z_nt + an AR(1)
+
+z holds the other regressors. The cash equation gets the true value's expectation given all observed
+values. What that misses is unrelated to it at every lead and lag, so the slope loses its bias.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.optimize import minimize
+
+from bayes_shadow.data.panel import Panel
+
+# The gain in log likelihood beyond which a series is too smooth for its stated errors to be noise.
+_TOO_SMOOTH = 4.0
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """The law of the true values. `root` is the banded Cholesky factor of their precision.
+
+    `shift` is the doubt, by row, that moves a whole unit together. `passing` is the share of the
+    stated standard error that is new in each period; the rest lasts.
+    """
+
+    mean: np.ndarray
+    root: np.ndarray
+    shift: np.ndarray
+    passing: float
+
+    def deviations(self, panel: Panel, count: int, rng: np.random.Generator) -> np.ndarray:
+        """(draw, row) true values less their mean."""
+        own = linalg.solve_banded((0, 1), self.root, rng.normal(size=(len(panel), count))).T
+        own += rng.normal(size=(count, len(panel.units)))[:, panel.code] * self.shift
+        return np.asarray(own)
+
+
+class _Solved(NamedTuple):
+    log_likelihood: float
+    noise: np.ndarray
+    root: np.ndarray
+    shift: np.ndarray
+
+
+class _Series:
+    """The restricted likelihood of one column, in units of its sd within units."""
+
+    def __init__(self, panel: Panel, observed: np.ndarray, others: np.ndarray) -> None:
+        both = panel.within(np.column_stack([others, observed]))
+        self.panel, self.sd = panel, float(both[:, -1].std())
+        self.columns = np.column_stack([np.ones(len(panel)), both / both.std(axis=0)])
+
+    def solved(self, point: np.ndarray, noise_sd: np.ndarray) -> _Solved:
+        panel, rho = self.panel, np.tanh(np.clip(point[0], -4, 4))
+        phi = (panel.gap > 0) * rho ** (panel.gap // panel.step)
+        weight = (1 - rho**2) / (1 - phi**2) * np.exp(-2 * np.clip(point[1], -9, 3))
+        diagonal, beside = weight + np.roll(weight * phi**2, -1), -weight * phi
+        precision = sparse.diags([beside[1:], diagonal, beside[1:]], [-1, 0, 1])
+        noise = np.maximum(noise_sd, 1e-4) ** 2
+        root = linalg.cholesky_banded(np.array([beside, diagonal + 1 / noise]))
+        weighted = precision @ linalg.cho_solve_banded((root, False), self.columns / noise[:, None])
+        sums = np.add.reduceat(weighted, panel.starts)
+        means = sums[:, 1:] / sums[:, :1]
+        products = self.columns[:, 1:].T @ weighted[:, 1:] - sums[:, 1:].T @ means
+        contrast = np.r_[-np.linalg.solve(products[:-1, :-1], products[:-1, -1]), 1.0]
+        deviance = (
+            np.log(root[1] ** 2 * noise / weight).sum()
+            + np.log(sums[:, 0]).sum()
+            + np.linalg.slogdet(products[:-1, :-1])[1]
+            + contrast @ products @ contrast
+        )
+        residual = weighted[:, 1:] @ contrast - weighted[:, 0] * (means @ contrast)[panel.code]
+        shift = noise * weighted[:, 0] / np.sqrt(sums[panel.code, 0])
+        return _Solved(-0.5 * deviance, noise * residual, root, shift)
+
+    def fitted(self, stated: np.ndarray, free: bool) -> tuple[_Solved, float]:
+        """The best fit, and the factor on the `stated` errors, which is one unless `free`."""
+
+        def at(point: np.ndarray) -> tuple[_Solved, float]:
+            factor = abs(point[2]) if free else 1.0
+            return self.solved(point, factor * stated / self.sd), factor
+
+        def loss(point: np.ndarray) -> float:
+            # Flat priors on the root and the sd, whose Jacobians keep both off their bounds.
+            return float(2 * np.log(np.cosh(point[0])) - point[1] - at(point)[0].log_likelihood)
+
+        start = np.array([1.0, -1.0, 0.3 * self.sd / stated.mean()][: 2 + free])
+        options = {"xatol": 1e-4, "fatol": 1e-6}
+        return at(minimize(loss, start, method="Nelder-Mead", options=options).x)
+
+
+def denoised(panel: Panel, observed: np.ndarray, others: np.ndarray, se: np.ndarray) -> Denoised:
+    """Published standard errors often exceed a series' every movement: they mostly last."""
+    series = _Series(panel, observed, others)
+    (found, passing), (freely, factor) = (series.fitted(se, free) for free in (False, True))
+    if factor < 1 and freely.log_likelihood - found.log_likelihood > _TOO_SMOOTH:
+        found, passing = freely, factor
+    lasting = panel.means(se)[panel.code] * np.sqrt(1 - passing**2)
+    shift = np.hypot(series.sd * found.shift, lasting)
+    return Denoised(observed - series.sd * found.noise, found.root / series.sd, shift, passing)
+
+
+def apparent_noise(panel: Panel, observed: np.ndarray, others: np.ndarray) -> float:
+    """The sd of the part of a column that is new in each period and gone in the next."""
+    return _Series(panel, observed, others).fitted(np.ones(len(panel)), free=True)[1]

@@ -1,0 +1,186 @@
+"""From a specification and a table to the cash equation's design."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.currency_demand import trends
+from bayes_shadow.estimators.currency_demand.cautions import outlying_best, ratio_cautions
+from bayes_shadow.estimators.currency_demand.delays import LACKING, Delays
+from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.noise import Denoised, denoised
+from bayes_shadow.estimators.currency_demand.options import ERRORS
+from bayes_shadow.estimators.currency_demand.priors import cash_parameters, pilot_fit
+from bayes_shadow.estimators.currency_demand.unit_effects import unit_effects
+from bayes_shadow.inference.program import Values
+
+if TYPE_CHECKING:
+    from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+
+_SPARE_ROWS = 3
+
+
+def cash_design(
+    model: "CurrencyDemand", table: pd.DataFrame, unit: str | None, time: Time
+) -> CashDesign:
+    signs = {**model.determinants, **model.payments}
+    errors = [size for size in model.measurement_error.values() if isinstance(size, str)]
+    panel = read_panel(table, unit, time, [model.cash_ratio, *signs, *model.controls, *errors])
+    history = read_panel(table, unit, time) if model.effect_lags else panel
+    delays = Delays(model.effect_lags, history, panel.years_per_step)
+    panel = panel.without(np.isnan(delays.columns(panel)).any(axis=1), LACKING)
+    cash = panel.numbers([model.cash_ratio])[:, 0]
+    cautions = ratio_cautions(panel, cash, model.cash_ratio, _named_breaks(model, panel))
+    controls, control_terms = columns.regressors(panel.table, model.controls)
+    if model.period_effects:
+        dummies, period_terms = trends.period_dummies(panel)
+        controls, control_terms = np.hstack([controls, dummies]), control_terms + period_terms
+    x, terms = np.hstack([panel.numbers(list(signs)), controls]), [*signs, *control_terms]
+    _require_estimable(
+        model, panel, cash, np.hstack([x, delays.columns(panel)]), terms + delays.terms
+    )
+    trend, lacking = _trend(model, panel, x, controls, len(delays.terms))
+    shapes = trends.as_matrix(trend, len(panel))
+    noise = _noise(model, panel, np.hstack([x, shapes]), terms)
+    for k, law in noise.items():
+        x[:, k] = law.mean
+    drivers = dict(zip(signs, x.T, strict=False))
+    delayed = delays.columns(replace(panel, table=panel.table.assign(**drivers)))
+    best = _best_levels(model, signs, table, unit, x)
+    effects = unit_effects(
+        panel,
+        drivers if model.slopes == "by_unit" else {},
+        model.trend == "by_unit",
+        model.breaks,
+        float(cash.mean()),
+    )
+    regressors = np.hstack([x, delayed, shapes])
+    design = CashDesign(
+        table=table,
+        unit=unit,
+        time=time,
+        panel=panel,
+        cautions=cautions + lacking + outlying_best(panel, x, terms, best),
+        cash_ratio=model.cash_ratio,
+        cash=cash,
+        regressors=regressors,
+        terms=terms,
+        determinants=len(model.determinants),
+        best=best,
+        errors=model.errors,
+        delays=delays,
+        trend=list(trend),
+        effects=effects,
+        noise=noise,
+        pilot=pilot_fit(panel, cash, regressors, autoregressive=ERRORS[model.errors] > 0),
+        parameters={},
+    )
+    return replace(design, parameters=cash_parameters(model, design))
+
+
+def _named_breaks(model: "CurrencyDemand", panel: Panel) -> set[str]:
+    return set(unit_effects(panel, {}, False, model.breaks, 1.0).breaks)
+
+
+def _trend(
+    model: "CurrencyDemand", panel: Panel, x: np.ndarray, controls: np.ndarray, delays: int
+) -> tuple[Values, list[str]]:
+    """The trend that the controls do not hold already, and a caution if there is no room for it."""
+    wanted = trends.beyond(panel, trends.trend_shapes(panel, model.trend), controls)
+    spare = len(panel) - len(panel.units) - x.shape[1] - delays - _SPARE_ROWS
+    kept = dict(list(trends.beyond(panel, wanted, x).items())[:spare])
+    why = "there are too few periods" if spare < len(wanted) else "the determinants form one"
+    caution = (
+        f"The trend was left out, because {why}. Any drift in cash now counts as the determinants' "
+        "effect. Add periods or countries."
+    )
+    return kept, [caution] * (len(kept) < len(wanted))
+
+
+def _noise(
+    model: "CurrencyDemand", panel: Panel, x: np.ndarray, terms: list[str]
+) -> dict[int, Denoised]:
+    found = {}
+    for name, size in model.measurement_error.items():
+        se = panel.numbers([size])[:, 0] if isinstance(size, str) else np.full(len(panel), size)
+        if (se < 0).any():
+            where = columns.rows_named(panel.table, se < 0)
+            raise InputError(f"The standard errors {size!r} are negative in {where}. Correct them.")
+        if se.any():
+            k = terms.index(name)
+            found[k] = denoised(panel, x[:, k], np.delete(x, k, axis=1), se)
+    return found
+
+
+def _require_estimable(
+    model: "CurrencyDemand", panel: Panel, cash: np.ndarray, x: np.ndarray, terms: list[str]
+) -> None:
+    limits.require_within(len(terms), limits.REGRESSORS, "regressors", "Use fewer.")
+    stretches = len(set(zip(panel.code, panel.gap, strict=True)))
+    limits.require_within(
+        3 * stretches * (len(terms) + 1) ** 2,
+        limits.CROSS_PRODUCT_VALUES,
+        "cross-products (units x regressors squared)",
+        "Use fewer regressors or period effects.",
+    )
+    needed = len(panel.units) + len(terms) + _SPARE_ROWS
+    if len(panel) < needed:
+        lost = f" Left out: {columns.describe_dropped(panel.dropped)}." if panel.dropped else ""
+        raise InputError(
+            f"Too few periods: {len(panel.units)} fixed effect(s) and {len(terms)} regressor(s) "
+            f"need at least {needed} usable rows, and there are {len(panel)}.{lost} "
+            "Add periods, or use fewer regressors."
+        )
+    order = ERRORS[model.errors]
+    if order and panel.sizes.max() < order + 2:
+        raise InputError(
+            f"Too few periods: errors={model.errors!r} needs a unit with at least {order + 2}. "
+            "Add periods, or use errors='iid'."
+        )
+    constant = np.array([np.ptp(cash[rows]) == 0 for rows in panel.slices])
+    stuck = constant & (panel.sizes > 2) & (model.errors != "iid")
+    if constant.all() or stuck.any():
+        who = listing(np.array(panel.unit_names)[stuck if stuck.any() else constant])
+        raise InputError(
+            f"Column {model.cash_ratio!r} never changes in {who}, which leaves no error variance "
+            "to estimate. Check whether one value was copied down, and leave such units out."
+        )
+    require_within_variation(panel, np.column_stack([x, cash]), [*terms, model.cash_ratio])
+
+
+def _best_levels(
+    model: "CurrencyDemand",
+    signs: Mapping[str, str],
+    table: pd.DataFrame,
+    unit: str | None,
+    x: np.ndarray,
+) -> np.ndarray:
+    candidates = x[:, : len(signs)]
+    if isinstance(model.best, tuple):
+        if unit is None:
+            raise InputError("best lists reference units, so name their column with unit=.")
+        absent = sorted(set(model.best) - set(table[unit].astype(str)))
+        if absent:
+            raise InputError(
+                f"best names {listing(absent)}, not found in column {unit!r}. "
+                "List only units that are in the data."
+            )
+        # A reference unit needs no cash ratio of its own, as in a currency union.
+        reference = table[table[unit].astype(str).isin(model.best)]
+        candidates = np.column_stack([columns.numbers(reference, name) for name in signs])
+    best = []
+    for (name, sign), values in zip(signs.items(), candidates.T, strict=True):
+        if np.isnan(values).all():
+            raise InputError(
+                f"No reference unit in best has a value of {name!r}. Add one that has."
+            )
+        in_sample = np.nanmin(values) if sign == "+" else np.nanmax(values)
+        best.append(in_sample if isinstance(model.best, tuple) else model.best.get(name, in_sample))
+    return np.array(best)

@@ -1,0 +1,128 @@
+"""The cash equation's errors at given draws, in NumPy: unit effects, densities and replicates."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_shadow.estimators.currency_demand import unit_effects
+from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.error_filter import Filter, error_filter
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.record import pooled
+
+
+class _Unit(NamedTuple):
+    """A unit's rows, and by (draw, row) its cash less what all units' coefficients explain."""
+
+    rows: slice
+    residual: np.ndarray
+    filter: Filter
+
+
+def unit_filters(design: CashDesign, draws: Values) -> Iterator[tuple[slice, Filter]]:
+    variances = draws.get("unit_error_variance", draws["error_variance"])
+    roots = draws.get("autocorrelation", np.zeros((len(variances), 1)))
+    higher = [root[:, None] for root in draws.get("partial_autocorrelation", np.empty((0, 0))).T]
+    for number, rows in enumerate(design.panel.slices):
+        rho = roots[:, [min(number, roots.shape[1] - 1)]]
+        variance = variances[:, [min(number, variances.shape[1] - 1)]]
+        arrays = design.filter_arrays(rows)
+        distances, which = np.unique(arrays["distance"], return_inverse=True)
+        yield rows, error_filter(arrays, [rho, *higher], variance, (rho**distances)[:, which])
+
+
+def _units(design: CashDesign, draws: Values) -> Iterator[_Unit]:
+    slopes, x = design.slopes(draws), design.regressors
+    for rows, whitening in unit_filters(design, draws):
+        yield _Unit(rows, design.cash[rows] - slopes @ x[rows].T, whitening)
+
+
+def _whitened(design: CashDesign, draws: Values, unit: _Unit) -> tuple[np.ndarray, np.ndarray]:
+    """The residual by (draw, row), and by (effect, draw, row) a unit's columns, ones first.
+
+    The other columns are scaled so that their effects are standard normal.
+    """
+    count, sd = len(unit.residual), np.sqrt(unit.filter.variance)
+    scale = np.broadcast_to(_scales(design, draws), (count, design.effects.count))
+    own = scale.T[:, :, None] * design.effects.columns[unit.rows].T[:, None]
+    columns = np.concatenate([np.ones((1, *unit.residual.shape)), own])
+    return unit.filter.applied(unit.residual) / sd, unit.filter.applied(columns) / sd
+
+
+def _scales(design: CashDesign, draws: Values) -> np.ndarray:
+    return np.asarray(unit_effects.scales(draws | design.effects.arrays))
+
+
+def _prior_precision(design: CashDesign) -> np.ndarray:
+    return np.diag(np.r_[0.0, np.ones(design.effects.count)])
+
+
+def draw_unit_effects(
+    design: CashDesign, draws: Values, rng: np.random.Generator
+) -> tuple[Values, dict[str, list[str]]]:
+    """Given everything else, a unit's fixed effect and other effects are jointly normal."""
+    flat, drawn = {name: pooled(values) for name, values in draws.items()}, []
+    for unit in _units(design, flat):
+        u, z = _whitened(design, flat, unit)
+        root = np.linalg.cholesky(np.einsum("idt,jdt->dij", z, z) + _prior_precision(design))
+        middle = np.linalg.solve(root, np.einsum("idt,dt->di", z, u)[..., None])
+        drawn.append(np.linalg.solve(np.swapaxes(root, 1, 2), rng.normal(middle))[..., 0])
+    both, shape = np.stack(drawn, axis=1), (*draws["coefficient"].shape[:2], len(drawn))
+    effects = both[..., 1:] * _scales(design, flat)[..., None, :]
+    fixed = both[..., 0] - (effects * design.effects.means).sum(axis=-1)
+    units = design.panel.unit_names
+    found, terms = design.effects.recorded(
+        effects.reshape(*shape, design.effects.count), draws["coefficient"], units
+    )
+    return {"fixed_effect": fixed.reshape(shape), **found}, {"fixed_effect": units, **terms}
+
+
+def one_step_errors(design: CashDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Standardised errors and log densities of each row given the unit's earlier rows.
+
+    The densities sum to the likelihood, and under the model the errors are independent standard
+    normals. A unit's first row only locates its fixed effect, and has neither.
+    """
+    shape = (len(draws["coefficient"]), len(design.panel) - len(design.panel.units))
+    errors, log_density = np.empty(shape, order="F"), np.empty(shape, order="F")
+    for number, unit in enumerate(_units(design, draws)):
+        u, z = _whitened(
+            design, draws, unit._replace(residual=unit.residual - unit.residual[:, :1])
+        )
+        z, variance = z.T.copy(), unit.filter.variance
+        covariance = np.linalg.inv(z[0, :, :, None] * z[0, :, None] + _prior_precision(design))
+        mean = np.zeros_like(z[0])
+        for t in range(1, len(z)):
+            gain = (covariance * z[t, :, None]).sum(axis=2)
+            widening = 1 + (gain * z[t]).sum(axis=1)
+            surprise = u[:, t] - (mean * z[t]).sum(axis=1)
+            mean += gain * (surprise / widening)[:, None]
+            covariance -= gain[:, :, None] * (gain / widening[:, None])[:, None]
+            place = unit.rows.start - number + t - 1
+            errors[:, place] = surprise / np.sqrt(widening)
+            log_density[:, place] = -0.5 * np.log(2 * np.pi * variance[:, t] * widening)
+    log_density -= 0.5 * errors**2
+    return errors, log_density
+
+
+def equation_errors(design: CashDesign, draws: Values) -> np.ndarray:
+    """(draw, row) cash less all that the equation explains, about each unit's mean."""
+    panel, effects = design.panel, design.effects.values(draws)
+    errors = design.cash - design.slopes(draws) @ design.regressors.T
+    for number, rows in enumerate(panel.slices):
+        errors[:, rows] -= effects[:, number] @ design.effects.columns[rows].T
+    return panel.within(errors.T).T
+
+
+def at_the_mean(draws: Values) -> Values:
+    return {name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}
+
+
+def replicate(design: CashDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
+    """The cash ratio with fresh errors, about each unit's observed mean."""
+    cash = design.cash - equation_errors(design, draws)
+    for rows, whitening in unit_filters(design, draws):
+        error = whitening.undone(rng.normal(0, np.sqrt(whitening.variance)))
+        cash[:, rows] += error - error.mean(axis=1, keepdims=True)
+    return cash

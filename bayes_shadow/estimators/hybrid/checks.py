@@ -1,0 +1,88 @@
+"""The checks that are the hybrid's own. `values` are the MIMIC's draws, `y` all its indicators."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.errors import listing
+from bayes_shadow.estimators import agreement as stories
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results import checks
+from bayes_shadow.results.answers import MOVEMENTS
+from bayes_shadow.results.checks import Check, verdict
+
+
+def variances(design: HybridDesign, values: Values, y: np.ndarray, names: list[str]) -> Check:
+    sample = design.sample
+    typical = np.exp(np.log(sample.means(sample.within(y) ** 2)).mean(axis=0))
+    shares = {
+        f"error_variance[{name}]": values["error_variance"][:, k] / typical[k]
+        for k, name in enumerate(names)
+    }
+    return checks.variance_at_zero(shares, stories.COPIED)._replace(affects=MOVEMENTS)
+
+
+def direct_effects(model: Any, design: HybridDesign, values: Values, y: np.ndarray) -> Check:
+    through = design.x @ (values["cause"].T @ values["loading"]) / len(values["cause"])
+    mean = {name: draws.mean(axis=0, keepdims=True) for name, draws in values.items()}
+    residual = (y - through - design.direct.effect(mean)[0])[:, -len(model.indicators) :]
+    return stories.direct_effects_check(
+        design.sample,
+        dict(zip(model.indicators, residual.T, strict=True)),
+        dict(zip(design.causes, design.x.T, strict=False)),
+        design.trends,
+        model.direct,
+        cash_decides=design.cash_indicator is not None,
+    )
+
+
+def agreement(
+    model: Any,
+    design: HybridDesign,
+    cda: CurrencyDemandFit,
+    first: Values,
+    values: Values,
+    path: np.ndarray,
+) -> Check:
+    """`first` holds the first stage's draws beside the MIMIC's, and `path` the mean estimate."""
+    cash, sample = cda._design, design.sample
+    mean = {name: draws.mean(axis=0) for name, draws in first.items()}
+    both = sample.within(np.column_stack([cash.shadow(mean), path])[design.rows])
+    correlation = np.corrcoef(both.T)[0, 1]
+    of_cash = dict(zip(cash.drivers, cash.mean_slopes(first).T, strict=False))
+    own = {n: v for n, v in zip(design.causes, values["cause"].T, strict=False) if n in of_cash}
+    signs = {**cda.model.determinants, **cda.model.payments}
+    contrary = [n for n, v in own.items() if ((v > 0) == (signs[n] == "+")).mean() < 0.05]
+    apart = stories.differing_slopes(own, of_cash)
+
+    found = f"Within units, the path's correlation with currency demand's is {correlation:.2f}."
+    told = [found, *(f"{text}." for text in list(apart.values())[:2])]
+    told += [f"Against the declared sign: {listing(contrary)}."] * bool(contrary)
+    told.append("The indicators tell another story than cash does.")
+    warn = correlation < 0.3 or contrary or apart
+    fine = f"{found} Their slopes agree."
+    check = verdict("cda_agreement", correlation, fine, " ".join(told), warn, correlation < 0)
+    if design.anchor == "total":
+        return check.advising(anchor="explained")
+    return stories.freeing_all(check, model, list(own) if design.cash_indicator else [])
+
+
+def first_stage(design: HybridDesign) -> Check:
+    if design.cash is None:
+        message = (
+            "The table of means has no interval, so the level's uncertainty is assumed, not "
+            "estimated. Set the prior table_error to what you know of the source."
+        )
+        return Check("published_table", "warn", np.nan, message)
+    panel, sample = design.panel, design.sample
+    absent = [name for name in panel.unit_names if name not in sample.unit_names]
+    kept = len(panel) - len(sample)
+    whole = f", among them all of {listing(absent)}" if absent else ""
+    trouble = (
+        f"{kept:,} of {len(panel):,} rows keep their currency demand path{whole}: they lack "
+        "a cause or an indicator, or their unit has under 3 complete periods or an indicator "
+        "that never changes. The column source marks them."
+    )
+    return verdict("cda_only", kept, "Every row has all causes and indicators.", trouble, kept)

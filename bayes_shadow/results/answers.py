@@ -1,0 +1,72 @@
+"""The four answers that a fit can give, and what each check's objection does to them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+QUESTIONS = {
+    "level": "how large it is",
+    "ranking": "whose is larger",
+    "change": "whether it rose or fell",
+    "scenario": "what a policy would do",
+}
+ALL = tuple(QUESTIONS)
+OF_PATHS = ("level", "ranking", "change")
+MOVEMENTS = ("change", "scenario")
+_SIZES = ("level", "ranking")
+
+
+class Meaning(NamedTuple):
+    """An objection in plain words, and the answers that it undermines."""
+
+    words: str
+    affects: tuple[str, ...] = ALL
+
+
+MEANINGS: Mapping[str, Meaning] = {
+    "convergence": Meaning("the sampler has not settled"),
+    "modes": Meaning("the data allow rival explanations"),
+    "dropped_rows": Meaning("rows were left out", ()),
+    "data": Meaning("something in the data looks wrong"),
+    "autocorrelation": Meaning("errors persist in a way that the model does not allow"),
+    "unit_root": Meaning("errors are close to a random walk", ()),
+    "variance_at_zero": Meaning("one variable is being copied"),
+    "below_zero": Meaning("estimates fall below zero", OF_PATHS),
+    "above_cash_ratio": Meaning("estimates exceed the cash in circulation", OF_PATHS),
+    "outside_0_100": Meaning("estimates leave 0 to 100 percent", OF_PATHS),
+    "sign_assumption": Meaning("the assumed signs, not the data, make part of the estimate"),
+    "payment_split": Meaning("the shadow economy's share of card effects is impossible"),
+    "common_shocks": Meaning("countries share shocks that the model ignores"),
+    "trend": Meaning("cash follows a trend that the model lacks"),
+    "unit_trends": Meaning("countries follow trends of their own"),
+    "slopes": Meaning("effects differ between countries"),
+    "breaks": Meaning("the cash ratio has a break"),
+    "noise": Meaning("a determinant is measured with noise"),
+    "delay": Meaning("an effect arrives with a lag"),
+    "curvature": Meaning("an effect is not a straight line"),
+    "stability": Meaning("an effect changed during the sample"),
+    "seasonality": Meaning("cash has a seasonal pattern"),
+    "cda_agreement": Meaning("the indicators contradict cash", MOVEMENTS),
+    "direct_effects": Meaning("an indicator responds to a cause directly", MOVEMENTS),
+    "cda_only": Meaning("some rows lack indicators", ()),
+    "published_table": Meaning("the published table's error is assumed", _SIZES),
+    "model_fit": Meaning("the data reject the model"),
+    "causes_act_through_index": Meaning("an indicator responds to a cause directly"),
+    "indicators_independent": Meaning("indicators share more than the shadow economy"),
+    "dominant_cause": Meaning("the index is little more than one cause", OF_PATHS),
+    "mixed_differencing": Meaning("levels and changes are mixed"),
+    "consumption_sign": Meaning("the data do not give the sign that the model needs"),
+    "inverted_trend": Meaning("the path runs against the index", MOVEMENTS),
+    "too_flat": Meaning("the path is flatter than its benchmarks", MOVEMENTS),
+    "alignment": Meaning("the index and the benchmarks do not move together", MOVEMENTS),
+    "base_near_zero": Meaning("the calibration divides by nearly zero"),
+    "base_year": Meaning("another base period gives another path"),
+    "subperiod": Meaning("other benchmark years give another path"),
+    "influential_benchmark": Meaning("one benchmark decides the path"),
+    "reference_indicator": Meaning("another first indicator gives another path"),
+    "two_regimes": Meaning("one population explains the data as well as two"),
+    "spread_not_mean": Meaning("the two groups differ in spread, not in mean"),
+    "heaping": Meaning("rounded values have formed a group"),
+    "correlation_at_bound": Meaning("a correlation is at its bound"),
+    "elasticity": Meaning("spending says too little about income"),
+    "weak_instruments": Meaning("the instruments barely predict income"),
+}

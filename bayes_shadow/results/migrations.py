@@ -1,0 +1,30 @@
+"""Bringing a Record from an earlier format up to the present one."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayes_shadow.results.record import Record
+
+# Arguments that format 1 lacks, at the values that describe what it fitted.
+_FORMAT_1: dict[str, dict[str, Any]] = {
+    "CurrencyDemand": {"trend": False},
+    "Hybrid": {"anchor": "total"},
+    "DynamicStructural": {"direct_growth": False},
+}
+
+
+def upgraded(record: Record, saved_format: int) -> Record:
+    if saved_format > 1:
+        return record
+    stages = {name: upgraded(stage, saved_format) for name, stage in record.stages.items()}
+    return replace(record, model=_completed(record.model), stages=stages)
+
+
+def _completed(model: dict[str, Any]) -> dict[str, Any]:
+    """A specification, or a reference to a fit, with the specifications inside it."""
+    inner = {
+        name: _completed(model[name])
+        for name in ("cda", "mimic", "fit")
+        if isinstance(model.get(name), dict)
+    }
+    return model | inner | _FORMAT_1.get(model.get("model", ""), {})
