@@ -32,3 +32,9 @@ def print_means(rows, by):
         " ({:.1f})".format
     )
     print(cells.assign(replications=groups.size()).to_string(), flush=True)
+
+
+def markdown(row, header):
+    """One line of a table, after the table's head if `header`."""
+    lines = [list(row), ["---"] * len(row)] * header + [list(row.values())]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)

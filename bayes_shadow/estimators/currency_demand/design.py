@@ -20,12 +20,16 @@ from bayes_shadow.inference.program import Values
 
 @dataclass(frozen=True)
 class Pilot:
-    """A quick least-squares fit, which tells the sampler where to start and how far to step."""
+    """A quick least-squares fit, which tells the sampler where to start and how far to step.
+
+    `collinearity` is the condition number of the coefficients' correlation matrix.
+    """
 
     coefficient: np.ndarray
     standard_error: np.ndarray
     autocorrelation: float
     unit_variance: np.ndarray
+    collinearity: float
 
 
 def all_slopes(values: Mapping[str, Any], xp: Any) -> Any:

@@ -22,7 +22,8 @@ from bayes_shadow.estimators.currency_demand.design import CashDesign, all_slope
 from bayes_shadow.estimators.currency_demand.priors import ASSUMED
 from bayes_shadow.inference.program import Program, Values
 
-_MOST_TO_ROTATE = 300
+_MOST_TO_ROTATE = 600
+_COLLINEAR = 15.0
 
 
 def graph(tensors: Mapping[str, Any], errors: str) -> None:
@@ -86,11 +87,10 @@ def program(design: CashDesign) -> Program:
     # With the same parameters, "heteroskedastic" and "iid" are one graph.
     errors = design.errors if design.errors.endswith("ar1") else "independent"
     chosen: tuple[Any, Any] = (row_likelihood.graph, ()) if by_row else (graph, (errors,))
-    # Trends and period effects are strongly correlated with each other and with the slopes.
+    # Period effects and trending controls leave the coefficients strongly correlated.
     size = sum(len(p.terms) for p in parameters.values()) + len(latent) * len(panel.units)
-    return Program(
-        *chosen, parameters, arrays, terms, latent, starts, preconditioned=size <= _MOST_TO_ROTATE
-    )
+    rotated = size <= _MOST_TO_ROTATE and (by_row or design.pilot.collinearity > _COLLINEAR)
+    return Program(*chosen, parameters, arrays, terms, latent, starts, preconditioned=rotated)
 
 
 def _cross_products(design: CashDesign) -> Values:

@@ -4,6 +4,7 @@ One fault shows in many tests. So the clearest is mended first, and the others a
 given it. A check objects only if the evidence is clear and the mending moves the result.
 """
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,10 +40,13 @@ def misfit_checks(model: "CurrencyDemand", design: CashDesign, draws: Values) ->
     tests = Suspects(model, design).by_check()
     waiting = {(name, k): test for name, own in tests.items() for k, test in enumerate(own)}
     base, p_values = regression_at(design, draws), dict.fromkeys(waiting, 1.0)
-    found: dict[str, list[tuple[Finding, float, bool]]] = {name: [] for name in tests}
+    found: dict[str, list[tuple[Finding, str, bool]]] = {name: [] for name in tests}
+    shared = Counter[str]()
     for _ in range(_MOST_FINDINGS):
         results = {key: test(base) for key, test in waiting.items()}
-        p_values |= {key: min(p * len(tests[key[0]]), 1.0) for key, (p, _) in results.items()}
+        results = {key: result for key, result in results.items() if not np.isnan(result[0])}
+        shared = shared or Counter(name for name, _ in results)
+        p_values |= {key: min(p * shared[key[0]], 1.0) for key, (p, _) in results.items()}
         clear = [key for key in results if p_values[key] < _CHECKS[key[0]][0]]
         finding = None
         for key in sorted(clear, key=lambda key: results[key][0]):
@@ -59,8 +63,8 @@ def misfit_checks(model: "CurrencyDemand", design: CashDesign, draws: Values) ->
     ]
 
 
-def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tuple[float, bool]:
-    """The largest move of a driver's slope or of the level, in sds, and whether it matters."""
+def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tuple[str, bool]:
+    """The largest move of a driver's slope, in words, and whether the finding matters."""
     count = len(design.best)
     of_interest = np.vstack([np.eye(count), design.distance[:, :count].mean(axis=0)])
 
@@ -69,28 +73,30 @@ def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tupl
         return of_interest @ fit.slopes[:count], np.sqrt(fit.variance * variances) + 1e-300
 
     (before, sd), (after, new_sd) = estimates(base), estimates(finding.mended)
-    shift = float((np.abs(after - before) / sd).max())
-    moves = shift > _MATERIAL_SHIFT or (new_sd / sd).max() > _MATERIAL_WIDENING
-    return shift, bool(moves if finding.matters is None else finding.matters)
+    shifts = np.abs(after - before) / sd
+    k = shifts[:count].argmax()
+    told = (
+        f"Allowing for it takes the slope of {design.drivers[k]} from {before[k]:.2g} "
+        f"(sd {sd[k]:.2g}) to about {after[k]:.2g} (sd {new_sd[k]:.2g})."
+    )
+    moves = shifts.max() > _MATERIAL_SHIFT or (new_sd / sd).max() > _MATERIAL_WIDENING
+    return told, bool(moves if finding.matters is None else finding.matters)
 
 
-def _check(name: str, p: float, found: list[tuple[Finding, float, bool]]) -> Check:
+def _check(name: str, p: float, found: list[tuple[Finding, str, bool]]) -> Check:
     if not found:
         return Check(name, "ok", p, _CHECKS[name][1])
     serious = [(finding, shift) for finding, shift, matters in found if matters]
     if not serious:
         return Check(name, "ok", p, f"{found[0][0].told}, but that barely moves the estimate.")
-    sentences = [
-        f"{finding.told}. {finding.advice}".strip()
-        if finding.matters
-        else f"{finding.told}; allowing for it moves a slope by {shift:.1f} sds. {finding.advice}"
-        for finding, shift in serious[:_MOST_TOLD]
-    ]
+    first, shift = serious[0]
+    sentences = [f"{first.told}.", shift * (first.matters is None), first.advice]
+    sentences += [f"{finding.told}. {finding.advice}" for finding, _ in serious[1:_MOST_TOLD]]
     remedy: dict[str, Any] = {}
     for finding, _ in serious:
         for argument, value in finding.remedy.items():
             remedy[argument] = _joined(remedy.get(argument), value)
-    check = Check(name, "warn", p, " ".join(sentence.strip() for sentence in sentences))
+    check = Check(name, "warn", p, " ".join(sentence.strip() for sentence in sentences if sentence))
     return check.advising(**remedy) if remedy else check
 
 

@@ -52,7 +52,9 @@ def pilot_fit(panel: Panel, cash: np.ndarray, x: np.ndarray, *, autoregressive: 
     by_unit = (np.add.reduceat(squares, panel.starts) + 0.1 * overall) / (panel.sizes - 0.9)
     to_user = scale[0] / scale[1:]
     standard_error = np.sqrt(overall * np.diag(inverse)) * to_user
-    return Pilot(slopes * to_user, standard_error, rho, by_unit * scale[0] ** 2)
+    sizes = np.sqrt(np.diag(inverse))
+    collinearity = float(np.linalg.cond(inverse / np.outer(sizes, sizes)))
+    return Pilot(slopes * to_user, standard_error, rho, by_unit * scale[0] ** 2, collinearity)
 
 
 def _slope_parameters(model: "CurrencyDemand", design: CashDesign) -> list[Parameter]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
 
 # A determinant's change this many robust sds from the usual one is a reform.
-_REFORM_SDS = 4.0
+_REFORM_SDS = 3.0
 # Once there are breaks, naming one too many costs less than missing one.
 _FALSE_BREAKS = 0.2
 _LEAST_NOISE_SHARE = 0.02
@@ -38,7 +38,7 @@ class Finding:
     matters: bool | None = None
 
 
-# A p-value, and the work to do if it is small; that may still find nothing.
+# A p-value (NaN if there is nothing to test), and the work to do if it is small; that may still find nothing.
 Test = tuple[float, Callable[[], Finding | None]]
 
 
@@ -160,7 +160,7 @@ class Suspects:
         usual_sd = 1.4826 * np.maximum(typical, np.median(unusual[later]))
         jumps = (unusual > _REFORM_SDS * usual_sd) & (usual_sd > 0)
         jumps &= ~np.isin(panel.row_names(), list(self.design.effects.breaks))
-        p = base.common_test(panel.within(np.cumsum(change * jumps)))[0] if jumps.any() else 1.0
+        p = base.common_test(panel.within(np.cumsum(change * jumps)))[0] if jumps.any() else np.nan
         safe = name.replace("{", "{{").replace("}", "}}")
         told = f"Cash responds to the jumps in {safe} ({{where}}) unlike to its other changes"
         return p, lambda: self._break_finding(told, base, np.flatnonzero(jumps))

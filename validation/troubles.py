@@ -1,0 +1,139 @@
+"""Whether the intervals hold, or a check objects, on simulated data with a real trouble.
+
+    python validation/troubles.py [PART ...] [--replications N] [--first-seed S]
+
+The parts are cash, hybrid, carried and growth. Seeds below 10,000 were used to design the models
+and the checks, so the study starts there.
+"""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+from harness import markdown
+from trouble_data import CDA, HYBRID, INDEX, INDICATORS, simulate
+
+import bayes_shadow as bs
+
+PANEL, COUNTRY = (30, 20), (1, 25)
+ANSWERS = ["level", "ranking", "change", "scenario"]
+RIGHT = ("none", "reform alone")
+OF_PANELS = ["trends by country", "common shocks", "slopes differ"]
+OF_BOTH = [
+    "shared trend",
+    "curved trend",
+    "break at a reform",
+    "break alone",
+    "noisy determinant",
+    "lagged effect",
+    "smooth errors",
+    "random-walk errors",
+    "curved effect",
+    "changing slope",
+    "seasons",
+]
+CARRIED = [
+    "shared trend",
+    "slopes differ",
+    "break at a reform",
+    "noisy determinant",
+    "lagged effect",
+    "smooth errors",
+]
+MODELS = {"cash": CDA, "hybrid": HYBRID, "joint": bs.Joint(CDA, INDICATORS)}
+# Short chains save time. Their convergence check is then ignored, which can only add silent misses.
+BRIEF = {"draws": 400, "chains": 1, "tune": 250}
+
+
+def replicate(job):
+    name, trouble, shape, latent_share, seed = job
+    model, case = MODELS[name], simulate(trouble, *shape, seed, latent_share)
+    run = {**INDEX, "seed": seed, "progress": False}
+    fit = model.fit(case.data, **run, **({} if trouble in RIGHT else BRIEF))
+    found = fit.checks().query("status != 'ok'")
+    found = found if trouble in RIGHT else found.query("check != 'convergence'")
+    covered = case.scores(fit)
+    effect, truth = case.scenario(fit)
+    row = {("objects", ""): len(found) > 0, ("effect", ""): effect["mean"].sum() / truth.sum()}
+    for answer, share in covered.items():
+        row["covered", answer] = share
+        row["silent", answer] = (1 - share) * (not found.affects.str.contains(answer).any())
+    if case.remedy or trouble == "changing slope":
+        mended, data = case.mended(model)
+        covered = case.scores(mended.fit(data, **run, **BRIEF))
+        row |= {("remedy", answer): share for answer, share in covered.items()}
+    return row, list(found.check)
+
+
+def jobs_of(part):
+    """model, trouble, shape and the latent error's share of the variance."""
+    if part == "cash":
+        panels = [("cash", trouble, PANEL, 0.0) for trouble in (*RIGHT, *OF_PANELS, *OF_BOTH)]
+        return panels + [("cash", trouble, COUNTRY, 0.0) for trouble in (*RIGHT, *OF_BOTH)]
+    if part == "hybrid":
+        cases = [("none", 0.1), ("none", 0.5), ("indicators drift", 0.3)]
+        cases += [("direct effect", 0.3), ("direct effect on all", 0.3)]
+        return [("hybrid", t, shape, share) for shape in (PANEL, COUNTRY) for t, share in cases]
+    panels = [("hybrid", trouble, PANEL, 0.3) for trouble in CARRIED]
+    return panels + [("hybrid", t, COUNTRY, 0.3) for t in CARRIED if t not in OF_PANELS]
+
+
+def summary(job, results):
+    mean = 100 * pd.DataFrame([row for row, _ in results]).astype(float).mean()
+    objections = pd.Series([name for _, names in results for name in names]).value_counts()
+
+    def four(kind):
+        return " / ".join(f"{mean[kind, a]:.0f}" if (kind, a) in mean else "-" for a in ANSWERS)
+
+    name, trouble, (units, periods), share = job
+    return {
+        "Data": f"{units} x {periods}",
+        "Trouble": trouble + f", latent {share}" * (name != "cash" and trouble == "none"),
+        "Covered": four("covered"),
+        "Silent misses": four("silent"),
+        "With the remedy": four("remedy") if ("remedy", "level") in mean else "",
+        "Effect over truth": f"{mean['effect', ''] / 100:.2f}",
+        "Objection": f"{mean['objects', '']:.0f}",
+        "Most often": objections.index[0] if len(objections) else "",
+    }
+
+
+def claims_growth(seed):
+    """A cause lowers next period's growth directly, and the shadow economy does not."""
+    data = bs.simulate.mimic(1, 100, seed=seed, persistence=0.7)
+    data["growth"] -= 0.3 * data.tax_burden.shift(fill_value=data.tax_burden.mean())
+    causes, indicators = list(data.attrs["truth"]["cause"]), list(data.attrs["truth"]["loading"])
+    claims = {}
+    for direct in (True, False):
+        model = bs.DynamicStructural(causes, indicators, "growth", lags=2, direct_growth=direct)
+        fit = model.fit(data, time="quarter", seed=seed, progress=False, **BRIEF)
+        claims[f"direct_growth={direct}"] = fit.granger().causes_growth[0]
+    return claims
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=["cash", "hybrid", "carried", "growth"])
+    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--only", default="", help="the rows whose description holds this text")
+    given = parser.parse_args()
+    seeds = given.first_seed + np.arange(given.replications)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for part in given.parts:
+            print(f"\n{part}: {given.replications} replications of simulated data, in percent")
+            if part == "growth":
+                print(100 * pd.DataFrame(pool.map(claims_growth, seeds.tolist())).mean())
+                continue
+            for number, job in enumerate(jobs_of(part)):
+                if given.only in str(job):
+                    # Each row has its own seeds, so that one odd draw does not show in all.
+                    own = [(*job, int(seed + 1_000_000 * number)) for seed in seeds]
+                    row = summary(job, list(pool.map(replicate, own)))
+                    print(markdown(row, header=number == 0), flush=True)
+
+
+if __name__ == "__main__":
+    main()
