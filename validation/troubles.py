@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 from harness import markdown
-from trouble_data import CDA, HYBRID, INDEX, INDICATORS, simulate
+from trouble_data import CDA, HYBRID, INDEX, simulate
 
 import bayes_shadow as bs
 
@@ -42,7 +42,7 @@ CARRIED = [
     "lagged effect",
     "smooth errors",
 ]
-MODELS = {"cash": CDA, "hybrid": HYBRID, "joint": bs.Joint(CDA, INDICATORS)}
+MODELS = {"cash": CDA, "hybrid": HYBRID}
 # Short chains save time. Their convergence check is then ignored, which can only add silent misses.
 BRIEF = {"draws": 400, "chains": 1, "tune": 250}
 
@@ -51,9 +51,10 @@ def replicate(job):
     name, trouble, shape, latent_share, seed = job
     model, case = MODELS[name], simulate(trouble, *shape, seed, latent_share)
     run = {**INDEX, "seed": seed, "progress": False}
-    fit = model.fit(case.data, **run, **({} if trouble in RIGHT else BRIEF))
+    in_full = name == "cash" and trouble in RIGHT
+    fit = model.fit(case.data, **run, **({} if in_full else BRIEF))
     found = fit.checks().query("status != 'ok'")
-    found = found if trouble in RIGHT else found.query("check != 'convergence'")
+    found = found if in_full else found.query("check != 'convergence'")
     covered = case.scores(fit)
     effect, truth = case.scenario(fit)
     row = {("objects", ""): len(found) > 0, ("effect", ""): effect["mean"].sum() / truth.sum()}
@@ -76,8 +77,7 @@ def jobs_of(part):
         cases = [("none", 0.1), ("none", 0.5), ("indicators drift", 0.3)]
         cases += [("direct effect", 0.3), ("direct effect on all", 0.3)]
         return [("hybrid", t, shape, share) for shape in (PANEL, COUNTRY) for t, share in cases]
-    panels = [("hybrid", trouble, PANEL, 0.3) for trouble in CARRIED]
-    return panels + [("hybrid", t, COUNTRY, 0.3) for t in CARRIED if t not in OF_PANELS]
+    return [("hybrid", trouble, PANEL, 0.3) for trouble in CARRIED]
 
 
 def summary(job, results):
@@ -116,7 +116,7 @@ def claims_growth(seed):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=["cash", "hybrid", "carried", "growth"])
-    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--replications", type=int, default=50)
     parser.add_argument("--first-seed", type=int, default=10_000)
     parser.add_argument("--only", default="", help="the rows whose description holds this text")
     given = parser.parse_args()

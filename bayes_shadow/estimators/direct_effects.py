@@ -16,6 +16,7 @@ class DirectEffects:
     """`columns` is by (row, term), centred within units; `owner` marks each term's series."""
 
     terms: list[str]
+    regressors: list[str]
     columns: np.ndarray
     owner: np.ndarray
 
@@ -57,6 +58,7 @@ def direct_effects(
     rows = len(next(iter(causes.values())))
     return DirectEffects(
         [f"{name} ~ {regressor}" for name, regressor, _ in found],
+        [regressor for _, regressor, _ in found],
         np.array([values for *_, values in found]).reshape(len(found), rows).T,
         np.eye(len(series))[[series.index(name) for name, *_ in found]],
     )

@@ -94,11 +94,14 @@ class CurrencyDemandFit(PathFit):
         return np.asarray(paths)
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
-        design, rows = self._design, self._panel.slices[unit]
-        parts = design.uncertain_parts(self._values(), design.distance[rows], unit)
-        if design.noise:
-            parts["measurement error"] = self._draws()[:, rows] - sum(parts.values())
-        return parts
+        distance = self._design.distance[self._panel.slices[unit]]
+        return self._with_noise(self._design.uncertain_parts(self._values(), distance, unit), unit)
+
+    def _with_noise(self, parts: Values, unit: int) -> Values:
+        if not self._design.noise:
+            return parts
+        rest = self._draws()[:, self._panel.slices[unit]] - sum(parts.values())
+        return parts | {"measurement error": rest}
 
     def _caveats(self) -> dict[str, str]:
         told = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}

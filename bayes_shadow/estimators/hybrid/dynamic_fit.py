@@ -40,12 +40,12 @@ class DynamicHybridFit(HybridFit):
         return paths
 
     def _new_errors(self, number: int, new: Panel, rng: np.random.Generator) -> np.ndarray:
-        # The level has absorbed the error's mean over the sample.
-        own = self._smoother.layout.states.of_row[self._design.sample.slices[number]]
-        return np.asarray(
-            self._error.forecast(new, rng)
-            - self._error.smoothed[:, own].mean(axis=1, keepdims=True)
-        )
+        errors = self._error.forecast(new, rng)
+        if self._design.anchor == "total":
+            # The level has absorbed the error's mean over the sample.
+            own = self._smoother.layout.states.of_row[self._design.sample.slices[number]]
+            errors = errors - self._error.smoothed[:, own].mean(axis=1, keepdims=True)
+        return errors
 
     def _expected(self, number: int) -> np.ndarray:
         sample = self._design.sample

@@ -245,9 +245,9 @@ class Hybrid(Estimator[HybridFit]):
         if self.lags:
             smoother = dynamic.smoother(design, anchor.indicators)
             extras["states"] = smoother.states(flat, rng)
-            paths[:, design.rows] += design.sample.within(
-                extras["states"].T[smoother.layout.states.of_row]
-            ).T
+            errors = extras["states"][:, smoother.layout.states.of_row]
+            in_level = design.anchor == "total"
+            paths[:, design.rows] += design.sample.within(errors.T).T if in_level else errors
         return replace(record, paths=paths.reshape(*record.shape, -1), extras=extras)
 
     def _prior_rows(self, design: HybridDesign) -> list[dict[str, Any]]:

@@ -22,7 +22,29 @@ def rescaled(sampled: Values, anchor: Anchor) -> Values:
     own_scale = np.sqrt(anchored(sampled, anchor.design.anchor).mean(axis=-1, keepdims=True))
     scale = anchor.scale.reshape(shape) / own_scale
     draws = {name: values * scale ** SCALE_POWERS.get(name, 0) for name, values in sampled.items()}
+    if anchor.cda is not None and "direct" in draws:
+        draws |= _left_to_cash(draws, anchor)
     return {**draws, "scale": scale, "level": anchor.level.reshape(shape)}
+
+
+def _left_to_cash(draws: Values, anchor: Anchor) -> Values:
+    """A cause that acts on every indicator directly takes its slope from the first stage.
+
+    Only cash speaks of it, and the first stage knows cash's errors best. The direct effects make up
+    the difference, so the indicators are fitted as before.
+    """
+    design, cause, direct = anchor.design, draws["cause"].copy(), draws["direct"].copy()
+    assert anchor.cda is not None
+    cash, names = anchor.cda._design, design.direct.regressors
+    slopes = cash.mean_slopes(anchor.cda._values(anchor.picked)).reshape(*cause.shape[:2], -1)
+    for k, name in enumerate(design.causes):
+        own = np.flatnonzero(np.array(names) == name)
+        if name in cash.drivers and len(own) == design.y.shape[1]:
+            slope = slopes[..., [cash.drivers.index(name)]]
+            loading = draws["loading"] @ design.direct.owner[own].T
+            direct[..., own] += loading * (cause[..., [k]] - slope)
+            cause[..., [k]] = slope
+    return {"cause": cause, "direct": direct}
 
 
 def hybrid_paths(
@@ -39,4 +61,8 @@ def hybrid_paths(
     units = measurement.by_unit(sample, design.x, indicators, draws, design.direct.effect)
     for number, (rows, unit) in enumerate(zip(sample.slices, units, strict=True)):
         paths[:, design.rows[rows]] = draws["level"][:, [number]] + unit.latent(kind, rng)
+        if kind == "posterior" and design.anchor == "explained":
+            # The first stage's level lacks the latent error's mean, which no indicator can see.
+            sd = np.sqrt(unit.latent_variance / sample.sizes[number])
+            paths[:, design.rows[rows]] += rng.normal(0, sd)
     return paths

@@ -62,7 +62,8 @@ class JointFit(CurrencyDemandFit):
         own = self._design.layout.states.of_row[self._panel.slices[unit]]
         distance = self._design.distance[self._panel.slices[unit]]
         parts = self._design.uncertain_parts(self._values(), distance, unit)
-        return parts | {"latent error": self._error.smoothed[:, own]}
+        parts["latent error"] = self._error.smoothed[:, own]
+        return self._with_noise(parts, unit)
 
     def _caveats(self) -> dict[str, str]:
         return {answer: text for answer, text in super()._caveats().items() if answer != "change"}

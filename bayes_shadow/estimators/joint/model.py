@@ -116,7 +116,12 @@ class Joint(Estimator[JointFit]):
         )
         draws, terms = draws | own, terms | of_own
         record = self._new_record(design, settings, sampled, design.parameters, draws, terms)
-        paths = pooled(design.shadow(draws)) + states[:, design.layout.states.of_row]
+        paths = pooled(design.shadow(draws))
+        if design.noise:
+            # The latent error holds what the noise hides of movements, but not of a unit's level.
+            doubt = pooled(self.cda._paths(design, draws, settings.rng("noise"))) - paths
+            paths += design.panel.means(doubt.T).T[:, design.panel.code]
+        paths += states[:, design.layout.states.of_row]
 
         other = self._program(
             replace(design, parameters=other_signs(design.parameters, self.cda.signs))
