@@ -1,15 +1,20 @@
 PYTHON ?= $(shell .ci/find-python 3.12 3.13 3.11)
 VENV ?= .venv
+SEEDS ?= 101 202 303
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint notebooks notebooks-check benchmarks validation
+.PHONY: demo test test-seeds lint notebooks notebooks-check benchmarks validation
 
 demo: $(READY)
 	$(BIN)/bayes-shadow demo --out demo-output
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The suite again with other seeds for the sampler, as another processor would give other draws.
+test-seeds: $(READY)
+	set -e; for seed in $(SEEDS); do BAYES_SHADOW_TEST_SEED=$$seed $(MAKE) test; done
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,7 +28,7 @@ notebooks-check: $(READY)
 	$(BIN)/python notebooks/run.py
 
 benchmarks validation: $(READY)
-	set -e; for script in $(filter-out %/harness.py,$(wildcard $@/*.py)); do $(BIN)/python $$script; done
+	set -e; for script in $(filter-out %/harness.py %/trouble_data.py,$(wildcard $@/*.py)); do $(BIN)/python $$script; done
 
 $(READY): pyproject.toml
 	@test -n "$(PYTHON)"

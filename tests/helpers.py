@@ -6,8 +6,10 @@ import pytest
 
 import bayes_shadow as bs
 
+# Draws differ between processors, so no test may need one seed. `make test-seeds` tries others.
+SEED = int(os.environ.get("BAYES_SHADOW_TEST_SEED", "1"))
 INDEX = {"unit": "country", "time": "quarter"}
-PANEL = {**INDEX, "seed": 1, "progress": False}
+PANEL = {**INDEX, "seed": SEED, "progress": False}
 QUICK = {**PANEL, "draws": 200, "chains": 2}
 CDA = bs.CurrencyDemand(
     "cash_m1",

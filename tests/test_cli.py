@@ -37,7 +37,7 @@ def test_demo(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr == ""
     assert "11 rows after 2019 were left out" in done.stdout
-    assert "WARN unit_root" in done.stdout
+    assert "NOTE unit_root" in done.stdout
     assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUTS
     table, fit = pd.read_csv(tmp_path / "out/shadow.csv"), bs.load(tmp_path / "out/fit.nc")
     assert list(table.time.iloc[[0, -1]]) == ["1959Q1", "2019Q4"]
@@ -65,6 +65,7 @@ def test_the_papers_studies_run(name, data):
     extra = ["taxes", "card_payments", "terminals_per_card", "agri_employment"]
     data[extra] = np.random.default_rng(0).normal(size=(len(data), 4))
     study = read_study(MODELS / f"{name}.toml")
+    assert (study.model.anchor, study.model.cda.trend) == ("total", False)
     fit = study.model.fit(data, **study.settings, draws=100, chains=2, progress=False)
     assert np.corrcoef(fit.shadow()["mean"], data.true_shadow)[0, 1] > 0.9
 

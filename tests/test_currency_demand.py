@@ -8,6 +8,7 @@ from helpers import (
     PANEL,
     QUICK,
     REGRESSORS,
+    SEED,
     check,
     contrasts,
     draws_of,
@@ -46,6 +47,7 @@ def dense_log_likelihood(data, values):
         if len(rows) > 1:
             basis = contrasts(len(rows))
             residual = rows.cash_m1 - rows[REGRESSORS] @ values["coefficient"]
+            residual -= values["trend"][0] * rows.period / 4
             law = stats.multivariate_normal(cov=basis @ covariance @ basis.T)
             total += law.logpdf(basis @ residual) - 0.5 * np.log(len(rows))
     return total
@@ -58,6 +60,7 @@ def test_likelihood_equals_a_dense_one(data, errors):
     names = [
         "likelihood",
         "coefficient",
+        "trend",
         "error_variance",
         "unit_error_variance",
         "autocorrelation",
@@ -70,9 +73,10 @@ def test_likelihood_equals_a_dense_one(data, errors):
 @pytest.mark.parametrize("errors", ERRORS)
 def test_coefficients_agree_with_fixed_effects_least_squares(errors):
     data = with_gaps(bs.simulate.panel(20, 40, seed=2, errors=errors))
-    wide = {"coefficient": bs.Prior("Normal", sigma=1000)}
+    wide = dict.fromkeys(("coefficient", "trend"), bs.Prior("Normal", sigma=1000))
     fit = CDA.replace(errors=errors, signs="free", priors=wide).fit(data, **PANEL)
-    x = np.column_stack([data[REGRESSORS], pd.get_dummies(data.country)]).astype(float)
+    years = (data.period - data.period.mean()) / 4
+    x = np.column_stack([data[REGRESSORS], years, pd.get_dummies(data.country)]).astype(float)
     if errors == "iid":
         rival = sm.OLS(data.cash_m1, x).fit()
         mean, sd = rival.params.to_numpy(), rival.bse.to_numpy()
@@ -86,7 +90,7 @@ def test_coefficients_agree_with_fixed_effects_least_squares(errors):
         means = np.array([rival.params for rival in rivals])
         within = np.mean([np.diag(rival.normalized_cov_params) for rival in rivals], axis=0)
         mean, sd = means.mean(axis=0), np.sqrt(within + means.var(axis=0))
-    ours = pd.concat([rows_of(fit, "coefficient"), rows_of(fit, "fixed_effect")])
+    ours = pd.concat([rows_of(fit, name) for name in ("coefficient", "trend", "fixed_effect")])
     assert np.abs((ours["mean"] - mean) / sd).max() < (0.1 if errors == "iid" else 0.25)
     assert ours["sd"].to_numpy()[:8] == pytest.approx(sd[:8], rel=0.08)
 
@@ -120,7 +124,7 @@ def test_shadow_follows_the_equation(cda_fit, data):
 def test_units_and_origins_of_regressors_do_not_matter(cda_fit, data):
     scales = [100, 1 / 60, 1e-3, 1e6, 1e-4, 0.01, 7, 1e9]
     data[REGRESSORS] = (data[REGRESSORS] + [5, -1000, 2.5, 10, 1e6, 100, 100, 0]) * scales
-    moved, before = CDA.fit(data, **PANEL | {"seed": 2}).shadow(), cda_fit.shadow()
+    moved, before = CDA.fit(data, **PANEL | {"seed": SEED + 1}).shadow(), cda_fit.shadow()
     assert (np.abs(moved["mean"] - before["mean"]) < 0.1 * before["sd"]).all()
     np.testing.assert_allclose(moved["sd"], before["sd"], rtol=0.07)
 
@@ -196,7 +200,7 @@ def test_checks_on_the_errors(data):
 
 def test_prior_predictive_follows_the_priors(data):
     fixed = {"coefficient": bs.Prior("Normal", mu=0, sigma=1e-9)}
-    table = CDA.replace(priors=fixed).prior_predictive(data, **INDEX, seed=0, draws=4000)
+    table = CDA.replace(priors=fixed).prior_predictive(data, **INDEX, seed=SEED, draws=4000)
     natural = stats.gamma((1.95 / 0.6) ** 2, scale=0.6**2 / 1.95)
     np.testing.assert_allclose(
         table[["lower", "upper"]].iloc[0], natural.ppf([0.05, 0.95]), rtol=0.04

@@ -242,7 +242,10 @@ def test_the_dynamic_hybrids_likelihood_equals_a_dense_one(data):
 @pytest.mark.parametrize("errors", ["iid", "ar1", "panel_ar1"])
 def test_the_joint_likelihood_equals_a_dense_one(patchy, errors):
     data = patchy.head(72).drop(index=[9, 30])
-    v, total = values_of(bs.Joint(CDA.replace(errors=errors), HYBRID.indicators), data), 0.0
+    v, total = (
+        values_of(bs.Joint(CDA.replace(errors=errors, trend=False), HYBRID.indicators), data),
+        0.0,
+    )
     b = pd.Series(v["coefficient"], REGRESSORS)
     excess = data[REGRESSORS[:4]] * b[:4] - (data[REGRESSORS[:4]] * b[:4]).min()
     drivers, cards = excess.iloc[:, :3].sum(axis=1), excess.iloc[:, 3]

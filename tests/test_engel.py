@@ -2,14 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import check, evaluate, rows_of
+from helpers import SEED, check, evaluate, rows_of
 from scipy import stats
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import bayes_shadow as bs
 
 MODEL = bs.EngelCurve("food", "income", ["size"], "own_account", ["schooling"])
-RUN = {"seed": 1, "progress": False}
+RUN = {"seed": SEED, "progress": False}
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ from helpers import (
     INDEX,
     PANEL,
     QUICK,
+    SEED,
     check,
     contrasts,
     draws_of,
@@ -86,9 +87,9 @@ def test_the_variance_carries_its_prior_with_the_jacobian(data):
     size = 0.5 * sd / data.unemployment.std()
     priors = {"cause": bs.Prior("Normal", mu=size, sigma=1e-4 * size)}
     model = bs.Hybrid(table_of_means(data), ["unemployment"], HYBRID.indicators, priors=priors)
-    settings = Settings(0, 1000, 4, 400, 0.9, False)
+    settings = Settings(SEED, 1000, 4, 400, 0.9, False)
     design = model._design(data, **INDEX)
-    program = likelihood.program(model, design, model._anchor(design, settings), observed=False)
+    program = likelihood.program(model, model._anchor(design, settings), observed=False)
     log_sd = 0.5 * np.log(sample(program, settings, "prior").values["total_variance"])
     assert log_sd.mean() == pytest.approx(program.arrays["prior_log_sd"][0], abs=0.007)
     assert log_sd.std() == pytest.approx((2 * 23) ** -0.5, rel=0.05)
@@ -110,11 +111,30 @@ def test_recovers_the_simulated_truth(hybrid_fit, data):
         assert check(hybrid_fit, name).status == "ok"
 
 
-def test_levels_are_the_first_stages_draw_for_draw(hybrid_fit):
-    levels = [
-        draws_of(fit).reshape(-1, 12, 24).mean(axis=2) for fit in (hybrid_fit, hybrid_fit.cda)
-    ]
-    np.testing.assert_allclose(*levels)
+def level_gaps(fit):
+    own, first = (draws_of(f).reshape(-1, 12, 24).mean(axis=2) for f in (fit, fit.cda))
+    return own - first
+
+
+def test_levels_are_the_first_stages_plus_the_latent_errors_mean(hybrid_fit, patchy):
+    paper = HYBRID.replace(anchor="total").fit(patchy, **QUICK)
+    np.testing.assert_allclose(level_gaps(paper), 0, atol=1e-9)
+    sd = np.sqrt(draws_of(hybrid_fit, "latent_variance")[:, -1] / 24)
+    assert stats.kstest(level_gaps(hybrid_fit)[:, -1] / sd, "norm").statistic < 0.04
+
+
+def test_arviz_sees_both_stages_in_the_likelihood_as_in_the_prior(hybrid_fit):
+    import arviz_stats
+
+    pointwise = hybrid_fit.idata.log_likelihood["indicators"]
+    of_cash = [name for name in pointwise.observation.values if name.endswith(": cash_m1")]
+    first = hybrid_fit.cda.idata
+    np.testing.assert_allclose(pointwise.sel(observation=of_cash), first.log_likelihood["cash_m1"])
+    ours, alone = (
+        arviz_stats.psense(tree, var_names="coefficient", group="likelihood")["coefficient"]
+        for tree in (hybrid_fit.idata, first)
+    )
+    assert float(ours.mean()) == pytest.approx(float(alone.mean()), rel=0.5)
 
 
 def test_rows_without_indicators_keep_their_cda_path(hybrid_fit, patchy):
@@ -182,9 +202,9 @@ def test_mirror_modes_are_reported_and_weighted(data):
 
 
 def test_the_papers_choices(patchy):
-    paper = HYBRID.replace(cause_covariance="pooled", cash_indicator="cda_estimate").fit(
-        patchy, **QUICK
-    )
+    paper = HYBRID.replace(
+        anchor="total", cause_covariance="pooled", cash_indicator="cda_estimate"
+    ).fit(patchy, **QUICK)
     total, latent = draws_of(paper, "total_variance"), draws_of(paper, "latent_variance")
     assert ((total - latent).max(axis=1) < total.min(axis=1)).all()  # the calmest unit caps gamma
     assert check(paper, "cda_agreement").value > 0.9
@@ -211,7 +231,7 @@ def test_indicators_that_contradict_cash_are_flagged(data):
 def test_units_and_origins_do_not_matter(hybrid_fit, patchy):
     names = [*CAUSES, *INDICATORS]
     moved = patchy.assign(**((patchy[names] + 50) * [100, 1e-3, 7, 1e5, 1e-6, 0.01]))
-    after = HYBRID.fit(moved.sample(frac=1, random_state=0), **PANEL | {"seed": 2})
+    after = HYBRID.fit(moved.sample(frac=1, random_state=0), **PANEL | {"seed": SEED + 1})
     pd.testing.assert_frame_equal(
         after.shadow()[["unit", "time"]], hybrid_fit.shadow()[["unit", "time"]]
     )
@@ -224,10 +244,10 @@ def test_units_and_origins_do_not_matter(hybrid_fit, patchy):
 
 def test_priors_and_prior_paths(hybrid_fit, patchy):
     table = HYBRID.priors(patchy, **INDEX)
-    assert {"coefficient", "natural_level", "level", "total_variance", "cause"} < set(
+    assert {"coefficient", "natural_level", "level", "explained_variance", "cause"} < set(
         table.parameter
     )
-    prior = HYBRID.prior_predictive(patchy, **INDEX, seed=0, draws=800)
+    prior = HYBRID.prior_predictive(patchy, **INDEX, seed=SEED, draws=800)
     posterior = hybrid_fit.shadow()
     assert prior["mean"].mean() == pytest.approx(posterior["mean"].mean(), abs=0.2)
     assert prior["sd"].mean() > posterior["sd"].mean()

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import CDA, INDEX, QUICK
+from helpers import CDA, INDEX, QUICK, SEED
 from scipy import stats
 
 import bayes_shadow as bs
@@ -31,7 +31,7 @@ def sample_humps(centre, sd, weight):
         {"humps": np.array([centre, sd, weight], dtype=float)},
         starts=lambda rng: [{"x": np.array([start])} for start in np.linspace(-25, 25, 12)],
     )
-    return sample(program, Settings(0, 1000, 4, 300, 0.85, False), "humps")
+    return sample(program, Settings(SEED, 1000, 4, 300, 0.85, False), "humps")
 
 
 def test_separate_modes_are_weighted_by_mass_not_by_height():

@@ -9,8 +9,10 @@ from helpers import (
     MODELS,
     PANEL,
     QUICK,
+    SEED,
     check,
     contrasts,
+    draws_of,
     evaluate,
     outside_data,
     rows_of,
@@ -24,7 +26,7 @@ from bayes_shadow.study import read_study
 X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]
 MODEL = bs.Mimic(X, Y)
 HODGE = bs.Mimic(["income", "occup", "educ"], ["church", "member", "friends"])
-RUN = {"seed": 1, "progress": False}
+RUN = {"seed": SEED, "progress": False}
 
 
 @pytest.fixture(scope="module")
@@ -139,12 +141,16 @@ def test_normalisations_describe_one_model(series):
     assert rows_of(flipped.fit(series, **QUICK), "loading")["mean"]["cash"] == pytest.approx(
         1 / 0.7, abs=0.3
     )
-    both = (
-        unit.fit(series, **PANEL)
-        .parameters()
-        .merge(unit.maximum_likelihood(series, **INDEX).parameters())
-    )
-    assert (np.abs(both["mean"] - both.estimate) < both.se).all()
+    fit, found = unit.fit(series, **PANEL), unit.maximum_likelihood(series, **INDEX).parameters()
+    assert check(fit, "convergence").status == "ok"
+    # The causes have a long tail towards a small latent error, so their means lie above the mode.
+    medians = [np.median(draws_of(fit, name), axis=0) for name in found.parameter.unique()]
+    assert (np.abs(np.concatenate(medians) - found.estimate) < found.se).all()
+    slopes = [
+        draws_of(own, "cause") * (draws_of(own, "loading")[:, :1] if own is fit else 1)
+        for own in (fit, MODEL.fit(series, **PANEL))
+    ]
+    assert (np.abs(slopes[0].mean(0) - slopes[1].mean(0)) < 0.2 * slopes[1].std(0)).all()
 
 
 def test_hodge_and_treiman(tmp_path):

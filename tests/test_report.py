@@ -6,7 +6,7 @@ import subprocess
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import CDA, QUICK
+from helpers import CDA, QUICK, SEED
 
 import bayes_shadow as bs
 
@@ -38,10 +38,10 @@ def test_the_page_holds_the_estimate_its_checks_and_how_to_repeat_it(awkward, pa
     text = page.read_text(encoding="utf-8")
     average = awkward.average().iloc[0]
     assert f"{average['mean']:.1f}% of total GDP (90% interval {average.lower:.1f} to" in text
-    assert text.index("Do not rely on this estimate") < text.index("<img")
+    assert text.index("Do not use: errors persist") < text.index("<img")
     for part in (
         "simulated data",
-        "<td>seed</td><td>1</td>",
+        f"<td>seed</td><td>{SEED}</td>",
         "version of pymc",
         "Gamma(mu=1.95",
         "natural level",

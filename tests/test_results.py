@@ -54,7 +54,7 @@ def test_intervals_are_equal_tailed(cda_fit):
         "r_hat",
         "ess",
     ]
-    assert list(cda_fit.checks()) == ["check", "status", "value", "message"]
+    assert list(cda_fit.checks()) == ["check", "status", "value", "message", "affects"]
     with pytest.raises(bs.InputError, match="prob=90"):
         cda_fit.shadow(prob=90)
 

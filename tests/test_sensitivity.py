@@ -73,7 +73,7 @@ def test_the_hybrid_reaches_back_through_currency_demand(data):
     )
     assert through.verdict == "in conflict"
     assert through.stronger == pytest.approx(direct.stronger)
-    assert {"loading[electricity]", "total_variance"} < set(fit.sensitivity().component)
+    assert {"loading[electricity]", "explained_variance"} < set(fit.sensitivity().component)
 
 
 def test_uncertainty_budget(cda_fit, hybrid_fit, data):
@@ -106,7 +106,8 @@ def test_contributions_add_up_to_the_level_and_the_change(cda_fit, hybrid_fit, d
     slope = draws_of(cda_fit, "coefficient")[:, 1].mean()
     assert level["tax_time"] == pytest.approx(slope * (rows.tax_time.mean() - data.tax_time.min()))
     assert "unexplained" not in level
-    assert "unexplained" not in set(hybrid_fit.contributions(unit).term)
+    rest = hybrid_fit.contributions(unit).set_index("term").loc["unexplained"]
+    assert abs(rest["mean"]) < 0.1 * rest.sd
     change = hybrid_fit.contributions(unit, "2010Q4", since="2005Q1").set_index("term")["mean"]
     slope = rows_of(hybrid_fit, "cause")["mean"]["tax_time"]
     assert change["tax_time"] == pytest.approx(slope * np.diff(rows.tax_time.iloc[[0, -1]])[0])

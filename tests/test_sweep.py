@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CDA, HYBRID, INDEX, QUICK
+from helpers import CDA, HYBRID, INDEX, QUICK, SEED
 
 import bayes_shadow as bs
 from bayes_shadow.cli import main
@@ -110,7 +110,7 @@ def test_resumes_and_never_reuses_a_stale_result(data, found, tmp_path, fitted, 
     for table, settings, refits in (
         (data, {}, 0),
         (changed, {}, 2),
-        (data, {"seed": 2}, 2),
+        (data, {"seed": SEED + 1}, 2),
         (data, {"prob": 0.5}, 2),
     ):
         fitted.clear()

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MODELS, check, draws_of, evaluate, rows_of
+from helpers import MODELS, SEED, check, draws_of, evaluate, rows_of
 from scipy import integrate, optimize, special, stats
 
 import bayes_shadow as bs
@@ -12,7 +12,7 @@ from bayes_shadow.study import read_study
 
 X, JOBS = ["employed", "age", "married"], ["self_employed", "spouse_white_collar"]
 MODEL = bs.SwitchingRegression("consumption", "income", X, JOBS)
-QUICK = {"seed": 1, "draws": 150, "chains": 2, "tune": 150, "progress": False}
+QUICK = {"seed": SEED, "draws": 150, "chains": 2, "tune": 150, "progress": False}
 SEPARATED = {"evading": 0.35, "shift": 1.0, "sds": (0.25, 0.25), "exclusion_strength": 5}
 
 
@@ -23,7 +23,7 @@ def survey():
 
 @pytest.fixture(scope="module")
 def fit(survey):
-    return MODEL.fit(survey, seed=1, draws=500, progress=False)
+    return MODEL.fit(survey, seed=SEED, draws=500, progress=False)
 
 
 def regimes(data, values):
@@ -240,7 +240,7 @@ def test_save_load_and_plot(fit, tmp_path, no_compiling):
 
 
 def test_prior_predictive_is_wide(survey):
-    table = MODEL.prior_predictive(survey, seed=0, draws=500).set_index("measure")
+    table = MODEL.prior_predictive(survey, seed=SEED, draws=500).set_index("measure")
     assert table.lower["log_gap"] < 10 < 60 < table.upper["log_gap"]
 
 

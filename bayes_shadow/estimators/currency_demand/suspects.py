@@ -38,7 +38,7 @@ class Finding:
     matters: bool | None = None
 
 
-# A p-value (NaN if there is nothing to test), and the work to do if it is small; that may still find nothing.
+# A p-value (NaN if there is nothing to test), and the work to do if it is small.
 Test = tuple[float, Callable[[], Finding | None]]
 
 

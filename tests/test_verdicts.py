@@ -1,0 +1,125 @@
+"""What a fit says that it is good for."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import CDA, QUICK, SEED, check
+from trouble_data import CDA as ANNUAL
+from trouble_data import INDEX, simulate
+
+import bayes_shadow as bs
+from bayes_shadow.inference import sampling
+from bayes_shadow.results import checks
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.verdicts import verdicts
+
+ENDS = ({"time": "2010Q4"}, {"time": "2005Q1"})
+
+
+def statuses(fit):
+    return [verdict.status for verdict in fit._verdicts()]
+
+
+def quietly(work):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", bs.CheckWarning)
+        return work()
+
+
+def test_an_objection_touches_only_the_answers_that_it_affects():
+    found = [Check("cda_agreement", "fail", 0, ""), Check("published_table", "warn", 0, "")]
+    given = verdicts([*found, Check("dropped_rows", "warn", 3, "")], {"ranking": "One unit."}, {})
+    assert [verdict.status for verdict in given] == ["warn", "none", "fail", "fail"]
+    assert given[2].text == "Do not use: the indicators contradict cash."
+
+
+def test_the_summary_and_the_report_open_with_four_verdicts(cda_fit, tmp_path):
+    cda_fit.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text().partition("<img")[0]
+    for text in (repr(cda_fit), cda_fit._repr_html_(), page):
+        places = [text.index(word) for word in ("Level (", "Ranking (", "Change (", "Scenario (")]
+        assert places == sorted(places)
+    assert check(cda_fit, "below_zero").affects == "level, ranking, change"
+
+
+def test_a_failure_of_movements_leaves_the_level_usable(hybrid_fit, patchy):
+    contrary = {"electricity": "-", "labour_participation": "+"}
+    model = hybrid_fit.model.replace(indicators=contrary, cash_indicator=None)
+    fit = model.fit(patchy, **QUICK | {"draws": 1000})
+    assert statuses(fit)[0] != "fail"
+    assert statuses(fit)[2:] == ["fail", "fail"]
+    assert quietly(fit.average).attrs["failed_checks"] == []
+    with pytest.warns(bs.CheckWarning, match="cda_agreement"):
+        fit.contrast(*ENDS)
+
+
+def test_a_fault_in_a_few_rows_marks_them_and_fails_nothing(data):
+    odd = data.country == "Simulated 04"
+    data.loc[odd, "cash_m1"] -= data.cash_m1[odd].min() - 0.2
+    data["cash_m1"] += 20 * ~odd
+    fit = CDA.replace(natural_level=6).fit(data, **QUICK | {"draws": 1000})
+    table = quietly(fit.shadow)
+    assert set(table.query("flag == 'above_cash_ratio'").unit) == {"Simulated 04"}
+    assert check(fit, "above_cash_ratio").status == "warn"
+    assert "marked row(s)" in fit._verdicts()[0].text
+    assert len(fit.plot("Simulated 04").axes[0].lines) == 2
+    quietly(lambda: fit.average("Simulated 05"))
+    with pytest.warns(bs.CheckWarning, match="marked by above_cash_ratio"):
+        fit.average("Simulated 04")
+
+
+def test_a_change_says_what_its_interval_leaves_out(cda_fit, hybrid_fit):
+    with pytest.warns(bs.CheckWarning, match="only the part of a change"):
+        assert "Hybrid and Joint" in cda_fit.contrast(*ENDS).attrs["note"]
+    quietly(lambda: cda_fit.contrast("Simulated 01", "Simulated 02"))
+    quietly(lambda: hybrid_fit.contrast(*({**end, "unit": "Simulated 05"} for end in ENDS)))
+    with pytest.warns(bs.CheckWarning, match="rows that lack indicators"):
+        hybrid_fit.contrast(*({**end, "unit": "Simulated 03"} for end in ENDS))
+
+
+def test_a_calibrated_change_says_so_too():
+    data = bs.simulate.mimic(1, 40, seed=0)
+    truth = data.attrs["truth"]
+    fit = bs.Mimic(list(truth["cause"]), list(truth["loading"])).fit(data, **QUICK)
+    calibrated = bs.calibrate(fit, data.set_index("quarter").true_shadow[::4], "dellanno_1")
+    with pytest.warns(bs.CheckWarning, match="only what the causes explain"):
+        calibrated.contrast(*ENDS)
+    assert statuses(fit)[:2] == ["none", "none"]
+
+
+@pytest.mark.parametrize("quarterly", [False, True])
+def test_annual_data_are_not_told_to_be_annual(quarterly):
+    data = simulate("seasons" if quarterly else "none", 6, 24, 0).data
+    fit = ANNUAL.replace(errors="ar4").fit(data, **INDEX, seed=SEED, draws=20, progress=False)
+    fit.__dict__["_one_step_errors"] = np.ones_like(fit._one_step_errors)
+    assert check(fit, "autocorrelation").status == "fail"
+    assert ("annual" in check(fit, "autocorrelation").message) == quarterly
+
+
+def test_a_second_run_does_not_erase_the_first(data, monkeypatch, tmp_path):
+    run_chains = sampling._run_chains
+
+    def rough_unless_careful(compiled, settings, *others):
+        chains = run_chains(compiled, settings, *others)
+        for chain in chains:
+            chain.statistics["diverging"] = np.arange(settings.draws) < 24 * (settings.tune == 400)
+        return chains
+
+    monkeypatch.setattr(sampling, "_run_chains", rough_unless_careful)
+    CDA.fit(data, **QUICK).save(tmp_path / "fit.nc")
+    fit = bs.load(tmp_path / "fit.nc")
+    runs = fit.runs()[["target_accept", "tune", "divergences", "used"]]
+    assert runs.to_numpy().tolist() == [[0.85, 400, 0.12, False], [0.98, 800, 0.0, True]]
+    told = check(fit, "convergence").message
+    assert "target_accept=0.98, tune=800" in told
+    assert "the first had 12.00% divergences" in told
+    settled = fit._diagnostics.assign(r_hat=1.0, ess=1000)
+    assert checks.convergence(settled, fit._record).status == "warn"
+    assert (
+        checks.convergence(
+            settled, replace(fit._record, notes=fit._record.notes | {"runs": []})
+        ).status
+        == "ok"
+    )
