@@ -28,7 +28,7 @@ notebooks-check: $(READY)
 	$(BIN)/python notebooks/run.py
 
 benchmarks validation: $(READY)
-	set -e; for script in $(filter-out %/harness.py %/trouble_data.py,$(wildcard $@/*.py)); do $(BIN)/python $$script; done
+	set -e; for script in $(filter-out %/harness.py %_data.py,$(wildcard $@/*.py)); do $(BIN)/python $$script; done
 
 $(READY): pyproject.toml
 	@test -n "$(PYTHON)"

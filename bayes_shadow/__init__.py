@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayes_shadow.data.covariance import from_covariance
     from bayes_shadow.data.joining import join
     from bayes_shadow.data.reading.tables import read_table
+    from bayes_shadow.estimators.anchored.model import Anchored
     from bayes_shadow.estimators.calibration.model import calibrate
     from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
     from bayes_shadow.estimators.dynamic.model import DynamicMimic, DynamicStructural
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from bayes_shadow.results.official import to_official_gdp
 
 __all__ = [
+    "Anchored",
     "CheckWarning",
     "CurrencyDemand",
     "DataWarning",
@@ -62,6 +64,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Anchored": "estimators.anchored.model",
     "write_table": "report.export",
     "join": "data.joining",
     "ScaleEquation": "estimators.scale.model",

@@ -4,7 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    demo = commands.add_parser("demo", help="fit the hybrid to the bundled United States data")
+    demo = commands.add_parser(
+        "demo", help="fit the United States and the world to the bundled data"
+    )
     demo.set_defaults(study=_BUNDLE / "united_states.toml", data=_BUNDLE / "us_quarterly.csv")
     fit = commands.add_parser("fit", help="fit a study file's model to your data")
     sweep = commands.add_parser("sweep", help="refit over the study file's [grid]; it can resume")
@@ -65,6 +67,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    summaries, writers = [], dict[str, Any]()
+    studies = {"": arguments}
+    if arguments.command == "demo":
+        world = {"study": _BUNDLE / "world.toml", "data": _BUNDLE / "penn_world_table.csv"}
+        studies["world/"] = argparse.Namespace(**vars(arguments) | world)
+    for prefix, own in studies.items():
+        summary, files = _study(own)
+        summaries.append(summary)
+        writers |= {prefix + name: write for name, write in files.items()}
+    folder = Path(arguments.out).expanduser()
+    _write_all(folder, writers)
+    told = "\n\n".join([*summaries, f"Wrote {', '.join(writers)} to {folder}"])
+    # A console that cannot show a country's name must not turn success into a traceback.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(told.encode(encoding, "replace").decode(encoding))
+
+
+def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
     from bayes_shadow.study import FIT_KEYS, read_study
 
     study = read_study(arguments.study)
@@ -79,11 +99,7 @@ def _run(arguments: argparse.Namespace) -> None:
         )
     else:
         result, writers = _fit(study, data, settings)
-    _write_all(folder, writers)
-    summary = "\n".join([*notes, repr(result), f"Wrote {', '.join(writers)} to {folder}"])
-    # A console that cannot show a country's name must not turn success into a traceback.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(summary.encode(encoding, "replace").decode(encoding))
+    return "\n".join([*notes, repr(result)]), writers
 
 
 def _read(arguments: argparse.Namespace) -> Any:
@@ -105,13 +121,17 @@ def _fit(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writers]
 
     fit = study.model.fit(data, **settings)
     estimates = {} if fit._result is None else {f"{fit._result}.csv": getattr(fit, fit._result)()}
+    if hasattr(fit, "validate"):
+        # A fit with too few benchmarks to hold one out is still a result.
+        with suppress(InputError):
+            estimates["validation.csv"] = fit._validation.table()
     return fit, {
         **{name: partial(write_csv, table) for name, table in estimates.items()},
         "parameters.csv": partial(write_csv, fit.parameters()),
         "checks.csv": partial(write_csv, fit.checks()),
         "fit.nc": fit.save,
         "report.html": fit.report,
-        f"{fit._result or 'parameters'}.png": partial(fit.plot().savefig, dpi=130),
+        f"{fit._result or 'parameters'}.png": partial(fit._cover().savefig, dpi=130),
     }
 
 
@@ -137,7 +157,7 @@ def _sweep(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writer
 
 def _write_all(folder: Path, writers: Writers) -> None:
     """No file is replaced until all are written, so that a folder never mixes two runs."""
-    folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as pending:
         for name, write in writers.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write(pending.enter_context(replacing(folder / name)))

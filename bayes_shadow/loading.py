@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_shadow.errors import require_choice
+from bayes_shadow.estimators.anchored.model import Anchored
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.calibration.model import Calibrated
 from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
@@ -21,6 +22,7 @@ from bayes_shadow.results.storage import read_record
 ESTIMATORS: dict[str, type[Estimator[Any]]] = {
     estimator.__name__: estimator
     for estimator in (
+        Anchored,
         CurrencyDemand,
         Hybrid,
         ScaleEquation,

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ _DATA_KEYS = ("until", "ratios", "covariance_n")
 # A key that only one estimator takes, for files that do not name their model.
 _TELLING_KEYS = {
     "cda": "Hybrid",
-    "benchmarks": "Calibrated",
+    "mimic": "Calibrated",
+    "benchmarks": "Anchored",
     "cash_ratio": "CurrencyDemand",
     "self_employed": "EngelCurve",
     "consumption": "SwitchingRegression",
@@ -76,10 +78,32 @@ def read_study(path: PathLike) -> Study:
             "The study's [data] table takes `until`, `covariance_n` and a table [data.ratios]."
         )
     grid = content.pop("grid", {})
+    if isinstance(content.get("benchmarks"), str | dict):
+        content["benchmarks"] = _benchmark_file(content["benchmarks"], file.parent)
     for key, name in _TELLING_KEYS.items():
         if key in content:
             content.setdefault("model", name)
     return Study(estimator_from(content), settings, preparation, grid)
+
+
+def _benchmark_file(given: Any, folder: Path) -> pd.DataFrame:
+    """A file beside the study, with the names of its columns if they are not ours."""
+    from bayes_shadow.data.reading.tables import read_table
+
+    roles = dict(given) if isinstance(given, dict) else {"file": given}
+    known = {"file", "unit", "time", "value", "sd", "source"}
+    if (
+        "file" not in roles
+        or not set(roles) <= known
+        or not all(isinstance(v, str) for v in roles.values())
+    ):
+        raise InputError(
+            'Write benchmarks = "FILE", or { file = "FILE", source = "office" } to name the '
+            "columns unit, time, value, sd and source."
+        )
+    table = read_table(folder / roles.pop("file"))
+    columns.require_columns(table, roles.values())
+    return table.assign(**{role: table[name] for role, name in roles.items()})
 
 
 def _ratio(table: pd.DataFrame, name: str, recipe: Any) -> np.ndarray:

@@ -47,7 +47,7 @@ def test_the_page_holds_the_estimate_its_checks_and_how_to_repeat_it(awkward, pa
         "natural level",
     ):
         assert part in text
-    assert "<script" not in text
+    assert text.count("<script") == 1
     assert "http" not in text.replace("http-equiv", "").split("base64")[0]
     assert all(html.escape(name) in text for name in NAMES)
 
@@ -63,9 +63,9 @@ def test_the_page_in_a_browser(page, tmp_path):
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [browser, *flags, f"--user-data-dir={tmp_path}", "--dump-dom", page.as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "<script" not in dom.replace('alt="Fan charts for $x$, <script', "")
+    assert dom.replace('alt="<script', "").count("<script") == 1
     assert "<td>&lt;script&gt;alert(1)&lt;/script&gt;</td>" in dom
-    assert dom.count("<img") == 2
+    assert dom.count("<img") == 12
 
 
 def test_text_stays_text_in_every_export(awkward, tmp_path):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.benchmarks import benchmark_table
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, warn
-from bayes_shadow.estimators.calibration.benchmarks import benchmark_table
 from bayes_shadow.estimators.calibration.fit import CalibratedFit
 from bayes_shadow.estimators.calibration.methods import METHODS
 from bayes_shadow.estimators.calibration.model import calibrate

@@ -197,16 +197,14 @@ class Comparison:
 
     def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
         """Fan charts of the averaged path."""
-        from bayes_shadow.report.fan_chart import fan_charts
+        from bayes_shadow.report.fan_chart import Fans, fan_charts
 
         if self._panel is None:
             raise InputError("These estimates have no path to plot. Use .shadow().")
         rows = np.flatnonzero(self._panel.select(unit))
         draws = self._draws[:, rows]
         return fan_charts(
-            self._panel.take(rows),
-            draws.mean(axis=0),
-            bands(draws, prob),
+            Fans(self._panel.take(rows), draws.mean(axis=0), bands(draws, prob)),
             title=f"Average of {len(self._table)} models{self._label}",
             measure=self._measure,
             notice=display.notice_of_many(list(self._counted["status"]), "models with weight"),

@@ -30,6 +30,7 @@ _OTHER_NAMES = {
     "VEN": ["Venezuela, Republica Bolivariana de"],
     "XKX": ["Kosovo"],
 }
+_MOSTLY = 0.75
 _FILLER = re.compile(r"the|of|and|republic|rep|islamic|kingdom|peoples?|s|arab|federal|rb|union")
 _SHORT = {"st": "saint", "dem": "democratic", "fed": "federated", "sts": "states"}
 _AGGREGATE = re.compile(
@@ -67,6 +68,26 @@ def _known() -> dict[str | frozenset[str], str]:
 def iso3_of(label: str) -> str | None:
     """The ISO code for a name or a code. Nothing is guessed: a near miss gives None."""
     return _known().get(label.strip().upper()) or _known().get(_words(label))
+
+
+def iso3_of_number(number: str) -> str | None:
+    return getattr(pycountry.countries.get(numeric=number), "alpha_3", None)
+
+
+def as_countries(labels: list[str]) -> tuple[list[str | None], list[str]]:
+    """Each label's ISO code, and its name if it is a code.
+
+    Unless most labels are countries, none is: CA and DE may as well be states.
+    """
+    codes = [iso3_of(label) for label in labels]
+    if sum(map(bool, codes)) < _MOSTLY * len(labels):
+        return [None] * len(labels), labels
+    names = iter(names_of(filter(None, codes)))
+    known = [next(names) if code else None for code in codes]
+    return codes, [
+        name if name and label.isupper() and len(label) <= 3 else label
+        for label, name in zip(labels, known, strict=True)
+    ]
 
 
 def is_aggregate(name: str) -> bool:

@@ -6,7 +6,13 @@ import pandas as pd
 
 from bayes_shadow.data.reading.tables import read_table
 
-__all__ = ["british_households", "hodge_treiman", "united_states"]
+__all__ = [
+    "british_households",
+    "hodge_treiman",
+    "office_estimates",
+    "penn_world_table",
+    "united_states",
+]
 _BUNDLE = Path(__file__).parent / "bundle"
 
 
@@ -21,6 +27,20 @@ def british_households() -> pd.DataFrame:
 def hodge_treiman() -> pd.DataFrame:
     """The classic MIMIC example: correlations of status and participation, for N = 530."""
     return pd.read_csv(_BUNDLE / "hodge_treiman_corr.csv", index_col=0)
+
+
+def office_estimates() -> pd.DataFrame:
+    """34 figures of 21 statistical offices for their non-observed economy, in percent of GDP.
+
+    They are benchmarks as they stand: unit, time, value and source, with where each was reported.
+    """
+    names = {"iso3": "unit", "year": "time", "office": "source"}
+    return read_table(_BUNDLE / "office_estimates.csv").rename(columns=names)
+
+
+def penn_world_table() -> pd.DataFrame:
+    """182 economies from 1995 to 2017, for `unit="iso3", time="year"`; Penn World Table 9.1."""
+    return read_table(_BUNDLE / "penn_world_table.csv")
 
 
 def united_states() -> pd.DataFrame:

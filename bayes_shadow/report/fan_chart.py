@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,6 +19,19 @@ from bayes_shadow.report.figure import BLUE, GREY, ORANGE, RED, new_figure, tidy
 
 _BAND_OPACITY = 0.22
 _MOST_CHARTS = 250
+_CROSS: dict[str, Any] = {"color": RED, "marker": "x", "markersize": 4, "linestyle": ""}
+_BENCHMARK: dict[str, Any] = {"color": "black", "marker": "D", "markersize": 4, "linestyle": ""}
+_OUTSIDE = (ORANGE, "#3a8f3a", "#8e4a9e", RED, GREY)
+
+
+def _time_axis(axes: Any, panel: Panel, ticks: int) -> None:
+    tidy(axes)
+    margin = 0.02 * np.ptp(panel.years) or 0.5
+    axes.set_xlim(panel.years.min() - margin, panel.years.max() + margin)
+    axes.xaxis.set_major_locator(
+        MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
+    axes.ticklabel_format(useOffset=False)
 
 
 def unit_grid(
@@ -30,79 +46,118 @@ def unit_grid(
     figure = new_figure(size, title, notice)
     figure.supylabel(measure, fontsize=10, parse_math=False)
     grid = []
-    margin = 0.02 * np.ptp(panel.years) or 0.5
     for number, name in enumerate(panel.unit_names):
         axes = figure.add_subplot(down, across, number + 1)
-        tidy(axes)
-        axes.set_xlim(panel.years.min() - margin, panel.years.max() + margin)
-        ticks = MaxNLocator(
-            8 if count == 1 else 3, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1
-        )
-        axes.xaxis.set_major_locator(ticks)
-        axes.ticklabel_format(useOffset=False)
+        _time_axis(axes, panel, 8 if count == 1 else 3)
         if count > 1:
             axes.set_title(name, fontsize=10, parse_math=False)
         grid.append(axes)
     return figure, grid
 
 
-def fan_charts(
-    panel: Panel,
-    mean: np.ndarray,
-    bands: Mapping[float, np.ndarray],
-    *,
-    title: str,
-    measure: str,
-    notice: tuple[str, str] | None,
-    set_apart: np.ndarray | None = None,
-    flagged: np.ndarray | None = None,
-) -> Figure:
-    """`bands` maps a probability to lower and upper rows; rows `set_apart` are drawn grey."""
-    figure, grid = unit_grid(panel, title, measure, notice)
-    apart = np.zeros(len(panel), dtype=bool) if set_apart is None else set_apart
-    crossed = np.zeros(len(panel), dtype=bool) if flagged is None else flagged
-    cross: dict[str, Any] = {"color": RED, "marker": "x", "markersize": 4, "linestyle": ""}
-    for axes, rows in zip(grid, panel.slices, strict=True):
+@dataclass(frozen=True)
+class Fans:
+    """`bands` maps a probability to lower and upper rows, and `points` a unit to its benchmarks.
+
+    Rows `set_apart` are drawn grey, and those `flagged` get a cross.
+    """
+
+    panel: Panel
+    mean: np.ndarray
+    bands: Mapping[float, np.ndarray]
+    set_apart: np.ndarray | None = None
+    flagged: np.ndarray | None = None
+    points: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def _mask(self, given: np.ndarray | None) -> np.ndarray:
+        return np.zeros(len(self.panel), dtype=bool) if given is None else given
+
+    def draw(self, axes: Any, number: int) -> None:
+        panel, rows, apart = self.panel, self.panel.slices[number], self._mask(self.set_apart)
         for run in stretches(panel, rows, apart):
-            colour = GREY if apart[run[0]] else BLUE
-            draw_fan(axes, panel.years[run], mean[run], [b[:, run] for b in bands.values()], colour)
-        if crossed[rows].any():
-            axes.plot(panel.years[rows][crossed[rows]], mean[rows][crossed[rows]], **cross)
+            bands = [band[:, run] for band in self.bands.values()]
+            draw_fan(axes, panel.years[run], self.mean[run], bands, GREY if apart[run[0]] else BLUE)
+        if (crossed := self._mask(self.flagged)[rows]).any():
+            axes.plot(panel.years[rows][crossed], self.mean[rows][crossed], **_CROSS)
+        if panel.unit_names[number] in self.points:
+            axes.plot(*self.points[panel.unit_names[number]], **_BENCHMARK)
+
+    def key(self, units: slice = slice(None)) -> list[Any]:
+        rows = np.isin(self.panel.code, np.arange(len(self.panel.units))[units])
+        key: list[Any] = [Line2D([], [], color=BLUE, label="posterior mean")]
+        key += [
+            Patch(color=BLUE, alpha=_BAND_OPACITY * depth, label=f"{100 * prob:g}% interval")
+            for depth, prob in enumerate(self.bands, start=1)
+        ]
+        if self._mask(self.set_apart)[rows].any():
+            key.append(Line2D([], [], color=GREY, label="currency demand only"))
+        if self._mask(self.flagged)[rows].any():
+            key.append(Line2D([], [], label="marked by a check", **_CROSS))
+        if self.points.keys() & set(self.panel.unit_names[units]):
+            key.append(Line2D([], [], label="benchmark", **_BENCHMARK))
+        return key
+
+
+def fan_charts(fans: Fans, *, title: str, measure: str, notice: tuple[str, str] | None) -> Figure:
+    figure, grid = unit_grid(fans.panel, title, measure, notice)
+    for number, axes in enumerate(grid):
+        fans.draw(axes, number)
     common_range(grid, from_zero=measure.startswith("%"))
-    key: list[Any] = [Line2D([], [], color=BLUE, label="posterior mean")]
-    key += [
-        Patch(color=BLUE, alpha=_BAND_OPACITY * depth, label=f"{100 * prob:g}% interval")
-        for depth, prob in enumerate(bands, start=1)
-    ]
-    if apart.any():
-        key.append(Line2D([], [], color=GREY, label="currency demand only"))
-    if crossed.any():
-        key.append(Line2D([], [], label="marked by a check", **cross))
-    add_key(figure, key)
+    add_key(figure, fans.key(), columns=6)
     return figure
 
 
-def overlay(figure: Figure, units: list[str], others: Panel) -> None:
-    """Add dots to fan charts of `units`, for each column of `others` but unit and time."""
+class SingleCharts:
+    """One unit's chart after another on the same figure, which is far quicker than a new one."""
+
+    def __init__(self, fans: Fans, names: list[str], measure: str, others: Panel | None) -> None:
+        self._fans, self._names, self._others = fans, names, others
+        self._from_zero = measure.startswith("%")
+        self._figure = Figure(figsize=(5.6, 3.7), dpi=150)
+        FigureCanvasAgg(self._figure)
+        self._axes = self._figure.add_axes((0.115, 0.23, 0.86, 0.68))
+        _time_axis(self._axes, fans.panel, 7)
+        self._axes.set_ylabel(measure, parse_math=False)
+
+    def __call__(self, number: int) -> Figure:
+        axes = self._axes
+        for artist in (*axes.lines, *axes.collections, *self._figure.legends):
+            artist.remove()
+        axes.ignore_existing_data_limits = True
+        self._fans.draw(axes, number)
+        key = self._fans.key(slice(number, number + 1))
+        if self._others is not None:
+            key += _dots(axes, self._fans.panel.unit_names[number], self._others)
+        low, high = axes.dataLim.intervaly
+        margin = 0.06 * (high - low) or 1.0
+        axes.set_ylim(0 if self._from_zero and low >= 0 else low - margin, high + margin)
+        axes.set_title(self._names[number], parse_math=False)
+        legend = self._figure.legend(
+            handles=key, loc="lower center", ncols=3, frameon=False, fontsize=9
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+        return self._figure
+
+
+def _dots(axes: Any, unit: str, others: Panel) -> list[Any]:
+    """Draw a unit's values for each column of `others` but unit and time, and give their key."""
     sources = [name for name in others.table.columns if name not in ("unit", "time")]
-    colours = [ORANGE, "#3a8f3a", "#8e4a9e", RED, "black"]
-    values, key = others.numbers(sources), []
-    for k, source in enumerate(sources):
-        style: dict[str, Any] = {
-            "marker": "o",
-            "markersize": 3,
-            "linestyle": "",
-            "color": colours[k % len(colours)],
-        }
-        key.append(Line2D([], [], label=f" {source}", **style))
-        for axes, name in zip(figure.axes, units, strict=True):
-            first, last = axes.get_xlim()
-            rows = (
-                (others.unit.astype(str) == name) & (first <= others.years) & (others.years <= last)
-            )
-            axes.plot(others.years[rows], values[rows, k], **style)
-            axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * np.nanmax(values[rows, k], initial=0)))
-    common_range(figure.axes, from_zero=True)
+    first, last = axes.get_xlim()
+    rows = (others.unit.astype(str) == unit) & (first <= others.years) & (others.years <= last)
+    return [
+        axes.plot(others.years[rows], values, "o", markersize=3, color=colour, label=f" {name}")[0]
+        for name, values, colour in zip(
+            sources, others.numbers(sources)[rows].T, cycle(_OUTSIDE), strict=False
+        )
+    ]
+
+
+def overlay(figure: Figure, unit: str, others: Panel) -> None:
+    """Add outside estimates to one unit's fan chart."""
+    (axes,) = figure.axes
+    key = _dots(axes, unit, others)
+    axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * axes.dataLim.ymax))
     own = figure.legends.pop()
     figure.suptitle(figure.get_suptitle().rstrip("\n"), parse_math=False)
     add_key(figure, [*own.legend_handles, *key])

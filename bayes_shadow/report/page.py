@@ -1,7 +1,10 @@
 """The parts of a self-contained HTML page. Every piece of text is escaped here."""
 
+import base64
+import hashlib
 from collections.abc import Sequence
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -24,8 +27,20 @@ th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #e4e4e4;
 .none { background: #f4f4f4; border-color: #b5b5b5; color: #555 }
 .fail { background: #fdecea; border-color: #b3261e }
 .warn { background: #fff6dd; border-color: #9a6700 }
+.tall { max-height: 32rem; overflow-y: auto; border: 1px solid #e4e4e4 }
+#ranking { width: 100%; margin: 0 } #ranking small { display: block; color: #666 }
+#ranking th { position: sticky; top: 0; z-index: 1; background: #f4f4f4; cursor: pointer }
+#ranking button { all: unset } #ranking button:focus-visible { outline: auto }
+#ranking a { color: #1f5c99 }
+th[aria-sort=ascending] button::after { content: " \\25b2" }
+th[aria-sort=descending] button::after { content: " \\25bc" }
+.bar { display: block; position: relative; height: 6px; min-width: 5.5rem; background: #f0f0f0 }
+.bar i, .bar b { position: absolute; top: 0; bottom: 0; background: #a9c4de }
+.bar b { width: 3px; background: #1f5c99 }
+select { font: inherit; max-width: 80% } .chart { width: 100%; max-width: 44rem }
+@media (max-width: 36rem) { .wide { display: none } th, td { padding: 0.25rem 0.4rem } }
 """
-# Nothing may run or be fetched, whatever a name in the data says.
+# Nothing may be fetched, and no script but ours may run, whatever a name in the data says.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -61,10 +76,15 @@ def folded(summary: str, content: str) -> str:
 
 
 def document(title: str, parts: Sequence[str]) -> str:
+    body, policy = "".join(parts), _POLICY
+    if '<select id="picker">' in body:
+        script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        body, policy = f"{body}<script>{script}</script>", f"{policy}; script-src 'sha256-{digest}'"
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"{element('title', title)}<style>{_STYLE}</style></head>"
-        f"<body>{element('h1', title)}{''.join(parts)}</body></html>"
+        f"<body>{element('h1', title)}{body}</body></html>"
     )

@@ -264,6 +264,10 @@ class Fit(ABC):
     def _report_sources(self) -> list[str]:
         return []
 
+    def _cover(self) -> "Figure":
+        """The picture that the command line writes."""
+        return self.plot()
+
     def _thumbnail(self) -> "Figure":
         return self.plot()
 

@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.benchmarks import UnitBenchmarks, benchmark_table, place_benchmarks
+from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, read_panel
 from bayes_shadow.errors import (
     CheckWarning,
@@ -27,10 +29,14 @@ from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.official import included_by_row, to_official_gdp
 from bayes_shadow.results.path_report import path_pictures
 from bayes_shadow.results.record import pooled
+from bayes_shadow.results.scores import Scores, predictions
+from bayes_shadow.results.standings import by_country, period_of, standings
 from bayes_shadow.results.summaries import bands, labelled, summarise, thinned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from bayes_shadow.report.fan_chart import Fans
 
 KINDS = ("posterior", "fitted", "predictive")
 _THUMBNAIL_UNITS = 12
@@ -48,8 +54,9 @@ class PathFit(Fit):
     (causes and a fresh latent error); without a latent error the three are the same.
     """
 
-    _name: ClassVar[str]
+    _name: ClassVar[str] = "Estimate"
     _measure = "% of total GDP"
+    _kinds: ClassVar[tuple[str, ...]] = KINDS
 
     def shadow(
         self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None
@@ -114,13 +121,12 @@ class PathFit(Fit):
         It covers the given units and periods (default: all). A source's share is its covariance
         with the estimate, so the shares sum to 100, and a small one can be below zero.
         """
-        selected, draws = self._panel.select(unit, time), self._draws()
+        selected = self._panel.select(unit, time)
         covariance: dict[str, float] = {}
         for number, rows in enumerate(self._panel.slices):
             if selected[rows].any():
-                centred = (draws[:, rows] - draws[:, rows].mean(axis=0)) * selected[rows]
-                for source, part in self._uncertain_parts(number).items():
-                    covariance[source] = covariance.get(source, 0.0) + (part * centred).sum()
+                for source, part in self._covariances(number, selected[rows]).items():
+                    covariance[source] = covariance.get(source, 0.0) + part
         shares = 100 * np.array(list(covariance.values())) / sum(covariance.values())
         return self._shown(pd.DataFrame({"source": list(covariance), "share": shares}))
 
@@ -188,26 +194,83 @@ class PathFit(Fit):
         table = _marked(labelled(panel.labels(), draws, prob), sources)
         return self._shown(table, OF_PATHS if baseline is None else ["scenario"])
 
+    def against(
+        self, benchmarks: Any, prob: float = 0.9, *, kind: str | None = None, official: Any = None
+    ) -> Scores:
+        """Score the estimates against direct measurements: error, rank correlation and coverage.
+
+        `benchmarks` is a table of unit, time and value, with optional sd and source. By default
+        the paths are of the kind "measured" where the fit has it, else "posterior".
+        """
+        kind = kind or ("measured" if "measured" in self._kinds else "posterior")
+        draws, panel, rng = self._draws(kind, official), self._panel, self._rng("against")
+        placed, unmatched = place_benchmarks(benchmark_table(benchmarks, by_source=True), panel)
+        if not placed:
+            raise InputError(
+                f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units "
+                f"({listing(panel.unit_names)}) and periods."
+            )
+        notes = []
+        if unmatched:
+            notes.append(f"{len(unmatched)} benchmark(s) have no estimate: {listing(unmatched)}.")
+            warn(notes[0], DataWarning)
+        if seen := len(placed.keys() & self._benchmarks().keys()):
+            notes.append(
+                f"The fit was given benchmarks for {seen} of these units, so this is no test."
+            )
+        tables = [
+            predictions(panel.units[k], own, draws[:, panel.slices[k]] @ own.places.T, prob, rng)
+            for k, own in sorted(placed.items())
+        ]
+        found = pd.concat(tables, ignore_index=True).assign(test="as fitted", model=self._name)
+        return Scores(self._shown(found, ["level", "ranking"]), self._title(), prob, notes)
+
+    def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
+        """World maps of the estimate and of its interval's width; by default, the latest."""
+        from bayes_shadow.report.world_map import world_map
+
+        table = by_country(standings(self, time, prob))
+        title = f"{self._name}, {period_of(table)}{display.simulated_label(self._record.data)}"
+        return world_map(table, title, self._measure, prob, display.notice(self._checks))
+
     def plot(
         self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
     ) -> "Figure":
         """Fan charts, one a unit: the mean, and bands of 50% and `prob`."""
         from bayes_shadow.report.fan_chart import fan_charts
 
+        return fan_charts(
+            self._fans(unit, prob, kind, official),
+            title=self._title(),
+            measure=self._measure if official is None else "% of official GDP",
+            notice=display.notice(self._checks),
+        )
+
+    def _fans(
+        self, unit: Any = None, prob: float = 0.9, kind: str = "posterior", official: Any = None
+    ) -> "Fans":
+        from bayes_shadow.report.fan_chart import Fans
+
         require_probability(prob)
         rows = np.flatnonzero(self._panel.select(unit))
         draws, sources = self._draws(kind, official), self._sources()
         draws = draws if unit is None else draws[:, rows]
-        return fan_charts(
+        return Fans(
             self._panel.take(rows),
             draws.mean(axis=0),
             bands(draws, prob),
-            title=self._title(),
-            measure=self._measure if official is None else "% of official GDP",
-            notice=display.notice(self._checks),
             set_apart=None if sources is None else sources[rows] == "cda",
             flagged=self._flags()[rows] != "",
+            points=self._benchmark_points() if official is None else {},
         )
+
+    def _benchmark_points(self) -> dict[str, np.ndarray]:
+        """By unit, the benchmarks' years and values."""
+        panel = self._panel
+        return {
+            panel.unit_names[k]: np.array([own.places @ panel.years[panel.slices[k]], own.value])
+            for k, own in self._benchmarks().items()
+        }
 
     @property
     def _panel(self) -> Panel:
@@ -272,9 +335,24 @@ class PathFit(Fit):
     def _drivers(self) -> list[str]:
         """The columns that move the path."""
 
-    @abstractmethod
+    def _covariances(self, unit: int, selected: np.ndarray) -> dict[str, float]:
+        """Each source's covariance with a unit's path, summed over its `selected` rows."""
+        draws = self._draws()[:, self._panel.slices[unit]]
+        centred = (draws - draws.mean(axis=0)) * selected
+        return {name: (part * centred).sum() for name, part in self._uncertain_parts(unit).items()}
+
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
         """(draw, row) parts of a unit's path, by source of uncertainty, that sum to it."""
+        return {"all sources": self._draws()[:, self._panel.slices[unit]]}
+
+    def _benchmarks(self) -> dict[int, UnitBenchmarks]:
+        """The benchmarks that the fit was given, by the number of their unit."""
+        return {}
+
+    @property
+    def _is_mappable(self) -> bool:
+        codes, _ = as_countries(self._panel.unit_names)
+        return self._result == "shadow" and sum(map(bool, codes)) > 1
 
     @abstractmethod
     def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
@@ -307,7 +385,7 @@ class PathFit(Fit):
         return None
 
     def _draws(self, kind: str = "posterior", official: Any = None) -> np.ndarray:
-        require_choice("kind", kind, KINDS)
+        require_choice("kind", kind, self._kinds)
         return self._official(self._paths(kind), official, self._panel)
 
     def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
@@ -378,7 +456,9 @@ class PathFit(Fit):
         told = "The uncertainty in the intervals comes from these sources:"
         return [
             page.element("p", told),
-            page.table(shares.rename(columns={"share": "% of the variance"})),
+            page.table(
+                shares.rename(columns={"share": "% of the variance", "from_prior": "% assumed"})
+            ),
         ]
 
     def _thumbnail(self) -> "Figure":

@@ -2,19 +2,27 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import Panel, read_panel
-from bayes_shadow.errors import InputError
-from bayes_shadow.report import display, page
-from bayes_shadow.results.summaries import labelled
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.report import atlas, display, page
+from bayes_shadow.results.answers import MEANINGS
+from bayes_shadow.results.standings import period_of, standings
 
 if TYPE_CHECKING:
     from bayes_shadow.results.path_fit import PathFit
 
-_CHARTS_A_PICTURE = 16
+_FLAGS = {"extrapolation": "extrapolated"}
+_BANDS = (
+    "The line is the estimate, the dark band its 50% interval and the light band its 90% interval."
+)
+_RANKS = (
+    "Choose a heading to sort by it, and a name to see its path. Neighbours in the list are rarely "
+    "distinguishable: the true rank lies among the likely ones with 90% probability."
+)
 _OUTSIDE = (
     "Dots are outside estimates, as given. Most published ones are in percent of official GDP, "
     "which is larger than the same amount in percent of total GDP."
@@ -22,36 +30,45 @@ _OUTSIDE = (
 
 
 def path_pictures(fit: "PathFit", outside: Any) -> list[str]:
-    from bayes_shadow.report.fan_chart import overlay
-    from bayes_shadow.report.interval_plot import interval_plot
+    from bayes_shadow.report.fan_chart import SingleCharts, overlay
 
-    panel, parts = fit._panel, []
+    panel = fit._panel
     others = None if outside is None else _outside_panel(outside, fit)
-    if len(panel.units) > 1 and fit._result == "shadow":
-        means = panel.means(fit._draws().T).T
-        ranked = labelled({"label": panel.unit_names}, means, 0.9).sort_values(
-            "mean", ascending=False
-        )
-        title = f"Each unit's average over its periods{display.simulated_label(fit._record.data)}"
-        figure = interval_plot(
-            ranked, title, f"{fit._measure}, with 90% interval", display.notice(fit._checks)
-        )
-        told = (
-            "The units share much of their uncertainty, so overlapping intervals need not mean a "
-            "tie."
-        )
-        parts += [page.picture(figure, "The units ranked, with intervals"), page.element("p", told)]
-    pictures = -(-len(panel.units) // _CHARTS_A_PICTURE)
-    for group in np.array_split(np.array(panel.unit_names), pictures):
-        figure = fit.plot(list(group))
+    told = page.element("p", _BANDS + f" {_OUTSIDE}" * (others is not None))
+    if len(panel.units) == 1:
+        figure = fit.plot()
         if others is not None:
-            overlay(figure, list(group), others)
-        parts.append(page.picture(figure, f"Fan charts for {', '.join(group)}"))
-    told = (
-        "The line is the estimate, the dark band its 50% interval and the light band its 90% "
-        "interval."
-    )
-    return [*parts, page.element("p", told + f" {_OUTSIDE}" * (others is not None))]
+            overlay(figure, panel.unit_names[0], others)
+        return [page.picture(figure, "The estimate over time"), told]
+    _, names = as_countries(panel.unit_names)
+    label = display.simulated_label(fit._record.data)
+    charts = SingleCharts(fit._fans(), [name + label for name in names], fit._measure, others)
+    over_time = [page.element("h2", "One path at a time"), atlas.picker(names, charts), told]
+    return (_standings(fit) if fit._result == "shadow" else []) + over_time
+
+
+def _standings(fit: "PathFit") -> list[str]:
+    from bayes_shadow.report.world_map import outlines
+
+    table, parts = standings(fit, None, 0.9), []
+    if fit._is_mappable:
+        parts.append(page.picture(fit.plot_map(), "Maps of the estimate and of its uncertainty"))
+        if absent := list(table["name"][~table["iso3"].isin(outlines())]):
+            told = f"In the ranking but not on the map, mostly for being small: {listing(absent)}."
+            parts.append(page.element("p", told))
+    notes = [
+        "; ".join(
+            [f"{count} benchmark{'s' * (count > 1)}"] * bool(count)
+            + [_FLAGS.get(name) or MEANINGS[name].words for name in flag.split(", ") if name]
+        )
+        for count, flag in zip(table["benchmarks"], table["flag"], strict=True)
+    ]
+    return [
+        *parts,
+        page.element("h2", f"Ranking, {period_of(table)}"),
+        page.element("p", _RANKS),
+        atlas.ranking(table.assign(note=notes), fit._measure),
+    ]
 
 
 def _outside_panel(outside: Any, fit: "PathFit") -> Panel:

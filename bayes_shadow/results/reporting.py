@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayes_shadow.data.countries import as_countries
 from bayes_shadow.report import page
 from bayes_shadow.report.page import element, folded
 from bayes_shadow.results.sensitivity import CONFLICT, DATA
@@ -27,7 +28,7 @@ def report_page(fit: "Fit", outside: Any) -> str:
     parts.append(element("p", _READING))
     parts += [element("h2", "The estimate"), *fit._report_pictures(outside)]
     if fit._result is not None:
-        parts.append(_long_table("The figures", getattr(fit, fit._result)()))
+        parts.append(_long_table("The figures", _named(getattr(fit, fit._result)())))
     parts += [
         element("h2", "What the estimate rests on"),
         *fit._report_sources(),
@@ -44,15 +45,23 @@ def report_page(fit: "Fit", outside: Any) -> str:
         **fit.settings,
         **{f"version of {k}": v for k, v in fit.versions.items()},
     }
-    parts.append(
-        page.table(
-            pd.DataFrame({"setting": list(recipe), "value": map(_in_words, recipe.values())})
-        )
-    )
+    given = recipe.pop("benchmarks", None)
+    settings = pd.DataFrame({"setting": list(recipe), "value": map(_in_words, recipe.values())})
+    parts.append(page.table(settings))
+    if given is not None:
+        parts.append(_long_table("Benchmarks", _named(pd.DataFrame(given))))
     if len(runs := fit.runs()):
         parts.append(_long_table("The sampler's runs, and the settings that each used", runs))
     parts += [_long_table("Priors", fit.priors()), _long_table("Parameters", fit.parameters())]
     return page.document(fit._title(), parts)
+
+
+def _named(table: pd.DataFrame) -> pd.DataFrame:
+    if "unit" not in table:
+        return table
+    labels = table["unit"].astype(str)
+    units = list(labels.unique())
+    return table.assign(unit=labels.map(dict(zip(units, as_countries(units)[1], strict=True))))
 
 
 def _assumptions(fit: "Fit") -> list[str]:

@@ -36,11 +36,11 @@ def verdicts(
             rows.append(Verdict(question, "fail", f"Do not use: {_reasons(failed)}."))
             continue
         local = [c for c in against if c.local]
-        fine = "No check objects to most rows." if local else "No check objects."
+        fine = "No check objects to the unmarked rows." if local else "No check objects."
         told = [f"Doubtful: {_reasons(warned)}." if warned else fine]
         if local:
             count = np.count_nonzero(sum(c.marked for c in local if c.marked is not None))
-            told.append(f"Leave out the {count:,} marked row(s), where {_reasons(local)}.")
+            told.append(f"Do not rely on the {count:,} marked row(s), where {_reasons(local)}.")
         told += [caveats[answer]] if answer in caveats else []
         rows.append(Verdict(question, "warn" if warned else "ok", " ".join(told)))
     return rows

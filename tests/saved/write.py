@@ -68,6 +68,13 @@ def studies():
     counted = panel.assign(trend=panel.groupby("country").cumcount())
     scale = bs.ScaleEquation("output", "money", "consumption", "interest_rate", "wage")
     engel = bs.EngelCurve("food", "income", ["size"], "own_account", ["schooling"])
+    known = panel.iloc[::5].rename(columns={"quarter": "time", "true_shadow": "value"})
+    anchored = bs.Anchored(known, ["tax_time"], ["electricity"])
+    yield "anchored", anchored.fit(panel, **INDEX, **BRIEF)
+    rich = cda.replace(
+        errors="ar2", slopes="by_unit", breaks=["2006Q3"], effect_lags={"tax_time": 1}
+    )
+    yield "hybrid_with_options", hybrid.replace(cda=rich).fit(panel, **INDEX, **BRIEF)
     yield "own_trend", cda.replace(controls=["trend"]).fit(counted, **INDEX, **BRIEF)
     yield "period_effects", cda.replace(period_effects=True).fit(panel, **INDEX, **BRIEF)
     yield "hybrid_dynamic", hybrid.replace(lags=1).fit(panel, **INDEX, **BRIEF)

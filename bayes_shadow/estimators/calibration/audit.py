@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.estimators.calibration import methods
-from bayes_shadow.estimators.calibration.benchmarks import UnitBenchmarks
 from bayes_shadow.estimators.calibration.design import bases
 from bayes_shadow.results.checks import Check, verdict
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayes_shadow.data.benchmarks import UnitBenchmarks, place_benchmarks
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.data.transforms import differences, growth_unit
 from bayes_shadow.errors import InputError, listing
-from bayes_shadow.estimators.calibration.benchmarks import UnitBenchmarks, place_benchmarks
 from bayes_shadow.estimators.calibration.methods import ANCHORED, METHODS, Scores, reference_at
 from bayes_shadow.estimators.design import PanelDesign
 from bayes_shadow.estimators.mimic.index_fit import IndexFit

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.calibration import methods
@@ -30,6 +31,7 @@ _ASSUMED_SCALE = (
 class CalibratedFit(PathFit):
     """In percent of whichever GDP the benchmarks refer to. There is one `kind` of path."""
 
+    _name = "Calibrated MIMIC"
     _measure = "% of GDP"
     _design: CalibrationDesign
 
@@ -50,6 +52,9 @@ class CalibratedFit(PathFit):
         return self._shown(
             pd.DataFrame([{"unit": unit, **audit.ingredients()} for unit, audit in rows])
         )
+
+    def _benchmarks(self) -> dict[int, UnitBenchmarks]:
+        return dict(enumerate(self._design.benchmarks))
 
     def _title(self) -> str:
         return f"{self.mimic._name} calibrated by {self.model.method}: {self._scope()}"

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from bayes_shadow.estimators.calibration.benchmarks import UnitBenchmarks
+from bayes_shadow.data.benchmarks import UnitBenchmarks
 
 # For each method, the form of model that it suits and the benchmarks that it needs.
 METHODS = {

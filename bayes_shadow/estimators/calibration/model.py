@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.benchmarks import benchmark_table
 from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import DataWarning, InputError, require_choice, warn
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.calibration import methods
-from bayes_shadow.estimators.calibration.benchmarks import benchmark_table
 from bayes_shadow.estimators.calibration.design import (
     CalibrationDesign,
     calibration_design,

@@ -7,13 +7,13 @@ values. What that misses is unrelated to it at every lead and lag, so the slope 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.optimize import minimize
 
 from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.persistent_series import Solved, solved
 
 # The gain in log likelihood beyond which a series is too smooth for its stated errors to be noise.
 _TOO_SMOOTH = 4.0
@@ -39,48 +39,24 @@ class Denoised:
         return np.asarray(own)
 
 
-class _Solved(NamedTuple):
-    log_likelihood: float
-    noise: np.ndarray
-    root: np.ndarray
-    shift: np.ndarray
-
-
 class _Series:
     """The restricted likelihood of one column, in units of its sd within units."""
 
     def __init__(self, panel: Panel, observed: np.ndarray, others: np.ndarray) -> None:
         both = panel.within(np.column_stack([others, observed]))
         self.panel, self.sd = panel, float(both[:, -1].std())
-        self.columns = np.column_stack([np.ones(len(panel)), both / both.std(axis=0)])
+        self.columns = both / both.std(axis=0)
 
-    def solved(self, point: np.ndarray, noise_sd: np.ndarray) -> _Solved:
+    def solved(self, point: np.ndarray, noise_sd: np.ndarray) -> Solved:
         panel, rho = self.panel, np.tanh(np.clip(point[0], -4, 4))
         phi = (panel.gap > 0) * rho ** (panel.gap // panel.step)
-        weight = (1 - rho**2) / (1 - phi**2) * np.exp(-2 * np.clip(point[1], -9, 3))
-        diagonal, beside = weight + np.roll(weight * phi**2, -1), -weight * phi
-        precision = sparse.diags([beside[1:], diagonal, beside[1:]], [-1, 0, 1])
-        noise = np.maximum(noise_sd, 1e-4) ** 2
-        root = linalg.cholesky_banded(np.array([beside, diagonal + 1 / noise]))
-        weighted = precision @ linalg.cho_solve_banded((root, False), self.columns / noise[:, None])
-        sums = np.add.reduceat(weighted, panel.starts)
-        means = sums[:, 1:] / sums[:, :1]
-        products = self.columns[:, 1:].T @ weighted[:, 1:] - sums[:, 1:].T @ means
-        contrast = np.r_[-np.linalg.solve(products[:-1, :-1], products[:-1, -1]), 1.0]
-        deviance = (
-            np.log(root[1] ** 2 * noise / weight).sum()
-            + np.log(sums[:, 0]).sum()
-            + np.linalg.slogdet(products[:-1, :-1])[1]
-            + contrast @ products @ contrast
-        )
-        residual = weighted[:, 1:] @ contrast - weighted[:, 0] * (means @ contrast)[panel.code]
-        shift = noise * weighted[:, 0] / np.sqrt(sums[panel.code, 0])
-        return _Solved(-0.5 * deviance, noise * residual, root, shift)
+        variance = np.exp(2 * np.clip(point[1], -9, 3)) / (1 - rho**2)
+        return solved(panel, self.columns, phi, variance, np.maximum(noise_sd, 1e-4) ** 2)
 
-    def fitted(self, stated: np.ndarray, free: bool) -> tuple[_Solved, float]:
+    def fitted(self, stated: np.ndarray, free: bool) -> tuple[Solved, float]:
         """The best fit, and the factor on the `stated` errors, which is one unless `free`."""
 
-        def at(point: np.ndarray) -> tuple[_Solved, float]:
+        def at(point: np.ndarray) -> tuple[Solved, float]:
             factor = abs(point[2]) if free else 1.0
             return self.solved(point, factor * stated / self.sd), factor
 

@@ -48,6 +48,16 @@ class IndexFit(PathFit):
         """Refused: an index has no impossible values."""
         raise InputError(_NO_SHARE)
 
+    def against(
+        self, benchmarks: Any, prob: float = 0.9, *, kind: str | None = None, official: Any = None
+    ) -> Any:
+        """Refused: an index has no level to score."""
+        raise InputError(_NO_SHARE)
+
+    def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
+        """Refused: an index cannot be compared between units."""
+        raise InputError(_NO_SHARE)
+
     def index(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
         """unit, time, mean, sd, lower, upper: the latent variable about its unit's mean."""
         return self._shown(labelled(self._panel.labels(), self._draws(kind), prob))

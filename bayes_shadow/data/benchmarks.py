@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,14 @@ from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError
 
+_OTHER_NAMES = {"country": "unit", "iso3": "unit", "year": "time"}
 
-def benchmark_table(source: Any) -> pd.DataFrame:
-    """A checked copy with the columns time, value and sd, and unit if it was given."""
+
+def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
+    """A checked copy with the columns time, value and sd, and unit if it was given.
+
+    With `by_source` a column source is kept too, and each source may have its own figure.
+    """
     if isinstance(source, pd.Series):
         source = pd.DataFrame({"time": source.index, "value": source.to_numpy()})
     elif isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
@@ -23,23 +29,34 @@ def benchmark_table(source: Any) -> pd.DataFrame:
             "Give benchmarks as a DataFrame of time, value, and optionally unit and sd, or as a "
             "Series by time."
         )
-    table = columns.as_table(source, ["time", "value", "sd", "unit"])
-    if "unit" not in table:
-        table = table.rename(columns={"country": "unit"})
+    table = columns.as_table(source, ["time", "value", "sd", "unit", "source"])
+    for other, name in _OTHER_NAMES.items():
+        table = table if name in table else table.rename(columns={other: name})
     columns.require_columns(table, ["time", "value"])
+    for name in {"unit", "time"} & set(table):
+        if table[name].isna().any():
+            where = columns.rows_named(table, table[name].isna())
+            raise InputError(
+                f"The benchmarks have no {name} in {where}. Give one, or drop the row."
+            )
     value = columns.numbers(table, "value")
     sd = np.nan_to_num(columns.numbers(table, "sd")) if "sd" in table else np.zeros(len(table))
     bad = ~((value > 0) & (value < 100) & (sd >= 0))
     if bad.any():
         raise InputError(
             f"The benchmarks are impossible in {columns.rows_named(table, bad)}. Give a value "
-            "between 0 and 100 percent, and an sd of zero or more."
+            "between 0 and 100 percent, both ends excluded, and an sd of zero or more."
         )
     labels = {name: table[name].map(str).tolist() for name in ("unit", "time") if name in table}
+    if by_source and "source" in table:
+        labels["source"] = ["" if pd.isna(name) else str(name) for name in table["source"]]
     checked = pd.DataFrame({**labels, "value": value, "sd": sd})
     if checked.duplicated(list(labels)).any():
         where = columns.rows_named(table, checked.duplicated(list(labels), keep=False))
-        raise InputError(f"The benchmarks repeat a period in {where}. Keep one, or their average.")
+        remedy = (
+            "Name each one's source, or keep one." if by_source else "Keep one, or their average."
+        )
+        raise InputError(f"The benchmarks repeat a period in {where}. {remedy}")
     return checked
 
 
@@ -51,13 +68,15 @@ class UnitBenchmarks:
     value: np.ndarray
     sd: np.ndarray
     places: np.ndarray
+    sources: list[str]
 
     def __len__(self) -> int:
         return len(self.times)
 
     def take(self, chosen: Any) -> "UnitBenchmarks":
-        times = list(np.array(self.times)[chosen])
-        return UnitBenchmarks(times, self.value[chosen], self.sd[chosen], self.places[chosen])
+        times, sources = (np.array(own)[chosen].tolist() for own in (self.times, self.sources))
+        value, sd, places = (own[chosen] for own in (self.value, self.sd, self.places))
+        return UnitBenchmarks(times, value, sd, places, sources)
 
 
 def place_benchmarks(
@@ -76,21 +95,23 @@ def place_benchmarks(
         if "unit" in table and panel.unit_names != ["all"]
         else pd.Series(panel.unit_names[0], table.index)
     )
+    at = cache(lambda time: np.ones(len(panel)) if time == "average" else panel.at(time))
     placed, unmatched = {}, []
     for name, own in table.groupby(units):
         number = panel.unit_names.index(name) if name in panel.unit_names else None
-        rows = panel.take(np.flatnonzero(panel.code == number))
-        places = np.array(
-            [np.ones(len(rows)) if time == "average" else rows.at(time) for time in own["time"]],
-            dtype=float,
-        )
+        rows = slice(0) if number is None else panel.slices[number]
+        places = np.array([at(time)[rows] for time in own["time"]], dtype=float)
         found = places.any(axis=1)
         unmatched += [f"{name} {time}".removeprefix("all ") for time in own["time"][~found]]
         if number is not None and found.any():
-            order = np.flatnonzero(found)[np.argsort(places[found].argmax(axis=1))]
+            order = np.flatnonzero(found)[np.argsort(places[found].argmax(axis=1), kind="stable")]
             places[found] /= places[found].sum(axis=1, keepdims=True)
             everything = UnitBenchmarks(
-                list(own["time"]), own["value"].to_numpy(), own["sd"].to_numpy(), places
+                list(own["time"]),
+                own["value"].to_numpy(),
+                own["sd"].to_numpy(),
+                places,
+                list(own.get("source", [""] * len(own))),
             )
             placed[number] = everything.take(order)
     return placed, unmatched

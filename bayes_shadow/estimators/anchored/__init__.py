@@ -1,0 +1,1 @@
+"""A MIMIC on the scale of direct measurements."""

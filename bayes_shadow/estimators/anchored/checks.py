@@ -1,0 +1,104 @@
+"""The checks that are the anchored model's own."""
+
+from itertools import combinations
+
+import numpy as np
+
+from bayes_shadow.errors import listing
+from bayes_shadow.estimators.anchored import likelihood
+from bayes_shadow.estimators.anchored.design import AnchoredDesign
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.checks import Check, verdict
+
+# A row is extrapolated once a cause is this many of its sds outside the benchmarked range.
+_MARGIN = 0.25
+_CONFLICT_SDS, _CONFLICT_ODDS = 3.0, 2.5
+_OVERRULED_SDS = 2.5
+_LEAST_OVERLAP, _MATERIAL_LOGIT = 5, 0.05
+_BENCHMARKS_A_CAUSE = 5
+
+
+def extrapolated(design: AnchoredDesign, x: np.ndarray) -> np.ndarray:
+    """By (row, cause)."""
+    return np.asarray(np.abs(design.beyond(x)) > _MARGIN * design.x.std(axis=0))
+
+
+def extrapolation(design: AnchoredDesign, causes: list[str]) -> Check:
+    outside, panel = extrapolated(design, design.x), design.panel
+    rows = outside.any(axis=1)
+    units = list(dict.fromkeys(panel.unit[rows]))
+    where = f" in {len(units)} unit(s) ({listing(units, 4)})" * (len(panel.units) > 1)
+    trouble = (
+        f"{rows.sum():,} of {len(rows):,} rows{where} lie beyond every benchmark in "
+        f"{listing(np.array(causes)[outside.any(axis=0)])}. Their intervals are widened, but no "
+        "data test them. The column flag marks them; only benchmarks for such cases can help."
+    )
+    fine = "Every row's causes are within the range that benchmarks cover."
+    check = verdict("extrapolation", rows.mean(), fine, trouble, rows.any())
+    return check._replace(marked=rows, local=True) if rows.any() else check
+
+
+def few_benchmarks(design: AnchoredDesign) -> Check:
+    several, causes = len(design.panel.units) > 1, design.x.shape[1]
+    count = len(design.benchmarks) if several else design.count
+    told = f"{design.count} benchmarks{f' in {count} unit(s)' * several} inform {causes} cause(s)."
+    trouble = f"{told} So few leave much to the priors: see fit.uncertainty(), and add benchmarks."
+    return verdict("few_benchmarks", count, told, trouble, count < _BENCHMARKS_A_CAUSE * causes)
+
+
+def sources_conflict(design: AnchoredDesign, middle: Values) -> Check:
+    """`middle` is one typical draw. Many conflicts widen the sources' sd, so size counts too."""
+    found, worst = {}, 0.0
+    for number, own in design.benchmarks.items():
+        (residual,), (covariance,) = likelihood.unit_moments(design, number, middle)
+        sources = np.array(own.sources)
+        for first, second in combinations(dict.fromkeys(own.sources), 2):
+            contrast = (sources == first) / (sources == first).sum()
+            contrast -= (sources == second) / (sources == second).sum()
+            gap = abs(contrast @ residual)
+            sds = gap / np.sqrt(contrast @ covariance @ contrast)
+            worst = max(worst, sds)
+            if sds > _CONFLICT_SDS or gap > np.log(_CONFLICT_ODDS):
+                values = (f"{s} {own.value[sources == s].mean():.3g}" for s in (first, second))
+                found[number] = f"{design.panel.unit_names[number]} ({' against '.join(values)})"
+    several = any(len(set(own.sources)) > 1 for own in design.benchmarks.values())
+    fine = (
+        "No unit's sources are in conflict."
+        if several
+        else "No unit has two sources, so the size of a source's lasting error is assumed."
+    )
+    trouble = (
+        f"Sources disagree far beyond their errors: {listing(found.values(), 4)}. If one measures "
+        "another concept, make it an indicator; otherwise give it an sd."
+    )
+    check = verdict("sources_conflict", worst, fine, trouble, found)
+    return check.confined(np.isin(design.panel.code, list(found)))
+
+
+def outvoted(design: AnchoredDesign, middle: Values) -> Check:
+    """Whether an indicator moves the estimates otherwise, or further, than benchmarks support."""
+    count, panel = len(design.signals), design.panel
+    moving = middle["movement_weight"][0]
+    weights = np.r_[middle["level_weight"][0] if "level_weight" in middle else 0 * moving, moving]
+    score, information, overlap = np.zeros((3, count))
+    for number, own in design.benchmarks.items():
+        (residual,), (covariance,) = likelihood.unit_moments(design, number, middle)
+        added = likelihood.unit_arrays(design, number)["signal_mean"] * weights
+        added = added[:, :count] + added[:, count:]
+        weighted = np.linalg.solve(covariance, added)
+        score += residual @ weighted
+        information += (added * weighted).sum(axis=0)
+        overlap += added.any(axis=0) * (1 if len(panel.units) > 1 else len(own))
+    against = -score / np.sqrt(np.maximum(information, 1e-12))
+    size = np.hypot(weights[:count], weights[count:])
+    told = [
+        f"The benchmarks contradict the weight that {name} gets."
+        if against[k] > _OVERRULED_SDS
+        else f"{name} moves the estimates, but only {overlap[k]:.0f} benchmark(s) test it."
+        for k, name in enumerate(design.signals)
+        if against[k] > _OVERRULED_SDS
+        or (overlap[k] < _LEAST_OVERLAP and size[k] > _MATERIAL_LOGIT)
+    ]
+    trouble = f"{' '.join(told)} Remove its declared sign or its prior, or leave it out."
+    fine = "Each indicator has only the weight that the benchmarks give it."
+    return verdict("outvoted", against.max(), fine, trouble, told)

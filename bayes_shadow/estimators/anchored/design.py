@@ -1,0 +1,152 @@
+"""The anchored model's rows, causes, indicators and benchmarks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.data.benchmarks import UnitBenchmarks, place_benchmarks
+from bayes_shadow.data.panel import SINGLE_UNIT, Panel, Time, read_panel
+from bayes_shadow.data.transforms import transformed
+from bayes_shadow.errors import InputError, Remark, listing, suggestion
+from bayes_shadow.estimators.anchored.priors import anchored_parameters
+from bayes_shadow.estimators.anchored.signals import Signal, signal_of
+from bayes_shadow.estimators.design import PanelDesign
+from bayes_shadow.inference.parameters import Parameter
+
+_SPARE_BENCHMARKS = 2
+_MOST_PERIODS = 2000
+_MOST_IN_A_UNIT = 200
+
+
+@dataclass(frozen=True)
+class AnchoredDesign(PanelDesign):
+    """`x` holds the causes less their `centre`; `benchmarks` are by the number of their unit.
+
+    `extrapolation` is the relative sd of a slope beyond the benchmarked range of its cause.
+    """
+
+    x: np.ndarray
+    centre: np.ndarray
+    signals: dict[str, Signal]
+    benchmarks: dict[int, UnitBenchmarks]
+    extrapolation: float
+    parameters: dict[str, Parameter]
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.benchmarks.values()))
+
+    @property
+    def has_enough(self) -> bool:
+        return self.count >= self.x.shape[1] + _SPARE_BENCHMARKS
+
+    @cached_property
+    def benchmarked_range(self) -> np.ndarray:
+        """Each cause's lowest and highest value on the rows that have a benchmark."""
+        seen = np.vstack(
+            [self.x[self.panel.slices[k]][b.places.any(axis=0)] for k, b in self.benchmarks.items()]
+        )
+        return np.array([seen.min(axis=0), seen.max(axis=0)])
+
+    def beyond(self, x: np.ndarray) -> np.ndarray:
+        """How far each value lies outside that range."""
+        return np.asarray(x - np.clip(x, *self.benchmarked_range))
+
+    def keeping(self, kept: Mapping[int, np.ndarray]) -> "AnchoredDesign":
+        """With only the benchmarks that each unit's mask marks."""
+        rest = {k: own.take(kept[k]) for k, own in self.benchmarks.items() if kept[k].any()}
+        return replace(self, benchmarks=rest)
+
+    def benchmark_names(self) -> list[str]:
+        return [
+            f"{self.panel.unit_names[number]} {time}".removeprefix(f"{SINGLE_UNIT} ")
+            + f" ({source})" * bool(source)
+            for number, own in self.benchmarks.items()
+            for time, source in zip(own.times, own.sources, strict=True)
+        ]
+
+
+def with_causes(model: Any, indexed: Panel, others: Sequence[str] = ()) -> Panel:
+    """The rows that have every cause, with the causes and `others` transformed."""
+    columns.require_columns(indexed.table, [*model.causes, *others])
+    panel = indexed.requiring(dict.fromkeys(model.causes, np.ones(len(indexed), dtype=bool)))
+    wanted = (*model.causes, *others)
+    return transformed(panel, {k: v for k, v in model.transforms.items() if k in wanted})
+
+
+def anchored_design(
+    model: Any, table: pd.DataFrame, unit: str | None, time: Time
+) -> AnchoredDesign:
+    indexed, causes = read_panel(table, unit, time), list(model.causes)
+    _require_in_data(model.benchmarks, indexed)
+    panel = with_causes(model, indexed, list(model.indicators))
+    limits.require_within(int(panel.sizes.max()), _MOST_PERIODS, "periods", "Use longer periods.")
+    raw = panel.numbers(causes)
+    x = raw - raw.mean(axis=0)
+    placed, unmatched = place_benchmarks(model.benchmarks, panel)
+    cautions: list[str] = []
+    if unmatched:
+        cautions.append(
+            Remark(
+                f"{len(unmatched)} benchmark(s) fall on rows that lack a cause, and are not used: "
+                f"{listing(unmatched)}."
+            )
+        )
+    if model.benchmarks["value"].max() <= 1:
+        cautions.append(
+            "No benchmark exceeds 1, so they look like fractions. They are read as percent: "
+            "multiply them by 100 if they are fractions."
+        )
+    design = AnchoredDesign(
+        table,
+        unit,
+        time,
+        panel,
+        cautions,
+        x,
+        raw.mean(axis=0),
+        {},
+        dict(sorted(placed.items())),
+        model.extrapolation,
+        {},
+    )
+    if not design.has_enough:
+        lost = f" ({len(unmatched)} more lack a cause)" * bool(unmatched)
+        raise InputError(
+            f"Too few benchmarks: {len(causes)} cause(s) need {len(causes) + _SPARE_BENCHMARKS}, "
+            f"and there are {design.count}{lost}. Add benchmarks, or use fewer causes."
+        )
+    most = max(map(len, placed.values()))
+    limits.require_within(most, _MOST_IN_A_UNIT, "benchmarks for one unit", "Keep one a year.")
+    for name in np.array(causes)[columns.is_flat(x, raw)]:
+        raise InputError(f"The cause {str(name)!r} is the same in every row. Remove it.")
+    columns.require_independent(x, causes, "once means are removed")
+    y = panel.numbers(list(model.indicators))
+    signals = {n: signal_of(n, panel, own, x) for n, own in zip(model.indicators, y.T, strict=True)}
+    return replace(design, signals=signals, parameters=anchored_parameters(model, panel, x))
+
+
+def _require_in_data(benchmarks: pd.DataFrame, indexed: Panel) -> None:
+    _, unmatched = place_benchmarks(benchmarks, indexed)
+    if not unmatched:
+        return
+    known = indexed.unit_names
+    absent = (
+        [] if known == [SINGLE_UNIT] else [u for u in benchmarks.get("unit", ()) if u not in known]
+    )
+    if absent:
+        raise InputError(
+            f"The benchmarks name {listing(map(repr, dict.fromkeys(absent)))}, not found in the "
+            f"data.{suggestion(absent[0], known)} Correct the name, or leave those benchmarks out."
+        )
+    first, last = indexed.time[indexed.period.argmin()], indexed.time[indexed.period.argmax()]
+    raise InputError(
+        f"The data have no row for the benchmark(s) {listing(unmatched)}. They run from {first} to "
+        f"{last}.{suggestion(unmatched[0], indexed.row_names())} Add the rows, or leave those out."
+    )

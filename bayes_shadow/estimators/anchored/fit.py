@@ -1,0 +1,283 @@
+"""A fitted anchored model."""
+
+import re
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.benchmarks import UnitBenchmarks
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import (
+    CheckWarning,
+    InputError,
+    listing,
+    require_count,
+    require_probability,
+    warn,
+)
+from bayes_shadow.estimators.anchored import checks, likelihood
+from bayes_shadow.estimators.anchored.design import AnchoredDesign, with_causes
+from bayes_shadow.estimators.anchored.holdout import held_out_predictions
+from bayes_shadow.estimators.anchored.paths import (
+    UnitPath,
+    all_shares,
+    new_path,
+    percent,
+    unit_path,
+)
+from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.report import page
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.path_fit import KINDS, PathFit
+from bayes_shadow.results.scores import Scores
+
+_NO_POLICY = (
+    "The slopes describe how the share differs where the causes differ. They are no effects of "
+    "policy."
+)
+_HELD_OUT = (
+    "The model was fitted again without some benchmarks, and asked to predict them. Error, bias "
+    "and width are in points of GDP. Coverage is the percent inside the 90% interval."
+)
+_INCOME = re.compile(r"(^|_)(gdp|gni|income)_?(pc|per_?capita|per_?head)|^(log_)?income$", re.I)
+# The parameter that sets the size of each source of uncertainty, by the source's first word.
+_SCALES = {
+    "country": "country_variance",
+    "drift": "drift_variance",
+    "source": "source_variance",
+    "the": "source_variance",
+}
+
+
+class AnchoredFit(PathFit):
+    """In percent of whichever GDP the benchmarks refer to.
+
+    `kind` is "posterior", "fitted" (causes alone), "predictive" (without the unit's own benchmarks)
+    or "measured" (what a new source would report: the path plus a source's errors).
+    """
+
+    _name = "Anchored estimate"
+    _measure = "% of GDP"
+    _signable = ("cause", "level_weight", "movement_weight")
+    _kinds = (*KINDS, "measured")
+    _design: AnchoredDesign
+
+    def validate(
+        self,
+        folds: int = 10,
+        *,
+        income: str | None = None,
+        prob: float = 0.9,
+        progress: bool = True,
+    ) -> Scores:
+        """Refit without each fold of countries, and without the later years, and predict them.
+
+        The baselines are the benchmarks' mean, and a line in log `income`, which by default is
+        the column named like gdp_per_capita.
+        """
+        require_probability(prob)
+        given = self._record.settings
+        settings = Settings(
+            given["seed"],
+            min(given["draws"], 500),
+            2,
+            given["tune"],
+            given["target_accept"],
+            progress,
+        )
+        values, notes = self._income(income)
+        folds = require_count("folds", folds, 2, 1000)
+        tables, skipped = held_out_predictions(self._design, values, folds, prob, settings)
+        if not tables:
+            raise InputError("Too few benchmarks are left once one is held out. Add some.")
+        if skipped:
+            notes.append(
+                f"{len(skipped)} refit(s) lacked benchmarks: {listing(dict.fromkeys(skipped))}."
+            )
+        return Scores(pd.concat(tables, ignore_index=True), self._title(), prob, notes)
+
+    def uncertainty(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
+        """source, share, from_prior: the percent of the intervals' variance from each source.
+
+        `from_prior` is the percent of the prior's variance that the data leave in the sd behind
+        that source. Near 100, that part of the interval is assumed.
+        """
+        table, values = super().uncertainty(unit, time), self._values()
+
+        def left(source: str) -> float:
+            name = _SCALES.get(source.split()[0])
+            if name is None:
+                return np.nan
+            prior = (
+                self._design.parameters[name].terms[0].density.quantile(np.arange(0.5, 999) / 999)
+            )
+            return float(min(100 * np.sqrt(values[name]).var() / np.sqrt(prior).var(), 100))
+
+        table["from_prior"] = table["source"].map(left)
+        return table
+
+    def predict(
+        self,
+        new_data: pd.DataFrame,
+        prob: float = 0.9,
+        *,
+        baseline: pd.DataFrame | None = None,
+        official: Any = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Paths for later periods or other countries; `flag` marks the rows that extrapolate.
+
+        With `baseline`, the difference that other causes go with, which is no policy effect.
+        """
+        table = super().predict(new_data, prob, baseline=baseline, official=official, seed=seed)
+        _, x = self._new_causes(columns.as_table(new_data, [self._drivers, self._record.settings]))
+        if (outside := checks.extrapolated(self._design, x).any(axis=1)).any():
+            table["flag"] = np.where(outside, "extrapolation", "")
+        if baseline is not None:
+            table.attrs["note"] = _NO_POLICY
+            warn(_NO_POLICY, CheckWarning)
+        return table
+
+    def _income(self, name: str | None) -> tuple[np.ndarray | None, list[str]]:
+        if name is None:
+            found = [c for c in (*self._drivers, *self._panel.table) if _INCOME.search(str(c))]
+            if not found:
+                return None, ["There is no baseline of income alone: name its column in income=."]
+            name = found[0]
+        columns.require_columns(self._panel.table, [name])
+        values = columns.numbers(self._panel.table, name)
+        # A column that spans so much is in levels, and not in logs already.
+        if np.nanmin(values) > 0 and np.nanmax(values) > 50:
+            values = np.log(values)
+        lacking = np.isnan(values).sum()
+        note = f"The baseline puts {name!r} at its mean in the {lacking} row(s) that lack it."
+        return np.nan_to_num(values - np.nanmean(values)), [note] * bool(lacking)
+
+    @property
+    def _drivers(self) -> list[str]:
+        return list(self.model.causes)
+
+    def _benchmarks(self) -> dict[int, UnitBenchmarks]:
+        return self._design.benchmarks
+
+    def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
+        if official is not None:
+            raise InputError(
+                "The estimate is in its benchmarks' percent of GDP. Leave official= out."
+            )
+        return draws
+
+    def _paths(self, kind: str) -> np.ndarray:
+        if kind == "posterior":
+            return super()._paths(kind)
+        rng, own = self._rng(kind), super()._paths("posterior")
+
+        def logits(path: UnitPath) -> np.ndarray:
+            if kind == "measured":
+                return path.measured(
+                    logit(own[:, self._panel.slices[path.number or 0]].T / 100), rng
+                )
+            return path.fitted() if kind == "fitted" else path.logits(rng, anchored=False)
+
+        return all_shares(self._design, self._values(), logits)
+
+    def _new_causes(self, table: pd.DataFrame) -> tuple[Panel, np.ndarray]:
+        panel = with_causes(self.model, self._new_panel(table, []))
+        return panel, panel.numbers(self._drivers) - self._design.centre
+
+    def _predict(
+        self, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Panel, np.ndarray, None]:
+        (panel, x), values, parts = self._new_causes(table), self._values(), []
+        for name, rows in zip(panel.unit_names, panel.slices, strict=True):
+            path, places = new_path(self._design, values, name, panel.years[rows], x[rows])
+            parts.append(percent(path.logits(rng)[places]).T)
+        return panel, np.hstack(parts), None
+
+    def _covariances(self, unit: int, selected: np.ndarray) -> dict[str, float]:
+        """The parts are drawn afresh on the logit, and scaled to each row's variance."""
+        path = unit_path(self._design, self._values(self._some(1000)), unit)
+        parts = path.parts(self._rng(f"parts {unit}"), apart=True)
+        variances = {name: part.var(axis=1) for name, part in parts.items()}
+        whole = self._draws()[:, self._panel.slices[unit]].var(axis=0)
+        scale = selected * whole / sum(variances.values())
+        return {name: float(own @ scale) for name, own in variances.items()}
+
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """Each part of the logit, times the slope of the chord from the average row to this one."""
+        values, rows = self._values(), np.flatnonzero(weights)
+        shares, average = self._draws()[:, rows], percent(values["intercept"])
+        chord = (shares - average) / (logit(shares / 100) - values["intercept"])
+        parts = values["cause"] * ((chord * weights[rows]) @ self._design.x[rows])
+        return {
+            "at average causes": average[:, 0] * round(weights.sum(), 12),
+            **dict(zip(self._drivers, parts.T, strict=True)),
+        }
+
+    def _observed(self) -> Values:
+        return {"benchmark": np.concatenate([b.value for b in self._design.benchmarks.values()])}
+
+    @property
+    def _observed_rows(self) -> list[str]:
+        return self._design.benchmark_names()
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        values, parts = self._values(picked), []
+        for number, own in self._design.benchmarks.items():
+            residual, covariance = likelihood.unit_moments(self._design, number, values)
+            fresh = np.linalg.cholesky(covariance) @ rng.standard_normal((*residual.shape, 1))
+            parts.append(percent(logit(own.value / 100) - residual + fresh[..., 0]))
+        return {"benchmark": np.hstack(parts)}
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        density = likelihood.log_densities(self._design, self._values())
+        return {"benchmark": density}, self._observed_rows
+
+    def _clusters(self, rows: list[str]) -> np.ndarray:
+        given = self._design.benchmarks
+        return np.repeat(list(given), [len(own) for own in given.values()])
+
+    def _model_checks(self) -> list[Check]:
+        design = self._design
+        middle = {name: np.median(v, axis=0, keepdims=True) for name, v in self._values().items()}
+        found = [
+            checks.few_benchmarks(design),
+            checks.extrapolation(design, self._drivers),
+            checks.sources_conflict(design, middle),
+        ]
+        return found + ([checks.outvoted(design, middle)] if design.signals else [])
+
+    def _unanswered(self) -> dict[str, str]:
+        return super()._unanswered() | {"scenario": _NO_POLICY}
+
+    def _caveats(self) -> dict[str, str]:
+        design, several = self._design, len(self._panel.units) > 1
+        where = f" for {len(design.benchmarks)} of {len(self._panel.units)} units" * several
+        told = {"level": f"It rests on {design.count} benchmarks{where}, and means what they mean."}
+        assumed = "Between benchmarks it follows the causes, by slopes found mostly between units."
+        return told | ({"change": assumed} if several else {})
+
+    @cached_property
+    def _validation(self) -> Scores:
+        return self.validate(progress=False)
+
+    def _report_sources(self) -> list[str]:
+        parts = super()._report_sources()
+        with suppress(InputError):
+            scores = self._validation
+            parts += [page.element("h2", "How well it predicts"), page.element("p", _HELD_OUT)]
+            parts += [page.table(scores.table().rename(columns=lambda n: n.replace("_", " ")))]
+            parts += [page.picture(scores.plot(), "Predictions against benchmarks")]
+        return parts
+
+    def _cover(self) -> Any:
+        return self._thumbnail()
+
+    def _thumbnail(self) -> Any:
+        return self.plot_map() if self._is_mappable else super()._thumbnail()

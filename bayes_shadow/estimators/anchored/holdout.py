@@ -1,0 +1,83 @@
+"""Benchmarks predicted by fits that have not seen them, beside two baselines."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from bayes_shadow.estimators.anchored import likelihood
+from bayes_shadow.estimators.anchored.design import AnchoredDesign
+from bayes_shadow.estimators.anchored.paths import percent, unit_path
+from bayes_shadow.inference.progress import progress_bar
+from bayes_shadow.inference.sampling import Settings, sample
+from bayes_shadow.results.record import pooled
+from bayes_shadow.results.scores import predictions
+
+# For each benchmarked unit, a mask of its benchmarks that are held out.
+Held = dict[int, np.ndarray]
+_EARLIER_SHARE = 2 / 3
+
+
+def splits(
+    design: AnchoredDesign, folds: int, rng: np.random.Generator
+) -> Iterator[tuple[str, Held]]:
+    """Whole units where several have benchmarks, else single benchmarks; then the last years."""
+    given, panel = design.benchmarks, design.panel
+    several = len(given) > 1
+    order = rng.permutation(len(given) if several else design.count) % folds
+    fold = {
+        k: np.full(len(own), order[place]) if several else order
+        for place, (k, own) in enumerate(given.items())
+    }
+    for number in np.unique(order):
+        test = "countries held out" if several else "benchmarks held out"
+        yield test, {k: own == number for k, own in fold.items()}
+    years = {k: own.places @ panel.years[panel.slices[k]] for k, own in given.items()}
+    last = np.quantile(np.concatenate(list(years.values())), _EARLIER_SHARE, method="lower")
+    yield "later years", {k: own > last for k, own in years.items()}
+
+
+def held_out_predictions(
+    design: AnchoredDesign, income: np.ndarray | None, folds: int, prob: float, settings: Settings
+) -> tuple[list[pd.DataFrame], list[str]]:
+    """The predictions, and the tests that had to skip a split for want of benchmarks."""
+    rng, tables, skipped = settings.rng("validation"), [], []
+    baselines = {"the mean": np.ones((len(design.panel), 1))}
+    if income is not None:
+        baselines["income alone"] = np.column_stack([np.ones(len(income)), income])
+    every = list(splits(design, folds, rng))
+    for test, held in progress_bar("Refits", settings.progress, iterable=every):
+        rest = design.keeping({k: ~mask for k, mask in held.items()})
+        if not rest.has_enough or rest.count == design.count:
+            skipped.append(test)
+            continue
+        sampled = sample(likelihood.program(rest), replace(settings, progress=False), "Anchored")
+        draws = {name: pooled(values) for name, values in sampled.values.items()}
+        lines = {name: _line(rest, x, len(draws["cause"]), rng) for name, x in baselines.items()}
+        for number in (k for k, mask in held.items() if mask.any()):
+            own, path = design.benchmarks[number].take(held[number]), unit_path(rest, draws, number)
+            logits = {"anchored": own.places @ path.measured(path.logits(rng), rng)}
+            for name, (slopes, sd) in lines.items():
+                x = own.places @ baselines[name][design.panel.slices[number]]
+                logits[name] = rng.normal(x @ slopes, sd)
+            for name, values in logits.items():
+                table = predictions(design.panel.units[number], own, percent(values).T, prob, rng)
+                tables.append(table.assign(test=test, model=name))
+    return tables, skipped
+
+
+def _line(
+    design: AnchoredDesign, x: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Posterior draws of a regression of the logit benchmarks on `x`; each unit counts once."""
+    given, slices = design.benchmarks, design.panel.slices
+    rows = [np.c_[own.places @ x[slices[k]], logit(own.value / 100)] for k, own in given.items()]
+    enough = len(given) > x.shape[1] + 1
+    both = np.vstack([own.mean(axis=0) for own in rows] if enough else rows)
+    inverse = np.linalg.pinv(both[:, :-1])
+    slopes = inverse @ both[:, -1]
+    squares = ((both[:, -1] - both[:, :-1] @ slopes) ** 2).sum()
+    sd = np.sqrt(squares / rng.chisquare(max(len(both) - x.shape[1], 1), count))
+    return slopes[:, None] + sd * (inverse @ rng.standard_normal((len(both), count))), sd

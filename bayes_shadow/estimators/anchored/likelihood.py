@@ -1,0 +1,123 @@
+"""The benchmarks' likelihood. Country effects, drift and sources' errors are integrated out.
+
+What is left is a small normal block for each benchmarked unit, so rows with no benchmark cost the
+sampler nothing.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import logit
+
+from bayes_shadow.data.benchmarks import UnitBenchmarks
+from bayes_shadow.estimators.anchored.design import AnchoredDesign
+from bayes_shadow.inference.program import Program, Values
+
+_SCALARS = ("intercept", "persistence", "_variance")
+
+
+def moments(values: Mapping[str, Any], xp: Any) -> tuple[Any, Any]:
+    """The logit benchmarks' mean and their covariance's flat blocks, for draws or for tensors."""
+    mean = values["intercept"] + values["cause"] @ values["x"].T
+    correlation = (values["persistence"] ** values["years_apart"]) @ values["lag_weights"].T
+    entries = (
+        values.get("country_variance", 0.0)
+        + values["drift_variance"] * correlation[..., values["lag_pattern"]]
+        + values["source_variance"] * values["same_source"]
+        + values["error_variance"] * values["diagonal"]
+        + values["stated"]
+    )
+    if "movement_weight" in values:
+        moving = values["movement_weight"]
+        level = values.get("level_weight", 0 * moving)
+        mean = mean + xp.concatenate([level, moving], axis=-1) @ values["signal_mean"].T
+        products = xp.concatenate([level**2, level * moving, moving**2], axis=-1)
+        entries = entries + products @ values["signal_covariance"].T
+    return mean, entries
+
+
+def graph(tensors: Mapping[str, Any]) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from bayes_shadow.inference.operations import BlockNormal
+
+    # A vector of one must say so, or PyTensor will not broadcast it.
+    values = {
+        name: tensor[0] if name.endswith(_SCALARS) else tensor for name, tensor in tensors.items()
+    }
+    mean, entries = moments(values, pt)
+    density = BlockNormal()(tensors["observed"] - mean, entries, tensors["sizes"])
+    pm.Potential("likelihood", density[0][0])
+
+
+def stated_variances(own: UnitBenchmarks) -> np.ndarray:
+    """The benchmarks' sds as variances of their logits."""
+    return np.asarray((100 * own.sd / (own.value * (100 - own.value))) ** 2)
+
+
+def unit_arrays(design: AnchoredDesign, number: int) -> Values:
+    """What `moments` needs for one unit, and its benchmarks as `observed`."""
+    own, rows = design.benchmarks[number], design.panel.slices[number]
+    places, years = own.places, design.panel.years[rows]
+    first, second = np.nonzero(places)
+    apart = np.round(np.abs(years[second][:, None] - years[second]), 6).ravel()
+    years_apart, which = np.unique(apart, return_inverse=True)
+    weights = np.zeros((len(own) ** 2, len(years_apart)))
+    products = np.outer(places[first, second], places[first, second]).ravel()
+    np.add.at(weights, ((first[:, None] * len(own) + first).ravel(), which), products)
+    sources = np.array(own.sources)
+    arrays = {
+        "observed": logit(own.value / 100),
+        "x": places @ design.x[rows],
+        "years_apart": years_apart,
+        "lag_weights": weights,
+        "lag_pattern": np.arange(len(weights)),
+        "same_source": 1.0 * (sources[:, None] == sources).ravel(),
+        "diagonal": np.eye(len(own)).ravel(),
+        "stated": np.diag(stated_variances(own)).ravel(),
+    }
+    means, covariances = [], []
+    for signal in design.signals.values():
+        mean, covariance = signal.conditional(years, signal.residual[rows])
+        means.append([np.full(len(own), mean[0]), places @ mean[1:]])
+        across = places @ covariance[1:, 0]
+        moving = places @ covariance[1:, 1:] @ places.T
+        covariances.append([covariance[0, 0] + 0 * moving, across[:, None] + across, moving])
+    if means:
+        arrays["signal_mean"] = np.swapaxes(means, 0, 1).reshape(-1, len(own)).T
+        arrays["signal_covariance"] = np.swapaxes(covariances, 0, 1).reshape(-1, len(own) ** 2).T
+    return arrays
+
+
+def unit_moments(
+    design: AnchoredDesign, number: int, draws: Values
+) -> tuple[np.ndarray, np.ndarray]:
+    """By draw, a unit's logit benchmarks less their mean, and their covariance."""
+    arrays = unit_arrays(design, number)
+    mean, entries = moments(draws | arrays, np)
+    return arrays["observed"] - mean, entries.reshape(*mean.shape, -1)
+
+
+def program(design: AnchoredDesign) -> Program:
+    units = [unit_arrays(design, number) for number in design.benchmarks]
+    years_apart = np.unique(np.concatenate([own["years_apart"] for own in units]))
+    for own in units:
+        own["lag_weights"] = own["lag_weights"] @ (own["years_apart"][:, None] == years_apart)
+    arrays = {name: np.concatenate([own[name] for own in units]) for name in units[0]}
+    patterns, which = np.unique(arrays["lag_weights"], axis=0, return_inverse=True)
+    arrays |= {"years_apart": years_apart, "lag_weights": patterns, "lag_pattern": which.ravel()}
+    arrays["sizes"] = np.array([len(own) for own in design.benchmarks.values()])
+    return Program(graph, (), design.parameters, arrays, preconditioned=True)
+
+
+def log_densities(design: AnchoredDesign, draws: Values) -> np.ndarray:
+    """(draw, benchmark) terms, each given the unit's earlier ones, that sum to the likelihood."""
+    terms = []
+    for number in design.benchmarks:
+        residual, covariance = unit_moments(design, number, draws)
+        root = np.linalg.cholesky(covariance)
+        white = np.linalg.solve(root, residual[..., None])[..., 0]
+        terms.append(-0.5 * white**2 - np.log(np.sqrt(2 * np.pi) * np.einsum("dkk->dk", root)))
+    return np.hstack(terms)

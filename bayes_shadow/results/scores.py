@@ -1,0 +1,90 @@
+"""Estimates scored against direct measurements."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.benchmarks import UnitBenchmarks
+from bayes_shadow.report import display, page
+from bayes_shadow.results.summaries import labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_GROUPS = ["test", "model"]
+_LEAST_TO_RANK = 3
+
+
+def predictions(
+    unit: Any, benchmarks: UnitBenchmarks, draws: np.ndarray, prob: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """`draws` are by (draw, benchmark). A benchmark's own sd is added to its interval."""
+    labels = {"unit": [unit] * len(benchmarks), "time": benchmarks.times}
+    labels |= {"source": benchmarks.sources, "value": list(benchmarks.value)}
+    table = labelled(labels, rng.normal(draws, benchmarks.sd), prob)
+    return table.assign(mean=draws.mean(axis=0))
+
+
+class Scores:
+    """How near the estimates come to benchmarks. In a panel each country counts once."""
+
+    def __init__(self, found: pd.DataFrame, title: str, prob: float, notes: Sequence[str]) -> None:
+        self._found = found[[*_GROUPS, *found.columns.drop(_GROUPS)]]
+        self._title, self._prob, self._notes = title, prob, list(notes)
+
+    def predictions(self) -> pd.DataFrame:
+        """test, model, unit, time, source, value, and the estimate's mean, sd, lower and upper."""
+        return self._found.copy()
+
+    def table(self) -> pd.DataFrame:
+        """test, model, benchmarks, units, error, bias, rank_correlation, coverage, width.
+
+        `error` is the mean absolute difference and `bias` the mean excess of the estimate, in
+        points like `width`. `coverage` is the percent of benchmarks inside their intervals.
+        """
+        rows = [
+            dict(zip(_GROUPS, key, strict=True)) | measures(own)
+            for key, own in self._found.groupby(_GROUPS, sort=False)
+        ]
+        table = pd.DataFrame(rows)
+        table.attrs["note"] = " ".join(self._notes)
+        table.attrs["simulated"] = "simulated data" in self._title
+        return table
+
+    def plot(self) -> "Figure":
+        """The estimates and their intervals against the benchmarks, a chart for each test."""
+        from bayes_shadow.report.score_plot import score_plot
+
+        own = self._found[self._found["model"] == self._found["model"].iloc[0]]
+        return score_plot(own, self._title, self._prob)
+
+    def __repr__(self) -> str:
+        table = self.table().to_string(index=False, float_format="{:.2f}".format)
+        return "\n".join([self._title, table, *self._notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(page.element("p", note, "tex2jax_ignore") for note in self._notes)
+        table = display.table_html(self._title, self.table())
+        return table + notes + display.image(self.plot(), self._title)
+
+
+def measures(found: pd.DataFrame) -> dict[str, Any]:
+    excess = found["mean"] - found["value"]
+    rows = found[["mean", "value"]].assign(
+        error=excess.abs(),
+        bias=excess,
+        coverage=100.0 * found["value"].between(found["lower"], found["upper"]),
+        width=found["upper"] - found["lower"],
+    )
+    units = found["unit"].nunique()
+    rows = rows.groupby(found["unit"]).mean() if units > 1 else rows
+    ranks = rows[["mean", "value"]].corr("spearman", min_periods=_LEAST_TO_RANK).iloc[0, 1]
+    return {
+        "benchmarks": len(found),
+        "units": units,
+        **rows[["error", "bias"]].mean(),
+        "rank_correlation": ranks,
+        **rows[["coverage", "width"]].mean(),
+    }

@@ -1,0 +1,80 @@
+"""Today's code against release 3dd4571, each in a new process with a warm compile cache."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from harness import PANEL, peak_gigabytes, report, timed
+
+RELEASE = "3dd4571"
+ROOT = Path(__file__).parent.parent
+
+
+def simulated_panel(name, repeats):
+    """The least time of a default fit with its checked table, after one that compiles."""
+    from currency_demand import CDA, HYBRID
+
+    import bayes_shadow as bs
+
+    model, data = {"CDA": CDA, "hybrid": HYBRID}[name], bs.simulate.panel(seed=0)
+    model.fit(data, seed=0, draws=20, **PANEL)
+    return min(
+        timed(lambda s=s: model.fit(data, seed=s, **PANEL).shadow())[0] for s in range(repeats)
+    )
+
+
+def anchored(indicators, *sizes):
+    sys.path.append(str(ROOT / "validation"))
+    from anchored_data import BIASED, CAUSES, INDEX, simulate
+
+    import bayes_shadow as bs
+
+    def run(units, periods):
+        data, benchmarks = simulate(units, periods, units // 4, 0)
+        model = bs.Anchored(benchmarks, CAUSES, BIASED if indicators else None)
+        fit = model.fit(data, **INDEX, seed=0, progress=False)
+        fit.shadow()
+        return fit.parameters().r_hat.max()
+
+    run(24, 6)
+    return [(*timed(lambda size=size: run(*size)), peak_gigabytes()) for size in sizes]
+
+
+def measured(source, function, *arguments):
+    code = f"import json, release; print(json.dumps(release.{function}(*{arguments!r})))"
+    path = os.pathsep.join([str(source), str(ROOT / "benchmarks")])
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | {"PYTHONPATH": path},
+        cwd=source,
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def main():
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "bayes_shadow"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        before, now = (measured(source, "simulated_panel", "CDA", 7) for source in (old, ROOT))
+        hybrid = measured(old, "simulated_panel", "hybrid", 2)
+    detail = f"{now:.2f} s against {before:.2f} s"
+    report("default currency demand over the release's", now / before, at_most=1.5, detail=detail)
+    for indicators in (False, True):
+        label = f"anchored, {3 * indicators} indicators"
+        (usual, r_hat, memory), (large, *_) = measured(
+            ROOT, "anchored", indicators, (180, 28), (900, 56)
+        )
+        detail = f"{usual:.1f} s against {hybrid:.1f} s"
+        report(f"{label}, over the release's hybrid", usual / hybrid, at_most=2, detail=detail)
+        report(f"{label}, R-hat less one", r_hat - 1, at_most=0.01)
+        report(f"{label}, peak GB", memory, at_most=2)
+        report(f"{label}, ten times the rows", large / usual, at_most=12)
+
+
+if __name__ == "__main__":
+    main()

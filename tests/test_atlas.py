@@ -1,0 +1,108 @@
+"""The report of a panel, in a browser."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import SEED
+
+import bayes_shadow as bs
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.report.world_map import _equal_earth, outlines
+
+CAUSES = ["gdp_per_capita", "price_level"]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    benchmarks, data = bs.examples.office_estimates(), bs.examples.penn_world_table()
+    data = data[data.iso3.isin([*benchmarks.unit, "BEN", "MLT", "CIV"])]
+    model = bs.Anchored(benchmarks, CAUSES, transforms=dict.fromkeys(CAUSES, "log"))
+    return model.fit(data, "iso3", "year", seed=SEED, draws=200, chains=2, progress=False)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update"]
+        opened = playwright.chromium.launch(executable_path=path, args=flags)
+        yield opened
+        opened.close()
+
+
+@pytest.fixture(scope="module")
+def report(fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("atlas") / "report.html"
+    fit.report(path)
+    return path
+
+
+@pytest.fixture
+def page(browser, report):
+    """At a phone's width. Any request or error, a blocked script among them, fails the test."""
+    opened, troubles = browser.new_page(viewport={"width": 375, "height": 700}), []
+    opened.on("request", lambda r: r.url.startswith(("file:", "data:")) or troubles.append(r.url))
+    opened.on("console", lambda message: troubles.append(message.text))
+    opened.on("pageerror", troubles.append)
+    opened.goto(report.as_uri())
+    yield opened
+    opened.close()
+    assert troubles == []
+
+
+def names(page):
+    return page.locator("#ranking tbody a").all_inner_texts()
+
+
+def test_the_ranking_has_names_and_sorts(page, fit):
+    latest = fit.shadow().query("time == 2017").sort_values("mean")
+    assert names(page)[-1] == as_countries(list(latest.unit))[1][0]
+    assert "extrapolated" in page.locator("#ranking tr", has_text="Benin").inner_text()
+    page.get_by_role("button", name="Name").click()
+    assert names(page)[:2] == ["Belgium", "Benin"]
+    for direction in (1, -1):
+        page.get_by_role("button", name="% of GDP").click()
+        shown = list(map(float, page.locator("#ranking td:nth-child(3)").all_inner_texts()))
+        assert shown[::direction] == pytest.approx(list(latest["mean"]), abs=0.051)
+
+
+def test_the_picker_shows_one_country(page):
+    shown = page.locator(".chart:visible")
+    page.select_option("#picker", label="Côte d'Ivoire")
+    assert shown.get_attribute("alt") == "Côte d'Ivoire"
+    page.get_by_role("link", name="Poland").click()
+    assert shown.get_attribute("alt") == "Poland"
+
+
+def test_the_page_fits_a_phone_and_says_what_the_map_lacks(page):
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.get_by_alt_text("Maps of the estimate").is_visible()
+    assert "mostly for being small: Malta" in page.inner_text("body")
+    assert "countries held out" in page.inner_text("body")
+
+
+def test_the_map_hatches_what_is_extrapolated(fit):
+    hatched = [p.get_path() for p in fit.plot_map().axes[0].patches if p.get_hatch()]
+    assert any(path is outlines()["BEN"] for path in hatched)
+    assert not any(path is outlines()["ITA"] for path in hatched)
+
+
+def test_outlines_hold_their_capitals():
+    capitals = {
+        "POL": (21.0, 52.2),
+        "BRA": (-47.9, -15.8),
+        "RUS": (37.6, 55.8),
+        "KEN": (36.8, -1.3),
+    }
+    points = _equal_earth(np.array(list(capitals.values())))
+    for code, point in zip(capitals, points, strict=True):
+        assert [own for own, path in outlines().items() if path.contains_point(point)] == [code]
+
+
+def test_states_are_not_taken_for_countries(cda_fit):
+    assert as_countries(["CA", "DE", "TX", "NY"])[1] == ["CA", "DE", "TX", "NY"]
+    with pytest.raises(bs.InputError, match="units that are countries"):
+        cda_fit.plot_map()
