@@ -254,3 +254,51 @@ def test_bad_options_are_refused(annual, arguments, message, no_compiling):
 def test_direct_effects_that_leave_nothing_identified_are_refused():
     with pytest.raises(bs.InputError, match="not identified"):
         HYBRID.replace(cash_indicator=None, direct={name: ["tax"] for name in INDICATORS})
+
+
+def test_period_effects_make_room_for_a_users_own_trend(annual):
+    priors = CDA.replace(controls=["year"], period_effects=True).priors(annual, **INDEX)
+    assert priors.term.str.startswith("period=").sum() == 14
+
+
+def test_a_remedy_that_the_data_refuse_is_said_to_be_so():
+    data = simulate("common shocks", 30, 20, 0).data
+    data["tax"] = data.groupby("year").tax.transform("mean")
+    data["cash"] += np.tile(np.random.default_rng(0).normal(size=20), 30)
+    told = check(CDA.fit(data, **RUN), "common_shocks").message
+    assert "the data do not allow that" in told
+    assert "collinear with 'tax'" in told
+
+
+def test_one_new_date_is_read_at_the_fits_frequency(annual):
+    dates = pd.date_range("2000-01-01", periods=16, freq="QS")
+    data = annual.assign(year=np.tile(dates, 5))
+    fit = CDA.replace(effect_lags={"tax": 1}).fit(data, **RUN)
+    expected = fit.shadow().query("time == '2002-07-01'")["mean"]
+    np.testing.assert_allclose(fit.predict(data[data.year == "2002-07-01"])["mean"], expected)
+
+
+def test_models_with_and_without_lags_can_be_compared():
+    data, run = (
+        simulate("lagged effect", 20, 20, 0).data,
+        {k: v for k, v in RUN.items() if k != "tune"},
+    )
+    found = bs.compare({"now": CDA, "later": CDA.replace(effect_lags={"tax": 2})}, data, **run)
+    assert found.table().model[0] == "later"
+    assert len(found.shadow()) == 20 * 18
+
+
+def test_priors_reach_the_stage_that_they_belong_to(annual):
+    prior = bs.Prior("Normal", mu=1, sigma=0.01)
+    swept = CDA.replace(priors={"trend[linear]": prior})._with({"trend": "quadratic"})
+    assert swept.priors(annual, **INDEX).query("term == 'linear'").source.item() == "user"
+    joint = bs.Joint(CDA, INDICATORS, priors={"coefficient[tax]": prior})
+    assert joint._design(annual, **INDEX).alone.parameters["coefficient"].terms[0].prior == prior
+    freed = HYBRID.replace(direct={name: ["tax"] for name in INDICATORS})
+    with pytest.raises(bs.InputError, match="Give the prior to CurrencyDemand"):
+        freed.replace(priors={"cause[tax]": prior}).fit(annual, **RUN)
+
+
+def test_own_slopes_need_not_be_among_the_hybrids_causes(annual):
+    model = bs.Hybrid(CDA.replace(slopes="by_unit", trend="by_unit"), ["interest"], INDICATORS)
+    assert "own slopes" not in set(model.priors(annual, **INDEX).term)

@@ -107,11 +107,15 @@ def _common_rows(named: Mapping[str, Any], data: Any, unit: str | None, time: Ti
         data, [unit, time, [require_model(m)._named_columns() for m in named.values()]]
     ).reset_index(drop=True)
     used = [require_model(model)._design(table, unit, time).index for model in named.values()]
+    lagged = [name for model in named.values() for name in model._outcomes_of_lags()]
     lost = set().union(*used) - set.intersection(*map(set, used))
     if lost:
         warn(
             f"{len(lost):,} rows that only some models can use were left out for all.", DataWarning
         )
+    if lagged:
+        # A lost row must stay, as the earlier period of the next.
+        return table.assign(**{name: table[name].mask(table.index.isin(lost)) for name in lagged})
     return table.drop(index=sorted(lost))
 
 

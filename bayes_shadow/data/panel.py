@@ -66,6 +66,12 @@ class Panel:
         return int(np.gcd.reduce(self.gap)) or 1
 
     @property
+    def per_year(self) -> int:
+        return (
+            round(np.abs(self.period).max() / np.abs(self.years).max()) if self.years.any() else 1
+        )
+
+    @property
     def years_per_step(self) -> float:
         return float(self.step * np.ptp(self.years) / max(np.ptp(self.period), 1))
 
@@ -193,9 +199,16 @@ def cross_section(table: pd.DataFrame) -> Panel:
 
 
 def read_panel(
-    table: pd.DataFrame, unit: str | None, time: Time, required: Sequence[str] = ()
+    table: pd.DataFrame,
+    unit: str | None,
+    time: Time,
+    required: Sequence[str] = (),
+    per_year: int = 1,
 ) -> Panel:
-    """Index and sort a table, leaving out and counting the rows that lack a required value."""
+    """Index and sort a table, leaving out and counting the rows that lack a required value.
+
+    Dates are read as at least `per_year` periods a year.
+    """
     limits.require_within(len(table), limits.PANEL_ROWS, "rows", "Use fewer units or periods.")
     time_columns = [] if time is None else _as_list(time)
     if len(time_columns) not in (1, 2):
@@ -213,7 +226,7 @@ def read_panel(
     if len(time_columns) == 2:
         year, part = (columns.numbers(indexed, name) for name in time_columns)
         labels = pd.Series(join_year_and_part(year, part, time_columns[1]), name=labels.name)
-    periods = read_periods(labels)
+    periods = read_periods(labels, per_year)
     units = np.full(len(indexed), SINGLE_UNIT, dtype=object)
     if unit is not None:
         units = np.array(indexed[unit].tolist(), dtype=object)

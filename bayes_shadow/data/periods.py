@@ -29,7 +29,8 @@ class Periods:
         return self.count / self.per_year
 
 
-def read_periods(labels: pd.Series) -> Periods:
+def read_periods(labels: pd.Series, at_least: int = 1) -> Periods:
+    """Dates are read as `at_least` this many a year, since a few cannot show their frequency."""
     codes, distinct = pd.factorize(labels)
     read = [_read_label(label, labels.name) for label in _year_first(list(distinct))]
     forms = {form: label for (form, _), label in zip(read, distinct, strict=True)}
@@ -39,9 +40,9 @@ def read_periods(labels: pd.Series) -> Periods:
     values = np.array([value for _, value in read])
     match next(iter(forms)):
         case "number":
-            count, per_year = _from_numbers(values, labels.name)
+            count, per_year = _from_numbers(values, labels.name, at_least)
         case "date":
-            count, per_year = _from_months(values)
+            count, per_year = _from_months(values, at_least)
         case form:
             count, per_year = values, {"quarter": 4, "month": 12}[form]
     return Periods(count.astype(np.int64)[codes], per_year)
@@ -86,13 +87,13 @@ def _read_label(label: Any, column: Any) -> tuple[str, float]:
     raise InputError(f"Column {column!r} holds {label!r}, which is not a period. {_REMEDY}")
 
 
-def _from_months(months: np.ndarray) -> tuple[np.ndarray, int]:
+def _from_months(months: np.ndarray, at_least: int) -> tuple[np.ndarray, int]:
     spacing = np.gcd.reduce(months - months[0])
-    step = next(step for step in (12, 3, 1) if spacing % step == 0)
+    step = next(step for step in (12, 3, 1) if spacing % step == 0 and step * at_least <= 12)
     return months // step, 12 // step
 
 
-def _from_numbers(values: np.ndarray, column: Any) -> tuple[np.ndarray, int]:
+def _from_numbers(values: np.ndarray, column: Any, at_least: int) -> tuple[np.ndarray, int]:
     if (values % 1).any():
         for per_year in (4, 12):
             if np.allclose(values * per_year, np.round(values * per_year), atol=0.07, rtol=0):
@@ -106,5 +107,5 @@ def _from_numbers(values: np.ndarray, column: Any) -> tuple[np.ndarray, int]:
             return year * per_year + part - 1, per_year
     year, month = np.divmod(whole // 100, 100)
     if ((year >= 1800) & (year <= 2200) & (month >= 1) & (month <= 12)).all():
-        return _from_months(12 * year + month - 1)
+        return _from_months(12 * year + month - 1, at_least)
     return whole, 1

@@ -135,6 +135,11 @@ class Estimator(ABC, Generic[FitType]):
         inner = {k: v for k, v in self._arguments.items() if isinstance(v, Estimator)}
         return self.replace(**{k: v._without_unit(unit) for k, v in inner.items()})
 
+    def _outcomes_of_lags(self) -> list[str]:
+        """The columns that are explained by earlier rows, which need no value of them."""
+        inner = (v for v in self._arguments.values() if isinstance(v, Estimator))
+        return [name for model in inner for name in model._outcomes_of_lags()]
+
     def _setting_names(self) -> list[str]:
         return list(self._arguments)
 

@@ -316,7 +316,18 @@ class Fit(ABC):
 
     @cached_property
     def _checks(self) -> list[Check]:
-        return self._all_checks()
+        return [self._if_possible(check) for check in self._all_checks()]
+
+    def _if_possible(self, check: Check) -> Check:
+        """A remedy that the data would refuse is said to be so, with the reason."""
+        if check.remedy:
+            design = self._design
+            try:
+                self.model._with(check.remedy)._design(design.table, design.unit, design.time)
+            except InputError as error:
+                told = f"{check.message} As they stand, the data do not allow that: {error}"
+                return check._replace(message=told, remedy=None)
+        return check
 
     def _all_checks(self) -> list[Check]:
         design = self._design

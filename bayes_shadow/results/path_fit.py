@@ -370,7 +370,7 @@ class PathFit(Fit):
 
     def _new_panel(self, table: pd.DataFrame, required: list[str]) -> Panel:
         settings = self._record.settings
-        return read_panel(table, settings["unit"], settings["time"], required)
+        return read_panel(table, settings["unit"], settings["time"], required, self._panel.per_year)
 
     def _paths(self, kind: str) -> np.ndarray:
         """(draw, row) values of the shadow economy."""

@@ -40,7 +40,7 @@ def cash_design(
     cautions = ratio_cautions(panel, cash, model.cash_ratio, _named_breaks(model, panel))
     controls, control_terms = columns.regressors(panel.table, model.controls)
     if model.period_effects:
-        dummies, period_terms = trends.period_dummies(panel)
+        dummies, period_terms = trends.period_dummies(panel, controls)
         controls, control_terms = np.hstack([controls, dummies]), control_terms + period_terms
     x, terms = np.hstack([panel.numbers(list(signs)), controls]), [*signs, *control_terms]
     _require_estimable(

@@ -33,8 +33,16 @@ def as_matrix(columns: Values, rows: int) -> np.ndarray:
     return np.array(list(columns.values())).reshape(len(columns), rows).T
 
 
-def period_dummies(panel: Panel) -> tuple[np.ndarray, list[str]]:
+def period_dummies(panel: Panel, controls: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A control that all units share, such as a trend, takes the place of one of the last."""
     periods, first = np.unique(panel.period, return_index=True)
     limits.require_within(len(periods), limits.REGRESSORS, "period effects", "Use longer periods.")
-    terms = [f"period={panel.time[row]}" for row in first[1:]]
-    return (panel.period[:, None] == periods[1:]).astype(float), terms
+    dummies = (panel.period[:, None] == periods[1:]).astype(float)
+    shapes = {
+        f"period={panel.time[row]}": own for row, own in zip(first[1:], dummies.T, strict=True)
+    }
+    both = panel.within(np.hstack([controls, dummies]))
+    both /= np.maximum(np.linalg.norm(both, axis=0), 1e-300)
+    if len(panel.units) > 1 and np.linalg.matrix_rank(both, 1e-6) < both.shape[1]:
+        shapes = beyond(panel, shapes, controls)
+    return as_matrix(shapes, len(panel)), list(shapes)

@@ -88,7 +88,7 @@ def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Sett
     picked = np.arange(wanted) * max(available, wanted) // wanted % available
     values = cda._values(picked)
     slopes, distance = cash.mean_slopes(values), cash.distance[design.rows]
-    if cash.effects.slopes:
+    if set(cash.effects.slopes) & set(design.causes):
         design = design.with_own_slopes(design.deviations(values).mean(axis=0))
         slopes, distance = np.c_[slopes, np.ones(wanted)], np.c_[distance, design.x[:, -1]]
     distance, x = sample.within(distance), sample.within(design.x)

@@ -59,6 +59,12 @@ class HybridDesign(PanelDesign):
         return [*self.causes, *(later[k] for k in self.delayed), *own]
 
     @property
+    def left_to_cash(self) -> list[str]:
+        """The first stage's drivers that act on every indicator directly."""
+        drivers, count = [] if self.cash is None else self.cash.drivers, self.y.shape[1]
+        return [name for name in drivers if self.direct.regressors.count(name) == count]
+
+    @property
     def error_order(self) -> int:
         return 1 if self.cash is None else max(self.cash.order, 1)
 

@@ -14,7 +14,7 @@ from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid import checks as own_checks
 from bayes_shadow.estimators.hybrid.design import HybridDesign
-from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, hybrid_paths
+from bayes_shadow.estimators.hybrid.paths import at_reference, hybrid_paths
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
@@ -74,8 +74,7 @@ class HybridFit(PathFit):
 
     def _sampled(self) -> Values:
         # The first stage's scale is noise that would hide disagreement between the chains.
-        draws = self._record.draws
-        return {name: v / draws["scale"] ** SCALE_POWERS.get(name, 0) for name, v in draws.items()}
+        return at_reference(self._record.draws)
 
     def _paths(self, kind: str) -> np.ndarray:
         if kind == "posterior":

@@ -142,7 +142,7 @@ def program(model: "Hybrid", anchor: Anchor, observed: bool = True) -> Program:
                 start["latent_log_sd"] = np.full(len(freedom), -0.5)
         return varied
 
-    thinning = _THINNING * (2 if model.lags else 1)
+    thinning = _THINNING * (2 if model.lags and len(sample.units) > 1 else 1)
     return Program(graph, (model.lags,), parameters, arrays, terms, latent, starts, thinning)
 
 

@@ -31,7 +31,13 @@ from bayes_shadow.estimators.hybrid.anchor import Anchor, anchor_from_fit, ancho
 from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
 from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
 from bayes_shadow.estimators.hybrid.fit import HybridFit
-from bayes_shadow.estimators.hybrid.paths import SCALE_POWERS, anchored, hybrid_paths, rescaled
+from bayes_shadow.estimators.hybrid.paths import (
+    SCALE_POWERS,
+    anchored,
+    at_reference,
+    hybrid_paths,
+    rescaled,
+)
 from bayes_shadow.estimators.hybrid.published import published_table
 from bayes_shadow.estimators.hybrid.restricted import restricted_estimates
 from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
@@ -69,7 +75,8 @@ class Hybrid(Estimator[HybridFit]):
     cause_covariance: each unit's own covariance of the causes ("by_unit"), or the paper's "pooled".
     cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
         "cda_estimate", or None. A table adds none.
-    prior_strength: multiplies the precision of the prior on the units' variances.
+    prior_strength: multiplies the precision of the prior on the units' total variances. With the
+        anchor "explained" only the common scale is anchored, exactly, so it changes little.
     lags: above zero, the latent error is autoregressive of this order, and so are the indicators'.
     priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
 
@@ -204,10 +211,13 @@ class Hybrid(Estimator[HybridFit]):
         anchor = self._anchor(design, settings)
         design, program = anchor.design, likelihood.program(self, anchor, observed=observed)
         sampled = sample(program, settings, "Hybrid")
-        record = self._new_record(
-            design, settings, sampled, program.parameters, sampled.values, program.outputs
-        )
         draws = rescaled(sampled.values, anchor)
+        own = {
+            name: values for name, values in at_reference(draws).items() if name in sampled.values
+        }
+        record = self._new_record(
+            design, settings, sampled, program.parameters, own, program.outputs
+        )
         terms = record.terms
         if self.lags:
             draws, terms = with_persistence(draws, terms, self.lags)

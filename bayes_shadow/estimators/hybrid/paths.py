@@ -22,9 +22,14 @@ def rescaled(sampled: Values, anchor: Anchor) -> Values:
     own_scale = np.sqrt(anchored(sampled, anchor.design.anchor).mean(axis=-1, keepdims=True))
     scale = anchor.scale.reshape(shape) / own_scale
     draws = {name: values * scale ** SCALE_POWERS.get(name, 0) for name, values in sampled.items()}
-    if anchor.cda is not None and "direct" in draws:
+    if anchor.design.left_to_cash:
         draws |= _left_to_cash(draws, anchor)
     return {**draws, "scale": scale, "level": anchor.level.reshape(shape)}
+
+
+def at_reference(draws: Values) -> Values:
+    """Draws at the scale at which they were sampled, and at which their priors hold."""
+    return {name: v / draws["scale"] ** SCALE_POWERS.get(name, 0) for name, v in draws.items()}
 
 
 def _left_to_cash(draws: Values, anchor: Anchor) -> Values:
@@ -37,13 +42,12 @@ def _left_to_cash(draws: Values, anchor: Anchor) -> Values:
     assert anchor.cda is not None
     cash, names = anchor.cda._design, design.direct.regressors
     slopes = cash.mean_slopes(anchor.cda._values(anchor.picked)).reshape(*cause.shape[:2], -1)
-    for k, name in enumerate(design.causes):
-        own = np.flatnonzero(np.array(names) == name)
-        if name in cash.drivers and len(own) == design.y.shape[1]:
-            slope = slopes[..., [cash.drivers.index(name)]]
-            loading = draws["loading"] @ design.direct.owner[own].T
-            direct[..., own] += loading * (cause[..., [k]] - slope)
-            cause[..., [k]] = slope
+    for name in design.left_to_cash:
+        k, own = design.causes.index(name), np.flatnonzero(np.array(names) == name)
+        slope = slopes[..., [cash.drivers.index(name)]]
+        loading = draws["loading"] @ design.direct.owner[own].T
+        direct[..., own] += loading * (cause[..., [k]] - slope)
+        cause[..., [k]] = slope
     return {"cause": cause, "direct": direct}
 
 

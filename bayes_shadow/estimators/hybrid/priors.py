@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayes_shadow.errors import PriorError
 from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
 from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.estimators.hybrid.published import TABLE_ERROR
@@ -71,6 +72,12 @@ def hybrid_parameters(
         ]
     if design.cash is None:
         parameters.append(TABLE_ERROR)
+    for name in design.left_to_cash:
+        if f"cause[{name}]" in model._priors:
+            raise PriorError(
+                f"{name!r} acts on every indicator directly, so its slope is the first stage's. "
+                f"Give the prior to CurrencyDemand, as coefficient[{name}]."
+            )
     hint = (
         " The anchored variance's prior comes from currency demand (see prior_strength=), "
         "whose own priors go to CurrencyDemand."

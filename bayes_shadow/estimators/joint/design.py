@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # The prior sd of what the determinants leave unexplained, as a share of the mean cash ratio.
 _LATENT_SHARE_OF_CASH = 0.03
+_OF_CASH_ALONE = ("coefficient", "delay", "trend", "coefficient_spread")
 
 
 @dataclass(frozen=True)
@@ -111,9 +112,10 @@ def joint_design(model: "Joint", cash: CashDesign) -> JointDesign:
     both, split = np.column_stack([cash.cash, y]), model.cda.payment_split
     inherited = {field.name: getattr(cash, field.name) for field in fields(cash)}
     inherited |= {"parameters": override(parameters, model._priors), "cautions": cautions}
+    of_slopes = {k: p for k, p in inherited["parameters"].items() if k in _OF_CASH_ALONE}
     return JointDesign(
         **inherited,
-        alone=cash,
+        alone=replace(cash, parameters=cash.parameters | of_slopes),
         direct=direct,
         trends=trends.as_matrix(shapes, len(panel)),
         series=series,
