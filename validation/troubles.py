@@ -7,6 +7,7 @@ and the checks, so the study starts there.
 """
 
 import argparse
+import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -42,6 +43,8 @@ CARRIED = [
     "lagged effect",
     "smooth errors",
 ]
+# These troubles' first seeds led to a change in the checks, so they are reported on others.
+USED_UP = {"trends by country": 500_000}
 MODELS = {"cash": CDA, "hybrid": HYBRID}
 # Short chains save time. Their convergence check is then ignored, which can only add silent misses.
 BRIEF = {"draws": 400, "chains": 1, "tune": 250}
@@ -118,7 +121,7 @@ def main():
     parser.add_argument("parts", nargs="*", default=["cash", "hybrid", "carried", "growth"])
     parser.add_argument("--replications", type=int, default=50)
     parser.add_argument("--first-seed", type=int, default=10_000)
-    parser.add_argument("--only", default="", help="the rows whose description holds this text")
+    parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     given = parser.parse_args()
     seeds = given.first_seed + np.arange(given.replications)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
@@ -128,9 +131,10 @@ def main():
                 print(100 * pd.DataFrame(pool.map(claims_growth, seeds.tolist())).mean())
                 continue
             for number, job in enumerate(jobs_of(part)):
-                if given.only in str(job):
+                if re.search(given.only, str(job)):
                     # Each row has its own seeds, so that one odd draw does not show in all.
-                    own = [(*job, int(seed + 1_000_000 * number)) for seed in seeds]
+                    first = 1_000_000 * number + USED_UP.get(job[1], 0)
+                    own = [(*job, int(first + seed)) for seed in seeds]
                     row = summary(job, list(pool.map(replicate, own)))
                     print(markdown(row, header=number == 0), flush=True)
 

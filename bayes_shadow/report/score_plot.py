@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from bayes_shadow.report.fan_chart import add_key
 from bayes_shadow.report.figure import BLUE, GREY, RED, new_figure, tidy
 
-_MOST_LABELS = 8
+_MOST_LABELS = 5
 
 
 def score_plot(found: pd.DataFrame, title: str, prob: float) -> Figure:

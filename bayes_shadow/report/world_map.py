@@ -76,7 +76,7 @@ def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice
     }
     for axes, (label, (values, colours)) in zip(figure.subplots(2), panels.items(), strict=True):
         low, high = min(0, values.min()), values.quantile(0.97)
-        edges = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 1e-6))
+        edges = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 1e-6))
         extend: Any = "max" if values.max() > edges[-1] else "neither"
         palette = ListedColormap(colormaps[colours](np.linspace(0.15, 1, 256)))
         scale = ScalarMappable(BoundaryNorm(edges, 256, extend=extend), palette)
@@ -92,7 +92,7 @@ def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice
         axes.set(xlim=(-2.25, 2.75), ylim=(-1.08, 1.33), aspect="equal")
         axes.set_axis_off()
         axes.set_title(label, fontsize=13, parse_math=False)
-        figure.colorbar(scale, cax=axes.inset_axes((0.02, 0.04, 0.025, 0.6))).ax.tick_params(
+        figure.colorbar(scale, cax=axes.inset_axes((0.0, 0.02, 0.025, 0.7))).ax.tick_params(
             labelsize=12
         )
     key = [Patch(facecolor=_NO_ESTIMATE, label="no estimate")]

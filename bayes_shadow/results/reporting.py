@@ -12,7 +12,7 @@ from bayes_shadow.results.sensitivity import CONFLICT, DATA
 if TYPE_CHECKING:
     from bayes_shadow.results.fit import Fit
 
-_MOST_ROWS = 3000
+_MOST_ROWS = 6500
 _READING = (
     "An interval is the range in which the true value lies with 90% probability, if the model and "
     "its assumptions are right. Quote the interval with the estimate. Another model can give a "
@@ -26,9 +26,10 @@ def report_page(fit: "Fit", outside: Any) -> str:
     parts = [element("p", fit._headline(), "lead")]
     parts += [page.verdict(*verdict) for verdict in fit._verdicts()]
     parts.append(element("p", _READING))
-    parts += [element("h2", "The estimate"), *fit._report_pictures(outside)]
+    parts.append(element("h2", "The estimate"))
     if fit._result is not None:
         parts.append(_long_table("The figures", _named(getattr(fit, fit._result)())))
+    parts += fit._report_pictures(outside)
     parts += [
         element("h2", "What the estimate rests on"),
         *fit._report_sources(),

@@ -13,6 +13,7 @@ from bayes_shadow.results.summaries import labelled
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MEAN = "the mean"
 _GROUPS = ["test", "model"]
 _LEAST_TO_RANK = 3
 
@@ -49,6 +50,8 @@ class Scores:
             for key, own in self._found.groupby(_GROUPS, sort=False)
         ]
         table = pd.DataFrame(rows)
+        # A mean ranks nothing: it differs between units only by which of them were held out.
+        table.loc[table["model"] == MEAN, "rank_correlation"] = np.nan
         table.attrs["note"] = " ".join(self._notes)
         table.attrs["simulated"] = "simulated data" in self._title
         return table

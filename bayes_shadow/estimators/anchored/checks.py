@@ -15,7 +15,7 @@ _MARGIN = 0.25
 _CONFLICT_SDS, _CONFLICT_ODDS = 3.0, 2.5
 _OVERRULED_SDS = 2.5
 _LEAST_OVERLAP, _MATERIAL_LOGIT = 5, 0.05
-_BENCHMARKS_A_CAUSE = 5
+_BENCHMARKS_A_CAUSE = 10
 
 
 def extrapolated(design: AnchoredDesign, x: np.ndarray) -> np.ndarray:

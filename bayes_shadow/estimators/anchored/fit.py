@@ -267,8 +267,8 @@ class AnchoredFit(PathFit):
     def _validation(self) -> Scores:
         return self.validate(progress=False)
 
-    def _report_sources(self) -> list[str]:
-        parts = super()._report_sources()
+    def _report_pictures(self, outside: Any) -> list[str]:
+        parts = super()._report_pictures(outside)
         with suppress(InputError):
             scores = self._validation
             parts += [page.element("h2", "How well it predicts"), page.element("p", _HELD_OUT)]

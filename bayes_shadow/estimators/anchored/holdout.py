@@ -13,7 +13,7 @@ from bayes_shadow.estimators.anchored.paths import percent, unit_path
 from bayes_shadow.inference.progress import progress_bar
 from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import pooled
-from bayes_shadow.results.scores import predictions
+from bayes_shadow.results.scores import MEAN, predictions
 
 # For each benchmarked unit, a mask of its benchmarks that are held out.
 Held = dict[int, np.ndarray]
@@ -44,7 +44,7 @@ def held_out_predictions(
 ) -> tuple[list[pd.DataFrame], list[str]]:
     """The predictions, and the tests that had to skip a split for want of benchmarks."""
     rng, tables, skipped = settings.rng("validation"), [], []
-    baselines = {"the mean": np.ones((len(design.panel), 1))}
+    baselines = {MEAN: np.ones((len(design.panel), 1))}
     if income is not None:
         baselines["income alone"] = np.column_stack([np.ones(len(income)), income])
     every = list(splits(design, folds, rng))

@@ -15,6 +15,8 @@ from bayes_shadow.estimators.anchored.design import AnchoredDesign
 from bayes_shadow.inference.program import Program, Values
 
 _SCALARS = ("intercept", "persistence", "_variance")
+# A variance that few benchmarks inform has a long tail towards zero, and draws cost little.
+_THINNING = 3
 
 
 def moments(values: Mapping[str, Any], xp: Any) -> tuple[Any, Any]:
@@ -109,7 +111,7 @@ def program(design: AnchoredDesign) -> Program:
     patterns, which = np.unique(arrays["lag_weights"], axis=0, return_inverse=True)
     arrays |= {"years_apart": years_apart, "lag_weights": patterns, "lag_pattern": which.ravel()}
     arrays["sizes"] = np.array([len(own) for own in design.benchmarks.values()])
-    return Program(graph, (), design.parameters, arrays, preconditioned=True)
+    return Program(graph, (), design.parameters, arrays, thinning=_THINNING, preconditioned=True)
 
 
 def log_densities(design: AnchoredDesign, draws: Values) -> np.ndarray:

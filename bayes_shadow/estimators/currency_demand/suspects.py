@@ -29,7 +29,10 @@ _MATERIAL_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Finding:
-    """`mended` holds what was found. `matters` is None if its pull on the slopes is to decide."""
+    """`mended` holds what was found. `matters` is None if its pull on the slopes is to decide.
+
+    It cannot decide for a trend, which makes the errors look persistent and so hides that pull.
+    """
 
     told: str
     mended: Regression
@@ -87,20 +90,24 @@ class Suspects:
     def linear_trend(self, base: Regression) -> Test:
         p, slope = base.common_test(self._years)
         told = f"Cash drifts by {slope[0]:+.2g} points a year beyond what the equation explains"
-        return p, lambda: Finding(told, base.with_common(self._years), {"trend": True})
+        return p, lambda: Finding(
+            told, base.with_common(self._years), {"trend": True}, matters=True
+        )
 
     def curved_trend(self, base: Regression) -> Test:
         shapes = np.column_stack([self._years, self._years**2])
         p, _ = (base if self.model.trend else base.with_common(self._years)).common_test(shapes)
         several = len(self.design.panel.units) > 2
         remedy = {"period_effects": True} if several else {"trend": "quadratic"}
-        return p, lambda: Finding("The trend in cash is curved", base.with_common(shapes), remedy)
+        return p, lambda: Finding(
+            "The trend in cash is curved", base.with_common(shapes), remedy, matters=True
+        )
 
     def unit_trends(self, base: Regression) -> Test:
         p, sd = base.spread_test(self._years)
         told = f"The units' trends differ, with an sd of {sd:.2g} points a year"
         column = sd * self.design.panel.within(self._years)
-        return p, lambda: Finding(told, base.with_own(column), {"trend": "by_unit"})
+        return p, lambda: Finding(told, base.with_own(column), {"trend": "by_unit"}, matters=True)
 
     def slopes(self, k: int, base: Regression) -> Test:
         name, x, _ = self._driver(k)
