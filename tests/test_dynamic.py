@@ -283,12 +283,12 @@ def test_panel_models_recover_the_truth(model, patchy, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["united_states_dynamic", "united_states_joint"])
+@pytest.mark.parametrize("name", ["united_states", "united_states_joint"])
 def test_the_united_states_studies_fit_the_bundled_data(name):
     study = read_study(MODELS / f"{name}.toml")
     data, _ = study.prepared(bs.examples.united_states())
     assert (
-        study.model._design(data, study.settings["unit"], study.settings["time"]).rows_used == 244
+        study.model._design(data, study.settings["unit"], study.settings["time"]).rows_used == 235
     )
 
 

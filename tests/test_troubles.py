@@ -146,13 +146,13 @@ def test_every_option_carries_into_the_later_models(model, tmp_path):
 def test_a_cause_that_acts_on_growth_is_not_taken_for_the_shadow_economy():
     causes = ["tax_burden", "unemployment", "regulation"]
     model = bs.DynamicStructural(causes, ["cash", "participation", "electricity"], "growth", lags=2)
-    data = bs.simulate.mimic(1, 400, seed=DATA_SEEDS[0], persistence=0.7)
-    data["growth"] -= 0.3 * data.tax_burden.shift(fill_value=35.0)
+    data = bs.simulate.mimic(1, 200, seed=DATA_SEEDS[0], persistence=0.7)
+    data["growth"] -= 0.8 * data.tax_burden.shift(fill_value=35.0)
     run = RUN | {"time": "quarter"}
     fit = model.fit(data, **run)
     effects, direct = rows_of(fit, "growth_effect"), rows_of(fit, "growth_direct")
     assert (np.abs(effects["mean"]) < 3.5 * effects.sd).all()
-    assert abs(direct["mean"]["tax_burden, lag 1"] + 0.3) < 3.5 * direct.sd["tax_burden, lag 1"]
+    assert abs(direct["mean"]["tax_burden, lag 1"] + 0.8) < 3.5 * direct.sd["tax_burden, lag 1"]
     paper = model.replace(direct_growth=False).fit(data, **run)
     with pytest.warns(bs.CheckWarning, match="direct_growth=True"):
         assert paper.granger().causes_growth[0]

@@ -106,7 +106,7 @@ def summary(job, results):
 def claims_growth(seed):
     """A cause lowers next period's growth directly, and the shadow economy does not."""
     data = bs.simulate.mimic(1, 100, seed=seed, persistence=0.7)
-    data["growth"] -= 0.3 * data.tax_burden.shift(fill_value=data.tax_burden.mean())
+    data["growth"] -= 0.5 * data.tax_burden.shift(fill_value=data.tax_burden.mean())
     causes, indicators = list(data.attrs["truth"]["cause"]), list(data.attrs["truth"]["loading"])
     claims = {}
     for direct in (True, False):

@@ -147,7 +147,7 @@ def add_likelihood(tensors: Mapping[str, Any], blocks: Sequence[Rows]) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from bayes_shadow.inference.operations import GaussianIntegral
+    from bayes_shadow.inference.skyline_op import GaussianIntegral
 
     target, entries, constants = _whitened(blocks, pt)
     integral = GaussianIntegral()(target, entries, *(tensors[name] for name in _SPARSITY))[0][0]

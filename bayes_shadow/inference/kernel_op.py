@@ -1,0 +1,42 @@
+"""A compiled log density as a PyTensor operation. Importing this module imports PyTensor.
+
+A kernel returns its value, its gradients in its first two arguments, and perhaps more.
+"""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+
+def digest(module: Any) -> str:
+    return hashlib.sha256(Path(module.__file__).read_bytes()).hexdigest()
+
+
+class KernelOp(Op):
+    # PyTensor's disk cache knows an operation by these, so a change of source must show in them.
+    __props__ = ("source",)
+    kernel: Any
+    results: int
+
+    def make_node(self, *inputs: Any) -> Any:
+        outputs = [pt.dvector() for _ in range(self.results)]
+        return Apply(self, [pt.as_tensor(value) for value in inputs], outputs)
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        for output, value in zip(outputs, self.kernel(*inputs), strict=True):
+            output[0] = value
+
+    def connection_pattern(self, node: Any) -> list[list[bool]]:
+        return [[number < 2] + [False] * (self.results - 1) for number in range(len(node.inputs))]
+
+    def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
+        slopes = [gradients[0][0] * outputs[k] for k in (1, 2)]
+        return slopes + [DisconnectedType()() for _ in inputs[2:]]
+
+    if not hasattr(Op, "pullback"):
+        L_op = pullback
