@@ -54,7 +54,7 @@ def plain_model(data, errors="ar1", widening=1.0):
 
 
 def efficiency(errors):
-    data, model = bs.simulate.panel(seed=0, errors=errors), CDA.replace(errors=errors)
+    data, model = bs.simulate.panel(seed=0, errors=errors), CDA.replace(errors=errors, trend=False)
     model.fit(data, seed=0, **PANEL)
     # Our time is the whole fit: checks of the data, mode search, the other signs and the paths.
     ours = median_rate(

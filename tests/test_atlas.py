@@ -16,7 +16,7 @@ CAUSES = ["gdp_per_capita", "price_level"]
 @pytest.fixture(scope="module")
 def fit():
     benchmarks, data = bs.examples.office_estimates(), bs.examples.penn_world_table()
-    data = data[data.iso3.isin([*benchmarks.unit, "BEN", "MLT", "CIV"])]
+    data = data[data.iso3.isin([*benchmarks.unit, "BDI", "MLT", "CIV"])]
     model = bs.Anchored(benchmarks, CAUSES, transforms=dict.fromkeys(CAUSES, "log"))
     return model.fit(data, "iso3", "year", seed=SEED, draws=200, chains=2, progress=False)
 
@@ -60,9 +60,9 @@ def names(page):
 def test_the_ranking_has_names_and_sorts(page, fit):
     latest = fit.shadow().query("time == 2017").sort_values("mean")
     assert names(page)[-1] == as_countries(list(latest.unit))[1][0]
-    assert "extrapolated" in page.locator("#ranking tr", has_text="Benin").inner_text()
+    assert "extrapolated" in page.locator("#ranking tr", has_text="Burundi").inner_text()
     page.get_by_role("button", name="Name").click()
-    assert names(page)[:2] == ["Belgium", "Benin"]
+    assert names(page)[:2] == ["Belgium", "Brazil"]
     for direction in (1, -1):
         page.get_by_role("button", name="% of GDP").click()
         shown = list(map(float, page.locator("#ranking td:nth-child(3)").all_inner_texts()))
@@ -86,7 +86,7 @@ def test_the_page_fits_a_phone_and_says_what_the_map_lacks(page):
 
 def test_the_map_hatches_what_is_extrapolated(fit):
     hatched = [p.get_path() for p in fit.plot_map().axes[0].patches if p.get_hatch()]
-    assert any(path is outlines()["BEN"] for path in hatched)
+    assert any(path is outlines()["BDI"] for path in hatched)
     assert not any(path is outlines()["ITA"] for path in hatched)
 
 

@@ -71,7 +71,7 @@ def test_bad_indicators(data, spoil, message):
 @pytest.mark.parametrize(
     ("model", "changes", "message"),
     [
-        (CDA, {"errors": "ar2"}, "'panel_ar1'"),
+        (CDA, {"errors": "ar9"}, "'panel_ar1'"),
         (CDA, {"determinants": ["tax_time"]}, "sign that theory expects"),
         (CDA, {"determinants": {}}, "determinants is empty"),
         (CDA, {"controls": ["tax_time"]}, "named more than once"),

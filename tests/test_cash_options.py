@@ -274,7 +274,7 @@ def test_one_new_date_is_read_at_the_fits_frequency(annual):
     dates = pd.date_range("2000-01-01", periods=16, freq="QS")
     data = annual.assign(year=np.tile(dates, 5))
     fit = CDA.replace(effect_lags={"tax": 1}).fit(data, **RUN)
-    expected = fit.shadow().query("time == '2002-07-01'")["mean"]
+    expected = fit.shadow().set_index("time")["mean"][pd.Timestamp("2002-07-01")]
     np.testing.assert_allclose(fit.predict(data[data.year == "2002-07-01"])["mean"], expected)
 
 

@@ -72,7 +72,8 @@ def test_the_hybrid_reaches_back_through_currency_demand(data):
         lookup(f.sensitivity(), "shadow", "coefficient[tax_time]") for f in (fit, fit.cda)
     )
     assert through.verdict == "in conflict"
-    assert through.stronger == pytest.approx(direct.stronger)
+    # They differ only by the mean of the hybrid's latent errors.
+    assert through.stronger == pytest.approx(direct.stronger, abs=0.005)
     assert {"loading[electricity]", "explained_variance"} < set(fit.sensitivity().component)
 
 

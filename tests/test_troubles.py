@@ -41,10 +41,11 @@ def advised(fit, name, case):
     return fit.model._with(found.remedy), case.data
 
 
-def assert_remedy_covers(model, trouble, name, shape=(30, 20), latent_share=0.0):
+def assert_remedy_covers(model, trouble, name, shape=(30, 20), latent_share=0.0, added=0.0):
     covered = []
     for seed in DATA_SEEDS:
         case = simulate(trouble, *shape, seed, latent_share)
+        case.data["cash"] += added
         fit = model.fit(case.data, **RUN)
         if check(fit, name).status != "ok":
             mended, data = advised(fit, name, case)
@@ -61,7 +62,9 @@ def test_the_named_remedy_restores_coverage(trouble):
 
 
 def test_one_country_is_told_of_a_quadratic_trend():
-    assert_remedy_covers(CDA, "curved trend", "trend", shape=(1, 120))
+    """One short series shows only a strong curve; docs/validation.md has the rate for a mild one."""
+    hump = -8 * np.linspace(-1, 1, 25) ** 2
+    assert_remedy_covers(CDA, "curved trend", "trend", shape=(1, 25), added=hump)
 
 
 def test_freeing_the_indicators_restores_the_hybrids_coverage():

@@ -62,7 +62,10 @@ def convergence():
     if (world := world_panel()) is not None:
         cases.append(("World", WORLD, world, "iso3", "year"))
     for name, hybrid, data, unit, time in cases:
-        for model in (hybrid.replace(lags=1), bs.Joint(hybrid.cda, hybrid.indicators)):
+        for model in (
+            hybrid.replace(lags=1),
+            bs.Joint(hybrid.cda, hybrid.indicators, direct=hybrid.direct),
+        ):
             fit = model.fit(data, unit, time, seed=1, progress=False)
             print(name, fit, *fit.checks().message[:2], sep="\n", flush=True)
 

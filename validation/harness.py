@@ -4,7 +4,6 @@ import os
 import warnings
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 warnings.simplefilter("ignore")
@@ -17,12 +16,6 @@ def outside_data(name):
         print(f"Skipping {name}: set BAYES_SHADOW_DATA to the folder that holds it.")
         return None
     return path
-
-
-def covered(draws, truth):
-    """The share of true values that lie inside their 90% intervals."""
-    lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
-    return float(np.mean((lower <= truth) & (truth <= upper)))
 
 
 def print_means(rows, by):

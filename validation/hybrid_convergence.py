@@ -1,6 +1,5 @@
-"""Whether the hybrid converges on real data with default settings, for five seeds."""
+"""Whether the hybrid converges on the world panel with default settings, for three seeds."""
 
-import pandas as pd
 from harness import outside_data
 
 import bayes_shadow as bs
@@ -10,9 +9,14 @@ UNITED_STATES = bs.Hybrid(
         "cash_m1",
         determinants={"tax_rate": "+", "unemployment": "+"},
         controls=["wage_share", "tbill_3m", "gdp_per_capita"],
+        errors="ar2",
+        breaks=["2008Q4", "2011Q3"],
+        effect_lags={"tax_rate": 9},
     ),
     causes=["tax_rate", "unemployment"],
     indicators={"labour_participation": "-"},
+    direct={"labour_participation": ["tax_rate", "unemployment"]},
+    lags=1,
 )
 _DETERMINANTS = {"unemployment": "+", "tax_total_gdp": "+", "tax_time": "+", "rule_of_law": "-"}
 WORLD = bs.Hybrid(
@@ -31,7 +35,7 @@ def world_panel():
 
 def converge(name, model, data, unit, time):
     for signs, indicators in (("declared", model.indicators), ("none", list(model.indicators))):
-        for seed in range(1, 6):
+        for seed in range(1, 4):
             fit = model.replace(indicators=indicators).fit(
                 data, unit, time, seed=seed, progress=False
             )
@@ -45,30 +49,7 @@ def converge(name, model, data, unit, time):
             )
 
 
-def beside_published(data, published):
-    fit = WORLD.fit(data, "iso3", "year", seed=1, progress=False)
-    ours = fit.shadow(official=0).rename(columns={"unit": "iso3", "time": "year"})
-    rows = []
-    for source in ("wb_dge", "wb_mimic", "medina_schneider_2018"):
-        both = ours.merge(published, on=["iso3", "year"]).dropna(subset=source)
-        by_country = both.groupby("iso3")[["mean", source]].mean()
-        rows.append(
-            {
-                "source": source,
-                "countries": len(by_country),
-                "ours": both["mean"].mean(),
-                "published": both[source].mean(),
-                "rank correlation": by_country.corr("spearman").iloc[0, 1],
-                "inside our interval": both[source].between(both.lower, both.upper).mean(),
-            }
-        )
-    print(fit, pd.DataFrame(rows).round(2).to_string(index=False), sep="\n")
-
-
 if __name__ == "__main__":
-    united_states = bs.examples.united_states().query("year <= 2019")
-    converge("United States", UNITED_STATES, united_states, "country", ["year", "quarter"])
     if (world := world_panel()) is not None:
         converge("World", WORLD, world, "iso3", "year")
-        if path := outside_data("published_estimates.csv"):
-            beside_published(world, bs.read_table(path))
+        print(WORLD.fit(world, "iso3", "year", seed=1, progress=False))

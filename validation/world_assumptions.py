@@ -13,13 +13,13 @@ GRID = {
     "controls": [[], ["gdp_pc_ppp_2017"], ["inflation", "private_credit_gdp"]],
     "determinants": [{k: v for k, v in DETERMINANTS.items() if k != gone} for gone in DETERMINANTS],
     "best": [["AUS", "CAN", "DNK", "KOR", "SWE"]],
-    "prior_strength": [0.1, 10],
-    "cause_covariance": ["pooled"],
+    "trend": [False],
+    "slopes": ["by_unit"],
 }
 
 if __name__ == "__main__" and (world := world_panel()) is not None:
     found = bs.sweep(
-        WORLD,
+        WORLD.cda,
         world,
         GRID,
         "iso3",

@@ -16,7 +16,7 @@ from bayes_shadow.results.summaries import in_brief
 _LEVEL = 0.04
 _MATERIAL_SDS = 0.5
 # A precise indicator's error may well be near zero. Only below this share is it being copied.
-COPIED = 0.01
+COPIED = 0.05
 Direct = Mapping[str, Sequence[str]]
 
 

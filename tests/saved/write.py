@@ -1,9 +1,11 @@
 """Add saved fits of the installed release's format, each beside the tables that it gives.
 
-Run it with a release's own code, once for each format. It never replaces a file.
+Run it with a release's own code, once for each format; names as arguments choose among the
+fits. It never replaces a file.
 """
 
 import json
+import sys
 import warnings
 from pathlib import Path
 
@@ -91,9 +93,13 @@ def studies():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    wanted = set(sys.argv[1:])
     for name, fit in studies():
-        if not (path := HERE / f"format{FORMAT}_{name}.nc").exists():
+        path = HERE / f"format{FORMAT}_{name}.nc"
+        if not path.exists() and name in (wanted or [name]):
             fit.save(path)
+        if wanted and all((HERE / f"format{FORMAT}_{own}.nc").exists() for own in wanted):
+            break
     for path in HERE.glob(f"format{FORMAT}_*.nc"):
         if not path.with_suffix(".json").exists():
             given = {name: t.to_dict("list") for name, t in tables(bs.load(path)).items()}
