@@ -26,7 +26,8 @@ def replicate(seed):
     for units, benchmarked in ((60, 35), (1, 1)):
         data, benchmarks = simulate(units, 20, benchmarked, seed)
         has = data.country.isin(benchmarks.unit)
-        for label, indicators in (("none", None), ("biased", BIASED), ("truthful", ["audit"])):
+        biased = [name for name in BIASED if data[name].count() > 1]
+        for label, indicators in (("none", None), ("biased", biased), ("truthful", ["audit"])):
             table = (
                 bs.Anchored(benchmarks, CAUSES, indicators)
                 .fit(data, **run, progress=False)

@@ -26,7 +26,8 @@ _EXPLAINED_ONLY = (
     "carry the rest too."
 )
 _WITHIN_FOR_BETWEEN = (
-    "It assumes that slopes found within countries also hold between them, which cash cannot test."
+    "It assumes that slopes found within countries also hold between them. On real data that has "
+    "ranked countries poorly; Anchored is made for it."
 )
 # With fewer rows, the checks for noise, lags and breaks miss much of what they look for.
 _FEW_ROWS = 60
