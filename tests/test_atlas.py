@@ -106,3 +106,21 @@ def test_states_are_not_taken_for_countries(cda_fit):
     assert as_countries(["CA", "DE", "TX", "NY"])[1] == ["CA", "DE", "TX", "NY"]
     with pytest.raises(bs.InputError, match="units that are countries"):
         cda_fit.plot_map()
+
+
+def test_names_and_codes_are_the_same_country(fit):
+    row = fit.data.query("iso3 == 'DNK' and year == 2012")
+    by_name, by_code = (fit.predict(rows)["mean"][0] for rows in (row.assign(iso3="Denmark"), row))
+    assert by_name == by_code
+    with pytest.warns(bs.DataWarning, match="has not seen Atlantis"):
+        fit.predict(row.assign(iso3="Atlantis"))
+    given = row[["country", "year"]].assign(value=0.015, sd=3)
+    with pytest.warns(bs.DataWarning, match="look like fractions"):
+        found = fit.against(given).predictions().iloc[0]
+    assert (found.unit, found.lower) == ("DNK", 0)
+
+
+def test_one_series_refuses_another_countrys_benchmarks(fit):
+    polish = fit.model.replace(benchmarks=fit.model.benchmarks.query("unit == 'POL'"))
+    with pytest.raises(bs.InputError, match="data are for ITA, and the benchmarks for POL"):
+        polish.priors(fit.data.query("iso3 == 'ITA'"), time="year")

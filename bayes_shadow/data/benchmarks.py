@@ -1,5 +1,6 @@
 """Outside estimates of the shadow economy, and the rows of a fit that they refer to."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -9,10 +10,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.panel import Panel
-from bayes_shadow.errors import InputError
+from bayes_shadow.data.countries import iso3_of, spelt_as
+from bayes_shadow.data.panel import SINGLE_UNIT, Panel
+from bayes_shadow.errors import InputError, listing
 
 _OTHER_NAMES = {"country": "unit", "iso3": "unit", "year": "time"}
+
+
+def with_usual_names(table: pd.DataFrame) -> pd.DataFrame:
+    for other, name in _OTHER_NAMES.items():
+        table = table if name in table else table.rename(columns={other: name})
+    return table
 
 
 def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
@@ -20,7 +28,9 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
 
     With `by_source` a column source is kept too, and each source may have its own figure.
     """
-    if isinstance(source, pd.Series):
+    if isinstance(source, pd.Series) and source.index.nlevels == 2:
+        source = source.rename("value").rename_axis(["unit", "time"]).reset_index()
+    elif isinstance(source, pd.Series):
         source = pd.DataFrame({"time": source.index, "value": source.to_numpy()})
     elif isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
         source = pd.DataFrame(source)
@@ -30,10 +40,9 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
             "Series by time."
         )
     table = columns.as_table(source, ["time", "value", "sd", "unit", "source"])
-    for other, name in _OTHER_NAMES.items():
-        table = table if name in table else table.rename(columns={other: name})
+    table = with_usual_names(table)
     columns.require_columns(table, ["time", "value"])
-    for name in {"unit", "time"} & set(table):
+    for name in {"unit", "time"} & set(table) if by_source else ():
         if table[name].isna().any():
             where = columns.rows_named(table, table[name].isna())
             raise InputError(
@@ -48,6 +57,8 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
             "between 0 and 100 percent, both ends excluded, and an sd of zero or more."
         )
     labels = {name: table[name].map(str).tolist() for name in ("unit", "time") if name in table}
+    if by_source:
+        labels["time"] = [time.removesuffix(".0") for time in labels["time"]]
     if by_source and "source" in table:
         labels["source"] = ["" if pd.isna(name) else str(name) for name in table["source"]]
     checked = pd.DataFrame({**labels, "value": value, "sd": sd})
@@ -115,3 +126,37 @@ def place_benchmarks(
             )
             placed[number] = everything.take(order)
     return placed, unmatched
+
+
+def in_units_of(table: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """The benchmarks with their countries written as the panel writes them."""
+    if "unit" not in table:
+        return table
+    if panel.unit_names == [SINGLE_UNIT]:
+        named = panel.table[[name for name in ("iso3", "country") if name in panel.table]]
+        own = {iso3_of(str(label)) for label in pd.unique(named.to_numpy().ravel())} - {None}
+        theirs = {iso3_of(label) for label in table["unit"]} - {None}
+        if own and theirs and not own & theirs:
+            raise InputError(
+                f"The data are for {listing(own)}, and the benchmarks for {listing(theirs)}. "
+                "Give that country's benchmarks."
+            )
+    return table.assign(unit=spelt_as(list(table["unit"]), panel.unit_names))
+
+
+def benchmark_cautions(
+    table: pd.DataFrame, placed: Mapping[int, UnitBenchmarks], panel: Panel
+) -> list[str]:
+    partial = [
+        time
+        for own in placed.values()
+        for time, places in zip(own.times, own.places, strict=True)
+        if re.fullmatch(r"\d{4}", time) and np.count_nonzero(places) * panel.years_per_step < 0.99
+    ]
+    of_years = (
+        f"The fit covers only part of {listing(partial)}, and that part stands for the year's "
+        "benchmark."
+    )
+    of_size = "No benchmark exceeds 1, so they look like fractions. They are read as percent."
+    short = bool(partial) and panel.per_year > 1
+    return [of_years] * short + [of_size] * bool(table["value"].max() <= 1)

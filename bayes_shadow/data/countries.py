@@ -90,6 +90,14 @@ def as_countries(labels: list[str]) -> tuple[list[str | None], list[str]]:
     ]
 
 
+def spelt_as(labels: list[str], known: list[str]) -> list[str]:
+    """The labels, with any that names one of the `known` countries otherwise written as there."""
+    by_code = dict(zip(as_countries(known)[0], known, strict=True))
+    return [
+        label if label in known else by_code.get(iso3_of(label) or "", label) for label in labels
+    ]
+
+
 def is_aggregate(name: str) -> bool:
     """For a name that is no country: whether it is a region or a group."""
     return bool(_AGGREGATE.search(name))

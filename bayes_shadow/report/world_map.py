@@ -20,7 +20,8 @@ from bayes_shadow.data.countries import iso3_of, iso3_of_number
 from bayes_shadow.report.figure import Notice, new_figure
 
 _OUTLINES = pathlib.Path(__file__).parent.parent / "data" / "bundle" / "countries-110m.json"
-_NO_ESTIMATE, _HATCH = "#ececec", "/////"
+_NO_ESTIMATE = "#ececec"
+_HATCHES = {"extrapolated": "/////", "marked by a check": "....."}
 
 
 def _equal_earth(points: np.ndarray) -> np.ndarray:
@@ -64,6 +65,11 @@ def outlines() -> dict[str, Path]:
     return found
 
 
+def _marks(flag: str) -> set[str]:
+    names = filter(None, flag.split(", "))
+    return {"extrapolated" if name == "extrapolation" else "marked by a check" for name in names}
+
+
 def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice: Notice) -> Figure:
     """`table` has, by ISO code, the columns mean, lower, upper, flag and benchmarks."""
     figure = new_figure((8.5, 9.0), title, notice)
@@ -85,7 +91,7 @@ def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice
             axes.add_artist(PathPatch(outline, facecolor=colour, edgecolor="white", linewidth=0.3))
         for code, row in table[table.index.isin(outlines())].iterrows():
             style = {
-                "hatch": _HATCH * bool(row["flag"]),
+                "hatch": "".join(_HATCHES[mark] for mark in _marks(row["flag"])),
                 "linewidth": 0.7 * bool(row["benchmarks"]),
             }
             axes.add_artist(PathPatch(outlines()[code], fill=False, edgecolor="#222222", **style))
@@ -96,17 +102,15 @@ def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice
             labelsize=12
         )
     key = [Patch(facecolor=_NO_ESTIMATE, label="no estimate")]
-    flags = dict.fromkeys(name for flag in table["flag"] for name in flag.split(", ") if name)
-    if flags:
-        label = "extrapolated" if list(flags) == ["extrapolation"] else "marked by a check"
-        key.append(Patch(fill=False, hatch=_HATCH, linewidth=0, label=label))
+    for mark in sorted(set().union(*map(_marks, table["flag"]))):
+        key.append(Patch(fill=False, hatch=_HATCHES[mark], linewidth=0, label=mark))
     if table["benchmarks"].any():
         key.append(Patch(fill=False, edgecolor="#222222", label="has a benchmark"))
     axes.legend(
         handles=key,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        ncols=3,
+        ncols=4,
         frameon=False,
         fontsize=12,
     )

@@ -9,7 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.benchmarks import UnitBenchmarks, benchmark_table, place_benchmarks
+from bayes_shadow.data.benchmarks import (
+    UnitBenchmarks,
+    benchmark_cautions,
+    benchmark_table,
+    in_units_of,
+    place_benchmarks,
+)
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, read_panel
 from bayes_shadow.errors import (
@@ -204,16 +210,18 @@ class PathFit(Fit):
         """
         kind = kind or ("measured" if "measured" in self._kinds else "posterior")
         draws, panel, rng = self._draws(kind, official), self._panel, self._rng("against")
-        placed, unmatched = place_benchmarks(benchmark_table(benchmarks, by_source=True), panel)
+        given = in_units_of(benchmark_table(benchmarks, by_source=True), panel)
+        placed, unmatched = place_benchmarks(given, panel)
         if not placed:
             raise InputError(
                 f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units "
                 f"({listing(panel.unit_names)}) and periods."
             )
-        notes = []
+        notes = benchmark_cautions(given, placed, panel)
         if unmatched:
             notes.append(f"{len(unmatched)} benchmark(s) have no estimate: {listing(unmatched)}.")
-            warn(notes[0], DataWarning)
+        for note in notes:
+            warn(note, DataWarning)
         if seen := len(placed.keys() & self._benchmarks().keys()):
             notes.append(
                 f"The fit was given benchmarks for {seen} of these units, so this is no test."
@@ -427,7 +435,8 @@ class PathFit(Fit):
     def _scope(self) -> str:
         panel = self._panel
         first, last = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
-        who = f"{len(panel.units)} units" if len(panel.units) > 1 else panel.unit_names[0]
+        names = as_countries(panel.unit_names)[1]
+        who = f"{len(names)} units" if len(names) > 1 else names[0]
         span = f"{_label(first)} to {_label(last)}"
         scope = span if who == SINGLE_UNIT else f"{who}, {span}"
         return scope + display.simulated_label(self._record.data)
@@ -472,7 +481,7 @@ class PathFit(Fit):
 
 
 def _label(time: Any) -> str:
-    return str(time).removesuffix(" 00:00:00")
+    return str(time).removesuffix(" 00:00:00").removesuffix(".0")
 
 
 def _marked(table: pd.DataFrame, sources: np.ndarray | None) -> pd.DataFrame:

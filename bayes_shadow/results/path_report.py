@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.benchmarks import with_usual_names
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import Panel, read_panel
 from bayes_shadow.errors import InputError, listing
@@ -73,7 +74,7 @@ def _standings(fit: "PathFit") -> list[str]:
 
 def _outside_panel(outside: Any, fit: "PathFit") -> Panel:
     """A table of time, value and optionally unit and source, as one column for each source."""
-    table, own = columns.as_table(outside), fit._panel
+    table, own = with_usual_names(columns.as_table(outside)), fit._panel
     columns.require_columns(table, ["time", "value", *["unit"] * (len(own.units) > 1)])
     table = table.assign(
         value=columns.numbers(table, "value"), source=table.get("source", "outside estimate")

@@ -24,7 +24,8 @@ def predictions(
     """`draws` are by (draw, benchmark). A benchmark's own sd is added to its interval."""
     labels = {"unit": [unit] * len(benchmarks), "time": benchmarks.times}
     labels |= {"source": benchmarks.sources, "value": list(benchmarks.value)}
-    table = labelled(labels, rng.normal(draws, benchmarks.sd), prob)
+    reported = np.where(benchmarks.sd > 0, rng.normal(draws, benchmarks.sd).clip(0, 100), draws)
+    table = labelled(labels, reported, prob)
     return table.assign(mean=draws.mean(axis=0))
 
 

@@ -10,7 +10,12 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
-from bayes_shadow.data.benchmarks import UnitBenchmarks, place_benchmarks
+from bayes_shadow.data.benchmarks import (
+    UnitBenchmarks,
+    benchmark_cautions,
+    in_units_of,
+    place_benchmarks,
+)
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, Time, read_panel
 from bayes_shadow.data.transforms import transformed
 from bayes_shadow.errors import InputError, Remark, listing, suggestion
@@ -84,24 +89,20 @@ def anchored_design(
     model: Any, table: pd.DataFrame, unit: str | None, time: Time
 ) -> AnchoredDesign:
     indexed, causes = read_panel(table, unit, time), list(model.causes)
-    _require_in_data(model.benchmarks, indexed)
+    benchmarks = in_units_of(model.benchmarks, indexed)
+    _require_in_data(benchmarks, indexed)
     panel = with_causes(model, indexed, list(model.indicators))
     limits.require_within(int(panel.sizes.max()), _MOST_PERIODS, "periods", "Use longer periods.")
     raw = panel.numbers(causes)
     x = raw - raw.mean(axis=0)
-    placed, unmatched = place_benchmarks(model.benchmarks, panel)
-    cautions: list[str] = []
+    placed, unmatched = place_benchmarks(benchmarks, panel)
+    cautions = benchmark_cautions(benchmarks, placed, panel)
     if unmatched:
         cautions.append(
             Remark(
                 f"{len(unmatched)} benchmark(s) fall on rows that lack a cause, and are not used: "
                 f"{listing(unmatched)}."
             )
-        )
-    if model.benchmarks["value"].max() <= 1:
-        cautions.append(
-            "No benchmark exceeds 1, so they look like fractions. They are read as percent: "
-            "multiply them by 100 if they are fractions."
         )
     design = AnchoredDesign(
         table,

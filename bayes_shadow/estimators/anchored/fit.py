@@ -11,13 +11,16 @@ from scipy.special import logit
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.benchmarks import UnitBenchmarks
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import (
     CheckWarning,
+    DataWarning,
     InputError,
     listing,
     require_count,
     require_probability,
+    suggestion,
     warn,
 )
 from bayes_shadow.estimators.anchored import checks, likelihood
@@ -93,13 +96,10 @@ class AnchoredFit(PathFit):
         )
         values, notes = self._income(income)
         folds = require_count("folds", folds, 2, 1000)
-        tables, skipped = held_out_predictions(self._design, values, folds, prob, settings)
+        tables, remarks = held_out_predictions(self._design, values, folds, prob, settings)
         if not tables:
             raise InputError("Too few benchmarks are left once one is held out. Add some.")
-        if skipped:
-            notes.append(
-                f"{len(skipped)} refit(s) lacked benchmarks: {listing(dict.fromkeys(skipped))}."
-            )
+        notes += remarks
         return Scores(pd.concat(tables, ignore_index=True), self._title(), prob, notes)
 
     def uncertainty(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
@@ -195,7 +195,12 @@ class AnchoredFit(PathFit):
         self, table: pd.DataFrame, rng: np.random.Generator
     ) -> tuple[Panel, np.ndarray, None]:
         (panel, x), values, parts = self._new_causes(table), self._values(), []
-        for name, rows in zip(panel.unit_names, panel.slices, strict=True):
+        known = self._panel.unit_names
+        names = spelt_as(panel.unit_names, known)
+        if unseen := [name for name in names if name not in known]:
+            told = f"The fit has not seen {listing(unseen)}, so only the causes speak there."
+            warn(told + suggestion(unseen[0], known), DataWarning)
+        for name, rows in zip(names, panel.slices, strict=True):
             path, places = new_path(self._design, values, name, panel.years[rows], x[rows])
             parts.append(percent(path.logits(rng)[places]).T)
         return panel, np.hstack(parts), None

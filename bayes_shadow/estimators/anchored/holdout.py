@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from bayes_shadow.errors import listing
 from bayes_shadow.estimators.anchored import likelihood
 from bayes_shadow.estimators.anchored.design import AnchoredDesign
 from bayes_shadow.estimators.anchored.paths import percent, unit_path
+from bayes_shadow.inference.diagnostics import r_hat
 from bayes_shadow.inference.progress import progress_bar
 from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import pooled
@@ -42,18 +44,19 @@ def splits(
 def held_out_predictions(
     design: AnchoredDesign, income: np.ndarray | None, folds: int, prob: float, settings: Settings
 ) -> tuple[list[pd.DataFrame], list[str]]:
-    """The predictions, and the tests that had to skip a split for want of benchmarks."""
+    """The predictions, and notes on refits that were skipped or did not settle."""
     rng, tables, skipped = settings.rng("validation"), [], []
     baselines = {MEAN: np.ones((len(design.panel), 1))}
     if income is not None:
         baselines["income alone"] = np.column_stack([np.ones(len(income)), income])
-    every = list(splits(design, folds, rng))
+    worst, every = 1.0, list(splits(design, folds, rng))
     for test, held in progress_bar("Refits", settings.progress, iterable=every):
         rest = design.keeping({k: ~mask for k, mask in held.items()})
         if not rest.has_enough or rest.count == design.count:
             skipped.append(test)
             continue
         sampled = sample(likelihood.program(rest), replace(settings, progress=False), "Anchored")
+        worst = max(worst, *(r_hat(values).max() for values in sampled.values.values()))
         draws = {name: pooled(values) for name, values in sampled.values.items()}
         lines = {name: _line(rest, x, len(draws["cause"]), rng) for name, x in baselines.items()}
         for number in (k for k, mask in held.items() if mask.any()):
@@ -65,7 +68,9 @@ def held_out_predictions(
             for name, values in logits.items():
                 table = predictions(design.panel.units[number], own, percent(values).T, prob, rng)
                 tables.append(table.assign(test=test, model=name))
-    return tables, skipped
+    lacking = f"{len(skipped)} refit(s) lacked benchmarks: {listing(dict.fromkeys(skipped))}."
+    unsettled = f"A refit has an R-hat of {worst:.2f}, so the scores are rough. Raise draws=."
+    return tables, [lacking] * bool(skipped) + [unsettled] * bool(worst > 1.05)
 
 
 def _line(

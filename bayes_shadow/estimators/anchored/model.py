@@ -16,6 +16,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data.benchmarks import benchmark_table
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import InputError, is_number
 from bayes_shadow.estimators import arguments
@@ -93,7 +94,10 @@ class Anchored(Estimator[AnchoredFit]):
 
     def _without_unit(self, unit: str) -> Self:
         table = self.benchmarks
-        return self.replace(benchmarks=table[table["unit"] != unit]) if "unit" in table else self
+        if "unit" not in table:
+            return self
+        others = [name != unit for name in spelt_as(list(table["unit"]), [unit])]
+        return self.replace(benchmarks=table[others])
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> AnchoredDesign:
         return anchored_design(self, table, unit, time)

@@ -1,12 +1,11 @@
 """Whether a method suits a MIMIC and its benchmarks, and which benchmarks it uses."""
 
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_shadow.data.benchmarks import UnitBenchmarks, place_benchmarks
+from bayes_shadow.data.benchmarks import UnitBenchmarks, benchmark_cautions, place_benchmarks
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.data.transforms import differences, growth_unit
 from bayes_shadow.errors import InputError, listing
@@ -68,25 +67,11 @@ def calibration_design(model: "Calibrated", source: IndexDesign) -> CalibrationD
             "This method takes one unit of the first indicator (1% if it is in logs) for a point "
             "of GDP. Nothing in the data supports that scale."
         )
-    partial = [
-        time
-        for own in placed.values()
-        for time, places in zip(own.times, own.places, strict=True)
-        if re.fullmatch(r"\d{4}", time) and np.count_nonzero(places) * panel.years_per_step < 0.99
-    ]
-    if partial:
-        cautions.append(
-            f"The fit covers only part of {listing(partial)}, and that part stands for the year's "
-            "benchmark."
-        )
+    cautions += benchmark_cautions(model.benchmarks, placed, panel)
     if not model.benchmarks["sd"].all():
         cautions.append(
             "Benchmarks with no sd are taken as exact, so the interval is too narrow. Add a "
             "column sd."
-        )
-    if model.benchmarks["value"].max() <= 1:
-        cautions.append(
-            "No benchmark exceeds 1, so they look like fractions. They are read as percent."
         )
     return CalibrationDesign(
         source.table,
