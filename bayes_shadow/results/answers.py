@@ -23,7 +23,7 @@ class Meaning(NamedTuple):
 
 
 MEANINGS: Mapping[str, Meaning] = {
-    "convergence": Meaning("the sampler has not settled"),
+    "convergence": Meaning("the sampler had trouble"),
     "modes": Meaning("the data allow rival explanations"),
     "dropped_rows": Meaning("rows were left out", ()),
     "data": Meaning("something in the data looks wrong"),

@@ -55,7 +55,8 @@ def held_out_predictions(
         if not rest.has_enough or rest.count == design.count:
             skipped.append(test)
             continue
-        sampled = sample(likelihood.program(rest), replace(settings, progress=False), "Anchored")
+        quiet = likelihood.sampler_settings(rest, replace(settings, progress=False))
+        sampled = sample(likelihood.program(rest), quiet, "Anchored")
         worst = max(worst, *(r_hat(values).max() for values in sampled.values.values()))
         draws = {name: pooled(values) for name, values in sampled.values.items()}
         lines = {name: _line(rest, x, len(draws["cause"]), rng) for name, x in baselines.items()}

@@ -5,6 +5,7 @@ sampler nothing.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.special import logit
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.estimators.anchored.design import AnchoredDesign
 from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.sampling import Settings
 
 _SCALARS = ("intercept", "persistence", "_variance")
 # A variance that few benchmarks inform has a long tail towards zero, and draws cost little.
@@ -112,6 +114,12 @@ def program(design: AnchoredDesign) -> Program:
     arrays |= {"years_apart": years_apart, "lag_weights": patterns, "lag_pattern": which.ravel()}
     arrays["sizes"] = np.array([len(own) for own in design.benchmarks.values()])
     return Program(graph, (), design.parameters, arrays, thinning=_THINNING, preconditioned=True)
+
+
+def sampler_settings(design: AnchoredDesign, settings: Settings) -> Settings:
+    """One unit's few benchmarks let every variance near zero, where the steps must be small."""
+    least = 0.97 if len(design.benchmarks) == 1 else 0.0
+    return replace(settings, target_accept=max(settings.target_accept, least))
 
 
 def log_densities(design: AnchoredDesign, draws: Values) -> np.ndarray:

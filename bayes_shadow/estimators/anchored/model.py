@@ -107,7 +107,7 @@ class Anchored(Estimator[AnchoredFit]):
 
     def _run(self, design: AnchoredDesign, settings: Settings) -> Record:
         program, rng = self._program(design), settings.rng("paths")
-        sampled = sample(program, settings, "Anchored")
+        sampled = sample(program, likelihood.sampler_settings(design, settings), "Anchored")
         record = self._new_record(
             design, settings, sampled, design.parameters, sampled.values, program.outputs
         )
