@@ -58,13 +58,14 @@ def verdict(name: str, value: Any, fine: str, trouble: str, warn: Any, fail: Any
 
 
 def brief_status(found: Sequence[Check]) -> tuple[str, str]:
-    """The worst status, and the names of the checks not passed."""
+    """The worst status, and the names of the checks not passed. A note is no warning."""
+    kinds = [c.status if c.undermines or c.status == "ok" else "note" for c in found]
     parts = [
-        f"{status}: {', '.join(check.check for check in found if check.status == status)}"
-        for status in ("fail", "warn")
-        if any(check.status == status for check in found)
+        f"{kind}: {', '.join(c.check for c, own in zip(found, kinds, strict=True) if own == kind)}"
+        for kind in ("fail", "warn", "note")
+        if kind in kinds
     ]
-    return max((check.status for check in found), key=SEVERITY.index), "; ".join(parts)
+    return max(set(kinds) - {"note"}, key=SEVERITY.index, default="ok"), "; ".join(parts)
 
 
 def merged(stages: Mapping[str, Sequence[Check]], most: int = 2) -> list[Check]:
