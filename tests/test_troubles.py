@@ -49,10 +49,11 @@ def assert_remedy_covers(model, trouble, name, shape=(30, 20), latent_share=0.0,
         fit = model.fit(case.data, **RUN)
         if check(fit, name).status != "ok":
             mended, data = advised(fit, name, case)
-            covered.append(case.scores(mended.fit(data, **RUN)))
+            covered.append(case.scores(mended.fit(data, **RUN), prob=0.99))
     assert len(covered) >= len(DATA_SEEDS) - 1
-    # Right intervals cover 90%; six data sets leave that a standard error of up to 12 points.
-    assert pd.DataFrame(covered).mean().min() >= 0.6
+    # A data set's intervals hit or miss together, so six of them test 90% intervals too coarsely.
+    # Intervals half as wide as they should be would cover 80% here.
+    assert pd.DataFrame(covered).mean().min() > 0.8
 
 
 @pytest.mark.parametrize("trouble", CHECKS)

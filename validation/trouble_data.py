@@ -36,8 +36,8 @@ class Case:
             model = model.replace(causes=[*model.causes, "high_tax"])
         return model._with(self.remedy), data
 
-    def scores(self, fit):
-        """For each answer, the share of its 90% intervals that hold the truth."""
+    def scores(self, fit, prob=0.9):
+        """For each answer, the share of its intervals that hold the truth."""
         table = fit.shadow()
         rows = table.merge(self.data, left_on=["unit", "time"], right_on=["country", "year"])
         truth = (
@@ -58,19 +58,19 @@ class Case:
         found = {}
         for name, of in quantities.items():
             if of(truth).size:
-                lower, upper = np.quantile(of(draws), [0.05, 0.95], axis=0)
+                lower, upper = np.quantile(of(draws), [(1 - prob) / 2, (1 + prob) / 2], axis=0)
                 found[name] = np.mean((lower <= of(truth)) & (of(truth) <= upper))
-        effect, true_effect = self.scenario(fit)
+        effect, true_effect = self.scenario(fit, prob)
         return found | {"scenario": true_effect.between(effect.lower, effect.upper).mean()}
 
-    def scenario(self, fit):
+    def scenario(self, fit, prob=0.9):
         """The estimated and the true effect of a lasting rise in taxes, in the last period."""
         data = self.data
         raised = data.assign(tax=data.tax + TAX_RISE)
         if "high_tax" in data:
             raised["high_tax"] = raised.tax.clip(lower=data.high_tax.min())
         recent = data.groupby("country").cumcount(ascending=False) < 6
-        effect = fit.predict(raised[recent], baseline=data[recent]).groupby("unit").tail(1)
+        effect = fit.predict(raised[recent], prob, baseline=data[recent]).groupby("unit").tail(1)
         true_effect = data.groupby("country").tail(1).true_scenario
         return effect.reset_index(drop=True), true_effect.reset_index(drop=True)
 
