@@ -1,6 +1,6 @@
-"""The dynamic models: coverage, false claims of an effect on growth, and convergence.
+"""The dynamic models: coverage and convergence.
 
-Give the name of one part (coverage, growth, convergence) to run it alone.
+Give the name of one part (coverage, convergence) to run it alone.
 """
 
 import sys
@@ -35,20 +35,6 @@ def coverage():
     print_means(rows, "model")
 
 
-def growth():
-    model, rows = bs.DynamicStructural(X, Y, "growth", lags=2), []
-    for seed in range(50):
-        fit = model.fit(bs.simulate.mimic(1, 100, seed=seed, persistence=0.7), seed=seed, **BRIEF)
-        rows.append(
-            {
-                "effect": "none",
-                "Granger": fit.granger().causes_growth[0],
-                "H3": fit.hypotheses().probability[0] > 0.95,
-            }
-        )
-    print_means(rows, "effect")
-
-
 def convergence():
     cases = [
         (
@@ -71,6 +57,6 @@ def convergence():
 
 
 if __name__ == "__main__":
-    for part in (coverage, growth, convergence):
+    for part in (coverage, convergence):
         if sys.argv[1:] in ([], [part.__name__]):
             part()
