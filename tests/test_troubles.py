@@ -52,8 +52,8 @@ def assert_remedy_covers(model, trouble, name, shape=(30, 20), latent_share=0.0,
             covered.append(case.scores(mended.fit(data, **RUN), prob=0.99))
     assert len(covered) >= len(DATA_SEEDS) - 1
     # A data set's intervals hit or miss together, so six of them test 90% intervals too coarsely.
-    # Intervals half as wide as they should be would cover 80% here.
-    assert pd.DataFrame(covered).mean().min() > 0.8
+    # Instead one of them may miss at 99%, and the others may not.
+    assert np.sort(pd.DataFrame(covered), axis=0)[1:].mean(axis=0).min() > 0.9
 
 
 @pytest.mark.parametrize("trouble", CHECKS)
