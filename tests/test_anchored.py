@@ -167,7 +167,8 @@ def test_validation_refits_without_the_country(world, fit):
     held = table.loc["countries held out"]
     assert list(held.index) == ["anchored", "the mean", "income alone"]
     assert (held.benchmarks == len(benchmarks)).all()
-    assert held.error["anchored"] < held.error["income alone"] < held.error["the mean"]
+    assert held.error.idxmin() == "anchored"
+    assert held.rank_correlation["anchored"] > held.rank_correlation["income alone"] > 0
     assert 75 < held.coverage["anchored"] <= 100
     assert table.benchmarks["later years", "anchored"] < 0.4 * len(benchmarks)
     # A fit that had seen this country's absurd figures would follow them.
