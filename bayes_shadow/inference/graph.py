@@ -16,6 +16,9 @@ from bayes_shadow.inference.density import KERNELS, Density
 from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Program
 
+# PyTensor 2 applies this rewrite for ever to the zero targets of a persistent error.
+_ENDLESS = ["local_zero_div"] if pytensor.__version__.startswith("2.") else []
+
 
 class _Link(Transform):
     """The map that `Layout` describes."""
@@ -136,9 +139,10 @@ def flat_function(model: Any, data: list[str], recorded: list[str]) -> Any:
     outputs = [model.logp(), *model.replace_rvs_by_values([model[name] for name in recorded])]
     outputs = clone_replace(outputs, dict(zip((model[name] for name in data), inputs, strict=True)))
     rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
-    logp = rewrite_graph(outputs[0], include=rewrites)
+    logp = rewrite_graph(outputs[0], include=rewrites, exclude=_ENDLESS)
     flat = pt.concatenate([part.ravel() for part in (logp, *pt.grad(logp, free), *outputs[1:])])
-    return pytensor.function([*free, *inputs], [flat], mode="NUMBA", on_unused_input="ignore")
+    mode = pytensor.compile.get_mode("NUMBA").excluding(*_ENDLESS) if _ENDLESS else "NUMBA"
+    return pytensor.function([*free, *inputs], [flat], mode=mode, on_unused_input="ignore")
 
 
 def output(name: str, value: Any) -> Any:
