@@ -1,4 +1,7 @@
-"""Today's code against release 3dd4571, each in a new process with a warm compile cache."""
+"""Today's code against release 3dd4571, each in a new process with a warm compile cache.
+
+Give the name of one part (panels, surveys) to run it alone.
+"""
 
 import json
 import os
@@ -24,6 +27,20 @@ def simulated_panel(name, repeats):
     return min(
         timed(lambda s=s: model.fit(data, seed=s, **PANEL).shadow())[0] for s in range(repeats)
     )
+
+
+def switching():
+    """Effective draws a second of the worst parameter, over three surveys."""
+    from switching import MODEL
+
+    import bayes_shadow as bs
+
+    MODEL.fit(bs.simulate.survey(400, seed=0), seed=0, draws=10, chains=1, tune=50, progress=False)
+    runs = [
+        timed(lambda s=s: MODEL.fit(bs.simulate.survey(seed=s), seed=s, progress=False))
+        for s in range(3)
+    ]
+    return [(seconds, float(fit.parameters().ess.min())) for seconds, fit in runs]
 
 
 def anchored(indicators, *sizes):
@@ -56,12 +73,16 @@ def measured(source, function, *arguments):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def main():
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "bayes_shadow"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        before, now = (measured(source, "simulated_panel", "CDA", 7) for source in (old, ROOT))
-        hybrid = measured(old, "simulated_panel", "hybrid", 2)
+def surveys(old):
+    before, now = (measured(source, "switching") for source in (old, ROOT))
+    ratios = sorted((b[1] / b[0]) / (a[1] / a[0]) for a, b in zip(before, now, strict=True))
+    detail = f"ratios {ratios}; (seconds, draws) {now} against {before}"
+    report("switching, effective draws over the release's", ratios[1], at_least=3, detail=detail)
+
+
+def panels(old):
+    before, now = (measured(source, "simulated_panel", "CDA", 7) for source in (old, ROOT))
+    hybrid = measured(old, "simulated_panel", "hybrid", 2)
     detail = f"{now:.2f} s against {before:.2f} s"
     report("default currency demand over the release's", now / before, at_most=1.5, detail=detail)
     for indicators in (False, True):
@@ -77,4 +98,9 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "bayes_shadow"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for part in (panels, surveys):
+            if sys.argv[1:] in ([], [part.__name__]):
+                part(folder)

@@ -70,6 +70,25 @@ def efficiency():
     report("effective draws a second over plain PyMC", ours / plain, at_least=2, detail=detail)
 
 
+def without_evasion():
+    def seconds(**options):
+        surveys = [bs.simulate.survey(3000, seed=seed, **options) for seed in range(3)]
+        return np.median(
+            [timed(lambda d=d: MODEL.fit(d, seed=0, progress=False).shadow())[0] for d in surveys]
+        )
+
+    MODEL.fit(bs.simulate.survey(400, seed=0), seed=0, draws=10, chains=1, tune=50, progress=False)
+    clear = seconds(evading=0.35, shift=1.0, sds=(0.25, 0.25), correlations=(0, 0))
+    for errors in ("normal", "skewed", "heavy_tailed"):
+        ratio = seconds(evading=0, errors=errors) / clear
+        report(
+            f"no evasion, {errors} errors, over clear regimes",
+            ratio,
+            at_most=3,
+            detail=f"{clear:.1f} s",
+        )
+
+
 def growth():
     MODEL.fit(bs.simulate.survey(400, seed=0), seed=0, draws=10, chains=1, tune=50, progress=False)
     surveys = [bs.simulate.survey(size, seed=0) for size in (3000, 30_000)]
@@ -80,6 +99,7 @@ def growth():
 
 
 if __name__ == "__main__":
+    without_evasion()
     efficiency()
     ratio, memory = in_fresh_process("switching", "growth")
     report("time at 30,000 households over 3,000", ratio, at_most=12)

@@ -83,10 +83,12 @@ def test_coefficients_agree_with_fixed_effects_least_squares(errors):
     else:
         # Given the error parameters the posterior is GLS; so average GLS over their draws.
         rivals = []
-        for draw in range(0, 1000, 25):
-            values = {name: draws.values[0, draw] for name, draws in fit.idata.posterior.items()}
-            sigma = linalg.block_diag(*(matrix for _, matrix in error_covariances(data, values)))
-            rivals.append(sm.GLS(data.cash_m1.to_numpy(), x, sigma).fit())
+        for place in np.ndindex(4, 50):
+            values = {k: v.values[place[0], 20 * place[1]] for k, v in fit.idata.posterior.items()}
+            whiten = linalg.block_diag(
+                *(linalg.inv(np.linalg.cholesky(own)) for _, own in error_covariances(data, values))
+            )
+            rivals.append(sm.OLS(whiten @ data.cash_m1.to_numpy(), whiten @ x).fit())
         means = np.array([rival.params for rival in rivals])
         within = np.mean([np.diag(rival.normalized_cov_params) for rival in rivals], axis=0)
         mean, sd = means.mean(axis=0), np.sqrt(within + means.var(axis=0))

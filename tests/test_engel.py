@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import survey_data
 from helpers import SEED, check, evaluate, rows_of
 from scipy import stats
 from statsmodels.sandbox.regression.gmm import IV2SLS
+from survey_data import engel_population
 
 import bayes_shadow as bs
 
@@ -63,9 +67,21 @@ def test_agrees_with_two_stage_least_squares_and_the_truth(survey, fit):
     assert elasticity["mean"] == pytest.approx(rival.params.y, abs=0.3 * rival.bse.y)
     assert elasticity.sd == pytest.approx(rival.bse.y, rel=0.1)
     assert abs(multiplier["mean"] - 1.5) < 3 * multiplier.sd
-    hidden = (multiplier["mean"] - 1) * survey.income[survey.own_account].sum()
-    assert fit.shadow()["mean"][1] == pytest.approx(100 * hidden / survey.income.sum())
     assert set(fit.checks().status) == {"ok"}
+
+
+@pytest.mark.parametrize("trouble", ["unequal", "volatile", "near_zero"])
+def test_totals_are_the_populations_however_unevenly_income_is_reported(trouble):
+    data, truth = survey_data.survey(engel_population, SEED, 30_000, **{trouble: True})
+    table = survey_data.ENGEL.fit(data, **RUN, draws=300, chains=2).shadow()
+    assert (np.abs(table["mean"] - truth) < 4 * table.sd).all()
+    assert table.sd[2] < 0.05 * truth[2]
+
+
+def test_a_released_fit_keeps_its_figures_and_says_that_they_are_outdated():
+    fit = bs.load(Path(__file__).parent / "saved" / "format1_engel_curve.nc")
+    assert check(fit, "outdated_total").status != "ok"
+    assert "Fit the model again" in check(fit, "outdated_total").message
 
 
 def test_without_instruments_it_is_least_squares_with_a_warning(survey):

@@ -237,9 +237,9 @@ def test_units_and_origins_do_not_matter(hybrid_fit, patchy):
     )
     assert np.abs(after.shadow()["mean"] - hybrid_fit.shadow()["mean"]).max() < 0.1
     change = ({"time": "2010Q4"}, {"time": "2005Q1"})
-    np.testing.assert_allclose(
-        after.contrast(*change).iloc[0, :4], hybrid_fit.contrast(*change).iloc[0, :4], atol=0.01
-    )
+    first, second = (fit.contrast(*change).iloc[0, :4] for fit in (after, hybrid_fit))
+    # Two runs' 5% quantiles, from 1,000 effective draws each, differ by 0.095 sds on average.
+    np.testing.assert_allclose(first, second, atol=4 * 0.095 * second["sd"])
 
 
 def test_priors_and_prior_paths(hybrid_fit, patchy):

@@ -1,3 +1,6 @@
+import re
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,8 +9,11 @@ from scipy import integrate, optimize, special, stats
 
 import bayes_shadow as bs
 from bayes_shadow.cli import main
-from bayes_shadow.estimators.switching import likelihood, rival
+from bayes_shadow.estimators.switching import likelihood, rival, totals
+from bayes_shadow.inference import sampling
 from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.parameters import log_priors
+from bayes_shadow.results.survey_measures import Totals
 from bayes_shadow.study import read_study
 
 X, JOBS = ["employed", "age", "married"], ["self_employed", "spouse_white_collar"]
@@ -23,7 +29,7 @@ def survey():
 
 @pytest.fixture(scope="module")
 def fit(survey):
-    return MODEL.fit(survey, seed=SEED, draws=500, progress=False)
+    return MODEL.fit(survey, seed=SEED, progress=False)
 
 
 def regimes(data, values):
@@ -63,36 +69,45 @@ def test_likelihood_equals_numerical_integration(survey, endogenous):
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize("rho", [(0.9, -0.9), (-0.9, 0.9), (0.0, 0.0)])
 def test_a_household_30_sds_out_stays_finite_and_exact(survey, side, rho):
-    data = survey.head(200).copy()
+    data = survey.head(300).copy()
     data.loc[0, "consumption"] *= np.exp(side * 30 * np.log(data.consumption / data.income).std())
     design = MODEL._design(data, None, None)
     code = Compiled(MODEL._program(design))
     points = [
         code.point({"error_variance": np.full(2, v), "correlation": np.array(rho)})
-        for v in (0.06, 0.3)
+        + np.random.default_rng(k).normal(0, 0.3, code.size)
+        for k, v in enumerate((0.06, 0.3))
     ]
+    steps = 1e-5 * np.eye(code.size)
     for point in points:
         value, gradient = code.log_density(point)
-        steps = 1e-5 * np.eye(code.size)
         slopes = [
             (code.log_density(point + h)[0] - code.log_density(point - h)[0]) / 2e-5 for h in steps
         ]
         assert np.isfinite(value)
         np.testing.assert_allclose(gradient, slopes, rtol=1e-4, atol=1e-3)
 
-    def without_jacobian(point):
+    def dense(point):
+        """SciPy's likelihood and priors, and the coordinates' Jacobian by differences."""
         values = {name: value[None] for name, value in code.values(point).items()}
-        prior = sum(design.parameters[name].logpdf(value).sum() for name, value in values.items())
-        return (
-            likelihood.log_density(design, values).sum()
-            + prior
-            + np.log(values["error_variance"]).sum()
+        prior = sum(terms.sum() for terms in log_priors(design.parameters, values).values())
+        ahead, behind = (
+            np.array([np.hstack([*code.values(point + k * h).values()]) for h in steps])
+            for k in (1, -1)
         )
+        density = np.hstack([*likelihood.log_density(design, values)]).sum()
+        return density + prior + np.linalg.slogdet((ahead - behind) / 2e-5)[1]
 
-    change = code.log_density(points[0])[0] - code.log_density(points[1])[0]
-    assert change == pytest.approx(
-        without_jacobian(points[0]) - without_jacobian(points[1]), rel=1e-8
-    )
+    for point in points:
+        assert code.log_density(point)[0] == pytest.approx(dense(point), abs=1e-5)
+
+
+def test_a_users_prior_takes_its_term_out_of_the_pool(survey):
+    priors = {"selection[age]": bs.Prior("Normal", mu=0.3, sigma=1e-4)}
+    fit = MODEL.replace(priors=priors).fit(survey, **QUICK)
+    assert rows_of(fit, "selection")["mean"]["age"] == pytest.approx(0.3, abs=0.002)
+    told = fit.priors().query("parameter == 'selection'").set_index("term").prior
+    assert list(told.str.endswith("x slope_spread")) == [True, False, True, True, True]
 
 
 def test_recovers_the_simulated_truth(fit, survey):
@@ -102,7 +117,7 @@ def test_recovers_the_simulated_truth(fit, survey):
     rho = rows_of(fit, "correlation")
     assert (np.abs(rho["mean"] - [-0.4, 0.3]) < 3 * rho.sd).all()
     assert ((fit.probabilities()["mean"] > 0.5) == survey.evades).mean() > 0.93
-    assert set(fit.checks().status) == {"ok"}
+    assert list(fit.checks().query("status != 'ok'").check) == ["income_shocks"]
 
 
 def test_measures_follow_equations_18_and_19(fit, survey):
@@ -115,10 +130,27 @@ def test_measures_follow_equations_18_and_19(fit, survey):
         for k, (error, side) in enumerate(((evading, 1), (reporting, -1)))
     )
     probability, excess = first / (first + second), reporting - evading
-    hidden, reported = (probability * np.expm1(excess) * survey.income).sum(), survey.income.sum()
-    expected = [(probability * excess).mean(), hidden / reported, hidden / (hidden + reported)]
-    np.testing.assert_allclose(values["shadow"], 100 * np.array(expected))
+    _, gap, _ = next(totals.evasion(fit._design, fit._values([0])))
+    np.testing.assert_allclose(gap[0], probability * excess)
     np.testing.assert_allclose(fit.idata.log_likelihood.gap[0, 0], np.log(first + second))
+
+
+@pytest.mark.parametrize("alike", ["true", "reported"])
+def test_shares_of_income_hold_whichever_incomes_are_alike(alike):
+    """With regimes that overlap, and the true parameters, so that only the totals are tested."""
+    rng, size = np.random.default_rng(SEED), 100_000
+    evades, base = rng.uniform(size=size) < 0.5, np.exp(rng.normal(10, 0.3, size))
+    income = base * np.exp(-0.6 * evades * (alike == "true"))
+    gap = 0.6 * evades + rng.normal(0, np.where(evades, 0.25, 0.5))
+    data = pd.DataFrame({"income": income, "consumption": income * np.exp(gap)})
+    model = bs.SwitchingRegression("consumption", "income", ["x"], endogenous=False)
+    design = model._design(data.assign(x=rng.normal(size=size)), None, None)
+    true = {name: np.zeros((50, 1)) for name in design.parameters}
+    true |= {"shift": np.full((50, 1), 0.6), "error_variance": np.tile([0.25**2, 0.5**2], (50, 1))}
+    true["income_difference"] = totals.income_difference(design, true, rng)
+    found = Totals(design.survey, totals.evasion(design, true)).measures().mean(axis=0)[0]
+    hidden = np.expm1(0.6) * income[evades].sum()
+    assert found[:2] == pytest.approx([30, 100 * hidden / income.sum()], abs=1)
 
 
 def test_groups_add_up(fit, survey):
@@ -167,6 +199,23 @@ def test_one_population_is_not_taken_for_two(errors):
         bs.simulate.survey(800, seed=0, evading=0, errors=errors), **QUICK | {"draws": 30}
     )
     assert check(found, "two_regimes").status != "ok"
+
+
+def test_one_regime_is_said_so_and_sampled_briefly():
+    data = bs.simulate.survey(1500, seed=0, evading=0)
+    fit = MODEL.fit(data, **QUICK | {"draws": 200})
+    assert check(fit, "two_regimes").status == "fail"
+    assert "show one regime" in check(fit, "two_regimes").message
+    assert len(fit.runs()) == 1
+    assert fit.idata.sample_stats.n_steps.max() < 32
+
+
+def test_a_run_shows_the_time_left(survey, capsys, monkeypatch):
+    at_once = partial(sampling.progress_bar, delay=0, mininterval=0)
+    monkeypatch.setattr(sampling, "progress_bar", at_once)
+    monkeypatch.setattr(sampling, "_LOOK_EVERY", 0.01)
+    MODEL.fit(survey, seed=SEED, draws=2000, chains=2)
+    assert re.search(r"sampling: +\d+%.*<\d\d:\d\d", capsys.readouterr().err)
 
 
 def test_the_rival_is_a_density_with_the_right_gradient():

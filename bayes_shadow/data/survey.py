@@ -8,17 +8,19 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
-from bayes_shadow.errors import InputError
+from bayes_shadow.data.sampling_plan import SamplingPlan
+from bayes_shadow.errors import InputError, Remark
 
 _ROWS_PER_TERM = 10
+_LEAST_IN_GROUP = 10
 
 
 @dataclass(frozen=True)
 class Survey:
     """`z` holds the regressors less their `centre`, and `origins` the column behind each term.
 
-    The weights sum to Kish's effective sample size, so their scale cannot fake precision, and
-    unequal weights cost what they should.
+    The weights sum to Kish's effective sample size, so their scale cannot fake precision.
+    `has_design` says whether weights, clusters or strata were given.
     """
 
     table: pd.DataFrame
@@ -30,6 +32,8 @@ class Survey:
     origins: list[str]
     weights: np.ndarray
     dropped: dict[str, int]
+    plan: SamplingPlan
+    has_design: bool
 
     def __len__(self) -> int:
         return len(self.table)
@@ -47,17 +51,30 @@ class Survey:
         """A large change in each regressor: its range if binary, else two sds."""
         return np.where(self.is_binary, np.ptp(self.z, axis=0), 2 * self.z.std(axis=0))
 
+    @property
+    def own_shares(self) -> np.ndarray:
+        """The part of each regressor's sd that the others do not explain."""
+        correlation = np.atleast_2d(np.corrcoef(self.z.T))
+        return np.asarray(np.diag(np.linalg.inv(correlation)) ** -0.5)
+
     def count(self, names: Sequence[str]) -> int:
         """How many terms come from these columns."""
         return sum(origin in names for origin in self.origins)
 
 
 def read_survey(
-    table: pd.DataFrame, consumption: str, income: str, names: Sequence[str], weights: str | None
+    table: pd.DataFrame,
+    consumption: str,
+    income: str,
+    names: Sequence[str],
+    weights: str | None,
+    clusters: str | None,
+    strata: str | None,
 ) -> Survey:
     limits.require_within(len(table), limits.HOUSEHOLDS, "households", "Use a subsample.")
     positive = [consumption, income, *([] if weights is None else [weights])]
-    columns.require_columns(table, [*positive, *names])
+    labels = [name for name in (clusters, strata) if name is not None]
+    columns.require_columns(table, [*positive, *names, *labels])
     values = {name: columns.numbers(table, name) for name in positive}
     if weights is not None and (values[weights] < 0).any():
         where = columns.rows_named(table, values[weights] < 0)
@@ -67,7 +84,7 @@ def read_survey(
         rows.drop(np.isnan(column), f"missing {name}")
         rows.drop(column == 0, f"zero {name}")
         rows.drop(column < 0, f"negative {name}")
-    rows.drop_missing(table, names)
+    rows.drop_missing(table, [*names, *labels])
     rows.require_some()
     used = table[rows.keep]
 
@@ -97,7 +114,31 @@ def read_survey(
     )
     origins = [name for name, (_, own) in zip(names, parts, strict=True) for _ in own]
     scaled = raw * raw.sum() / (raw**2).sum()
-    return Survey(used, logs[0], logs[1], z - centre, centre, terms, origins, scaled, rows.dropped)
+    plan, has_design = SamplingPlan.read(used, clusters, strata), bool(labels or weights)
+    return Survey(
+        used,
+        logs[0],
+        logs[1],
+        z - centre,
+        centre,
+        terms,
+        origins,
+        scaled,
+        rows.dropped,
+        plan,
+        has_design,
+    )
+
+
+def marked(survey: Survey, name: str, whom: str) -> np.ndarray:
+    """The households for which a column of zeros and ones is one."""
+    group = columns.numbers(survey.table, name)
+    if set(group) != {0, 1} or min(group.sum(), (1 - group).sum()) < _LEAST_IN_GROUP:
+        raise InputError(
+            f"Column {name!r} must be 1 for {whom} and 0 for the rest, with at least "
+            f"{_LEAST_IN_GROUP} usable households of each."
+        )
+    return np.asarray(group == 1)
 
 
 def period_cautions(survey: Survey, least: float, most: float) -> list[str]:
@@ -105,8 +146,9 @@ def period_cautions(survey: Survey, least: float, most: float) -> list[str]:
     ratio = float(np.exp(np.median(survey.log_consumption - survey.log_income)))
     if least <= ratio <= most:
         return []
-    return [
+    caution = (
         f"The median household's consumption is {ratio:.3g} times its income, so the two seem to "
         "cover different periods, or consumption is only a part such as food. A factor common to "
         "all households does not change the estimate, but a short spending period adds noise."
-    ]
+    )
+    return [Remark(caution)]

@@ -37,6 +37,10 @@ def column_name(argument: str, value: Any) -> str:
     return value
 
 
+def optional_column(argument: str, value: Any) -> str | None:
+    return None if value is None else column_name(argument, value)
+
+
 def column_names(argument: str, value: Any) -> tuple[str, ...]:
     if value is None:
         return ()

@@ -14,7 +14,7 @@ from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import DataWarning, InputError, require_count, suggestion, warn
-from bayes_shadow.inference.parameters import Parameter, prior_rows, prior_table
+from bayes_shadow.inference.parameters import Parameter, log_priors, prior_rows, prior_table
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Sample, Settings, checked_seed
@@ -199,7 +199,7 @@ class Estimator(ABC, Generic[FitType]):
             terms={name: list(terms[name]) for name in draws},
             statistics=sample.statistics,
             priors=prior_rows(parameters),
-            log_prior={name: p.logpdf(draws[name]) for name, p in parameters.items()},
+            log_prior=log_priors(parameters, draws),
             prior_terms={name: p.names for name, p in parameters.items()},
             notes={"modes": sample.modes, "runs": sample.runs},
         )

@@ -10,7 +10,7 @@ from bayes_shadow.data.panel import Panel, Time
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.errors import InputError
 from bayes_shadow.inference.parameters import Parameter
-from bayes_shadow.results.survey_fit import MEASURES
+from bayes_shadow.results.survey_measures import MEASURES
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,17 @@ class PanelDesign:
 
 @dataclass(frozen=True)
 class SurveyDesign:
-    """`covariates` counts the survey's leading terms, which enter the consumption equation."""
+    """`covariates` counts the survey's leading terms, which enter the consumption equation.
+
+    `placebo` marks the households that cannot evade.
+    """
 
     table: pd.DataFrame
     survey: Survey
     covariates: int
     parameters: dict[str, Parameter]
     cautions: list[str]
+    placebo: np.ndarray | None = None
     unit: None = None
     time: None = None
 
@@ -70,7 +74,7 @@ class SurveyDesign:
 
     @property
     def all_cautions(self) -> list[str]:
-        return self.cautions
+        return self.cautions + self.survey.plan.cautions
 
     def labels(self) -> pd.DataFrame:
         return pd.DataFrame({"measure": MEASURES})

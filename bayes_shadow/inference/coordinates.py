@@ -22,11 +22,13 @@ class Layout:
 
     With u unconstrained, a term is `anchor + step * g(u)`, where g is the logistic function for
     the link "interval", exp for "log", and for "line" softplus if one-sided, else the identity.
+    `spread` names the parameter that multiplies the kernel's scale.
     """
 
     name: str
     kernel: str
     link: str
+    spread: str | None
 
 
 @dataclass(frozen=True)
@@ -49,14 +51,15 @@ class Block:
 
 
 def blocks_of(parameter: Parameter) -> list[Block]:
-    groups: dict[tuple[str, str], list[int]] = {}
-    for position, term in enumerate(parameter.terms):
-        groups.setdefault((term.density.kernel, _link(parameter, term)), []).append(position)
+    groups: dict[tuple[str, str, str | None], list[int]] = {}
+    for position, (term, pooled) in enumerate(zip(parameter.terms, parameter.pooled, strict=True)):
+        kind = term.density.kernel, _link(parameter, term), parameter.spread if pooled else None
+        groups.setdefault(kind, []).append(position)
     blocks = []
-    for number, ((kernel, link), positions) in enumerate(groups.items()):
+    for number, ((kernel, link, spread), positions) in enumerate(groups.items()):
         name = parameter.name if len(groups) == 1 else f"{parameter.name}_part{number}"
         placed = np.array([_place(parameter.terms[k], link) for k in positions]).T
-        blocks.append(Block(Layout(name, kernel, link), positions, placed[1:], placed[0]))
+        blocks.append(Block(Layout(name, kernel, link, spread), positions, placed[1:], placed[0]))
     return blocks
 
 

@@ -69,49 +69,92 @@ def _support_point(link: str, rv: Any, size: Any, *numbers: Any) -> Any:
     return numbers[0] + (0.5 if link == "interval" else 1.0) * numbers[1]
 
 
-def _variable(block: Block, numbers: Any, dims: str | None, stretch: Any) -> Any:
+class _LedLink(_Link):
+    """The same map, of the coordinate plus the variable's first input."""
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return super().backward(value + inputs[-self.rows - 1], *inputs)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return super().forward(value, *inputs) - inputs[-self.rows - 1]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return super().log_jac_det(value + inputs[-self.rows - 1], *inputs)
+
+
+def _without_lead(function: Any, place: int, *given: Any, **options: Any) -> Any:
+    return function(*given[:place], *given[place + 1 :], **options)
+
+
+def _variable(block: Block, numbers: Any, dims: str | None, stretch: Any, lead: Any) -> Any:
     layout = block.layout
     rows = [numbers[row] for row in range(len(block.numbers))]
+    if layout.spread:
+        rows[-1] *= pm.modelcontext(None)[layout.spread][0]
     if stretch is not None and layout.link == "line":
         rows[ROWS.index("step")] *= stretch
+    methods = {
+        "logp": partial(_logp, layout.kernel),
+        "random": partial(_random, layout.kernel),
+        "support_point": partial(_support_point, layout.link),
+    }
+    link = _Link(layout)
+    if lead is not None and layout.link != "interval":
+        rows.insert(0, lead / (rows[ROWS.index("step")] if layout.link == "line" else 1))
+        for name, place in (("random", 0), ("logp", 1), ("support_point", 2)):
+            methods[name] = partial(_without_lead, methods[name], place)
+        link = _LedLink(layout)
     return pm.CustomDist(
         layout.name,
         *rows,
-        logp=partial(_logp, layout.kernel),
-        random=partial(_random, layout.kernel),
-        support_point=partial(_support_point, layout.link),
-        default_transform=_Link(layout),
+        **methods,
+        default_transform=link,
         class_name=layout.kernel,
         shape=(numbers.shape[1],),
         dims=dims,
     )
 
 
-def declare(parameter: Parameter, blocks: list[Block] | None = None, stretch: Any = None) -> Any:
+def declare(
+    parameter: Parameter, blocks: list[Block] | None = None, stretch: Any = None, lead: Any = None
+) -> Any:
     """Add a parameter to the model in context, in the user's units.
 
-    `stretch` multiplies the sampler's steps, and leaves the prior as it is.
+    `stretch` multiplies the sampler's steps, and `lead` is added to where they start (for a scale,
+    to its logarithm). Both may depend on earlier parameters, and leave the prior as it is.
     """
     name, blocks = parameter.name, blocks or blocks_of(parameter)
     data = {key: pm.Data(key, array) for key, array in prior_data(name, blocks).items()}
     dims = f"{name}_term"
     pm.modelcontext(None).add_coord(dims, parameter.names)
     if len(blocks) == 1:
-        return _variable(blocks[0], data[f"{name}_prior"], dims, stretch)
-    parts = [
-        _variable(block, data[f"{block.layout.name}_prior"], None, stretch) for block in blocks
-    ]
-    return pm.Deterministic(name, pt.concatenate(parts)[data[f"{name}_order"]], dims=dims)
+        return _variable(blocks[0], data[f"{name}_prior"], dims, stretch, lead)
+    order, parts, first = data[f"{name}_order"], [], 0
+    for block in blocks:
+        numbers = data[f"{block.layout.name}_prior"]
+        own = pt.argsort(order)[first : first + numbers.shape[1]]
+        frame = (v if v is None or v.ndim == 0 else v[own] for v in (stretch, lead))
+        parts.append(_variable(block, numbers, None, *frame))
+        first += numbers.shape[1]
+    return pm.Deterministic(name, pt.concatenate(parts)[order], dims=dims)
 
 
 def build_model(program: Program) -> Any:
     coords = {f"{name}_term": list(terms) for name, terms in program.terms.items()}
     with pm.Model(coords=coords, check_bounds=False) as model:
         tensors = {name: pm.Data(name, program.data[name]) for name in program.arrays}
+
+        def declared(name: str, stretch: Any = None, lead: Any = None) -> Any:
+            tensors[name] = declare(program.parameters[name], program.blocks[name], stretch, lead)
+            return tensors[name]
+
+        if program.declaration:
+            program.declaration(tensors, declared, *program.options)
         position: Any = pm.Normal("ridge_position", shape=(1,)) if program.ridge else None
         stretches = {name: pt.exp(power * position[0]) for name, power in program.ridge}
-        for name, parameter in program.parameters.items():
-            tensors[name] = declare(parameter, program.blocks[name], stretches.get(name))
+        for name in program.parameters:
+            if name not in tensors:
+                declared(name, stretches.get(name))
         if program.ridge:
             _follow_ridge(position[0], tensors[program.ridge[0][0]], tensors)
         program.graph(tensors, *program.options)

@@ -52,15 +52,24 @@ class Term:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named vector of terms. A scale (a variance, say) is sampled through its logarithm."""
+    """A named vector of terms. A scale (a variance, say) is sampled through its logarithm.
+
+    `spread` names a one-term parameter that multiplies the terms whose prior is the default, a
+    Student-t about zero. So they learn their common size from each other.
+    """
 
     name: str
     terms: tuple[Term, ...]
     is_scale: bool = False
+    spread: str | None = None
 
     @property
     def names(self) -> list[str]:
         return [term.name for term in self.terms]
+
+    @property
+    def pooled(self) -> np.ndarray:
+        return np.array([bool(self.spread) and term.is_default for term in self.terms])
 
     def key(self, term: Term) -> str:
         return prior_key(self.name, term.name)
@@ -70,6 +79,28 @@ class Parameter:
 
     def logpdf(self, values: np.ndarray) -> np.ndarray:
         return np.stack([t.density.logpdf(values[..., k]) for k, t in enumerate(self.terms)], -1)
+
+
+def prior_draws(
+    parameters: Mapping[str, Parameter], rng: np.random.Generator, draws: int
+) -> dict[str, np.ndarray]:
+    values = {name: p.sample(rng, (draws,)) for name, p in parameters.items()}
+    return {name: values[name] * _multiplier(p, values) for name, p in parameters.items()}
+
+
+def log_priors(
+    parameters: Mapping[str, Parameter], values: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Each term's log prior density, given its spread if it has one."""
+    scales = {name: _multiplier(p, values) for name, p in parameters.items()}
+    return {
+        name: p.logpdf(values[name] / scales[name]) - np.log(scales[name])
+        for name, p in parameters.items()
+    }
+
+
+def _multiplier(parameter: Parameter, values: Mapping[str, np.ndarray]) -> Any:
+    return values[parameter.spread] ** parameter.pooled if parameter.spread else 1.0
 
 
 def prior_key(parameter: str, term: str) -> str:
@@ -130,17 +161,18 @@ def override(
 
 def prior_rows(parameters: Mapping[str, Parameter]) -> list[dict[str, Any]]:
     """The priors in force, each with its median and central 90%."""
-    return [
-        prior_row(
-            parameter.name,
-            term.name,
-            term.describe(),
-            "default" if term.is_default else "user",
-            term.density.quantile([0.5, 0.05, 0.95]),
-        )
-        for parameter in parameters.values()
-        for term in parameter.terms
-    ]
+    rows = []
+    for parameter in parameters.values():
+        for term, pooled in zip(parameter.terms, parameter.pooled, strict=True):
+            told, quantiles = term.describe(), term.density.quantile([0.5, 0.05, 0.95])
+            if pooled and parameter.spread:
+                levels = np.linspace(0.0025, 0.9975, 200)
+                spreads = parameters[parameter.spread].terms[0].density.quantile(levels)
+                end = np.quantile(np.outer(spreads, term.density.quantile(levels)), 0.95)
+                told, quantiles = f"{told} x {parameter.spread}", np.array([0, -end, end])
+            source = "default" if term.is_default else "user"
+            rows.append(prior_row(parameter.name, term.name, told, source, quantiles))
+    return rows
 
 
 def prior_row(parameter: str, term: str, prior: str, source: str, quantiles: Any) -> dict[str, Any]:

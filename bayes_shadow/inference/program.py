@@ -24,6 +24,7 @@ class Program:
     program is sampled in coordinates in which its mode looks like a standard normal. `ridge` names
     parameters that the likelihood lets grow and shrink together, each with its power; the first
     has power one, a usual size of `ridge_unit` and a relative error of `ridge_width` (arrays).
+    `declaration(tensors, declare)` declares the parameters in an order and in frames of its own.
     """
 
     graph: Callable[..., None]
@@ -36,6 +37,7 @@ class Program:
     thinning: int = 1
     preconditioned: bool = False
     ridge: tuple[tuple[str, int], ...] = ()
+    declaration: Callable[..., None] | None = None
 
     @cached_property
     def blocks(self) -> dict[str, list[Block]]:
@@ -62,4 +64,5 @@ class Program:
     def signature(self) -> tuple[Any, ...]:
         layouts = tuple(block.layout for blocks in self.blocks.values() for block in blocks)
         arrays = tuple((name, array.ndim, array.dtype.str) for name, array in self.data.items())
-        return self.graph, self.options, self.ridge, layouts, tuple(self.outputs), arrays
+        code = self.graph, self.declaration, self.options, self.ridge
+        return *code, layouts, tuple(self.outputs), arrays

@@ -24,6 +24,8 @@ _MOST_MODES = 4
 _AGREEING_R_HAT = 1.05
 _TOLERATED_DIVERGENCES = 0.002
 _CAREFUL_ACCEPT = 0.98
+_BRIEF_DEPTH, _USUAL_DEPTH = 4, 10
+_LOOK_EVERY = 0.2
 _TRIAL_DRAWS, _FULL_RUN = 200, 3000
 
 
@@ -75,24 +77,45 @@ class Sample:
     runs: list[dict[str, Any]]
 
 
+@dataclass(frozen=True)
+class Search:
+    """A compiled program with its optima, heaviest first, and the stream that found them."""
+
+    compiled: Compiled
+    modes: list[Mode]
+    starts: int
+    label: str
+    rng: np.random.Generator
+
+
 def sample(program: Program, settings: Settings, label: str) -> Sample:
+    return sample_modes(search(program, settings, label), settings)
+
+
+def search(program: Program, settings: Settings, label: str) -> Search:
     rng = settings.rng(label)
     with progress_bar(f"{label}: compiling", settings.progress, delay=0, bar_format="{desc}"):
         compiled = Compiled(program)
     with single_threaded():
         starts = program.starts(rng)
         shown = progress_bar(f"{label}: mode search", settings.progress, iterable=starts)
-        modes = find_modes(compiled, shown, rng)
+        return Search(compiled, find_modes(compiled, shown, rng), len(starts), label, rng)
+
+
+def sample_modes(found: Search, settings: Settings, *, brief: bool = False) -> Sample:
+    """A `brief` run has short trajectories, and is neither repeated nor divided among rivals."""
+    compiled, modes, label, rng = found.compiled, found.modes, found.label, found.rng
+    with single_threaded():
         heavy = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _HEAVY_LOG_MASS]
         tried = heavy[:_MOST_MODES]
         untried = softmax([mode.log_mass for mode in modes])[len(tried) :].sum()
-        account: dict[str, Any] = {"starts": len(starts), "optima": len(modes), "rivals": []}
+        account: dict[str, Any] = {"starts": found.starts, "optima": len(modes), "rivals": []}
         account["untried_mass"] = float(untried)
         log: list[dict[str, Any]] = []
-        run = partial(_run_carefully, compiled, settings, rng, label, log)
+        run = partial(_run_carefully, compiled, settings, rng, label, log, brief)
 
         chains = run([tried[k % len(tried)] for k in range(max(settings.chains, len(tried)))])
-        if len(tried) == 1 or _agree(chains):
+        if brief or len(tried) == 1 or _agree(chains):
             return Sample(*_stacked(chains[: settings.chains]), account, modes[0], log)
         runs = [chains[k :: len(tried)] for k in range(len(tried))]
         for mode, own in zip(tried, runs, strict=True):
@@ -122,12 +145,13 @@ def _run_carefully(
     rng: np.random.Generator,
     label: str,
     log: list[dict[str, Any]],
+    brief: bool,
     modes: Sequence[Mode],
 ) -> list[Chain]:
     """Chains that diverge get smaller steps, and slow ones more. Both runs go into `log`."""
 
     def run(settings: Settings, thinning: int, label: str) -> list[Chain]:
-        chains = _run_chains(compiled, settings, rng, label, modes, thinning)
+        chains = _run_chains(compiled, settings, rng, label, modes, thinning, brief)
         log.append(
             {
                 "chains": len(chains),
@@ -146,7 +170,7 @@ def _run_carefully(
     rough = diverging > _TOLERATED_DIVERGENCES and settings.target_accept < _CAREFUL_ACCEPT
     slow = compiled.program.preconditioned and _nearly_mixed(chains)
     # A run this short is a trial, which neither remedy would make trustworthy.
-    if settings.draws < _TRIAL_DRAWS or not (rough or slow):
+    if brief or settings.draws < _TRIAL_DRAWS or not (rough or slow):
         return chains
     log[-1]["used"] = False
     if rough:
@@ -169,6 +193,7 @@ def _run_chains(
     label: str,
     modes: Sequence[Mode],
     thinning: int,
+    brief: bool,
 ) -> list[Chain]:
     """One chain from near each mode given."""
     draws = settings.draws * thinning
@@ -188,12 +213,13 @@ def _run_chains(
                     draws=draws,
                     tune=settings.tune,
                     target_accept=settings.target_accept,
+                    maxdepth=_BRIEF_DEPTH if brief else _USUAL_DEPTH,
                 )
             )
         total = length * len(modes)
         with progress_bar(f"{label}: sampling", settings.progress, total=total) as bar:
             for number, chain in enumerate(running):
-                while (result := chain.wait(0.2)) is None:
+                while (result := chain.wait(_LOOK_EVERY)) is None:
                     done = number * length + sum(other.finished for other in running[number:])
                     bar.update(done - bar.n)
                 finished.append(result)

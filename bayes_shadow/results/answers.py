@@ -68,6 +68,8 @@ MEANINGS: Mapping[str, Meaning] = {
     "sources_conflict": Meaning("the sources contradict each other"),
     "outvoted": Meaning("an indicator has more say than the benchmarks give it"),
     "two_regimes": Meaning("one population explains the data as well as two"),
+    "income_shocks": Meaning("bad years cannot be told from evasion", _SIZES),
+    "outdated_total": Meaning("an earlier release computed the total wrongly", _SIZES),
     "spread_not_mean": Meaning("the two groups differ in spread, not in mean"),
     "heaping": Meaning("rounded values have formed a group"),
     "correlation_at_bound": Meaning("a correlation is at its bound"),

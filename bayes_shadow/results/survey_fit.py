@@ -1,8 +1,8 @@
 """A fit whose result is the share of household income that goes unreported."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
-from typing import Any, ClassVar
+from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,39 +11,19 @@ import xarray as xr
 from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.survey import Survey
+from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.sandwich import SamplingError
 from bayes_shadow.report import display
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.summaries import labelled
-
-MEASURES = ("log_gap", "share_of_reported", "share_of_total")
-# Some households, then by (draw, household) their probability of evading and the log of true over
-# reported income if they do.
-Evasion = tuple[slice, np.ndarray, np.ndarray]
+from bayes_shadow.results.survey_measures import MEASURES, Evasion, Totals
 
 
-def household_chunks(households: int, draws: int) -> list[slice]:
-    width = max(1, 200_000 // draws)
-    return [slice(first, first + width) for first in range(0, households, width)]
-
-
-def measures(survey: Survey, evasion: Iterable[Evasion], groups: np.ndarray) -> np.ndarray:
-    """The three measures in percent, by (draw, group, measure); `groups` holds codes from 0."""
-    count = groups.max() + 1
-    income = survey.weights * np.exp(survey.log_income)
-    log_gap: Any = 0.0
-    hidden: Any = 0.0
-    for rows, probability, log_ratio in evasion:
-        member = groups[rows, None] == np.arange(count)
-        log_gap += (probability * log_ratio) @ (member * survey.weights[rows, None])
-        hidden += (probability * np.expm1(log_ratio)) @ (member * income[rows, None])
-    reported = np.bincount(groups, income)
-    shares = [
-        log_gap / np.bincount(groups, survey.weights),
-        hidden / reported,
-        hidden / (reported + hidden),
-    ]
-    return 100 * np.stack(shares, axis=-1)
+def sampling_error(survey: Survey, draws: Values, influence: np.ndarray) -> SamplingError:
+    """`influence` has a column for each of the leading terms of `draws`."""
+    leading = np.hstack(list(draws.values()))[:, : influence.shape[1]]
+    return SamplingError(leading, influence, survey.plan.freedom)
 
 
 class SurveyFit(Fit):
@@ -61,7 +41,8 @@ class SurveyFit(Fit):
         columns.require_columns(self._survey.table, [by])
         codes, values = pd.factorize(self._survey.table[by], sort=True, use_na_sentinel=False)
         limits.require_within(len(values), limits.UNITS, f"groups in {by!r}", "Put it into bands.")
-        draws = measures(self._survey, self._evasion(), codes)
+        totals = Totals(self._survey, self._evasion(), codes, self._design.placebo)
+        draws = totals.measures(self._sampling_error, self._rng("totals"))
         labels = pd.MultiIndex.from_product([values, MEASURES]).to_frame(index=False)
         labels.columns = pd.Index([by, "measure"])
         return self._shown(labelled(labels, draws.reshape(len(draws), -1), prob))
@@ -73,12 +54,23 @@ class SurveyFit(Fit):
         return {"ranking": "Compare groups of households with shadow(by=...)."}
 
     @abstractmethod
-    def _evasion(self, picked: Any = slice(None)) -> Iterator[Evasion]: ...
+    def _evasion(self) -> Iterator[Evasion]: ...
 
     @property
     def _survey(self) -> Survey:
         survey: Survey = self._design.survey
         return survey
+
+    @property
+    def _sampling_error(self) -> SamplingError | None:
+        """Format 1 fits take their sample as given."""
+        influence = self._record.extras.get("influence")
+        return (
+            None if influence is None else sampling_error(self._survey, self._values(), influence)
+        )
+
+    def _clusters(self, rows: list[str]) -> np.ndarray:
+        return self._survey.plan.cluster
 
     def _headline_draws(self) -> tuple[str, np.ndarray]:
         return f"unreported income, {self._measure}", self._estimates()[:, -1]

@@ -1,18 +1,19 @@
 """A fitted Engel curve."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.estimators.design import SurveyDesign
-from bayes_shadow.estimators.engel import likelihood
+from bayes_shadow.estimators.engel import likelihood, totals
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.summaries import in_brief, labelled
-from bayes_shadow.results.survey_fit import Evasion, SurveyFit
+from bayes_shadow.results.survey_fit import SurveyFit
+from bayes_shadow.results.survey_measures import Evasion, Totals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +28,7 @@ class EngelFit(SurveyFit):
 
         Their reported income varies more than employees'. The "volatility" bound puts all of the
         excess down to true income, and the "concealment" bound to unequal under-reporting.
+        These are households' means. `parameters()` has the ratio of the totals, `total_multiplier`.
         """
         values = self._values()
         excess = 0.5 * np.diff(values["income_error_variance"], axis=1)
@@ -52,8 +54,8 @@ class EngelFit(SurveyFit):
         points = (survey.log_income, adjusted, likelihood.is_self_employed(design))
         return engel_plot(points, grid, curves, self._title(), display.notice(self._checks))
 
-    def _evasion(self, picked: Any = slice(None)) -> Iterator[Evasion]:
-        return likelihood.evasion(self._design, self._values(picked))
+    def _evasion(self) -> Iterator[Evasion]:
+        return totals.evasion(self._design, self._values())
 
     def _observed(self) -> Values:
         return {"log_consumption": self._survey.log_consumption}
@@ -63,19 +65,13 @@ class EngelFit(SurveyFit):
         return {"log_consumption": self._survey.log_consumption - error + rng.normal(0, sd)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = np.empty((int(np.prod(self._record.shape)), len(self._survey)))
-        for first in range(0, len(density), 100):
-            picked = slice(first, first + 100)
-            both = likelihood.errors(self._design, self._values(picked)).values()
-            density[picked] = sum(
-                -0.5 * (e / sd) ** 2 - np.log(np.sqrt(2 * np.pi) * sd) for e, sd in both
-            )
+        density = np.hstack(list(likelihood.log_density(self._design, self._values())))
         density *= self._survey.weights
         return {"household": density}, self._observed_rows
 
     def _model_checks(self) -> list[Check]:
         values = self._values()
-        elasticity, below = values["elasticity"], (values["log_multiplier"] < 0).mean()
+        elasticity, below = values["elasticity"], (self._estimates()[:, 1] < 0).mean()
         clarity = elasticity.mean() / elasticity.std()
         slope = f"The income elasticity is {in_brief(elasticity, 2)}"
         flat = f"{slope}, too near zero to turn spending into income: the prior sets the estimate."
@@ -92,4 +88,23 @@ class EngelFit(SurveyFit):
             told = f"The instruments' first-stage F is about {strength:.1f}"
             weak = f"{told}, below 10: they barely predict income. Find stronger ones."
             found.append(verdict("weak_instruments", strength, f"{told}.", weak, strength < 10))
-        return found
+        return found + ([] if "total_multiplier" in values else [self._outdated()])
+
+    def _outdated(self) -> Check:
+        values = self._values()
+        values["total_multiplier"] = np.exp(totals.log_total_multiplier(self._design, values)[0])
+        right = Totals(self._survey, totals.evasion(self._design, values)).measures()[:, 0, 2]
+        saved = self._estimates()[:, 2]
+        error = abs(saved.mean() - right.mean()) / saved.std()
+        told = (
+            "This fit was saved by a release whose shares of income ignore how unevenly the "
+            f"self-employed report. Allowing for it, the share of total income is {in_brief(right)}"
+            ". Fit the model again."
+        )
+        return Check("outdated_total", "fail" if error > 1 else "warn", error, told)
+
+    def _caveats(self) -> dict[str, str]:
+        assumed = (
+            "It takes employees to report all their income, and to spend as the self-employed do."
+        )
+        return super()._caveats() | {"level": assumed}

@@ -21,7 +21,7 @@ from bayes_shadow.inference.parameters import (
 )
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program, Values
-from bayes_shadow.results.survey_fit import Evasion, household_chunks
+from bayes_shadow.results.survey_measures import household_chunks
 
 GROUPS = ("employees", "self-employed")
 
@@ -101,15 +101,18 @@ def program(design: SurveyDesign) -> Program:
     return Program(graph, (), design.parameters, arrays, preconditioned=True)
 
 
-def errors(design: SurveyDesign, draws: Values) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def errors(
+    design: SurveyDesign, draws: Values, rows: slice = slice(None)
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """For consumption and for income, by (draw, household): the error and its sd."""
-    survey, group = design.survey, is_self_employed(design).astype(int)
-    income = (
-        survey.log_income - draws["income_intercept"] - draws["income_coefficient"] @ survey.z.T
+    survey, group = design.survey, is_self_employed(design)[rows].astype(int)
+    z, log_income = survey.z[rows], survey.log_income[rows]
+    income = log_income - draws["income_intercept"] - draws["income_coefficient"] @ z.T
+    centred = log_income - survey.shares @ survey.log_income
+    spending = (
+        survey.log_consumption[rows] - draws["intercept"] - draws["coefficient"] @ design.x[rows].T
     )
-    true_income = _columns(design)[:, 1] + draws["log_multiplier"] * survey.z[:, design.covariates]
-    spending = survey.log_consumption - draws["intercept"] - draws["coefficient"] @ design.x.T
-    spending -= draws["elasticity"] * true_income
+    spending -= draws["elasticity"] * (centred + draws["log_multiplier"] * z[:, design.covariates])
     if "feedback" in draws:
         spending -= draws["feedback"][:, group] * income
     return {
@@ -118,7 +121,8 @@ def errors(design: SurveyDesign, draws: Values) -> dict[str, tuple[np.ndarray, n
     }
 
 
-def evasion(design: SurveyDesign, draws: Values) -> Iterator[Evasion]:
-    group, log_multiplier = is_self_employed(design), draws["log_multiplier"]
-    for rows in household_chunks(design.rows_used, len(log_multiplier)):
-        yield rows, group[None, rows], log_multiplier
+def log_density(design: SurveyDesign, draws: Values) -> Iterator[np.ndarray]:
+    """Unweighted, by (draw, household), in chunks of households."""
+    for rows in household_chunks(design.rows_used, len(draws["elasticity"])):
+        both = errors(design, draws, rows).values()
+        yield np.sum([-0.5 * ((e / sd) ** 2 + np.log(2 * np.pi * sd**2)) for e, sd in both], axis=0)

@@ -12,27 +12,27 @@ variances differ by group.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Time
-from bayes_shadow.data.survey import period_cautions, read_survey
-from bayes_shadow.errors import InputError
+from bayes_shadow.data.survey import marked, period_cautions, read_survey
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.design import SurveyDesign, require_cross_section
-from bayes_shadow.estimators.engel import likelihood
+from bayes_shadow.estimators.engel import likelihood, totals
 from bayes_shadow.estimators.engel.fit import EngelFit
+from bayes_shadow.inference.parameters import prior_draws
 from bayes_shadow.inference.priors import Prior
-from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings, sample, stream
+from bayes_shadow.inference.sandwich import design_adjusted
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.summaries import labelled
-from bayes_shadow.results.survey_fit import MEASURES, measures
-
-_LEAST_IN_GROUP = 10
+from bayes_shadow.results.survey_fit import sampling_error
+from bayes_shadow.results.survey_measures import MEASURES, Totals
 
 
 class EngelCurve(Estimator[EngelFit]):
@@ -42,7 +42,7 @@ class EngelCurve(Estimator[EngelFit]):
     covariates: columns that shift the Engel curve; text columns are categorical.
     self_employed: a column that is 1 for the group under suspicion and 0 for the rest.
     instruments: columns that predict permanent income, but not consumption beyond that.
-    weights: the column of survey weights.
+    weights, clusters, strata: the columns of survey weights, primary sampling units and strata.
     priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
     """
 
@@ -53,6 +53,8 @@ class EngelCurve(Estimator[EngelFit]):
     self_employed: str
     instruments: tuple[str, ...]
     weights: str | None
+    clusters: str | None
+    strata: str | None
     _priors: Mapping[str, Prior]
 
     def __init__(
@@ -64,6 +66,8 @@ class EngelCurve(Estimator[EngelFit]):
         instruments: Sequence[str] = (),
         weights: str | None = None,
         *,
+        clusters: str | None = None,
+        strata: str | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         self._set(
@@ -72,7 +76,9 @@ class EngelCurve(Estimator[EngelFit]):
             covariates=arguments.column_names("covariates", covariates),
             self_employed=arguments.column_name("self_employed", self_employed),
             instruments=arguments.column_names("instruments", instruments),
-            weights=None if weights is None else arguments.column_name("weights", weights),
+            weights=arguments.optional_column("weights", weights),
+            clusters=arguments.optional_column("clusters", clusters),
+            strata=arguments.optional_column("strata", strata),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_some("covariates", self.covariates)
@@ -84,13 +90,16 @@ class EngelCurve(Estimator[EngelFit]):
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> SurveyDesign:
         require_cross_section(unit, time)
-        survey = read_survey(table, self.consumption, self.income, self._regressors, self.weights)
-        group = columns.numbers(survey.table, self.self_employed)
-        if set(group) != {0, 1} or min(group.sum(), (1 - group).sum()) < _LEAST_IN_GROUP:
-            raise InputError(
-                f"Column {self.self_employed!r} must be 1 for the self-employed and 0 for the "
-                f"rest, with at least {_LEAST_IN_GROUP} usable households of each."
-            )
+        survey = read_survey(
+            table,
+            self.consumption,
+            self.income,
+            self._regressors,
+            self.weights,
+            self.clusters,
+            self.strata,
+        )
+        marked(survey, self.self_employed, "the self-employed")
         cautions = period_cautions(survey, 0.06, 2.5)
         if not self.instruments:
             cautions.append(
@@ -108,21 +117,39 @@ class EngelCurve(Estimator[EngelFit]):
     def _run(self, design: SurveyDesign, settings: Settings) -> Record:
         program = self._program(design)
         sampled = sample(program, settings, "Engel curve")
-        draws = sampled.values
-        record = self._new_record(
-            design, settings, sampled, design.parameters, draws, program.outputs
+        survey, rng, modes = design.survey, settings.rng("design"), sampled.statistics["mode"]
+        draws, influence = design_adjusted(
+            {name: pooled(values) for name, values in sampled.values.items()},
+            modes.ravel(),
+            design.parameters,
+            partial(likelihood.log_density, design),
+            survey,
+            rng,
         )
-        overall = _overall(design, {name: pooled(values) for name, values in draws.items()})
-        return replace(record, extras={"measures": overall.reshape(*record.shape, -1)})
+        in_sample, pulls = totals.log_total_multiplier(design, draws)
+        error = sampling_error(survey, draws, influence)
+        log_total, of_total = error.added(in_sample, survey.plan.root(pulls), rng)
+        draws["total_multiplier"] = np.exp(log_total)
+        draws["mean_log_ratio"] = totals.mean_log_ratio(draws, log_total, rng)
+        of_ratio = (influence[:, :1] + of_total) / 2
+        influence = np.hstack([influence, of_total * np.exp(log_total).mean(), of_ratio])
+        error = sampling_error(survey, draws, influence)
+        overall = Totals(survey, totals.evasion(design, draws)).measures(
+            error, settings.rng("totals")
+        )
+        terms = {**program.outputs, "total_multiplier": [""], "mean_log_ratio": [""]}
+        by_chain = {name: values.reshape(*modes.shape, -1) for name, values in draws.items()}
+        record = self._new_record(design, settings, sampled, design.parameters, by_chain, terms)
+        extras = {"measures": overall.reshape(*modes.shape, -1), "influence": influence}
+        return replace(record, extras=extras)
 
     def _prior_shadow(
         self, design: SurveyDesign, prob: float, draws: int, seed: int
     ) -> pd.DataFrame:
         rng = stream(seed, "prior")
-        values = {name: p.sample(rng, (draws,)) for name, p in design.parameters.items()}
-        return labelled({"measure": MEASURES}, _overall(design, values), prob)
-
-
-def _overall(design: SurveyDesign, draws: Values) -> np.ndarray:
-    everyone = np.zeros(design.rows_used, dtype=int)
-    return measures(design.survey, likelihood.evasion(design, draws), everyone)[:, 0]
+        values = prior_draws(design.parameters, rng, draws)
+        log_total = values["log_multiplier"] - 0.5 * np.diff(values["income_error_variance"])
+        values["total_multiplier"] = np.exp(log_total)
+        values["mean_log_ratio"] = totals.mean_log_ratio(values, log_total, rng)
+        overall = Totals(design.survey, totals.evasion(design, values)).measures()
+        return labelled({"measure": MEASURES}, overall[:, 0], prob)

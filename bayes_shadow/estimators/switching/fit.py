@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
+from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.design import SurveyDesign
-from bayes_shadow.estimators.switching import likelihood
-from bayes_shadow.estimators.switching.priors import REGIMES
+from bayes_shadow.estimators.switching import checks, likelihood, totals
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
-from bayes_shadow.results.checks import Check, verdict
-from bayes_shadow.results.summaries import in_brief, labelled, summarise
-from bayes_shadow.results.survey_fit import Evasion, SurveyFit, household_chunks
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.summaries import labelled, summarise
+from bayes_shadow.results.survey_fit import SurveyFit
+from bayes_shadow.results.survey_measures import MEASURES, Evasion, household_chunks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,10 +28,28 @@ class SwitchingFit(SurveyFit):
 
     def probabilities(self, prob: float = 0.9) -> pd.DataFrame:
         """household, mean, sd, lower, upper: the probability of evading, given the gap too."""
-        parts = [summarise(probability, prob) for _, probability, _ in self._evasion()]
+        parts = [summarise(probability, prob) for probability in self._probabilities()]
         table = pd.concat(parts, ignore_index=True)
         table.insert(0, "household", self._survey.table.index.to_flat_index())
         return self._shown(table)
+
+    def placebo(self, prob: float = 0.9) -> pd.DataFrame:
+        """households, measure, mean, sd, lower, upper: the estimate before and after netting.
+
+        The rows are for "all" households, those that "cannot evade", and all "net" of these.
+        """
+        if self._design.placebo is None:
+            raise InputError(
+                "This fit has no placebo. Fit model.replace(cannot_evade=...) with a column that "
+                "is 1 for households that cannot hide income, such as public employees."
+            )
+        before = self._record.extras["before_netting"]
+        draws = np.hstack([before.reshape(len(before), -1), self._estimates()])
+        labels = {
+            "households": np.repeat(["all", "cannot evade", "net"], 3),
+            "measure": 3 * MEASURES,
+        }
+        return self._shown(labelled(labels, draws, prob))
 
     def marginal_effects(self, prob: float = 0.9) -> pd.DataFrame:
         """term, mean, sd, lower, upper: average effects on the probability of evading.
@@ -68,10 +87,25 @@ class SwitchingFit(SurveyFit):
 
     @cached_property
     def _mean_probability(self) -> np.ndarray:
-        return np.concatenate([p.mean(axis=0) for _, p, _ in self._evasion(self._some(200))])
+        return np.concatenate([p.mean(axis=0) for p in self._probabilities(self._some(200))])
 
-    def _evasion(self, picked: Any = slice(None)) -> Iterator[Evasion]:
-        return likelihood.evasion(self._design, self._values(picked))
+    def _probabilities(self, picked: Any = slice(None)) -> Iterator[np.ndarray]:
+        return (expit(own[1]) for own in likelihood.log_odds(self._design, self._values(picked)))
+
+    def _evasion(self) -> Iterator[Evasion]:
+        return totals.evasion(self._design, self._values())
+
+    def _headline(self) -> str:
+        if self._design.placebo is None:
+            return f"{super()._headline()} This counts income shocks too, such as a bad year."
+        found = display.with_interval(self._record.extras["before_netting"][:, 1, 2], "%")
+        return f"{super()._headline()} This is net of {found} among those who cannot evade."
+
+    def _caveats(self) -> dict[str, str]:
+        if self._design.placebo is None:
+            return super()._caveats()
+        assumed = "It takes bad years to be as common among those who cannot evade as among others."
+        return super()._caveats() | {"level": assumed}
 
     def _observed(self) -> Values:
         return {"gap": self._design.gap}
@@ -80,82 +114,25 @@ class SwitchingFit(SurveyFit):
         return {"gap": likelihood.replicate(self._design, self._values(picked), rng)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = likelihood.log_density(self._design, self._values())
+        density = np.hstack(list(likelihood.log_density(self._design, self._values())))
         density *= self._survey.weights
         return {"gap": density}, self._observed_rows
 
     def _model_checks(self) -> list[Check]:
-        found = [self._two_regimes(), self._spread_not_mean(), self._heaping(), self._negative()]
-        return found + ([self._correlation_at_bound()] if self.model.endogenous else [])
+        design, values, extras = self._design, self._values(), self._record.extras
+        gross = extras["before_netting"][:, 0] if design.placebo is not None else self._estimates()
+        found = [
+            checks.two_regimes(self._survey, extras),
+            checks.income_shocks(self._estimates(), extras.get("before_netting")),
+            checks.spread_not_mean(design, values, self._mean_probability),
+            checks.heaping(design.gap, self._mean_probability),
+            checks.below_zero(gross),
+        ]
+        return found + ([checks.correlation_at_bound(values)] if self.model.endogenous else [])
 
-    def _two_regimes(self) -> Check:
-        advantage, survey = self._record.extras["held_out_advantage"], self._survey
-        total = survey.weights @ advantage
-        error = np.sqrt(((survey.weights * (advantage - survey.shares @ advantage)) ** 2).sum())
-        found = (
-            f"Out of sample, two regimes score {total:+.1f} (standard error {error:.1f}) in log "
-            "density against one skewed, heavy-tailed, heteroskedastic regime"
-        )
-        trouble = (
-            f"{found}. One population describes these data about as well or better, so the "
-            "estimate may measure the gap's shape and not evasion. Do not report it as evasion."
-        )
-        score = total / error
-        return verdict("two_regimes", score, f"{found}.", trouble, score <= 2, score <= 0)
-
-    def _spread_not_mean(self) -> Check:
-        values, design = self._values(), self._design
-        x = np.column_stack([np.ones(design.rows_used), design.x])
-        residual = design.gap - x @ np.linalg.lstsq(x, design.gap)[0]
-        weights = self._survey.weights * np.array(
-            [self._mean_probability, 1 - self._mean_probability]
-        )
-        means = weights @ residual / weights.sum(axis=1)
-        sds = np.sqrt(np.median(values["error_variance"], axis=0))
-        apart = min(means[0] - means[1], np.median(values["shift"])) / sds.max()
-        found = (
-            f"The regimes' gaps are {apart:.2f} of the wider one's sd apart; their sds are "
-            f"{sds[0]:.2f} (evading) and {sds[1]:.2f} (reporting)"
-        )
-        trouble = (
-            f"{found}. They differ in spread rather than in mean, as with noisy incomes or lumpy "
-            "spending, so the label 'evading' rests on the model's form."
-        )
-        warn = apart < 0.75 and sds.max() > 1.5 * sds.min()
-        return verdict("spread_not_mean", apart, f"{found}.", trouble, warn)
-
-    def _heaping(self) -> Check:
-        heaps, heap, sizes = np.unique(
-            self._design.gap.round(9), return_inverse=True, return_counts=True
-        )
-        largest = sizes.argmax()
-        on_heap, probability = heap == largest, self._mean_probability
-        shares = [(own @ on_heap) / own.sum() for own in (probability, 1 - probability)]
-        found = (
-            f"{on_heap.mean():.1%} of households share the most common gap, {heaps[largest]:.3g}"
-        )
-        trouble = (
-            f"{found}, and they are {max(shares):.0%} of the {REGIMES[np.argmax(shares)]} regime: "
-            "it has collapsed on a heap of rounded or imputed values. Use unrounded data, or "
-            "leave those households out."
-        )
-        collapsed = sizes[largest] > 1 and max(shares) > 0.3
-        return verdict(
-            "heaping", max(shares), f"{found}.", trouble, collapsed, collapsed and max(shares) > 0.6
-        )
-
-    def _negative(self) -> Check:
-        below = (self._estimates()[:, 1] < 0).mean()
-        found = f"The probability that hidden income is below zero is {below:.2f}"
-        trouble = f"{found}: for many households the evading regime has the smaller gap."
-        return verdict("below_zero", below, f"{found}.", trouble, below > 0.05, below > 0.5)
-
-    def _correlation_at_bound(self) -> Check:
-        rho = self._values()["correlation"]
-        extreme = (np.abs(rho) > 0.9).mean(axis=0).max()
-        found = f"The correlations are {in_brief(rho[:, 0], 2)} and {in_brief(rho[:, 1], 2)}"
-        trouble = (
-            f"{found}. So near one, selection mostly serves to skew a regime, and the estimate "
-            "depends on it. Compare with endogenous=False."
-        )
-        return verdict("correlation_at_bound", extreme, f"{found}.", trouble, extreme > 0.5)
+    def _sampler_checks(self) -> list[Check]:
+        found = super()._sampler_checks()
+        if not checks.is_one_regime(self._survey, self._record.extras):
+            return found
+        told = "The run was kept short, since there is one regime; a longer one would not help."
+        return [c if c.status == "ok" else c._replace(message=told) for c in found]

@@ -21,21 +21,23 @@ def switching_parameters(
     sd = float(np.sqrt(survey.shares @ (gap - mean) ** 2))
     precision = np.sqrt(survey.weights.sum()) / 5
 
-    def slopes(name: str, count: int, size: float) -> Parameter:
-        # Most slopes are small, and a few (age and its square) large. Wide normal priors on all of
-        # them would favour whichever explanation leaves them least determined.
+    def slopes(name: str, count: int, size: float, spread: str | None = None) -> Parameter:
+        # Regressors that nearly repeat each other, such as age and its square, need large slopes.
+        scales = size / (survey.spans * survey.own_shares)[:count]
         terms = (
-            Term(
-                term,
-                Prior("StudentT", nu=3, mu=0, sigma=size / span),
-                step=2 * size / span / precision,
-            )
-            for term, span in zip(survey.terms[:count], survey.spans, strict=False)
+            Term(term, Prior("StudentT", nu=3, mu=0, sigma=scale), step=2 * scale / precision)
+            for term, scale in zip(survey.terms, scales, strict=False)
         )
-        return Parameter(name, tuple(terms))
+        return Parameter(name, tuple(terms), spread=spread)
 
-    # The inverse gamma vanishes at zero, where a regime could shrink on to a few equal gaps.
-    variance = Prior("InverseGamma", alpha=1.5, beta=0.15 * sd**2)
+    # The inverse gamma vanishes at zero, where a regime could shrink on to a few equal gaps. So
+    # does the shift's prior, since at zero the regimes would trade names.
+    variance = Prior("InverseGamma", alpha=0.5, beta=0.05 * sd**2)
+    shift = Prior("Gamma", alpha=2, beta=0.5 / sd)
+    # A slope of selection moves the gap in proportion to the shift. So a fixed prior that is wider
+    # than the slopes would count against a large shift, once for each of them. The differences
+    # get more room than selection could need, or their smallness would decide the correlations.
+    spread = Prior("LogNormal", mu=np.log(0.3), sigma=1)
     step = sd / precision
     parameters = [
         Parameter(
@@ -43,12 +45,11 @@ def switching_parameters(
             (Term("", Prior("Normal", mu=mean, sigma=2.5 * sd), start=mean, step=step),),
         ),
         slopes("coefficient", covariates, sd),
-        Parameter(
-            "shift", (Term("", Prior("HalfNormal", sigma=2 * sd), POSITIVE, start=sd, step=step),)
-        ),
-        slopes("difference", covariates, 0.4 * sd),
+        Parameter("shift", (Term("", shift, POSITIVE, start=sd, step=step),)),
+        slopes("difference", covariates, 0.6 * sd, "slope_spread"),
         Parameter("selection_intercept", normal_terms([""], [1.0], precision)),
-        slopes("selection", len(survey.terms), 0.4),
+        slopes("selection", len(survey.terms), 0.4, "slope_spread"),
+        Parameter("slope_spread", (Term("", spread, POSITIVE, start=0.3),), is_scale=True),
         Parameter(
             "error_variance",
             tuple(Term(regime, variance, POSITIVE, start=sd**2 / 2) for regime in REGIMES),

@@ -11,48 +11,68 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import digamma, gammaln
 
+from bayes_shadow.data.survey import Survey
 from bayes_shadow.estimators.design import SurveyDesign
 from bayes_shadow.estimators.switching import likelihood
 from bayes_shadow.inference.compiled import Compiled
 from bayes_shadow.inference.modes import climb
-from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.progress import progress_bar
-from bayes_shadow.inference.sampling import Sample, Settings, single_threaded
+from bayes_shadow.inference.sampling import Search, Settings, single_threaded
 
 _FOLDS = 10
+# Two regimes that lead a normal regression by no more standard errors than this are not there.
+NO_LEAD = 1.0
 # Prior sds, in standardised units, of slopes in the location, the log scale and the skew. The
 # better of a loose and a lean rival counts, so that two regimes cannot win by its overfitting.
 _RIVALS = ((2.5, 0.5, 0.15), (2.5, 0.03, 0.02))
 
 
-def held_out_advantage(
-    design: SurveyDesign, program: Program, sampled: Sample, settings: Settings
-) -> np.ndarray:
+def lead(survey: Survey, advantage: np.ndarray) -> tuple[float, float, float]:
+    """The sum of the households' advantages, its standard error, and their ratio."""
+    total = float(survey.weights @ advantage)
+    terms = survey.weights * (advantage - survey.shares @ advantage)
+    error = float(np.linalg.norm(survey.plan.root(terms[:, None])))
+    return total, error, total / error
+
+
+def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings) -> np.ndarray:
     """Each household's held-out log density under two regimes, less that under one.
 
-    Both models are refitted, by their posterior mode, to each nine tenths of the survey.
+    The first row is against the flexible regime, and the second against a normal regression on X.
+    All are refitted, by their posterior mode, to each nine tenths of the survey.
     """
-    survey = design.survey
+    survey, program, best = design.survey, found.compiled.program, found.modes[0]
     scale = design.gap.std()
     gap = (design.gap - np.median(design.gap)) / scale
     z = np.column_stack([np.ones(len(survey)), survey.z / survey.spans])
-    # Dealt by the rank of the gap, so that the folds do not depend on the order of the rows.
-    fold = np.empty(len(survey), dtype=int)
-    fold[np.lexsort((*z.T, gap))] = settings.rng("folds").permutation(len(survey)) % _FOLDS
-    two, ones = np.empty(len(survey)), np.empty((len(_RIVALS), len(survey)))
+    x, fold = z[:, : 1 + design.covariates], _folds(survey, gap, z, settings.rng("folds"))
+    two, normal = np.empty((2, len(survey)))
+    ones = np.empty((len(_RIVALS), len(survey)))
     with single_threaded():
         zero = np.zeros(3 * z.shape[1] + 2)
         wholes = [_fit_one_regime(gap, z, survey.weights, zero, sds) for sds in _RIVALS]
-        for k in progress_bar("Two regimes or one", settings.progress, iterable=range(_FOLDS)):
+        for k in progress_bar("Two regimes or one", settings.progress, iterable=np.unique(fold)):
             held, weights = fold == k, survey.weights * (fold != k)
             compiled = Compiled(replace(program, arrays={**program.arrays, "weights": weights}))
-            _, point = climb(compiled, sampled.best.point, sampled.best)
+            _, point = climb(compiled, best.point, best)
             values = {name: value[None] for name, value in compiled.values(point).items()}
-            two[held] = likelihood.log_density(design, values)[0, held]
+            two[held] = np.hstack(list(likelihood.log_density(design, values)))[0, held]
             for one, whole, sds in zip(ones, wholes, _RIVALS, strict=True):
                 theta = _fit_one_regime(gap, z, weights, whole, sds)
-                one[held] = one_regime_density(theta, gap[held], z[held])[0] - np.log(scale)
-    return np.asarray(two - ones[np.argmax(ones @ survey.weights)])
+                one[held] = one_regime_density(theta, gap[held], z[held])[0]
+            residual = gap - x @ np.linalg.lstsq(x.T * weights @ x, x.T * weights @ gap)[0]
+            variance = np.average(residual**2, weights=weights)
+            normal[held] = -0.5 * (residual[held] ** 2 / variance + np.log(2 * np.pi * variance))
+    return np.asarray(two + np.log(scale) - [ones[np.argmax(ones @ survey.weights)], normal])
+
+
+def _folds(survey: Survey, gap: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Whole clusters, dealt by the rank of their gap so that the rows' order does not matter."""
+    cluster = survey.plan.cluster
+    keys = [np.bincount(cluster, column) for column in (*z.T, gap)]
+    fold = np.empty(len(keys[0]), dtype=int)
+    fold[np.lexsort(keys)] = rng.permutation(len(fold)) % _FOLDS
+    return np.asarray(fold[cluster])
 
 
 def one_regime_density(

@@ -1,0 +1,119 @@
+"""Whether a switching regression's two regimes are there, and are evasion."""
+
+import numpy as np
+
+from bayes_shadow.data.survey import Survey
+from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.estimators.switching.priors import REGIMES
+from bayes_shadow.estimators.switching.rival import NO_LEAD, lead
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.summaries import in_brief
+
+
+def is_one_regime(survey: Survey, extras: Values) -> bool:
+    advantage = extras.get("advantage_over_normal")
+    return advantage is not None and lead(survey, advantage)[2] <= NO_LEAD
+
+
+def two_regimes(survey: Survey, extras: Values) -> Check:
+    plain = is_one_regime(survey, extras)
+    total, error, score = lead(
+        survey, extras["advantage_over_normal" if plain else "held_out_advantage"]
+    )
+    rival = "normal regression" if plain else "skewed, heavy-tailed, heteroskedastic regime"
+    found = (
+        f"Out of sample, two regimes score {total:+.1f} (standard error {error:.1f}) in log "
+        f"density against one {rival}"
+    )
+    if plain:
+        told = (
+            f"{found}. These data show one regime, so this method finds no evasion in them: the "
+            "figures are the priors', and estimate nothing. Do not report them."
+        )
+        return Check("two_regimes", "fail", score, told)
+    fine = (
+        f"{found}. That shows two groups, and is no proof that either evades: a bad year gives "
+        "the same."
+    )
+    trouble = (
+        f"{found}. One population describes these data about as well or better, so the "
+        "estimate may measure the gap's shape and not evasion. Do not report it as evasion."
+    )
+    return verdict("two_regimes", score, fine, trouble, score <= 2, score <= 0)
+
+
+def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
+    if before_netting is None:
+        told = (
+            "A household that has a bad year and keeps up its spending looks just like one that "
+            "hides income, so the estimate counts both. To take such shocks off, give "
+            "cannot_evade= a column that marks households that cannot hide income, such as public "
+            "employees."
+        )
+        return Check("income_shocks", "warn", np.nan, told)
+    below = (net[:, 2] < 0).mean()
+    found = (
+        f"Among those who cannot evade the model finds {in_brief(before_netting[:, 1, 2])} percent "
+        f"of total income, and among all {in_brief(before_netting[:, 0, 2])}"
+    )
+    fine = f"{found}." + " The net estimate shows no clear evasion." * bool(below > 0.05)
+    trouble = (
+        f"{found}. They show more than the rest, so they do evade, or have more bad years. Name "
+        "another group."
+    )
+    return verdict("income_shocks", before_netting[:, 1, 2].mean(), fine, trouble, below > 0.975)
+
+
+def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarray) -> Check:
+    x = np.column_stack([np.ones(design.rows_used), design.x])
+    residual = design.gap - x @ np.linalg.lstsq(x, design.gap)[0]
+    weights = design.survey.weights * np.array([probability, 1 - probability])
+    means = weights @ residual / weights.sum(axis=1)
+    sds = np.sqrt(np.median(values["error_variance"], axis=0))
+    apart = min(means[0] - means[1], np.median(values["shift"])) / sds.max()
+    found = (
+        f"The regimes' gaps are {apart:.2f} of the wider one's sd apart; their sds are "
+        f"{sds[0]:.2f} (evading) and {sds[1]:.2f} (reporting)"
+    )
+    trouble = (
+        f"{found}. They differ in spread rather than in mean, as with noisy incomes or lumpy "
+        "spending, so the label 'evading' rests on the model's form."
+    )
+    warn = apart < 0.75 and sds.max() > 1.5 * sds.min()
+    return verdict("spread_not_mean", apart, f"{found}.", trouble, warn)
+
+
+def heaping(gap: np.ndarray, probability: np.ndarray) -> Check:
+    heaps, heap, sizes = np.unique(gap.round(9), return_inverse=True, return_counts=True)
+    largest = sizes.argmax()
+    on_heap = heap == largest
+    shares = [(own @ on_heap) / own.sum() for own in (probability, 1 - probability)]
+    found = f"{on_heap.mean():.1%} of households share the most common gap, {heaps[largest]:.3g}"
+    trouble = (
+        f"{found}, and they are {max(shares):.0%} of the {REGIMES[np.argmax(shares)]} regime: "
+        "it has collapsed on a heap of rounded or imputed values. Use unrounded data, or "
+        "leave those households out."
+    )
+    collapsed = sizes[largest] > 1 and max(shares) > 0.3
+    return verdict(
+        "heaping", max(shares), f"{found}.", trouble, collapsed, collapsed and max(shares) > 0.6
+    )
+
+
+def below_zero(estimates: np.ndarray) -> Check:
+    below = (estimates[:, 1] < 0).mean()
+    found = f"The probability that hidden income is below zero is {below:.2f}"
+    trouble = f"{found}: for many households the evading regime has the smaller gap."
+    return verdict("below_zero", below, f"{found}.", trouble, below > 0.05, below > 0.5)
+
+
+def correlation_at_bound(values: Values) -> Check:
+    rho = values["correlation"]
+    extreme = (np.abs(rho) > 0.9).mean(axis=0).max()
+    found = f"The correlations are {in_brief(rho[:, 0], 2)} and {in_brief(rho[:, 1], 2)}"
+    trouble = (
+        f"{found}. So near one, selection mostly serves to skew a regime, and the estimate "
+        "depends on it. Compare with endogenous=False."
+    )
+    return verdict("correlation_at_bound", extreme, f"{found}.", trouble, extreme > 0.5)

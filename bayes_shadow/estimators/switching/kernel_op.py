@@ -1,0 +1,23 @@
+"""`kernel.log_density` as a PyTensor operation. Importing this module imports PyTensor."""
+
+from typing import Any
+
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
+
+from bayes_shadow.estimators.switching import kernel
+from bayes_shadow.inference.kernel_op import KernelOp, digest
+
+
+class SwitchingDensity(KernelOp):
+    source, kernel, results = digest(kernel), staticmethod(kernel.log_density), 3
+
+
+@register_funcify_default_op_cache_key(SwitchingDensity)
+def _in_numba(op: Any, node: Any, **options: Any) -> Any:
+    log_density = kernel.log_density
+
+    @numba_njit
+    def call(slopes: Any, shapes: Any, gap: Any, z: Any, weights: Any) -> Any:
+        return log_density(slopes, shapes, gap, z, weights)
+
+    return call

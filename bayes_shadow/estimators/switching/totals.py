@@ -1,0 +1,71 @@
+"""From the regimes to hidden income.
+
+The log gap is equation 18. Shares of income need two things more, which the gap does not show.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import expit
+
+from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.estimators.switching import likelihood
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.summaries import thinned
+from bayes_shadow.results.survey_measures import Evasion
+
+INCOME_TERMS = ["per log ratio", "per unit of gap"]
+# Evaders report less by all that they hide if their true incomes are like others', and no less if
+# their reported incomes are. Where the data cannot tell, this prior spans both.
+_INCOME_MEAN, _INCOME_SD = np.array([-0.5, 0.0]), 0.5
+# Draws from heavy-tailed priors must not overflow.
+_MOST_EXCESS = 100.0
+
+
+def hiding_variance(draws: Values, rng: np.random.Generator) -> np.ndarray:
+    """The variance of log(true / reported income) among evaders, which the data only bound.
+
+    Their gap's extra variance may come from unequal hiding or from spending. Half of the draws
+    take each view.
+    """
+    extra = np.maximum(-np.diff(draws["error_variance"]), 0)
+    return np.where(rng.uniform(size=extra.shape) < 0.5, extra, 0.0)
+
+
+def income_difference(design: SurveyDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
+    """How much more log income an evader reports than another household with the same gap and Z.
+
+    It is linear in the log ratio and the gap. For each draw, the two slopes are drawn from a
+    regression of log income on Z, the gap, and those two terms times the probability of evading.
+    One draw's terms are noisy, so their posterior means are the instruments.
+    """
+    survey, root = design.survey, np.sqrt(design.survey.weights)
+
+    def terms(draws: Values) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows, log_odds, *both in likelihood.log_odds(design, draws):
+            yield rows, np.stack(both, axis=1) * (root[rows] * expit(log_odds))[:, None]
+
+    some = thinned(len(draws["shift"]), 100)
+    means = [own.mean(axis=0) for _, own in terms({name: v[some] for name, v in draws.items()})]
+    given = root[:, None] * np.column_stack([np.ones(len(root)), survey.z, design.gap])
+    basis = np.linalg.qr(np.column_stack([given, np.hstack(means).T]))[0]
+    income = root * survey.log_income
+    sd = np.linalg.norm(income - basis @ (basis.T @ income)) / np.sqrt(survey.weights.sum())
+    # An income that the regressors fix leaves no error.
+    instruments = basis[:, -2:] / max(sd, 1e-6)
+    moments = np.asarray(sum(own @ instruments[rows] for rows, own in terms(draws)))
+    covariance = np.linalg.inv(moments @ moments.mT + np.eye(2) / _INCOME_SD**2)
+    mean = covariance @ (moments @ (income @ instruments) + _INCOME_MEAN / _INCOME_SD**2)[..., None]
+    return np.asarray(mean + np.linalg.cholesky(covariance) @ rng.normal(size=mean.shape))[..., 0]
+
+
+def evasion(design: SurveyDesign, draws: Values, *, given_gap: bool = True) -> Iterator[Evasion]:
+    """Format 1 fits and draws from the priors have neither of the two corrections."""
+    # Those who hide more report less, so unequal hiding lowers the ratio of the totals.
+    lower = 0.5 * draws.get("hiding_variance", 0.0)
+    slopes = draws.get("income_difference", np.zeros((1, 2)))
+    for rows, log_odds, excess, residual in likelihood.log_odds(design, draws, given_gap=given_gap):
+        # The evaders' share of such households' reported income, and not of their number.
+        share = expit(log_odds + slopes[:, :1] * excess + slopes[:, 1:] * residual)
+        in_total = np.minimum(excess - np.clip(excess, 0, lower), _MOST_EXCESS)
+        yield rows, expit(log_odds) * excess, share * np.expm1(in_total)
