@@ -73,6 +73,7 @@ MEANINGS: Mapping[str, Meaning] = {
     "spread_not_mean": Meaning("the two groups differ in spread, not in mean"),
     "heaping": Meaning("rounded values have formed a group"),
     "correlation_at_bound": Meaning("a correlation is at its bound"),
+    "equal_spread": Meaning("the two groups' permanent incomes seem to vary unequally", _SIZES),
     "elasticity": Meaning("spending says too little about income"),
     "weak_instruments": Meaning("the instruments barely predict income"),
 }

@@ -88,7 +88,29 @@ class EngelFit(SurveyFit):
             told = f"The instruments' first-stage F is about {strength:.1f}"
             weak = f"{told}, below 10: they barely predict income. Find stronger ones."
             found.append(verdict("weak_instruments", strength, f"{told}.", weak, strength < 10))
-        return found + ([] if "total_multiplier" in values else [self._outdated()])
+        return [*found, self._equal_spread() if "total_multiplier" in values else self._outdated()]
+
+    def _equal_spread(self) -> Check:
+        """Spending shows whether permanent income varies alike in both groups, as assumed."""
+        values = self._values()
+        slope = values["elasticity"] + values.get("feedback", 0)
+        variances = values["error_variance"] + slope**2 * values["income_error_variance"]
+        extra = np.diff(variances) / values["elasticity"] ** 2
+        total, more = values["total_multiplier"], (extra > 0).mean()
+        ratio = variances[:, 1] / variances[:, 0]
+        found = (
+            f"Given the regressors, the self-employed's spending varies {in_brief(ratio, 2)} times "
+            "as much as employees'"
+        )
+        trouble = (
+            f"{found}. The total takes their permanent incomes to vary alike. If it is these that "
+            f"differ, they hide about {np.median(100 - 100 * np.exp(-extra / 2) / total):.0f}% of "
+            f"their income, and not {np.median(100 - 100 / total):.0f}%. Add covariates that "
+            "explain their incomes, or report both figures."
+        )
+        matters = abs(np.median(extra)) / 2 > np.log(total).std()
+        clear = matters and not 0.025 < more < 0.975
+        return verdict("equal_spread", ratio.mean(), f"{found}.", trouble, clear)
 
     def _outdated(self) -> Check:
         values = self._values()

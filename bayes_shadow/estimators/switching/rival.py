@@ -22,9 +22,10 @@ from bayes_shadow.inference.sampling import Search, Settings, single_threaded
 _FOLDS = 10
 # Two regimes that lead a normal regression by no more standard errors than this are not there.
 NO_LEAD = 1.0
-# Prior sds, in standardised units, of slopes in the location, the log scale and the skew. The
-# better of a loose and a lean rival counts, so that two regimes cannot win by its overfitting.
-_RIVALS = ((2.5, 0.5, 0.15), (2.5, 0.03, 0.02))
+# Prior sds, in standardised units, of the slopes of X and of the rest of Z in the location, and of
+# those in the log scale and the skew. The best rival counts, so that two regimes cannot win by its
+# overfitting.
+_RIVALS = ((2.5, 2.5, 0.5, 0.15), (2.5, 2.5, 0.03, 0.02), (0.15, 0.02, 0.02, 0.01))
 
 
 def lead(survey: Survey, advantage: np.ndarray) -> tuple[float, float, float]:
@@ -44,20 +45,21 @@ def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings)
     survey, program, best = design.survey, found.compiled.program, found.modes[0]
     scale = design.gap.std()
     gap = (design.gap - np.median(design.gap)) / scale
-    z = np.column_stack([np.ones(len(survey)), survey.z / survey.spans])
+    z = np.column_stack([np.ones(len(survey)), survey.z / (survey.spans * survey.own_shares)])
     x, fold = z[:, : 1 + design.covariates], _folds(survey, gap, z, settings.rng("folds"))
     two, normal = np.empty((2, len(survey)))
     ones = np.empty((len(_RIVALS), len(survey)))
     with single_threaded():
         zero = np.zeros(3 * z.shape[1] + 2)
-        wholes = [_fit_one_regime(gap, z, survey.weights, zero, sds) for sds in _RIVALS]
+        priors = [_prior_sds(x.shape[1], z.shape[1], *sds) for sds in _RIVALS]
+        wholes = [_fit_one_regime(gap, z, survey.weights, zero, sds) for sds in priors]
         for k in progress_bar("Two regimes or one", settings.progress, iterable=np.unique(fold)):
             held, weights = fold == k, survey.weights * (fold != k)
             compiled = Compiled(replace(program, arrays={**program.arrays, "weights": weights}))
             _, point = climb(compiled, best.point, best)
             values = {name: value[None] for name, value in compiled.values(point).items()}
             two[held] = np.hstack(list(likelihood.log_density(design, values)))[0, held]
-            for one, whole, sds in zip(ones, wholes, _RIVALS, strict=True):
+            for one, whole, sds in zip(ones, wholes, priors, strict=True):
                 theta = _fit_one_regime(gap, z, weights, whole, sds)
                 one[held] = one_regime_density(theta, gap[held], z[held])[0]
             residual = gap - x @ np.linalg.lstsq(x.T * weights @ x, x.T * weights @ gap)[0]
@@ -101,16 +103,16 @@ def one_regime_density(
     return constant - (nu + 1) / 2 * kernel + jacobian, gradient
 
 
+def _prior_sds(in_x: int, in_z: int, of_x: float, of_rest: float, *of_shape: float) -> np.ndarray:
+    sds = np.repeat([[of_rest], *([sd] for sd in of_shape)], in_z, axis=1)
+    sds[0, :in_x], sds[:, 0] = of_x, 3.0
+    return np.r_[sds.ravel(), 0.5, 1.5]
+
+
 def _fit_one_regime(
-    gap: np.ndarray,
-    z: np.ndarray,
-    weights: np.ndarray,
-    start: np.ndarray,
-    slope_sds: tuple[float, ...],
+    gap: np.ndarray, z: np.ndarray, weights: np.ndarray, start: np.ndarray, sds: np.ndarray
 ) -> np.ndarray:
-    sds = np.r_[[[3.0] + [sd] * (z.shape[1] - 1) for sd in slope_sds]].ravel()
-    sds = np.r_[sds, 0.5, 1.5]
-    step = weights.sum() ** -0.5
+    step = (weights.sum() + sds**-2) ** -0.5
 
     def downhill(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         theta = scaled * step
