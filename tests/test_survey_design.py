@@ -66,11 +66,27 @@ def test_bad_designs(villages, no_compiling):
         ENGEL.replace(clusters="psu").fit(villages)
     with pytest.warns(bs.DataWarning, match="only 9 more clusters"):
         ENGEL.replace(clusters="region").priors(villages)
+    with pytest.warns(bs.DataWarning, match=f"of the say to row {villages.index[0]}, so"):
+        ENGEL.replace(**DESIGN).priors(villages.assign(weight=[1e4, *villages.weight[1:]]))
     lonely = villages.assign(region=villages.region.mask(villages.village == 0, 99))
     with pytest.warns(bs.DataWarning, match="1 stratum or strata have a single cluster"):
         ENGEL.replace(**DESIGN).priors(lonely)
     with pytest.warns(bs.DataWarning, match="missing village: 1"):
         ENGEL.replace(**DESIGN).priors(villages.assign(village=[None, *villages.village[1:]]))
+
+
+def test_a_group_in_too_few_clusters_is_named_and_priors_are_judged_as_without_clusters(villages):
+    weighted, clustered = (
+        ENGEL.replace(weights="weight", clusters=name).fit(villages, **RUN)
+        for name in (None, "village")
+    )
+    with pytest.warns(bs.CheckWarning, match="village 0, 1, .* too few households or clusters"):
+        clustered.shadow(by="village")
+    assert "note" not in clustered.shadow(by="region").attrs
+    ours, theirs = (
+        fit.sensitivity().query("quantity != 'shadow'") for fit in (clustered, weighted)
+    )
+    pd.testing.assert_frame_equal(ours, theirs)
 
 
 def test_bad_years_are_called_what_they_may_be():

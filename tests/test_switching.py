@@ -91,6 +91,9 @@ def test_a_household_30_sds_out_stays_finite_and_exact(survey, side, rho):
         """SciPy's likelihood and priors, and the coordinates' Jacobian by differences."""
         values = {name: value[None] for name, value in code.values(point).items()}
         prior = sum(terms.sum() for terms in log_priors(design.parameters, values).values())
+        for name in ("difference", "selection"):
+            scales = [term.prior._arguments["sigma"] for term in design.parameters[name].terms]
+            prior += stats.t.logpdf(values[name], 3, 0, values["slope_spread"] * scales).sum()
         ahead, behind = (
             np.array([np.hstack([*code.values(point + k * h).values()]) for h in steps])
             for k in (1, -1)
@@ -240,6 +243,14 @@ def test_a_wide_regime_and_a_heap_are_named(survey):
     assert check(MODEL.fit(wide, **QUICK), "spread_not_mean").status == "warn"
     heaped = wide.assign(consumption=wide.consumption.mask(wide.index < 200, wide.income))
     assert check(MODEL.fit(heaped, **QUICK), "heaping").status != "ok"
+
+
+@pytest.mark.parametrize("factor", [10, 1e-4])
+def test_one_mistyped_income_is_named_and_hides_no_regime(survey, factor):
+    data = survey.assign(income=survey.income.mask(survey.index == 5, factor * survey.income))
+    fit = MODEL.fit(data, **QUICK | {"draws": 30})
+    assert "row 5 lies far outside" in check(fit, "outliers").message
+    assert "show one regime" not in check(fit, "two_regimes").message
 
 
 def test_unusable_households_are_counted(survey, no_compiling):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bayes_shadow.errors import InputError, Remark
 
-_LEAST_FREEDOM, _AMPLE_FREEDOM = 4, 15
+LEAST_FREEDOM, _AMPLE_FREEDOM = 4, 15
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class SamplingPlan:
         own = np.arange(len(table)) if clusters is None else pd.factorize(table[clusters])[0]
         pairs, cluster = np.unique(np.column_stack([layer, own]), axis=0, return_inverse=True)
         plan = cls(cluster.ravel(), pairs[:, 0])
-        if plan.freedom < _LEAST_FREEDOM:
+        if plan.freedom < LEAST_FREEDOM:
             raise InputError(
                 f"{len(pairs):,} cluster(s) in {layer.max() + 1:,} stratum or strata cannot show "
-                f"the sampling error: that takes at least {_LEAST_FREEDOM} more clusters than "
+                f"the sampling error: that takes at least {LEAST_FREEDOM} more clusters than "
                 "strata. Give clusters= the survey's primary sampling units, or merge strata."
             )
         return plan
@@ -37,6 +37,10 @@ class SamplingPlan:
     @property
     def freedom(self) -> int:
         return len(self.stratum) - len(self._sizes)
+
+    def freedom_of(self, households: np.ndarray) -> int:
+        clusters = np.unique(self.cluster[households])
+        return len(clusters) - len(np.unique(self.stratum[clusters]))
 
     @property
     def cautions(self) -> list[str]:

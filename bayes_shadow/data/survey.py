@@ -13,6 +13,8 @@ from bayes_shadow.errors import InputError, Remark
 
 _ROWS_PER_TERM = 10
 _LEAST_IN_GROUP = 10
+# One household's share of all weight is suspect beyond this, and beyond so many times the mean.
+_HEAVY_SHARE, _HEAVY_TIMES = 0.05, 20
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,16 @@ class Survey:
         """The part of each regressor's sd that the others do not explain."""
         correlation = np.atleast_2d(np.corrcoef(self.z.T))
         return np.asarray(np.diag(np.linalg.inv(correlation)) ** -0.5)
+
+    @property
+    def cautions(self) -> list[str]:
+        heavy = self.shares > max(_HEAVY_SHARE, _HEAVY_TIMES / len(self))
+        uneven = (
+            f"The weights give {self.shares[heavy].sum():.0%} of the say to "
+            f"{columns.rows_named(self.table, heavy)}, so {len(self):,} households count as "
+            f"{self.weights.sum():,.0f}. Check those weights, or trim them."
+        )
+        return [uneven] * bool(heavy.any()) + self.plan.cautions
 
     def count(self, names: Sequence[str]) -> int:
         """How many terms come from these columns."""

@@ -74,7 +74,7 @@ class SurveyDesign:
 
     @property
     def all_cautions(self) -> list[str]:
-        return self.cautions + self.survey.plan.cautions
+        return self.cautions + self.survey.cautions
 
     def labels(self) -> pd.DataFrame:
         return pd.DataFrame({"measure": MEASURES})

@@ -85,22 +85,17 @@ def prior_draws(
     parameters: Mapping[str, Parameter], rng: np.random.Generator, draws: int
 ) -> dict[str, np.ndarray]:
     values = {name: p.sample(rng, (draws,)) for name, p in parameters.items()}
-    return {name: values[name] * _multiplier(p, values) for name, p in parameters.items()}
+    return {
+        name: values[name] * values[p.spread] ** p.pooled if p.spread else values[name]
+        for name, p in parameters.items()
+    }
 
 
 def log_priors(
     parameters: Mapping[str, Parameter], values: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """Each term's log prior density, given its spread if it has one."""
-    scales = {name: _multiplier(p, values) for name, p in parameters.items()}
-    return {
-        name: p.logpdf(values[name] / scales[name]) - np.log(scales[name])
-        for name, p in parameters.items()
-    }
-
-
-def _multiplier(parameter: Parameter, values: Mapping[str, np.ndarray]) -> Any:
-    return values[parameter.spread] ** parameter.pooled if parameter.spread else 1.0
+    """Each term's log prior density; zero if it is pooled, since the data then set its scale."""
+    return {name: np.where(p.pooled, 0.0, p.logpdf(values[name])) for name, p in parameters.items()}
 
 
 def prior_key(parameter: str, term: str) -> str:

@@ -68,13 +68,13 @@ def design_adjusted(
 class SamplingError:
     """Adds the error of sums over the sample to quantities that take the sample as given."""
 
-    def __init__(self, draws: np.ndarray, influence: np.ndarray, freedom: int) -> None:
+    def __init__(self, draws: np.ndarray, influence: np.ndarray) -> None:
         spread = draws.std(axis=0) + 1e-300
         self._slopes = np.linalg.pinv((draws - draws.mean(axis=0)) / spread, rtol=1e-8)
-        self._influence, self._freedom = influence / spread, freedom
+        self._influence = influence / spread
 
     def added(
-        self, quantities: np.ndarray, direct: np.ndarray, rng: np.random.Generator
+        self, quantities: np.ndarray, direct: np.ndarray, freedom: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draws of closely related quantities, and the root of their whole sampling covariance.
 
@@ -87,7 +87,7 @@ class SamplingError:
         most = np.sqrt(own) / np.sqrt(variance)
         along = np.clip((direct * indirect).sum(axis=0) / variance, -most, most)
         rest = np.sqrt(np.maximum(own - along**2 * variance, 0))
-        noise = rng.standard_t(self._freedom, (len(quantities), 1))
+        noise = rng.standard_t(freedom, (len(quantities), 1))
         return quantities + along * deviations + rest * (noise - noise.mean()), direct + indirect
 
 

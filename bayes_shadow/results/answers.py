@@ -71,6 +71,7 @@ MEANINGS: Mapping[str, Meaning] = {
     "income_shocks": Meaning("bad years cannot be told from evasion", _SIZES),
     "outdated_total": Meaning("an earlier release computed the total wrongly", _SIZES),
     "spread_not_mean": Meaning("the two groups differ in spread, not in mean"),
+    "outliers": Meaning("a few extreme households may decide the estimate"),
     "heaping": Meaning("rounded values have formed a group"),
     "correlation_at_bound": Meaning("a correlation is at its bound"),
     "equal_spread": Meaning("the two groups' permanent incomes seem to vary unequally", _SIZES),

@@ -10,7 +10,9 @@ import xarray as xr
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.sampling_plan import LEAST_FREEDOM
 from bayes_shadow.data.survey import Survey
+from bayes_shadow.errors import CheckWarning, listing, warn
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sandwich import SamplingError
 from bayes_shadow.report import display
@@ -19,11 +21,12 @@ from bayes_shadow.results.record import pooled
 from bayes_shadow.results.summaries import labelled
 from bayes_shadow.results.survey_measures import MEASURES, Evasion, Totals
 
+_LEAST_HOUSEHOLDS = 30
 
-def sampling_error(survey: Survey, draws: Values, influence: np.ndarray) -> SamplingError:
+
+def sampling_error(draws: Values, influence: np.ndarray) -> SamplingError:
     """`influence` has a column for each of the leading terms of `draws`."""
-    leading = np.hstack(list(draws.values()))[:, : influence.shape[1]]
-    return SamplingError(leading, influence, survey.plan.freedom)
+    return SamplingError(np.hstack(list(draws.values()))[:, : influence.shape[1]], influence)
 
 
 class SurveyFit(Fit):
@@ -45,7 +48,19 @@ class SurveyFit(Fit):
         draws = totals.measures(self._sampling_error, self._rng("totals"))
         labels = pd.MultiIndex.from_product([values, MEASURES]).to_frame(index=False)
         labels.columns = pd.Index([by, "measure"])
-        return self._shown(labelled(labels, draws.reshape(len(draws), -1), prob))
+        table, plan = labelled(labels, draws.reshape(len(draws), -1), prob), self._survey.plan
+        thin = [
+            name
+            for k, name in enumerate(values)
+            if (codes == k).sum() < _LEAST_HOUSEHOLDS or plan.freedom_of(codes == k) < LEAST_FREEDOM
+        ]
+        if thin:
+            table.attrs["note"] = (
+                f"{by} {listing(thin)}: too few households or clusters to show the sampling error, "
+                "so the intervals are too narrow. Merge those groups."
+            )
+            warn(table.attrs["note"], CheckWarning)
+        return self._shown(table)
 
     def _unanswered(self) -> dict[str, str]:
         return {"change": "A survey is one cross-section.", "scenario": "The model has no policy."}
@@ -65,9 +80,15 @@ class SurveyFit(Fit):
     def _sampling_error(self) -> SamplingError | None:
         """Format 1 fits take their sample as given."""
         influence = self._record.extras.get("influence")
-        return (
-            None if influence is None else sampling_error(self._survey, self._values(), influence)
-        )
+        return None if influence is None else sampling_error(self._values(), influence)
+
+    def _sampled(self) -> Values:
+        """The draws before the design widened them, which alone follow prior and likelihood."""
+        draws, extras = self._record.draws, self._record.extras
+        return {name: extras.get(f"unadjusted_{name}", own) for name, own in draws.items()}
+
+    def _unadjusted(self) -> Values:
+        return {name: pooled(own) for name, own in self._sampled().items()}
 
     def _clusters(self, rows: list[str]) -> np.ndarray:
         return self._survey.plan.cluster

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bayes_shadow.data.sampling_plan import LEAST_FREEDOM
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.inference.sandwich import SamplingError
 
@@ -55,18 +56,20 @@ class Totals:
         found = []
         for group in range(self._count):
             logs, terms = self._logs(group)
-            found.append(self._in_percent(logs - base[0], terms - base[1], error, rng))
+            found.append(self._in_percent(group, logs - base[0], terms - base[1], error, rng))
         return np.stack(found, axis=1)
 
     def before_netting(self, error: SamplingError, rng: np.random.Generator) -> np.ndarray:
         """The same for each group and, last, for the placebo, with nothing taken off."""
-        found = [self._in_percent(*self._logs(k), error, rng) for k in range(self._count + 1)]
+        found = [self._in_percent(k, *self._logs(k), error, rng) for k in range(self._count + 1)]
         return np.stack(found, axis=1)
+
+    def _member(self, group: int) -> np.ndarray:
+        return np.asarray(self._groups == group if group < self._count else self._placebo)
 
     def _logs(self, group: int) -> tuple[np.ndarray, np.ndarray]:
         """Draws of the mean log ratio and of the totals' log ratio, and each household's pull."""
-        member = self._groups == group if group < self._count else np.asarray(self._placebo)
-        sizes = self._sizes * member[:, None]
+        sizes = self._sizes * self._member(group)[:, None]
         logs, shares = self._sums[:, group] / sizes.sum(axis=0), sizes / sizes.sum(axis=0)
         means = logs.mean(axis=0)
         logs[:, 1] = np.log1p(np.maximum(logs[:, 1], 1e-12 - 1))
@@ -74,11 +77,13 @@ class Totals:
 
     def _in_percent(
         self,
+        group: int,
         logs: np.ndarray,
         terms: np.ndarray,
         error: SamplingError | None,
         rng: np.random.Generator | None,
     ) -> np.ndarray:
         if error is not None and rng is not None:
-            logs = error.added(logs, self._plan.root(terms), rng)[0]
+            freedom = max(self._plan.freedom_of(self._member(group)), LEAST_FREEDOM)
+            logs = error.added(logs, self._plan.root(terms), freedom, rng)[0]
         return 100 * np.column_stack([logs[:, 0], np.expm1(logs[:, 1]), -np.expm1(-logs[:, 1])])

@@ -65,7 +65,7 @@ class EngelFit(SurveyFit):
         return {"log_consumption": self._survey.log_consumption - error + rng.normal(0, sd)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = np.hstack(list(likelihood.log_density(self._design, self._values())))
+        density = np.hstack(list(likelihood.log_density(self._design, self._unadjusted())))
         density *= self._survey.weights
         return {"household": density}, self._observed_rows
 
@@ -97,6 +97,7 @@ class EngelFit(SurveyFit):
         variances = values["error_variance"] + slope**2 * values["income_error_variance"]
         extra = np.diff(variances) / values["elasticity"] ** 2
         total, more = values["total_multiplier"], (extra > 0).mean()
+        higher = max(np.median(np.log(total) + extra / 2), -10)
         ratio = variances[:, 1] / variances[:, 0]
         found = (
             f"Given the regressors, the self-employed's spending varies {in_brief(ratio, 2)} times "
@@ -104,7 +105,7 @@ class EngelFit(SurveyFit):
         )
         trouble = (
             f"{found}. The total takes their permanent incomes to vary alike. If it is these that "
-            f"differ, they hide about {np.median(100 - 100 * np.exp(-extra / 2) / total):.0f}% of "
+            f"differ, they hide about {-100 * np.expm1(-higher):.0f}% of "
             f"their income, and not {np.median(100 - 100 / total):.0f}%. Add covariates that "
             "explain their incomes, or report both figures."
         )

@@ -24,7 +24,7 @@ from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.design import SurveyDesign, require_cross_section
 from bayes_shadow.estimators.engel import likelihood, totals
 from bayes_shadow.estimators.engel.fit import EngelFit
-from bayes_shadow.inference.parameters import prior_draws
+from bayes_shadow.inference.parameters import log_priors, prior_draws
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings, sample, stream
@@ -127,13 +127,15 @@ class EngelCurve(Estimator[EngelFit]):
             rng,
         )
         in_sample, pulls = totals.log_total_multiplier(design, draws)
-        error = sampling_error(survey, draws, influence)
-        log_total, of_total = error.added(in_sample, survey.plan.root(pulls), rng)
+        error = sampling_error(draws, influence)
+        log_total, of_total = error.added(
+            in_sample, survey.plan.root(pulls), survey.plan.freedom, rng
+        )
         draws["total_multiplier"] = np.exp(log_total)
         draws["mean_log_ratio"] = totals.mean_log_ratio(draws, log_total, rng)
         of_ratio = (influence[:, :1] + of_total) / 2
         influence = np.hstack([influence, of_total * np.exp(log_total).mean(), of_ratio])
-        error = sampling_error(survey, draws, influence)
+        error = sampling_error(draws, influence)
         overall = Totals(survey, totals.evasion(design, draws)).measures(
             error, settings.rng("totals")
         )
@@ -141,7 +143,11 @@ class EngelCurve(Estimator[EngelFit]):
         by_chain = {name: values.reshape(*modes.shape, -1) for name, values in draws.items()}
         record = self._new_record(design, settings, sampled, design.parameters, by_chain, terms)
         extras = {"measures": overall.reshape(*modes.shape, -1), "influence": influence}
-        return replace(record, extras=extras)
+        if survey.has_design:
+            extras |= {f"unadjusted_{name}": own for name, own in sampled.values.items()}
+        return replace(
+            record, extras=extras, log_prior=log_priors(design.parameters, sampled.values)
+        )
 
     def _prior_shadow(
         self, design: SurveyDesign, prob: float, draws: int, seed: int

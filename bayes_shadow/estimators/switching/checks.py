@@ -1,19 +1,24 @@
 """Whether a switching regression's two regimes are there, and are evasion."""
 
 import numpy as np
+from scipy.special import ndtri
 
+from bayes_shadow.data.columns import rows_named
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.estimators.design import SurveyDesign
 from bayes_shadow.estimators.switching.priors import REGIMES
-from bayes_shadow.estimators.switching.rival import NO_LEAD, lead
+from bayes_shadow.estimators.switching.rival import is_no_better, lead
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.summaries import in_brief
 
+# The share of surveys with normal regimes in which some household looks like an outlier.
+_FALSE_OUTLIERS = 0.005
+
 
 def is_one_regime(survey: Survey, extras: Values) -> bool:
     advantage = extras.get("advantage_over_normal")
-    return advantage is not None and lead(survey, advantage)[2] <= NO_LEAD
+    return advantage is not None and is_no_better(survey, advantage)
 
 
 def two_regimes(survey: Survey, extras: Values) -> Check:
@@ -43,6 +48,22 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
     return verdict("two_regimes", score, fine, trouble, score <= 2, score <= 0)
 
 
+def outliers(design: SurveyDesign, values: Values) -> Check:
+    middle = {name: np.median(draws, axis=0) for name, draws in values.items()}
+    reporting = design.gap - middle["intercept"] - design.x @ middle["coefficient"]
+    evading = reporting - middle["shift"] - design.x @ middle["difference"]
+    sds = np.abs([evading, reporting]) / np.sqrt(middle["error_variance"])[:, None]
+    far = sds.min(axis=0) > -ndtri(_FALSE_OUTLIERS / 2 / len(evading))
+    trouble = (
+        f"The gap in {rows_named(design.survey.table, far)} lies far outside both regimes, and one "
+        "such household can move the estimate by many points. Check their income and spending, "
+        "and compare with a fit that leaves them out."
+    )
+    return verdict(
+        "outliers", far.sum(), "No gap lies far outside both regimes.", trouble, far.any()
+    )
+
+
 def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
     if before_netting is None:
         told = (
@@ -52,17 +73,17 @@ def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
             "employees."
         )
         return Check("income_shocks", "warn", np.nan, told)
-    below = (net[:, 2] < 0).mean()
+    below = (net < 0).mean(axis=0).max()
     found = (
-        f"Among those who cannot evade the model finds {in_brief(before_netting[:, 1, 2])} percent "
-        f"of total income, and among all {in_brief(before_netting[:, 0, 2])}"
+        f"Among those who cannot evade the model finds a log gap of "
+        f"{in_brief(before_netting[:, 1, 0])}, and among all {in_brief(before_netting[:, 0, 0])}"
     )
     fine = f"{found}." + " The net estimate shows no clear evasion." * bool(below > 0.05)
     trouble = (
         f"{found}. They show more than the rest, so they do evade, or have more bad years. Name "
         "another group."
     )
-    return verdict("income_shocks", before_netting[:, 1, 2].mean(), fine, trouble, below > 0.975)
+    return verdict("income_shocks", before_netting[:, 1, 0].mean(), fine, trouble, below > 0.975)
 
 
 def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarray) -> Check:
@@ -103,7 +124,7 @@ def heaping(gap: np.ndarray, probability: np.ndarray) -> Check:
 
 def below_zero(estimates: np.ndarray) -> Check:
     below = (estimates[:, 1] < 0).mean()
-    found = f"The probability that hidden income is below zero is {below:.2f}"
+    found = f"Before any netting, hidden income is below zero with probability {below:.2f}"
     trouble = f"{found}: for many households the evading regime has the smaller gap."
     return verdict("below_zero", below, f"{found}.", trouble, below > 0.05, below > 0.5)
 

@@ -114,7 +114,7 @@ class SwitchingFit(SurveyFit):
         return {"gap": likelihood.replicate(self._design, self._values(picked), rng)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = np.hstack(list(likelihood.log_density(self._design, self._values())))
+        density = np.hstack(list(likelihood.log_density(self._design, self._unadjusted())))
         density *= self._survey.weights
         return {"gap": density}, self._observed_rows
 
@@ -124,6 +124,7 @@ class SwitchingFit(SurveyFit):
         found = [
             checks.two_regimes(self._survey, extras),
             checks.income_shocks(self._estimates(), extras.get("before_netting")),
+            checks.outliers(design, values),
             checks.spread_not_mean(design, values, self._mean_probability),
             checks.heaping(design.gap, self._mean_probability),
             checks.below_zero(gross),

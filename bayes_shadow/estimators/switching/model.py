@@ -24,7 +24,7 @@ from bayes_shadow.estimators.design import SurveyDesign, require_cross_section
 from bayes_shadow.estimators.switching import coordinates, likelihood, rival, totals
 from bayes_shadow.estimators.switching.fit import SwitchingFit
 from bayes_shadow.estimators.switching.priors import switching_parameters
-from bayes_shadow.inference.parameters import prior_draws
+from bayes_shadow.inference.parameters import log_priors, prior_draws
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.progress import progress_bar
@@ -124,7 +124,7 @@ class SwitchingRegression(Estimator[SwitchingFit]):
         survey, label = design.survey, "Switching regression"
         found = search(program, settings, label)
         advantage = rival.held_out_advantages(design, found, settings)
-        one_regime = rival.lead(survey, advantage[1])[2] <= rival.NO_LEAD
+        one_regime = rival.is_no_better(survey, advantage[1])
         sampled = sample_modes(found, settings, brief=one_regime)
         modes = sampled.statistics["mode"]
         draws, influence = design_adjusted(
@@ -144,7 +144,7 @@ class SwitchingRegression(Estimator[SwitchingFit]):
             total=len(household_chunks(len(survey), modes.size)),
         )
         overall = Totals(survey, evasion, placebo=design.placebo)
-        error, rng = sampling_error(survey, draws, influence), settings.rng("totals")
+        error, rng = sampling_error(draws, influence), settings.rng("totals")
         extras = {
             "measures": overall.measures(error, rng).reshape(*modes.shape, -1),
             "influence": influence,
@@ -162,7 +162,11 @@ class SwitchingRegression(Estimator[SwitchingFit]):
         }
         by_chain = {name: values.reshape(*modes.shape, -1) for name, values in draws.items()}
         record = self._new_record(design, settings, sampled, design.parameters, by_chain, terms)
-        return replace(record, extras=extras)
+        if survey.has_design:
+            extras |= {f"unadjusted_{name}": own for name, own in sampled.values.items()}
+        return replace(
+            record, extras=extras, log_prior=log_priors(design.parameters, sampled.values)
+        )
 
     def _prior_shadow(
         self, design: SurveyDesign, prob: float, draws: int, seed: int

@@ -21,7 +21,8 @@ from bayes_shadow.inference.sampling import Search, Settings, single_threaded
 
 _FOLDS = 10
 # Two regimes that lead a normal regression by no more standard errors than this are not there.
-NO_LEAD = 1.0
+_NO_LEAD = 1.0
+_MOST_SAY = 5.0
 # Prior sds, in standardised units, of the slopes of X and of the rest of Z in the location, and of
 # those in the log scale and the skew. The best rival counts, so that two regimes cannot win by its
 # overfitting.
@@ -34,6 +35,11 @@ def lead(survey: Survey, advantage: np.ndarray) -> tuple[float, float, float]:
     terms = survey.weights * (advantage - survey.shares @ advantage)
     error = float(np.linalg.norm(survey.plan.root(terms[:, None])))
     return total, error, total / error
+
+
+def is_no_better(survey: Survey, advantage: np.ndarray) -> bool:
+    """No household has much say, so that one mistyped income cannot hide two regimes."""
+    return lead(survey, advantage.clip(-_MOST_SAY, _MOST_SAY))[2] <= _NO_LEAD
 
 
 def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings) -> np.ndarray:

@@ -50,9 +50,10 @@ def income_difference(design: SurveyDesign, draws: Values, rng: np.random.Genera
     given = root[:, None] * np.column_stack([np.ones(len(root)), survey.z, design.gap])
     basis = np.linalg.qr(np.column_stack([given, np.hstack(means).T]))[0]
     income = root * survey.log_income
-    sd = np.linalg.norm(income - basis @ (basis.T @ income)) / np.sqrt(survey.weights.sum())
+    errors = survey.plan.root(basis[:, -2:] * (income - basis @ (basis.T @ income))[:, None])
     # An income that the regressors fix leaves no error.
-    instruments = basis[:, -2:] / max(sd, 1e-6)
+    whiten = np.linalg.inv(np.linalg.cholesky(errors.T @ errors + 1e-12 * np.eye(2)))
+    instruments = basis[:, -2:] @ whiten.T
     moments = np.asarray(sum(own @ instruments[rows] for rows, own in terms(draws)))
     covariance = np.linalg.inv(moments @ moments.mT + np.eye(2) / _INCOME_SD**2)
     mean = covariance @ (moments @ (income @ instruments) + _INCOME_MEAN / _INCOME_SD**2)[..., None]
