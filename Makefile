@@ -4,7 +4,7 @@ SEEDS ?= 101 202 303
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-seeds lint notebooks notebooks-check benchmarks validation
+.PHONY: demo test test-seeds test-forms lint notebooks notebooks-check benchmarks validation
 
 demo: $(READY)
 	$(BIN)/bayes-shadow demo --out demo-output
@@ -16,10 +16,15 @@ test: $(READY)
 test-seeds: $(READY)
 	set -e; for seed in $(SEEDS); do BAYES_SHADOW_TEST_SEED=$$seed $(MAKE) test; done
 
+# Each generative model, sampled by PyMC, against the fast form.
+test-forms: $(READY)
+	$(BIN)/pytest --numprocesses 2 -m forms
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 notebooks: $(READY)
 	$(BIN)/python notebooks/run.py --store

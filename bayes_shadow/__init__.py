@@ -7,6 +7,7 @@ interface. Each is imported on first use, and PyMC only when a model has to be b
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_shadow import catalogue as _catalogue
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError
 from bayes_shadow.version import __version__
 
@@ -18,16 +19,16 @@ if TYPE_CHECKING:
     from bayes_shadow.data.covariance import from_covariance
     from bayes_shadow.data.joining import join
     from bayes_shadow.data.reading.tables import read_table
-    from bayes_shadow.estimators.anchored.model import Anchored
-    from bayes_shadow.estimators.calibration.model import calibrate
-    from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
-    from bayes_shadow.estimators.dynamic.model import DynamicMimic, DynamicStructural
-    from bayes_shadow.estimators.engel.model import EngelCurve
-    from bayes_shadow.estimators.hybrid.model import Hybrid
-    from bayes_shadow.estimators.joint.model import Joint
-    from bayes_shadow.estimators.mimic.model import Mimic
-    from bayes_shadow.estimators.scale.model import ScaleEquation
-    from bayes_shadow.estimators.switching.model import SwitchingRegression
+    from bayes_shadow.estimators.anchored.estimator import Anchored
+    from bayes_shadow.estimators.calibration.estimator import calibrate
+    from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+    from bayes_shadow.estimators.dynamic.estimator import DynamicMimic, DynamicStructural
+    from bayes_shadow.estimators.engel.estimator import EngelCurve
+    from bayes_shadow.estimators.hybrid.estimator import Hybrid
+    from bayes_shadow.estimators.joint.estimator import Joint
+    from bayes_shadow.estimators.mimic.estimator import Mimic
+    from bayes_shadow.estimators.scale.estimator import ScaleEquation
+    from bayes_shadow.estimators.switching.estimator import SwitchingRegression
     from bayes_shadow.inference.priors import Prior
     from bayes_shadow.loading import load
     from bayes_shadow.report.export import write_table
@@ -63,24 +64,16 @@ __all__ = [
     "write_table",
 ]
 
+# A calibration is made by `calibrate`.
+_ESTIMATORS = [name for name in _catalogue.ESTIMATORS if name != "Calibrated"]
 _HOMES = {
-    "Anchored": "estimators.anchored.model",
     "write_table": "report.export",
     "join": "data.joining",
-    "ScaleEquation": "estimators.scale.model",
-    "Joint": "estimators.joint.model",
-    "DynamicStructural": "estimators.dynamic.model",
-    "DynamicMimic": "estimators.dynamic.model",
     "from_covariance": "data.covariance",
     "calibrations": "analysis.calibrations",
-    "calibrate": "estimators.calibration.model",
-    "Mimic": "estimators.mimic.model",
+    "calibrate": "estimators.calibration.estimator",
     "compare": "analysis.comparison",
     "sweep": "analysis.sweep",
-    "EngelCurve": "estimators.engel.model",
-    "SwitchingRegression": "estimators.switching.model",
-    "CurrencyDemand": "estimators.currency_demand.model",
-    "Hybrid": "estimators.hybrid.model",
     "Prior": "inference.priors",
     "load": "loading",
     "read_table": "data.reading.tables",
@@ -91,10 +84,12 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in ("examples", "simulate"):
         return import_module(f"bayes_shadow.data.{name}")
+    if name in _ESTIMATORS:
+        return _catalogue.estimator_class(name)
     if name in _HOMES:
         return getattr(import_module(f"bayes_shadow.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'bayes_shadow' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return sorted({*__all__, *_ESTIMATORS})

@@ -4,7 +4,7 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -118,20 +118,18 @@ def _read(arguments: argparse.Namespace) -> Any:
 
 def _fit(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writers]:
     from bayes_shadow.report.export import write_csv
+    from bayes_shadow.results.protocol import result_of
 
     fit = study.model.fit(data, **settings)
-    estimates = {} if fit._result is None else {f"{fit._result}.csv": getattr(fit, fit._result)()}
-    if hasattr(fit, "validate"):
-        # A fit with too few benchmarks to hold one out is still a result.
-        with suppress(InputError):
-            estimates["validation.csv"] = fit._validation.table()
+    result = result_of(fit)
+    tables = result.tables()
     return fit, {
-        **{name: partial(write_csv, table) for name, table in estimates.items()},
+        **{f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
         "parameters.csv": partial(write_csv, fit.parameters()),
         "checks.csv": partial(write_csv, fit.checks()),
         "fit.nc": fit.save,
         "report.html": fit.report,
-        f"{fit._result or 'parameters'}.png": partial(fit._cover().savefig, dpi=130),
+        f"{next(iter(tables), 'parameters')}.png": partial(result.cover().savefig, dpi=130),
     }
 
 

@@ -37,7 +37,7 @@ _TELLING_KEYS = {
 
 @dataclass(frozen=True)
 class Study:
-    model: Estimator[Any]
+    model: Estimator[Any, Any]
     settings: dict[str, Any]
     preparation: Mapping[str, Any]
     grid: Mapping[str, Any]

@@ -59,3 +59,39 @@ def evaluate(model, names, seed=0):
 def contrasts(size):
     """An orthonormal basis, in rows, of the vectors that sum to zero."""
     return np.linalg.svd(np.ones((1, size)))[2][1:]
+
+
+def main_table(fit, prob=0.9):
+    return fit.index(prob) if hasattr(fit, "index") else fit.shadow(prob)
+
+
+def assert_one_posterior(model, data, unit=None, time=None):
+    """PyMC's own draws of the generative form against a fit: parameters, and the estimate."""
+    import pymc as pm
+
+    # The hybrid's generative form takes its first stage from seed 0.
+    fit = model.fit(
+        data, unit, time, seed=0 if isinstance(model, bs.Hybrid) else SEED, progress=False
+    )
+    generative = model.build(data, unit, time, form="generative")
+    options = {"chains": 2, "target_accept": 0.9, "progressbar": False, "random_seed": SEED}
+    draws = pm.sample(1500, tune=600, model=generative, **options)
+    drawn, fit = model.from_draws(draws, data, unit, time), getattr(fit, "mimic", fit)
+    theirs = drawn.parameters()
+    if isinstance(model, bs.Hybrid):
+        # A fit's `cause` is at the first stage's scale, and so is the generative `effect`.
+        theirs = theirs[~theirs.parameter.isin(["cause", "loading", "latent_variance"])]
+        theirs = theirs.replace({"parameter": {"effect": "cause"}})
+    both = fit.parameters().merge(theirs, on=["parameter", "term"])
+    assert len(both) > 1
+    assert both.ess_y.min() > 50
+    error = np.sqrt(1 / both.ess_x + 1 / both.ess_y)
+    off = (both.mean_x - both.mean_y).abs() / both.sd_x / error
+    ours, other = main_table(fit), main_table(drawn)
+    apart = ((ours["mean"] - other["mean"]) / ours.sd).abs().max()
+    print(f"Largest gap: {off.max():.1f} Monte Carlo errors; in the estimate, {apart:.2f} sds")
+    assert off.max() < 4.5, both[off >= 4.5]
+    # An sd is less well known than a mean, above all a variance's.
+    assert (np.abs(np.log(both.sd_x / both.sd_y)) < 0.1 + 6 * error).all(), both
+    assert apart < 4.5 * error.max()
+    assert (other.sd / ours.sd).median() == pytest.approx(1, abs=0.2)

@@ -79,6 +79,7 @@ def test_latent_draws_have_the_dense_conditional_law():
 def test_the_variance_carries_its_prior_with_the_jacobian(data):
     """With no causes to speak of and no data, log sd(eta) must have exactly its normal prior."""
     from bayes_shadow.estimators.hybrid import likelihood
+    from bayes_shadow.estimators.hybrid.stage import mimic_stage
     from bayes_shadow.inference.sampling import Settings, sample
 
     data = data.head(24)
@@ -89,7 +90,7 @@ def test_the_variance_carries_its_prior_with_the_jacobian(data):
     model = bs.Hybrid(table_of_means(data), ["unemployment"], HYBRID.indicators, priors=priors)
     settings = Settings(SEED, 1000, 4, 400, 0.9, False)
     design = model._design(data, **INDEX)
-    program = likelihood.program(model, model._anchor(design, settings), observed=False)
+    program = likelihood.program(mimic_stage(model, design, settings), observed=False)
     log_sd = 0.5 * np.log(sample(program, settings, "prior").values["total_variance"])
     assert log_sd.mean() == pytest.approx(program.arrays["prior_log_sd"][0], abs=0.007)
     assert log_sd.std() == pytest.approx((2 * 23) ** -0.5, rel=0.05)

@@ -89,17 +89,6 @@ def test_other_numbers_signs_and_sizes_reuse_the_compiled_code(cda_fit, monkeypa
     assert len(model.fit(bs.simulate.panel(7, 15, seed=3), **QUICK).shadow()) == 105
 
 
-def test_the_built_model_can_be_extended_and_sampled_by_pymc(data):
-    import pymc as pm
-
-    with CDA.build(data, **INDEX) as model:
-        pm.Normal("survey", model["shadow"][0], 0.1, observed=9.0)
-        prior = pm.draw(model["coefficient"], 500, random_seed=0, mode="FAST_COMPILE")
-        assert np.isfinite(model.compile_logp(mode="FAST_COMPILE")(model.initial_point()))
-    assert (prior[:, 0] > 0).all()
-    assert (prior[:, 2] < 0).all()
-
-
 def test_progress_shows_only_when_asked(data, capfd):
     CDA.fit(data, **QUICK)
     assert capfd.readouterr().err == ""

@@ -12,7 +12,7 @@ from helpers import CDA, HYBRID, QUICK
 from saved.write import tables
 
 import bayes_shadow as bs
-from bayes_shadow.loading import ESTIMATORS
+from bayes_shadow.catalogue import ESTIMATORS
 
 RELEASED = Path(__file__).parent / "saved"
 _DIAGNOSTICS = ["r_hat", "ess", "sensitivity", "weaker", "stronger", "pareto_k"]
@@ -147,5 +147,5 @@ def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
 
 
 def test_every_estimator_has_a_released_file():
-    saved = {type(bs.load(path).model) for path in RELEASED.glob("*.nc")}
-    assert saved == set(ESTIMATORS.values())
+    saved = {type(bs.load(path).model).__name__ for path in RELEASED.glob("*.nc")}
+    assert saved == set(ESTIMATORS)

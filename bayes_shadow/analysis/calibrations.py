@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayes_shadow.data.benchmarks import benchmark_table
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, warn
+from bayes_shadow.estimators.calibration.estimator import calibrate
 from bayes_shadow.estimators.calibration.fit import CalibratedFit
 from bayes_shadow.estimators.calibration.methods import METHODS
-from bayes_shadow.estimators.calibration.model import calibrate
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import brief_status
+from bayes_shadow.results.protocol import Paths, Result, result_of
 from bayes_shadow.results.summaries import labelled, summarise
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def calibrations(fit: Any, benchmarks: Any) -> "Calibrations":
                 refusals[method] = str(error)
     if not fits:
         raise InputError(f"No method applies. {' '.join(dict.fromkeys(refusals.values()))}")
-    for caution in next(iter(fits.values()))._design.cautions:
+    for caution in result_of(next(iter(fits.values()))).cautions:
         warn(caution, DataWarning)
     return Calibrations(fits, refusals)
 
@@ -41,6 +42,8 @@ class Calibrations:
 
     def __init__(self, fits: dict[str, CalibratedFit], refusals: dict[str, str]) -> None:
         self._fits, self._refusals = fits, refusals
+        self._results = {method: result_of(fit) for method, fit in fits.items()}
+        self._first = next(iter(self._results.values()))
 
     def __getitem__(self, method: str) -> CalibratedFit:
         if method not in self._fits:
@@ -50,9 +53,9 @@ class Calibrations:
     def table(self, prob: float = 0.9) -> pd.DataFrame:
         """A row a method: the average shadow economy and its checks, or why it does not apply."""
         rows = []
-        for method, fit in self._fits.items():
-            status, message = brief_status(fit._checks)
-            figures = summarise(fit._headline_draws()[1][:, None], prob).iloc[0]
+        for method, result in self._results.items():
+            status, message = brief_status(result.checks)
+            figures = summarise(result.key_figure()[1][:, None], prob).iloc[0]
             rows.append({"method": method, **figures, "status": status, "message": message})
         rows += [
             {"method": m, "status": "not applicable", "message": why}
@@ -63,12 +66,13 @@ class Calibrations:
     def paths(self, prob: float = 0.9) -> pd.DataFrame:
         """method, then the columns of `fit.shadow()`."""
         failed = [
-            method for method, fit in self._fits.items() if brief_status(fit._checks)[0] == "fail"
+            m for m, result in self._results.items() if brief_status(result.checks)[0] == "fail"
         ]
         if failed:
             warn(f"These calibrations failed a check: {listing(failed)}.", CheckWarning)
         parts = {
-            m: labelled(fit._panel.labels(), fit._draws(), prob) for m, fit in self._fits.items()
+            m: labelled(_paths(own).panel.labels(), own.estimates(), prob)
+            for m, own in self._results.items()
         }
         return pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
 
@@ -76,19 +80,17 @@ class Calibrations:
         """One unit's path (default: the first's) under each method, with the benchmarks."""
         from bayes_shadow.report.calibration_plot import calibration_plot
 
-        first = next(iter(self._fits.values()))
-        panel = first._panel
+        first = _paths(self._first)
+        panel = first.panel
         number = panel.code[panel.select(unit)][0]
-        rows, benchmarks = panel.slices[number], first._design.benchmarks[number]
+        rows, benchmarks = panel.slices[number], first.benchmarks[number]
         drawn = {
-            m: (fit._draws()[:, rows], display.notice(fit._checks)) for m, fit in self._fits.items()
+            m: (own.estimates()[:, rows], display.notice(own.checks))
+            for m, own in self._results.items()
         }
         points = (benchmarks.places @ panel.years[rows], benchmarks.value, benchmarks.sd)
         who = "" if panel.unit_names == ["all"] else f" for {panel.unit_names[number]}"
-        title = (
-            f"Calibrations{who}, with {100 * prob:g}% "
-            f"intervals{display.simulated_label(first._record.data)}"
-        )
+        title = f"Calibrations{who}, with {100 * prob:g}% intervals{self._first.simulated}"
         return calibration_plot(
             panel.take(np.arange(rows.start, rows.stop)), drawn, points, prob, title
         )
@@ -97,5 +99,9 @@ class Calibrations:
         return str(self.table().to_string(float_format="{:.2f}".format))
 
     def _repr_html_(self) -> str:
-        label = display.simulated_label(next(iter(self._fits.values()))._record.data)
-        return display.table_html(f"Calibrations{label}", self.table())
+        return display.table_html(f"Calibrations{self._first.simulated}", self.table())
+
+
+def _paths(result: Result) -> Paths:
+    assert result.paths is not None
+    return result.paths()

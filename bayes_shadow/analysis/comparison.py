@@ -1,6 +1,6 @@
 """Comparing specifications by cross-validation, and averaging over them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from bayes_shadow import limits
 from bayes_shadow.analysis.jobs import checked_executor, describe_error, run_jobs
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel, Time
+from bayes_shadow.design import PanelDesign
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, require_choice, warn
 from bayes_shadow.estimators.base import (
     CHAINS,
@@ -25,7 +26,8 @@ from bayes_shadow.inference.importance import RELIABLE_K, leave_one_out
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import brief_status
-from bayes_shadow.results.summaries import bands, labelled
+from bayes_shadow.results.protocol import result_of
+from bayes_shadow.results.summaries import bands, labelled, thinned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +40,7 @@ _LEAST_CLUSTERS = 10
 class _Scored:
     scores: np.ndarray
     unreliable: float
-    observed: tuple[Any, ...]
+    observed: Hashable
     clusters: np.ndarray
     estimates: np.ndarray
     measure: str
@@ -47,7 +49,7 @@ class _Scored:
 
 
 def compare(
-    models: Mapping[str, Estimator[Any]] | Sequence[Estimator[Any]],
+    models: Mapping[str, Estimator[Any, Any]] | Sequence[Estimator[Any, Any]],
     data: pd.DataFrame,
     unit: str | None = None,
     time: Time = None,
@@ -96,7 +98,7 @@ def compare(
         raise InputError(f"No model could be fitted. The first said: {next(iter(errors.values()))}")
     if len({result.observed for result in scored.values()}) > 1:
         raise InputError("The models explain different variables, so their scores do not compare.")
-    panel = getattr(design, "panel", None) if "time" in labels else None
+    panel = design.panel if isinstance(design, PanelDesign) and "time" in labels else None
     return Comparison(
         scored, errors, labels, panel, weights, sampler, display.simulated_label(table)
     )
@@ -120,23 +122,19 @@ def _common_rows(named: Mapping[str, Any], data: Any, unit: str | None, time: Ti
 
 
 def _scored(
-    model: Estimator[Any], table: pd.DataFrame, unit: Any, time: Any, sampler: Settings
+    model: Estimator[Any, Any], table: pd.DataFrame, unit: Any, time: Any, sampler: Settings
 ) -> _Scored:
-    fit = model._fit(model._design(table, unit, time), sampler)
-    judged = fit._judged_fit()
-    pointwise, rows = judged._log_likelihood()
-    scores, ks = leave_one_out(next(iter(pointwise.values())))
-    observed = (tuple(rows), *sorted(v.tobytes() for v in judged._observed().values()))
-    estimates = fit._estimates()[fit._some(_KEPT_DRAWS)].astype(np.float32)
-    unreliable = float((ks > RELIABLE_K).mean())
+    result = result_of(model._fit(model._design(table, unit, time), sampler))
+    pointwise, estimates = result.pointwise(), result.estimates()
+    scores, ks = leave_one_out(pointwise.terms)
     return _Scored(
         scores,
-        unreliable,
-        observed,
-        judged._clusters(rows),
-        estimates,
-        fit._measure,
-        *brief_status(fit._checks),
+        float((ks > RELIABLE_K).mean()),
+        pointwise.observed,
+        pointwise.clusters,
+        estimates[thinned(len(estimates), _KEPT_DRAWS)].astype(np.float32),
+        result.measure,
+        *brief_status(result.checks),
     )
 
 

@@ -19,7 +19,7 @@ def _code_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def fingerprint(model: Estimator[Any], data: pd.DataFrame, settings: dict[str, Any]) -> str:
+def fingerprint(model: Estimator[Any, Any], data: pd.DataFrame, settings: dict[str, Any]) -> str:
     """A name that changes with anything that could change the result, the library included."""
     described = [
         model._as_dict(),

@@ -25,11 +25,12 @@ from bayes_shadow.files import PathLike
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.report.display import simulated_label
 from bayes_shadow.results.checks import brief_status
+from bayes_shadow.results.protocol import result_of
 from bayes_shadow.results.summaries import summarise
 
 
 def sweep(
-    model: Estimator[Any],
+    model: Estimator[Any, Any],
     data: pd.DataFrame,
     grid: Mapping[str, Sequence[Any]],
     unit: str | None = None,
@@ -103,7 +104,7 @@ def sweep(
 
 
 def _summary(
-    model: Estimator[Any],
+    model: Estimator[Any, Any],
     table: pd.DataFrame,
     setting: dict[str, Any],
     unit: str | None,
@@ -111,13 +112,14 @@ def _summary(
     sampler: Settings,
     prob: float,
 ) -> dict[str, Any]:
-    fit = model._fit(model._design(grids.rows_for(table, setting, unit), unit, time), sampler)
-    name, headline = fit._headline_draws()
-    status, message = brief_status(fit._checks)
+    design = model._design(grids.rows_for(table, setting, unit), unit, time)
+    result = result_of(model._fit(design, sampler))
+    name, headline = result.key_figure()
+    status, message = brief_status(result.checks)
     return {
         "status": status,
         "message": message,
         "measure": name,
         "headline": summarise(headline[:, None], prob).iloc[0].to_dict(),
-        "estimates": np.asarray(summarise(fit._estimates(), prob)).tolist(),
+        "estimates": np.asarray(summarise(result.estimates(), prob)).tolist(),
     }

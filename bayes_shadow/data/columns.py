@@ -34,6 +34,16 @@ def as_table(data: Any, wanted: Any = ()) -> pd.DataFrame:
     return table.rename(columns={own: name for own, name in spellings.items() if name})
 
 
+def found_among(table: pd.DataFrame, names: Iterable[str]) -> list[Any]:
+    """The table's columns that have these names in any case, in the order of the names."""
+    by_folded = {str(column).casefold(): column for column in table.columns}
+    return [by_folded[name] for name in names if name in by_folded]
+
+
+def first_among(table: pd.DataFrame, names: Iterable[str]) -> Any:
+    return next(iter(found_among(table, names)), None)
+
+
 def _folded(name: Any) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
 

@@ -121,11 +121,7 @@ def _indexed(
     is_table = isinstance(source, pd.DataFrame)
     table = columns.as_table(source if is_table else read_table(source))
     label = (name or "a DataFrame") if is_table else Path(source).name
-    by_folded = {str(column).casefold(): column for column in table.columns}
-    code, country, time = (
-        next((by_folded[k] for k in keys if k in by_folded), None)
-        for keys in (_CODES, _NAMES, _TIMES)
-    )
+    code, country, time = (columns.first_among(table, keys) for keys in (_CODES, _NAMES, _TIMES))
     if time is None or (code or country) is None:
         raise InputError(
             f"{label!r} needs a column country and a column time. For a file of one country, give "
@@ -136,7 +132,7 @@ def _indexed(
             f"{label!r} holds interpolated values, whose marks would be lost. Join the original "
             "sources in one call."
         )
-    keys = [by_folded[key] for key in (*_CODES, *_NAMES, *_TIMES) if key in by_folded]
+    keys = columns.found_among(table, (*_CODES, *_NAMES, *_TIMES))
     series = list(table.drop(columns=keys).select_dtypes("number"))
     if wanted is not None:
         columns.require_columns(table, [wanted])
@@ -171,7 +167,7 @@ def _indexed(
         left_out.append(
             (label, own, "aggregate" if countries.is_aggregate(own) else "no such country")
         )
-    times, part = table[time], next((by_folded[key] for key in _PARTS if key in by_folded), None)
+    times, part = table[time], columns.first_among(table, _PARTS)
     if time.casefold() == "year" and part:
         times = table[part]
         if pd.api.types.is_numeric_dtype(times):

@@ -11,6 +11,7 @@ from bayes_shadow.data import columns
 from bayes_shadow.data.sampling_plan import SamplingPlan
 from bayes_shadow.errors import InputError, Remark
 
+MEASURES = ("log_gap", "share_of_reported", "share_of_total")
 _ROWS_PER_TERM = 10
 _LEAST_IN_GROUP = 10
 # One household's share of all weight is suspect beyond this, and beyond so many times the mean.

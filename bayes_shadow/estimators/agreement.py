@@ -1,7 +1,7 @@
 """Whether the indicators tell the same story as cash, and as each other."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from scipy import stats
@@ -25,7 +25,15 @@ def with_direct(declared: Direct, indicators: Sequence[str], causes: Sequence[st
     return {name: list(own) for name, own in {**declared, **added}.items()}
 
 
-def freeing_all(check: Check, model: Any, causes: Sequence[str]) -> Check:
+class WithIndicators(Protocol):
+    @property
+    def indicators(self) -> Mapping[str, str | None]: ...
+
+    @property
+    def direct(self) -> Direct: ...
+
+
+def freeing_all(check: Check, model: WithIndicators, causes: Sequence[str]) -> Check:
     """Advise direct effects of these causes on every indicator, so that cash sets the slopes."""
     if any(
         cause not in model.direct.get(name, ()) for name in model.indicators for cause in causes

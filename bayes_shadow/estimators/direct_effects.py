@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_shadow.estimators.dynamic.layout import Layout
 from bayes_shadow.estimators.measurement import slope_term
+from bayes_shadow.estimators.state_space.layout import Layout
 from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
 

@@ -18,6 +18,7 @@ from bayes_shadow.inference.parameters import SIGN_RANGE, Term
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
+from bayes_shadow.results.predictive import Surprise, with_first_rows
 
 _SLOPE_SDS = 2.5
 
@@ -46,6 +47,15 @@ def one_step(residual: np.ndarray) -> np.ndarray:
     before = np.arange(1, residual.shape[1])[:, None]
     surprise = residual[:, 1:] - np.cumsum(residual, axis=1)[:, :-1] / before
     return np.asarray(surprise * np.sqrt(before / (before + 1)))
+
+
+def one_step_surprises(
+    panel: Panel, names: Sequence[str], errors: np.ndarray, variance: np.ndarray
+) -> dict[str, Surprise]:
+    """From `one_step`'s errors for all units, and their variances, by (draw, row, indicator)."""
+    before = (np.arange(len(panel)) - panel.starts[panel.code])[panel.gap > 0, None]
+    z, sd = errors / np.sqrt(variance), np.sqrt(variance * (before + 1) / before)
+    return {name: with_first_rows(panel, z[..., k], sd[..., k]) for k, name in enumerate(names)}
 
 
 def log_likelihood(
@@ -147,6 +157,11 @@ class UnitDraws:
 
     def _residuals(self) -> np.ndarray:
         return np.asarray(self.y - self.direct - self.fitted[..., None] * self.loading[:, None])
+
+    def one_step_errors(self) -> np.ndarray:
+        """The indicators' errors from the second period on, and then their variances."""
+        variance = self.latent_variance * self.loading**2 + self.error_variance
+        return np.stack(np.broadcast_arrays(one_step(self._residuals()), variance[:, None]))
 
     def one_step_scores(self) -> np.ndarray:
         """Standardised (draw, period) errors of the one mix of indicators that informs the path."""

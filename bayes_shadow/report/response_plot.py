@@ -7,21 +7,24 @@ from matplotlib.figure import Figure
 
 from bayes_shadow.report.fan_chart import draw_fan
 from bayes_shadow.report.figure import BLUE, Notice, new_figure, tidy
-from bayes_shadow.results.summaries import bands
 
 
 def response_plot(
-    responses: Mapping[str, np.ndarray], prob: float, title: str, notice: Notice
+    responses: Mapping[str, tuple[np.ndarray, list[np.ndarray]]],
+    prob: float,
+    title: str,
+    notice: Notice,
 ) -> Figure:
+    """Each response is its mean by horizon, and its bands."""
     figure = new_figure((9, 3.8), title, notice)
-    for axes, (name, draws) in zip(
+    for axes, (name, (mean, bands)) in zip(
         figure.subplots(1, len(responses)), responses.items(), strict=True
     ):
         draw_fan(
             axes,
-            np.arange(draws.shape[1]),
-            draws.mean(axis=0),
-            list(bands(draws, prob).values()),
+            np.arange(len(mean)),
+            mean,
+            bands,
             BLUE,
         )
         axes.axhline(0, color="black", linewidth=0.6)

@@ -22,9 +22,11 @@ class Meaning(NamedTuple):
     affects: tuple[str, ...] = ALL
 
 
-MEANINGS: Mapping[str, Meaning] = {
+_MEANINGS: Mapping[str, Meaning] = {
     "convergence": Meaning("the sampler had trouble"),
     "modes": Meaning("the data allow rival explanations"),
+    "own_model": Meaning("the model is your own, and was not checked", ()),
+    "sample_as_given": Meaning("the survey's sampling error is left out", _SIZES),
     "dropped_rows": Meaning("rows were left out", ()),
     "data": Meaning("something in the data looks wrong"),
     "autocorrelation": Meaning("errors persist in a way that the model does not allow"),
@@ -78,3 +80,8 @@ MEANINGS: Mapping[str, Meaning] = {
     "elasticity": Meaning("spending says too little about income"),
     "weak_instruments": Meaning("the instruments barely predict income"),
 }
+
+
+def meaning(check: str) -> Meaning:
+    """A check that is not listed undermines every answer."""
+    return _MEANINGS.get(check, Meaning(f"the check {check} objects"))

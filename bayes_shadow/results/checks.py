@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_shadow.data.columns import describe_dropped
 from bayes_shadow.errors import Remark, listing
 from bayes_shadow.inference.parameters import prior_key
-from bayes_shadow.results.answers import ALL, MEANINGS
+from bayes_shadow.results.answers import ALL, meaning
 from bayes_shadow.results.record import Record
 
 SEVERITY = ("ok", "warn", "fail")
@@ -35,7 +35,7 @@ class Check(NamedTuple):
 
     @property
     def undermines(self) -> tuple[str, ...]:
-        return MEANINGS[self.check].affects if self.affects is None else self.affects
+        return meaning(self.check).affects if self.affects is None else self.affects
 
     def advising(self, **remedy: Any) -> "Check":
         """With these arguments named as the remedy, if it objects."""

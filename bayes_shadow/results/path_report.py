@@ -9,12 +9,15 @@ from bayes_shadow.data.benchmarks import with_usual_names
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import Panel, read_panel
 from bayes_shadow.errors import InputError, listing
-from bayes_shadow.report import atlas, display, page
-from bayes_shadow.results.answers import MEANINGS
+from bayes_shadow.report import atlas, page
+from bayes_shadow.results.answers import meaning
+from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.standings import period_of, standings
 
 if TYPE_CHECKING:
-    from bayes_shadow.results.path_fit import PathFit
+    from matplotlib.figure import Figure
+
+    from bayes_shadow.report.fan_chart import Fans
 
 _FLAGS = {"extrapolation": "extrapolated"}
 _BANDS = (
@@ -30,37 +33,44 @@ _OUTSIDE = (
 )
 
 
-def path_pictures(fit: "PathFit", outside: Any) -> list[str]:
-    from bayes_shadow.report.fan_chart import SingleCharts, overlay
+def path_pictures(
+    paths: Paths,
+    charts: "Fans | Figure",
+    outside: Any,
+    *,
+    measure: str,
+    label: str,
+    ranked: bool,
+    world: "Figure | None",
+) -> list[str]:
+    """`charts` is one unit's finished figure, or what is needed to draw each unit's."""
+    from bayes_shadow.report.fan_chart import Fans, SingleCharts, overlay
 
-    panel = fit._panel
-    others = None if outside is None else _outside_panel(outside, fit)
+    others = None if outside is None else _outside_panel(outside, paths.panel)
     told = page.element("p", _BANDS + f" {_OUTSIDE}" * (others is not None))
-    if len(panel.units) == 1:
-        figure = fit.plot()
+    if not isinstance(charts, Fans):
         if others is not None:
-            overlay(figure, panel.unit_names[0], others)
-        return [page.picture(figure, "The estimate over time"), told]
-    _, names = as_countries(panel.unit_names)
-    label = display.simulated_label(fit._record.data)
-    charts = SingleCharts(fit._fans(), [name + label for name in names], fit._measure, others)
-    over_time = [page.element("h2", "One path at a time"), atlas.picker(names, charts), told]
-    return (_standings(fit) if fit._result == "shadow" else []) + over_time
+            overlay(charts, paths.panel.unit_names[0], others)
+        return [page.picture(charts, "The estimate over time"), told]
+    _, names = as_countries(paths.panel.unit_names)
+    each = SingleCharts(charts, [name + label for name in names], measure, others)
+    over_time = [page.element("h2", "One path at a time"), atlas.picker(names, each), told]
+    return (_standings(paths, measure, world) if ranked else []) + over_time
 
 
-def _standings(fit: "PathFit") -> list[str]:
+def _standings(paths: Paths, measure: str, world: "Figure | None") -> list[str]:
     from bayes_shadow.report.world_map import outlines
 
-    table, parts = standings(fit, None, 0.9), []
-    if fit._is_mappable:
-        parts.append(page.picture(fit.plot_map(), "Maps of the estimate and of its uncertainty"))
+    table, parts = standings(paths, None, 0.9), []
+    if world is not None:
+        parts.append(page.picture(world, "Maps of the estimate and of its uncertainty"))
         if absent := list(table["name"][~table["iso3"].isin(outlines())]):
             told = f"In the ranking but not on the map, mostly for being small: {listing(absent)}."
             parts.append(page.element("p", told))
     notes = [
         "; ".join(
             [f"{count} benchmark{'s' * (count > 1)}"] * bool(count)
-            + [_FLAGS.get(name) or MEANINGS[name].words for name in flag.split(", ") if name]
+            + [_FLAGS.get(name) or meaning(name).words for name in flag.split(", ") if name]
         )
         for count, flag in zip(table["benchmarks"], table["flag"], strict=True)
     ]
@@ -68,13 +78,13 @@ def _standings(fit: "PathFit") -> list[str]:
         *parts,
         page.element("h2", f"Ranking, {period_of(table)}"),
         page.element("p", _RANKS),
-        atlas.ranking(table.assign(note=notes), fit._measure),
+        atlas.ranking(table.assign(note=notes), measure),
     ]
 
 
-def _outside_panel(outside: Any, fit: "PathFit") -> Panel:
+def _outside_panel(outside: Any, own: Panel) -> Panel:
     """A table of time, value and optionally unit and source, as one column for each source."""
-    table, own = with_usual_names(columns.as_table(outside)), fit._panel
+    table = with_usual_names(columns.as_table(outside))
     columns.require_columns(table, ["time", "value", *["unit"] * (len(own.units) > 1)])
     table = table.assign(
         value=columns.numbers(table, "value"), source=table.get("source", "outside estimate")

@@ -1,6 +1,7 @@
 """Everything that a fit is made from, and so everything that its file holds."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -8,7 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.design import Design
+from bayes_shadow.inference.parameters import log_priors, prior_rows
 from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.sampling import Sample, Settings
+from bayes_shadow.specification import Specification
 from bayes_shadow.version import __version__
 
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
@@ -48,6 +53,34 @@ class Record:
         return chains, draws
 
 
+def new_record(
+    model: Specification,
+    design: Design,
+    settings: Settings,
+    sample: Sample,
+    draws: Values,
+    terms: Mapping[str, Sequence[str]],
+) -> Record:
+    """A Record of `draws`, with the design's priors evaluated on them."""
+    sampler = {k: v for k, v in asdict(settings).items() if k != "progress"}
+    return Record(
+        model=model._as_dict(),
+        data=design.table,
+        settings={"unit": design.unit, "time": design.time, **sampler},
+        draws=draws,
+        terms={name: list(terms[name]) for name in draws},
+        statistics=sample.statistics,
+        priors=prior_rows(design.parameters),
+        log_prior=log_priors(design.parameters, draws),
+        prior_terms={name: p.names for name, p in design.parameters.items()},
+        notes={"modes": sample.modes, "runs": sample.runs},
+    )
+
+
 def pooled(draws: np.ndarray) -> np.ndarray:
     """Chains laid end to end."""
     return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
+
+
+def all_pooled(draws: Values) -> Values:
+    return {name: pooled(values) for name, values in draws.items()}

@@ -1,6 +1,7 @@
 """What a fit's report says, for a reader who is no statistician."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -8,9 +9,7 @@ from bayes_shadow.data.countries import as_countries
 from bayes_shadow.report import page
 from bayes_shadow.report.page import element, folded
 from bayes_shadow.results.sensitivity import CONFLICT, DATA
-
-if TYPE_CHECKING:
-    from bayes_shadow.results.fit import Fit
+from bayes_shadow.results.verdicts import Verdict
 
 _MOST_ROWS = 6500
 _READING = (
@@ -21,20 +20,36 @@ _READING = (
 _STATUS = {"ok": "passed", "warn": "warning", "fail": "FAILED"}
 
 
-def report_page(fit: "Fit", outside: Any) -> str:
-    checks = fit.checks()
-    parts = [element("p", fit._headline(), "lead")]
-    parts += [page.verdict(*verdict) for verdict in fit._verdicts()]
+@dataclass(frozen=True)
+class Report:
+    """`pictures` and `sources` are pieces of the page, and `model` is the specification."""
+
+    title: str
+    headline: str
+    verdicts: list[Verdict]
+    estimate: pd.DataFrame | None
+    pictures: list[str]
+    sources: list[str]
+    sensitivity: pd.DataFrame
+    checks: pd.DataFrame
+    model: dict[str, Any]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    runs: pd.DataFrame
+    priors: pd.DataFrame
+    parameters: pd.DataFrame
+
+
+def report_page(report: Report) -> str:
+    checks = report.checks
+    parts = [element("p", report.headline, "lead")]
+    parts += [page.verdict(*verdict) for verdict in report.verdicts]
     parts.append(element("p", _READING))
     parts.append(element("h2", "The estimate"))
-    if fit._result is not None:
-        parts.append(_long_table("The figures", _named(getattr(fit, fit._result)())))
-    parts += fit._report_pictures(outside)
-    parts += [
-        element("h2", "What the estimate rests on"),
-        *fit._report_sources(),
-        *_assumptions(fit),
-    ]
+    if report.estimate is not None:
+        parts.append(_long_table("The figures", _named(report.estimate)))
+    parts += report.pictures
+    parts += [element("h2", "What the estimate rests on"), *report.sources, *_assumptions(report)]
     ordered = checks.sort_values(
         "status", key=lambda s: s.map({"fail": 0, "warn": 1, "ok": 2}), kind="stable"
     )
@@ -42,19 +57,19 @@ def report_page(fit: "Fit", outside: Any) -> str:
     shown.loc[(ordered["status"] == "warn") & (ordered["affects"] == ""), "status"] = "note"
     parts += [element("h2", "Checks"), page.table(shown), element("h2", "How to repeat it")]
     recipe = {
-        **_flattened(fit._record.model),
-        **fit.settings,
-        **{f"version of {k}": v for k, v in fit.versions.items()},
+        **_flattened(report.model),
+        **report.settings,
+        **{f"version of {k}": v for k, v in report.versions.items()},
     }
     given = recipe.pop("benchmarks", None)
     settings = pd.DataFrame({"setting": list(recipe), "value": map(_in_words, recipe.values())})
     parts.append(page.table(settings))
     if given is not None:
         parts.append(_long_table("Benchmarks", _named(pd.DataFrame(given))))
-    if len(runs := fit.runs()):
+    if len(runs := report.runs):
         parts.append(_long_table("The sampler's runs, and the settings that each used", runs))
-    parts += [_long_table("Priors", fit.priors()), _long_table("Parameters", fit.parameters())]
-    return page.document(fit._title(), parts)
+    parts += [_long_table("Priors", report.priors), _long_table("Parameters", report.parameters)]
+    return page.document(report.title, parts)
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
@@ -65,8 +80,8 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(unit=labels.map(dict(zip(units, as_countries(units)[1], strict=True))))
 
 
-def _assumptions(fit: "Fit") -> list[str]:
-    table = fit.sensitivity()
+def _assumptions(report: Report) -> list[str]:
+    table = report.sensitivity
     own = table[
         (table["quantity"] == "shadow") & ~table["component"].isin(["all priors", "likelihood"])
     ]
@@ -83,7 +98,7 @@ def _assumptions(fit: "Fit") -> list[str]:
     for row in moving.itertuples():
         how = "disagrees with the data, and moves" if row.verdict == CONFLICT else "shapes"
         told.append(element("p", f"The prior for {row.component} {how} the estimate. {row.note}"))
-    signs = fit.checks().query("check == 'sign_assumption'")["message"]
+    signs = report.checks.query("check == 'sign_assumption'")["message"]
     return told + [
         element("p", f"The direction of each effect is an assumption too. {message}")
         for message in signs

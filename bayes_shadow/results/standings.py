@@ -1,31 +1,29 @@
 """Where each unit of a panel stands in its latest period, for maps and rankings."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.errors import InputError
+from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.summaries import labelled
 
-if TYPE_CHECKING:
-    from bayes_shadow.results.path_fit import PathFit
 
-
-def standings(fit: "PathFit", time: Any, prob: float) -> pd.DataFrame:
+def standings(paths: Paths, time: Any, prob: float) -> pd.DataFrame:
     """By the unit's number: its names, period and estimate, likely ranks, flag and benchmarks."""
-    panel = fit._panel
+    panel = paths.panel
     within = np.flatnonzero(panel.select(time=time))
     rows = within[np.diff(panel.code[within], append=-1) != 0]
-    numbers, draws = panel.code[rows], fit._draws()[:, rows]
+    numbers, draws = panel.code[rows], paths.draws[:, rows]
     codes, names = as_countries(panel.unit_names)
-    given = fit._benchmarks()
+    given = paths.benchmarks
     labels = {
         "name": [names[k] for k in numbers],
         "iso3": [codes[k] for k in numbers],
         "time": list(panel.time[rows].astype(str)),
-        "flag": list(fit._flags()[rows]),
+        "flag": list(paths.flags[rows]),
         "benchmarks": [len(given[k]) if k in given else 0 for k in numbers],
     }
     ranks = (-draws).argsort(axis=1).argsort(axis=1) + 1

@@ -2,16 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.sampling_plan import LEAST_FREEDOM
-from bayes_shadow.data.survey import Survey
+from bayes_shadow.data.survey import MEASURES, Survey
+from bayes_shadow.design import SurveyDesign
 from bayes_shadow.errors import CheckWarning, listing, warn
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sandwich import SamplingError
@@ -19,7 +18,7 @@ from bayes_shadow.report import display
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.summaries import labelled
-from bayes_shadow.results.survey_measures import MEASURES, Evasion, Totals
+from bayes_shadow.results.survey_measures import Evasion, Totals
 
 _LEAST_HOUSEHOLDS = 30
 
@@ -30,8 +29,8 @@ def sampling_error(draws: Values, influence: np.ndarray) -> SamplingError:
 
 
 class SurveyFit(Fit):
-    _name: ClassVar[str]
     _measure = "% of total income"
+    _design: SurveyDesign
 
     def shadow(self, prob: float = 0.9, *, by: str | None = None) -> pd.DataFrame:
         """measure, mean, sd, lower, upper, in percent; with `by`, for each value of that column.
@@ -73,8 +72,7 @@ class SurveyFit(Fit):
 
     @property
     def _survey(self) -> Survey:
-        survey: Survey = self._design.survey
-        return survey
+        return self._design.survey
 
     @property
     def _sampling_error(self) -> SamplingError | None:
@@ -103,12 +101,8 @@ class SurveyFit(Fit):
     def _observed_rows(self) -> list[str]:
         return [str(label) for label in self._survey.table.index]
 
-    def _estimate_draws(self) -> xr.Dataset:
-        shadow = (("chain", "draw", "measure"), self._record.extras["measures"])
-        return xr.Dataset({"shadow": shadow}, {"measure": list(MEASURES)})
-
     def _title(self) -> str:
-        label = display.simulated_label(self._record.data)
+        label = self._simulated_label
         return f"{self._name}: {len(self._survey):,} households{label}"
 
     def _headline(self) -> str:

@@ -8,7 +8,6 @@ from bayes_shadow.data.sampling_plan import LEAST_FREEDOM
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.inference.sandwich import SamplingError
 
-MEASURES = ("log_gap", "share_of_reported", "share_of_total")
 # Some households, then by (draw, household) their expected log of true over reported income, and
 # their expected hidden over reported income.
 Evasion = tuple[slice, np.ndarray, np.ndarray]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_shadow.results.answers import MEANINGS, QUESTIONS
+from bayes_shadow.results.answers import QUESTIONS, meaning
 from bayes_shadow.results.checks import Check
 
 
@@ -22,8 +22,8 @@ def verdicts(
 ) -> list[Verdict]:
     """`caveats` hold for the method whatever the data, so no check can raise them."""
     rows = []
-    for answer, meaning in QUESTIONS.items():
-        question = f"{answer.capitalize()} ({meaning})"
+    for answer, words in QUESTIONS.items():
+        question = f"{answer.capitalize()} ({words})"
         if answer in unanswered:
             rows.append(Verdict(question, "none", f"Not answered. {unanswered[answer]}"))
             continue
@@ -47,4 +47,4 @@ def verdicts(
 
 
 def _reasons(found: Sequence[Check]) -> str:
-    return "; ".join(dict.fromkeys(MEANINGS[check.check].words for check in found))
+    return "; ".join(dict.fromkeys(meaning(check.check).words for check in found))

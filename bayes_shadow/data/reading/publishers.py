@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.columns import first_among
 from bayes_shadow.data.reading.cells import with_numbers
 from bayes_shadow.errors import InputError, listing
 
@@ -38,16 +39,11 @@ _TELLS_SERIES = re.compile(
 )
 
 
-def _first(table: pd.DataFrame, names: tuple[str, ...]) -> str | None:
-    by_folded = {str(column).casefold(): column for column in table.columns}
-    return next((by_folded[name] for name in names if name in by_folded), None)
-
-
 def tidied(table: pd.DataFrame, default_series: str) -> pd.DataFrame | None:
     """The table in the common layout, or None if it is in no publisher's."""
     if "\\" in str(table.columns[0]):
         table = _eurostat_columns(table)
-    code, name = _first(table, _CODES), _first(table, _NAMES)
+    code, name = first_among(table, _CODES), first_among(table, _NAMES)
     periods = {
         column: found[1] for column in table.columns if (found := _PERIOD.fullmatch(str(column)))
     }
@@ -80,7 +76,7 @@ def tidied(table: pd.DataFrame, default_series: str) -> pd.DataFrame | None:
         values = pd.DataFrame(
             {period: columns.numbers(values, period) for period in values}, table.index
         )
-        label, scale_column = _first(table, _SERIES), _first(table, ("scale",))
+        label, scale_column = first_among(table, _SERIES), first_among(table, ("scale",))
         details = [
             c
             for c in table.columns
@@ -120,7 +116,7 @@ def _series_names(
     names = pd.Series(default, table.index) if base is None else base.fillna(default).astype(str)
     place = [
         column
-        for column in (_first(table, _CODES) or _first(table, _NAMES), "TIME_PERIOD")
+        for column in (first_among(table, _CODES) or first_among(table, _NAMES), "TIME_PERIOD")
         if column in table
     ]
     for detail in details:

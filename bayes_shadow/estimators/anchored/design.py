@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +17,11 @@ from bayes_shadow.data.benchmarks import (
 )
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, Time, read_panel
 from bayes_shadow.data.transforms import transformed
+from bayes_shadow.design import PanelDesign
 from bayes_shadow.errors import InputError, Remark, listing, suggestion
 from bayes_shadow.estimators.anchored.priors import anchored_parameters
 from bayes_shadow.estimators.anchored.signals import Signal, signal_of
-from bayes_shadow.estimators.design import PanelDesign
-from bayes_shadow.inference.parameters import Parameter
+from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
 
 _SPARE_BENCHMARKS = 2
 _MOST_PERIODS = 2000
@@ -41,7 +40,6 @@ class AnchoredDesign(PanelDesign):
     signals: dict[str, Signal]
     benchmarks: dict[int, UnitBenchmarks]
     extrapolation: float
-    parameters: dict[str, Parameter]
 
     @property
     def count(self) -> int:
@@ -77,7 +75,7 @@ class AnchoredDesign(PanelDesign):
         ]
 
 
-def with_causes(model: Any, indexed: Panel, others: Sequence[str] = ()) -> Panel:
+def with_causes(model: AnchoredSpecification, indexed: Panel, others: Sequence[str] = ()) -> Panel:
     """The rows that have every cause, with the causes and `others` transformed."""
     columns.require_columns(indexed.table, [*model.causes, *others])
     panel = indexed.requiring(dict.fromkeys(model.causes, np.ones(len(indexed), dtype=bool)))
@@ -86,7 +84,7 @@ def with_causes(model: Any, indexed: Panel, others: Sequence[str] = ()) -> Panel
 
 
 def anchored_design(
-    model: Any, table: pd.DataFrame, unit: str | None, time: Time
+    model: AnchoredSpecification, table: pd.DataFrame, unit: str | None, time: Time
 ) -> AnchoredDesign:
     indexed, causes = read_panel(table, unit, time), list(model.causes)
     benchmarks = in_units_of(model.benchmarks, indexed)
@@ -115,7 +113,7 @@ def anchored_design(
         {},
         dict(sorted(placed.items())),
         model.extrapolation,
-        {},
+        parameters={},
     )
     if not design.has_enough:
         lost = f" ({len(unmatched)} more lack a cause)" * bool(unmatched)

@@ -33,11 +33,13 @@ from bayes_shadow.estimators.anchored.paths import (
     percent,
     unit_path,
 )
+from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.report import page
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.path_fit import KINDS, PathFit
+from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.path_tables import KINDS
 from bayes_shadow.results.scores import Scores
 
 _NO_POLICY = (
@@ -69,6 +71,7 @@ class AnchoredFit(PathFit):
     _measure = "% of GDP"
     _signable = ("cause", "level_weight", "movement_weight")
     _kinds = (*KINDS, "measured")
+    _model: AnchoredSpecification
     _design: AnchoredDesign
 
     def validate(
@@ -161,7 +164,7 @@ class AnchoredFit(PathFit):
 
     @property
     def _drivers(self) -> list[str]:
-        return list(self.model.causes)
+        return list(self._model.causes)
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         return self._design.benchmarks
@@ -188,7 +191,7 @@ class AnchoredFit(PathFit):
         return all_shares(self._design, self._values(), logits)
 
     def _new_causes(self, table: pd.DataFrame) -> tuple[Panel, np.ndarray]:
-        panel = with_causes(self.model, self._new_panel(table, []))
+        panel = with_causes(self._model, self._new_panel(table, []))
         return panel, panel.numbers(self._drivers) - self._design.centre
 
     def _predict(
@@ -244,6 +247,13 @@ class AnchoredFit(PathFit):
         density = likelihood.log_densities(self._design, self._values())
         return {"benchmark": density}, self._observed_rows
 
+    def _value_by_value(self, rng: np.random.Generator) -> tuple[Values, Values]:
+        z, sd = likelihood.surprises(self._design, self._values())
+        logits = logit(self._observed()["benchmark"] / 100) + sd * (
+            rng.standard_normal(z.shape) - z
+        )
+        return {"benchmark": percent(logits)}, self._log_likelihood()[0]
+
     def _clusters(self, rows: list[str]) -> np.ndarray:
         given = self._design.benchmarks
         return np.repeat(list(given), [len(own) for own in given.values()])
@@ -271,6 +281,13 @@ class AnchoredFit(PathFit):
     @cached_property
     def _validation(self) -> Scores:
         return self.validate(progress=False)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = super()._tables()
+        # A fit with too few benchmarks to hold one out is still a result.
+        with suppress(InputError):
+            tables["validation"] = self._validation.table()
+        return tables
 
     def _report_pictures(self, outside: Any) -> list[str]:
         parts = super()._report_pictures(outside)

@@ -122,12 +122,18 @@ def sampler_settings(design: AnchoredDesign, settings: Settings) -> Settings:
     return replace(settings, target_accept=max(settings.target_accept, least))
 
 
-def log_densities(design: AnchoredDesign, draws: Values) -> np.ndarray:
-    """(draw, benchmark) terms, each given the unit's earlier ones, that sum to the likelihood."""
-    terms = []
+def surprises(design: AnchoredDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+    """By (draw, benchmark), the standardised error given the unit's earlier ones, and its sd."""
+    errors, sds = [], []
     for number in design.benchmarks:
         residual, covariance = unit_moments(design, number, draws)
         root = np.linalg.cholesky(covariance)
-        white = np.linalg.solve(root, residual[..., None])[..., 0]
-        terms.append(-0.5 * white**2 - np.log(np.sqrt(2 * np.pi) * np.einsum("dkk->dk", root)))
-    return np.hstack(terms)
+        errors.append(np.linalg.solve(root, residual[..., None])[..., 0])
+        sds.append(np.einsum("dkk->dk", root))
+    return np.hstack(errors), np.hstack(sds)
+
+
+def log_densities(design: AnchoredDesign, draws: Values) -> np.ndarray:
+    """(draw, benchmark) terms that sum to the likelihood."""
+    z, sd = surprises(design, draws)
+    return np.asarray(-0.5 * z**2 - np.log(np.sqrt(2 * np.pi) * sd))

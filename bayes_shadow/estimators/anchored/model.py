@@ -8,117 +8,80 @@ L and M are the level and the movements that indicator k shows beyond the causes
 weights are learnt from the benchmarks alone, so proxies that share a bias cannot outvote them.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
-import pandas as pd
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import logit
 
-from bayes_shadow import limits
-from bayes_shadow.data.benchmarks import benchmark_table
-from bayes_shadow.data.countries import spelt_as
-from bayes_shadow.data.panel import Time
-from bayes_shadow.errors import InputError, is_number
-from bayes_shadow.estimators import arguments
-from bayes_shadow.estimators.anchored import likelihood
-from bayes_shadow.estimators.anchored.design import AnchoredDesign, anchored_design
-from bayes_shadow.estimators.anchored.fit import AnchoredFit
-from bayes_shadow.estimators.anchored.paths import all_shares
-from bayes_shadow.estimators.base import Estimator
-from bayes_shadow.inference.priors import Prior
-from bayes_shadow.inference.program import Program
-from bayes_shadow.inference.sampling import Settings, sample, stream
-from bayes_shadow.results.record import Record, pooled
-from bayes_shadow.results.summaries import labelled
+from bayes_shadow.estimators.anchored.design import AnchoredDesign
+from bayes_shadow.estimators.anchored.likelihood import stated_variances
+from bayes_shadow.estimators.generative import (
+    autoregression,
+    moments,
+    panel_model,
+)
+from bayes_shadow.estimators.state_space.layout import states_of
+from bayes_shadow.inference.plain_priors import Priors
 
 
-class Anchored(Estimator[AnchoredFit]):
-    """The shadow economy of every unit and period, on the scale of direct measurements.
-
-    benchmarks: a DataFrame of unit, time and value in percent of GDP, with optional sd and source.
-    causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
-        Indicators may be missing almost everywhere.
-    transforms: "log" for the columns to be taken in logs.
-    extrapolation: the relative sd of a cause's slope beyond the range that benchmarks cover.
-    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
-    """
-
-    _fit_class = AnchoredFit
-    causes: Mapping[str, str | None]
-    indicators: Mapping[str, str | None]
-    transforms: Mapping[str, tuple[str, ...]]
-    extrapolation: float
-    _priors: Mapping[str, Prior]
-
-    def __init__(
-        self,
-        benchmarks: pd.DataFrame,
-        causes: Sequence[str] | Mapping[str, str | None],
-        indicators: Sequence[str] | Mapping[str, str | None] | None = None,
-        *,
-        transforms: Mapping[str, Sequence[str]] | None = None,
-        extrapolation: float = 0.5,
-        priors: Mapping[str, Prior] | None = None,
-    ) -> None:
-        x = arguments.signed_columns("causes", causes, sign_needed=False)
-        y = arguments.signed_columns("indicators", indicators, sign_needed=False)
-        arguments.require_some("causes", x)
-        arguments.require_distinct([*x, *y])
-        limits.require_within(len(y), limits.INDICATORS, "indicators", "Use fewer.")
-        if not is_number(extrapolation) or not 0 <= extrapolation <= 10:
-            raise InputError(f"extrapolation={extrapolation!r}: give a number from 0 to 10.")
-        self._set(
-            benchmarks=benchmark_table(benchmarks, by_source=True),
-            causes=x,
-            indicators=y,
-            transforms=arguments.lists_by_column(
-                "transforms", transforms, [*x, *y], ["log"], "{'gdp_per_capita': 'log'}"
-            ),
-            extrapolation=float(extrapolation),
-            priors=arguments.prior_mapping(priors),
+def generative(design: AnchoredDesign) -> pm.Model:
+    panel, prior, states = design.panel, Priors(design.parameters), states_of(design.panel)
+    given = design.benchmarks.values()
+    sources = [
+        f"{panel.unit_names[k]} {s}" for k, own in design.benchmarks.items() for s in own.sources
+    ]
+    labels, source = np.unique(sources, return_inverse=True)
+    with panel_model(panel, benchmark=design.benchmark_names(), source=list(labels)) as model:
+        cause = prior("cause")
+        x = (
+            pm.Data("x", design.x + design.centre, dims=("observation", "cause_term"))
+            - design.centre
         )
+        eta = prior("intercept") + x @ cause + _indicated(design, prior)
+        if "country_variance" in prior:
+            eta += (
+                pt.sqrt(prior("country_variance")) * pm.Normal("country", dims="unit")[panel.code]
+            )
+        carried = prior("persistence") ** panel.years_per_step
+        eta += autoregression("drift", states, [carried], prior("drift_variance"))[states.of_row]
+        # Beyond the range that benchmarks cover, a slope may be another.
+        bent = design.extrapolation * cause * pm.Normal("bend", dims=("unit", "cause_term"))
+        eta += (bent[panel.code] * (x - pt.clip(x, *design.benchmarked_range))).sum(axis=1)
+        pm.Deterministic("shadow", 100 * pt.sigmoid(eta), dims="observation")
 
-    @property
-    def benchmarks(self) -> pd.DataFrame:
-        return self._arguments["benchmarks"].copy()
+        lasting = pt.sqrt(prior("source_variance")) * pm.Normal("source_error", dims="source")
+        mean = _places(design) @ eta + lasting[source]
+        sd = pt.sqrt(prior("error_variance") + np.concatenate([*map(stated_variances, given)]))
+        observed = logit(np.concatenate([own.value for own in given]) / 100)
+        pm.Normal("logit_benchmark", **moments(mean, sd, "benchmark"), observed=observed)
+    return model
 
-    def _with(self, setting: Mapping[str, Any]) -> Self:
-        """A setting that drops a column drops its transform too."""
-        kept = [
-            name
-            for role in ("causes", "indicators")
-            for name in setting.get(role, getattr(self, role)) or ()
-        ]
-        transforms = {name: steps for name, steps in self.transforms.items() if name in kept}
-        return super()._with({"transforms": transforms, **setting})
 
-    def _without_unit(self, unit: str) -> Self:
-        table = self.benchmarks
-        if "unit" not in table:
-            return self
-        others = [name != unit for name in spelt_as(list(table["unit"]), [unit])]
-        return self.replace(benchmarks=table[others])
+def _places(design: AnchoredDesign) -> np.ndarray:
+    """By benchmark, the weights of the rows that it measures."""
+    rows = [(design.panel.slices[k], own.places) for k, own in design.benchmarks.items()]
+    size = len(design.panel)
+    return np.vstack([np.pad(own, ((0, 0), (at.start, size - at.stop))) for at, own in rows])
 
-    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> AnchoredDesign:
-        return anchored_design(self, table, unit, time)
 
-    def _program(self, design: AnchoredDesign) -> Program:
-        return likelihood.program(design)
-
-    def _run(self, design: AnchoredDesign, settings: Settings) -> Record:
-        program, rng = self._program(design), settings.rng("paths")
-        sampled = sample(program, likelihood.sampler_settings(design, settings), "Anchored")
-        record = self._new_record(
-            design, settings, sampled, design.parameters, sampled.values, program.outputs
+def _indicated(design: AnchoredDesign, prior: Priors) -> Any:
+    """The sum of l L + m M, with each indicator's L and M drawn given its values."""
+    panel, total = design.panel, 0.0
+    position = 1 + np.arange(len(panel)) - panel.starts[panel.code]
+    width = position.max() + 1
+    for k, signal in enumerate(design.signals.values()):
+        mean, root = np.zeros((len(panel.units), width)), np.zeros((len(panel.units), width, width))
+        for unit, rows in enumerate(panel.slices):
+            own, covariance = signal.conditional(panel.years[rows], signal.residual[rows])
+            sizes, axes = np.linalg.eigh(covariance)
+            mean[unit, : len(own)] = own
+            root[unit, : len(own), : len(own)] = axes * np.sqrt(sizes.clip(0))
+        pm.modelcontext(None).add_coord("signal", range(width))
+        drawn = mean + (root * pm.Normal(f"signal_{k}", dims=("unit", "signal"))[:, None]).sum(
+            axis=2
         )
-        flat = {name: pooled(values) for name, values in sampled.values.items()}
-        shares = all_shares(design, flat, lambda path: path.logits(rng))
-        return replace(record, paths=shares.reshape(*record.shape, -1))
-
-    def _prior_shadow(
-        self, design: AnchoredDesign, prob: float, draws: int, seed: int
-    ) -> pd.DataFrame:
-        rng = stream(seed, "prior")
-        values = {name: p.sample(rng, (draws,)) for name, p in design.parameters.items()}
-        shares = all_shares(design, values, lambda path: path.logits(rng, anchored=False))
-        return labelled(design.labels(), shares, prob)
+        total += prior("movement_weight")[k] * drawn[panel.code, position]
+        total += prior("level_weight")[k] * drawn[panel.code, 0] if "level_weight" in prior else 0
+    return total

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
 from bayes_shadow.inference.parameters import SIGN_RANGE, Parameter, Term, override, variance_term
 from bayes_shadow.inference.priors import Prior
 
@@ -22,7 +23,9 @@ _CAUSES_BETWEEN, _CAUSES_WITHIN = 1.0, 0.3
 _WEIGHTS = {"level_weight": 0.3, "movement_weight": 0.15}
 
 
-def anchored_parameters(model: Any, panel: Panel, x: np.ndarray) -> dict[str, Parameter]:
+def anchored_parameters(
+    model: AnchoredSpecification, panel: Panel, x: np.ndarray
+) -> dict[str, Parameter]:
     several = len(panel.units) > 1
 
     def slopes(name: str, signs: Any, sds: np.ndarray) -> Parameter:

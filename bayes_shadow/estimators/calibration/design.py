@@ -1,21 +1,18 @@
 """Whether a method suits a MIMIC and its benchmarks, and which benchmarks it uses."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks, benchmark_cautions, place_benchmarks
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.data.transforms import differences, growth_unit
+from bayes_shadow.design import PanelDesign
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.calibration.methods import ANCHORED, METHODS, Scores, reference_at
-from bayes_shadow.estimators.design import PanelDesign
+from bayes_shadow.estimators.calibration.specification import CalibrationSpecification
+from bayes_shadow.estimators.mimic.design import IndexDesign
 from bayes_shadow.estimators.mimic.index_fit import IndexFit
-from bayes_shadow.estimators.mimic.specification import IndexDesign
-
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.calibration.model import Calibrated
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ class CalibrationDesign(PanelDesign):
     score_unit: float
 
 
-def calibration_design(model: "Calibrated", source: IndexDesign) -> CalibrationDesign:
+def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> CalibrationDesign:
     panel = source.panel
     if source.time is None:
         raise InputError("Benchmarks refer to periods, so fit the MIMIC with time=.")
@@ -84,10 +81,11 @@ def calibration_design(model: "Calibrated", source: IndexDesign) -> CalibrationD
         [placed[k] for k in units],
         used,
         score_unit,
+        parameters=source.parameters,
     )
 
 
-def _require_suited(model: "Calibrated", reference: str) -> float:
+def _require_suited(model: CalibrationSpecification, reference: str) -> float:
     """The index is a level, a change or a growth rate as its reference indicator is."""
     specification, form = model._specification, METHODS[model.method][0]
     steps = specification.transforms.get(reference, ())
@@ -124,7 +122,7 @@ def bases(method: str, benchmarks: UnitBenchmarks) -> list[UnitBenchmarks]:
 
 
 def _used(
-    model: "Calibrated", benchmarks: UnitBenchmarks, unit: Panel, reference: np.ndarray
+    model: CalibrationSpecification, benchmarks: UnitBenchmarks, unit: Panel, reference: np.ndarray
 ) -> UnitBenchmarks:
     method, who = model.method, "" if unit.unit_names == ["all"] else f" for {unit.unit_names[0]}"
     form, least = METHODS[method]

@@ -11,12 +11,14 @@ from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.calibration import methods
 from bayes_shadow.estimators.calibration.audit import Audit, other_reference
 from bayes_shadow.estimators.calibration.design import CalibrationDesign, unit_scores
+from bayes_shadow.estimators.calibration.specification import CalibrationSpecification
 from bayes_shadow.estimators.mimic.index_fit import IndexFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.predictive import Surprise
 
 _CAUSES_ONLY = (
     "The path holds only what the causes explain, so the interval for a change is too narrow. "
@@ -33,20 +35,23 @@ class CalibratedFit(PathFit):
 
     _name = "Calibrated MIMIC"
     _measure = "% of GDP"
+    _model: CalibrationSpecification
     _design: CalibrationDesign
 
     @cached_property
     def mimic(self) -> IndexFit:
         """The fit whose index was calibrated."""
-        source = self.model.mimic
+        source = self._model.mimic
         if isinstance(source, IndexFit):
             return source
-        fit: IndexFit = source._fit_class(source, self._record.stages["mimic"], self._design.source)
+        fit: IndexFit = self._model._specification._fit_of(
+            self._record.stages["mimic"], self._design.source
+        )
         return fit
 
     def variability(self) -> pd.DataFrame:
         """By unit, the terms of the path's sd under Dell'Anno's methods (equations 20 and 21)."""
-        if self.model.method not in ("dellanno_1", "dellanno_2"):
+        if self._model.method not in ("dellanno_1", "dellanno_2"):
             raise InputError("The decomposition exists for 'dellanno_1' and 'dellanno_2' only.")
         rows = zip(self._panel.units, self._audits(), strict=True)
         return self._shown(
@@ -57,7 +62,7 @@ class CalibratedFit(PathFit):
         return dict(enumerate(self._design.benchmarks))
 
     def _title(self) -> str:
-        return f"{self.mimic._name} calibrated by {self.model.method}: {self._scope()}"
+        return f"{self.mimic._name} calibrated by {self._model.method}: {self._scope()}"
 
     @cached_property
     def _scores(self) -> list[methods.Scores]:
@@ -78,7 +83,7 @@ class CalibratedFit(PathFit):
             paths = self._draws()[some, rows]
             audits.append(
                 Audit(
-                    self.model.method, scores, paths, design.benchmarks[k], design.used[k], others
+                    self._model.method, scores, paths, design.benchmarks[k], design.used[k], others
                 )
             )
         return audits
@@ -108,7 +113,7 @@ class CalibratedFit(PathFit):
 
     @property
     def _scale_is_assumed(self) -> bool:
-        return self.model.method in methods.ANCHORED
+        return self._model.method in methods.ANCHORED
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
         told = [_CAUSES_ONLY] * (self.mimic._score_kind == "fitted")
@@ -128,7 +133,7 @@ class CalibratedFit(PathFit):
     def _predict(
         self, table: pd.DataFrame, rng: np.random.Generator
     ) -> tuple[Panel, np.ndarray, None]:
-        source, method, values = self.mimic, self.model.method, self._values()
+        source, method, values = self.mimic, self._model.method, self._values()
         panel, new = source._with_history(table)
         lacking = [name for name in panel.unit_names if name not in self._panel.unit_names]
         if lacking:
@@ -161,7 +166,7 @@ class CalibratedFit(PathFit):
         return panel.take(np.flatnonzero(new)), np.hstack(parts)[:, new], None
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
-        scores, method = self._scores[unit], self.model.method
+        scores, method = self._scores[unit], self._model.method
         published = methods.path(
             method,
             *methods.calibration(method, scores, self._design.used[unit], None),
@@ -171,7 +176,7 @@ class CalibratedFit(PathFit):
         return {"MIMIC parameters": published, "benchmarks and their regression": rest}
 
     def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        if methods.METHODS[self.model.method][0] != "levels":
+        if methods.METHODS[self._model.method][0] != "levels":
             raise InputError(
                 "Contributions need a calibration in levels. See fit.mimic.contributions()."
             )
@@ -200,6 +205,9 @@ class CalibratedFit(PathFit):
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
         return self.mimic._log_likelihood()
+
+    def _surprises(self) -> dict[str, Surprise] | None:
+        return self.mimic._surprises()
 
     def _judged_fit(self) -> Fit:
         return self.mimic._judged_fit()

@@ -1,6 +1,6 @@
 """The currency demand equation's matrices, and the shadow economy as a function of its draws."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +8,16 @@ import numpy as np
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel
+from bayes_shadow.design import PanelDesign
 from bayes_shadow.estimators.currency_demand.delays import Delays
 from bayes_shadow.estimators.currency_demand.noise import Denoised
 from bayes_shadow.estimators.currency_demand.options import ERRORS
 from bayes_shadow.estimators.currency_demand.unit_effects import UnitEffects
-from bayes_shadow.estimators.design import PanelDesign
 from bayes_shadow.estimators.error_filter import filter_arrays
-from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
+
+# Parameters of which the likelihood says nothing, with their ranges.
+ASSUMED = {"natural_level": (0.0, 100.0), "payment_split": (0.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class CashDesign(PanelDesign):
     """`regressors` holds determinants, payment variables, controls, delays and the trend.
 
     The first three are the `terms`, and the first two the drivers; a driver with `noise` is there
-    at its expected true value. Methods take draws with any leading axes, unless they say otherwise.
+    at its expected true value. `fixed` holds what the user set of `ASSUMED`. Methods take draws
+    with any leading axes, unless they say otherwise.
     """
 
     cash_ratio: str
@@ -58,7 +61,8 @@ class CashDesign(PanelDesign):
     effects: UnitEffects
     noise: dict[int, Denoised]
     pilot: Pilot
-    parameters: dict[str, Parameter]
+    best_in_sample: list[bool]
+    fixed: dict[str, float]
 
     @property
     def drivers(self) -> list[str]:
@@ -108,13 +112,31 @@ class CashDesign(PanelDesign):
         of_payments = mean_effect[..., self.determinants :].sum(axis=-1, keepdims=True)
         return of_determinants / (self.cash.mean() - of_payments)
 
-    def _shares(self, draws: Mapping[str, Any]) -> Any:
+    def _assumed(self, name: str, coefficient: Any, drawn: Callable[[str], Any]) -> Any:
+        """One of `ASSUMED`, `drawn` if it has a prior; None for a split with nothing to split."""
+        if name in self.parameters:
+            return drawn(name)
+        if name in self.fixed:
+            return self.fixed[name] + 0 * coefficient.sum(axis=-1, keepdims=True)
+        return self.derived_split(coefficient) if len(self.best) > self.determinants else None
+
+    def with_assumed(self, draws: Mapping[str, Any], drawn: Callable[[str], Any]) -> dict[str, Any]:
+        """For draws or for tensors."""
+        found = {name: self._assumed(name, draws["coefficient"], drawn) for name in ASSUMED}
+        found = {name: value for name, value in found.items() if value is not None}
+        return {"coefficient": draws["coefficient"], **found, **draws}
+
+    def with_assumed_draws(self, draws: Values, rng: np.random.Generator) -> Values:
+        shape = draws["coefficient"].shape[:-1]
+        return self.with_assumed(draws, lambda name: self.parameters[name].sample(rng, shape))
+
+    def shares(self, draws: Mapping[str, Any]) -> Any:
         is_payment = (self.driver_of >= self.determinants).astype(float)
         return 1 + is_payment * (draws.get("payment_split", 1.0) - 1)
 
     def shadow_slopes(self, draws: Mapping[str, Any], xp: Any = np) -> Any:
         """b1 and w b2: the shadow economy's response to each distance, as all units share it."""
-        return all_slopes(draws, xp)[..., self.shadow_columns] * self._shares(draws)
+        return all_slopes(draws, xp)[..., self.shadow_columns] * self.shares(draws)
 
     def own_slopes(self, draws: Values) -> np.ndarray:
         """By (..., unit, driver), what each unit's own slopes add to that."""
@@ -122,7 +144,7 @@ class CashDesign(PanelDesign):
         if not count:
             return np.zeros((*draws["coefficient"].shape[:-1], len(self.panel.units), 0))
         return np.asarray(
-            self.effects.values(draws)[..., :count] * self._shares(draws)[..., None, :count]
+            self.effects.values(draws)[..., :count] * self.shares(draws)[..., None, :count]
         )
 
     def mean_slopes(self, draws: Values) -> np.ndarray:
@@ -134,7 +156,7 @@ class CashDesign(PanelDesign):
     def new_unit_slopes(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
         """By (draw, driver), the same for a unit that the fit has not seen."""
         count = len(self.effects.slopes)
-        spread = draws["coefficient_spread"][:, :count] * self._shares(draws)[..., :count]
+        spread = draws["coefficient_spread"][:, :count] * self.shares(draws)[..., :count]
         return np.asarray(spread * rng.normal(size=spread.shape))
 
     def shadow(self, draws: Values, rows: slice = slice(None)) -> np.ndarray:
@@ -148,18 +170,16 @@ class CashDesign(PanelDesign):
             )
         return np.asarray(paths)
 
-    def noise_effect(
-        self, draws: Values, in_sample: list[bool], rng: np.random.Generator
-    ) -> np.ndarray:
+    def noise_effect(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
         """What doubt about the drivers' true values adds to paths, by (draw, row).
 
-        A best level that is `in_sample` is the best of the true values, so it is in doubt too.
+        A best level taken from the sample is the best of the true values, so it is in doubt too.
         """
         slopes, own = self.shadow_slopes(draws), self.own_slopes(draws)
         effect = np.zeros((len(slopes), len(self.panel)))
         for k, law in self.noise.items():
             doubt = law.deviations(self.panel, len(slopes), rng)
-            if in_sample[k]:
+            if self.best_in_sample[k]:
                 distance = doubt + self.distance[:, k]
                 lowest = self.best[k] == law.mean.min()
                 doubt -= (distance.min if lowest else distance.max)(axis=1, keepdims=True)
@@ -183,7 +203,7 @@ class CashDesign(PanelDesign):
         slopes, count = self.shadow_slopes(draws), len(self.effects.slopes)
         if count:
             whole = draws["unit_coefficient"][:, unit * count : (unit + 1) * count]
-            slopes[:, :count] = whole * self._shares(draws)[..., :count]
+            slopes[:, :count] = whole * self.shares(draws)[..., :count]
         return np.asarray(slopes)
 
     def explained_parts(self, draws: Values, distance: np.ndarray, weights: np.ndarray) -> Values:

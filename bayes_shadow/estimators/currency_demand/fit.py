@@ -1,11 +1,11 @@
 """A fitted currency demand model."""
 
-from dataclasses import replace
+from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.currency_demand import residuals
@@ -13,12 +13,13 @@ from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.misfit import misfit_checks
 from bayes_shadow.estimators.currency_demand.options import ERRORS
+from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.record import Record
+from bayes_shadow.results.predictive import Surprise, with_first_rows
 from bayes_shadow.results.summaries import in_brief
 
 _EXPLAINED_ONLY = (
@@ -41,13 +42,9 @@ def richer_arguments(design: CashDesign, least: int = 1) -> dict[str, str] | Non
     return {"errors": f"ar{order}"} if allowed else None
 
 
-def as_stage(record: Record, design: CashDesign) -> Record:
-    """Without noise the paths follow from the draws at once, and would double the memory."""
-    return record if design.noise else replace(record, paths=None)
+class CashFit(PathFit):
+    """A fit whose path comes from a cash equation."""
 
-
-class CurrencyDemandFit(PathFit):
-    _name = "Currency demand"
     _design: CashDesign
 
     def best(self) -> pd.DataFrame:
@@ -56,8 +53,8 @@ class CurrencyDemandFit(PathFit):
         return pd.DataFrame({"term": self._drivers, "best": levels})
 
     @property
-    def _cash_model(self) -> Any:
-        return self.model
+    @abstractmethod
+    def _cash_model(self) -> CashSpecification: ...
 
     @property
     def _drivers(self) -> list[str]:
@@ -121,20 +118,9 @@ class CurrencyDemandFit(PathFit):
     def _cash_ratio(self) -> np.ndarray:
         return self._design.cash
 
-    def _observed(self) -> Values:
-        return {self._design.cash_ratio: self._design.cash}
-
     @property
     def _observed_rows(self) -> list[str]:
         return self._panel.row_names()
-
-    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
-        cash = residuals.replicate(self._design, self._values(picked), rng)
-        return {self._design.cash_ratio: cash}
-
-    def _log_likelihood(self) -> tuple[Values, list[str]]:
-        _, log_density = residuals.one_step_errors(self._design, self._values())
-        return {self._design.cash_ratio: log_density}, self._panel.later_row_names()
 
     def _model_checks(self) -> list[Check]:
         return [*self._equation_checks(), *self._range_checks()]
@@ -152,11 +138,11 @@ class CurrencyDemandFit(PathFit):
 
     def _structure_checks(self) -> list[Check]:
         """Whether the equation lacks something."""
-        found = misfit_checks(self.model, self._design, self._values())
+        found = misfit_checks(self._cash_model, self._design, self._values())
         if len(self._panel.units) > 1:
             period = self._panel.period[self._panel.gap > 0]
             shocks = checks.common_shocks(self._one_step_errors.mean(axis=0), period)
-            if not self.model.period_effects:
+            if not self._cash_model.period_effects:
                 shocks = shocks.advising(period_effects=True)
             elif shocks.status != "ok":
                 regional = " Period effects do not hold them; fit groups of like countries apart."
@@ -222,3 +208,35 @@ class CurrencyDemandFit(PathFit):
         trouble = f"{found}, close to a random walk: the regression may be spurious."
         check = verdict("unit_root", root, f"{found}.", trouble, root > 0.9)
         return check._replace(affects=ALL).advising(errors="ar1")
+
+
+class CurrencyDemandFit(CashFit):
+    _name = "Currency demand"
+    _model: CashSpecification
+
+    @property
+    def _cash_model(self) -> CashSpecification:
+        return self._model
+
+    def _observed(self) -> Values:
+        return {self._design.cash_ratio: self._design.cash}
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        cash = residuals.replicate(self._design, self._values(picked), rng)
+        return {self._design.cash_ratio: cash}
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        _, log_density = residuals.one_step_errors(self._design, self._values())
+        return {self._design.cash_ratio: log_density}, self._panel.later_row_names()
+
+    def _surprises(self) -> dict[str, Surprise]:
+        z, log_density = residuals.one_step_errors(self._design, self._values())
+        sd = np.exp(-log_density - 0.5 * z**2) / np.sqrt(2 * np.pi)
+        return {self._design.cash_ratio: with_first_rows(self._panel, z, sd)}
+
+    def _likelihood_group(self, by_series: Values) -> xr.Dataset:
+        """A unit's first two rows share the term of their difference, so that every row has one."""
+        panel, (name,) = self._panel, by_series
+        position = np.arange(len(panel)) - panel.starts[panel.code]
+        terms = np.nan_to_num(by_series[name]) * np.where(position < 2, 0.5, 1)
+        return self._by_chain({name: terms}, self._observed_rows)

@@ -18,8 +18,7 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.estimators.currency_demand import row_likelihood
-from bayes_shadow.estimators.currency_demand.design import CashDesign, all_slopes
-from bayes_shadow.estimators.currency_demand.priors import ASSUMED
+from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign, all_slopes
 from bayes_shadow.inference.program import Program, Values
 
 _MOST_TO_ROTATE = 600
@@ -91,6 +90,24 @@ def program(design: CashDesign) -> Program:
     size = sum(len(p.terms) for p in parameters.values()) + len(latent) * len(panel.units)
     rotated = size <= _MOST_TO_ROTATE and (by_row or design.pilot.collinearity > _COLLINEAR)
     return Program(*chosen, parameters, arrays, terms, latent, starts, preconditioned=rotated)
+
+
+def add_shadow(design: CashDesign) -> None:
+    """Units' own slopes are integrated out, so this is the path at the slopes that they share."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    from bayes_shadow.inference.graph import declare
+
+    model = pm.modelcontext(None)
+    slopes: dict[str, Any] = {
+        name: model[name] for name in ("coefficient", "delay") if name in design.parameters
+    }
+    # A vector of one must say so, or PyTensor will not broadcast it.
+    values = design.with_assumed(slopes, lambda name: declare(design.parameters[name])[0][None])
+    model.add_coord("observation", design.panel.row_names())
+    shadow = values["natural_level"] + design.shadow_slopes(values, pt) @ design.distance.T
+    pm.Deterministic("shadow", shadow, dims="observation")
 
 
 def _cross_products(design: CashDesign) -> Values:

@@ -5,18 +5,16 @@ given it. A check objects only if the evidence is clear and the mending moves th
 """
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
+from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.currency_demand.suspects import Finding, Suspects
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check
-
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
 
 # Each check's chance of a false alarm, shared among its tests, and what it says when it passes.
 _CHECKS = {
@@ -36,7 +34,7 @@ _MOST_FINDINGS = 8
 _MOST_TOLD = 2
 
 
-def misfit_checks(model: "CurrencyDemand", design: CashDesign, draws: Values) -> list[Check]:
+def misfit_checks(model: CashSpecification, design: CashDesign, draws: Values) -> list[Check]:
     tests = Suspects(model, design).by_check()
     waiting = {(name, k): test for name, own in tests.items() for k, test in enumerate(own)}
     base, p_values = regression_at(design, draws), dict.fromkeys(waiting, 1.0)

@@ -32,6 +32,10 @@ class Denoised:
     shift: np.ndarray
     passing: float
 
+    def spread(self) -> np.ndarray:
+        """The matrix that turns standard normals into the doubt that is each row's own."""
+        return np.asarray(linalg.solve_banded((0, 1), self.root, np.eye(len(self.mean))))
+
     def deviations(self, panel: Panel, count: int, rng: np.random.Generator) -> np.ndarray:
         """(draw, row) true values less their mean."""
         own = linalg.solve_banded((0, 1), self.root, rng.normal(size=(len(panel), count))).T

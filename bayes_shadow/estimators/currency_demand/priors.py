@@ -1,12 +1,12 @@
 """The currency demand model's default priors, scaled to the data."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.currency_demand.design import CashDesign, Pilot
+from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign, Pilot
+from bayes_shadow.estimators.currency_demand.specification import NATURAL_LEVEL, CashSpecification
 from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.inference.parameters import (
     POSITIVE,
@@ -21,12 +21,6 @@ from bayes_shadow.inference.parameters import (
 )
 from bayes_shadow.inference.priors import Prior
 
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
-
-# Parameters of which the likelihood says nothing, with their ranges.
-ASSUMED = {"natural_level": (0.0, 100.0), "payment_split": (0.0, 1.0)}
-NATURAL_LEVEL = Prior("Gamma", mu=1.95, sigma=0.6)
 _CONTROL_SDS = 2.5
 # What a group adds to the cash ratio cannot exceed the ratio. Its prior sd is this share of it.
 _SHARE_OF_CASH = {"determinants": 0.5, "payments": 0.25}
@@ -57,7 +51,7 @@ def pilot_fit(panel: Panel, cash: np.ndarray, x: np.ndarray, *, autoregressive: 
     return Pilot(slopes * to_user, standard_error, rho, by_unit * scale[0] ** 2, collinearity)
 
 
-def _slope_parameters(model: "CurrencyDemand", design: CashDesign) -> list[Parameter]:
+def _slope_parameters(model: CashSpecification, design: CashDesign) -> list[Parameter]:
     panel, cash, x, pilot = design.panel, design.cash, design.regressors, design.pilot
     signs = {**model.determinants, **model.payments}
     sds = _CONTROL_SDS * np.maximum(
@@ -95,7 +89,7 @@ def _slope_parameters(model: "CurrencyDemand", design: CashDesign) -> list[Param
     return parameters
 
 
-def cash_parameters(model: "CurrencyDemand", design: CashDesign) -> dict[str, Parameter]:
+def cash_parameters(model: CashSpecification, design: CashDesign) -> dict[str, Parameter]:
     panel, pilot = design.panel, design.pilot
     typical = float(np.median(pilot.unit_variance))
     variance = variance_term(model.cash_ratio, typical, 4 * panel.within(design.cash).var())

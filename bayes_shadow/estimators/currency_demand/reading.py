@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,25 +9,23 @@ import pandas as pd
 from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
-from bayes_shadow.errors import InputError, listing
+from bayes_shadow.errors import InputError, is_number, listing
 from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.cautions import outlying_best, ratio_cautions
 from bayes_shadow.estimators.currency_demand.delays import LACKING, Delays
-from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign
 from bayes_shadow.estimators.currency_demand.noise import Denoised, denoised
 from bayes_shadow.estimators.currency_demand.options import ERRORS
 from bayes_shadow.estimators.currency_demand.priors import cash_parameters, pilot_fit
+from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.currency_demand.unit_effects import unit_effects
 from bayes_shadow.inference.program import Values
-
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
 
 _SPARE_ROWS = 3
 
 
 def cash_design(
-    model: "CurrencyDemand", table: pd.DataFrame, unit: str | None, time: Time
+    model: CashSpecification, table: pd.DataFrame, unit: str | None, time: Time
 ) -> CashDesign:
     signs = {**model.determinants, **model.payments}
     errors = [size for size in model.measurement_error.values() if isinstance(size, str)]
@@ -80,17 +77,21 @@ def cash_design(
         effects=effects,
         noise=noise,
         pilot=pilot_fit(panel, cash, regressors, autoregressive=ERRORS[model.errors] > 0),
+        best_in_sample=[
+            isinstance(model.best, Mapping) and name not in model.best for name in signs
+        ],
+        fixed={name: value for name in ASSUMED if is_number(value := getattr(model, name))},
         parameters={},
     )
     return replace(design, parameters=cash_parameters(model, design))
 
 
-def _named_breaks(model: "CurrencyDemand", panel: Panel) -> set[str]:
+def _named_breaks(model: CashSpecification, panel: Panel) -> set[str]:
     return set(unit_effects(panel, {}, False, model.breaks, 1.0).breaks)
 
 
 def _trend(
-    model: "CurrencyDemand", panel: Panel, x: np.ndarray, controls: np.ndarray, delays: int
+    model: CashSpecification, panel: Panel, x: np.ndarray, controls: np.ndarray, delays: int
 ) -> tuple[Values, list[str]]:
     """The trend that the controls do not hold already, and a caution if there is no room for it."""
     wanted = trends.beyond(panel, trends.trend_shapes(panel, model.trend), controls)
@@ -105,7 +106,7 @@ def _trend(
 
 
 def _noise(
-    model: "CurrencyDemand", panel: Panel, x: np.ndarray, terms: list[str]
+    model: CashSpecification, panel: Panel, x: np.ndarray, terms: list[str]
 ) -> dict[int, Denoised]:
     found = {}
     for name, size in model.measurement_error.items():
@@ -120,7 +121,7 @@ def _noise(
 
 
 def _require_estimable(
-    model: "CurrencyDemand", panel: Panel, cash: np.ndarray, x: np.ndarray, terms: list[str]
+    model: CashSpecification, panel: Panel, cash: np.ndarray, x: np.ndarray, terms: list[str]
 ) -> None:
     limits.require_within(len(terms), limits.REGRESSORS, "regressors", "Use fewer.")
     stretches = len(set(zip(panel.code, panel.gap, strict=True)))
@@ -156,7 +157,7 @@ def _require_estimable(
 
 
 def _best_levels(
-    model: "CurrencyDemand",
+    model: CashSpecification,
     signs: Mapping[str, str],
     table: pd.DataFrame,
     unit: str | None,

@@ -11,9 +11,9 @@ import numpy as np
 
 from bayes_shadow.estimators.currency_demand import unit_effects
 from bayes_shadow.estimators.currency_demand.design import CashDesign, all_slopes
-from bayes_shadow.estimators.dynamic import state_space
-from bayes_shadow.estimators.dynamic.layout import sparsity
 from bayes_shadow.estimators.error_filter import error_filter, order_of
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.layout import sparsity
 from bayes_shadow.inference.program import Values
 
 

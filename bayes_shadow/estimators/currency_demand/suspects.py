@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -14,9 +14,7 @@ from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.noise import apparent_noise
 from bayes_shadow.estimators.currency_demand.options import MOST_EFFECT_LAGS
 from bayes_shadow.estimators.currency_demand.regression import Regression
-
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.currency_demand.model import CurrencyDemand
+from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 
 # A determinant's change this many robust sds from the usual one is a reform.
 _REFORM_SDS = 3.0
@@ -47,7 +45,7 @@ Test = tuple[float, Callable[[], Finding | None]]
 
 @dataclass(frozen=True)
 class Suspects:
-    model: "CurrencyDemand"
+    model: CashSpecification
     design: CashDesign
 
     def by_check(self) -> dict[str, list[Callable[[Regression], Test]]]:

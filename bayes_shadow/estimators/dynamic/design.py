@@ -1,7 +1,6 @@
 """The dynamic MIMIC's data and default priors."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,15 @@ import pandas as pd
 from bayes_shadow.data.panel import Panel, Time, require_within_variation
 from bayes_shadow.data.transforms import lagged
 from bayes_shadow.errors import InputError
-from bayes_shadow.estimators.dynamic.layout import Layout, States, layout, require_regular
-from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
+from bayes_shadow.estimators.dynamic.specification import (
+    DynamicSpecification,
+    StructuralSpecification,
+)
 from bayes_shadow.estimators.measurement import slope_term
-from bayes_shadow.estimators.mimic import specification
-from bayes_shadow.estimators.mimic.specification import IndexDesign
-from bayes_shadow.estimators.mimic.structure import structure_of
+from bayes_shadow.estimators.mimic import design as index
+from bayes_shadow.estimators.mimic.design import IndexDesign
+from bayes_shadow.estimators.state_space.layout import Layout, States, layout, require_regular
+from bayes_shadow.estimators.state_space.system import persistence_parameter
 from bayes_shadow.inference.parameters import (
     REAL,
     Parameter,
@@ -31,19 +33,22 @@ class DynamicDesign(IndexDesign):
     cause_lags: int
     layout: Layout
     arrays: Values
+    growth_rows: np.ndarray | None
 
 
-def dynamic_design(model: Any, table: pd.DataFrame, unit: str | None, time: Time) -> DynamicDesign:
+def dynamic_design(
+    model: DynamicSpecification, table: pd.DataFrame, unit: str | None, time: Time
+) -> DynamicDesign:
     if time is None:
         raise InputError("A dynamic model needs the periods. Name their column with time=.")
-    outcome = [model.growth, *model.controls] if hasattr(model, "growth") else []
-    structure, lags = structure_of(model), model.lags
-    panel = specification.transformed_panel(
+    outcome = [model.growth, *model.controls] if isinstance(model, StructuralSpecification) else []
+    structure, lags = model._structure(), model.lags
+    panel = index.transformed_panel(
         model, table, unit, time, [*model.causes, *model.indicators, *outcome]
     )
     require_regular(panel, max(lags, model.cause_lags))
-    x, y = specification.index_data(model, panel)
-    cause, *parameters = specification.index_parameters(model, panel, x, y, structure)
+    x, y = index.index_data(model, panel)
+    cause, *parameters = index.index_parameters(model, panel, x, y, structure)
     earlier = [
         replace(term, name=f"{term.name}, lag {lag}", allowed=REAL, sign=None, start=0.0)
         for lag in range(1, model.cause_lags + 1)
@@ -60,7 +65,7 @@ def dynamic_design(model: Any, table: pd.DataFrame, unit: str | None, time: Time
     rows, arrays, cautions = None, {"x": panel.within(x), **structure.arrays}, []
     if outcome:
         rows, of_growth, growth_parameters = _growth_equation(
-            panel, outcome, lags, specification.spreads(panel, x, y, structure)[2]
+            panel, outcome, lags, index.spreads(panel, x, y, structure)[2]
         )
         arrays, parameters = arrays | of_growth, parameters + growth_parameters
         lost = np.isfinite(panel.numbers(outcome[:1])).sum() - len(rows) - lags * len(panel.units)
@@ -74,7 +79,7 @@ def dynamic_design(model: Any, table: pd.DataFrame, unit: str | None, time: Time
     arrays |= placed.arrays | cause_inputs(placed.states, arrays["x"], model.cause_lags)
     seen = arrays["inputs"][placed.states.of_row]
     arrays["input_covariance"] = seen.T @ seen / len(seen)
-    if rows is not None and model.direct_growth:
+    if rows is not None and isinstance(model, StructuralSpecification) and model.direct_growth:
         past = cause_inputs(placed.states, arrays["x"], lags)["inputs"][placed.states.of_row[rows]]
         direct, arrays["growth_causes"] = _causes_of_growth(
             model, panel.take(rows).within(past), arrays["x"].std(axis=0), arrays["growth"].std()
@@ -90,11 +95,12 @@ def dynamic_design(model: Any, table: pd.DataFrame, unit: str | None, time: Time
         x,
         y,
         structure,
-        chosen,
         lags,
         model.cause_lags,
         placed,
         arrays,
+        rows,
+        parameters=chosen,
     )
 
 
@@ -110,7 +116,7 @@ def cause_inputs(states: States, x: np.ndarray, cause_lags: int) -> Values:
 
 
 def _causes_of_growth(
-    model: Any, past: np.ndarray, x_sd: np.ndarray, growth_sd: float
+    model: StructuralSpecification, past: np.ndarray, x_sd: np.ndarray, growth_sd: float
 ) -> tuple[Parameter, np.ndarray]:
     """The causes' direct effects on growth; `past` holds all causes for each lag in turn."""
     every = [

@@ -16,24 +16,31 @@ from bayes_shadow.errors import (
     require_probability,
     warn,
 )
-from bayes_shadow.estimators.dynamic import likelihood, state_space
+from bayes_shadow.estimators.dynamic import likelihood
 from bayes_shadow.estimators.dynamic.design import DynamicDesign, cause_inputs
-from bayes_shadow.estimators.dynamic.layout import states_of
+from bayes_shadow.estimators.dynamic.specification import (
+    DynamicSpecification,
+    StructuralSpecification,
+)
 from bayes_shadow.estimators.mimic.index_fit import IndexFit
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.layout import states_of
+from bayes_shadow.estimators.state_space.smoothed import SmoothedFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.summaries import labelled
+from bayes_shadow.results.summaries import bands, labelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class DynamicFit(IndexFit):
+class DynamicFit(IndexFit, SmoothedFit):
     """`predict` runs the latent variable on from its smoothed values before the new rows."""
 
     _name = "Dynamic MIMIC"
     _score_kind = "posterior"
+    _model: DynamicSpecification
     _design: DynamicDesign
 
     @cached_property
@@ -118,28 +125,11 @@ class DynamicFit(IndexFit):
         return self._design.arrays["inputs"][self._design.layout.states.of_row]
 
     def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
-        return self._as_indicators(
-            self._smoother.replicate(self._values(picked), self._design.y, rng)
-        )
-
-    def _log_likelihood(self) -> tuple[Values, list[str]]:
-        names = self._smoother.observation_names(
-            self._panel.row_names(), list(self.model.indicators)
-        )
-        return {"indicators": self._smoother.log_likelihoods(self._values())[1]}, names
-
-    def _total_log_likelihood(self) -> np.ndarray:
-        return self._smoother.log_likelihoods(self._values())[0]
-
-    def _clusters(self, rows: list[str]) -> np.ndarray:
-        return np.asarray(self._panel.code[self._design.layout.row])
+        return self._as_indicators(self._fresh_errors(picked, rng))
 
     def _model_checks(self) -> list[Check]:
-        names, some = list(self.model.indicators), self._values(self._some(20))
-        richer = None if self.model.autocorrelated else {"autocorrelated": True}
-        leftover = self._smoother.autocorrelation_check(
-            some, names, self._rng("checks"), self.model.lags, richer
-        )
+        richer = None if self._model.autocorrelated else {"autocorrelated": True}
+        leftover = self._leftover_autocorrelation(self._model.lags, richer)
         return [leftover, *state_space.root_checks(self._values()), *self._specification_checks()]
 
 
@@ -147,6 +137,7 @@ class StructuralFit(DynamicFit):
     """Every statement about growth is made inside the model, with the index's uncertainty."""
 
     _name = "Dynamic structural model"
+    _model: StructuralSpecification
 
     def impulse_response(self, horizon: int = 12, prob: float = 0.9) -> pd.DataFrame:
         """response, horizon, mean, sd, lower, upper, after a one-sd shock to the shadow economy."""
@@ -162,7 +153,8 @@ class StructuralFit(DynamicFit):
         from bayes_shadow.report.response_plot import response_plot
 
         responses = self._responses(require_count("horizon", horizon, 1, 1000))
-        return response_plot(responses, prob, self._title(), display.notice(self._checks))
+        drawn = {k: (v.mean(axis=0), [*bands(v, prob).values()]) for k, v in responses.items()}
+        return response_plot(drawn, prob, self._title(), display.notice(self._checks))
 
     def hypotheses(
         self, interest_rate: str | None = None, inflation: str | None = None
@@ -201,7 +193,7 @@ class StructuralFit(DynamicFit):
         )
 
     def _on_growth(self, table: pd.DataFrame) -> pd.DataFrame:
-        if not self.model.direct_growth:
+        if not self._model.direct_growth:
             table.attrs["note"] = (
                 "If a cause acts on growth directly, this fit takes that for the shadow economy's "
                 "effect. Use direct_growth=True."

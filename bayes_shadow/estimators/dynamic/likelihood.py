@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.dynamic import state_space
 from bayes_shadow.estimators.dynamic.design import DynamicDesign
-from bayes_shadow.estimators.dynamic.layout import States
-from bayes_shadow.estimators.dynamic.state_space import Rows, Smoother
-from bayes_shadow.estimators.mimic.specification import index_starts
+from bayes_shadow.estimators.mimic.design import index_starts
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.layout import States
+from bayes_shadow.estimators.state_space.system import Rows, Smoother
 from bayes_shadow.inference.program import Program, Values
 
 _STARTS = 12

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.estimators.design import SurveyDesign
 from bayes_shadow.estimators.engel import likelihood, totals
+from bayes_shadow.estimators.engel.design import GROUPS, is_self_employed
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check, verdict
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 class EngelFit(SurveyFit):
     _name = "Engel curve"
-    _design: SurveyDesign
 
     def multiplier(self, prob: float = 0.9) -> pd.DataFrame:
         """True over reported income of the self-employed: central, and the paper's two bounds.
@@ -49,9 +48,9 @@ class EngelFit(SurveyFit):
         curves = {
             name: values["intercept"]
             + values["elasticity"] * (centred + values["log_multiplier"] * (k - share))
-            for k, name in enumerate(likelihood.GROUPS)
+            for k, name in enumerate(GROUPS)
         }
-        points = (survey.log_income, adjusted, likelihood.is_self_employed(design))
+        points = (survey.log_income, adjusted, is_self_employed(design))
         return engel_plot(points, grid, curves, self._title(), display.notice(self._checks))
 
     def _evasion(self) -> Iterator[Evasion]:

@@ -1,4 +1,4 @@
-"""The Engel curve's priors and its likelihood, which needs only each group's cross-products.
+"""The Engel curve's likelihood, which needs only each group's cross-products.
 
 The sampled parameter is `log_multiplier` = shift / elasticity, so that a prior can be put on the
 quantity of interest, and an elasticity near zero cannot send it to infinity.
@@ -9,55 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_shadow.data.survey import Survey
-from bayes_shadow.estimators.design import SurveyDesign
-from bayes_shadow.inference.parameters import (
-    POSITIVE,
-    Parameter,
-    Term,
-    normal_terms,
-    override,
-    variance_term,
-)
-from bayes_shadow.inference.priors import Prior
+from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.engel.design import GROUPS, is_self_employed
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.results.survey_measures import household_chunks
-
-GROUPS = ("employees", "self-employed")
-
-
-def engel_parameters(
-    survey: Survey, covariates: int, priors: Mapping[str, Prior]
-) -> dict[str, Parameter]:
-    precision = np.sqrt(survey.weights.sum())
-
-    def equation(prefix: str, values: np.ndarray, count: int) -> list[Parameter]:
-        mean, sd = survey.shares @ values, values.std()
-        intercept = Term(
-            "", Prior("Normal", mu=mean, sigma=2.5 * sd), start=mean, step=sd / precision
-        )
-        slopes = normal_terms(survey.terms[:count], 2.5 * sd / survey.spans[:count], precision)
-        variances = tuple(variance_term(group, sd**2 / 2, 4 * sd**2) for group in GROUPS)
-        return [
-            Parameter(f"{prefix}intercept", (intercept,)),
-            Parameter(f"{prefix}coefficient", slopes),
-            Parameter(f"{prefix}error_variance", variances, is_scale=True),
-        ]
-
-    elasticity = Term("", Prior("Normal", mu=0.5, sigma=1), POSITIVE, start=0.5, step=1 / precision)
-    parameters = [
-        Parameter("log_multiplier", normal_terms([""], [1.0], precision / 10)),
-        Parameter("elasticity", (elasticity,)),
-        *equation("", survey.log_consumption, covariates),
-        *equation("income_", survey.log_income, len(survey.terms)),
-    ]
-    if len(survey.terms) > covariates + 1:
-        parameters.append(Parameter("feedback", normal_terms(GROUPS, [1.0, 1.0], precision)))
-    return override(parameters, priors)
-
-
-def is_self_employed(design: SurveyDesign) -> np.ndarray:
-    return np.asarray(design.survey.z[:, design.covariates] > 0)
 
 
 def _columns(design: SurveyDesign) -> np.ndarray:

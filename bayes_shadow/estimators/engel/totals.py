@@ -13,8 +13,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_shadow.estimators.design import SurveyDesign
-from bayes_shadow.estimators.engel.likelihood import is_self_employed
+from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.engel.design import is_self_employed
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.survey_measures import Evasion, household_chunks
 

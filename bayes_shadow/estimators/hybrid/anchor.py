@@ -50,6 +50,13 @@ class Anchor:
     def paths(self) -> np.ndarray | None:
         return None if self.cda is None else _paths(self.cda, self.picked)
 
+    def slopes_left_to_cash(self) -> Values:
+        if self.cda is None:
+            return {}
+        cash = self.cda._design
+        slopes = cash.mean_slopes(self.cda._values(self.picked))
+        return {name: slopes[:, cash.drivers.index(name)] for name in self.design.left_to_cash}
+
     def prior_rows(self) -> list[dict[str, Any]]:
         units = self.design.sample.unit_names
         handed_on = {"level": (units, self.level), "total_variance": (units, self.sd**2)}

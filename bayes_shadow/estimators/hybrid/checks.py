@@ -1,13 +1,12 @@
 """The checks that are the hybrid's own. `values` are the MIMIC's draws, `y` all its indicators."""
 
-from typing import Any
-
 import numpy as np
 
 from bayes_shadow.errors import listing
 from bayes_shadow.estimators import agreement as stories
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
@@ -24,7 +23,9 @@ def variances(design: HybridDesign, values: Values, y: np.ndarray, names: list[s
     return checks.variance_at_zero(shares, stories.COPIED)._replace(affects=MOVEMENTS)
 
 
-def direct_effects(model: Any, design: HybridDesign, values: Values, y: np.ndarray) -> Check:
+def direct_effects(
+    model: HybridSpecification, design: HybridDesign, values: Values, y: np.ndarray
+) -> Check:
     through = design.x @ (values["cause"].T @ values["loading"]) / len(values["cause"])
     mean = {name: draws.mean(axis=0, keepdims=True) for name, draws in values.items()}
     residual = (y - through - design.direct.effect(mean)[0])[:, -len(model.indicators) :]
@@ -39,7 +40,7 @@ def direct_effects(model: Any, design: HybridDesign, values: Values, y: np.ndarr
 
 
 def agreement(
-    model: Any,
+    model: HybridSpecification,
     design: HybridDesign,
     cda: CurrencyDemandFit,
     first: Values,
@@ -53,7 +54,7 @@ def agreement(
     correlation = np.corrcoef(both.T)[0, 1]
     of_cash = dict(zip(cash.drivers, cash.mean_slopes(first).T, strict=False))
     own = {n: v for n, v in zip(design.causes, values["cause"].T, strict=False) if n in of_cash}
-    signs = {**cda.model.determinants, **cda.model.payments}
+    signs = {**cda._model.determinants, **cda._model.payments}
     contrary = [n for n, v in own.items() if ((v > 0) == (signs[n] == "+")).mean() < 0.05]
     apart = stories.differing_slopes(own, of_cash)
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.dynamic import state_space
-from bayes_shadow.estimators.dynamic.layout import layout
-from bayes_shadow.estimators.dynamic.state_space import Rows, Smoother
 from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.layout import layout
+from bayes_shadow.estimators.state_space.system import Rows, Smoother
 
 
 def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:

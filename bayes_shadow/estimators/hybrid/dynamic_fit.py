@@ -1,20 +1,22 @@
 """A fitted hybrid with a persistent latent error."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.currency_demand.fit import richer_arguments
-from bayes_shadow.estimators.dynamic import state_space
-from bayes_shadow.estimators.dynamic.forecasting import PersistentError
 from bayes_shadow.estimators.hybrid import dynamic
 from bayes_shadow.estimators.hybrid.fit import HybridFit
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.forecasting import PersistentError
+from bayes_shadow.estimators.state_space.smoothed import SmoothedFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check
 
 
-class DynamicHybridFit(HybridFit):
+class DynamicHybridFit(HybridFit, SmoothedFit):
     _name = "Dynamic hybrid"
 
     @cached_property
@@ -53,28 +55,23 @@ class DynamicHybridFit(HybridFit):
             self._values()["cause"] @ sample.within(self._design.x)[sample.slices[number]].T
         )
 
-    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
-        replicates = self._smoother.replicate(
-            self._mimic_values(picked), self._record.extras["indicators"], rng
-        )
-        return {name: replicates[..., k] for k, name in enumerate(self._indicator_names)}
+    @property
+    def _smoothed_panel(self) -> Panel:
+        return self._design.sample
+
+    def _system_values(self, picked: Any = slice(None)) -> Values:
+        return self._mimic_values(picked)
+
+    _replicate, _surprises = SmoothedFit._replicate, SmoothedFit._surprises
+    _own_log_likelihood = SmoothedFit._total_log_likelihood
 
     def _own_terms(self) -> tuple[np.ndarray, list[str]]:
-        names = self._smoother.observation_names(self._observed_rows, self._indicator_names)
-        return self._smoother.log_likelihoods(self._mimic_values())[1], names
-
-    def _own_log_likelihood(self) -> np.ndarray:
-        return self._smoother.log_likelihoods(self._mimic_values())[0]
-
-    def _clusters(self, rows: list[str]) -> np.ndarray:
-        return np.asarray(self._design.sample.code[self._smoother.layout.row])
+        terms, names = SmoothedFit._log_likelihood(self)
+        return terms["indicators"], names
 
     def _autocorrelation(self) -> Check:
-        some = self._mimic_values(self._some(20))
         richer = None if self.cda is None else richer_arguments(self.cda._design, least=2)
-        return self._smoother.autocorrelation_check(
-            some, self._indicator_names, self._rng("checks"), self.model.lags, richer
-        )
+        return self._leftover_autocorrelation(self._design.lags, richer)
 
     def _model_checks(self) -> list[Check]:
         return [*super()._model_checks(), *state_space.root_checks(self._mimic_values())]

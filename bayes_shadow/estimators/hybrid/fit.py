@@ -14,12 +14,17 @@ from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid import checks as own_checks
 from bayes_shadow.estimators.hybrid.design import HybridDesign
-from bayes_shadow.estimators.hybrid.paths import at_reference, hybrid_paths
+from bayes_shadow.estimators.hybrid.paths import anchored, at_reference, hybrid_paths
+from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
+from bayes_shadow.estimators.hybrid.record import side_by_side
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.inference.parameters import prior_draws
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.predictive import Surprise
 from bayes_shadow.results.record import Record
 
 _MOSTLY_CDA = 0.25
@@ -30,22 +35,25 @@ class HybridFit(PathFit):
 
     _name = "Hybrid"
     _signable = ("loading", "cause")
+    _model: HybridSpecification
     _design: HybridDesign
 
-    def __init__(self, model: Any, record: Record, design: HybridDesign) -> None:
+    def __init__(self, model: HybridSpecification, record: Record, design: HybridDesign) -> None:
         super().__init__(model, record, design.with_own_slopes(record.extras.get("own_slopes")))
 
     @cached_property
     def cda(self) -> CurrencyDemandFit | None:
         """The first stage's fit; None if a published table stood in for it."""
-        source = self.model.cda
-        if self._design.cash is None or isinstance(source, CurrencyDemandFit):
-            return None if self._design.cash is None else source
+        source = self._model.cda
+        if isinstance(source, CurrencyDemandFit):
+            return source
+        if self._design.cash is None:
+            return None
         return CurrencyDemandFit(source, self._record.stages["cda"], self._design.cash)
 
     @property
     def _drivers(self) -> list[str]:
-        return list(self.model.causes)
+        return list(self._model.causes)
 
     @property
     def _indicator_names(self) -> list[str]:
@@ -115,7 +123,7 @@ class HybridFit(PathFit):
 
     def _predict(self, table: pd.DataFrame, rng: np.random.Generator) -> tuple[Panel, Any, Any]:
         design = self._design
-        causes, known = list(self.model.causes), design.sample.unit_names
+        causes, known = list(self._model.causes), design.sample.unit_names
         panel = self._new_panel(table, [])
         others = [name for name in panel.unit_names if name not in known]
         if others and self.cda is None:
@@ -243,6 +251,27 @@ class HybridFit(PathFit):
             names = names + [f"{row}: {ratio}" for row in rows]
         return {"indicators": log_density}, names
 
+    def _surprises(self) -> dict[str, Surprise]:
+        errors, variance = np.concatenate(
+            [unit.one_step_errors() for unit in self._units()], axis=2
+        )
+        sample = self._design.sample
+        return measurement.one_step_surprises(sample, self._indicator_names, errors, variance)
+
+    def _prior(self, count: int, rng: np.random.Generator) -> tuple[Values, None]:
+        """Both stages' parameters. `cause` and the paths need a sampler: see `prior_predictive`."""
+        design, values = self._design, self._values(self._some(count))
+        scale = np.sqrt(anchored(values, design.anchor).mean(axis=1))
+        y, reference = self._record.extras["indicators"], float(np.median(scale))
+        own = prior_draws(hybrid_parameters(self._model, design, y, reference), rng, count)
+        own["loading"] /= values["scale"]
+        del own["cause"]
+        both = side_by_side({} if self.cda is None else self.cda._prior(count, rng)[0], own)
+        fitted = self._record.draws
+        return {
+            k: v for k, v in both.items() if k in fitted and v.shape[1] == fitted[k].shape[2]
+        }, None
+
     def _all_checks(self) -> list[Check]:
         stages = {"MIMIC": super()._all_checks()}
         if self.cda is not None:
@@ -256,11 +285,11 @@ class HybridFit(PathFit):
             self._autocorrelation()._replace(affects=MOVEMENTS),
             own_checks.variances(design, values, y, self._indicator_names),
             *self._range_checks(),
-            own_checks.direct_effects(self.model, design, values, y),
+            own_checks.direct_effects(self._model, design, values, y),
         ]
         if self.cda is not None:
             path, first = self._draws().mean(axis=0), self._cda_values()
-            found.append(own_checks.agreement(self.model, design, self.cda, first, values, path))
+            found.append(own_checks.agreement(self._model, design, self.cda, first, values, path))
         return [*found, own_checks.first_stage(design)]
 
     def _autocorrelation(self) -> Check:

@@ -11,26 +11,16 @@ with the mean and covariance that the first stage gives their relative sizes, pl
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes_shadow.estimators import measurement
-from bayes_shadow.estimators.dynamic import state_space
 from bayes_shadow.estimators.hybrid import dynamic
-from bayes_shadow.estimators.hybrid.anchor import Anchor
-from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
+from bayes_shadow.estimators.hybrid.stage import Stage
+from bayes_shadow.estimators.state_space import system as state_space
 from bayes_shadow.inference.program import Program, Values
 
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.hybrid.model import Hybrid
-
-# The CDA estimate is an exact function of the causes. Its error variance is held above this share
-# of its own variance in each unit, or it would run to zero.
-CDA_ESTIMATE_FLOOR = 0.01
-# A long series must not pin its variance so hard that the posterior becomes a thin shell.
-_LEAST_SPREAD = 0.1
-_FACTORS = 8
 _STARTS = 24
 # On real panels the loadings mix slowly. Draws cost little time, but their paths much memory.
 _THINNING = 4
@@ -85,29 +75,21 @@ def variance_log_prior(arrays: Mapping[str, Any], variance: Any, log: Any = np.l
     return -0.5 * ((surprise**2).sum(axis=-1) - (shared**2).sum(axis=-1))
 
 
-def program(model: "Hybrid", anchor: Anchor, observed: bool = True) -> Program:
+def program(stage: Stage, observed: bool = True) -> Program:
     """With `observed` false the indicators carry no weight, which leaves the prior."""
-    design, sample, y = anchor.design, anchor.design.sample, anchor.indicators
-    parameters = hybrid_parameters(model, design, y, anchor.reference_scale)
-    parameters.pop("table_error", None)
+    design, anchor, floor = stage.design, stage.anchor, stage.error_floor
+    sample, y, parameters = design.sample, anchor.indicators, design.parameters
     arrays = measurement.cross_products(sample, np.hstack([design.x, design.direct.columns]), y)
     if design.direct.terms:
         arrays["direct_owner"] = design.direct.owner
     freedom, causes = arrays["freedom"], design.x.shape[1]
-    covariance = sample.cross_products(sample.within(design.x)) / freedom[:, None, None]
-    if model.cause_covariance == "pooled":
-        covariance[:] = np.average(covariance, axis=0, weights=freedom)
-    own_variance = np.add.reduceat(sample.within(y) ** 2, sample.starts) / freedom[:, None]
-    floor = np.zeros_like(own_variance)
-    if design.cash_indicator == "cda_estimate":
-        floor[:, 0] = CDA_ESTIMATE_FLOOR * own_variance[:, 0]
     if not observed:
         arrays = {name: np.zeros_like(array) for name, array in arrays.items()}
     weight = arrays["freedom"]
-    if observed and model.lags:
+    if observed and design.lags:
         arrays = dict(dynamic.smoother(design, y).arrays)
-    arrays |= _variance_prior(anchor, freedom, model.prior_strength)
-    arrays |= {"cause_covariance": covariance.reshape(-1, causes), "error_floor": floor}
+    arrays |= stage.variance_prior
+    arrays |= {"cause_covariance": stage.cause_covariance.reshape(-1, causes), "error_floor": floor}
     latent: dict[str, tuple[int, ...]] = {}
     if design.anchor == "total":
         latent["latent_log_sd"] = freedom.shape
@@ -115,9 +97,9 @@ def program(model: "Hybrid", anchor: Anchor, observed: bool = True) -> Program:
         latent["latent_standardised"] = freedom.shape
     if len(sample.units) > 1:
         latent["unit_error_standardised"] = floor.shape
-        arrays["pilot_log_sd"] = 0.5 * np.log(0.7 * own_variance)
+        arrays["pilot_log_sd"] = 0.5 * np.log(0.7 * stage.own_variance)
         arrays["pilot_precision"] = np.outer(weight, ~floor.any(axis=0))
-        if model.lags:
+        if design.lags:
             arrays["pilot_log_sd"] = state_space.variance_pilot(sample, y, differenced=True)[
                 "pilot_log_sd"
             ]
@@ -133,34 +115,14 @@ def program(model: "Hybrid", anchor: Anchor, observed: bool = True) -> Program:
         varied = measurement.varied_starts(rng, _STARTS, x_sd, y_sd, anchor.reference_scale)
         for start in varied:
             start["loading"][: int(design.cash_indicator is not None)] = 1.0
-            if model.lags:
-                name = state_space.persistence_parameter(model.lags).name
-                start[name] = np.r_[rng.uniform(0, 0.95), np.zeros(model.lags - 1)]
+            if design.lags:
+                name = state_space.persistence_parameter(design.lags).name
+                start[name] = np.r_[rng.uniform(0, 0.95), np.zeros(design.lags - 1)]
             if design.own_slopes is not None:
                 start["cause"][-1] = 1.0
             if design.anchor == "total":
                 start["latent_log_sd"] = np.full(len(freedom), -0.5)
         return varied
 
-    thinning = _THINNING * (2 if model.lags and len(sample.units) > 1 else 1)
-    return Program(graph, (model.lags,), parameters, arrays, terms, latent, starts, thinning)
-
-
-def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:
-    """The covariance is diagonal plus a few factors, in the form that Woodbury's identity needs."""
-    relative = anchor.sd / np.sqrt((anchor.sd**2).mean(axis=1, keepdims=True))
-    log_sd = np.log(relative * anchor.reference_scale)
-    mean = log_sd.mean(axis=0)
-    if anchor.design.anchor == "explained":
-        common = [np.log(anchor.reference_scale), _LEAST_SPREAD / np.sqrt(strength)]
-        return {"prior_log_sd": mean, "common_scale": np.array(common)}
-    size, axes = np.linalg.eigh(np.atleast_2d(np.cov(log_sd.T)))
-    factors = (axes * np.sqrt(np.maximum(size, 0)))[:, -_FACTORS:]
-    leftover = np.maximum(log_sd.var(axis=0) - (factors**2).sum(axis=1), 0)
-    spread = np.sqrt(leftover + np.maximum(0.5 / freedom, _LEAST_SPREAD**2))
-    left, singular, _ = np.linalg.svd(factors / spread[:, None], full_matrices=False)
-    return {
-        "prior_log_sd": mean,
-        "prior_spread": spread / np.sqrt(strength),
-        "prior_factors": left * singular / np.sqrt(1 + singular**2),
-    }
+    thinning = _THINNING * (2 if design.lags and len(sample.units) > 1 else 1)
+    return Program(graph, (design.lags,), parameters, arrays, terms, latent, starts, thinning)

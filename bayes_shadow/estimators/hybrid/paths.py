@@ -39,12 +39,12 @@ def _left_to_cash(draws: Values, anchor: Anchor) -> Values:
     the difference, so the indicators are fitted as before.
     """
     design, cause, direct = anchor.design, draws["cause"].copy(), draws["direct"].copy()
-    assert anchor.cda is not None
-    cash, names = anchor.cda._design, design.direct.regressors
-    slopes = cash.mean_slopes(anchor.cda._values(anchor.picked)).reshape(*cause.shape[:2], -1)
-    for name in design.left_to_cash:
-        k, own = design.causes.index(name), np.flatnonzero(np.array(names) == name)
-        slope = slopes[..., [cash.drivers.index(name)]]
+    for name, slope in anchor.slopes_left_to_cash().items():
+        k, own = (
+            design.causes.index(name),
+            np.flatnonzero(np.array(design.direct.regressors) == name),
+        )
+        slope = slope.reshape(*cause.shape[:2], 1)
         loading = draws["loading"] @ design.direct.owner[own].T
         direct[..., own] += loading * (cause[..., [k]] - slope)
         cause[..., [k]] = slope

@@ -1,14 +1,14 @@
 """The default priors of the hybrid's MIMIC stage, scaled to the data."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from bayes_shadow.errors import PriorError
-from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
 from bayes_shadow.estimators.error_filter import higher_orders
+from bayes_shadow.estimators.hybrid.design import OWN_SLOPES, HybridDesign
 from bayes_shadow.estimators.hybrid.published import TABLE_ERROR
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification
 from bayes_shadow.estimators.measurement import slope_term
+from bayes_shadow.estimators.state_space.system import persistence_parameter
 from bayes_shadow.inference.parameters import (
     POSITIVE,
     Parameter,
@@ -20,19 +20,13 @@ from bayes_shadow.inference.parameters import (
 )
 from bayes_shadow.inference.priors import Prior
 
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.hybrid.design import HybridDesign
-    from bayes_shadow.estimators.hybrid.model import Hybrid
-
 # Equal velocity makes a point of shadow economy a point of the cash ratio.
 _CASH_LOADING = Prior("Normal", mu=1, sigma=0.1)
-# The cause that stands for each unit's own slopes, as the first stage found them.
-OWN_SLOPES = "own slopes"
 _AS_IN_CASH = Prior("Normal", mu=1, sigma=0.25)
 
 
 def hybrid_parameters(
-    model: "Hybrid", design: "HybridDesign", y: np.ndarray, latent_sd: float
+    model: HybridSpecification, design: HybridDesign, y: np.ndarray, latent_sd: float
 ) -> dict[str, Parameter]:
     """`y` has the cash indicator first, if there is one; `latent_sd` is the reference scale."""
     sample, cash_indicator = design.sample, design.cash_indicator

@@ -1,20 +1,20 @@
 """The joint model's data and default priors."""
 
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
-from bayes_shadow.errors import InputError, is_number
+from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.direct_effects import DirectEffects, direct_effects
-from bayes_shadow.estimators.dynamic.layout import Layout, layout, require_regular
-from bayes_shadow.estimators.dynamic.state_space import persistence_parameter
 from bayes_shadow.estimators.error_filter import higher_orders
+from bayes_shadow.estimators.joint.specification import JointSpecification
 from bayes_shadow.estimators.measurement import slope_term
+from bayes_shadow.estimators.state_space.layout import Layout, layout, require_regular
+from bayes_shadow.estimators.state_space.system import persistence_parameter
 from bayes_shadow.inference.parameters import (
     Parameter,
     correlation_terms,
@@ -22,9 +22,6 @@ from bayes_shadow.inference.parameters import (
     spread_term,
     variance_term,
 )
-
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.joint.model import Joint
 
 # The prior sd of what the determinants leave unexplained, as a share of the mean cash ratio.
 _LATENT_SHARE_OF_CASH = 0.03
@@ -42,10 +39,9 @@ class JointDesign(CashDesign):
     y: np.ndarray
     lags: int
     layout: Layout
-    fixed_split: float | None
 
 
-def joint_design(model: "Joint", cash: CashDesign) -> JointDesign:
+def joint_design(model: JointSpecification, cash: CashDesign) -> JointDesign:
     panel, names = cash.panel, list(model.indicators)
     limits.require_within(len(names), limits.INDICATORS, "indicators", "Use fewer.")
     columns.require_columns(panel.table, names)
@@ -109,7 +105,7 @@ def joint_design(model: "Joint", cash: CashDesign) -> JointDesign:
         persistence_parameter(model.lags),
         *direct.parameters(np.r_[0.0, y_sd]),
     ]
-    both, split = np.column_stack([cash.cash, y]), model.cda.payment_split
+    both = np.column_stack([cash.cash, y])
     inherited = {field.name: getattr(cash, field.name) for field in fields(cash)}
     inherited |= {"parameters": override(parameters, model._priors), "cautions": cautions}
     of_slopes = {k: p for k, p in inherited["parameters"].items() if k in _OF_CASH_ALONE}
@@ -129,5 +125,4 @@ def joint_design(model: "Joint", cash: CashDesign) -> JointDesign:
             error_order=max(cash.order, 1),
             effects=cash.effects.count,
         ),
-        fixed_split=split if is_number(split) else None,  # type: ignore[arg-type]
     )

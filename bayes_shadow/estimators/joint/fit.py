@@ -1,31 +1,35 @@
 """A fitted joint model."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators import agreement
-from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit, richer_arguments
+from bayes_shadow.estimators.currency_demand.fit import CashFit, CurrencyDemandFit, richer_arguments
 from bayes_shadow.estimators.currency_demand.residuals import at_the_mean
-from bayes_shadow.estimators.dynamic import state_space
-from bayes_shadow.estimators.dynamic.forecasting import PersistentError
+from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign
+from bayes_shadow.estimators.joint.specification import JointSpecification
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.forecasting import PersistentError
+from bayes_shadow.estimators.state_space.smoothed import SmoothedFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 
 
-class JointFit(CurrencyDemandFit):
+class JointFit(SmoothedFit, CashFit):
     _name = "Joint model"
     _signable = ("loading",)
+    _model: JointSpecification
     _design: JointDesign
 
     @property
-    def _cash_model(self) -> Any:
-        return self.model.cda
+    def _cash_model(self) -> CashSpecification:
+        return self._model.cda
 
     @cached_property
     def _smoother(self) -> state_space.Smoother:
@@ -50,7 +54,9 @@ class JointFit(CurrencyDemandFit):
             fitted if kind == "fitted" else fitted + self._error.fresh(self._rng(kind))
         )
 
-    def _predict(self, table: Any, rng: np.random.Generator) -> tuple[Panel, np.ndarray, None]:
+    def _predict(
+        self, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Panel, np.ndarray, None]:
         panel, paths, _ = super()._predict(table, rng)
         for rows in panel.slices:
             paths[:, rows] += self._error.forecast(
@@ -74,20 +80,6 @@ class JointFit(CurrencyDemandFit):
     def _observed(self) -> Values:
         return dict(zip(self._design.series, self._design.y.T, strict=True))
 
-    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
-        replicates = self._smoother.replicate(self._values(picked), self._design.y, rng)
-        return {name: replicates[..., k] for k, name in enumerate(self._design.series)}
-
-    def _log_likelihood(self) -> tuple[Values, list[str]]:
-        names = self._smoother.observation_names(self._observed_rows, self._design.series)
-        return {"indicators": self._smoother.log_likelihoods(self._values())[1]}, names
-
-    def _total_log_likelihood(self) -> np.ndarray:
-        return self._smoother.log_likelihoods(self._values())[0]
-
-    def _clusters(self, rows: list[str]) -> np.ndarray:
-        return np.asarray(self._panel.code[self._design.layout.row])
-
     def _equation_checks(self) -> list[checks.Check]:
         values, design = self._values(), self._design
         variances = np.nanvar(self._panel.within_observed(design.y), axis=0)
@@ -95,22 +87,16 @@ class JointFit(CurrencyDemandFit):
             f"error_variance[{name}]": values["error_variance"][:, k] / variances[k]
             for k, name in enumerate(design.series)
         }
-        leftover = self._smoother.autocorrelation_check(
-            self._values(self._some(20)),
-            design.series,
-            self._rng("checks"),
-            design.lags,
-            richer_arguments(design),
-        )
+        leftover = self._leftover_autocorrelation(design.lags, richer_arguments(design))
         found = [self._sign_assumption(), leftover, *state_space.root_checks(values)]
         found += [checks.variance_at_zero(shares, agreement.COPIED), self._direct_effects()]
         if "cda" in self._record.stages:
-            alone = CurrencyDemandFit(self.model.cda, self._record.stages["cda"], design.alone)
+            alone = CurrencyDemandFit(self._model.cda, self._record.stages["cda"], design.alone)
             found += [*alone._structure_checks(), self._agreement(alone)]
         return found + self._split_checks()
 
     def _direct_effects(self) -> checks.Check:
-        design, values, names = self._design, self._values(), list(self.model.indicators)
+        design, values, names = self._design, self._values(), list(self._model.indicators)
         some = self._values(self._some(200))
         through = design.shadow(some).T @ some["loading"] / len(some["loading"])
         residual = (design.y - design.direct.effect(at_the_mean(values))[0])[:, 1:] - through
@@ -119,7 +105,7 @@ class JointFit(CurrencyDemandFit):
             dict(zip(names, residual.T, strict=True)),
             dict(zip(design.drivers, design.distance.T, strict=False)),
             design.trends,
-            self.model.direct,
+            self._model.direct,
             cash_decides=True,
         )
         # With one stage, the slopes that the indicators distort also set the level.
@@ -135,4 +121,4 @@ class JointFit(CurrencyDemandFit):
         trouble = f"{'; '.join(apart.values())}. The indicators tell another story than cash does."
         fine = "The slopes agree with those from cash alone."
         check = checks.verdict("cda_agreement", len(apart), fine, trouble, apart)
-        return agreement.freeing_all(check._replace(affects=ALL), self.model, design.drivers)
+        return agreement.freeing_all(check._replace(affects=ALL), self._model, design.drivers)

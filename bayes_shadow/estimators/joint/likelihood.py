@@ -8,9 +8,9 @@ import numpy as np
 
 from bayes_shadow.estimators.currency_demand import unit_effects
 from bayes_shadow.estimators.currency_demand.design import all_slopes
-from bayes_shadow.estimators.dynamic import state_space
-from bayes_shadow.estimators.dynamic.state_space import Rows, Smoother
 from bayes_shadow.estimators.joint.design import JointDesign
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.system import Rows, Smoother
 from bayes_shadow.inference.program import Program, Values
 
 _STARTS = 12
@@ -77,8 +77,8 @@ def _arrays(design: JointDesign) -> Values:
         "mean_cash": np.array([design.cash.mean()]),
         "root": per_unit if design.errors == "panel_ar1" else placed.series,
     }
-    if design.fixed_split is not None and "payment_split" not in design.parameters:
-        arrays["payment_split"] = np.array([design.fixed_split])
+    if "payment_split" in design.fixed and "payment_split" not in design.parameters:
+        arrays["payment_split"] = np.array([design.fixed["payment_split"]])
     if effects.count:
         slopes = len(effects.slopes)
         arrays |= effects.arrays | {

@@ -13,6 +13,7 @@ from bayes_shadow.estimators.mimic.index_fit import IndexFit
 from bayes_shadow.estimators.mimic.maximum_likelihood import complete_moments
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.predictive import Surprise
 
 _BATCH_VALUES = 2_000_000
 
@@ -74,7 +75,7 @@ class MimicFit(IndexFit):
 
     def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         moved = self._values()["cause"] * (weights @ self._panel.within(self._design.x))
-        return dict(zip(self.model.causes, moved.T, strict=True))
+        return dict(zip(self._model.causes, moved.T, strict=True))
 
     def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
         slopes, omega = self._design.structure.reduced_form(self._values(picked))
@@ -90,6 +91,15 @@ class MimicFit(IndexFit):
         return {
             "indicators": density
         }, self._panel.row_names() if whole else self._panel.later_row_names()
+
+    def _surprises(self) -> dict[str, Surprise]:
+        design, values, names = self._design, self._values(), list(self._model.indicators)
+        errors = likelihood.independent_residuals(design, values)
+        variance = np.einsum("dpp->dp", design.structure.reduced_form(values)[1])[:, None]
+        if "intercept" not in values:
+            return measurement.one_step_surprises(self._panel, names, errors, variance)
+        sd = np.sqrt(variance)
+        return {name: (errors[..., k] / sd[..., k], sd[..., k]) for k, name in enumerate(names)}
 
     def _judged_fit(self) -> "MimicFit":
         if self._design.from_covariance:
@@ -108,7 +118,7 @@ class MimicFit(IndexFit):
             "A static MIMIC takes the periods as independent, so it is too sure. Use DynamicMimic."
         )
         return measurement.autocorrelation_check(
-            errors, adjacent, list(self.model.indicators), meaning
+            errors, adjacent, list(self._model.indicators), meaning
         )
 
     def _fit_checks(self) -> list[Check]:

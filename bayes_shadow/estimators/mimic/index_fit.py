@@ -11,7 +11,8 @@ import xarray as xr
 from bayes_shadow.data.panel import Panel, read_panel
 from bayes_shadow.data.transforms import differences
 from bayes_shadow.errors import InputError, listing
-from bayes_shadow.estimators.mimic.specification import IndexDesign, transformed_panel
+from bayes_shadow.estimators.mimic.design import IndexDesign, transformed_panel
+from bayes_shadow.estimators.mimic.specification import IndexSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
@@ -36,6 +37,8 @@ class IndexFit(PathFit):
     _signable = ("loading", "cause")
     # The kind of path that a calibration scales.
     _score_kind: str
+    _estimate_name = "index"
+    _model: IndexSpecification
     _design: IndexDesign
 
     def shadow(
@@ -107,18 +110,14 @@ class IndexFit(PathFit):
         return dict.fromkeys(MOVEMENTS, "It is in the index's units, not in points of GDP.")
 
     @property
-    def _result(self) -> str | None:
-        return None if self._design.from_covariance else "index"
-
-    @property
     def _drivers(self) -> list[str]:
-        return list(self.model.causes)
+        return list(self._model.causes)
 
     def _with_history(self, table: pd.DataFrame) -> tuple[Panel, np.ndarray]:
         """New rows after the fit's own earlier ones, which their lags need, and a mask of them."""
         design, names = self._design, self._drivers
         if design.time is None:
-            panel = transformed_panel(self.model, table, None, None, names)
+            panel = transformed_panel(self._model, table, None, None, names)
             return panel, np.ones(len(panel), dtype=bool)
         new, old = (read_panel(rows, design.unit, design.time) for rows in (table, design.table))
         unknown = [name for name in new.unit_names if name not in self._panel.unit_names]
@@ -127,7 +126,7 @@ class IndexFit(PathFit):
         begins = pd.Series(new.years[new.starts], new.unit_names)
         earlier = old.table[old.years < begins.reindex(old.unit.astype(str)).to_numpy()]
         both = pd.concat([earlier, table], ignore_index=True) if len(earlier) else table
-        panel = transformed_panel(self.model, both, design.unit, design.time, names)
+        panel = transformed_panel(self._model, both, design.unit, design.time, names)
         is_new = panel.keys.isin(new.keys)
         if not is_new.any():
             raise InputError(
@@ -152,7 +151,7 @@ class IndexFit(PathFit):
         )
 
     def _observed(self) -> Values:
-        return dict(zip(self.model.indicators, self._design.y.T, strict=True))
+        return dict(zip(self._model.indicators, self._design.y.T, strict=True))
 
     @property
     def _observed_rows(self) -> list[str]:
@@ -164,14 +163,13 @@ class IndexFit(PathFit):
         masked = np.moveaxis(replicates + 0 * y, 0, -1)
         placed = panel.within_observed(masked.reshape(len(y), -1)).reshape(masked.shape)
         placed += (y - panel.within_observed(y))[..., None]
-        return {name: placed[:, k].T for k, name in enumerate(self.model.indicators)}
+        return {name: placed[:, k].T for k, name in enumerate(self._model.indicators)}
 
-    def _estimate_draws(self) -> xr.Dataset:
-        return (
-            xr.Dataset()
-            if self._design.from_covariance
-            else super()._estimate_draws().rename(shadow="index")
-        )
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {} if self._design.from_covariance else {"index": self.index()}
+
+    def _as_estimates(self, draws: np.ndarray | None) -> xr.Dataset:
+        return xr.Dataset() if self._design.from_covariance else super()._as_estimates(draws)
 
     def _title(self) -> str:
         if self._design.time is not None:
@@ -179,10 +177,7 @@ class IndexFit(PathFit):
         source = (
             "a covariance matrix, N =" if self._design.from_covariance else "a cross-section, N ="
         )
-        return (
-            f"{self._name}: {source} "
-            f"{len(self._panel):,}{display.simulated_label(self._record.data)}"
-        )
+        return f"{self._name}: {source} {len(self._panel):,}{self._simulated_label}"
 
     def _cause_columns(self) -> np.ndarray:
         """The centred columns that `cause` multiplies."""
@@ -213,17 +208,17 @@ class IndexFit(PathFit):
         variances = np.nanvar(design.centred_y, axis=0)
         shares = {
             f"error_variance[{name}]": values["error_variance"][:, k] / variances[k]
-            for k, name in enumerate(self.model.indicators)
+            for k, name in enumerate(self._model.indicators)
         }
         shares["latent_variance"] = 1 - self._explained_share() / 100
         found = [
             checks.variance_at_zero(shares),
-            self._mixed_differencing([*self.model.causes, *self.model.indicators]),
+            self._mixed_differencing([*self._model.causes, *self._model.indicators]),
         ]
-        return found + ([self._dominant_cause()] if len(self.model.causes) > 1 else [])
+        return found + ([self._dominant_cause()] if len(self._model.causes) > 1 else [])
 
     def _mixed_differencing(self, names: Sequence[str]) -> Check:
-        orders = {name: differences(self.model.transforms.get(name, ())) for name in names}
+        orders = {name: differences(self._model.transforms.get(name, ())) for name in names}
         count = len(set(orders.values()))
         told = "; ".join(
             f"{order} times: {listing(name for name in names if orders[name] == order)}"
@@ -239,13 +234,13 @@ class IndexFit(PathFit):
 
     def _dominant_cause(self) -> Check:
         cause, x = self._values()["cause"], self._cause_columns()
-        count = len(self.model.causes)
+        count = len(self._model.causes)
         parts = cause * (cause @ (x.T @ x))
         by_cause = parts.reshape(len(parts), -1, count).sum(axis=1) / parts.sum(
             axis=1, keepdims=True
         )
         probability = (by_cause > 0.9).mean(axis=0)
-        name = list(self.model.causes)[probability.argmax()]
+        name = list(self._model.causes)[probability.argmax()]
         found = (
             f"The probability that {name} makes over 90% of the explained index is "
             f"{probability.max():.2f}"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.estimators import measurement
-from bayes_shadow.estimators.mimic.specification import IndexDesign, index_starts
+from bayes_shadow.estimators.mimic.design import IndexDesign, index_starts
 from bayes_shadow.estimators.mimic.structure import measurement_tensors
 from bayes_shadow.inference.program import Program, Values
 

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import minimize
 
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, warn
-from bayes_shadow.estimators.mimic.specification import IndexDesign
+from bayes_shadow.estimators.mimic.design import IndexDesign
 from bayes_shadow.estimators.mimic.structure import Structure
 from bayes_shadow.inference.parameters import prior_key
 from bayes_shadow.report import display

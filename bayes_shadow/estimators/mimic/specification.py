@@ -1,26 +1,15 @@
-"""The arguments, data and priors that the static and the dynamic MIMIC share."""
+"""What a user says about a MIMIC."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from bayes_shadow import limits
-from bayes_shadow.data import columns
-from bayes_shadow.data.covariance import MARK
-from bayes_shadow.data.panel import Panel, Time, cross_section, read_panel, require_within_variation
-from bayes_shadow.data.transforms import STEPS, transformed
+from bayes_shadow.data.transforms import STEPS
 from bayes_shadow.errors import InputError, require_choice
-from bayes_shadow.estimators import arguments, measurement
-from bayes_shadow.estimators.design import PanelDesign
+from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.mimic.structure import Structure
-from bayes_shadow.inference.parameters import Parameter, variance_term
-from bayes_shadow.inference.program import Program, Values
-
-# With a latent error of variance one, the whole latent variable can be several times as wide.
-_UNIT_VARIANCE_SD = 3.0
+from bayes_shadow.inference.priors import Prior
+from bayes_shadow.specification import Specification
 
 
 def shared_arguments(
@@ -49,132 +38,62 @@ def shared_arguments(
     return {"causes": x, "indicators": y, "direct": effects, "transforms": steps, "scale": scale}
 
 
-@dataclass(frozen=True)
-class IndexDesign(PanelDesign):
-    """`x` and `y` are the transformed causes and indicators; `y` is NaN where it is missing."""
+class IndexSpecification(Specification):
+    """The arguments that the static and the dynamic MIMIC share."""
 
-    x: np.ndarray
-    y: np.ndarray
-    structure: Structure
-    parameters: dict[str, Parameter]
+    causes: Mapping[str, str | None]
+    indicators: Mapping[str, str | None]
+    direct: Mapping[str, tuple[str, ...]]
+    transforms: Mapping[str, tuple[str, ...]]
+    scale: str
 
-    @property
-    def from_covariance(self) -> bool:
-        return MARK in self.table.columns
-
-    @property
-    def centred_y(self) -> np.ndarray:
-        return self.panel.within_observed(self.y)
-
-
-def transformed_panel(
-    model: Any, table: pd.DataFrame, unit: str | None, time: Time, names: Sequence[str]
-) -> Panel:
-    """The rows with all causes, after the transformations of `names`."""
-    columns.require_columns(table, names)
-    transforms = {name: steps for name, steps in model.transforms.items() if name in names}
-    if time is None and unit is not None:
-        raise InputError(
-            "unit= needs time=, the column of periods. For a cross-section leave both out."
+    def _structure(self, correlated: Sequence[Sequence[str]] = ()) -> Structure:
+        x, y = list(self.causes), list(self.indicators)
+        first = -1.0 if self.indicators[y[0]] == "-" else 1.0
+        return Structure(
+            x,
+            y,
+            first if self.scale == "first_loading" else None,
+            [(y.index(p), x.index(q)) for p, own in self.direct.items() for q in own],
+            [(y.index(a), y.index(b)) for a, b in correlated],
         )
-    if time is None:
-        if any(step != "log" for steps in transforms.values() for step in steps):
-            raise InputError("Lags and differences need the periods. Name their column with time=.")
-        panel = cross_section(table)
-    else:
-        panel = read_panel(table, unit, time)
-    # A lag can stand in for a missing value, so rows leave only after the transformations.
-    absent = {name: panel.table[name].isna().to_numpy() for name in model.causes}
-    panel = transformed(panel, transforms).requiring(absent)
-    return panel.requiring(
-        dict.fromkeys(absent, np.ones(len(panel), dtype=bool)), "no earlier period for {}"
-    )
 
 
-def index_data(model: Any, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    x, y = panel.numbers(list(model.causes)), panel.numbers(list(model.indicators))
-    centred = panel.within_observed(y)
-    for name, values, column in zip(model.indicators, y.T, centred.T, strict=True):
-        seen = ~np.isnan(values)
-        freedom = seen.sum() - len(set(panel.code[seen]))
-        if freedom < x.shape[1] + 3:
+class MimicSpecification(IndexSpecification):
+    """An index of the shadow economy, from a cross-section (no `time`), a series or a panel.
+
+    causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
+        Indicators may have missing values.
+    direct: for some indicators, the causes that also act on them directly.
+    correlated: pairs of indicators whose errors are correlated; no indicator in two pairs.
+    transforms: for some columns, steps among "log", "lag", "diff" and "growth", applied in order.
+    scale: "first_loading" fixes the first loading at 1, or at -1 if its sign is "-";
+        "unit_variance" fixes the latent error's variance at 1.
+    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
+    """
+
+    correlated: tuple[tuple[str, ...], ...]
+
+    def __init__(
+        self,
+        causes: Sequence[str] | Mapping[str, str | None],
+        indicators: Sequence[str] | Mapping[str, str | None],
+        direct: Mapping[str, Sequence[str]] | None = None,
+        *,
+        correlated: Sequence[Sequence[str]] = (),
+        transforms: Mapping[str, Sequence[str]] | None = None,
+        scale: str = "first_loading",
+        priors: Mapping[str, Prior] | None = None,
+    ) -> None:
+        shared = shared_arguments(causes, indicators, direct, transforms, scale)
+        pairs = tuple(arguments.column_names("correlated", pair) for pair in correlated or ())
+        named = [name for pair in pairs for name in pair]
+        if len(set(named) & set(shared["indicators"])) != len(named) or any(
+            len(p) != 2 for p in pairs
+        ):
             raise InputError(
-                f"Too few periods: {name!r} has {seen.sum()} usable values, and {x.shape[1]} "
-                f"cause(s) need {seen.sum() - freedom + x.shape[1] + 3}. Add rows, or use fewer "
-                "causes."
+                "correlated takes pairs of indicators, as in [('cash', 'gdp')], with none in two "
+                "pairs: that keeps their covariance positive definite."
             )
-        if columns.is_flat(column[seen], values[seen]):
-            raise InputError(f"The indicator {name!r} never changes within a unit. Remove it.")
-    whole = not np.isnan(y).any()
-    names = [
-        *model.causes,
-        *(model.indicators if whole and len(panel) > 2 * y.shape[1] + x.shape[1] else []),
-    ]
-    require_within_variation(panel, panel.numbers(names), names)
-    return x, y
-
-
-def spreads(
-    panel: Panel, x: np.ndarray, y: np.ndarray, structure: Structure
-) -> tuple[Any, Any, float]:
-    """The sds of causes and indicators within units, and the latent variable's rough sd."""
-    y_sd = np.nanstd(panel.within_observed(y), axis=0)
-    return panel.within(x).std(axis=0), y_sd, y_sd[0] if structure.reference else _UNIT_VARIANCE_SD
-
-
-def index_parameters(
-    model: Any, panel: Panel, x: np.ndarray, y: np.ndarray, structure: Structure
-) -> list[Parameter]:
-    x_sd, y_sd, latent_sd = spreads(panel, x, y, structure)
-    terms, rows = structure.terms, len(panel)
-    signs = {**model.causes, **model.indicators}
-    # A reference indicator may hold little of the latent variable, so the loadings get more room.
-    loading_size = dict(zip(model.indicators, 2 * y_sd / latent_sd, strict=True))
-    first = structure.indicators[0]
-    signs[first] = signs[first] or "+"
-    causes = (
-        measurement.slope_term(name, signs.get(name), latent_sd / sd, rows)
-        for name, sd in zip(terms["cause"], x_sd, strict=True)
-    )
-    loadings = (
-        measurement.slope_term(name, signs[name], loading_size[name], rows)
-        for name in terms["loading"]
-    )
-    errors = (
-        variance_term(name, sd**2 / 2, 2 * sd**2)
-        for name, sd in zip(model.indicators, y_sd, strict=True)
-    )
-    parameters = [Parameter("cause", tuple(causes)), Parameter("loading", tuple(loadings))]
-    if structure.direct:
-        sizes = (y_sd[p] / x_sd[q] for p, q in structure.direct)
-        effects = (
-            measurement.slope_term(name, None, size, rows)
-            for name, size in zip(terms["direct"], sizes, strict=True)
-        )
-        parameters.append(Parameter("direct", tuple(effects)))
-    parameters.append(Parameter("error_variance", tuple(errors), is_scale=True))
-    if structure.reference:
-        latent = variance_term("", latent_sd**2 / 4, 2 * latent_sd**2)
-        parameters.append(Parameter("latent_variance", (latent,), is_scale=True))
-    return parameters
-
-
-def along_its_ridge(program: Program, design: IndexDesign) -> Program:
-    """With the latent error's variance fixed, the data know loading times cause, but not each."""
-    if design.structure.reference is not None:
-        return program
-    _, y_sd, latent_sd = spreads(design.panel, design.x, design.y, design.structure)
-    powers = {"loading": 1, "growth_effect": 1, "cause": -1}
-    arrays = {"ridge_unit": y_sd / latent_sd, "ridge_width": np.array([len(design.panel) ** -0.5])}
-    ridge = tuple(item for item in powers.items() if item[0] in program.parameters)
-    return replace(program, arrays=program.arrays | arrays, ridge=ridge)
-
-
-def index_starts(design: IndexDesign, rng: np.random.Generator, count: int) -> list[Values]:
-    structure = design.structure
-    starts = measurement.varied_starts(
-        rng, count, *spreads(design.panel, design.x, design.y, structure)
-    )
-    for start in starts:
-        start["loading"] = start["loading"][-len(structure.terms["loading"]) :]
-    return starts
+        self._set(**shared, correlated=pairs, priors=arguments.prior_mapping(priors))
+        self._structure(pairs).require_identified()

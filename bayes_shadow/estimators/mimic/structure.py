@@ -1,6 +1,6 @@
 """Which parameters a MIMIC has, their reduced form, and whether it identifies them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,18 +94,6 @@ class Structure:
                 f"The model is not identified: no data could separate {listing(involved)}. "
                 "Remove a direct effect or a correlation, or add an indicator."
             )
-
-
-def structure_of(model: Any, correlated: Sequence[Sequence[str]] = ()) -> Structure:
-    x, y = list(model.causes), list(model.indicators)
-    first = -1.0 if model.indicators[y[0]] == "-" else 1.0
-    return Structure(
-        x,
-        y,
-        first if model.scale == "first_loading" else None,
-        [(y.index(p), x.index(q)) for p, own in model.direct.items() for q in own],
-        [(y.index(a), y.index(b)) for a, b in correlated],
-    )
 
 
 def measurement_tensors(tensors: Mapping[str, Any], causes: Any) -> tuple[Any, Any, Any]:

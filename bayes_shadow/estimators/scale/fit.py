@@ -4,11 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import stats
 
 from bayes_shadow.errors import InputError
-from bayes_shadow.estimators.scale.likelihood import ScaleDesign
+from bayes_shadow.estimators.scale.design import ScaleDesign
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
@@ -58,18 +57,12 @@ class ScaleFit(Fit):
         return f"long-run shadow economy, {self._measure}", self._estimates()[:, 0]
 
     def _title(self) -> str:
-        return (
-            f"Scale equation: {len(self._design.panel)} "
-            f"periods{display.simulated_label(self._record.data)}"
-        )
+        return f"Scale equation: {len(self._design.panel)} periods{self._simulated_label}"
 
     def _headline(self) -> str:
         return (
             f"Long-run shadow economy: {display.with_interval(self._estimates(), self._measure)}."
         )
-
-    def _estimate_draws(self) -> xr.Dataset:
-        return xr.Dataset({"shadow": (("chain", "draw"), self._record.draws["ratio"][..., 0])})
 
     def _errors(self, picked: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         values, design = self._values(picked), self._design

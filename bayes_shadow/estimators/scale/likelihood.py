@@ -1,4 +1,4 @@
-"""The scale equation's data, priors and graph.
+"""The scale equation's graph.
 
 Everything is relative to output. The slopes b have a flat prior, and are sampled as orthogonal
 steps from their least-squares values given the ratio. The density falls smoothly to zero as the
@@ -6,105 +6,12 @@ logarithm's argument does, so that argument is positive in every draw.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayes_shadow.data import columns
-from bayes_shadow.data.panel import Time, read_panel
-from bayes_shadow.errors import InputError
-from bayes_shadow.estimators.design import PanelDesign
-from bayes_shadow.inference.parameters import POSITIVE, Parameter, Term, override, variance_term
-from bayes_shadow.inference.priors import Prior
+from bayes_shadow.estimators.scale.design import ScaleDesign
 from bayes_shadow.inference.program import Program
-
-if TYPE_CHECKING:
-    from bayes_shadow.estimators.scale.model import ScaleEquation
-
-_UNITS = (
-    "The ratio is proportional to the unit of consumption over the unit of output, so it means "
-    "nothing unless both are in the same currency and prices, over the same period."
-)
-
-
-@dataclass(frozen=True)
-class ScaleDesign(PanelDesign):
-    """`x` and `consumption` are divided by `output`."""
-
-    output: np.ndarray
-    x: np.ndarray
-    consumption: np.ndarray
-    terms: list[str]
-    parameters: dict[str, Parameter]
-
-    def labels(self) -> pd.DataFrame:
-        return pd.DataFrame({"measure": ["ratio_to_market_output"]})
-
-
-def scale_design(
-    model: "ScaleEquation", table: pd.DataFrame, unit: str | None, time: Time
-) -> ScaleDesign:
-    names = [model.output, model.money, model.consumption, model.wage, model.interest_rate]
-    panel = read_panel(table, unit, time, names)
-    if len(panel.units) > 1:
-        raise InputError("The scale equation is for one country. Give the rows of one.")
-    values = panel.numbers(names)
-    for name, column, least in zip(names, values.T, (0, 0, 0, 0, -1), strict=True):
-        if (column <= least).any():
-            where = columns.rows_named(panel.table, column <= least)
-            raise InputError(
-                f"Column {name!r} must be above {least}; see {where}. Give levels, not logs or "
-                "changes."
-            )
-    y, m, c, w, r = values.T
-    x = {
-        "x1": m / 2,
-        "x2": m * r**2 / (4 * w * (1 + r)),
-        "x3": c * r * (1 + 1.5 * r) / (w * (1 + r)),
-        "x4": c * r**3 / (2 * w**2 * (1 + r)),
-    }
-    if model.trend:
-        x["trend"] = np.cbrt((panel.period - panel.period[0]) / panel.step + 1)
-    if len(panel) < len(x) + 8:
-        raise InputError(
-            f"Too few periods: the equation needs {len(x) + 8}, and there are {len(panel)}. Add "
-            "some."
-        )
-    if not r.any():
-        raise InputError(f"Column {model.interest_rate!r} is always zero. Give the nominal rate.")
-    columns.require_independent(
-        np.column_stack([*x.values(), c]), [*x, model.consumption], "in the scale equation"
-    )
-    cautions = [_UNITS]
-    if not 0.3 < np.median(c / y) < 1.2:
-        cautions.append(
-            f"Consumption is {np.median(c / y):.3g} times output here, so they seem not to be."
-        )
-    if np.median(np.abs(r)) > 1:
-        cautions.append(f"{model.interest_rate!r} looks like a percentage. Divide it by 100.")
-    parameters = [
-        Parameter(
-            "ratio",
-            (Term("", Prior("LogNormal", mu=np.log(25), sigma=1), POSITIVE, start=100),),
-            is_scale=True,
-        ),
-        Parameter("error_variance", (variance_term(model.output, 0.01, 0.25),), is_scale=True),
-    ]
-    relative = np.column_stack(list(x.values())) / y[:, None]
-    return ScaleDesign(
-        table,
-        unit,
-        time,
-        panel,
-        cautions,
-        y,
-        relative,
-        c / y,
-        list(x),
-        override(parameters, model._priors),
-    )
 
 
 def graph(tensors: Mapping[str, Any]) -> None:
@@ -123,13 +30,8 @@ def graph(tensors: Mapping[str, Any]) -> None:
 
 
 def program(design: ScaleDesign) -> Program:
-    size = np.linalg.norm(design.x, axis=0)
-    basis, triangle = np.linalg.qr(design.x / size)
-    arrays = {
-        "basis": basis,
-        "to_slopes": np.linalg.inv(triangle) / size[:, None],
-        "consumption": design.consumption,
-    }
+    basis, to_slopes = design.basis
+    arrays = {"basis": basis, "to_slopes": to_slopes, "consumption": design.consumption}
     starts = [{"ratio": np.array([ratio])} for ratio in (15.0, 40.0, 100.0, 400.0, 2000.0)]
     return Program(
         graph,
@@ -137,7 +39,7 @@ def program(design: ScaleDesign) -> Program:
         design.parameters,
         arrays,
         {"slope": design.terms},
-        {"steps": (len(size),)},
+        {"steps": (len(design.terms),)},
         lambda rng: starts,
         preconditioned=True,
     )

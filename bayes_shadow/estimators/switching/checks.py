@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from bayes_shadow.data.columns import rows_named
 from bayes_shadow.data.survey import Survey
-from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.switching.priors import REGIMES
 from bayes_shadow.estimators.switching.rival import is_no_better, lead
 from bayes_shadow.inference.program import Values

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.design import SurveyDesign
 from bayes_shadow.inference.program import Program, Values
 
 # Starting correlations; the splits of the sample take the two sets in turn.

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
+from bayes_shadow.data.survey import MEASURES
 from bayes_shadow.errors import InputError
-from bayes_shadow.estimators.design import SurveyDesign
 from bayes_shadow.estimators.switching import checks, likelihood, totals
+from bayes_shadow.estimators.switching.specification import SwitchingSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.summaries import labelled, summarise
 from bayes_shadow.results.survey_fit import SurveyFit
-from bayes_shadow.results.survey_measures import MEASURES, Evasion, household_chunks
+from bayes_shadow.results.survey_measures import Evasion, household_chunks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 class SwitchingFit(SurveyFit):
     _name = "Switching regression"
-    _design: SurveyDesign
+    _model: SwitchingSpecification
 
     def probabilities(self, prob: float = 0.9) -> pd.DataFrame:
         """household, mean, sd, lower, upper: the probability of evading, given the gap too."""
@@ -129,7 +130,7 @@ class SwitchingFit(SurveyFit):
             checks.heaping(design.gap, self._mean_probability),
             checks.below_zero(gross),
         ]
-        return found + ([checks.correlation_at_bound(values)] if self.model.endogenous else [])
+        return found + ([checks.correlation_at_bound(values)] if self._model.endogenous else [])
 
     def _sampler_checks(self) -> list[Check]:
         found = super()._sampler_checks()

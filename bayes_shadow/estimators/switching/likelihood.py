@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr
 
-from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.design import SurveyDesign
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.survey_measures import household_chunks
 
@@ -51,11 +51,15 @@ def log_density(design: SurveyDesign, draws: Values) -> Iterator[np.ndarray]:
 def log_odds(
     design: SurveyDesign, draws: Values, *, given_gap: bool = True
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
-    """Some households, their log odds of evading, their log ratio if so, and residual if not."""
+    """Some households, their log odds of evading, their log ratio if so, and residual if not.
+
+    The draws of a generative model bring their own `log_odds`, since it may have been altered.
+    """
     for rows in household_chunks(design.rows_used, len(draws["shift"])):
         if given_gap:
             evading, reporting, excess, residual = _log_parts(design, draws, rows)
-            yield rows, evading - reporting, excess, residual
+            odds = draws["log_odds"][:, rows] if "log_odds" in draws else evading - reporting
+            yield rows, odds, excess, residual
         else:
             _, excess, index = _regimes(design, draws, rows)
             yield rows, log_ndtr(index) - log_ndtr(-index), excess, np.zeros_like(excess)

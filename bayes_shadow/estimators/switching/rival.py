@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import digamma, gammaln
 
 from bayes_shadow.data.survey import Survey
-from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.switching import likelihood
 from bayes_shadow.inference.compiled import Compiled
 from bayes_shadow.inference.modes import climb

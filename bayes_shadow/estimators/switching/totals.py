@@ -8,18 +8,26 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import expit
 
-from bayes_shadow.estimators.design import SurveyDesign
+from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.switching import likelihood
 from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.sampling import stream
 from bayes_shadow.results.summaries import thinned
 from bayes_shadow.results.survey_measures import Evasion
 
-INCOME_TERMS = ["per log ratio", "per unit of gap"]
+TERMS = {"hiding_variance": [""], "income_difference": ["per log ratio", "per unit of gap"]}
 # Evaders report less by all that they hide if their true incomes are like others', and no less if
 # their reported incomes are. Where the data cannot tell, this prior spans both.
 _INCOME_MEAN, _INCOME_SD = np.array([-0.5, 0.0]), 0.5
 # Draws from heavy-tailed priors must not overflow.
 _MOST_EXCESS = 100.0
+
+
+def corrections(design: SurveyDesign, draws: Values, seed: int) -> Values:
+    return {
+        "hiding_variance": hiding_variance(draws, stream(seed, "hiding")),
+        "income_difference": income_difference(design, draws, stream(seed, "income")),
+    }
 
 
 def hiding_variance(draws: Values, rng: np.random.Generator) -> np.ndarray:

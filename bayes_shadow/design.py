@@ -1,35 +1,59 @@
 """What every estimator knows of its data before anything is compiled."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.columns import interpolation_cautions
 from bayes_shadow.data.panel import Panel, Time
-from bayes_shadow.data.survey import Survey
-from bayes_shadow.errors import InputError
+from bayes_shadow.data.survey import MEASURES, Survey
 from bayes_shadow.inference.parameters import Parameter
-from bayes_shadow.results.survey_measures import MEASURES
 
 
 @dataclass(frozen=True)
-class PanelDesign:
-    """`table` is the data as given, `panel` the rows that get an estimate."""
+class Design(ABC):
+    """`table` is the data as given, and `parameters` holds the priors that they settle."""
 
     table: pd.DataFrame
     unit: str | None
     time: Time
+    parameters: dict[str, Parameter] = field(kw_only=True)
+
+    @property
+    @abstractmethod
+    def dropped(self) -> dict[str, int]:
+        """How many rows were left out, by cause."""
+
+    @property
+    @abstractmethod
+    def index(self) -> pd.Index:
+        """The table's labels of the rows in use."""
+
+    @property
+    @abstractmethod
+    def all_cautions(self) -> list[str]: ...
+
+    @abstractmethod
+    def labels(self) -> pd.DataFrame:
+        """The columns that name the rows of `fit.shadow()`."""
+
+    @property
+    def rows_used(self) -> int:
+        return len(self.index)
+
+
+@dataclass(frozen=True)
+class PanelDesign(Design):
+    """`panel` holds the rows that get an estimate."""
+
     panel: Panel
     cautions: list[str]
 
     @property
     def dropped(self) -> dict[str, int]:
         return self.panel.dropped
-
-    @property
-    def rows_used(self) -> int:
-        return len(self.panel)
 
     @property
     def index(self) -> pd.Index:
@@ -40,33 +64,24 @@ class PanelDesign:
         return self.cautions + interpolation_cautions(self.panel.table)
 
     def labels(self) -> pd.DataFrame:
-        """The columns that name the rows of `fit.shadow()`."""
         return self.panel.labels()
 
 
 @dataclass(frozen=True)
-class SurveyDesign:
+class SurveyDesign(Design):
     """`covariates` counts the survey's leading terms, which enter the consumption equation.
 
     `placebo` marks the households that cannot evade.
     """
 
-    table: pd.DataFrame
     survey: Survey
     covariates: int
-    parameters: dict[str, Parameter]
     cautions: list[str]
     placebo: np.ndarray | None = None
-    unit: None = None
-    time: None = None
 
     @property
     def dropped(self) -> dict[str, int]:
         return self.survey.dropped
-
-    @property
-    def rows_used(self) -> int:
-        return len(self.survey)
 
     @property
     def index(self) -> pd.Index:
@@ -86,11 +101,3 @@ class SurveyDesign:
     @property
     def gap(self) -> np.ndarray:
         return np.asarray(self.survey.log_consumption - self.survey.log_income)
-
-
-def require_cross_section(unit: str | None, time: Time) -> None:
-    if unit is not None or time is not None:
-        raise InputError(
-            "A household survey is one cross-section: leave out unit= and time=. For results by "
-            "region or year, use fit.shadow(by=...)."
-        )

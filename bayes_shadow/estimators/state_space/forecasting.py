@@ -6,8 +6,8 @@ import numpy as np
 
 from bayes_shadow import limits
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.dynamic.layout import States, states_of
-from bayes_shadow.estimators.dynamic.state_space import continued
+from bayes_shadow.estimators.state_space.layout import States, states_of
+from bayes_shadow.estimators.state_space.system import continued
 from bayes_shadow.inference.program import Values
 
 

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.dynamic.layout import Layout, States
 from bayes_shadow.estimators.error_filter import Filter, error_filter, order_of
+from bayes_shadow.estimators.state_space.layout import Layout, States
 from bayes_shadow.inference.parameters import Parameter, correlation_terms
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
@@ -200,6 +200,18 @@ class Smoother:
             pointwise.append(np.where(rest > 1e-9, density, 0.0)[self._observation_rows])
         return np.array(totals), np.array(pointwise)
 
+    def surprises(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+        """By draw, each observation's standardised error given all the others, and its sd."""
+        from bayes_shadow.inference import skyline
+
+        found, own = [], self._observation_rows
+        for system, _, blocks in self._each(draws):
+            _, residual, _, leverage = skyline.integrate(*system)
+            rest = np.where(leverage[own] < 1 - 1e-9, 1 - leverage[own], np.nan)
+            found.append([residual[own] / np.sqrt(rest), np.sqrt(blocks[1].variance / rest)])
+        z, sd = np.swapaxes(found, 0, 1)
+        return z, sd
+
     @property
     def _observation_rows(self) -> slice:
         count = len(self.layout.states.unit)
@@ -253,12 +265,6 @@ class Smoother:
             return checks.verdict("autocorrelation", value, told, trouble, clear)
         trouble = f"{told} The intervals are off."
         return checks.verdict("autocorrelation", value, told, trouble, clear).advising(**remedy)
-
-    def observation_names(self, rows: Sequence[str], series: Sequence[str]) -> list[str]:
-        return [
-            f"{rows[row]}: {series[k]}"
-            for row, k in zip(self.layout.row, self.layout.series, strict=True)
-        ]
 
 
 def continued(

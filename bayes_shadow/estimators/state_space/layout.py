@@ -5,6 +5,7 @@ an intercept for each series that it has, and any other effects of its own. The 
 the transitions, the observations, and any further block.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,9 @@ class Layout:
     state_column: np.ndarray
     effect_column: np.ndarray
     arrays: Values
+
+    def names(self, rows: Sequence[str], series: Sequence[str]) -> list[str]:
+        return [f"{rows[row]}: {series[k]}" for row, k in zip(self.row, self.series, strict=True)]
 
 
 def layout(

@@ -1,0 +1,54 @@
+"""A MIMIC with the benchmarks and the method that turn its index into a share of GDP."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import pandas as pd
+
+from bayes_shadow.data.benchmarks import benchmark_table
+from bayes_shadow.errors import InputError, require_choice
+from bayes_shadow.estimators.calibration import methods
+from bayes_shadow.estimators.dynamic.estimator import DynamicMimic
+from bayes_shadow.estimators.mimic.estimator import Mimic
+from bayes_shadow.estimators.mimic.index_fit import IndexFit
+from bayes_shadow.specification import Specification
+
+
+class CalibrationSpecification(Specification):
+    """What `calibrate` fits. `mimic` is a MIMIC's specification or its fit."""
+
+    mimic: Mimic | DynamicMimic | IndexFit
+    method: str
+    base: str | None
+
+    def __init__(self, mimic: Any, benchmarks: Any, method: str, base: Any = None) -> None:
+        require_choice("method", method, list(methods.METHODS))
+        specification = mimic.model if isinstance(mimic, IndexFit) else mimic
+        if not isinstance(specification, Mimic | DynamicMimic):
+            raise InputError(
+                "Only the index of a Mimic or a DynamicMimic can be calibrated, not a "
+                f"{type(mimic).__name__}."
+            )
+        if base is not None and method not in methods.ANCHORED:
+            raise InputError(
+                f"{method!r} uses all benchmarks and has no base period. Leave base= out."
+            )
+        self._set(
+            mimic=mimic,
+            benchmarks=benchmark_table(benchmarks),
+            method=method,
+            base=None if base is None else str(base),
+        )
+
+    @property
+    def benchmarks(self) -> pd.DataFrame:
+        return self._arguments["benchmarks"].copy()
+
+    @property
+    def _specification(self) -> Any:
+        return self.mimic.model if isinstance(self.mimic, IndexFit) else self.mimic
+
+    def _with(self, setting: Mapping[str, Any]) -> Self:
+        own = {key: value for key, value in setting.items() if key in self._arguments}
+        passed_on = {key: value for key, value in setting.items() if key not in own}
+        return self.replace(**{"mimic": self._specification._with(passed_on), **own})

@@ -1,0 +1,73 @@
+"""From the cash equation's design to its draws."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.estimators.currency_demand import likelihood, residuals, unit_effects
+from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign
+from bayes_shadow.estimators.currency_demand.priors import other_signs
+from bayes_shadow.estimators.currency_demand.specification import CashSpecification
+from bayes_shadow.inference.parameters import prior_row, prior_rows
+from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.sampling import Settings, sample
+from bayes_shadow.results.record import Record, all_pooled, new_record, pooled
+
+
+def cash_record(model: CashSpecification, design: CashDesign, settings: Settings) -> Record:
+    program = likelihood.program(design)
+    sampled = sample(program, settings, "Currency demand")
+    rng = settings.rng("after sampling")
+    draws = design.with_assumed_draws(sampled.values, rng)
+    effects, of_effects = residuals.draw_unit_effects(design, draws, rng)
+    draws |= effects
+    terms = {**program.outputs, **dict.fromkeys(ASSUMED, ("",)), **of_effects}
+    record = new_record(model, design, settings, sampled, draws, terms)
+    other = likelihood.program(
+        replace(design, parameters=other_signs(design.parameters, model.signs))
+    )
+    return replace(
+        record,
+        priors=cash_prior_rows(design),
+        paths=cash_paths(design, draws, rng),
+        notes={**record.notes, "best": design.best.tolist()},
+        extras={"other_signs_excess": excess_under(other, design, settings)},
+    )
+
+
+def as_stage(record: Record, design: CashDesign) -> Record:
+    """Without noise the paths follow from the draws at once, and would double the memory."""
+    return record if design.noise else replace(record, paths=None)
+
+
+def cash_paths(design: CashDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
+    paths = design.shadow(draws)
+    if design.noise:
+        paths += design.noise_effect(all_pooled(draws), rng).reshape(paths.shape)
+    return paths
+
+
+def excess_under(other: Program, design: CashDesign, settings: Settings) -> np.ndarray:
+    """Draws of the average excess over the natural level, under the `other` signs."""
+    brief = replace(settings, draws=min(settings.draws, 500), chains=2, tune=200)
+    sampled = sample(other, brief, "Sign assumption")
+    draws = design.with_assumed_draws(sampled.values, settings.rng("other signs"))
+    return pooled(design.average_excess(draws))
+
+
+def cash_prior_rows(design: CashDesign) -> list[dict[str, Any]]:
+    fixed = [
+        prior_row(name, "", f"fixed at {value:g}", "user", [value] * 3)
+        for name, value in design.fixed.items()
+        if name not in design.parameters
+    ]
+    return prior_rows(design.parameters) + fixed
+
+
+def with_unit_effects(design: CashDesign, values: Values, rng: np.random.Generator) -> Values:
+    """Draws from the priors, with all else that a path needs."""
+    scale = unit_effects.scales(values | design.effects.arrays)[..., None, :]
+    effects = scale * rng.normal(size=(len(values["coefficient"]), *design.effects.means.shape))
+    own, _ = design.effects.recorded(effects, values["coefficient"], design.panel.unit_names)
+    return design.with_assumed_draws(values | own, rng)

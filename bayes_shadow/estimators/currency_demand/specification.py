@@ -1,0 +1,183 @@
+"""What a user says about the demand for cash."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from bayes_shadow import limits
+from bayes_shadow.errors import InputError, is_number, require_choice, suggestion
+from bayes_shadow.estimators import arguments
+from bayes_shadow.estimators.currency_demand import options
+from bayes_shadow.inference.priors import Prior, as_prior
+from bayes_shadow.specification import Specification
+
+NATURAL_LEVEL = Prior("Gamma", mu=1.95, sigma=0.6)
+
+
+class CashSpecification(Specification):
+    """The shadow economy from the demand for cash.
+
+    cash_ratio: the column of currency over M1, in percent.
+    determinants, payments: columns, each with the sign ("+" or "-") of its effect on cash.
+    controls: columns that explain ordinary demand for cash; text columns are categorical.
+    errors: "iid", a scale per unit ("heteroskedastic"), and that with one AR(1) coefficient
+        ("ar1"), one per unit ("panel_ar1"), or a higher order ("ar2", "ar3", "ar4").
+    signs: "constrained" holds coefficients to their declared signs, "free" does not.
+    best: the best level of some columns (the rest: the best in the sample), or a list of
+        reference units whose best values set them all.
+    natural_level: the shadow economy left at the best levels; a Prior, or a number to fix it.
+    payment_split: w, as a number or a Prior; by default it is derived from the coefficients.
+    period_effects: add a dummy for each period to the controls.
+    trend: a linear trend that all units share (True), none as in the paper (False), "quadratic",
+        or a linear one "by_unit", partially pooled. Controls that hold it already take its place.
+    slopes: "common", or partially pooled slopes "by_unit" for determinants and payment variables.
+    breaks: the first period of each new level of cash; a list for all units, or lists by unit.
+    measurement_error: for some determinants, a standard error or the name of a column of them.
+    effect_lags: for some determinants, the number of periods over which the effect keeps arriving.
+    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
+    """
+
+    cash_ratio: str
+    determinants: Mapping[str, str]
+    payments: Mapping[str, str]
+    controls: tuple[str, ...]
+    errors: str
+    signs: str
+    best: Mapping[str, float] | tuple[str, ...]
+    natural_level: Prior | float
+    payment_split: Prior | float | None
+    period_effects: bool
+    trend: bool | str
+    slopes: str
+    breaks: options.Breaks
+    measurement_error: Mapping[str, float | str]
+    effect_lags: Mapping[str, int]
+
+    def __init__(
+        self,
+        cash_ratio: str,
+        determinants: Mapping[str, str],
+        payments: Mapping[str, str] | None = None,
+        controls: Sequence[str] = (),
+        *,
+        errors: str = "ar1",
+        signs: str = "constrained",
+        best: Mapping[str, float] | Sequence[Any] | None = None,
+        natural_level: Prior | float = NATURAL_LEVEL,
+        payment_split: Prior | float | None = None,
+        period_effects: bool = False,
+        trend: bool | str = True,
+        slopes: str = "common",
+        breaks: Sequence[Any] | Mapping[Any, Any] | None = None,
+        measurement_error: Mapping[str, float | str] | None = None,
+        effect_lags: Mapping[str, int] | None = None,
+        priors: Mapping[str, Prior] | None = None,
+    ) -> None:
+        require_choice("errors", errors, list(options.ERRORS))
+        require_choice("slopes", slopes, ("common", "by_unit"))
+        require_choice("signs", signs, ("constrained", "free"))
+        drivers = arguments.signed_columns("determinants", determinants, sign_needed=True)
+        cards = arguments.signed_columns("payments", payments, sign_needed=True)
+        arguments.require_some("determinants", drivers)
+        if payment_split is not None:
+            if not cards:
+                raise InputError("payment_split needs payments. Name some, or leave it out.")
+            payment_split = _number_or_prior("payment_split", payment_split, 1)
+        self._set(
+            cash_ratio=arguments.column_name("cash_ratio", cash_ratio),
+            determinants=drivers,
+            payments=cards,
+            controls=arguments.column_names("controls", controls),
+            errors=errors,
+            signs=signs,
+            best=_best(best, [*drivers, *cards]),
+            natural_level=_number_or_prior("natural_level", natural_level, 100),
+            payment_split=payment_split,
+            period_effects=arguments.flag("period_effects", period_effects),
+            trend=options.trend(trend),
+            slopes=slopes,
+            breaks=options.breaks(breaks),
+            measurement_error=options.measurement_error(measurement_error, [*drivers, *cards]),
+            effect_lags=options.effect_lags(effect_lags, [*drivers, *cards]),
+            priors=arguments.prior_mapping(priors),
+        )
+        arguments.require_distinct([cash_ratio, *drivers, *cards, *self.controls])
+
+    def subsets(self, optional: Sequence[str] | None = None) -> dict[str, Self]:
+        """This model without each subset of the `optional` regressors, by name, for `bs.compare`.
+
+        By default the controls are optional. A subset that leaves no determinant is skipped.
+        """
+        names = self.controls if optional is None else arguments.column_names("optional", optional)
+        known = [*self.determinants, *self.payments, *self.controls]
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f"{name!r} is no regressor of this model.{suggestion(name, known)}"
+                )
+        limits.require_within(2 ** len(names), limits.SETTINGS, "subsets", "Make fewer optional.")
+        return {
+            f"without {', '.join(gone)}" if gone else "all": self._without(gone)
+            for size in range(len(names) + 1)
+            for gone in itertools.combinations(names, size)
+            if set(self.determinants) - set(gone)
+        }
+
+    def _without(self, gone: Sequence[str]) -> Self:
+        def rest(mapping: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in mapping.items() if name not in gone}
+
+        payments = rest(self.payments)
+        priors = {
+            key: prior
+            for key, prior in self._priors.items()
+            if re.split(r"[\[\]=]|, lag \d", f"{key}[")[1] not in gone
+            and (payments or key != "payment_split")
+        }
+        return self.replace(
+            determinants=rest(self.determinants),
+            payments=payments,
+            controls=[name for name in self.controls if name not in gone],
+            best=rest(self.best) if isinstance(self.best, Mapping) else self.best,
+            payment_split=self.payment_split if payments else None,
+            measurement_error=rest(self.measurement_error),
+            effect_lags=rest(self.effect_lags),
+            priors=priors,
+        )
+
+    def _outcomes_of_lags(self) -> list[str]:
+        return [self.cash_ratio] if self.effect_lags else []
+
+    def _with(self, setting: Mapping[str, Any]) -> Self:
+        """`trend` is a parameter too, whose priors stay while there is a trend."""
+        changed = super()._with(setting)
+        own = {k: v for k, v in self._priors.items() if k in ("trend", "trend[linear]")}
+        keep = setting.get("trend") and "priors" not in setting
+        return changed.replace(priors={**own, **changed._priors}) if keep else changed
+
+    def _without_unit(self, unit: str) -> Self:
+        if not isinstance(self.breaks, Mapping):
+            return self
+        return self.replace(breaks={k: v for k, v in self.breaks.items() if k != unit})
+
+
+def _number_or_prior(argument: str, value: Any, most: float) -> Prior | float:
+    if isinstance(value, Prior | Mapping):
+        return as_prior(value, argument)
+    if not is_number(value) or not 0 <= value <= most:
+        raise InputError(f"{argument}={value!r}: give a number from 0 to {most}, or a bs.Prior.")
+    return float(value)
+
+
+def _best(best: Any, names: list[str]) -> Mapping[str, float] | tuple[str, ...]:
+    if best is None or isinstance(best, Mapping):
+        for name, value in options.by_driver("best", best, names, "0").items():
+            if not is_number(value):
+                raise InputError(f"best[{name!r}] is {value!r}. Give a finite number.")
+        return arguments.FrozenMap({name: float(value) for name, value in (best or {}).items()})
+    if not pd.api.types.is_list_like(best) or not len(best):
+        raise InputError("best takes a mapping from column to level, or a list of reference units.")
+    return tuple(sorted(str(unit) for unit in best))

@@ -1,0 +1,77 @@
+"""The steps of the dynamic MIMIC, with or without its equation for growth."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import simulate
+from bayes_shadow.data.panel import Time
+from bayes_shadow.estimators.base import Estimator, Example
+from bayes_shadow.estimators.dynamic import likelihood
+from bayes_shadow.estimators.dynamic.design import DynamicDesign, dynamic_design
+from bayes_shadow.estimators.dynamic.fit import DynamicFit, StructuralFit
+from bayes_shadow.estimators.dynamic.specification import (
+    DynamicSpecification,
+    StructuralSpecification,
+)
+from bayes_shadow.estimators.mimic.design import along_its_ridge
+from bayes_shadow.estimators.state_space.system import with_persistence
+from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.sampling import Settings, sample
+from bayes_shadow.results.record import Record, all_pooled, new_record
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_CAUSES = ["tax_burden", "unemployment", "regulation"]
+_INDICATORS = ["cash", "participation", "electricity"]
+
+
+class DynamicMimic(DynamicSpecification, Estimator[DynamicDesign, DynamicFit]):
+    __doc__ = DynamicSpecification.__doc__
+    _fit_class = DynamicFit
+
+    @classmethod
+    def _examples(cls) -> list[Example]:
+        data = simulate.mimic(1, 80, seed=0, persistence=0.5)
+        data.loc[[5, 30], "electricity"] = np.nan
+        return [Example(cls(_CAUSES, _INDICATORS), data, "country", "quarter")]
+
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> DynamicDesign:
+        return dynamic_design(self, table, unit, time)
+
+    def _generative(self, design: DynamicDesign) -> "pm.Model":
+        from bayes_shadow.estimators.dynamic.model import generative
+
+        return generative(design)
+
+    def _program(self, design: DynamicDesign) -> Program:
+        return along_its_ridge(likelihood.program(design), design)
+
+    def _run(self, design: DynamicDesign, settings: Settings) -> Record:
+        program = self._program(design)
+        sampled = sample(program, settings, "Dynamic MIMIC")
+        draws, terms = with_persistence(sampled.values, program.outputs, self.lags)
+        states = likelihood.smoother(design).states(all_pooled(draws), settings.rng("states"))
+        record = new_record(self, design, settings, sampled, draws, terms)
+        return replace(record, extras={"states": states})
+
+    def _implied(
+        self, design: DynamicDesign, values: Values, rng: np.random.Generator
+    ) -> np.ndarray:
+        states = design.layout.states
+        unknown = np.full((len(values["cause"]), len(states.unit)), np.nan)
+        paths = likelihood.simulate(design, values, states, design.arrays, unknown, rng, noisy=True)
+        return design.panel.within(paths[:, states.of_row].T).T
+
+
+class DynamicStructural(StructuralSpecification, DynamicMimic):
+    __doc__ = StructuralSpecification.__doc__
+    _fit_class = StructuralFit
+
+    @classmethod
+    def _examples(cls) -> list[Example]:
+        data = simulate.mimic(1, 80, seed=0, persistence=0.5, growth_effect=-0.3)
+        return [Example(cls(_CAUSES, _INDICATORS, "growth", lags=2), data, "country", "quarter")]

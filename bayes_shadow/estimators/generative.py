@@ -1,0 +1,134 @@
+"""The pieces that several generative models share. Importing this module imports PyMC."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.data.survey import MEASURES, Survey
+from bayes_shadow.estimators.error_filter import error_filter, order_of
+from bayes_shadow.estimators.state_space import system
+from bayes_shadow.estimators.state_space.layout import Layout, States
+from bayes_shadow.inference.plain_priors import Priors
+
+# The fast forms give each intercept a flat prior, from which nothing could be simulated.
+_INTERCEPT_SDS = 25.0
+
+
+def panel_model(panel: Panel, **coords: Sequence[Any]) -> Any:
+    """An empty model with the dimensions `observation` and `unit`, and any others."""
+    named = {"observation": panel.row_names(), "unit": panel.unit_names, **coords}
+    return pm.Model(coords={dim: list(labels) for dim, labels in named.items() if len(labels)})
+
+
+def survey_model(survey: Survey, measures: Sequence[str] = MEASURES) -> Any:
+    """An empty model with the dimensions `observation`, `regressor` and `measure`."""
+    households = [str(label) for label in survey.table.index]
+    return pm.Model(
+        coords={"observation": households, "regressor": survey.terms, "measure": measures}
+    )
+
+
+def intercepts(name: str, panel: Panel, values: np.ndarray, *dims: str) -> Any:
+    """Each unit's own level of `values`, by row, under a prior too wide to matter."""
+    deviations = panel.within_observed(values)
+    centre = np.fmax.reduceat(values - deviations, panel.starts)
+    centre = np.where(np.isnan(centre), np.nanmean(values, axis=0), centre)
+    sd = _INTERCEPT_SDS * np.nanstd(deviations, axis=0)
+    return pm.Normal(name, centre, sd, dims=("unit", *dims))[panel.code]
+
+
+def error_variances(prior: Priors, units: int, *dims: str) -> Any:
+    """By unit and series. With `error_spread`, each unit's log sd is normal about the common."""
+    variance = prior("error_variance") * pt.ones((units, 1))
+    if "error_spread" not in prior:
+        return variance
+    own = pm.Normal("error_deviation", dims=("unit", *dims)).reshape((units, -1))
+    return variance * pt.exp(2 * prior("error_spread") * own)
+
+
+def given_the_past(
+    observed: Any, mean: Any, variance: Any, roots: Sequence[Any], places: Mapping[str, Any]
+) -> tuple[Any, Any]:
+    """Each value's mean and sd given its series' earlier ones, under autoregressive errors.
+
+    `roots` are the partial autocorrelations, and `variance` is the innovation's.
+    """
+    if roots:
+        errors = error_filter(places, roots, variance)
+        past = zip(errors.weights, errors.earlier, strict=True)
+        mean = mean + sum(weight * (observed - mean)[earlier] for weight, earlier in past)
+        variance = errors.variance
+    return mean, pt.sqrt(variance)
+
+
+def autoregression(
+    name: str, states: States, partial: Any, variance: Any, inputs: Any = 0.0
+) -> Any:
+    """A series for each unit, by state, from standard normal shocks called `name`.
+
+    It has these `partial` autocorrelations, starts from its stationary law, and is driven by
+    `inputs`. `variance` is the stationary variance of what the shocks add.
+    """
+    lags, length = len(partial), states.position.max() + 1
+    key = system.persistence_parameter(lags).name
+    polynomials, shares = system.autoregression({key: partial}, lags, pt)
+    order = np.minimum(np.arange(length), lags)
+    recursion = sum(polynomials[order, k][:, None] * np.eye(length, k=-k) for k in range(lags + 1))
+    steady, own = polynomials.sum(axis=1) / polynomials[-1].sum(), order[states.position]
+    pm.modelcontext(None).add_coord("state", range(len(own)))
+    pushes = steady[own] * inputs + pt.sqrt(shares[own] * variance) * pm.Normal(name, dims="state")
+    place = states.position, states.unit
+    grid = pt.set_subtensor(pt.zeros((length, states.unit.max() + 1))[place], pushes)
+    return pt.linalg.solve_triangular(recursion, grid, lower=True, b_ndim=2)[place]
+
+
+def partial_persistence(prior: Priors, lags: int) -> list[Any]:
+    partial = prior(system.persistence_parameter(lags).name)
+    return [partial[k] for k in range(lags)]
+
+
+def observed_values(
+    panel: Panel, placed: Layout, y: np.ndarray, mean: Any, variance: Any, prior: Priors
+) -> tuple[Any, Any, Any]:
+    """The values of `y` that are not missing, in one vector, with their means and sds.
+
+    `mean` is by row and series, and `variance` by unit and series.
+    """
+    model, row, series = pm.modelcontext(None), placed.row, placed.series
+    model.add_coord("value", placed.names(panel.row_names(), model.coords["series"]))
+    observed, unit = pm.Data("values", y[row, series], dims="value"), panel.code[row]
+    roots = []
+    if "autocorrelation" in prior:
+        by_unit = len(prior.terms("autocorrelation")) > y.shape[1]
+        roots = [prior("autocorrelation")[series * len(panel.units) + unit if by_unit else series]]
+        more = order_of(placed.arrays) - 1
+        roots += [prior("partial_autocorrelation")[series * more + k] for k in range(more)]
+    given = mean[row, series], variance[unit, series]
+    return observed, *given_the_past(observed, *given, roots, placed.arrays)
+
+
+def moments(mean: Any, sd: Any, dims: str) -> dict[str, Any]:
+    """A likelihood's arguments, kept by name so that another family can take its place."""
+    return {
+        "mu": pm.Deterministic("expected", mean, dims=dims),
+        "sigma": pm.Deterministic("error_sd", sd * pt.ones_like(mean), dims=dims),
+        "dims": dims,
+    }
+
+
+def within(panel: Panel, values: Any) -> Any:
+    """A tensor by row, less its unit's mean."""
+    sums = pt.inc_subtensor(pt.zeros(len(panel.units))[panel.code], values)
+    return values - (sums / panel.sizes)[panel.code]
+
+
+def weigh(weights: np.ndarray, *observed: Any) -> None:
+    """Raise each household's likelihood to the power of its survey weight."""
+    if np.ptp(weights):
+        model = pm.modelcontext(None)
+        density = sum(pm.logp(own, model.rvs_to_values[own]) for own in observed)
+        pm.Potential("weights", ((weights - 1) * density).sum())

@@ -1,0 +1,92 @@
+"""The steps of the hybrid."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import simulate
+from bayes_shadow.data.panel import Time
+from bayes_shadow.errors import InputError
+from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Estimator, Example
+from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+from bayes_shadow.estimators.hybrid import likelihood
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
+from bayes_shadow.estimators.hybrid.fit import HybridFit
+from bayes_shadow.estimators.hybrid.reading import hybrid_design
+from bayes_shadow.estimators.hybrid.record import all_prior_rows, hybrid_record
+from bayes_shadow.estimators.hybrid.restricted import restricted_estimates
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.hybrid.stage import mimic_stage
+from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
+from bayes_shadow.inference.program import Program
+from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.results.record import Record
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# `priors` and `build` need the first stage's posterior, and take no seed of their own.
+_FIRST_STAGE = Settings(0, DRAWS, CHAINS, TUNE, TARGET_ACCEPT, progress=False)
+
+
+class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
+    __doc__ = HybridSpecification.__doc__
+    _fit_class = HybridFit
+
+    def maximum_likelihood(
+        self, data: pd.DataFrame, unit: str | None = None, time: Time = None
+    ) -> MaximumLikelihood:
+        """The paper's restricted likelihood, with the first stage's variances taken as known."""
+        if self.direct:
+            raise InputError("The paper's likelihood has no direct effects. Leave direct= out.")
+        design = self._announced(data, unit, time)
+        anchor, names = mimic_stage(self, design, _FIRST_STAGE).anchor, list(self.indicators)
+        sd = np.median(anchor.sd, axis=0) if design.published is None else design.published[:, 1]
+        loadings = [design.cash_indicator, *names] if design.cash_indicator else names
+        return restricted_estimates(
+            design.sample,
+            design.x[:, : len(self.causes)],
+            anchor.indicators,
+            sd**2,
+            self.cause_covariance == "pooled",
+            {"cause": list(self.causes), "loading": loadings},
+            -1.0 if self.indicators.get(loadings[0]) == "-" else 1.0,
+        )
+
+    @classmethod
+    def _examples(cls) -> list[Example]:
+        cda: Any = CurrencyDemand._examples()[0].model
+        indicators = {"electricity": "+", "labour_participation": "-"}
+        model = cls(cda, [*cda.determinants, *cda.payments], indicators)
+        data = simulate.panel(4, 24, seed=0, latent_share=0.4)
+        data.loc[5, "electricity"] = np.nan
+        return [Example(own, data, "country", "quarter") for own in (model, model.replace(lags=1))]
+
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> HybridDesign:
+        return hybrid_design(self, table, unit, time)
+
+    def _generative(self, design: HybridDesign) -> "pm.Model":
+        from bayes_shadow.estimators.hybrid.model import generative
+
+        return generative(mimic_stage(self, design, _FIRST_STAGE))
+
+    def _program(self, design: HybridDesign) -> Program:
+        return likelihood.program(mimic_stage(self, design, _FIRST_STAGE))
+
+    def _run(self, design: HybridDesign, settings: Settings) -> Record:
+        return hybrid_record(self, mimic_stage(self, design, settings), settings)
+
+    def _fit_of(self, record: Record, design: HybridDesign) -> HybridFit:
+        return (DynamicHybridFit if self.lags else HybridFit)(self, record, design)
+
+    def _prior_rows(self, design: HybridDesign) -> list[dict[str, Any]]:
+        return all_prior_rows(mimic_stage(self, design, _FIRST_STAGE))
+
+    def _prior_estimates(self, design: HybridDesign, draws: int, seed: int) -> np.ndarray:
+        """The prior on the anchored variance ties the causes together, so it takes a sampler."""
+        settings = replace(_FIRST_STAGE, seed=seed, draws=max(10, draws // CHAINS))
+        record = hybrid_record(self, mimic_stage(self, design, settings), settings, observed=False)
+        return self._fit_of(record, design)._draws("predictive")

@@ -1,0 +1,193 @@
+"""From a specification and a table to the hybrid's design."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
+from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.currency_demand import trends
+from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.direct_effects import direct_effects
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
+from bayes_shadow.estimators.hybrid.published import fraction_cautions
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.state_space.layout import require_regular
+from bayes_shadow.inference.program import Values
+
+_LEAST_PERIODS = 3
+
+
+def hybrid_design(
+    model: HybridSpecification, table: pd.DataFrame, unit: str | None, time: Time
+) -> HybridDesign:
+    names = [*model.causes, *model.indicators]
+    limits.require_within(len(model.indicators), limits.INDICATORS, "indicators", "Use fewer.")
+    limits.require_within(len(model.causes), limits.REGRESSORS, "causes", "Use fewer.")
+    complete = read_panel(table, unit, time, names)
+    values = complete.numbers(names)
+    source, cash, published = model.cda, None, None
+    if isinstance(source, pd.DataFrame):
+        listed = source.set_index("unit")
+        if len(listed) == len(complete.units) == 1 and "all" in (*listed.index, *complete.units):
+            listed.index = pd.Index(complete.unit_names)
+        eligible = np.isin(complete.unit.astype(str), listed.index)
+        found = np.flatnonzero(eligible)
+    else:
+        cash = _cash_design(model, table, unit, time)
+        in_cash = cash.panel.keys.get_indexer(complete.keys)
+        found = np.flatnonzero(in_cash >= 0)
+        found = found[np.argsort(in_cash[found])]
+    if not found.size:
+        known = list(listed.index) if cash is None else cash.panel.unit_names
+        raise InputError(
+            f"No row with all causes and indicators (units {listing(complete.unit_names)}) has a "
+            f"currency demand estimate (units {listing(known)}). Use the same units and periods."
+        )
+
+    distance = None
+    if cash is not None:
+        specification = source.model if isinstance(source, CurrencyDemandFit) else source
+        moving = cash.determinants if specification.payment_split == 0 else len(cash.best)
+        distance = cash.distance[in_cash[found], :moving]
+    usable = found[_usable(complete.take(found), values[found, len(model.causes) :], distance)]
+    if len(usable) - len(set(complete.unit[usable])) < len(names) + 2:
+        raise InputError(
+            f"Too few periods: {len(usable)} rows can enter the MIMIC stage. A unit needs at least "
+            f"{_LEAST_PERIODS} periods with all of {listing(names)}, and indicators that change. "
+            "Add periods, or use fewer causes and indicators."
+        )
+    sample = complete.take(usable)
+    if model.lags:
+        require_regular(sample, model.lags)
+    require_within_variation(sample, values[usable], names)
+
+    if cash is None:
+        published = listed.loc[sample.unit_names, ["mean", "sd"]].to_numpy()
+        lost = {
+            "unit not in the table of means": len(complete) - len(found),
+            "unit too short, or an indicator constant": len(found) - len(usable),
+        }
+        panel = replace(sample, dropped=complete.dropped | {k: n for k, n in lost.items() if n})
+        rows = np.arange(len(sample))
+    else:
+        panel, rows = _with_own_columns(cash, table, unit, time), in_cash[usable]
+    cash_indicator = None if cash is None else model.cash_indicator
+    x, y = np.hsplit(values[usable], [len(model.causes)])
+    shapes: Values = {}
+    delayed: list[int] = []
+    if cash is not None:
+        x, delayed = _as_in_first_stage(cash, rows, x, list(model.causes))
+        shapes = trends.beyond(sample, trends.trend_shapes(sample, specification.trend), x)
+    direct = direct_effects(
+        [*filter(None, [cash_indicator]), *model.indicators],
+        list(model.indicators),
+        model.direct,
+        dict(zip(model.causes, sample.within(x).T, strict=False)),
+        {name: sample.within(shape) for name, shape in shapes.items()},
+    )
+    design = HybridDesign(
+        table=table,
+        unit=unit,
+        time=time,
+        panel=panel,
+        cautions=fraction_cautions(source) if cash is None else cash.cautions,
+        sample=sample,
+        rows=rows,
+        x=x,
+        y=y,
+        cash_indicator=cash_indicator,
+        cash=cash,
+        published=published,
+        table_error=None,
+        lags=model.lags,
+        anchor=model.anchor or ("total" if cash is None else "explained"),
+        causes=list(model.causes),
+        delayed=delayed,
+        trends=trends.as_matrix(shapes, len(sample)),
+        direct=direct,
+        parameters={},
+    )
+    # Stand-ins for what only the first stage can give, so that a bad key is refused before it runs.
+    stand_in = np.column_stack([y[:, 0], y]) if cash_indicator else y
+    parameters = hybrid_parameters(model, design, stand_in, 1.0)
+    return replace(design, table_error=parameters.get("table_error"))
+
+
+def _as_in_first_stage(
+    cash: CashDesign, rows: np.ndarray, x: np.ndarray, causes: list[str]
+) -> tuple[np.ndarray, list[int]]:
+    """The causes cleared of noise and followed by their delays, and the delays' places."""
+    x = x.copy()
+    for k, law in cash.noise.items():
+        if cash.drivers[k] in causes:
+            x[:, causes.index(cash.drivers[k])] = law.mean[rows]
+    places = enumerate(cash.delays.pairs, start=len(cash.drivers))
+    delayed = [k for k, (name, _) in places if name in causes]
+    return np.hstack([x, cash.distance[rows][:, delayed]]), delayed
+
+
+def _cash_design(
+    model: HybridSpecification, table: pd.DataFrame, unit: str | None, time: Time
+) -> CashDesign:
+    source = model.cda
+    cash = (
+        source._design
+        if isinstance(source, CurrencyDemandFit)
+        else source._design(table, unit, time)
+    )
+    for name in (cash.cash_ratio, model.cash_indicator):
+        if name in model.indicators:
+            raise InputError(
+                f"{name!r} cannot be an indicator: cash enters through cash_indicator=. "
+                "Remove it from indicators."
+            )
+    if isinstance(source, CurrencyDemandFit):
+        _require_same_values(cash, read_panel(table, unit, time))
+    return cash
+
+
+def _require_same_values(cash: CashDesign, given: Panel) -> None:
+    position = cash.panel.keys.get_indexer(given.keys)
+    shared = given.take(np.flatnonzero(position >= 0))
+    for name in {cash.cash_ratio, *cash.terms} & set(given.table) & set(cash.panel.table):
+        now, fitted = (columns.numbers(rows.table, name) for rows in (shared, cash.panel))
+        differs = ~np.isclose(now, fitted[position[position >= 0]], atol=0) & ~np.isnan(now)
+        if differs.any():
+            raise InputError(
+                f"Column {name!r} differs from the data of the currency demand fit in "
+                f"{columns.rows_named(shared.table, differs)}. Give the same data, or give Hybrid "
+                "the CurrencyDemand itself so that it is fitted again."
+            )
+
+
+def _with_own_columns(cash: CashDesign, table: pd.DataFrame, unit: str | None, time: Time) -> Panel:
+    """The first stage's rows, with this table's columns and its count of rows left out."""
+    if cash.table is table:
+        return cash.panel
+    given = read_panel(table, unit, time)
+    position = given.keys.get_indexer(cash.panel.keys)
+    added = given.table.loc[:, ~given.table.columns.isin(cash.table.columns)]
+    added = added.reset_index(drop=True).reindex(position).set_axis(cash.panel.table.index)
+    outside = len(given) - int((position >= 0).sum())
+    dropped = given.dropped | ({"not in the currency demand fit": outside} if outside else {})
+    return replace(cash.panel, table=pd.concat([cash.panel.table, added], axis=1), dropped=dropped)
+
+
+def _usable(candidates: Panel, y: np.ndarray, distance: np.ndarray | None) -> np.ndarray:
+    """Rows of units that are long enough, and whose indicators and CDA path all move."""
+    usable = [
+        rows.stop - rows.start >= _LEAST_PERIODS
+        and np.ptp(y[rows], axis=0).all()
+        and (
+            distance is None
+            or (np.ptp(distance[rows], axis=0) > 1e-9 * np.ptp(distance, axis=0)).any()
+        )
+        for rows in candidates.slices
+    ]
+    return np.array(usable)[candidates.code]

@@ -1,0 +1,132 @@
+"""What a user says about the hybrid's two stages."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from bayes_shadow.errors import InputError, is_number, require_choice, require_count
+from bayes_shadow.estimators import arguments
+from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.hybrid.published import published_table
+from bayes_shadow.estimators.state_space.system import MOST_LAGS
+from bayes_shadow.inference.priors import Prior
+from bayes_shadow.specification import Specification
+
+_OWN_PRIORS = (
+    "cause",
+    "loading",
+    "error_variance",
+    "error_spread",
+    "latent_ratio",
+    "latent_spread",
+    "direct",
+    "persistence",
+    "partial_persistence",
+)
+
+
+class HybridSpecification(Specification):
+    """A MIMIC model whose level and scale come from currency demand.
+
+    cda: a CurrencyDemand, a fit of one, or a table with the columns unit, mean and sd (each
+        unit's average shadow economy, and its standard deviation over time).
+    causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
+    anchor: whether the first stage's variance is what the causes have "explained", or the "total"
+        as in the paper. By default it is the first for currency demand, and the second for a table.
+    direct: for some indicators, the causes that also act on them directly.
+    cause_covariance: each unit's own covariance of the causes ("by_unit"), or the paper's "pooled".
+    cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
+        "cda_estimate", or None. A table adds none.
+    prior_strength: multiplies the precision of the prior on the units' total variances. With the
+        anchor "explained" only the common scale is anchored, exactly, so it changes little.
+    lags: above zero, the latent error is autoregressive of this order, and so are the indicators'.
+    priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
+
+    Priors on `cause` and `loading` hold at the reference scale, and the fast form of `build` is the
+    MIMIC stage alone, at that scale. A fit multiplies each draw by the parameter `scale`.
+    """
+
+    causes: Mapping[str, str | None]
+    indicators: Mapping[str, str | None]
+    anchor: str | None
+    direct: Mapping[str, tuple[str, ...]]
+    cause_covariance: str
+    cash_indicator: str | None
+    prior_strength: float
+    lags: int
+
+    def __init__(
+        self,
+        cda: CurrencyDemand | CurrencyDemandFit | pd.DataFrame,
+        causes: Sequence[str] | Mapping[str, str | None],
+        indicators: Sequence[str] | Mapping[str, str | None],
+        *,
+        anchor: str | None = None,
+        direct: Mapping[str, Sequence[str]] | None = None,
+        cause_covariance: str = "by_unit",
+        cash_indicator: str | None = "excess_cash",
+        prior_strength: float = 1.0,
+        lags: int = 0,
+        priors: Mapping[str, Prior] | None = None,
+    ) -> None:
+        cash_indicator = None if cash_indicator == "none" else cash_indicator
+        require_choice("anchor", anchor, ("explained", "total", None))
+        require_choice("cause_covariance", cause_covariance, ("by_unit", "pooled"))
+        require_choice("cash_indicator", cash_indicator, ("excess_cash", "cda_estimate", None))
+        if not is_number(prior_strength) or not 0.01 <= prior_strength <= 100:
+            raise InputError(f"prior_strength={prior_strength!r}: give a number from 0.01 to 100.")
+        if not isinstance(cda, CurrencyDemand | CurrencyDemandFit):
+            cda = published_table(cda)
+        x = arguments.signed_columns("causes", causes, sign_needed=False)
+        y = arguments.signed_columns("indicators", indicators, sign_needed=False)
+        self._set(
+            cda=cda,
+            causes=x,
+            indicators=y,
+            anchor=anchor,
+            direct=arguments.direct_effects(direct, list(y), list(x)),
+            cause_covariance=cause_covariance,
+            cash_indicator=cash_indicator,
+            prior_strength=float(prior_strength),
+            lags=require_count("lags", lags, 0, MOST_LAGS),
+            priors=arguments.prior_mapping(priors),
+        )
+        arguments.require_some("causes", self.causes)
+        arguments.require_some("indicators", self.indicators)
+        arguments.require_distinct([*self.causes, *self.indicators])
+        for cause in x if isinstance(cda, pd.DataFrame) or not cash_indicator else ():
+            if all(cause in self.direct.get(name, ()) for name in y):
+                raise InputError(
+                    f"{cause!r} acts directly on every indicator, so its effect on the shadow "
+                    "economy is not identified. Remove one direct effect, or keep a cash indicator."
+                )
+
+    @property
+    def cda(self) -> CurrencyDemand | CurrencyDemandFit | pd.DataFrame:
+        source: CurrencyDemand | CurrencyDemandFit | pd.DataFrame = self._arguments["cda"]
+        return source.copy() if isinstance(source, pd.DataFrame) else source
+
+    def _with(self, setting: Mapping[str, Any]) -> Self:
+        source = self.cda
+        if isinstance(source, pd.DataFrame):
+            return super()._with(setting)
+        cda = source.model if isinstance(source, CurrencyDemandFit) else source
+
+        def is_own(key: str) -> bool:
+            name, _, term = key.partition("[")
+            if name in ("autocorrelation", "partial_autocorrelation"):
+                return term[:-1].partition(", lag ")[0] in (*self.indicators, self.cash_indicator)
+            return key in self._arguments or (name in _OWN_PRIORS and term != f"{cda.cash_ratio}]")
+
+        passed_on = {key: value for key, value in setting.items() if not is_own(key)}
+        own = {key: value for key, value in setting.items() if is_own(key)}
+        for key in passed_on.keys() - cda._arguments.keys():
+            if not isinstance(passed_on[key], Prior):
+                own[key] = passed_on.pop(key)
+        return super()._with({"cda": cda._with(passed_on) if passed_on else source, **own})
+
+    def _setting_names(self) -> list[str]:
+        return [*self._arguments, *list(inspect.signature(CurrencyDemand).parameters)[:-1]]

@@ -1,0 +1,84 @@
+"""All that the MIMIC stage is given, once the first stage has run."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.record import as_stage
+from bayes_shadow.estimators.hybrid.anchor import Anchor, anchor_from_fit, anchor_from_table
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.sampling import Settings
+
+# The CDA estimate is an exact function of the causes. Its error variance is held above this share
+# of its own variance in each unit, or it would run to zero.
+CDA_ESTIMATE_FLOOR = 0.01
+# A long series must not pin its variance so hard that the posterior becomes a thin shell.
+_LEAST_SPREAD = 0.1
+_FACTORS = 8
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`design` has its priors and the units' own slopes now. The arrays are by unit.
+
+    `own_variance` is that of each indicator, and `variance_prior` is described in likelihood.py.
+    """
+
+    design: HybridDesign
+    anchor: Anchor
+    cause_covariance: np.ndarray
+    own_variance: np.ndarray
+    error_floor: np.ndarray
+    variance_prior: Values
+
+
+def mimic_stage(model: HybridSpecification, design: HybridDesign, settings: Settings) -> Stage:
+    anchor = _anchor(model, design, settings)
+    design, sample, y = anchor.design, design.sample, anchor.indicators
+    parameters = hybrid_parameters(model, design, y, anchor.reference_scale)
+    parameters.pop("table_error", None)
+    freedom = sample.sizes - 1.0
+    covariance = sample.cross_products(sample.within(design.x)) / freedom[:, None, None]
+    if model.cause_covariance == "pooled":
+        covariance[:] = np.average(covariance, axis=0, weights=freedom)
+    own_variance = np.add.reduceat(sample.within(y) ** 2, sample.starts) / freedom[:, None]
+    floor = np.zeros_like(own_variance)
+    if design.cash_indicator == "cda_estimate":
+        floor[:, 0] = CDA_ESTIMATE_FLOOR * own_variance[:, 0]
+    prior = _variance_prior(anchor, freedom, model.prior_strength)
+    return Stage(
+        replace(design, parameters=parameters), anchor, covariance, own_variance, floor, prior
+    )
+
+
+def _anchor(model: HybridSpecification, design: HybridDesign, settings: Settings) -> Anchor:
+    if design.cash is None:
+        return anchor_from_table(design, settings)
+    cda = model.cda
+    if not isinstance(cda, CurrencyDemandFit):
+        cda = cda._fit_of(as_stage(cda._run(design.cash, settings), design.cash), design.cash)
+    return anchor_from_fit(design, cda, settings)
+
+
+def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:
+    """The covariance is diagonal plus a few factors, in the form that Woodbury's identity needs."""
+    relative = anchor.sd / np.sqrt((anchor.sd**2).mean(axis=1, keepdims=True))
+    log_sd = np.log(relative * anchor.reference_scale)
+    mean = log_sd.mean(axis=0)
+    if anchor.design.anchor == "explained":
+        common = [np.log(anchor.reference_scale), _LEAST_SPREAD / np.sqrt(strength)]
+        return {"prior_log_sd": mean, "common_scale": np.array(common)}
+    size, axes = np.linalg.eigh(np.atleast_2d(np.cov(log_sd.T)))
+    factors = (axes * np.sqrt(np.maximum(size, 0)))[:, -_FACTORS:]
+    leftover = np.maximum(log_sd.var(axis=0) - (factors**2).sum(axis=1), 0)
+    spread = np.sqrt(leftover + np.maximum(0.5 / freedom, _LEAST_SPREAD**2))
+    left, singular, _ = np.linalg.svd(factors / spread[:, None], full_matrices=False)
+    return {
+        "prior_log_sd": mean,
+        "prior_spread": spread / np.sqrt(strength),
+        "prior_factors": left * singular / np.sqrt(1 + singular**2),
+    }

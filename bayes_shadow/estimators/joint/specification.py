@@ -1,0 +1,65 @@
+"""What a user says about cash and indicators together."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from bayes_shadow.errors import InputError, require_count
+from bayes_shadow.estimators import arguments
+from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+from bayes_shadow.estimators.state_space.system import MOST_LAGS
+from bayes_shadow.inference.priors import Prior
+from bayes_shadow.specification import Specification
+
+
+class JointSpecification(Specification):
+    """The shadow economy from cash and other indicators at once.
+
+    cda: a CurrencyDemand. Its error structure and its trend apply to every indicator as well.
+    indicators: a list of columns, or a mapping from each to its sign; values may be missing.
+    direct: for some indicators, the determinants that also act on them directly.
+    lags: the order of the latent error's autoregression.
+    priors: a Prior for each `parameter` or `parameter[term]`, over and above those of `cda`.
+    """
+
+    cda: CurrencyDemand
+    indicators: Mapping[str, str | None]
+    direct: Mapping[str, tuple[str, ...]]
+    lags: int
+
+    def __init__(
+        self,
+        cda: CurrencyDemand,
+        indicators: Sequence[str] | Mapping[str, str | None],
+        *,
+        direct: Mapping[str, Sequence[str]] | None = None,
+        lags: int = 1,
+        priors: Mapping[str, Prior] | None = None,
+    ) -> None:
+        if not isinstance(cda, CurrencyDemand):
+            raise InputError(
+                "Joint takes a CurrencyDemand, not a fit or a table: it has one stage."
+            )
+        y = arguments.signed_columns("indicators", indicators, sign_needed=False)
+        self._set(
+            cda=cda,
+            indicators=y,
+            direct=arguments.direct_effects(direct, list(y), [*cda.determinants, *cda.payments]),
+            lags=require_count("lags", lags, 1, MOST_LAGS),
+            priors=arguments.prior_mapping(priors),
+        )
+        arguments.require_some("indicators", self.indicators)
+        arguments.require_distinct(
+            [cda.cash_ratio, *cda.determinants, *cda.payments, *cda.controls, *self.indicators]
+        )
+
+    def _with(self, setting: Mapping[str, Any]) -> Self:
+        passed_on = {
+            k: v
+            for k, v in setting.items()
+            if k in self.cda._arguments and k not in self._arguments
+        }
+        own = {key: value for key, value in setting.items() if key not in passed_on}
+        return super()._with({"cda": self.cda._with(passed_on), **own})
+
+    def _setting_names(self) -> list[str]:
+        return list({**self._arguments, **self.cda._arguments})

@@ -1,0 +1,66 @@
+"""The steps of the static MIMIC."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import simulate
+from bayes_shadow.data.panel import Time
+from bayes_shadow.estimators.base import Estimator, Example
+from bayes_shadow.estimators.mimic import likelihood
+from bayes_shadow.estimators.mimic.design import IndexDesign, along_its_ridge, mimic_design
+from bayes_shadow.estimators.mimic.fit import MimicFit
+from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood, classic_estimates
+from bayes_shadow.estimators.mimic.specification import MimicSpecification
+from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.sampling import Settings, sample
+from bayes_shadow.results.record import Record, new_record
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Mimic(MimicSpecification, Estimator[IndexDesign, MimicFit]):
+    __doc__ = MimicSpecification.__doc__
+    _fit_class = MimicFit
+
+    def maximum_likelihood(
+        self,
+        data: pd.DataFrame,
+        unit: str | None = None,
+        time: Time = None,
+        *,
+        restricted: bool = False,
+    ) -> MaximumLikelihood:
+        """What lavaan or Stata would report, from the rows that have every indicator.
+
+        Variances may come out negative, unless `restricted` holds them at zero or above.
+        """
+        return classic_estimates(self._announced(data, unit, time), restricted)
+
+    @classmethod
+    def _examples(cls) -> list[Example]:
+        causes = ["tax_burden", "unemployment", "regulation"]
+        model = cls(causes, ["cash", "participation", "electricity"])
+        return [Example(model, simulate.mimic(2, 60, seed=0), "country", "quarter")]
+
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> IndexDesign:
+        return mimic_design(self, table, unit, time)
+
+    def _generative(self, design: IndexDesign) -> "pm.Model":
+        from bayes_shadow.estimators.mimic.model import generative
+
+        return generative(design)
+
+    def _program(self, design: IndexDesign) -> Program:
+        return along_its_ridge(likelihood.program(design), design)
+
+    def _run(self, design: IndexDesign, settings: Settings) -> Record:
+        program = self._program(design)
+        sampled = sample(program, settings, "MIMIC")
+        return new_record(self, design, settings, sampled, sampled.values, program.outputs)
+
+    def _implied(self, design: IndexDesign, values: Values, rng: np.random.Generator) -> np.ndarray:
+        fitted = values["cause"] @ design.panel.within(design.x).T
+        return rng.normal(fitted, np.sqrt(design.structure.latent_variance(values)))

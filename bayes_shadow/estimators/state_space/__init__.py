@@ -1,0 +1,1 @@
+"""The linear Gaussian system behind every dynamic estimator."""

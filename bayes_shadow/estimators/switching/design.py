@@ -1,0 +1,32 @@
+"""The switching regression's data."""
+
+import pandas as pd
+
+from bayes_shadow.data.panel import Time
+from bayes_shadow.data.survey import marked, period_cautions
+from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.switching.priors import switching_parameters
+from bayes_shadow.estimators.switching.specification import SwitchingSpecification
+
+
+def switching_design(
+    model: SwitchingSpecification, table: pd.DataFrame, unit: str | None, time: Time
+) -> SurveyDesign:
+    names = [*model.covariates, *model.selection]
+    # The group must be free to differ from the rest, or the model would find the same in both.
+    if model.cannot_evade and model.cannot_evade not in names:
+        names.append(model.cannot_evade)
+    survey = model._survey(table, unit, time, names)
+    cautions = period_cautions(survey, 0.3, 2.5)
+    if len(names) == len(model.covariates):
+        cautions.append(
+            "selection is empty, so identification rests on functional form: on the errors "
+            "being normal. Add columns that affect evasion but not the gap, such as the job."
+        )
+    covariates = survey.count(model.covariates)
+    parameters = switching_parameters(survey, covariates, model.endogenous, model._priors)
+    whom = "the households that cannot evade"
+    placebo = marked(survey, model.cannot_evade, whom) if model.cannot_evade else None
+    return SurveyDesign(
+        table, None, None, survey, covariates, cautions, placebo, parameters=parameters
+    )

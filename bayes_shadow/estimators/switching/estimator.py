@@ -1,0 +1,79 @@
+"""The steps of the switching regression."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import simulate
+from bayes_shadow.data.panel import Time
+from bayes_shadow.data.survey import MEASURES
+from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.base import Estimator, Example
+from bayes_shadow.estimators.switching import coordinates, totals
+from bayes_shadow.estimators.switching.design import switching_design
+from bayes_shadow.estimators.switching.fit import SwitchingFit
+from bayes_shadow.estimators.switching.record import switching_record
+from bayes_shadow.estimators.switching.specification import SwitchingSpecification
+from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.results.drawn import Drawn, drawn_fit, named_draws
+from bayes_shadow.results.record import Record, all_pooled, pooled
+from bayes_shadow.results.survey_measures import Totals
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+# What the shares of income need from a user's own draws.
+_DRAWN = (
+    *("intercept", "coefficient", "shift", "difference"),
+    *("selection_intercept", "selection", "error_variance"),
+)
+
+
+class SwitchingRegression(SwitchingSpecification, Estimator[SurveyDesign, SwitchingFit]):
+    __doc__ = SwitchingSpecification.__doc__
+    _fit_class = SwitchingFit
+
+    @classmethod
+    def _examples(cls) -> list[Example]:
+        jobs = ["self_employed", "spouse_white_collar"]
+        model = cls("consumption", "income", ["employed", "age", "married"], jobs)
+        data = simulate.survey(
+            500, seed=0, shift=1.0, sds=(0.25, 0.3), correlations=(0, 0), exclusion_strength=5
+        )
+        return [Example(model, data)]
+
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> SurveyDesign:
+        return switching_design(self, table, unit, time)
+
+    def _generative(self, design: SurveyDesign) -> "pm.Model":
+        from bayes_shadow.estimators.switching.model import generative
+
+        return generative(design)
+
+    def _program(self, design: SurveyDesign) -> Program:
+        return coordinates.program(design)
+
+    def _run(self, design: SurveyDesign, settings: Settings) -> Record:
+        return switching_record(self, design, settings)
+
+    def _implied(
+        self, design: SurveyDesign, values: Values, rng: np.random.Generator
+    ) -> np.ndarray:
+        evasion = totals.evasion(design, values, given_gap=False)
+        return Totals(design.survey, evasion, placebo=design.placebo).measures()[:, 0]
+
+    def _drawn(self, draws: tuple["xr.Dataset", np.ndarray], design: SurveyDesign) -> Drawn:
+        """The model holds the paper's log gap; the shares of income are worked out here."""
+        posterior, diverging = draws
+        values = all_pooled({name: named_draws(posterior, name) for name in _DRAWN})
+        households = [str(label) for label in design.index]
+        values["log_odds"] = pooled(named_draws(posterior, "log_odds", households))
+        values |= totals.corrections(design, values, 0)
+        found = Totals(design.survey, totals.evasion(design, values), placebo=design.placebo)
+        shadow = (("chain", "draw", "measure"), found.measures().reshape(*diverging.shape, -1))
+        posterior = posterior.drop_dims("measure", errors="ignore").assign(shadow=shadow)
+        posterior = posterior.assign_coords(measure=list(MEASURES))
+        return drawn_fit(self, design, posterior, diverging, SwitchingFit)

@@ -1,0 +1,88 @@
+"""Paths for new rows: later periods and scenarios."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.panel import Panel, read_panel
+from bayes_shadow.errors import DataWarning, InputError, listing, require_probability, warn
+from bayes_shadow.results.answers import OF_PATHS
+from bayes_shadow.results.path_tables import PathTables, with_sources
+from bayes_shadow.results.summaries import labelled
+
+if TYPE_CHECKING:
+    pass
+
+
+class PathPrediction(PathTables):
+    def predict(
+        self,
+        new_data: pd.DataFrame,
+        prob: float = 0.9,
+        *,
+        baseline: pd.DataFrame | None = None,
+        official: Any = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Predictive paths for later periods or for a scenario, in the columns of `shadow`.
+
+        With `baseline`, a table of the same units and periods, the result is the scenario's
+        effect: `new_data` less `baseline`, draw by draw, with the same latent errors.
+        """
+        require_probability(prob)
+
+        def predicted(data: pd.DataFrame) -> tuple[Panel, np.ndarray, np.ndarray | None]:
+            panel, draws, sources = self._predict(
+                columns.as_table(data, [self._drivers, self._record.settings]),
+                self._rng("new", seed),
+            )
+            if panel.dropped:
+                lost = columns.describe_dropped(panel.dropped)
+                warn(f"Rows were left out of the prediction ({lost}).", DataWarning)
+            draws = self._official(draws, official, panel)
+            return panel, draws, sources
+
+        panel, draws, sources = predicted(new_data)
+        if baseline is not None:
+            other, reference, _ = predicted(baseline)
+            if not panel.keys.equals(other.keys):
+                raise InputError("new_data and baseline must hold the same units and periods.")
+            draws = draws - reference
+            self._warn_of_ignored_changes(panel, other)
+        table = with_sources(labelled(panel.labels(), draws, prob), sources)
+        return self._shown(table, OF_PATHS if baseline is None else ["scenario"])
+
+    @abstractmethod
+    def _predict(
+        self, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Panel, np.ndarray, np.ndarray | None]:
+        """The usable rows of new data, draws for them, and their sources."""
+
+    @property
+    @abstractmethod
+    def _drivers(self) -> list[str]:
+        """The columns that move the path."""
+
+    def _warn_of_ignored_changes(self, scenario: Panel, baseline: Panel) -> None:
+        """A change in a column that the path does not depend on would pass for 'no effect'."""
+        ignored = [
+            name
+            for name in scenario.table.select_dtypes("number").columns.difference(self._drivers)
+            if name in baseline.table
+            and not np.array_equal(
+                scenario.numbers([name]), baseline.numbers([name]), equal_nan=True
+            )
+        ]
+        if ignored:
+            warn(
+                f"The scenario changes {listing(ignored)}, but this model's path responds only to "
+                f"{listing(self._drivers, 20)}. That change has no effect here by construction.",
+                DataWarning,
+            )
+
+    def _new_panel(self, table: pd.DataFrame, required: list[str]) -> Panel:
+        settings = self._record.settings
+        return read_panel(table, settings["unit"], settings["time"], required, self._panel.per_year)

@@ -1,0 +1,269 @@
+"""Tables from draws of a path for each unit."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.benchmarks import (
+    UnitBenchmarks,
+    benchmark_cautions,
+    benchmark_table,
+    in_units_of,
+    place_benchmarks,
+)
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.data.panel import SINGLE_UNIT, Panel
+from bayes_shadow.design import PanelDesign
+from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, require_choice, warn
+from bayes_shadow.report import display
+from bayes_shadow.results import checks
+from bayes_shadow.results.answers import OF_PATHS
+from bayes_shadow.results.checked import Checked
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.official import included_by_row, to_official_gdp
+from bayes_shadow.results.protocol import Paths
+from bayes_shadow.results.record import pooled
+from bayes_shadow.results.scores import Scores, predictions
+from bayes_shadow.results.summaries import labelled, summarise
+
+if TYPE_CHECKING:
+    pass
+
+KINDS = ("posterior", "fitted", "predictive")
+_MOSTLY_MARKED = 0.25
+_IF_NEGATIVE = "Free signs, or best levels that some rows beat, allow them: reconsider those."
+_IF_TOO_HIGH = "Lower natural_level=, or set best= nearer to the data."
+
+
+class PathTables(Checked):
+    """Every figure is worked out draw by draw, so that correlations between units count.
+
+    Where a method takes `official`, the result is in percent of official GDP: give the percent
+    of it that the office already includes, as a number, a mapping by unit, or a column's name.
+    `kind` is "posterior" (given causes and indicators), "fitted" (causes alone) or "predictive"
+    (causes and a fresh latent error); without a latent error the three are the same.
+    """
+
+    _measure = "% of total GDP"
+    _kinds: ClassVar[tuple[str, ...]] = KINDS
+    _design: PanelDesign
+
+    def shadow(
+        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None
+    ) -> pd.DataFrame:
+        """unit, time, mean, sd, lower, upper, in percent of total GDP.
+
+        If a check objects to particular rows, a further column `flag` names it there.
+        """
+        table = labelled(self._panel.labels(), self._draws(kind, official), prob)
+        flags = self._flags()
+        table = with_sources(table, self._sources())
+        return self._shown(table.assign(flag=flags) if any(flags) else table, OF_PATHS)
+
+    def average(
+        self,
+        unit: Any = None,
+        time: Any = None,
+        *,
+        weights: str | None = None,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+    ) -> pd.DataFrame:
+        """The average over the given units and periods (default: all), weighted by a column."""
+        row_weights = self._row_weights({"unit": unit, "time": time}, weights)
+        table = summarise(self._draws(kind, official) @ row_weights[:, None], prob)
+        return self._shown_for(table, row_weights, "level")
+
+    def contrast(
+        self,
+        first: Any,
+        second: Any,
+        *,
+        weights: str | None = None,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+    ) -> pd.DataFrame:
+        """`first` less `second`, with the probability that the difference is positive.
+
+        Each is a unit, a list of units, or a selection such as {"unit": "POL", "time": 2012};
+        a selection of several rows stands for their average. If the interval of a change leaves
+        out an error, a CheckWarning says so.
+        """
+        row_weights = self._row_weights(first, weights) - self._row_weights(second, weights)
+        difference = self._draws(kind, official) @ row_weights[:, None]
+        table = summarise(difference, prob).assign(probability=(difference > 0).mean())
+        return self._shown_for(table, row_weights, "ranking")
+
+    def decomposition(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
+        """The percent of the panel's variance that lies between units and within them."""
+        draws, panel = self._draws(kind), self._panel
+        means = panel.means(draws.T).T
+        between = (means - draws.mean(axis=1, keepdims=True)) ** 2 @ panel.sizes
+        within = sum(draws[:, rows].var(axis=1) * (rows.stop - rows.start) for rows in panel.slices)
+        shares = 100 * np.column_stack([between, within]) / (between + within)[:, None]
+        return self._shown(labelled({"component": ["between", "within"]}, shares, prob))
+
+    def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
+        """unit, time, below_zero, above_cash_ratio: the probability of an impossible value."""
+        draws, ceiling = self._draws(kind), self._cash_ratio()
+        above = np.nan if ceiling is None else (draws > ceiling).mean(axis=0)
+        table = self._panel.labels().assign(below_zero=(draws < 0).mean(axis=0))
+        return self._shown(table.assign(above_cash_ratio=above))
+
+    def against(
+        self, benchmarks: Any, prob: float = 0.9, *, kind: str | None = None, official: Any = None
+    ) -> Scores:
+        """Score the estimates against direct measurements: error, rank correlation and coverage.
+
+        `benchmarks` is a table of unit, time and value, with optional sd and source. By default
+        the paths are of the kind "measured" where the fit has it, else "posterior".
+        """
+        kind = kind or ("measured" if "measured" in self._kinds else "posterior")
+        draws, panel, rng = self._draws(kind, official), self._panel, self._rng("against")
+        given = in_units_of(benchmark_table(benchmarks, by_source=True), panel)
+        placed, unmatched = place_benchmarks(given, panel)
+        if not placed:
+            raise InputError(
+                f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units "
+                f"({listing(panel.unit_names)}) and periods."
+            )
+        notes = benchmark_cautions(given, placed, panel)
+        if unmatched:
+            notes.append(f"{len(unmatched)} benchmark(s) have no estimate: {listing(unmatched)}.")
+        for note in notes:
+            warn(note, DataWarning)
+        if seen := len(placed.keys() & self._benchmarks().keys()):
+            notes.append(
+                f"The fit was given benchmarks for {seen} of these units, so this is no test."
+            )
+        tables = [
+            predictions(panel.units[k], own, draws[:, panel.slices[k]] @ own.places.T, prob, rng)
+            for k, own in sorted(placed.items())
+        ]
+        found = pd.concat(tables, ignore_index=True).assign(test="as fitted", model=self._name)
+        return Scores(self._shown(found, ["level", "ranking"]), self._title(), prob, notes)
+
+    @property
+    def _panel(self) -> Panel:
+        return self._design.panel
+
+    def _view(self) -> Paths:
+        return Paths(self._panel, self._draws(), self._flags(), self._benchmarks())
+
+    def _unanswered(self) -> dict[str, str]:
+        return {} if len(self._panel.units) > 1 else {"ranking": "There is only one unit."}
+
+    def _flags(self) -> np.ndarray:
+        """For each row, the names of the checks that object to it in particular."""
+        marks = {c.check: c.marked for c in self._checks if c.marked is not None}
+        flags = np.full(len(self._panel), "", dtype=object)
+        for name, rows in marks.items():
+            flags[rows] = [f"{earlier}, {name}".removeprefix(", ") for earlier in flags[rows]]
+        return flags
+
+    def _left_out_of_change(self, weights: np.ndarray) -> str | None:
+        """What the interval for this change leaves out, if anything."""
+        return None
+
+    def _shown_for(self, table: pd.DataFrame, weights: np.ndarray, answer: str) -> pd.DataFrame:
+        """A table about a weighted sum of rows. If each unit's weights cancel, it is a change."""
+        notes, flags = list[str](), self._flags()
+        if weights.any() and np.allclose(np.bincount(self._panel.code, weights), 0):
+            answer = "change"
+            notes += filter(None, [self._left_out_of_change(weights)])
+        marked = (flags != "") & (weights != 0)
+        if np.abs(weights[marked]).sum() > _MOSTLY_MARKED:
+            names = listing(dict.fromkeys(flags[marked]))
+            notes.append(f"This figure rests on rows that are marked by {names}. See fit.checks().")
+        if notes:
+            table.attrs["note"] = " ".join(notes)
+            warn(table.attrs["note"], CheckWarning)
+        return self._shown(table, [answer])
+
+    def _benchmarks(self) -> dict[int, UnitBenchmarks]:
+        """The benchmarks that the fit was given, by the number of their unit."""
+        return {}
+
+    def _estimates(self) -> np.ndarray:
+        return self._draws()
+
+    def _paths(self, kind: str) -> np.ndarray:
+        """(draw, row) values of the shadow economy."""
+        assert self._record.paths is not None
+        return pooled(self._record.paths)
+
+    def _cash_ratio(self) -> np.ndarray | None:
+        return None
+
+    def _sources(self) -> np.ndarray | None:
+        """The model behind each row, where more than one can be."""
+        return None
+
+    def _draws(self, kind: str = "posterior", official: Any = None) -> np.ndarray:
+        require_choice("kind", kind, self._kinds)
+        return self._official(self._paths(kind), official, self._panel)
+
+    def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
+        return (
+            draws if official is None else to_official_gdp(draws, included_by_row(official, panel))
+        )
+
+    def _row_weights(self, selection: Any, column: str | None) -> np.ndarray:
+        selection = selection if isinstance(selection, Mapping) else {"unit": selection}
+        if not set(selection) <= {"unit", "time"}:
+            raise InputError(f"The selection {selection!r} may only have the keys unit and time.")
+        weights = self._panel.select(**selection).astype(float)
+        if column is not None:
+            columns.require_columns(self._panel.table, [column])
+            weights = np.where(weights > 0, columns.numbers(self._panel.table, column), 0.0)
+            bad = ~(weights >= 0)
+            if bad.any() or not weights.any():
+                where = columns.rows_named(self._panel.table, bad) if bad.any() else "every row"
+                raise InputError(f"Give the weights {column!r} positive values; see {where}.")
+        return np.asarray(weights / weights.sum())
+
+    def _range_checks(self) -> list[Check]:
+        draws, ceiling, rows = self._draws(), self._cash_ratio(), self._panel.row_names()
+        ranges = {"below_zero": (draws < 0, "below zero", _IF_NEGATIVE)}
+        if ceiling is not None:
+            ranges["above_cash_ratio"] = (draws > ceiling, "above the cash ratio", _IF_TOO_HIGH)
+        return [
+            checks.out_of_range(name, outside.mean(axis=0), rows, where, remedy)
+            for name, (outside, where, remedy) in ranges.items()
+        ]
+
+    def _title(self) -> str:
+        return f"{self._name}: {self._scope()}"
+
+    def _scope(self) -> str:
+        panel = self._panel
+        first, last = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
+        names = as_countries(panel.unit_names)[1]
+        who = f"{len(names)} units" if len(names) > 1 else names[0]
+        span = f"{_label(first)} to {_label(last)}"
+        scope = span if who == SINGLE_UNIT else f"{who}, {span}"
+        return scope + self._simulated_label
+
+    def _headline(self) -> str:
+        draws, panel = self._draws(), self._panel
+        scope = "all units and periods" if len(panel.units) > 1 else "all periods"
+        average = display.with_interval(draws.mean(axis=1), self._measure)
+        text = f"Shadow economy, averaged over {scope}: {average}."
+        if len(panel.units) == 1:
+            latest = display.with_interval(draws[:, -1], self._measure)
+            text += f" In {_label(panel.time[-1])}: {latest}."
+        return text
+
+
+def _label(time: Any) -> str:
+    return str(time).removesuffix(" 00:00:00").removesuffix(".0")
+
+
+def with_sources(table: pd.DataFrame, sources: np.ndarray | None) -> pd.DataFrame:
+    mixed = sources is not None and (sources == "cda").any()
+    return table.assign(source=sources) if mixed else table

@@ -1,0 +1,134 @@
+"""What every specification is: checked, immutable arguments that a file can hold."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.errors import InputError, suggestion
+from bayes_shadow.inference.priors import Prior
+
+
+class Fitted(ABC):
+    """A fit, as far as a specification that takes one as an argument needs to know."""
+
+    _model: "Specification"
+
+    @abstractmethod
+    def _reference(self) -> dict[str, Any]:
+        """What tells this fit from any other, in the types of JSON."""
+
+
+class Specification(ABC):
+    """Its arguments can be read as attributes."""
+
+    _arguments: Mapping[str, Any]
+    _priors: Mapping[str, Prior]
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed."""
+        return self._from_arguments({**self._arguments, **changes})
+
+    def _with(self, setting: Mapping[str, Any]) -> Self:
+        """A copy with a sweep's setting applied: each key is an argument or a prior key."""
+        changes = {key: value for key, value in setting.items() if key in self._arguments}
+        priors = {key: value for key, value in setting.items() if key not in changes}
+        for key, value in priors.items():
+            if not isinstance(value, Prior):
+                known = self._setting_names()
+                raise InputError(
+                    f"The grid's {key!r} is no argument, and its value {value!r} is no prior."
+                    f"{suggestion(key, known)} The arguments are: {', '.join(known)}."
+                )
+        kept = changes.get("priors", self._arguments.get("priors")) or {}
+        # A prior for a whole parameter would lose to the model's own for its terms.
+        kept = {
+            key: prior
+            for key, prior in kept.items()
+            if key.partition("[")[0] not in {*priors, *changes}
+        }
+        return self.replace(
+            **changes | ({"priors": {**kept, **priors}} if "priors" in self._arguments else {})
+        )
+
+    def _without_unit(self, unit: str) -> Self:
+        """A copy for data that lack this unit."""
+        inner = {k: v for k, v in self._arguments.items() if isinstance(v, Specification)}
+        return self.replace(**{k: v._without_unit(unit) for k, v in inner.items()})
+
+    def _outcomes_of_lags(self) -> list[str]:
+        """The columns that are explained by earlier rows, which need no value of them."""
+        inner = (v for v in self._arguments.values() if isinstance(v, Specification))
+        return [name for model in inner for name in model._outcomes_of_lags()]
+
+    def _setting_names(self) -> list[str]:
+        return list(self._arguments)
+
+    def _named_columns(self) -> list[Any]:
+        """The arguments' values, among which are the names of all columns in use."""
+        values = (v._model if isinstance(v, Fitted) else v for v in self._arguments.values())
+        return [v._named_columns() if isinstance(v, Specification) else v for v in values]
+
+    def _set(self, **arguments: Any) -> None:
+        self.__dict__["_arguments"] = arguments
+        # `priors` is also a method, so that argument is read from `_priors`.
+        self.__dict__.update({"_priors" if k == "priors" else k: v for k, v in arguments.items()})
+
+    @classmethod
+    def _from_arguments(cls, arguments: Mapping[str, Any]) -> Self:
+        known = inspect.signature(cls).parameters
+        for name in arguments:
+            if name not in known:
+                raise InputError(
+                    f"{cls.__name__} has no argument {name!r}.{suggestion(name, known)} "
+                    f"It takes: {', '.join(known)}."
+                )
+        for name, parameter in known.items():
+            if parameter.default is parameter.empty and name not in arguments:
+                raise InputError(f"{cls.__name__} needs {name!r}. Add it.")
+        return cls(**arguments)
+
+    def _as_dict(self) -> dict[str, Any]:
+        """The specification as a study file would give it."""
+        return {"model": type(self).__name__, **plain(self._arguments)}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A specification is immutable. Use model.replace({name}=...).")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A specification is immutable.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Specification) and self._as_dict() == other._as_dict()
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        def brief(value: Any) -> str:
+            return (
+                f"<{type(value).__name__}>"
+                if isinstance(value, Fitted | pd.DataFrame)
+                else repr(value)
+            )
+
+        arguments = ", ".join(f"{name}={brief(value)}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+def plain(value: Any) -> Any:
+    """An argument in the types that JSON and TOML have."""
+    if isinstance(value, Prior | Specification):
+        return value._as_dict()
+    if isinstance(value, Fitted):
+        return value._reference()
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
