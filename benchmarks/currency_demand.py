@@ -3,14 +3,13 @@
 import subprocess
 import sys
 
-import numpy as np
 from harness import (
+    INDEX,
     PANEL,
     in_fresh_process,
-    median_rate,
     peak_gigabytes,
-    plain_sampler,
     report,
+    report_efficiency,
     timed,
 )
 
@@ -27,42 +26,9 @@ HYBRID = bs.Hybrid(
 )
 
 
-def plain_model(data, errors="ar1", widening=1.0):
-    """The same model as one would first write it: raw regressors and sampled fixed effects."""
-    import pymc as pm
-
-    names = [*CDA.determinants, *CDA.payments, *CDA.controls]
-    units = data["country"].nunique()
-    cash = data["cash_m1"].to_numpy().reshape(units, -1)
-    x = data[names].to_numpy().reshape(units, -1, len(names))
-    priors = CDA.priors(data, "country", "quarter").query("parameter == 'coefficient'")
-    signs = np.array([1, 1, -1, -1, 1, 1, 1, 1])
-    scale = widening * (priors["upper"] - priors["lower"]).to_numpy() / np.repeat([1.897, 3.29], 4)
-    with pm.Model() as model:
-        size, free = pm.HalfNormal("size", scale[:4]), pm.Normal("free", 0, scale[4:])
-        coefficient = pm.Deterministic("coefficient", pm.math.concatenate([size, free]) * signs)
-        mean = pm.Flat("fixed_effect", shape=(units, 1)) + x @ coefficient
-        sd = pm.HalfNormal("sd", 2 * (cash - cash.mean(axis=1, keepdims=True)).std())
-        if errors == "iid":
-            pm.Normal("cash", mean, sd, observed=cash)
-            return model
-        sd = pm.LogNormal("unit_sd", pm.math.log(sd), pm.HalfNormal("spread", 1), shape=(units, 1))
-        rho = pm.Uniform("rho", -1, 1)
-        pm.Normal("first", mean[:, :1], sd / pm.math.sqrt(1 - rho**2), observed=cash[:, :1])
-        pm.Normal("later", mean[:, 1:] + rho * (cash - mean)[:, :-1], sd, observed=cash[:, 1:])
-    return model
-
-
 def efficiency(errors):
-    data, model = bs.simulate.panel(seed=0, errors=errors), CDA.replace(errors=errors, trend=False)
-    model.fit(data, seed=0, **PANEL)
-    # Our time is the whole fit: checks of the data, mode search, the other signs and the paths.
-    ours = median_rate(
-        lambda seed: model.fit(data, seed=seed, **PANEL)._record.draws["coefficient"], 5
-    )
-    plain = median_rate(plain_sampler(plain_model(data, errors), "coefficient"))
-    what = f"effective draws a second over plain PyMC, errors={errors}"
-    report(what, ours / plain, at_least=50, detail=f"{ours:.0f} against {plain:.0f}")
+    data, model = bs.simulate.panel(seed=0, errors=errors), CDA.replace(errors=errors)
+    report_efficiency(f"errors={errors}", model, data, INDEX, ["coefficient"], 50)
 
 
 def refits():

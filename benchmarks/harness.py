@@ -12,7 +12,8 @@ import numpy as np
 from bayes_shadow.inference.diagnostics import bulk_ess
 
 warnings.simplefilter("ignore")
-PANEL = {"unit": "country", "time": "quarter", "progress": False}
+INDEX = {"unit": "country", "time": "quarter"}
+PANEL = {**INDEX, "progress": False}
 
 
 def timed(work):
@@ -25,23 +26,35 @@ def worst_ess(draws):
     return float(bulk_ess(np.atleast_3d(np.asarray(draws))).min())
 
 
-def median_rate(run, repeats=3):
-    """Effective draws a second; `run(seed)` returns the draws of the quantities of interest."""
-    runs = [timed(lambda seed=seed: run(seed)) for seed in range(repeats)]
-    return float(np.median([worst_ess(draws) / seconds for seconds, draws in runs]))
-
-
-def plain_sampler(model, name, **options):
-    """nutpie on a plain PyMC model, with the same number of draws, as a function of the seed."""
+def rate_of_plain_pymc(model, names, draws=1000, **options):
+    """Effective draws a second of a generative model under nutpie, without its compiling."""
     import nutpie
 
-    compiled = nutpie.compile_pymc_model(model, **options)
+    compiled = nutpie.compile_pymc_model(model, var_names=names, **options)
+    seconds, trace = timed(
+        lambda: nutpie.sample(compiled, draws=draws, chains=4, seed=0, progress_bar=False)
+    )
+    return min(worst_ess(trace.posterior[name]) for name in names) / seconds
 
-    def run(seed):
-        trace = nutpie.sample(compiled, draws=1000, chains=4, seed=seed, progress_bar=False)
-        return trace.posterior[name]
 
-    return run
+def rate_of_fit(fit, names):
+    """`fit(seed)` is a whole fit: checks of the data, mode search, sampling and paths."""
+    fit(0)
+    runs = [timed(lambda seed=seed: fit(seed)) for seed in range(3)]
+    least = [own.parameters().set_index("parameter").ess[names].min() for _, own in runs]
+    return float(np.median([ess / seconds for ess, (seconds, _) in zip(least, runs, strict=True)]))
+
+
+def report_efficiency(what, model, data, index, names, at_least, **options):
+    ours = rate_of_fit(lambda seed: model.fit(data, **index, seed=seed, progress=False), names)
+    plain = rate_of_plain_pymc(model.build(data, **index, form="generative"), names, **options)
+    detail = f"{ours:.1f} against {plain:.1f}"
+    report(
+        f"{what}, effective draws a second over plain PyMC",
+        ours / plain,
+        at_least=at_least,
+        detail=detail,
+    )
 
 
 def peak_gigabytes():

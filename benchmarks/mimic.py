@@ -1,30 +1,12 @@
 """The static MIMIC, on simulated cross-sections."""
 
-import numpy as np
-from harness import median_rate, plain_sampler, report, timed
+from harness import report, report_efficiency, timed
 
 import bayes_shadow as bs
 from bayes_shadow.inference.sampling import Settings, sample
 
 X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]
 MODEL = bs.Mimic(X, Y)
-
-
-def plain_model(data):
-    """The latent values are sampled, in the non-centred form."""
-    import pymc as pm
-
-    x, y = ((data[names] - data[names].mean()).to_numpy() for names in (X, Y))
-    with pm.Model() as model:
-        cause, loading = pm.Normal("cause", 0, 3, shape=3), pm.Normal("loading", 0, 3, shape=2)
-        latent = x @ cause + pm.HalfNormal("latent_sd", 2) * pm.Normal("latent", shape=len(x))
-        mean = pm.Flat("intercept", shape=3) + latent[:, None] * pm.math.concatenate(
-            [[1.0], loading]
-        )
-        sd = pm.HalfNormal("error_sd", 2, shape=3)
-        pm.Normal("y", mean, sd, observed=y)
-        pm.Deterministic("all", pm.math.concatenate([cause, loading, sd, model["latent_sd"][None]]))
-    return model
 
 
 def sampling_seconds(rows):
@@ -37,19 +19,8 @@ def sampling_seconds(rows):
 
 if __name__ == "__main__":
     data = bs.simulate.mimic(1, 500, seed=0)
-    MODEL.fit(data, seed=0, progress=False)
-    ours = median_rate(
-        lambda seed: np.concatenate(
-            list(MODEL.fit(data, seed=seed, progress=False)._record.draws.values()), -1
-        )
-    )
-    plain = median_rate(plain_sampler(plain_model(data), "all"))
-    report(
-        "effective draws a second over plain PyMC",
-        ours / plain,
-        at_least=10,
-        detail=f"{ours:.0f} against {plain:.0f}",
-    )
+    names = ["cause", "loading", "error_variance", "latent_variance"]
+    report_efficiency("MIMIC", MODEL, data, {}, names, 10)
     report(
         "sampling time at 50,000 rows over 500",
         sampling_seconds(50_000) / sampling_seconds(500),

@@ -80,7 +80,9 @@ def assert_one_posterior(model, data, unit=None, time=None):
     theirs = drawn.parameters()
     if isinstance(model, bs.Hybrid):
         # A fit's `cause` is at the first stage's scale, and so is the generative `effect`.
-        theirs = theirs[~theirs.parameter.isin(["cause", "loading", "latent_variance"])]
+        # Where that is cash's own slope, a fit's `direct` makes up the difference.
+        scaled = ["cause", "loading", "latent_variance", *["direct"] * bool(model.direct)]
+        theirs = theirs[~theirs.parameter.isin(scaled)]
         theirs = theirs.replace({"parameter": {"effect": "cause"}})
     both = fit.parameters().merge(theirs, on=["parameter", "term"])
     assert len(both) > 1
@@ -91,7 +93,9 @@ def assert_one_posterior(model, data, unit=None, time=None):
     apart = ((ours["mean"] - other["mean"]) / ours.sd).abs().max()
     print(f"Largest gap: {off.max():.1f} Monte Carlo errors; in the estimate, {apart:.2f} sds")
     assert off.max() < 4.5, both[off >= 4.5]
-    # An sd is less well known than a mean, above all a variance's.
-    assert (np.abs(np.log(both.sd_x / both.sd_y)) < 0.1 + 6 * error).all(), both
+    widths = (both.upper_x - both.lower_x) / (both.upper_y - both.lower_y)
+    assert (np.abs(np.log(widths)) < 0.1 + 6 * error).all(), widths
     assert apart < 4.5 * error.max()
-    assert (other.sd / ours.sd).median() == pytest.approx(1, abs=0.2)
+    # A survey's fit adds the sampling error of its totals, which is no part of the model.
+    if "sample_as_given" not in set(drawn.checks().check):
+        assert (other.sd / ours.sd).median() == pytest.approx(1, abs=0.1)

@@ -160,7 +160,7 @@ def test_pymcs_tools_work_on_the_generative_form(generative, example):
     # Draws from the prior stand in for a posterior here; `make test-forms` samples it.
     drawn["posterior"] = drawn.prior
     quiet = {"model": generative, "progressbar": False, **PLAIN}
-    assert set(pm.sample_posterior_predictive(drawn, **quiet).posterior_predictive) == set(observed)
+    assert set(observed) <= set(pm.sample_posterior_predictive(drawn, **quiet).posterior_predictive)
     terms = pm.compute_log_likelihood(drawn, **quiet).log_likelihood
     assert all(np.isfinite(terms[name]).all() for name in observed)
     table = main_table(example.model.from_draws(drawn, *example[1:]))

@@ -42,7 +42,7 @@ OPTIONS = {
         panel,
     ),
     "mimic with holes and correlated errors": (
-        bs.Mimic(X, Y, {"cash": ["regulation"]}, correlated=[Y[:2]], scale="unit_variance"),
+        bs.Mimic(X, Y, {"cash": ["regulation"]}, correlated=[Y[1:]]),
         holes,
     ),
     "dynamic with autocorrelated errors": (
@@ -137,10 +137,19 @@ def test_draws_of_other_data_or_without_the_estimate_are_refused(robust, outlyin
         model.from_draws(outlying, outlying, **INDEX)
 
 
+def test_the_fast_form_has_a_path_whatever_the_payment_split(data):
+    import pymc as pm
+
+    for split in (None, 0.3, bs.Prior("Beta", alpha=2, beta=8)):
+        shadow = CDA.replace(payment_split=split).build(data, **INDEX)["shadow"]
+        assert np.isfinite(pm.draw(shadow, 3, random_seed=SEED, mode="FAST_COMPILE")).all()
+
+
 def test_pymc_samples_the_fast_form_with_a_users_own_observation(data):
     import pymc as pm
 
-    with CDA.replace(payment_split=bs.Prior("Beta", alpha=2, beta=8)).build(data, **INDEX) as model:
+    model = bs.CurrencyDemand("cash_m1", {"tax_time": "+"}, errors="iid", trend=False)
+    with model.build(data, **INDEX) as model:
         prior = pm.draw(model["shadow"], 200, random_seed=SEED)
         pm.Normal("survey", model["shadow"][0], 0.05, observed=9.0)
         draws = pm.sample(300, tune=400, chains=2, random_seed=SEED, progressbar=False)
