@@ -35,6 +35,8 @@ class Checked(Posterior):
     _measure: str
     # What the estimate is called, in tables and among the draws.
     _estimate_name = "shadow"
+    # What the interval of a change leaves out in any model of this form.
+    _change_note: str | None = None
     # The parameters whose sign a user can declare.
     _signable: ClassVar[tuple[str, ...]] = ()
 

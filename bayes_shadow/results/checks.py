@@ -166,7 +166,8 @@ def _differences(
     mode = record.statistics["mode"]
     distance: dict[str, float] = {}
     flipped = []
-    for name, values in draws.items():
+    # Only what has a prior can be given another.
+    for name, values in ((k, v) for k, v in draws.items() if k in record.prior_terms):
         main = values[mode == 0]
         for rival in np.unique(mode[mode > 0]):
             other = values[mode == rival]

@@ -183,7 +183,7 @@ def drawn_fit(
         kind, rows = DrawnIndex if name == "index" else DrawnPaths, design.panel.row_names()
     record = _record(model, design, posterior.drop_vars(name, errors="ignore"), diverging)
     fit: Drawn = kind(model, replace(record, paths=named_draws(posterior, name, rows)), design)
-    fit._measure = like._measure
+    fit._measure, fit._change_note = like._measure, like._change_note
     return fit
 
 

@@ -168,7 +168,7 @@ class PathTables(Checked):
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
         """What the interval for this change leaves out, if anything."""
-        return None
+        return self._change_note
 
     def _shown_for(self, table: pd.DataFrame, weights: np.ndarray, answer: str) -> pd.DataFrame:
         """A table about a weighted sum of rows. If each unit's weights cancel, it is a change."""

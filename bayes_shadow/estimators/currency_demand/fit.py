@@ -212,6 +212,7 @@ class CashFit(PathFit):
 
 class CurrencyDemandFit(CashFit):
     _name = "Currency demand"
+    _change_note = _EXPLAINED_ONLY
     _model: CashSpecification
 
     @property
