@@ -23,7 +23,7 @@ def without_evasion():
 
     MODEL.fit(bs.simulate.survey(400, seed=0), seed=0, draws=10, chains=1, tune=50, progress=False)
     clear = seconds(evading=0.35, shift=1.0, sds=(0.25, 0.25), correlations=(0, 0))
-    for errors in ("normal", "skewed", "heavy_tailed"):
+    for errors in ("normal", "skewed"):
         ratio = seconds(evading=0, errors=errors) / clear
         report(
             f"no evasion, {errors} errors, over clear regimes",

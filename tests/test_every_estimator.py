@@ -105,8 +105,9 @@ def test_arviz_works_without_assembly(fit):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert np.isfinite(az.loo(tree).elpd)
-        for series, pit in az.loo_pit(tree).items():
-            inside = np.abs(pit.dropna("observation") - 0.5) < 0.25
+        stacked = ["all_series"] if "all_series" in tree.observed_data else None
+        for series, pit in az.loo_pit(tree, var_names=stacked).items():
+            inside = np.abs(pit[pit.notnull()] - 0.5) < 0.25
             assert abs(inside.mean() - 0.5) < 0.05 + 2 / np.sqrt(inside.size), series
         az.plot_ppc_dist(tree, num_samples=5)
         az.plot_trace(tree, var_names=[name])
@@ -168,6 +169,7 @@ def test_pymcs_tools_work_on_the_generative_form(generative, example):
     np.testing.assert_allclose(table["mean"][: len(first)], first)
 
     values = {own.name: drawn.prior[own.name].values[0, 0] for own in generative.free_RVs}
+    values |= {name: drawn.prior_predictive[name].values[0, 0] for name in observed}
     np.testing.assert_allclose(
         pm.draw(pm.do(generative, values)[estimate], mode="FAST_COMPILE"),
         drawn.prior[estimate][0, 0],

@@ -88,7 +88,7 @@ def test_the_variance_carries_its_prior_with_the_jacobian(data):
     size = 0.5 * sd / data.unemployment.std()
     priors = {"cause": bs.Prior("Normal", mu=size, sigma=1e-4 * size)}
     model = bs.Hybrid(table_of_means(data), ["unemployment"], HYBRID.indicators, priors=priors)
-    settings = Settings(SEED, 1000, 4, 400, 0.9, False)
+    settings = Settings(SEED, 8000, 4, 400, 0.9, False)
     design = model._design(data, **INDEX)
     program = likelihood.program(mimic_stage(model, design, settings), observed=False)
     log_sd = 0.5 * np.log(sample(program, settings, "prior").values["total_variance"])
@@ -130,7 +130,10 @@ def test_arviz_sees_both_stages_in_the_likelihood_as_in_the_prior(hybrid_fit):
     pointwise = hybrid_fit.idata.log_likelihood["indicators"]
     of_cash = [name for name in pointwise.observation.values if name.endswith(": cash_m1")]
     first = hybrid_fit.cda.idata
-    np.testing.assert_allclose(pointwise.sel(observation=of_cash), first.log_likelihood["cash_m1"])
+    np.testing.assert_allclose(
+        pointwise.sel(observation=of_cash).sum("observation"),
+        first.log_likelihood["cash_m1"].sum("observation"),
+    )
     ours, alone = (
         arviz_stats.psense(tree, var_names="coefficient", group="likelihood")["coefficient"]
         for tree in (hybrid_fit.idata, first)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class DirectEffects:
         if not self.terms:
             return np.zeros((1, 1, 1))
         return np.asarray(self.columns[rows] @ (draws["direct"][..., None] * self.owner))
+
+    def columns_after(self, change: Any, causes: Sequence[str]) -> Any:
+        """The columns once the `causes`, which lead the columns of `change`, have moved by it."""
+        places = np.array([[name == own for own in self.regressors] for name in causes], float)
+        return self.columns + change[:, : len(causes)] @ places
 
     def by_observation(self, placed: Layout) -> Values:
         regressors = self.columns[placed.row] * self.owner.T[placed.series]

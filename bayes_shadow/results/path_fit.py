@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from bayes_shadow.inference.program import Values
 from bayes_shadow.report import page
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.path_parts import PathParts
@@ -29,6 +30,20 @@ class PathFit(PathPlots, PathParts, PathPrediction, Fit):
     def _clusters(self, rows: list[str]) -> np.ndarray:
         unit_of = dict(zip(self._panel.row_names(), self._panel.code, strict=True))
         return np.array([unit_of[row] for row in rows])
+
+    def _terms_for_arviz(self) -> tuple[Values, list[str]]:
+        """A unit's first two rows share the term of their difference, so that every row has one."""
+        (terms, names), panel = self._log_likelihood(), self._panel
+        if (
+            names != panel.later_row_names()
+            or self._observed_rows != panel.row_names()
+            or panel.sizes.min() < 2
+        ):
+            return terms, names
+        position = np.arange(len(panel)) - panel.starts[panel.code]
+        place = np.cumsum(position > 0) - (position > 0)
+        shares = np.where(position < 2, 0.5, 1)
+        return {name: own[:, place] * shares for name, own in terms.items()}, panel.row_names()
 
     def _as_estimates(self, draws: np.ndarray | None) -> xr.Dataset:
         draws = self._draws().reshape(*self._record.shape, -1) if draws is None else draws

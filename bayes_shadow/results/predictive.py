@@ -38,17 +38,13 @@ class Predictive(Checked):
         """Posterior, prior, replicates, log likelihood, log prior and data, as ArviZ takes them."""
         record = self._record
         estimated = {name: record.draws[name] for name in self._diagnostics["parameter"].unique()}
-        replicates, by_series = self._value_by_value(self._rng("idata"))
         groups = {
             "posterior": draws_dataset(estimated, record.terms).merge(self._as_estimates(None)),
             "prior": self._prior_group(),
-            "posterior_predictive": self._by_chain(replicates, self._observed_rows),
             "sample_stats": draws_dataset(record.statistics, {}),
-            "log_likelihood": self._likelihood_group(by_series),
             "log_prior": draws_dataset(record.log_prior, record.prior_terms),
-            "observed_data": by_observation(self._observed(), self._observed_rows),
         }
-        return xr.DataTree.from_dict(groups)
+        return xr.DataTree.from_dict(groups | self._predictive_groups())
 
     @abstractmethod
     def _as_estimates(self, draws: np.ndarray | None) -> xr.Dataset:
@@ -92,15 +88,37 @@ class Predictive(Checked):
         """None if the rows are independent, and the likelihood has one term for each."""
         return None
 
-    def _likelihood_group(self, by_series: Values) -> xr.Dataset:
-        """One variable, as `arviz.loo` needs; `arviz.loo_pit` finds each series as a coordinate."""
-        terms, names = self._log_likelihood()
-        rows = self._observed_rows
-        if terms.keys() == by_series.keys():
-            return self._by_chain(terms if names == rows else by_series, rows)
-        whole = self._by_chain(terms, names)
-        whole = whole if names == rows else whole.rename(observation="term")
-        return whole.assign_coords(self._by_chain(by_series, rows).variables)
+    def _predictive_groups(self) -> dict[str, xr.Dataset]:
+        """`arviz.loo` needs one variable of terms, so those for `loo_pit` are coordinates."""
+        rows, observed = self._observed_rows, self._observed()
+        replicates, by_series = self._value_by_value(self._rng("idata"))
+        terms, names = self._terms_for_arviz()
+        data, drawn = by_observation(observed, rows), self._by_chain(replicates, rows)
+        likelihood = self._by_chain(terms, names)
+        if names == rows:
+            others = {name: own for name, own in by_series.items() if name not in terms}
+            coordinates = self._by_chain(others, rows) if others else xr.Dataset()
+        else:
+            # The terms are not the rows, so the values get a variable and a dimension of their own.
+            labels = [f"{row}: {name}" for name in observed for row in rows]
+            seen = ~np.isnan(np.hstack([own[0] for own in by_series.values()]))
+
+            def stacked(values: Values, standardise: bool = True) -> xr.Dataset:
+                parts = [
+                    (values[k] - np.nanmean(y)) / np.nanstd(y) if standardise else values[k]
+                    for k, y in observed.items()
+                ]
+                whole = {"all_series": np.concatenate(parts, axis=-1)[..., seen]}
+                named = self._by_chain if parts[0].ndim > 1 else by_observation
+                return named(whole, list(np.array(labels)[seen])).rename(observation="value")
+
+            data, drawn = data.merge(stacked(observed)), drawn.merge(stacked(replicates))
+            coordinates = stacked(by_series, standardise=False)
+        likelihood = likelihood.assign_coords(coordinates.variables)
+        return {"observed_data": data, "posterior_predictive": drawn, "log_likelihood": likelihood}
+
+    def _terms_for_arviz(self) -> tuple[Values, list[str]]:
+        return self._log_likelihood()
 
     def _prior_group(self) -> xr.Dataset:
         count = min(int(np.prod(self._record.shape)), _PRIOR_DRAWS)

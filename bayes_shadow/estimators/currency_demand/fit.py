@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.currency_demand import residuals
@@ -234,10 +233,3 @@ class CurrencyDemandFit(CashFit):
         z, log_density = residuals.one_step_errors(self._design, self._values())
         sd = np.exp(-log_density - 0.5 * z**2) / np.sqrt(2 * np.pi)
         return {self._design.cash_ratio: with_first_rows(self._panel, z, sd)}
-
-    def _likelihood_group(self, by_series: Values) -> xr.Dataset:
-        """A unit's first two rows share the term of their difference, so that every row has one."""
-        panel, (name,) = self._panel, by_series
-        position = np.arange(len(panel)) - panel.starts[panel.code]
-        terms = np.nan_to_num(by_series[name]) * np.where(position < 2, 0.5, 1)
-        return self._by_chain({name: terms}, self._observed_rows)

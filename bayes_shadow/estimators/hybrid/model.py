@@ -59,7 +59,8 @@ def generative(stage: Stage) -> pm.Model:
         mean = intercepts("indicator_level", sample, y, "series")
         mean += (x @ cause + error)[:, None] * prior("loading")
         if design.direct.terms:
-            mean += (design.direct.columns * prior("direct")) @ design.direct.owner
+            columns = design.direct.columns_after(model["x"] - design.x, design.causes)
+            mean += (columns * prior("direct")) @ design.direct.owner
         variance = error_variances(prior, len(sample.units), "series") + stage.error_floor
         observed, mean, sd = observed_values(sample, placed, y, mean, variance, prior)
         pm.Normal("indicators", **moments(mean, sd, "value"), observed=observed)

@@ -39,7 +39,8 @@ def generative(design: JointDesign) -> pm.Model:
         y += (within(panel, explained) + u)[:, None] * prior("loading")
         mean = pt.concatenate([(cash + u)[:, None], y], axis=1)
         if design.direct.terms:
-            mean += (design.direct.columns * prior("direct")) @ design.direct.owner
+            columns = design.direct.columns_after(model["x"] - design.regressors, design.drivers)
+            mean += (columns * prior("direct")) @ design.direct.owner
         variance = error_variances(prior, len(panel.units), "series")
         observed, mean, sd = observed_values(panel, design.layout, design.y, mean, variance, prior)
         pm.Normal("indicators", **moments(mean, sd, "value"), observed=observed)

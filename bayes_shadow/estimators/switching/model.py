@@ -48,7 +48,7 @@ def generative(design: SurveyDesign) -> pm.Model:
         weigh(survey.weights, gap)
 
         # Equations 19 and 18.
-        parts = pt.log(chance) + pm.logp(pm.Normal.dist(mean, sd), design.gap[:, None])
+        parts = pt.log(chance) + pm.logp(pm.Normal.dist(mean, sd), gap[:, None])
         odds = pm.Deterministic("log_odds", parts[:, 0] - parts[:, 1], dims="observation")
         log_gap = 100 * (survey.shares * pt.sigmoid(odds) * excess).sum(keepdims=True)
         pm.Deterministic("shadow", log_gap, dims="measure")
