@@ -29,10 +29,12 @@ if TYPE_CHECKING:
     from bayes_shadow.estimators.mimic.estimator import Mimic
     from bayes_shadow.estimators.scale.estimator import ScaleEquation
     from bayes_shadow.estimators.switching.estimator import SwitchingRegression
+    from bayes_shadow.estimators.tanzi.estimator import Tanzi
     from bayes_shadow.inference.priors import Prior
     from bayes_shadow.loading import load
     from bayes_shadow.report.export import write_table
     from bayes_shadow.results.official import to_official_gdp
+    from bayes_shadow.theory.equilibrium import Equilibrium
 
 __all__ = [
     "Anchored",
@@ -42,6 +44,7 @@ __all__ = [
     "DynamicMimic",
     "DynamicStructural",
     "EngelCurve",
+    "Equilibrium",
     "Hybrid",
     "InputError",
     "Joint",
@@ -49,6 +52,7 @@ __all__ = [
     "Prior",
     "ScaleEquation",
     "SwitchingRegression",
+    "Tanzi",
     "__version__",
     "calibrate",
     "calibrations",
@@ -74,6 +78,7 @@ _HOMES = {
     "calibrate": "estimators.calibration.estimator",
     "compare": "analysis.comparison",
     "sweep": "analysis.sweep",
+    "Equilibrium": "theory.equilibrium",
     "Prior": "inference.priors",
     "load": "loading",
     "read_table": "data.reading.tables",

@@ -6,6 +6,7 @@ from typing import Any
 ESTIMATORS = {
     "Anchored": "anchored",
     "CurrencyDemand": "currency_demand",
+    "Tanzi": "tanzi",
     "Hybrid": "hybrid",
     "ScaleEquation": "scale",
     "Joint": "joint",

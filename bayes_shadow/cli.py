@@ -31,6 +31,8 @@ def _parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="fit a study file's model to your data")
     sweep = commands.add_parser("sweep", help="refit over the study file's [grid]; it can resume")
     sweep.add_argument("--one-at-a-time", action="store_true", help="vary each key alone")
+    solve = commands.add_parser("solve", help="solve a study file's equilibrium model")
+    solve.add_argument("study", type=Path, metavar="STUDY.toml")
     for command in (fit, sweep):
         command.add_argument("study", type=Path, metavar="STUDY.toml")
         command.add_argument(
@@ -40,11 +42,11 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument(
                 f"--{name}", help="for reading the file, where a message asks for it"
             )
-    for command in (demo, fit, sweep):
+    for command in (demo, fit, sweep, solve):
         command.add_argument(
             "--out", type=Path, required=True, metavar="DIR", help="for the results"
         )
-        for name in ("seed", "draws", "chains"):
+        for name in ("seed", "draws", "chains")[: 2 if command is solve else 3]:
             command.add_argument(f"--{name}", type=int, help="in place of the study's")
     return parser
 
@@ -73,7 +75,7 @@ def _run(arguments: argparse.Namespace) -> None:
         world = {"study": _BUNDLE / "world.toml", "data": _BUNDLE / "penn_world_table.csv"}
         studies["world/"] = argparse.Namespace(**vars(arguments) | world)
     for prefix, own in studies.items():
-        summary, files = _study(own)
+        summary, files = (_equilibrium if arguments.command == "solve" else _study)(own)
         summaries.append(summary)
         writers |= {prefix + name: write for name, write in files.items()}
     folder = Path(arguments.out).expanduser()
@@ -100,6 +102,21 @@ def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
     else:
         result, writers = _fit(study, data, settings)
     return "\n".join([*notes, repr(result)]), writers
+
+
+def _equilibrium(arguments: argparse.Namespace) -> tuple[str, Writers]:
+    from bayes_shadow.report.export import write_csv
+    from bayes_shadow.study import read_equilibrium
+
+    model, settings = read_equilibrium(arguments.study)
+    writable_folder(arguments.out)
+    given = {k: v for k in ("seed", "draws") if (v := getattr(arguments, k)) is not None}
+    found = model.solve(**settings | given)
+    return repr(found), {
+        "equilibria.csv": partial(write_csv, found.table()),
+        "claims.csv": partial(write_csv, found.claims()),
+        "equilibria.png": partial(found.plot().savefig, dpi=130),
+    }
 
 
 def _read(arguments: argparse.Namespace) -> Any:

@@ -17,14 +17,17 @@ from bayes_shadow.errors import InputError, is_number
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.files import PathLike, existing_file
 from bayes_shadow.loading import estimator_from
+from bayes_shadow.theory.equilibrium import Equilibrium
 
 FIT_KEYS = ("unit", "time", "seed", "draws", "chains", "tune", "target_accept")
+_SOLVE_KEYS: tuple[str, ...] = ("vary", "draws", "seed")
 _DATA_KEYS = ("until", "ratios", "covariance_n")
 # A key that only one estimator takes, for files that do not name their model.
 _TELLING_KEYS = {
     "cda": "Hybrid",
     "mimic": "Calibrated",
     "benchmarks": "Anchored",
+    "currency": "Tanzi",
     "cash_ratio": "CurrencyDemand",
     "self_employed": "EngelCurve",
     "consumption": "SwitchingRegression",
@@ -62,14 +65,29 @@ class Study:
         return table.drop(late), [note] if len(late) else []
 
 
-def read_study(path: PathLike) -> Study:
-    file = existing_file(path)
+def _content(file: Path) -> dict[str, Any]:
     try:
-        content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(file.read_text(encoding="utf-8-sig"))
     except ValueError as error:
         raise InputError(
             f"{file.name!r} is not valid TOML ({error}). Correct that line."
         ) from error
+
+
+def read_equilibrium(path: PathLike) -> tuple[Equilibrium, dict[str, Any]]:
+    """The model, and the arguments of its `solve`."""
+    content = _content(existing_file(path))
+    if content.pop("model", None) != "Equilibrium":
+        raise InputError('solve needs a study with model = "Equilibrium". For others, use fit.')
+    settings = {key: content.pop(key) for key in _SOLVE_KEYS if key in content}
+    return Equilibrium(**content), settings
+
+
+def read_study(path: PathLike) -> Study:
+    file = existing_file(path)
+    content = _content(file)
+    if content.get("model") == "Equilibrium":
+        raise InputError("An equilibrium takes no data. Use `bayes-shadow solve`.")
     settings = {key: content.pop(key) for key in FIT_KEYS if key in content}
     preparation = content.pop("data", {})
     valid = isinstance(preparation, dict) and set(preparation) <= set(_DATA_KEYS)

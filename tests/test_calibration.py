@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import PANEL, QUICK, check, draws_of
+from helpers import MODELS, PANEL, QUICK, SEED, check, draws_of
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.calibration.methods import path_sd
+from bayes_shadow.study import read_study
 
 X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]
 MODEL = bs.Mimic(X, Y)
@@ -62,6 +63,27 @@ def test_the_methods_that_add_up_changes(changes, series):
     rates = (growth - growth[:, [20]]) / 100 + np.log(13.6 / 13.5)
     np.testing.assert_allclose(np.diff(np.log(draws_of(fit))), rates[:, 1:], atol=1e-9)
     np.testing.assert_allclose(fit.predict(series.tail(3))["mean"], fit.shadow()["mean"].tail(3))
+
+
+def test_cumulated_growth_follows_the_truth_and_widens_away_from_its_benchmark():
+    rng, size = np.random.default_rng(0), 81
+    x = np.cumsum(rng.normal(size=(size, 3)), axis=0)
+    log_share = (x @ [0.8, 0.5, 0.4] + np.cumsum(rng.normal(0, 0.5, size))) / 100
+    noise = np.cumsum(rng.normal(0, 0.004, (size, 3)), axis=0)
+    data = pd.DataFrame(
+        np.c_[x, np.exp(np.outer(log_share, [1, -0.7, 0.9]) + noise)], columns=X + Y
+    )
+    data["quarter"] = pd.period_range("2000Q1", periods=size, freq="Q").astype(str)
+    study = read_study(MODELS / "cumulated_growth.toml")
+    exact = study.model.replace(benchmarks=pd.Series({"2005Q2": 20.0}))
+    fit = exact.fit(data, time="quarter", seed=SEED, progress=False)
+    found, truth = fit.shadow(), 20 * np.exp(log_share - log_share[21])[1:]
+    assert found.loc[20, ["mean", "sd"]].tolist() == pytest.approx([20, 0])
+    assert (np.abs(found["mean"] - truth) <= 3 * found.sd + 1e-9).all()
+    assert found.sd.max() < np.ptp(truth) / 3
+    for away in ([19, 15, 0], [21, 30, 50, 79]):
+        assert (found.sd / found["mean"])[away].is_monotonic_increasing
+    np.testing.assert_allclose(fit.predict(data.tail(3))["mean"], found["mean"].tail(3), rtol=0.01)
 
 
 def test_dellannos_methods_agree_with_least_squares(fit, series, scores):
@@ -204,6 +226,7 @@ def test_all_methods_side_by_side(fit, series):
     assert list(found.table().query("status == 'not applicable'").method) == [
         "dellanno_schneider",
         "bajada_schneider",
+        "cumulated_growth",
     ]
     assert len(found.plot().axes) == found.paths().method.nunique() == 4
 

@@ -81,7 +81,7 @@ def test_the_papers_studies_run(name, data):
         ("determinants", "determinant", "Did you mean 'determinants'"),
         ("draws = 50", "draws = ", "not valid TOML"),
         ("draws = 50", 'draws = "many"', "whole number"),
-        ("draws = 50", 'model = "Tanzi"', "'CurrencyDemand'"),
+        ("draws = 50", 'model = "Feige"', "'CurrencyDemand'"),
         ("draws = 50", "data = 3", "[data]"),
         ('unit = "country"', "unit = [1]", "no column"),
         ("sigma = 0.01", "sigma = -1", "impossible"),

@@ -150,14 +150,14 @@ def test_rows_without_indicators_keep_their_cda_path(hybrid_fit, patchy):
 
 def test_kinds_of_path(hybrid_fit, patchy):
     rows = patchy[patchy.country == "Simulated 05"]
-    fitted, predictive = (
-        hybrid_fit.shadow(kind=k).loc[rows.index] for k in ("fitted", "predictive")
-    )
+    fitted = hybrid_fit.shadow(kind="fitted").loc[rows.index]
     cause, level = rows_of(hybrid_fit, "cause")["mean"], rows_of(hybrid_fit, "level")["mean"]
     expected = level["Simulated 05"] + (rows[CAUSES] - rows[CAUSES].mean()) @ cause
     np.testing.assert_allclose(fitted["mean"], expected)
     latent = rows_of(hybrid_fit, "latent_variance")["mean"]["Simulated 05"]
-    assert (predictive.sd**2 - fitted.sd**2).mean() == pytest.approx(latent, rel=0.25)
+    # Draw by draw, since the level's variance would drown a difference of the tables' variances.
+    errors = (hybrid_fit._draws("predictive") - hybrid_fit._draws("fitted"))[:, rows.index]
+    assert errors.var() == pytest.approx(latent, rel=0.1)
 
 
 def test_predicts_later_periods_and_scenarios(hybrid_fit, patchy):

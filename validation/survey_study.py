@@ -160,14 +160,13 @@ def calibration(seeds):
         data = bs.simulate.survey(seed=seed, correlations=(0.5, 0.3))
         return _ranks(model, data, lambda _: [data.attrs["truth"]["log_gap"], 0.5, 0.3], seed)
 
-    longer = range(seeds[0], seeds[0] + 3 * len(seeds))
-    for released, source, own in (
-        (True, from_the_priors, seeds),
-        (True, pulled_together, seeds),
-        (False, from_the_priors, longer),
+    for released, source in (
+        (True, from_the_priors),
+        (True, pulled_together),
+        (False, from_the_priors),
     ):
         model = PAPER.replace(priors=fixed_priors(released))
-        ranks = np.array([source(model, seed) for seed in own])
+        ranks = np.array([source(model, seed) for seed in seeds])
         uniform = [round(float(stats.kstest(own, "uniform").pvalue), 3) for own in ranks.T]
         print(
             f"{'Released' if released else 'Present'} priors, {source.__name__}: log gap and "

@@ -248,9 +248,9 @@ def variance_at_zero(shares: Mapping[str, np.ndarray], most: float = 0.25) -> Ch
         "variance_at_zero",
         min(np.median(share) for share in shares.values()),
         "No variance is piled at zero.",
-        f"The model strains against the bound at zero in {listing(piled)}: maximum likelihood "
-        "would make it zero or negative. One variable is being copied or explained exactly, "
-        "so leave it out, or whatever was computed from it.",
+        f"The data cannot tell {listing(piled)} from zero: its posterior piles at that bound. One "
+        "variable may be being copied or explained exactly. If so leave it out, or whatever was "
+        "computed from it.",
         warn=piled,
     )
 

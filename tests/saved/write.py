@@ -73,6 +73,12 @@ def studies():
     known = panel.iloc[::5].rename(columns={"quarter": "time", "true_shadow": "value"})
     anchored = bs.Anchored(known, ["tax_time"], ["electricity"])
     yield "anchored", anchored.fit(panel, **INDEX, **BRIEF)
+    economy = bs.simulate.currency_economy(2, 20, seed=0)
+    base = pd.DataFrame({"unit": economy.country.unique(), "time": 2010, "value": 20.0, "sd": 1.0})
+    tanzi = bs.Tanzi("currency", {"tax": "+"}, "gdp", errors="ecm", benchmark=base)
+    yield "tanzi", tanzi.fit(economy, "country", "year", **BRIEF)
+    on_tanzi = bs.Hybrid(tanzi, ["tax"], ["true_shadow", "interest_rate"])
+    yield "hybrid_of_tanzi", on_tanzi.fit(economy, "country", "year", **BRIEF)
     rich = cda.replace(
         errors="ar2", slopes="by_unit", breaks=["2006Q3"], effect_lags={"tax_time": 1}
     )

@@ -20,6 +20,7 @@ class CalibrationDesign(PanelDesign):
     """For each calibrated unit: its number in `source`, all its benchmarks, and those used.
 
     `score_unit` puts the scores of a model in growth rates into the unit that the method needs.
+    `with_errors` says that even a static MIMIC's scores hold the latent errors.
     """
 
     source: IndexDesign
@@ -27,6 +28,7 @@ class CalibrationDesign(PanelDesign):
     benchmarks: list[UnitBenchmarks]
     used: list[UnitBenchmarks]
     score_unit: float
+    with_errors: bool
 
 
 def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> CalibrationDesign:
@@ -81,6 +83,7 @@ def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> 
         [placed[k] for k in units],
         used,
         score_unit,
+        model.method == "cumulated_growth",
         parameters=source.parameters,
     )
 
@@ -152,7 +155,7 @@ def _used(
         return benchmarks
     possible = [base for base in bases(method, benchmarks) if model.base in (None, *base.times)]
     if not possible:
-        pair = " and one in the period next to it" * (form == "growth")
+        pair = " and one in the period next to it" * (method == "bajada_schneider")
         raise InputError(
             f"{method!r} needs a benchmark in the base period{pair}; those{who} are in "
             f"{listing(benchmarks.times)}."
@@ -160,9 +163,18 @@ def _used(
     return possible[0]
 
 
+def score_kind(design: CalibrationDesign, source: IndexFit) -> str:
+    return "posterior" if design.with_errors else source._score_kind
+
+
 def unit_scores(design: CalibrationDesign, source: IndexFit) -> list[Scores]:
     """The published first-stage scores: from the causes as they are, not about their means."""
-    index, origin = source._draws(source._score_kind), source._index_origin()
+    index, origin = source._draws(score_kind(design, source)), source._index_origin()
+    if design.with_errors and source._score_kind == "fitted":
+        # No indicator can see the errors' mean, which adds up like any other growth.
+        variance = design.source.structure.latent_variance(source._values())
+        sd = np.sqrt(variance / design.source.panel.sizes)
+        origin = source._rng("mean error").normal(origin, sd)
     loading = design.source.structure.loadings(source._values())[:, 0]
     slices = design.source.panel.slices
     return [

@@ -63,8 +63,9 @@ def calibrate(fit: IndexFit, benchmarks: Any, method: str, *, base: Any = None) 
 
     benchmarks: a DataFrame of time, value, and optionally unit and sd; or a Series by time.
     method: for a model in levels "giles_tedds", "dellanno_1", "dellanno_2" or "mean_variance"; in
-        differences "dellanno_schneider"; in growth rates "bajada_schneider".
-    base: the period that anchors the three methods named after two authors; by default the first.
+        differences "dellanno_schneider"; in growth rates "bajada_schneider" or "cumulated_growth".
+    base: the period that anchors "cumulated_growth" and the three methods named after two authors;
+        by default the first.
     """
     if not isinstance(fit, IndexFit):
         raise InputError(

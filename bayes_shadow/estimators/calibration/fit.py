@@ -10,7 +10,7 @@ from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.calibration import methods
 from bayes_shadow.estimators.calibration.audit import Audit, other_reference
-from bayes_shadow.estimators.calibration.design import CalibrationDesign, unit_scores
+from bayes_shadow.estimators.calibration.design import CalibrationDesign, score_kind, unit_scores
 from bayes_shadow.estimators.calibration.specification import CalibrationSpecification
 from bayes_shadow.estimators.mimic.index_fit import IndexFit
 from bayes_shadow.inference.program import Values
@@ -26,7 +26,7 @@ _CAUSES_ONLY = (
 )
 _ASSUMED_SCALE = (
     "This method assumes the size of movements, and the interval leaves that doubt out. "
-    "'dellanno_1' estimates it from three or more benchmarks."
+    "For a model in levels, 'dellanno_1' estimates it from three or more benchmarks."
 )
 
 
@@ -116,7 +116,7 @@ class CalibratedFit(PathFit):
         return self._model.method in methods.ANCHORED
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
-        told = [_CAUSES_ONLY] * (self.mimic._score_kind == "fitted")
+        told = [_CAUSES_ONLY] * (score_kind(self._design, self.mimic) == "fitted")
         return " ".join(told + [_ASSUMED_SCALE] * self._scale_is_assumed) or None
 
     def runs(self) -> pd.DataFrame:
@@ -140,7 +140,7 @@ class CalibratedFit(PathFit):
             raise InputError(
                 f"There was no benchmark for {listing(lacking)}. Leave those units out."
             )
-        index = source._forecast(panel, new, rng, source._score_kind)
+        index = source._forecast(panel, new, rng, score_kind(self._design, source))
         scores = self._design.score_unit * (
             index + source._index_origin()[:, source._unit_numbers(panel)]
         )
@@ -155,6 +155,9 @@ class CalibratedFit(PathFit):
                     f"{method!r} adds up changes, so new rows must follow on from the fit's with "
                     "no gap."
                 )
+            if self._design.with_errors:
+                past = np.count_nonzero(~new[rows])
+                scores[:, rows.start : rows.start + past] = self._scores[k].values[:, :past]
             parts.append(
                 methods.path(
                     method,

@@ -18,11 +18,12 @@ METHODS = {
     "giles_tedds": ("levels", 1),
     "dellanno_schneider": ("changes", 1),
     "bajada_schneider": ("growth", 2),
+    "cumulated_growth": ("growth", 1),
     "dellanno_1": ("levels", 3),
     "dellanno_2": ("levels", 3),
     "mean_variance": ("levels", 2),
 }
-ANCHORED = ("giles_tedds", "dellanno_schneider", "bajada_schneider")
+ANCHORED = ("giles_tedds", "dellanno_schneider", "bajada_schneider", "cumulated_growth")
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,10 @@ def calibration(
         return np.zeros(len(s)), value[:, 0] / at[:, 0]
     if method == "dellanno_schneider":
         return value[:, 0] - np.cumsum(s, axis=1) @ places[0], np.ones(len(s))
-    if method == "bajada_schneider":
-        slope = np.log(np.abs(value[:, 1] / value[:, 0])) - at[:, 1]
+    if METHODS[method][0] == "growth":
+        slope = np.zeros(len(s))
+        if method == "bajada_schneider":
+            slope = np.log(np.abs(value[:, 1] / value[:, 0])) - at[:, 1]
         return value[:, 0] / (path(method, np.ones(len(s)), slope, s) @ places[0]), slope
     level = value.mean(axis=1)
     if method == "mean_variance":

@@ -1,10 +1,16 @@
 """What looks wrong in a cash equation's data before anything is fitted."""
 
+import re
+
 import numpy as np
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel
+from bayes_shadow.data.transforms import lagged
 from bayes_shadow.errors import InputError, Remark, listing
+
+_LOG_NAME = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(c|m\d)", re.I)
+_LEAST_CHANGES, _MOSTLY, _LOG_GROWTH, _MANY_TIMES = 8, 0.8, 0.3, 3.0
 
 
 def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -> list[str]:
@@ -14,9 +20,9 @@ def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -
         raise InputError(
             f"Column {name!r} is outside 0-100 in {columns.rows_named(panel.table, outside)} "
             f"(for example {cash[outside][0]:g}). Give currency as a percentage of M1, with both "
-            "in the same unit."
+            "in the same unit. For currency in levels or in logs, use bs.Tanzi."
         )
-    cautions = []
+    cautions = _no_ratio(panel, cash, name)
     if cash.max() <= 1:
         cautions.append(
             f"Column {name!r} never exceeds 1, so it looks like a fraction. It is read as a "
@@ -44,6 +50,27 @@ def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -
             )
         )
     return cautions
+
+
+def _no_ratio(panel: Panel, cash: np.ndarray, name: str) -> list[str]:
+    """Currency grows nearly every year: in logs by hundredths, and in levels many times over."""
+    per_year = max(round(1 / panel.years_per_step), 1) if panel.years_per_step else 1
+    change = (cash - lagged(panel, cash, per_year)) / (per_year * panel.years_per_step or 1)
+    change = change[np.isfinite(change)]
+    growing = len(change) >= _LEAST_CHANGES and (change > 0).mean() >= _MOSTLY
+    by_unit = [cash[rows].max() > _MANY_TIMES * cash[rows].min() for rows in panel.slices]
+    if _LOG_NAME.search(name):
+        sign = "is named like a logarithm"
+    elif growing and np.quantile(np.abs(change), 0.9) < _LOG_GROWTH:
+        sign = f"rises by about {np.median(change):.2g} nearly every year, as a logarithm does"
+    elif growing and np.mean(by_unit) > 0.5:
+        sign = "grows many times over, as an amount of money does"
+    else:
+        return []
+    return [
+        f"Column {name!r} {sign}. If it is no percentage of M1, this estimate means nothing: give "
+        "currency in levels to bs.Tanzi instead."
+    ]
 
 
 def outlying_best(panel: Panel, x: np.ndarray, terms: list[str], best: np.ndarray) -> list[str]:

@@ -12,6 +12,7 @@ from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.misfit import misfit_checks
 from bayes_shadow.estimators.currency_demand.options import ERRORS
+from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
@@ -135,9 +136,10 @@ class CashFit(PathFit):
     def _one_step_errors(self) -> np.ndarray:
         return residuals.one_step_errors(self._design, self._values(self._some(100)))[0]
 
-    def _structure_checks(self) -> list[Check]:
+    def _structure_checks(self, base: Regression | None = None) -> list[Check]:
         """Whether the equation lacks something."""
-        found = misfit_checks(self._cash_model, self._design, self._values())
+        base = base or regression_at(self._design, self._values())
+        found = misfit_checks(self._cash_model, self._design, base)
         if len(self._panel.units) > 1:
             period = self._panel.period[self._panel.gap > 0]
             shocks = checks.common_shocks(self._one_step_errors.mean(axis=0), period)

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.estimators.currency_demand.design import CashDesign
-from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
+from bayes_shadow.estimators.currency_demand.regression import Regression
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.currency_demand.suspects import Finding, Suspects
-from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check
 
 # Each check's chance of a false alarm, shared among its tests, and what it says when it passes.
@@ -34,10 +33,10 @@ _MOST_FINDINGS = 8
 _MOST_TOLD = 2
 
 
-def misfit_checks(model: CashSpecification, design: CashDesign, draws: Values) -> list[Check]:
+def misfit_checks(model: CashSpecification, design: CashDesign, base: Regression) -> list[Check]:
     tests = Suspects(model, design).by_check()
     waiting = {(name, k): test for name, own in tests.items() for k, test in enumerate(own)}
-    base, p_values = regression_at(design, draws), dict.fromkeys(waiting, 1.0)
+    p_values = dict.fromkeys(waiting, 1.0)
     found: dict[str, list[tuple[Finding, str, bool]]] = {name: [] for name in tests}
     shared = Counter[str]()
     for _ in range(_MOST_FINDINGS):

@@ -30,20 +30,23 @@ from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: CashDesign) -> pm.Model:
-    panel, prior, places = design.panel, Priors(design.parameters), design.filter_arrays()
+    prior = Priors(design.parameters)
     with cash_model(design) as model:
-        cash = pm.Data("cash", design.cash, dims="observation")
         mean, shadow, response = cash_equation(design, prior)
         pm.Deterministic("shadow", shadow + noise_effect(design, response), dims="observation")
-
-        variance = error_variances(prior, len(panel.units))[panel.code, 0]
-        roots = []
-        if design.order:
-            roots = [prior("autocorrelation")[panel.code * (design.errors == "panel_ar1")]]
-            roots += [prior("partial_autocorrelation")[k] for k in range(order_of(places) - 1)]
-        mean, sd = given_the_past(cash, mean, variance, roots, places)
-        pm.Normal("cash_ratio", **moments(mean, sd, "observation"), observed=cash)
+        observe_cash("cash_ratio", design, prior, mean)
     return model
+
+
+def observe_cash(name: str, design: CashDesign, prior: Priors, mean: Any) -> None:
+    panel, places, roots = design.panel, design.filter_arrays(), []
+    cash = pm.Data("cash", design.cash, dims="observation")
+    variance = error_variances(prior, len(panel.units))[panel.code, 0]
+    if design.order:
+        roots = [prior("autocorrelation")[panel.code * (design.errors == "panel_ar1")]]
+        roots += [prior("partial_autocorrelation")[k] for k in range(order_of(places) - 1)]
+    mean, sd = given_the_past(cash, mean, variance, roots, places)
+    pm.Normal(name, **moments(mean, sd, "observation"), observed=cash)
 
 
 def cash_equation(design: CashDesign, prior: Priors) -> tuple[Any, Any, Any]:

@@ -51,17 +51,21 @@ def pilot_fit(panel: Panel, cash: np.ndarray, x: np.ndarray, *, autoregressive: 
     return Pilot(slopes * to_user, standard_error, rho, by_unit * scale[0] ** 2, collinearity)
 
 
-def _slope_parameters(model: CashSpecification, design: CashDesign) -> list[Parameter]:
+def _slope_parameters(
+    model: CashSpecification, design: CashDesign, in_logs: bool
+) -> list[Parameter]:
     panel, cash, x, pilot = design.panel, design.cash, design.regressors, design.pilot
     signs = {**model.determinants, **model.payments}
+    # In logs, differences between units are those of their currencies, and one is a large effect.
+    overall, size = (0.0, 1.0) if in_logs else (cash.std(), cash.mean())
     sds = _CONTROL_SDS * np.maximum(
-        cash.std() / x.std(axis=0), panel.within(cash).std() / panel.within(x).std(axis=0)
+        overall / x.std(axis=0), panel.within(cash).std() / panel.within(x).std(axis=0)
     )
     distances = np.abs(design.distance).mean(axis=0)
     for k, name in enumerate(signs):
         group = "determinants" if name in model.determinants else "payments"
         count = len(getattr(model, group))
-        sds[k] = _SHARE_OF_CASH[group] * cash.mean() / np.sqrt(count) / distances[k]
+        sds[k] = _SHARE_OF_CASH[group] * size / np.sqrt(count) / distances[k]
     sds[design.shadow_columns] = sds[design.driver_of]
 
     def term(k: int, name: str) -> Term:
@@ -89,12 +93,14 @@ def _slope_parameters(model: CashSpecification, design: CashDesign) -> list[Para
     return parameters
 
 
-def cash_parameters(model: CashSpecification, design: CashDesign) -> dict[str, Parameter]:
+def cash_parameters(
+    model: CashSpecification, design: CashDesign, in_logs: bool
+) -> dict[str, Parameter]:
     panel, pilot = design.panel, design.pilot
     typical = float(np.median(pilot.unit_variance))
     variance = variance_term(model.cash_ratio, typical, 4 * panel.within(design.cash).var())
     parameters = [
-        *_slope_parameters(model, design),
+        *_slope_parameters(model, design, in_logs),
         Parameter("error_variance", (variance,), is_scale=True),
     ]
     if model.errors != "iid" and len(panel.units) > 1:

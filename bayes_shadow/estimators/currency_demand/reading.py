@@ -25,8 +25,14 @@ _SPARE_ROWS = 3
 
 
 def cash_design(
-    model: CashSpecification, table: pd.DataFrame, unit: str | None, time: Time
+    model: CashSpecification,
+    table: pd.DataFrame,
+    unit: str | None,
+    time: Time,
+    *,
+    in_logs: bool = False,
 ) -> CashDesign:
+    """`in_logs` says that the column of cash is a logarithm, whose level means nothing."""
     signs = {**model.determinants, **model.payments}
     errors = [size for size in model.measurement_error.values() if isinstance(size, str)]
     panel = read_panel(table, unit, time, [model.cash_ratio, *signs, *model.controls, *errors])
@@ -34,7 +40,9 @@ def cash_design(
     delays = Delays(model.effect_lags, history, panel.years_per_step)
     panel = panel.without(np.isnan(delays.columns(panel)).any(axis=1), LACKING)
     cash = panel.numbers([model.cash_ratio])[:, 0]
-    cautions = ratio_cautions(panel, cash, model.cash_ratio, _named_breaks(model, panel))
+    named = _named_breaks(model, panel)
+    cautions = [] if in_logs else ratio_cautions(panel, cash, model.cash_ratio, named)
+    size = 1.0 if in_logs else float(cash.mean())
     controls, control_terms = columns.regressors(panel.table, model.controls)
     if model.period_effects:
         dummies, period_terms = trends.period_dummies(panel, controls)
@@ -56,7 +64,7 @@ def cash_design(
         drivers if model.slopes == "by_unit" else {},
         model.trend == "by_unit",
         model.breaks,
-        float(cash.mean()),
+        size,
     )
     regressors = np.hstack([x, delayed, shapes])
     design = CashDesign(
@@ -83,7 +91,7 @@ def cash_design(
         fixed={name: value for name in ASSUMED if is_number(value := getattr(model, name))},
         parameters={},
     )
-    return replace(design, parameters=cash_parameters(model, design))
+    return replace(design, parameters=cash_parameters(model, design, in_logs))
 
 
 def _named_breaks(model: CashSpecification, panel: Panel) -> set[str]:

@@ -15,25 +15,31 @@ from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import Record, all_pooled, new_record, pooled
 
 
-def cash_record(model: CashSpecification, design: CashDesign, settings: Settings) -> Record:
+def equation_record(
+    model: CashSpecification, design: CashDesign, settings: Settings, label: str
+) -> Record:
     program = likelihood.program(design)
-    sampled = sample(program, settings, "Currency demand")
+    sampled = sample(program, settings, label)
     rng = settings.rng("after sampling")
     draws = design.with_assumed_draws(sampled.values, rng)
     effects, of_effects = residuals.draw_unit_effects(design, draws, rng)
     draws |= effects
     terms = {**program.outputs, **dict.fromkeys(ASSUMED, ("",)), **of_effects}
     record = new_record(model, design, settings, sampled, draws, terms)
-    other = likelihood.program(
-        replace(design, parameters=other_signs(design.parameters, model.signs))
-    )
     return replace(
         record,
         priors=cash_prior_rows(design),
         paths=cash_paths(design, draws, rng),
         notes={**record.notes, "best": design.best.tolist()},
-        extras={"other_signs_excess": excess_under(other, design, settings)},
     )
+
+
+def cash_record(model: CashSpecification, design: CashDesign, settings: Settings) -> Record:
+    record = equation_record(model, design, settings, "Currency demand")
+    other = likelihood.program(
+        replace(design, parameters=other_signs(design.parameters, model.signs))
+    )
+    return replace(record, extras={"other_signs_excess": excess_under(other, design, settings)})
 
 
 def as_stage(record: Record, design: CashDesign) -> Record:

@@ -9,10 +9,11 @@ from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.currency_demand import residuals
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.parameters import prior_row, prior_rows
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings
-from bayes_shadow.results.record import pooled
+from bayes_shadow.results.record import Record, pooled
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Anchor:
     first_stage: FirstStage
     picked: np.ndarray
     cda: CurrencyDemandFit | None = None
+    tanzi: TanziFit | None = None
 
     @property
     def reference_scale(self) -> float:
@@ -63,7 +65,7 @@ class Anchor:
         if self.design.anchor == "explained":
             del handed_on["total_variance"]
             handed_on["explained_variance"] = ([""], self.scale[:, None] ** 2)
-        origin = "published table" if self.cda is None else "currency demand posterior"
+        origin = "currency demand posterior" if self.cda or self.tanzi else "published table"
         return [
             prior_row(name, unit, f"{origin}, jointly over units", "cda", quantiles)
             for name, (terms, draws) in handed_on.items()
@@ -91,13 +93,12 @@ def _sds(sample: Panel, columns: np.ndarray, slopes: np.ndarray) -> np.ndarray:
 
 def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Settings) -> Anchor:
     cash, sample, record = cda._design, design.sample, cda._record
-    wanted, available = settings.chains * settings.draws, int(np.prod(record.shape))
-    picked = np.arange(wanted) * max(available, wanted) // wanted % available
+    picked, first_stage = _picked(record, settings)
     values = cda._values(picked)
     slopes, distance = cash.mean_slopes(values), cash.distance[design.rows]
     if set(cash.effects.slopes) & set(design.causes):
         design = design.with_own_slopes(design.deviations(values).mean(axis=0))
-        slopes, distance = np.c_[slopes, np.ones(wanted)], np.c_[distance, design.x[:, -1]]
+        slopes, distance = np.c_[slopes, np.ones(len(picked))], np.c_[distance, design.x[:, -1]]
     distance, x = sample.within(distance), sample.within(design.x)
     anchored = sd = _sds(sample, distance, slopes)
     if design.anchor == "explained":
@@ -114,17 +115,6 @@ def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Sett
         design.cash_indicator
     ]
 
-    def beside(arrays: Values) -> Values:
-        shape = (settings.chains, settings.draws, -1)
-        return {name: pooled(array)[picked].reshape(shape) for name, array in arrays.items()}
-
-    first_stage = FirstStage(
-        record.priors,
-        beside(record.draws),
-        record.terms,
-        beside(record.log_prior),
-        record.prior_terms,
-    )
     return Anchor(
         design=design,
         level=level,
@@ -135,6 +125,34 @@ def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Sett
         picked=picked,
         cda=cda,
     )
+
+
+def anchor_from_tanzi(design: HybridDesign, fit: TanziFit, settings: Settings) -> Anchor:
+    (picked, first_stage), sample = _picked(fit._record, settings), design.sample
+    paths = fit._draws()[:, fit._panel.keys.get_indexer(sample.keys)][picked]
+    moved, freedom = sample.within(paths.T), (sample.sizes - 1)[:, None]
+    anchored = sd = np.sqrt(np.add.reduceat(moved**2, sample.starts) / freedom).T
+    if design.anchor == "explained":
+        x = sample.within(design.x)
+        x = x / np.linalg.norm(x, axis=0)
+        anchored = _sds(sample, x, np.linalg.lstsq(x, moved)[0].T)
+    level, scale = sample.means(paths.T).T, _root_mean_square(anchored)
+    return Anchor(
+        design, level, np.maximum(sd, 1e-9), scale, design.y, first_stage, picked, tanzi=fit
+    )
+
+
+def _picked(record: Record, settings: Settings) -> tuple[np.ndarray, FirstStage]:
+    """The first stage's draw behind each of the MIMIC's, and those draws."""
+    wanted, available = settings.chains * settings.draws, int(np.prod(record.shape))
+    picked = np.arange(wanted) * max(available, wanted) // wanted % available
+
+    def beside(arrays: Values) -> Values:
+        shape = (settings.chains, settings.draws, -1)
+        return {name: pooled(array)[picked].reshape(shape) for name, array in arrays.items()}
+
+    draws, log_prior = beside(record.draws), beside(record.log_prior)
+    return picked, FirstStage(record.priors, draws, record.terms, log_prior, record.prior_terms)
 
 
 def anchor_from_table(design: HybridDesign, settings: Settings) -> Anchor:

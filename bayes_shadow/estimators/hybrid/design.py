@@ -8,6 +8,7 @@ from bayes_shadow.data.panel import Panel
 from bayes_shadow.design import PanelDesign
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.direct_effects import DirectEffects
+from bayes_shadow.estimators.tanzi.design import TanziDesign
 from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
 
@@ -21,7 +22,7 @@ class HybridDesign(PanelDesign):
 
     `x` and `y` are the causes and the user's indicators on those rows. After the `causes`, `x` has
     the first stage's `delayed` columns for them, and what its `own_slopes` by unit add. The first
-    stage is `cash`, or else `published` (mean and sd by unit) with the priors `table_error`.
+    stage is `cash`, `tanzi`, or `published` (mean and sd by unit) with the priors `table_error`.
     `parameters` stays empty until the first stage has set the scale of the priors (stage.py).
     """
 
@@ -39,6 +40,7 @@ class HybridDesign(PanelDesign):
     delayed: list[int]
     trends: np.ndarray
     direct: DirectEffects
+    tanzi: TanziDesign | None = None
     own_slopes: np.ndarray | None = None
 
     @property

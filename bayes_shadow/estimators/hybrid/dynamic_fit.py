@@ -70,7 +70,7 @@ class DynamicHybridFit(HybridFit, SmoothedFit):
         return terms["indicators"], names
 
     def _autocorrelation(self) -> Check:
-        richer = None if self.cda is None else richer_arguments(self.cda._design, least=2)
+        richer = None if self._cash is None else richer_arguments(self._cash._design, least=2)
         return self._leftover_autocorrelation(self._design.lags, richer)
 
     def _model_checks(self) -> list[Check]:

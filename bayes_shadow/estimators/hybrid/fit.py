@@ -18,6 +18,7 @@ from bayes_shadow.estimators.hybrid.paths import anchored, at_reference, hybrid_
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.estimators.hybrid.record import side_by_side
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.parameters import prior_draws
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
@@ -42,14 +43,21 @@ class HybridFit(PathFit):
         super().__init__(model, record, design.with_own_slopes(record.extras.get("own_slopes")))
 
     @cached_property
-    def cda(self) -> CurrencyDemandFit | None:
+    def cda(self) -> CurrencyDemandFit | TanziFit | None:
         """The first stage's fit; None if a published table stood in for it."""
-        source = self._model.cda
-        if isinstance(source, CurrencyDemandFit):
+        source, design = self._model.cda, self._design
+        if isinstance(source, CurrencyDemandFit | TanziFit):
             return source
-        if self._design.cash is None:
-            return None
-        return CurrencyDemandFit(source, self._record.stages["cda"], self._design.cash)
+        if design.tanzi is not None:
+            return TanziFit(source, self._record.stages["cda"], design.tanzi)
+        if design.cash is not None:
+            return CurrencyDemandFit(source, self._record.stages["cda"], design.cash)
+        return None
+
+    @property
+    def _cash(self) -> CurrencyDemandFit | None:
+        """The first stage, if its own paths can stand in where the MIMIC has none."""
+        return self.cda if isinstance(self.cda, CurrencyDemandFit) else None
 
     @property
     def _drivers(self) -> list[str]:
@@ -126,9 +134,9 @@ class HybridFit(PathFit):
         causes, known = list(self._model.causes), design.sample.unit_names
         panel = self._new_panel(table, [])
         others = [name for name in panel.unit_names if name not in known]
-        if others and self.cda is None:
+        if others and self._cash is None:
             raise InputError(f"The fit has no level for {listing(others)}. Leave those units out.")
-        drivers = self.cda._drivers if self.cda else []
+        drivers = self._cash._drivers if self._cash else []
         is_hybrid = np.isin(panel.unit.astype(str), known)
         panel = panel.requiring(
             {
@@ -149,8 +157,8 @@ class HybridFit(PathFit):
                 fitted = self._fitted_at(known.index(name), own, distance[rows])
                 paths[:, rows] = fitted + self._new_errors(known.index(name), own, rng)
             else:
-                assert self.cda is not None
-                paths[:, rows] = self.cda._at(self._cda_values(), own, distance[rows], rng)
+                assert self._cash is not None
+                paths[:, rows] = self._cash._at(self._cda_values(), own, distance[rows], rng)
         return panel, paths, np.where(np.isin(panel.unit.astype(str), known), "hybrid", "cda")
 
     def _new_errors(self, number: int, new: Panel, rng: np.random.Generator) -> np.ndarray:
@@ -182,7 +190,7 @@ class HybridFit(PathFit):
             steady = values["scale"].mean() / values["scale"]
             mimic[:, own] = steady * expected
             latent[:, own] = steady * (path[:, own] - values["level"][:, [number]] - expected)
-        parts, first = {}, "published table"
+        parts, first = {}, "published table" if self.cda is None else "currency demand"
         if design.cash is not None:
             parts = design.cash.uncertain_parts(
                 self._cda_values(), self._level_distance[rows], unit
@@ -194,7 +202,10 @@ class HybridFit(PathFit):
     def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         design, sample, values = self._design, self._design.sample, self._mimic_values()
         if design.cash is None:
-            parts = {"published level": values["level"] @ np.bincount(sample.code, weights)}
+            parts = {
+                "published level" if self.cda is None else "level from currency": values["level"]
+                @ np.bincount(sample.code, weights)
+            }
         else:
             parts = design.cash.explained_parts(self._cda_values(), self._level_distance, weights)
         moved = values["cause"] * (weights[design.rows] @ sample.within(design.x))
@@ -275,7 +286,11 @@ class HybridFit(PathFit):
     def _all_checks(self) -> list[Check]:
         stages = {"MIMIC": super()._all_checks()}
         if self.cda is not None:
-            first = [*self.cda._sampler_checks(), *self.cda._equation_checks()]
+            own = self._cash._equation_checks() if self._cash else self.cda._model_checks()
+            first = [
+                *self.cda._sampler_checks(),
+                *(c._replace(marked=None, local=False) for c in own),
+            ]
             stages = {"Currency demand": first, **stages}
         return checks.merged(stages)
 
@@ -287,10 +302,10 @@ class HybridFit(PathFit):
             *self._range_checks(),
             own_checks.direct_effects(self._model, design, values, y),
         ]
-        if self.cda is not None:
+        if self._cash is not None:
             path, first = self._draws().mean(axis=0), self._cda_values()
-            found.append(own_checks.agreement(self._model, design, self.cda, first, values, path))
-        return [*found, own_checks.first_stage(design)]
+            found.append(own_checks.agreement(self._model, design, self._cash, first, values, path))
+        return found + ([] if design.tanzi else [own_checks.first_stage(design)])
 
     def _autocorrelation(self) -> Check:
         scores = np.hstack([unit.one_step_scores() for unit in self._units(self._some(50))])

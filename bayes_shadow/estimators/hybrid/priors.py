@@ -64,7 +64,7 @@ def hybrid_parameters(
             Parameter("autocorrelation", correlation_terms(names, 0.7)),
             *higher_orders(names, design.error_order),
         ]
-    if design.cash is None:
+    if design.published is not None:
         parameters.append(TABLE_ERROR)
     for name in design.left_to_cash:
         if f"cause[{name}]" in model._priors:

@@ -11,6 +11,7 @@ from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_vari
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.direct_effects import direct_effects
 from bayes_shadow.estimators.hybrid.design import HybridDesign
@@ -18,6 +19,8 @@ from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.estimators.hybrid.published import fraction_cautions
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
 from bayes_shadow.estimators.state_space.layout import require_regular
+from bayes_shadow.estimators.tanzi.estimator import Tanzi
+from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.program import Values
 
 _LEAST_PERIODS = 3
@@ -31,27 +34,33 @@ def hybrid_design(
     limits.require_within(len(model.causes), limits.REGRESSORS, "causes", "Use fewer.")
     complete = read_panel(table, unit, time, names)
     values = complete.numbers(names)
-    source, cash, published = model.cda, None, None
+    source, cash, published, tanzi = model.cda, None, None, None
     if isinstance(source, pd.DataFrame):
         listed = source.set_index("unit")
         if len(listed) == len(complete.units) == 1 and "all" in (*listed.index, *complete.units):
             listed.index = pd.Index(complete.unit_names)
         eligible = np.isin(complete.unit.astype(str), listed.index)
         found = np.flatnonzero(eligible)
+    elif isinstance(source, Tanzi | TanziFit):
+        tanzi = (
+            source._design if isinstance(source, TanziFit) else source._design(table, unit, time)
+        )
+        found = np.flatnonzero(complete.keys.isin(tanzi.panel.keys))
     else:
-        cash = _cash_design(model, table, unit, time)
+        cash = _cash_design(model, source, table, unit, time)
         in_cash = cash.panel.keys.get_indexer(complete.keys)
         found = np.flatnonzero(in_cash >= 0)
         found = found[np.argsort(in_cash[found])]
     if not found.size:
-        known = list(listed.index) if cash is None else cash.panel.unit_names
+        first = cash or tanzi
+        known = list(listed.index) if first is None else first.panel.unit_names
         raise InputError(
             f"No row with all causes and indicators (units {listing(complete.unit_names)}) has a "
             f"currency demand estimate (units {listing(known)}). Use the same units and periods."
         )
 
     distance = None
-    if cash is not None:
+    if cash is not None and not isinstance(source, pd.DataFrame | Tanzi | TanziFit):
         specification = source.model if isinstance(source, CurrencyDemandFit) else source
         moving = cash.determinants if specification.payment_split == 0 else len(cash.best)
         distance = cash.distance[in_cash[found], :moving]
@@ -68,9 +77,11 @@ def hybrid_design(
     require_within_variation(sample, values[usable], names)
 
     if cash is None:
-        published = listed.loc[sample.unit_names, ["mean", "sd"]].to_numpy()
+        if tanzi is None:
+            published = listed.loc[sample.unit_names, ["mean", "sd"]].to_numpy()
         lost = {
-            "unit not in the table of means": len(complete) - len(found),
+            "not in Tanzi's fit" if tanzi else "unit not in the table of means": len(complete)
+            - len(found),
             "unit too short, or an indicator constant": len(found) - len(usable),
         }
         panel = replace(sample, dropped=complete.dropped | {k: n for k, n in lost.items() if n})
@@ -96,7 +107,7 @@ def hybrid_design(
         unit=unit,
         time=time,
         panel=panel,
-        cautions=fraction_cautions(source) if cash is None else cash.cautions,
+        cautions=first.cautions if (first := cash or tanzi) else fraction_cautions(source),
         sample=sample,
         rows=rows,
         x=x,
@@ -106,11 +117,12 @@ def hybrid_design(
         published=published,
         table_error=None,
         lags=model.lags,
-        anchor=model.anchor or ("total" if cash is None else "explained"),
+        anchor=model.anchor or ("explained" if published is None else "total"),
         causes=list(model.causes),
         delayed=delayed,
         trends=trends.as_matrix(shapes, len(sample)),
         direct=direct,
+        tanzi=tanzi,
         parameters={},
     )
     # Stand-ins for what only the first stage can give, so that a bad key is refused before it runs.
@@ -133,9 +145,12 @@ def _as_in_first_stage(
 
 
 def _cash_design(
-    model: HybridSpecification, table: pd.DataFrame, unit: str | None, time: Time
+    model: HybridSpecification,
+    source: CurrencyDemand | CurrencyDemandFit,
+    table: pd.DataFrame,
+    unit: str | None,
+    time: Time,
 ) -> CashDesign:
-    source = model.cda
     cash = (
         source._design
         if isinstance(source, CurrencyDemandFit)

@@ -57,6 +57,8 @@ def _mimic_record(
 
 def _beside_first_stage(own: Record, stage: Stage) -> Record:
     anchor, first, cda = stage.anchor, stage.anchor.first_stage, stage.anchor.cda
+    stages = {} if cda is None else {"cda": as_stage(cda._record, cda._design)}
+    stages |= {} if anchor.tanzi is None else {"cda": anchor.tanzi._record}
     return replace(
         own,
         draws=side_by_side(first.draws, own.draws),
@@ -65,7 +67,7 @@ def _beside_first_stage(own: Record, stage: Stage) -> Record:
         prior_terms=_joined_terms(first.prior_terms, own.prior_terms),
         priors=all_prior_rows(stage),
         extras={"indicators": anchor.indicators, "first_stage_draw": anchor.picked},
-        stages={} if cda is None else {"cda": as_stage(cda._record, cda._design)},
+        stages=stages,
     )
 
 

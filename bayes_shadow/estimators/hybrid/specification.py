@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import pandas as pd
 
@@ -12,9 +12,12 @@ from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid.published import published_table
 from bayes_shadow.estimators.state_space.system import MOST_LAGS
+from bayes_shadow.estimators.tanzi.estimator import Tanzi
+from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.specification import Specification
 
+FirstStage: TypeAlias = CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit | pd.DataFrame
 _OWN_PRIORS = (
     "cause",
     "loading",
@@ -31,15 +34,15 @@ _OWN_PRIORS = (
 class HybridSpecification(Specification):
     """A MIMIC model whose level and scale come from currency demand.
 
-    cda: a CurrencyDemand, a fit of one, or a table with the columns unit, mean and sd (each
-        unit's average shadow economy, and its standard deviation over time).
+    cda: a CurrencyDemand or a Tanzi, a fit of one, or a table with the columns unit, mean and sd
+        (each unit's average shadow economy, and its standard deviation over time).
     causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
     anchor: whether the first stage's variance is what the causes have "explained", or the "total"
-        as in the paper. By default it is the first for currency demand, and the second for a table.
+        as in the paper. By default it is the second for a table, and else the first.
     direct: for some indicators, the causes that also act on them directly.
     cause_covariance: each unit's own covariance of the causes ("by_unit"), or the paper's "pooled".
     cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
-        "cda_estimate", or None. A table adds none.
+        "cda_estimate", or None. Tanzi and a table add none.
     prior_strength: multiplies the precision of the prior on the units' total variances. With the
         anchor "explained" only the common scale is anchored, exactly, so it changes little.
     lags: above zero, the latent error is autoregressive of this order, and so are the indicators'.
@@ -60,7 +63,7 @@ class HybridSpecification(Specification):
 
     def __init__(
         self,
-        cda: CurrencyDemand | CurrencyDemandFit | pd.DataFrame,
+        cda: FirstStage,
         causes: Sequence[str] | Mapping[str, str | None],
         indicators: Sequence[str] | Mapping[str, str | None],
         *,
@@ -78,7 +81,7 @@ class HybridSpecification(Specification):
         require_choice("cash_indicator", cash_indicator, ("excess_cash", "cda_estimate", None))
         if not is_number(prior_strength) or not 0.01 <= prior_strength <= 100:
             raise InputError(f"prior_strength={prior_strength!r}: give a number from 0.01 to 100.")
-        if not isinstance(cda, CurrencyDemand | CurrencyDemandFit):
+        if not isinstance(cda, CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit):
             cda = published_table(cda)
         x = arguments.signed_columns("causes", causes, sign_needed=False)
         y = arguments.signed_columns("indicators", indicators, sign_needed=False)
@@ -97,7 +100,8 @@ class HybridSpecification(Specification):
         arguments.require_some("causes", self.causes)
         arguments.require_some("indicators", self.indicators)
         arguments.require_distinct([*self.causes, *self.indicators])
-        for cause in x if isinstance(cda, pd.DataFrame) or not cash_indicator else ():
+        adds_cash = cash_indicator and isinstance(cda, CurrencyDemand | CurrencyDemandFit)
+        for cause in () if adds_cash else x:
             if all(cause in self.direct.get(name, ()) for name in y):
                 raise InputError(
                     f"{cause!r} acts directly on every indicator, so its effect on the shadow "
@@ -105,21 +109,22 @@ class HybridSpecification(Specification):
                 )
 
     @property
-    def cda(self) -> CurrencyDemand | CurrencyDemandFit | pd.DataFrame:
-        source: CurrencyDemand | CurrencyDemandFit | pd.DataFrame = self._arguments["cda"]
+    def cda(self) -> FirstStage:
+        source: FirstStage = self._arguments["cda"]
         return source.copy() if isinstance(source, pd.DataFrame) else source
 
     def _with(self, setting: Mapping[str, Any]) -> Self:
         source = self.cda
         if isinstance(source, pd.DataFrame):
             return super()._with(setting)
-        cda = source.model if isinstance(source, CurrencyDemandFit) else source
+        cda = source.model if isinstance(source, CurrencyDemandFit | TanziFit) else source
+        cash = cda.cash_ratio if isinstance(cda, CurrencyDemand) else None
 
         def is_own(key: str) -> bool:
             name, _, term = key.partition("[")
             if name in ("autocorrelation", "partial_autocorrelation"):
                 return term[:-1].partition(", lag ")[0] in (*self.indicators, self.cash_indicator)
-            return key in self._arguments or (name in _OWN_PRIORS and term != f"{cda.cash_ratio}]")
+            return key in self._arguments or (name in _OWN_PRIORS and term != f"{cash}]")
 
         passed_on = {key: value for key, value in setting.items() if not is_own(key)}
         own = {key: value for key, value in setting.items() if is_own(key)}
@@ -129,4 +134,5 @@ class HybridSpecification(Specification):
         return super()._with({"cda": cda._with(passed_on) if passed_on else source, **own})
 
     def _setting_names(self) -> list[str]:
-        return [*self._arguments, *list(inspect.signature(CurrencyDemand).parameters)[:-1]]
+        first = Tanzi if isinstance(self.cda, Tanzi | TanziFit) else CurrencyDemand
+        return [*self._arguments, *list(inspect.signature(first).parameters)[:-1]]

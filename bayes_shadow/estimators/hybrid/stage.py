@@ -4,12 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.record import as_stage
-from bayes_shadow.estimators.hybrid.anchor import Anchor, anchor_from_fit, anchor_from_table
+from bayes_shadow.estimators.hybrid.anchor import (
+    Anchor,
+    anchor_from_fit,
+    anchor_from_table,
+    anchor_from_tanzi,
+)
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.tanzi.estimator import Tanzi
+from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings
 
@@ -56,11 +64,15 @@ def mimic_stage(model: HybridSpecification, design: HybridDesign, settings: Sett
 
 
 def _anchor(model: HybridSpecification, design: HybridDesign, settings: Settings) -> Anchor:
-    if design.cash is None:
-        return anchor_from_table(design, settings)
     cda = model.cda
-    if not isinstance(cda, CurrencyDemandFit):
+    if isinstance(cda, Tanzi) and design.tanzi:
+        cda = cda._fit(design.tanzi, settings)
+    if isinstance(cda, TanziFit):
+        return anchor_from_tanzi(design, cda, settings)
+    if isinstance(cda, CurrencyDemand) and design.cash:
         cda = cda._fit_of(as_stage(cda._run(design.cash, settings), design.cash), design.cash)
+    if not isinstance(cda, CurrencyDemandFit):
+        return anchor_from_table(design, settings)
     return anchor_from_fit(design, cda, settings)
 
 

@@ -1,0 +1,1 @@
+"""Currency demand in logarithms, after Tanzi."""

@@ -1,0 +1,149 @@
+"""Whether the data carry Tanzi's counterfactual. `base` is the equation by least squares."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from bayes_shadow.estimators.currency_demand.regression import Regression
+from bayes_shadow.estimators.tanzi.design import TanziDesign, in_form
+from bayes_shadow.estimators.tanzi.specification import TanziSpecification
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.summaries import in_brief
+
+# A deviation that keeps this share of itself for a year is hardly being corrected.
+_LASTING = 0.9
+_WALKS = 300
+# Twice the log likelihood by which another form may trail, and still fit as well.
+_AS_GOOD = 4.0
+
+
+def long_run(design: TanziDesign, values: Values, rng: np.random.Generator) -> list[Check]:
+    """With independent errors the check unit_root speaks instead."""
+    if design.adjustment is not None:
+        root = values["coefficient"][:, design.adjustment]
+    elif "autocorrelation" in values:
+        root = np.median(values["autocorrelation"], axis=1)
+    else:
+        return []
+    kept = np.maximum(root, 0) ** (1 / design.panel.years_per_step)
+    found = f"After a year, currency keeps {in_brief(kept, 2)} of a deviation from the equation"
+    if design.adjustment is None:
+        doubt = (kept > _LASTING).mean()
+        why = f"With probability {doubt:.2f} it hardly returns"
+        remedy = "Add periods, or an omitted control."
+    else:
+        doubt = (_roots_of_random_walks(design, rng) < np.median(root)).mean()
+        why = f"Of random walks, {doubt:.0%} would seem to return as fast"
+        remedy = "Use errors='ar1', which needs none for its slopes."
+    trouble = f"{found}. {why}, so the data show no long-run relation. {remedy}"
+    return [verdict("long_run", doubt, f"{found}.", trouble, doubt > 0.2, doubt > 0.6)]
+
+
+def _roots_of_random_walks(design: TanziDesign, rng: np.random.Generator) -> np.ndarray:
+    """What least squares gives for last period's currency if nothing is corrected: not one."""
+    panel = design.panel
+    others = panel.within(np.delete(design.equation.regressors, design.adjustment or 0, axis=1))
+    basis = np.linalg.qr(others)[0]
+    steps = rng.normal(size=(len(panel), _WALKS))
+    earlier = panel.within(np.cumsum(steps, axis=0) - steps)
+    earlier -= basis @ (basis.T @ earlier)
+    return np.asarray(1 + (earlier * steps).sum(axis=0) / (earlier**2).sum(axis=0))
+
+
+def tax_effect(model: TanziSpecification, design: TanziDesign, base: Regression) -> Check:
+    """Free of the declared signs, which would make a positive estimate out of nothing."""
+    equation, count = design.equation, len(model.determinants)
+    covariance = base.variance * base.covariance[:count, :count]
+    distance = equation.distance[:, :count].mean(axis=0)
+    score = base.slopes[:count] @ distance / np.sqrt(distance @ covariance @ distance)
+    against = stats.t.cdf(-score, max(base.freedom, 1))
+    slopes = "; ".join(
+        f"{name} {slope:.2g} (standard error {np.sqrt(variance):.2g})"
+        for name, slope, variance in zip(
+            equation.drivers, base.slopes, np.diag(covariance), strict=False
+        )
+    )
+    found = f"With free signs the slopes are: {slopes}"
+    trouble = (
+        f"{found}. With probability {against:.2f} the determinants add no cash at all, so the data "
+        "do not support a shadow economy of any size."
+        + " The estimate is positive only because the signs are declared."
+        * (model.signs == "constrained")
+    )
+    return verdict("tax_effect", against, f"{found}.", trouble, against > 0.05, against > 0.2)
+
+
+def counterfactual(design: TanziDesign) -> Check:
+    equation = design.equation
+    x = equation.regressors[:, : len(equation.best)]
+    beyond = np.abs(equation.best - np.clip(equation.best, x.min(axis=0), x.max(axis=0)))
+    spans = beyond / np.ptp(x, axis=0)
+    name, far = equation.drivers[spans.argmax()], spans.max()
+    trouble = (
+        f"The best level of {name} lies {far:.1f} times the sample's whole range outside it, so "
+        "the level rests on a line drawn where there are no data. Leave it out of best= to measure "
+        "from its lowest value, or give a benchmark."
+    )
+    fine = "No best level lies far outside the sample."
+    return verdict("counterfactual", far, fine, trouble, far > 0.5)
+
+
+def tax_form(
+    model: TanziSpecification, design: TanziDesign, base: Regression, values: Values, sd: float
+) -> Check:
+    """Breusch (2016): other forms or units of a tax may fit as well, and give other levels."""
+    equation, panel, count = design.equation, design.panel, len(model.determinants)
+    middle = {"coefficient": np.median(values["coefficient"], axis=0, keepdims=True)}
+
+    def average(fit: Regression, distance: np.ndarray) -> float:
+        excess = design.long_run(middle, (distance @ fit.slopes[:count])[None])
+        return float(design.share(excess, design.power(middle), design.cash_share).mean())
+
+    own, others = average(base, equation.distance[:, :count]), {}
+    for k, (name, sign) in enumerate(model.determinants.items()):
+        raw = panel.numbers([name])[:, 0]
+        best = model.best.get(name, raw.min() if sign == "+" else raw.max())
+        if min(raw.min(), best) < 0 or k in equation.noise:
+            continue
+        forms = {f"{name} itself": ("linear", 1.0), f"log(1 + {name})": ("log1p", 1.0)}
+        forms |= {
+            f"log(1 + {name} / 100)": ("log1p", 0.01),
+            f"log(1 + 100 {name})": ("log1p", 100.0),
+        }
+        for label, (form, unit) in forms.items():
+            column, x, distance = (
+                in_form(unit * raw, form),
+                base.x.copy(),
+                equation.distance[:, :count],
+            )
+            x[:, k], distance[:, k] = (
+                base.whitening @ panel.within(column),
+                column - in_form(unit * best, form),
+            )
+            other = replace(base, x=x)
+            if (other.variance / base.variance - 1) * base.freedom < _AS_GOOD:
+                others[label] = average(other, distance)
+    moves = {label: abs(level - own) for label, level in others.items()}
+    worst = max(moves, key=moves.__getitem__, default=None)
+    fine = "No other form or unit of a determinant fits as well and moves the estimate by its sd."
+    if worst is None:
+        return Check("tax_form", "ok", 0.0, fine)
+    trouble = (
+        f"By least squares the average is {own:.1f}, but {others[worst]:.1f} with {worst}, which "
+        "fits as well. The level depends on a form or a unit that the data cannot choose (Breusch "
+        "2016). Measure from a level inside the sample, or give a benchmark."
+    )
+    return verdict("tax_form", moves[worst], fine, trouble, moves[worst] > sd)
+
+
+def income_elasticity(design: TanziDesign, values: Values) -> Check:
+    beta = design.power(values)[:, 0]
+    low = (beta < 0.3).mean()
+    found = f"The income elasticity is {in_brief(beta, 2)}"
+    trouble = (
+        f"{found}. So near zero, its correction sends the estimate towards 0 or 100. Give the "
+        "elasticity a prior, or use elasticity_correction=False."
+    )
+    return verdict("income_elasticity", np.median(beta), f"{found}.", trouble, low > 0.1)

@@ -1,0 +1,177 @@
+"""A fitted currency demand in logarithms."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.benchmarks import UnitBenchmarks
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError, is_number, listing
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.regression import regression_at
+from bayes_shadow.estimators.tanzi import checks
+from bayes_shadow.estimators.tanzi.design import TanziDesign
+from bayes_shadow.estimators.tanzi.reading import cash_share, with_forms
+from bayes_shadow.estimators.tanzi.specification import TanziSpecification
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.answers import OF_PATHS
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.predictive import Surprise
+from bayes_shadow.results.summaries import labelled, summarise
+
+
+class TanziFit(PathFit):
+    """Official GDP is taken to be all registered. There is one `kind` of path."""
+
+    _name = "Tanzi's currency demand"
+    _change_note = "The interval covers only the part of a change that the determinants explain."
+    _model: TanziSpecification
+    _design: TanziDesign
+
+    def money(self, prob: float = 0.9) -> pd.DataFrame:
+        """unit, time, mean, sd, lower, upper: hidden output, in the unit of the income column."""
+        return self._shown(labelled(self._panel.labels(), self._hidden_output(), prob), OF_PATHS)
+
+    def tax_lost(self, rate: float | str, prob: float = 0.9) -> pd.DataFrame:
+        """The same for the tax on it; `rate` is in percent, as a number or a column's name.
+
+        It assumes that all hidden output would still be produced if it were taxed.
+        """
+        rates: Any = rate
+        if isinstance(rate, str):
+            columns.require_columns(self._panel.table, [rate])
+            rates = columns.numbers(self._panel.table, rate)
+        if not (isinstance(rate, str) or is_number(rate)) or not np.all(
+            (rates >= 0) & (rates <= 100)
+        ):
+            raise InputError(f"rate={rate!r}: give a percentage from 0 to 100 for every row.")
+        lost = self._hidden_output() * rates / 100
+        return self._shown(labelled(self._panel.labels(), lost, prob), OF_PATHS)
+
+    def benchmarks(self, time: Any = None) -> pd.DataFrame:
+        """unit, time, value, sd for `calibrate`: each unit's average, or its values at these times.
+
+        One unit's errors move together, while `calibrate` takes them as independent.
+        """
+        times = list(time) if pd.api.types.is_list_like(time) else [time]
+        wanted = [(unit, own) for unit in self._panel.units for own in times]
+        weights = [self._row_weights({"unit": unit, "time": own}, None) for unit, own in wanted]
+        found = summarise(self._draws() @ np.transpose(weights), 0.9)
+        labels = [(unit, "average" if own is None else own) for unit, own in wanted]
+        table = pd.DataFrame(labels, columns=["unit", "time"]).assign(
+            value=found["mean"], sd=found["sd"]
+        )
+        return self._shown(table if self._design.unit else table.drop(columns="unit"), ["level"])
+
+    def _hidden_output(self) -> np.ndarray:
+        # A negative share mirrors a positive one.
+        income = self._panel.numbers([self._model.income])[:, 0]
+        return np.asarray(income * self._draws() / (100 - np.abs(self._draws())))
+
+    @cached_property
+    def _equation(self) -> CurrencyDemandFit:
+        """The same draws as a fit of log currency, whose path is the excess."""
+        draws = {**self._record.draws, "natural_level": np.zeros((*self._record.shape, 1))}
+        record = replace(self._record, draws=draws, paths=None)
+        return CurrencyDemandFit(self._design.stated, record, self._design.equation)
+
+    @property
+    def _drivers(self) -> list[str]:
+        return list(self._model.determinants)
+
+    def _benchmarks(self) -> dict[int, UnitBenchmarks]:
+        return self._design.benchmarks
+
+    def _predict(
+        self, table: pd.DataFrame, rng: np.random.Generator
+    ) -> tuple[Panel, np.ndarray, None]:
+        model, design, values = self._model, self._design, self._values()
+        panel, effect, _ = self._equation._predict(with_forms(model, table), rng)
+        if model.velocity:
+            kept = panel.requiring(
+                dict.fromkeys((model.currency, model.velocity), np.ones(len(panel), dtype=bool))
+            )
+            panel, effect = kept, effect[:, panel.keys.get_indexer(kept.keys)]
+        excess, known = design.long_run(values, effect), self._panel.unit_names
+        if design.benchmarks:
+            if unseen := [name for name in panel.unit_names if name not in known]:
+                raise InputError(f"There was no benchmark for {listing(unseen)}. Leave them out.")
+            numbers = np.array([known.index(name) for name in panel.unit_names])
+            excess = excess + values["base_shift"][:, numbers[panel.code]]
+        return panel, design.share(excess, design.power(values), cash_share(model, panel)), None
+
+    def _excess(self) -> np.ndarray:
+        values = self._equation._values()
+        shift = values["base_shift"][:, self._panel.code] if self._design.benchmarks else 0.0
+        return np.asarray(self._design.excess(values) + shift)
+
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        design, rows = self._design, self._panel.slices[unit]
+        power = np.median(design.power(self._values()))
+        steady = design.share(self._excess()[:, rows], power, design.cash_share[rows])
+        first = "slopes and benchmark" if design.benchmarks else "slopes"
+        return {first: steady, "income elasticity": self._draws()[:, rows] - steady}
+
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """Each row's share, divided among the determinants as its excess is."""
+        design, values, excess = self._design, self._equation._values(), self._excess()
+        rate = np.divide(self._draws(), excess, out=np.zeros_like(excess), where=excess != 0)
+        parts, equation = {}, design.equation
+        for k, name in enumerate(self._drivers):
+            own = equation.distance * (equation.driver_of == k)
+            effect = self._equation._at(values, self._panel, own, self._rng("parts"))
+            parts[name] = (rate * design.long_run(values, effect)) @ weights
+        if design.benchmarks:
+            parts["benchmark"] = (rate * values["base_shift"][:, self._panel.code]) @ weights
+        return parts
+
+    def _observed(self) -> Values:
+        return self._equation._observed()
+
+    @property
+    def _observed_rows(self) -> list[str]:
+        return self._panel.row_names()
+
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
+        return self._equation._replicate(picked, rng)
+
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        return self._equation._log_likelihood()
+
+    def _surprises(self) -> dict[str, Surprise]:
+        return self._equation._surprises()
+
+    def _model_checks(self) -> list[Check]:
+        model, design, equation, values = self._model, self._design, self._equation, self._values()
+        base = regression_at(design.equation, values)
+        found = [checks.tax_effect(model, design, base)]
+        found += checks.long_run(design, values, self._rng("walks")) or [equation._unit_root()]
+        if not design.benchmarks:
+            sd = float(self._draws().mean(axis=1).std())
+            found += [
+                checks.counterfactual(design),
+                checks.tax_form(model, design, base, values, sd),
+            ]
+        if design.elasticity is not None:
+            found.append(checks.income_elasticity(design, values))
+        return [
+            *found,
+            equation._autocorrelation(),
+            *equation._structure_checks(base),
+            *self._range_checks(),
+        ]
+
+    def _caveats(self) -> dict[str, str]:
+        model = self._model
+        money = model.velocity or "other cash"
+        level = f"It takes hidden cash to turn over as fast as {money}, and to be held at home."
+        if self._design.benchmarks:
+            level = "It is the benchmark's level."
+        elif not model.best:
+            level += " It counts only what is hidden beyond the determinants' best values here."
+        return self._equation._caveats() | {"level": level, "change": str(self._change_note)}

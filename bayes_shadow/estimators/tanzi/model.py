@@ -1,0 +1,39 @@
+"""Currency demand in logarithms (Tanzi 1983).
+
+    log currency_nt = a_n + beta log income_nt + b'x_nt + c'z_nt + e_nt
+
+Had the determinants x been at their best, currency would be lower by the factor exp(b'(x - best)).
+So hidden over registered cash is r = exp(b'(x - best)) - 1. Both economies follow one demand for
+cash, so hidden over registered output is r^(1 / beta) (Ahumada, Alvaredo and Canavese 2007).
+With the velocity of M1, r is hidden cash over the rest of M1.
+"""
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_shadow.estimators.currency_demand.model import (
+    cash_equation,
+    cash_model,
+    noise_effect,
+    observe_cash,
+)
+from bayes_shadow.estimators.tanzi.design import TanziDesign
+from bayes_shadow.inference.plain_priors import Priors
+
+
+def generative(design: TanziDesign) -> pm.Model:
+    equation, prior = design.equation, Priors(design.parameters)
+    with cash_model(equation) as model:
+        mean, effect, response = cash_equation(equation, prior)
+        observe_cash("log_currency", equation, prior, mean)
+
+        values = {"coefficient": prior("coefficient")}
+        excess = design.long_run(values, effect + noise_effect(equation, response))
+        beta = design.power(values)
+        if design.benchmarks:
+            value, sd = design.benchmark_law
+            benchmark = value + sd * pm.Normal("benchmark_error", dims="unit")
+            excess += design.base_shift(excess, beta, benchmark, pt)[design.panel.code]
+        shadow = design.share(excess, beta, design.cash_share, pt)
+        pm.Deterministic("shadow", shadow, dims="observation")
+    return model

@@ -1,0 +1,143 @@
+"""What a user says about the demand for currency in logarithms."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from bayes_shadow.data.benchmarks import benchmark_table
+from bayes_shadow.data.countries import spelt_as
+from bayes_shadow.errors import InputError, is_number, require_choice
+from bayes_shadow.estimators import arguments
+from bayes_shadow.estimators.currency_demand import options
+from bayes_shadow.inference.priors import Prior
+from bayes_shadow.specification import Specification
+
+FORMS = ("linear", "log", "log1p")
+
+
+class TanziSpecification(Specification):
+    """The shadow economy from the cash that taxes explain.
+
+    currency, income: columns of currency in circulation and of official GDP, in levels and in one
+        unit of money. The model takes their logarithms.
+    determinants: columns, each with the sign ("+" or "-") of its effect on currency.
+    controls: columns that explain ordinary demand for cash; text columns are categorical.
+    best: the level of some determinants at which nothing is hidden, such as 0 for a tax. The rest
+        take their best value in the sample.
+    forms: for some determinants, "log" or "log1p" (the log of one plus it) in place of "linear".
+    over: a column of broad money, to explain currency over it, as Tanzi did.
+    prices: a column of prices, by which currency and income are deflated.
+    velocity: the column of money whose legal part turns over as fast as hidden cash does, such as
+        M1 for Tanzi. By default it is currency itself.
+    elasticity_correction: raise hidden over registered money to one over the income elasticity.
+        With `over` there is no such elasticity, and no correction.
+    benchmark: a table of time, value, and optionally unit and sd, with one row a unit. It sets the
+        level, in percent of total GDP, in place of `best`.
+    errors: as for CurrencyDemand, or "ecm" for error correction, whose long-run effects are used.
+    signs, trend, period_effects, slopes, breaks, measurement_error, effect_lags, priors: as for
+        CurrencyDemand. The income elasticity is `coefficient[log NAME]`, by the income's name.
+    """
+
+    currency: str
+    determinants: Mapping[str, str]
+    income: str
+    controls: tuple[str, ...]
+    best: Mapping[str, float]
+    forms: Mapping[str, str]
+    over: str | None
+    prices: str | None
+    velocity: str | None
+    elasticity_correction: bool
+    errors: str
+    signs: str
+    trend: bool | str
+    period_effects: bool
+    slopes: str
+    breaks: options.Breaks
+    measurement_error: Mapping[str, float | str]
+    effect_lags: Mapping[str, int]
+
+    def __init__(
+        self,
+        currency: str,
+        determinants: Mapping[str, str],
+        income: str,
+        controls: Sequence[str] = (),
+        *,
+        best: Mapping[str, float] | None = None,
+        forms: Mapping[str, str] | None = None,
+        over: str | None = None,
+        prices: str | None = None,
+        velocity: str | None = None,
+        elasticity_correction: bool = True,
+        benchmark: Any = None,
+        errors: str = "ar1",
+        signs: str = "constrained",
+        trend: bool | str = True,
+        period_effects: bool = False,
+        slopes: str = "common",
+        breaks: Sequence[Any] | Mapping[Any, Any] | None = None,
+        measurement_error: Mapping[str, float | str] | None = None,
+        effect_lags: Mapping[str, int] | None = None,
+        priors: Mapping[str, Prior] | None = None,
+    ) -> None:
+        require_choice("errors", errors, [*options.ERRORS, "ecm"])
+        require_choice("slopes", slopes, ("common", "by_unit"))
+        require_choice("signs", signs, ("constrained", "free"))
+        drivers = arguments.signed_columns("determinants", determinants, sign_needed=True)
+        arguments.require_some("determinants", drivers)
+        names = list(drivers)
+        levels = options.by_driver("best", best, names, "0")
+        shapes = options.by_driver("forms", forms, names, "'log1p'")
+        for name, form in shapes.items():
+            require_choice(f"forms[{name!r}]", form, FORMS)
+        for name, level in levels.items():
+            least = {"log": 0, "log1p": -1}.get(shapes.get(name, ""), -float("inf"))
+            if not is_number(level) or level <= least:
+                above = f" above {least}, where its {shapes.get(name)} exists" * (least > -2)
+                raise InputError(f"best[{name!r}] is {level!r}. Give a finite number{above}.")
+        self._set(
+            currency=arguments.column_name("currency", currency),
+            determinants=drivers,
+            income=arguments.column_name("income", income),
+            controls=arguments.column_names("controls", controls),
+            best=arguments.FrozenMap({name: float(level) for name, level in levels.items()}),
+            forms=arguments.FrozenMap(shapes),
+            over=arguments.optional_column("over", over),
+            prices=arguments.optional_column("prices", prices),
+            velocity=arguments.optional_column("velocity", velocity),
+            elasticity_correction=arguments.flag("elasticity_correction", elasticity_correction),
+            benchmark=None if benchmark is None else benchmark_table(benchmark),
+            errors=errors,
+            signs=signs,
+            trend=options.trend(trend),
+            period_effects=arguments.flag("period_effects", period_effects),
+            slopes=slopes,
+            breaks=options.breaks(breaks),
+            measurement_error=options.measurement_error(measurement_error, names),
+            effect_lags=options.effect_lags(effect_lags, names),
+            priors=arguments.prior_mapping(priors),
+        )
+        arguments.require_distinct([currency, income, *drivers, *self.controls])
+        for name in self.measurement_error.keys() & self.forms.keys():
+            raise InputError(
+                f"The measurement error of {name!r} would not be that of its {self.forms[name]}. "
+                "Transform the column yourself, and give its error on that scale."
+            )
+
+    @property
+    def benchmark(self) -> pd.DataFrame | None:
+        table = self._arguments["benchmark"]
+        return None if table is None else table.copy()
+
+    def _outcomes_of_lags(self) -> list[str]:
+        return [self.currency] if self.effect_lags else []
+
+    def _without_unit(self, unit: str) -> Self:
+        changes: dict[str, Any] = {}
+        if isinstance(self.breaks, Mapping):
+            changes["breaks"] = {k: v for k, v in self.breaks.items() if k != unit}
+        if (table := self.benchmark) is not None and "unit" in table:
+            changes["benchmark"] = table[[n != unit for n in spelt_as(list(table["unit"]), [unit])]]
+        return self.replace(**changes)

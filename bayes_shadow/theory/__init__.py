@@ -1,0 +1,1 @@
+"""Gillman and Cziraky's model of growth with a shadow economy. It estimates nothing."""
