@@ -75,7 +75,7 @@ def test_cumulated_growth_follows_the_truth_and_widens_away_from_its_benchmark()
     )
     data["quarter"] = pd.period_range("2000Q1", periods=size, freq="Q").astype(str)
     study = read_study(MODELS / "cumulated_growth.toml")
-    exact = study.model.replace(benchmarks=pd.Series({"2005Q2": 20.0}))
+    exact = study.model.replace(benchmarks=pd.Series({"2005Q2": 20.0}), drift=0)
     fit = exact.fit(data, time="quarter", seed=SEED, progress=False)
     found, truth = fit.shadow(), 20 * np.exp(log_share - log_share[21])[1:]
     assert found.loc[20, ["mean", "sd"]].tolist() == pytest.approx([20, 0])
@@ -84,6 +84,12 @@ def test_cumulated_growth_follows_the_truth_and_widens_away_from_its_benchmark()
     for away in ([19, 15, 0], [21, 30, 50, 79]):
         assert (found.sd / found["mean"])[away].is_monotonic_increasing
     np.testing.assert_allclose(fit.predict(data.tail(3))["mean"], found["mean"].tail(3), rtol=0.01)
+
+    # By default an unseen growth of 1% a year adds 14.5% in the 58 quarters after the benchmark.
+    unsure = bs.calibrate(fit.mimic, exact.benchmarks, "cumulated_growth")
+    added = np.log(draws_of(unsure) / draws_of(fit))[:, 78]
+    assert [added.mean(), added.std()] == pytest.approx([0, 0.145], abs=0.012)
+    assert "1% a year" in " ".join(repr(unsure).split())
 
 
 def test_dellannos_methods_agree_with_least_squares(fit, series, scores):

@@ -58,7 +58,9 @@ class Calibrated(CalibrationSpecification, Estimator[CalibrationDesign, Calibrat
         return calibrated_record(self, design, self._specification._fit(design.source, settings))
 
 
-def calibrate(fit: IndexFit, benchmarks: Any, method: str, *, base: Any = None) -> CalibratedFit:
+def calibrate(
+    fit: IndexFit, benchmarks: Any, method: str, *, base: Any = None, drift: float | None = None
+) -> CalibratedFit:
     """Turn a MIMIC's index into the shadow economy, in the benchmarks' percent of GDP.
 
     benchmarks: a DataFrame of time, value, and optionally unit and sd; or a Series by time.
@@ -66,12 +68,14 @@ def calibrate(fit: IndexFit, benchmarks: Any, method: str, *, base: Any = None) 
         differences "dellanno_schneider"; in growth rates "bajada_schneider" or "cumulated_growth".
     base: the period that anchors "cumulated_growth" and the three methods named after two authors;
         by default the first.
+    drift: for "cumulated_growth", the prior sd of a steady growth that the indicators cannot tell
+        from their own, in percent a year. The default is 1; 0 takes the scores as they are.
     """
     if not isinstance(fit, IndexFit):
         raise InputError(
             f"calibrate takes the fit of a Mimic or a DynamicMimic, not a {type(fit).__name__}."
         )
-    model = Calibrated(fit, benchmarks, method, base)
+    model = Calibrated(fit, benchmarks, method, base, drift)
     design = calibration_design(model, fit._design)
     for caution in design.cautions:
         warn(caution, DataWarning)

@@ -24,6 +24,10 @@ _CAUSES_ONLY = (
     "The path holds only what the causes explain, so the interval for a change is too narrow. "
     "Calibrate a DynamicMimic, whose path holds the rest too."
 )
+_UNSEEN_DRIFT = (
+    "The indicators cannot tell a steady growth from their own, so the interval allows for one "
+    "with an sd of {:g}% a year (drift=)."
+)
 _ASSUMED_SCALE = (
     "This method assumes the size of movements, and the interval leaves that doubt out. "
     "For a model in levels, 'dellanno_1' estimates it from three or more benchmarks."
@@ -117,6 +121,8 @@ class CalibratedFit(PathFit):
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
         told = [_CAUSES_ONLY] * (score_kind(self._design, self.mimic) == "fitted")
+        if self._design.with_errors:
+            told.append(_UNSEEN_DRIFT.format(self._model._yearly_drift))
         return " ".join(told + [_ASSUMED_SCALE] * self._scale_is_assumed) or None
 
     def runs(self) -> pd.DataFrame:

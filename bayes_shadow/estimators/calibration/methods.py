@@ -36,9 +36,16 @@ class Scores:
 
 
 def calibration(
-    method: str, scores: Scores, benchmarks: UnitBenchmarks, rng: np.random.Generator | None
+    method: str,
+    scores: Scores,
+    benchmarks: UnitBenchmarks,
+    rng: np.random.Generator | None,
+    drift: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """a and b by draw; with no `rng`, as published. An anchored method uses the first benchmark."""
+    """a and b by draw; with no `rng`, as published. An anchored method uses the first benchmark.
+
+    `drift` is the sd of b where no second benchmark gives it.
+    """
     places, s = benchmarks.places, scores.values
     value = np.broadcast_to(benchmarks.value, (len(s), len(benchmarks)))
     value = value if rng is None else rng.normal(value, benchmarks.sd)
@@ -48,9 +55,10 @@ def calibration(
     if method == "dellanno_schneider":
         return value[:, 0] - np.cumsum(s, axis=1) @ places[0], np.ones(len(s))
     if METHODS[method][0] == "growth":
-        slope = np.zeros(len(s))
         if method == "bajada_schneider":
             slope = np.log(np.abs(value[:, 1] / value[:, 0])) - at[:, 1]
+        else:
+            slope = np.zeros(len(s)) if rng is None else rng.normal(0, drift, len(s))
         return value[:, 0] / (path(method, np.ones(len(s)), slope, s) @ places[0]), slope
     level = value.mean(axis=1)
     if method == "mean_variance":

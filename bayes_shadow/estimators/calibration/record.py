@@ -17,8 +17,9 @@ def calibrated_record(
 ) -> Record:
     record = source._record
     rng, scores = stream(record.settings["seed"], "calibration"), unit_scores(design, source)
+    drift = model._yearly_drift / 100 * design.panel.years_per_step
     found = [
-        methods.calibration(model.method, s, b, rng)
+        methods.calibration(model.method, s, b, rng, drift)
         for s, b in zip(scores, design.used, strict=True)
     ]
     paths = np.hstack(

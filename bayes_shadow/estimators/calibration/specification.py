@@ -6,12 +6,15 @@ from typing import Any, Self
 import pandas as pd
 
 from bayes_shadow.data.benchmarks import benchmark_table
-from bayes_shadow.errors import InputError, require_choice
+from bayes_shadow.errors import InputError, is_number, require_choice
 from bayes_shadow.estimators.calibration import methods
 from bayes_shadow.estimators.dynamic.estimator import DynamicMimic
 from bayes_shadow.estimators.mimic.estimator import Mimic
 from bayes_shadow.estimators.mimic.index_fit import IndexFit
 from bayes_shadow.specification import Specification
+
+# Published series of the shadow economy drift by about this percentage of themselves a year.
+_USUAL_DRIFT = 1.0
 
 
 class CalibrationSpecification(Specification):
@@ -20,8 +23,11 @@ class CalibrationSpecification(Specification):
     mimic: Mimic | DynamicMimic | IndexFit
     method: str
     base: str | None
+    drift: float | None
 
-    def __init__(self, mimic: Any, benchmarks: Any, method: str, base: Any = None) -> None:
+    def __init__(
+        self, mimic: Any, benchmarks: Any, method: str, base: Any = None, drift: float | None = None
+    ) -> None:
         require_choice("method", method, list(methods.METHODS))
         specification = mimic.model if isinstance(mimic, IndexFit) else mimic
         if not isinstance(specification, Mimic | DynamicMimic):
@@ -33,12 +39,23 @@ class CalibrationSpecification(Specification):
             raise InputError(
                 f"{method!r} uses all benchmarks and has no base period. Leave base= out."
             )
+        if drift is not None and not (
+            method == "cumulated_growth" and is_number(drift) and drift >= 0
+        ):
+            raise InputError(
+                f"drift={drift!r}: only 'cumulated_growth' takes it, as a percentage of 0 or more."
+            )
         self._set(
             mimic=mimic,
             benchmarks=benchmark_table(benchmarks),
             method=method,
             base=None if base is None else str(base),
+            drift=None if drift is None else float(drift),
         )
+
+    @property
+    def _yearly_drift(self) -> float:
+        return _USUAL_DRIFT if self.drift is None else self.drift
 
     @property
     def benchmarks(self) -> pd.DataFrame:

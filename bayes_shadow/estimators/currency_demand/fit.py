@@ -188,7 +188,7 @@ class CashFit(PathFit):
     def _autocorrelation(self) -> Check:
         adjacent = self._panel.adjacent_later_rows()
         value, clear = checks.lag_correlation(self._one_step_errors, adjacent, 2.0)
-        found = f"The cash ratio's errors have a leftover autocorrelation of {value:.2f}"
+        found = f"The cash equation's errors have a leftover autocorrelation of {value:.2f}"
         trouble = f"{found}, so the intervals are too {'narrow' if value > 0 else 'wide'}."
         richer = richer_arguments(self._design)
         if richer is None:
@@ -202,7 +202,7 @@ class CashFit(PathFit):
     def _unit_root(self) -> Check:
         values, panel = self._values(), self._panel
         if "autocorrelation" in values:
-            return checks.unit_root(values["autocorrelation"], "the cash ratio's errors")
+            return checks.unit_root(values["autocorrelation"], "the cash equation's errors")
         errors = residuals.equation_errors(self._design, residuals.at_the_mean(values))
         root, _ = checks.lag_correlation(errors, panel.gap == 1)
         found = f"The residuals' first-order autocorrelation is {root:.2f}"
