@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from bayes_shadow.analysis.sweep import sweep
     from bayes_shadow.data import examples, simulate
     from bayes_shadow.data.covariance import from_covariance
-    from bayes_shadow.data.joining import join
+    from bayes_shadow.data.joining.panel import join
     from bayes_shadow.data.reading.tables import read_table
+    from bayes_shadow.data.world_bank import download
     from bayes_shadow.estimators.anchored.estimator import Anchored
     from bayes_shadow.estimators.calibration.estimator import calibrate
     from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
@@ -57,6 +58,7 @@ __all__ = [
     "calibrate",
     "calibrations",
     "compare",
+    "download",
     "examples",
     "from_covariance",
     "join",
@@ -72,7 +74,8 @@ __all__ = [
 _ESTIMATORS = [name for name in _catalogue.ESTIMATORS if name != "Calibrated"]
 _HOMES = {
     "write_table": "report.export",
-    "join": "data.joining",
+    "join": "data.joining.panel",
+    "download": "data.world_bank",
     "from_covariance": "data.covariance",
     "calibrations": "analysis.calibrations",
     "calibrate": "estimators.calibration.estimator",

@@ -29,6 +29,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     demo.set_defaults(study=_BUNDLE / "united_states.toml", data=_BUNDLE / "us_quarterly.csv")
     fit = commands.add_parser("fit", help="fit a study file's model to your data")
+    fit.add_argument(
+        "--columns", choices=["all", "used"], default="all", help="of the data, in fit.nc"
+    )
     sweep = commands.add_parser("sweep", help="refit over the study file's [grid]; it can resume")
     sweep.add_argument("--one-at-a-time", action="store_true", help="vary each key alone")
     solve = commands.add_parser("solve", help="solve a study file's equilibrium model")
@@ -100,7 +103,7 @@ def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
             study, data, settings | {"combine": combine, "folder": folder / "settings"}
         )
     else:
-        result, writers = _fit(study, data, settings)
+        result, writers = _fit(study, data, settings, getattr(arguments, "columns", "all"))
     return "\n".join([*notes, repr(result)]), writers
 
 
@@ -133,7 +136,7 @@ def _read(arguments: argparse.Namespace) -> Any:
     return table
 
 
-def _fit(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writers]:
+def _fit(study: Any, data: Any, settings: dict[str, Any], columns: str) -> tuple[Any, Writers]:
     from bayes_shadow.report.export import write_csv
     from bayes_shadow.results.protocol import result_of
 
@@ -144,7 +147,7 @@ def _fit(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writers]
         **{f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
         "parameters.csv": partial(write_csv, fit.parameters()),
         "checks.csv": partial(write_csv, fit.checks()),
-        "fit.nc": fit.save,
+        "fit.nc": partial(fit.save, columns=columns),
         "report.html": fit.report,
         f"{next(iter(tables), 'parameters')}.png": partial(result.cover().savefig, dpi=130),
     }

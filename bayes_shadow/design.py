@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.columns import interpolation_cautions
-from bayes_shadow.data.panel import Panel, Time
+from bayes_shadow.data.panel import Panel, Time, label_cautions
 from bayes_shadow.data.survey import MEASURES, Survey
 from bayes_shadow.inference.parameters import Parameter
 
@@ -61,7 +61,8 @@ class PanelDesign(Design):
 
     @property
     def all_cautions(self) -> list[str]:
-        return self.cautions + interpolation_cautions(self.panel.table)
+        of_labels = [] if self.time is None else label_cautions(self.panel)
+        return self.cautions + of_labels + interpolation_cautions(self.panel.table)
 
     def labels(self) -> pd.DataFrame:
         return self.panel.labels()

@@ -30,6 +30,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def cache_folder(part: str) -> Path:
+    """Under BAYES_SHADOW_CACHE, or else in the user's usual place for caches."""
+    from platformdirs import user_cache_dir
+
+    return Path(os.environ.get("BAYES_SHADOW_CACHE") or user_cache_dir("bayes_shadow"), part)
+
+
 def existing_file(path: PathLike) -> Path:
     file = Path(path).expanduser()
     if not file.is_file():

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.columns import texts
 from bayes_shadow.errors import InputError, suggestion
 from bayes_shadow.inference.priors import Prior
 
@@ -50,6 +51,14 @@ class Specification(ABC):
             for key, prior in kept.items()
             if key.partition("[")[0] not in {*priors, *changes}
         }
+        if self._arguments.get("transforms") and "transforms" not in changes:
+            # A setting that drops a column drops its transform too.
+            roles = {
+                k: v for k, v in (dict(self._arguments) | changes).items() if k != "transforms"
+            }
+            named = set(texts(list(roles.values())))
+            steps = self._arguments["transforms"].items()
+            changes["transforms"] = {name: own for name, own in steps if name in named}
         return self.replace(
             **changes | ({"priors": {**kept, **priors}} if "priors" in self._arguments else {})
         )
@@ -63,6 +72,14 @@ class Specification(ABC):
         """The columns that are explained by earlier rows, which need no value of them."""
         inner = (v for v in self._arguments.values() if isinstance(v, Specification))
         return [name for model in inner for name in model._outcomes_of_lags()]
+
+    def _transforms(self) -> dict[str, Any]:
+        """Its own, and those of the specifications within it."""
+        values = (v._model if isinstance(v, Fitted) else v for v in self._arguments.values())
+        inner = (v._transforms() for v in values if isinstance(v, Specification))
+        return {
+            k: v for own in (*inner, self._arguments.get("transforms", {})) for k, v in own.items()
+        }
 
     def _setting_names(self) -> list[str]:
         return list(self._arguments)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.data import columns
+from bayes_shadow.data import columns, transforms
 from bayes_shadow.data.covariance import from_covariance
 from bayes_shadow.data.panel import read_panel
 from bayes_shadow.data.periods import read_periods
@@ -128,11 +128,4 @@ def _ratio(table: pd.DataFrame, name: str, recipe: Any) -> np.ndarray:
     keys_fit = isinstance(recipe, dict) and {"of", "to"} <= set(recipe) <= {"of", "to", "times"}
     if not keys_fit or not is_number(recipe.get("times", 1)):
         raise InputError(f'Write the ratio {name!r} as {{ of = "a", to = "b", times = 100 }}.')
-    columns.require_columns(table, [recipe["of"], recipe["to"]])
-    above, below = (columns.numbers(table, recipe[key]) for key in ("of", "to"))
-    if (below == 0).any():
-        where = columns.rows_named(table, below == 0)
-        raise InputError(
-            f"The ratio {name!r} divides by zero in {where}. Correct {recipe['to']!r}."
-        )
-    return np.asarray(recipe.get("times", 1) * above / below)
+    return transforms.ratio(table, name, recipe)

@@ -31,6 +31,11 @@ def outside_data(name):
     return path
 
 
+def read(tmp_path, content, name="table.csv", **options):
+    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return bs.read_table(tmp_path / name, **options)
+
+
 def rows_of(fit, parameter):
     return fit.parameters().query("parameter == @parameter").set_index("term")
 

@@ -85,6 +85,10 @@ def test_cumulated_growth_follows_the_truth_and_widens_away_from_its_benchmark()
         assert (found.sd / found["mean"])[away].is_monotonic_increasing
     np.testing.assert_allclose(fit.predict(data.tail(3))["mean"], found["mean"].tail(3), rtol=0.01)
 
+    in_levels = exact.mimic.replace(transforms=dict.fromkeys(Y, "growth"))
+    with pytest.raises(bs.InputError, match="would add up the mean of 'tax_burden'"):
+        exact.replace(mimic=in_levels).fit(data.assign(tax_burden=x[:, 0] + 99), time="quarter")
+
     # By default an unseen growth of 1% a year adds 14.5% in the 58 quarters after the benchmark.
     unsure = bs.calibrate(fit.mimic, exact.benchmarks, "cumulated_growth")
     added = np.log(draws_of(unsure) / draws_of(fit))[:, 78]

@@ -70,6 +70,20 @@ def test_save_and_load(fit, tmp_path, no_compiling):
     xr.testing.assert_equal(loaded.idata, fit.idata)
 
 
+def test_saving_only_the_columns_in_use(example, tmp_path):
+    model, data, unit, time = example
+    data = data.assign(surname="Confidential", region="North")
+    fit, path = model.fit(data, unit, time, **RUN | {"draws": 20}), tmp_path / "fit.nc"
+    for columns, kept in (("used", set()), (["region"], {"region"})):
+        fit.save(path, columns=columns)
+        assert b"Confidential" not in path.read_bytes()
+        loaded = bs.load(path)
+        assert set(loaded.data) & {"surname", "region", "true_shadow"} == kept
+        assert repr(loaded) == repr(fit)
+    fit.save(path)
+    assert b"Confidential" in path.read_bytes()
+
+
 def test_a_prior_reaches_the_posterior(fit, example):
     """A prior of the same family needs no compiling, so the narrowed one is a normal."""
     table = fit.priors().merge(fit.parameters(), on=["parameter", "term"])

@@ -8,7 +8,15 @@ from bayes_shadow.data.panel import read_panel
 from bayes_shadow.data.periods import read_periods
 
 WRITTEN = {
-    "Y": [lambda p: p.year, lambda p: float(p.year), lambda p: str(p.year)],
+    "Y": [
+        lambda p: p.year,
+        lambda p: float(p.year),
+        lambda p: str(p.year),
+        lambda p: f"FY{p.year}",
+        lambda p: f"{p.year}-{(p.year + 1) % 100:02d}",
+        lambda p: f"{p.year}/{(p.year + 1) % 100:02d}",
+        lambda p: f"FY {p.year}-{p.year + 1}",
+    ],
     "Q": [
         lambda p: f"{p.year}-Q{p.quarter}",
         lambda p: f"{p.year}q{p.quarter}",
@@ -33,6 +41,14 @@ def test_every_way_to_write_periods_gives_the_same_gaps(frequency, year, offsets
         read = read_periods(pd.Series([write(period) for period in periods]))
         assert read.per_year == {"Y": 1, "Q": 4, "M": 12}[frequency]
         assert list(read.count - year * read.per_year) == offsets
+
+
+def test_a_label_is_a_fiscal_year_or_a_month_as_its_neighbours_are():
+    for labels, per_year in ((["2010-11", "2011-12"], 1), (["2011-11", "2011-12"], 12)):
+        panel = read_panel(pd.DataFrame({"t": labels}), None, "t")
+        assert (panel.per_year, list(panel.gap)) == (per_year, [0, 1])
+    months = read_panel(pd.DataFrame({"t": ["2011M11", "2011M12"]}), None, "t")
+    assert list(months.at("2011-12")) == [False, True]
 
 
 def test_year_and_month_columns():

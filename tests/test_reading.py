@@ -1,13 +1,19 @@
+import csv
+import gzip
+import warnings
+
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
-from helpers import CDA, INDEX, outside_data
-from hypothesis import given
+from helpers import CDA, INDEX, read
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_shadow as bs
 from bayes_shadow import limits
+from bayes_shadow.data.survey import marked
 
 CLEAN = """country,year,cash,gdp
 NA,2005,11.5,7068.25
@@ -41,11 +47,6 @@ SAVED = {
     "two dots": CLEAN.replace(",,", ",..,").encode(),
     "colon": CLEAN.replace(",,", ",:,").encode(),
 }
-
-
-def read(tmp_path, content, name="table.csv", **options):
-    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return bs.read_table(tmp_path / name, **options)
 
 
 @pytest.mark.end_to_end
@@ -117,104 +118,144 @@ def test_case_and_spacing_of_headers_do_not_matter(data):
     pd.testing.assert_frame_equal(CDA.priors(shouted, **INDEX), CDA.priors(data, **INDEX))
 
 
-# Made-up figures in each publisher's layout.
-WORLD_BANK = """"Data Source","World Development Indicators",
-
-"Country Name","Country Code","Indicator Name","Indicator Code","2004","2005","2006","2007",
-"Greece","GRC","Tax","GC.TAX","19","20","","22",
-"Namibia","NAM","Tax","GC.TAX","","30","31","",
-"World","WLD","Tax","GC.TAX","9","9","9","9",
-"""
-EUROSTAT = (
-    "freq,unit,geo\\TIME_PERIOD\t2005 \t2006 \nA,PC,EL\t9.9 b\t: \nA,PC,UK\t4.8 \t5.4 "
-    "\nA,PC,EU27_2020\t8 \t8 \n"
+NAMES = st.text("abc\u00e9\u0142 ;,|\t'\"", max_size=6).map(
+    lambda text: f"q{' '.join(text.split())}z"
 )
-IMF = "Country,Concept,Unit,Scale,2005,2006\n"
-IMF += '"Greece",Money,Euros,Billions,1.5,2\nAtlantis,Money,Shells,Units,1,1\n'
-OECD = (
-    "REF_AREA,MEASURE,TIME_PERIOD,OBS_VALUE,UNIT_MULT\n"
-    + "".join(f"GRC,GDP,2005-Q{q},{q},3\n" for q in (1, 2, 3, 4))
-    + "GRC,GDP,2006-Q1,9,3\n"
+
+
+@settings(max_examples=150)
+@given(
+    rows=st.lists(
+        st.tuples(NAMES, st.integers(1950, 2030), st.none() | st.integers(-(10**9), 10**9), NAMES),
+        min_size=2,
+        max_size=12,
+    ),
+    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", "|.", ",,"]),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    newline=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]),
+    title=st.sampled_from(["", "A title", "Cash, by country"]),
+    packed=st.booleans(),
 )
-FRED = "DATE,CURR\n" + "".join(f"2005-{m:02d}-01,{m}\n" for m in range(1, 13))
-
-
-@pytest.mark.end_to_end
-def test_downloads_join_into_one_panel(tmp_path):
-    sources = {"tax": WORLD_BANK, "unemployment": EUROSTAT, "money": IMF, "gdp": OECD}
-    sources = {name: read(tmp_path, content) for name, content in sources.items()}
-    with pytest.warns(bs.DataWarning, match="Atlantis"):
-        joined = bs.join(
-            {**sources, "cash": read(tmp_path, FRED, country="Greece")}, totals=["gdp"]
-        )
-    panel = joined.data.set_index(["iso3", "time"])
-    assert panel.loc["GRC", 2005].tolist() == ["Greece", 20, 9.9, 1.5e9, 10_000, 6.5]
-    assert panel.loc["GRC", 2006][["tax", "unemployment", "gdp"]].isna().all()
-    assert set(joined.data.iso3) == {"GRC", "GBR", "NAM"}
-    assert list(joined.left_out.reason) == [
-        "aggregate",
-        "aggregate",
-        "no such country",
-        "incomplete period",
-    ]
-    assert list(joined.coverage["values"]) == [5, 3, 2, 1, 1]
-
-
-def test_interpolation_is_only_on_request_and_a_fit_warns_of_it(tmp_path, data):
-    tax = read(tmp_path, WORLD_BANK)
-    assert list(bs.join({"tax": tax}, frequency="quarterly").data.time[:2]) == ["2004Q4", "2005Q4"]
-    filled = bs.join({"tax": tax}, interpolate=True).data.query("iso3 == 'GRC'")
-    assert (list(filled.tax), list(filled.interpolated)) == (
-        [19, 20, 21, 22],
-        [False, False, True, False],
+def test_a_random_table_reads_back_in_any_dialect(
+    tmp_path_factory, rows, marks, quoting, newline, encoding, title, packed
+):
+    table = pd.DataFrame(rows, columns=["name", "year", "x", "label"]).astype({"x": float})
+    table["x"] /= 100
+    text = table.to_csv(
+        sep=marks[0], decimal=marks[1], quoting=quoting, lineterminator=newline, index=False
     )
-    quarters = bs.join({"tax": tax}, frequency="quarterly", interpolate=True).data
-    assert quarters.query(
-        "iso3 == 'GRC' and time.str.startswith('2005')"
-    ).tax.mean() == pytest.approx(20)
-    with pytest.warns(bs.DataWarning, match="interval is too narrow"):
-        CDA.priors(data.assign(interpolated=data.index % 2 == 0), **INDEX)
+    content = ((title + 2 * newline) * bool(title) + text).encode(encoding)
+    found = read(tmp_path_factory.mktemp("dialect"), gzip.compress(content) if packed else content)
+    pd.testing.assert_frame_equal(found, table, check_dtype=False)
+
+
+@settings(max_examples=10)
+@given(
+    st.lists(
+        st.tuples(NAMES, st.floats(-1e9, 1e9).map(lambda x: round(x, 4))), min_size=2, max_size=6
+    )
+)
+def test_a_random_table_reads_back_from_any_format(tmp_path_factory, rows):
+    table, folder = pd.DataFrame(rows, columns=["name", "x"]), tmp_path_factory.mktemp("format")
+    table.to_excel(folder / "a.xlsx", index=False)
+    table.to_stata(folder / "a.dta", write_index=False, version=118)
+    table.to_parquet(folder / "a.parquet")
+    pyreadstat.write_sav(table, str(folder / "a.sav"))
+    for path in folder.iterdir():
+        pd.testing.assert_frame_equal(bs.read_table(path), table, check_dtype=False)
+
+
+def workbook(tmp_path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "book.xlsx")
+    return tmp_path / "book.xlsx"
+
+
+YEARS = [[2000 + k, 30.5 + k, 1.25 * k] for k in range(12)]
 
 
 @pytest.mark.parametrize(
-    ("name", "series", "iso3", "time", "value"),
-    [
-        ("API_POL_DS2_en_csv_v2_1227751.csv", "AG.AGR.TRAC.NO", "POL", 1961, 71577),
-        ("CURRCIR.csv", "CURRCIR", "USA", "2024M11", 2359.325),
-        ("WB_Informal_Economy_Database.xlsx", "DGE_p", "AGO", 1990, 42.032562),
-        ("databank_labor_force.xlsx", "SL.TLF.TOTL.IN", "ALB", 2024, 1369710),
-        ("estat_tps00203.tsv", "estat_tps00203_PC_ACT", "BEL", 2017, 7.2),
-        ("fb.atm.totl.p5_Indicator_en_csv_v2.csv", "FB.ATM.TOTL.P5", "AGO", 2004, 1.01842),
-        ("imf_ifs_elibrary_export.csv", "Monetary Base", "AFG", 2006, 53789.441831e6),
-        ("oecd_sdmx_tax_revenue.csv", "TAX_REV", "SVK", 2011, 28.875662),
-        ("west_africa_underground.dta", "ueco", "BEN", 2004, 50),
-        ("worldbank_tax_revenue.xls", "GC.TAX.TOTL.GD.ZS", "ZMB", 2021, 16.780411),
-    ],
+    "rows", [[[2005, None], [2004, 900], [2003, 901]], YEARS, [["POL", *row] for row in YEARS]]
 )
-def test_real_downloads(name, series, iso3, time, value):
-    table = bs.read_table(
-        outside_data(f"downloads/{name}"), country="USA" if "CURR" in name else None
-    )
-    panel = bs.join({"x": (table, series)}).data.set_index(["iso3", "time"])
-    assert panel.x[iso3, time] == pytest.approx(value)
+def test_a_table_with_no_header_loses_no_row(tmp_path, rows):
+    text = pd.DataFrame(rows).to_csv(header=False, index=False)
+    for opened in (lambda: bs.read_table(workbook(tmp_path, s=rows)), lambda: read(tmp_path, text)):
+        with pytest.warns(bs.DataWarning, match="has no header"):
+            assert opened().shape == (len(rows), len(rows[0]))
 
 
-def test_series_stay_apart_and_a_sparse_header_is_a_header(tmp_path):
-    wide = read(tmp_path, "country,variable,2019,2020\nPOL,tax,2,3\nCZE,cash,20,40\n")
-    assert list(wide)[2:] == ["table_cash", "table_tax"]
-    sparse = read(tmp_path, ",,tax,cash\nPOL,2000,31.5,12\nPOL,2001,32.5,11\n")
-    assert (list(sparse)[2:], len(sparse)) == (["tax", "cash"], 2)
-    with pytest.raises(bs.InputError, match="'OBS_VALUE' is not numeric"):
-        read(tmp_path, OECD.replace("Q1,9", "Q1,c"))
+def test_rows_of_labels_and_units_are_reported_and_leave_numbers(tmp_path):
+    labels, units = [None, "growth in percent", "income per head"], ["(year)", "%", "2015=100"]
+    for rows in ([*YEARS, [], labels], [labels, units, *YEARS]):
+        with pytest.warns(bs.DataWarning, match="sheet 's'.*read as notes"):
+            table = bs.read_table(workbook(tmp_path, s=[["year", "a", "b"], *rows]))
+        assert table.to_numpy().tolist() == YEARS
 
 
-def test_join_falls_back_on_names_and_keeps_the_year():
-    table = pd.DataFrame(
-        {"country": "Poland", "code": 964, "year": 2005, "period": [1, 2], "x": 1.0}
-    )
-    assert bs.join([table]).data[["iso3", "time"]].to_numpy().tolist() == [
-        ["POL", "2005Q1"],
-        ["POL", "2005Q2"],
-    ]
-    with pytest.raises(bs.InputError, match="marks would be lost"):
-        bs.join([table.assign(interpolated=True)])
+def test_a_faulty_sheet_is_named_and_does_not_stop_another(tmp_path):
+    path = workbook(tmp_path, data=[["year", "a", "b"], *YEARS], tests=[["p", "p"], [1, 2]])
+    with pytest.raises(bs.InputError, match=r"several sheets.*sheet="):
+        bs.read_table(path)
+    assert bs.read_table(path, sheet="data").shape == (12, 3)
+    with pytest.raises(bs.InputError, match=r"sheet 'tests'.*more than one column p"):
+        bs.read_table(path, sheet="tests")
+
+
+@pytest.mark.parametrize("cell", ["Z1048576", "XFD900"])
+def test_a_stray_cell_is_named_before_the_sheet_is_laid_out(tmp_path, cell):
+    path = workbook(tmp_path, good=[["year", "a", "b"], *YEARS], bad=[["year", "a", "b"], *YEARS])
+    book = openpyxl.load_workbook(path)
+    book["bad"][cell] = "x"
+    book["good"][cell].number_format = "0.0"
+    book.save(path)
+    with pytest.raises(bs.InputError, match=f"sheet 'bad'.*a cell at {cell}"):
+        bs.read_table(path, sheet="bad")
+    assert len(bs.read_table(path, sheet="good")) == 12
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
+def test_value_labels(tmp_path, write):
+    rng, path = np.random.default_rng(0), tmp_path / f"survey.{write.__name__[-3:]}"
+    codes = {"age": [*range(20, 80), 999], "own": [0, 1], "farms": [1, 2], "job": [1, 2, 3]}
+    table = pd.DataFrame({name: np.resize(own, 305) for name, own in codes.items()})
+    table[["food", "income", "schooling"]] = rng.lognormal(size=(305, 3))
+    labels = {"age": {79: "79 or older", 999: "Refusal"}, "own": {0: "Employee", 1: "Boss"}}
+    labels |= {"farms": {1: "Yes", 2: "No"}, "job": {1: "Other", 2: "Farm", 3: "Other"}}
+    write(table, str(path), variable_value_labels=labels)
+    with pytest.warns(bs.DataWarning, match=r"5 value\(s\) of (999.*missing|79.*numbers)"):
+        found = bs.read_table(path)
+    np.testing.assert_array_equal(found.age, table.age.mask(table.age == 999))
+    assert list(found.job[:3]) == ["Other (1)", "Farm", "Other (3)"]
+    for flag in ("own", "farms"):
+        model = bs.EngelCurve("food", "income", ["job"], flag, ["schooling"])
+        survey = model._design(found, None, None).survey
+        assert list(marked(survey, flag, "")) == list(table[flag] == 1)
+
+
+@pytest.mark.parametrize(
+    "typed", ["C\u00d4TE", "Cote", "Co\u0302te", "C\u00f4te.", "\uff23\u00f4te"]
+)
+def test_a_country_typed_in_two_ways_is_merged_or_reported(tmp_path, data, typed):
+    data["country"] = data.country.replace({"Simulated 01": "C\u00f4te"})
+    data.loc[:5, "country"] = typed
+    with pytest.warns(bs.DataWarning, match="typed in two ways"):
+        CDA.priors(data, **INDEX)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        table = read(tmp_path, data.to_csv(index=False))
+    assert (table.country.nunique(), len(caught)) in ((12, 0), (13, 1))
+
+
+def test_a_mistyped_year_is_named():
+    data = bs.examples.united_states().query("quarter == 1 and 2001 <= year <= 2018")
+    model = bs.CurrencyDemand("cash_m1", {"tax_rate": "+"})
+    with pytest.raises(bs.InputError, match="20006 in row 188"):
+        model.priors(data.replace({"year": {2006: 20006}}), time="year")
+    with pytest.warns(bs.DataWarning, match="2106 in row 188 lies far"):
+        model.priors(data.replace({"year": {2006: 2106}}), time="year")

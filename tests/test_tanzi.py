@@ -88,6 +88,11 @@ def test_tanzis_own_recipe(economy):
     np.testing.assert_allclose(fit.tax_lost(20)["mean"], hidden.mean(axis=0) / 5)
     np.testing.assert_allclose(fit.tax_lost("tax")["mean"], hidden.mean(axis=0) * data.tax / 100)
     np.testing.assert_allclose(fit.predict(data)["mean"], fit.shadow()["mean"])
+    # A higher tax adds hidden cash, and leaves the registered money as it was.
+    legal = data.currency.to_numpy() - illegal
+    more = legal * ((11 + data.tax.to_numpy()) ** slope - 1) / (data.m1.to_numpy() - illegal)
+    raised = fit.predict(data.assign(tax=data.tax + 10))
+    np.testing.assert_allclose(raised["mean"], (100 * more / (1 + more)).mean(axis=0))
     with pytest.raises(bs.InputError, match="percentage from 0 to 100"):
         fit.tax_lost(120)
 
@@ -127,6 +132,9 @@ def test_a_benchmark_sets_the_level(economy):
     found = fit.shadow()
     assert found.loc[150, ["mean", "sd"]].tolist() == pytest.approx([given.value[0], 0.5], abs=0.05)
     assert ((found["mean"] - economy.true_shadow).abs() < 3 * found.sd).all()
+    assert check(fit, "benchmark").status == "ok"
+    capped = fit.model.replace(velocity="m1").fit(economy.assign(m1=20 * economy.currency), **BRIEF)
+    assert check(capped, "benchmark").status == "fail"
     with pytest.raises(bs.InputError, match="one period of the data for each unit"):
         MODEL.replace(benchmark=given.assign(time=2050)).fit(economy, **RUN)
 
@@ -152,6 +160,16 @@ def test_a_break_is_found_and_mended(economy):
     assert "1950" in check(MODEL.fit(broken, **BRIEF), "breaks").message
     slope = rows_of(MODEL.replace(breaks=[1950]).fit(broken, **BRIEF), "coefficient").loc["tax"]
     assert slope["mean"] == pytest.approx(0.012, abs=3 * slope.sd)
+
+
+def test_error_correction_is_not_misled_by_a_named_break(economy):
+    model = MODEL.replace(errors="ecm")
+    broken = economy.assign(currency=economy.currency * 3.0 ** (economy.year >= 1950))
+    lags = [
+        rows_of(own, "coefficient").loc["log currency, lag 1"]
+        for own in (model.fit(economy, **BRIEF), model.replace(breaks=[1950]).fit(broken, **BRIEF))
+    ]
+    assert lags[1]["mean"] == pytest.approx(lags[0]["mean"], abs=lags[0].sd)
 
 
 def test_honduras_does_not_support_its_published_figure():

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow import limits
+from bayes_shadow.data.spelling import twin_cautions, unaccented
 from bayes_shadow.errors import InputError, listing, suggestion
 
 INTERPOLATED = "interpolated"
+_ANSWERS = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 _LOOKS_NUMERIC = r"\s*[-+]?[\d.,\s]*\d[\d.,\s]*(?:[eE][-+]?\d+)?%?\s*"
 
 
@@ -28,7 +30,7 @@ def as_table(data: Any, wanted: Any = ()) -> pd.DataFrame:
         raise InputError("The data have no rows. Check the file, and any filter applied to it.")
     levels = [name for name in data.index.names if name is not None and name not in data.columns]
     table = data.reset_index(level=levels) if levels else data.copy()
-    names = set(_texts(wanted))
+    names = set(texts(wanted))
     absent = {_folded(name): name for name in names if name not in table.columns}
     spellings = {own: absent.get(_folded(own)) for own in table.columns if own not in names}
     return table.rename(columns={own: name for own, name in spellings.items() if name})
@@ -48,12 +50,13 @@ def _folded(name: Any) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
 
 
-def _texts(value: Any) -> Iterator[str]:
+def texts(value: Any) -> Iterator[str]:
+    """Every string in an argument, however deep."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping | list | tuple):
         for item in (*value, *(value.values() if isinstance(value, Mapping) else ())):
-            yield from _texts(item)
+            yield from texts(item)
 
 
 def interpolation_cautions(table: pd.DataFrame) -> list[str]:
@@ -136,6 +139,32 @@ def regressors(table: pd.DataFrame, names: Sequence[str]) -> tuple[np.ndarray, l
         terms += [f"{name}={level}" for level in levels[1:]]
     limits.require_within(len(terms), limits.REGRESSORS, "regressors", "Use fewer.")
     return np.hstack(blocks).astype(float), terms
+
+
+def category_cautions(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    return [
+        caution
+        for name in dict.fromkeys(names)
+        if not pd.api.types.is_numeric_dtype(table[name])
+        for caution in twin_cautions(table[name].dropna().unique(), f"Column {name!r}")
+    ]
+
+
+def flags(table: pd.DataFrame, name: str) -> np.ndarray:
+    """A column of 0 and 1 as floats: also yes and no, or the two levels of an ordered category."""
+    column = table[name]
+    if not is_categorical(column):
+        return numbers(table, name)
+    answers = column.astype(str).map(lambda word: _ANSWERS.get(unaccented(str(word)).strip()))
+    if answers.notna().all():
+        return answers.to_numpy(dtype=float)
+    if (
+        isinstance(kind := column.dtype, pd.CategoricalDtype)
+        and kind.ordered
+        and len(kind.categories) == 2
+    ):
+        return column.cat.codes.to_numpy(dtype=float)
+    return numbers(table, name)
 
 
 def is_flat(deviations: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Matching countries' names and codes to ISO 3166, and telling them from aggregates."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
+from typing import Any
 
 import pycountry
+
+from bayes_shadow.data.spelling import unaccented
 
 # What Eurostat, the World Bank and the IMF write, and ISO does not.
 _OTHER_CODES = {
@@ -14,25 +16,45 @@ _OTHER_CODES = {
     **{"ZAR": "COD", "TMP": "TLS", "ADO": "AND", "WBG": "PSE", "IMY": "IMN"},
 }
 _OTHER_NAMES = {
-    "CHN": ["China, P.R.: Mainland"],
-    "CIV": ["Ivory Coast"],
-    "COD": ["DR Congo", "Congo-Kinshasa"],
-    "CPV": ["Cape Verde"],
-    "HKG": ["China, P.R.: Hong Kong", "Hong Kong SAR, China"],
-    "LAO": ["Lao PDR"],
-    "MAC": ["China, P.R.: Macao", "Macao SAR, China"],
-    "MKD": ["Macedonia", "Macedonia, FYR"],
-    "PSE": ["West Bank and Gaza"],
-    "RUS": ["Russia"],
     "BRN": ["Brunei"],
+    "CHN": ["China, P.R.: Mainland", "China, Mainland"],
+    "CIV": ["Ivory Coast"],
+    "COD": ["Congo-Kinshasa", "Zaire"],
+    "COG": ["Congo-Brazzaville"],
+    "CPV": ["Cape Verde"],
+    "DEU": ["Germany (until 1990 former territory of the FRG)"],
+    "FSM": ["Micronesia"],
+    "GBR": ["Great Britain"],
+    "HKG": ["China, P.R.: Hong Kong", "Hong Kong SAR, China", "Hong Kong, China", "Hong Kong SAR"],
+    "JEY": ["Jersey, Channel Islands"],
+    "KOR": ["Korea"],
+    "MAC": ["China, P.R.: Macao", "Macao SAR, China", "Macao, China", "Macao SAR"],
+    "MKD": ["Macedonia", "Macedonia, FYR", "Former Yugoslav Republic of Macedonia"],
+    "MMR": ["Burma", "Myanmar (Burma)"],
+    "NRU": ["Naoero"],
+    "PRI": ["Puerto Rico (US)"],
+    "PRK": ["Korea, Dem. Rep."],
+    "PSE": ["West Bank and Gaza", "Palestine", "Occupied Palestinian Territory"],
+    "RUS": ["Russia"],
     "SWZ": ["Swaziland"],
+    "TLS": ["East Timor"],
     "TUR": ["Turkey"],
+    "TWN": ["Taiwan, China", "Chinese Taipei"],
+    "TZA": ["U.R. of Tanzania: Mainland"],
     "VEN": ["Venezuela, Republica Bolivariana de"],
     "XKX": ["Kosovo"],
 }
 _MOSTLY = 0.75
-_FILLER = re.compile(r"the|of|and|republic|rep|islamic|kingdom|peoples?|s|arab|federal|rb|union")
-_SHORT = {"st": "saint", "dem": "democratic", "fed": "federated", "sts": "states"}
+_MINOR = {"the", "of", "and"}
+_FORMS_OF_STATE = {"republic", "islamic", "kingdom", "peoples", "arab", "federal", "union", "rb"}
+# Another form of state makes each of these another country, or a former part of one.
+_DIVIDED = {"CHN", "COD", "COG", "KOR", "PRK", "YEM"}
+_SHORT = {
+    **{"st": "saint", "sts": "states", "rep": "republic", "dem": "democratic", "macau": "macao"},
+    **{"fed": "federal", "federated": "federal", "people": "peoples", "dr": "democratic republic"},
+    **{"pr": "peoples republic", "pdr": "peoples democratic republic"},
+    **{"dpr": "democratic peoples republic", "sar": "special administrative region"},
+}
 _AGGREGATE = re.compile(
     r"\b(world|income|area|union|oecd|countries|economies|small states|dividend|total|ida|ibrd|"
     r"fragile|africa|asia|europe|america|caribbean|middle east|not classified)\b|^E[AU](\d|$)",
@@ -41,10 +63,10 @@ _AGGREGATE = re.compile(
 
 
 def _words(name: str) -> frozenset[str]:
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    return frozenset(
-        _SHORT.get(w, w) for w in re.findall("[a-z]+", plain) if not _FILLER.fullmatch(w)
-    )
+    # Initials and a possessive are one word: D.R., People's.
+    joined = re.sub(r"(?<=\b\w)\.(?=\w\b)|['\u2019\u02bc`](?=s\b)", "", unaccented(name))
+    whole = " ".join(_SHORT.get(word, word) for word in re.findall(r"[^\W\d_]+", joined))
+    return frozenset(whole.split()) - _MINOR
 
 
 @cache
@@ -65,9 +87,19 @@ def _known() -> dict[str | frozenset[str], str]:
     return codes
 
 
+@lru_cache(maxsize=10_000)
 def iso3_of(label: str) -> str | None:
     """The ISO code for a name or a code. Nothing is guessed: a near miss gives None."""
-    return _known().get(label.strip().upper()) or _known().get(_words(label))
+    known, words = _known(), _words(label)
+    if code := known.get(unaccented(label).replace(".", "").strip().upper()) or known.get(words):
+        return code
+    code = known.get(words - _FORMS_OF_STATE)
+    return None if code in _DIVIDED else code
+
+
+def are_countries(labels: Iterable[Any]) -> bool:
+    found = [isinstance(label, str) and iso3_of(label) is not None for label in labels]
+    return bool(found) and sum(found) >= _MOSTLY * len(found)
 
 
 def iso3_of_number(number: str) -> str | None:

@@ -1,5 +1,6 @@
 """The panel: rows sorted by unit and period, with their gaps and the within transform."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,11 +11,20 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
-from bayes_shadow.data.periods import join_year_and_part, read_periods
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.data.periods import (
+    impossible_years,
+    join_year_and_part,
+    read_periods,
+    stray_years,
+)
+from bayes_shadow.data.spelling import twin_cautions
 from bayes_shadow.errors import InputError, listing, suggestion
 
 Time = str | Sequence[str] | None
 SINGLE_UNIT = "all"
+# The end of the name under which a transformed column keeps its own values.
+AS_GIVEN = ", as given"
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,11 @@ class Panel:
         values = [columns.numbers(self.table, name) for name in names]
         return np.column_stack(values) if values else np.empty((len(self), 0))
 
+    def as_given(self, name: str) -> np.ndarray:
+        """A column's numbers before any transform."""
+        columns.require_columns(self.table, [name])
+        return columns.numbers(self.table, name + AS_GIVEN * (name + AS_GIVEN in self.table))
+
     def means(self, values: np.ndarray) -> np.ndarray:
         """Each unit's mean over the first axis."""
         return (np.add.reduceat(values, self.starts, axis=0).T / self.sizes).T
@@ -186,7 +201,9 @@ class Panel:
         """A mask of the rows in a period, however it is written."""
         found = np.asarray(self.time.astype(str) == str(label)) | np.asarray(self.time == label)
         if not found.any():
-            asked = read_periods(pd.Series([label], name="time"))
+            # Among months, 2011-12 is a December and no fiscal year.
+            is_month = self.per_year > 1 and bool(re.fullmatch(r"\d{4}-\d\d", str(label)))
+            asked = read_periods(pd.Series([label], name="time"), 12 if is_month else 1)
             found = np.floor(self.years * asked.per_year + 1e-6) == asked.count[0]
         return found
 
@@ -246,8 +263,28 @@ def _require_unique(panel: Panel, unit: str | None) -> None:
         raise InputError(
             f"There are duplicate unit-periods: {names} "
             f"({columns.rows_named(panel.table, repeated)}). Keep one row for each.{hint} "
-            "If quarters or months have their own column, use time=['year', 'quarter']."
+            "If quarters or months have their own column, use time=['year', 'quarter']. bs.join "
+            "averages weeks or days, and picks one series from a long file."
         )
+
+
+def require_possible_years(panel: Panel) -> None:
+    if (wrong := impossible_years(panel.years)).any():
+        raise InputError(
+            f"The period {listing(panel.time[wrong].unique())} in "
+            f"{columns.rows_named(panel.table, wrong)} is no year like the others. Correct it."
+        )
+
+
+def label_cautions(panel: Panel) -> list[str]:
+    """A unit typed in two ways becomes two, and a mistyped year bends every trend."""
+    names, far = panel.unit_names, stray_years(panel.years)
+    codes = dict(zip(names, as_countries(names)[0], strict=True))
+    stray = (
+        f"The period {listing(panel.time[far].unique())} in {columns.rows_named(panel.table, far)} "
+        "lies far from all others. If it is mistyped, correct it."
+    )
+    return twin_cautions(names, "The column of units", codes.get) + [stray] * bool(far.any())
 
 
 def require_within_variation(panel: Panel, values: np.ndarray, terms: Sequence[str]) -> None:

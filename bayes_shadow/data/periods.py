@@ -1,4 +1,7 @@
-"""Reading annual, quarterly and monthly time labels."""
+"""Reading annual, quarterly and monthly time labels.
+
+The fiscal year 2011-12 is placed in 2011, and FY2012 in 2012.
+"""
 
 import re
 from dataclasses import dataclass
@@ -13,8 +16,16 @@ _QUARTER = re.compile(r"(\d{4})[-:\s]?Q([1-4])", re.IGNORECASE)
 _MONTH = re.compile(r"(\d{4})(?:[-:\s]?M|-)(0?[1-9]|1[0-2])", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4})[-/](0?[1-9]|1[0-2])[-/]\d{1,2}(?:[ T].*)?")
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?: .*)?")
+_SPAN = re.compile(r"(?:FY\s?)?(\d{4})\s?[-/\u2013]\s?(\d\d|\d{4})", re.IGNORECASE)
+_FISCAL = re.compile(r"FY[-\s']?(\d{4}|\d\d)", re.IGNORECASE)
+_NAMED_MONTH = re.compile(r"(\d{4})[-\s]?([a-z]{3})|([a-z]{3})[-\s]?(\d{4})", re.IGNORECASE)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+# A year this far from all others, and further than they span, may be a typing error.
+_FAR = 30
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
-_REMEDY = "Write periods as 2005, 2005Q1, 2005M01 or 2005-01-31, in one form throughout."
+_PER_YEAR = {"quarter": 4, "month": 12, "span": 1, "fiscal": 1}
+_REMEDY = "Write periods as 2005, 2005-06, 2005Q1, 2005M01 or 2005-01-31, in one form throughout."
 
 
 @dataclass(frozen=True)
@@ -32,11 +43,14 @@ class Periods:
 def read_periods(labels: pd.Series, at_least: int = 1) -> Periods:
     """Dates are read as `at_least` this many a year, since a few cannot show their frequency."""
     codes, distinct = pd.factorize(labels)
-    read = [_read_label(label, labels.name) for label in _year_first(list(distinct))]
+    read = _read_labels(list(distinct), labels.name, at_least)
     forms = {form: label for (form, _), label in zip(read, distinct, strict=True)}
     if len(forms) > 1:
         first, second = list(forms.values())[:2]
-        raise InputError(f"Column {labels.name!r} mixes {first!r} and {second!r}. {_REMEDY}")
+        raise InputError(
+            f"Column {labels.name!r} mixes {first!r} and {second!r}. {_REMEDY} If it holds several "
+            "frequencies, bs.join picks one."
+        )
     values = np.array([value for _, value in read])
     match next(iter(forms)):
         case "number":
@@ -44,7 +58,7 @@ def read_periods(labels: pd.Series, at_least: int = 1) -> Periods:
         case "date":
             count, per_year = _from_months(values, at_least)
         case form:
-            count, per_year = values, {"quarter": 4, "month": 12}[form]
+            count, per_year = values, _PER_YEAR[form]
     return Periods(count.astype(np.int64)[codes], per_year)
 
 
@@ -70,7 +84,78 @@ def _year_first(labels: list[Any]) -> list[Any]:
             np.ptp(parts[:, day]) == 0 or parts[:, day].min() >= 28
         ):
             return [f"{row[2]}-{row[month]}-{row[day]}" for row in parts]
+    # Weeks and days: only the day passes twelve.
+    for day, month in ((0, 1), (1, 0)):
+        if parts[:, month].max() <= 12 < parts[:, day].max():
+            return [f"{row[2]}-{row[month]}-{row[day]}" for row in parts]
     return labels
+
+
+def _read_labels(labels: list[Any], column: Any, at_least: int = 1) -> list[tuple[str, float]]:
+    """2011-12 is a fiscal year, and no December, only if every such label is one."""
+    spans = {k: m for k, label in enumerate(labels) if (m := _SPAN.fullmatch(str(label).strip()))}
+    follows = {k: (int(m[1]) + 1) % 10 ** len(m[2]) == int(m[2]) for k, m in spans.items()}
+    could_be_month = {k: _MONTH.fullmatch(m[0]) is not None for k, m in spans.items()}
+    is_fiscal = all(follows.values()) and at_least == 1
+    return [
+        ("span", int(spans[k][1]))
+        if follows.get(k) and (is_fiscal or not could_be_month[k])
+        else _read_label(label, column)
+        for k, label in enumerate(_year_first(labels))
+    ]
+
+
+def forms_of(labels: pd.Series) -> np.ndarray:
+    """Each label's way of being written, which tells frequencies apart."""
+    codes, distinct = pd.factorize(labels)
+    return np.array([form for form, _ in _read_labels(list(distinct), labels.name)])[codes]
+
+
+def are_periods(labels: pd.Series) -> bool:
+    """Whether all that are not missing are periods of the calendar, and not just numbers."""
+    distinct = pd.Series(labels.dropna().unique())
+    try:
+        forms = forms_of(distinct) if len(distinct) else np.array([])
+        numbers = pd.to_numeric(distinct[forms == "number"]) if "number" in forms else np.array([])
+    except InputError:
+        return False
+    return bool(len(forms)) and bool(np.all(is_year(numbers)))
+
+
+def is_year(values: Any) -> Any:
+    return (values >= _FIRST_YEAR) & (values <= _LAST_YEAR) & (values % 1 == 0)
+
+
+def impossible_years(years: np.ndarray) -> np.ndarray:
+    """Where most rows hold years, a mask of the rest."""
+    inside = is_year(np.floor(years))
+    # A counter of periods passes through the years without being one.
+    counts_on = np.diff(np.unique(years)).max(initial=0) <= _FAR
+    return np.asarray(~inside & (inside.mean() > 0.5) & (not counts_on))
+
+
+def stray_years(years: np.ndarray) -> np.ndarray:
+    """A mask of a few rows that lie very far before or after all others."""
+    distinct = np.unique(years)
+    if len(distinct) > 3 and is_year(np.floor(np.median(years))):
+        cut = np.diff(distinct).argmax()
+        before, gap = years <= distinct[cut], distinct[cut + 1] - distinct[cut]
+        few = before if before.mean() < 0.5 else ~before
+        if len(np.unique(years[few])) == 1 and gap > max(_FAR, np.ptp(years[~few])):
+            return np.asarray(few)
+    return np.zeros(len(years), dtype=bool)
+
+
+def dates_of(labels: pd.Series) -> pd.DatetimeIndex:
+    """For labels of the form "date"."""
+    codes, distinct = pd.factorize(labels)
+    days = [re.split("[ T]", str(label).strip())[0] for label in _year_first(list(distinct))]
+    dates = pd.to_datetime(
+        [day.replace("/", "-") for day in days], format="%Y-%m-%d", errors="coerce"
+    )
+    if dates.hasnans:
+        raise InputError(f"{distinct[dates.isna()][0]!r} in {labels.name!r} is no date. {_REMEDY}")
+    return dates[codes]
 
 
 def _read_label(label: Any, column: Any) -> tuple[str, float]:
@@ -81,6 +166,13 @@ def _read_label(label: Any, column: Any) -> tuple[str, float]:
         return "number", float(text)
     if found := _QUARTER.fullmatch(text):
         return "quarter", 4 * int(found[1]) + int(found[2]) - 1
+    if found := _FISCAL.fullmatch(text):
+        year = int(found[1])
+        return "fiscal", year if year > 99 else 1950 + (year + 50) % 100
+    if (found := _NAMED_MONTH.fullmatch(text)) and (
+        name := (found[2] or found[3]).lower()
+    ) in _MONTHS:
+        return "month", 12 * int(found[1] or found[4]) + _MONTHS.index(name)
     for form, pattern in (("month", _MONTH), ("date", _DATE)):
         if found := pattern.fullmatch(text):
             return form, 12 * int(found[1]) + int(found[2]) - 1

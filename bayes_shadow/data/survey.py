@@ -23,7 +23,8 @@ class Survey:
     """`z` holds the regressors less their `centre`, and `origins` the column behind each term.
 
     The weights sum to Kish's effective sample size, so their scale cannot fake precision.
-    `has_design` says whether weights, clusters or strata were given.
+    `has_design` says whether weights, clusters or strata were given, and `labels` names the
+    columns of the last two.
     """
 
     table: pd.DataFrame
@@ -37,6 +38,7 @@ class Survey:
     dropped: dict[str, int]
     plan: SamplingPlan
     has_design: bool
+    labels: list[str]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -68,7 +70,8 @@ class Survey:
             f"{columns.rows_named(self.table, heavy)}, so {len(self):,} households count as "
             f"{self.weights.sum():,.0f}. Check those weights, or trim them."
         )
-        return [uneven] * bool(heavy.any()) + self.plan.cautions
+        twins = columns.category_cautions(self.table, [*self.origins, *self.labels])
+        return [uneven] * bool(heavy.any()) + self.plan.cautions + twins
 
     def count(self, names: Sequence[str]) -> int:
         """How many terms come from these columns."""
@@ -140,16 +143,20 @@ def read_survey(
         rows.dropped,
         plan,
         has_design,
+        labels,
     )
 
 
 def marked(survey: Survey, name: str, whom: str) -> np.ndarray:
     """The households for which a column of zeros and ones is one."""
-    group = columns.numbers(survey.table, name)
+    try:
+        group = columns.flags(survey.table, name)
+    except InputError:
+        group = np.empty(0)
     if set(group) != {0, 1} or min(group.sum(), (1 - group).sum()) < _LEAST_IN_GROUP:
         raise InputError(
-            f"Column {name!r} must be 1 for {whom} and 0 for the rest, with at least "
-            f"{_LEAST_IN_GROUP} usable households of each."
+            f"Column {name!r} must be 1 for {whom} and 0 for the rest, or yes and no, with at "
+            f"least {_LEAST_IN_GROUP} usable households of each."
         )
     return np.asarray(group == 1)
 

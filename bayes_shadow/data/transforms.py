@@ -1,15 +1,19 @@
-"""Logs, lags, differences and growth rates, taken within units and never across a gap."""
+"""Ratios, logs, lags, differences and growth rates, taken within units and never across a gap."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.panel import Panel
+from bayes_shadow.data.panel import AS_GIVEN, Panel, Time, read_panel
 from bayes_shadow.errors import InputError
 
 STEPS = ("log", "lag", "diff", "growth")
+# Each of a column's steps is one of those, but the first may be a mapping: of / to x times.
+Transforms = Mapping[str, Sequence[Any]]
 
 
 def lagged(panel: Panel, values: np.ndarray, lag: int = 1) -> np.ndarray:
@@ -20,12 +24,68 @@ def lagged(panel: Panel, values: np.ndarray, lag: int = 1) -> np.ndarray:
     return np.where(place[found] == place - lag * panel.step, values[found], np.nan)
 
 
-def transformed(panel: Panel, transforms: Mapping[str, Sequence[str]]) -> Panel:
+def ratio(table: pd.DataFrame, name: str, recipe: Mapping[str, Any]) -> np.ndarray:
+    columns.require_columns(table, operands(name, [recipe]))
+    values = recipe.get("times", 1) * columns.numbers(table, recipe.get("of", name))
+    below = columns.numbers(table, recipe["to"]) if "to" in recipe else np.ones(len(table))
+    if (below == 0).any():
+        where = columns.rows_named(table, below == 0)
+        raise InputError(
+            f"The ratio {name!r} divides by zero in {where}. Correct {recipe['to']!r}."
+        )
+    return np.asarray(values / below)
+
+
+def operands(name: str, steps: Sequence[Any]) -> list[str]:
+    """The columns of the data that a transformed column is made from."""
+    recipe = steps[0] if steps and isinstance(steps[0], Mapping) else {}
+    return [recipe.get("of", name), *([recipe["to"]] if "to" in recipe else [])]
+
+
+def looks_back(steps: Sequence[Any]) -> bool:
+    return any(step in STEPS[1:] for step in steps)
+
+
+def with_transforms(
+    table: pd.DataFrame, transforms: Transforms, unit: str | None, time: Time
+) -> pd.DataFrame:
+    """The table, in its own order, with the transformed columns."""
+    if not transforms:
+        return table
+    # The table's own labels may repeat, and messages need them.
+    panel = read_panel(table.assign(**{AS_GIVEN: range(len(table))}), unit, time)
+    changed = transformed(panel, transforms).table.set_index(AS_GIVEN).reindex(range(len(table)))
+    names = [own for own in changed.columns if own in transforms or own not in table.columns]
+    return table.assign(**{own: changed[own].to_numpy() for own in names})
+
+
+def with_available_transforms(
+    table: pd.DataFrame, transforms: Transforms, unit: str | None, time: Time
+) -> pd.DataFrame:
+    """The same, for those whose columns the table has."""
+    possible = {k: own for k, own in transforms.items() if set(operands(k, own)) <= set(table)}
+    return with_transforms(table, possible, unit, time)
+
+
+def explaining_lags(panel: Panel, transforms: Transforms) -> Panel:
+    """The panel, whose account of rows left out does not call a first period's lag missing."""
+    causes = {
+        f"missing {name}": f"missing {name}, or its earlier period"
+        for name, steps in transforms.items()
+        if looks_back(steps)
+    }
+    return panel.counting({causes.get(own, own): count for own, count in panel.dropped.items()})
+
+
+def transformed(panel: Panel, transforms: Transforms) -> Panel:
     """The panel with each column's steps applied in order; "growth" is 100 times the log change."""
     changed = {}
     for name, steps in transforms.items():
-        values = columns.numbers(panel.table, name)
-        for step in steps:
+        recipe = steps[0] if steps and isinstance(steps[0], Mapping) else {}
+        values = ratio(panel.table, name, recipe)
+        if name in panel.table:
+            changed[name + AS_GIVEN] = panel.table[name].to_numpy()
+        for step in steps[bool(recipe) :]:
             if step in ("log", "growth"):
                 if (values <= 0).any():
                     where = columns.rows_named(panel.table, values <= 0)
@@ -41,11 +101,11 @@ def transformed(panel: Panel, transforms: Mapping[str, Sequence[str]]) -> Panel:
     return replace(panel, table=panel.table.assign(**changed))
 
 
-def differences(steps: Sequence[str]) -> int:
+def differences(steps: Sequence[Any]) -> int:
     return sum(step in ("diff", "growth") for step in steps)
 
 
-def growth_unit(steps: Sequence[str]) -> float | None:
+def growth_unit(steps: Sequence[Any]) -> float | None:
     """The change in logs that one unit of the column stands for, if it is a growth rate."""
-    kept = [step for step in steps if step != "lag"]
+    kept = [step for step in steps if step in STEPS and step != "lag"]
     return {("growth",): 0.01, ("log", "diff"): 1.0}.get(tuple(kept))

@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from bayes_shadow.errors import InputError, listing, suggestion
+from bayes_shadow.data.transforms import STEPS
+from bayes_shadow.errors import InputError, is_number, listing, suggestion
 from bayes_shadow.inference.priors import Prior, as_prior
 
 Value = TypeVar("Value")
@@ -80,6 +81,42 @@ def lists_by_column(
                     f"{suggestion(name, known)} Write it as in {example}."
                 )
     return FrozenMap(lists)
+
+
+def transforms(value: Any, names: Sequence[str]) -> FrozenMap[tuple[Any, ...]]:
+    """For some of these columns, a step or a list of steps."""
+    example = "{'gdp': ['log', 'diff'], 'tax': {'of': 'taxes', 'to': 'gdp', 'times': 100}}"
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"transforms takes a mapping, as in {example}.")
+    recipes, named = {}, {}
+    for name, given in (value or {}).items():
+        is_one = isinstance(given, Mapping | set) or not pd.api.types.is_list_like(given)
+        steps = [] if given is None else [given] if is_one else list(given)
+        if steps and isinstance(steps[0], Mapping):
+            recipes[name] = (_ratio(name, steps.pop(0), example),)
+        if "ratio" in steps or any(isinstance(step, Mapping) for step in steps):
+            raise InputError(f"A ratio is the first step of {name!r}, written as in {example}.")
+        named[name] = steps
+    lists = lists_by_column("transforms", named, names, STEPS, example)
+    return FrozenMap({name: (*recipes.get(name, ()), *steps) for name, steps in lists.items()})
+
+
+def _ratio(name: str, recipe: Mapping[str, Any], example: str) -> FrozenMap[Any]:
+    if not recipe or set(recipe) - {"of", "to", "times"} or not is_number(recipe.get("times", 1)):
+        raise InputError(f"The ratio {name!r} takes of, to and a number times, as in {example}.")
+    return FrozenMap(
+        {k: float(own) if k == "times" else column_name(k, own) for k, own in recipe.items()}
+    )
+
+
+def second_stage_transforms(
+    value: Any, names: Sequence[str], first: Iterable[str]
+) -> FrozenMap[tuple[Any, ...]]:
+    """A column means one thing in both stages, so those of the `first` are transformed there."""
+    found = transforms(value, names)
+    if shared := [repr(name) for name in first if name in found]:
+        raise InputError(f"cda uses {listing(shared)} too. Give that transform to cda, for both.")
+    return found
 
 
 def direct_effects(

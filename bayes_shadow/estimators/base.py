@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
-from bayes_shadow.data.panel import Time
+from bayes_shadow.data.panel import Time, read_panel, require_possible_years
 from bayes_shadow.design import Design
 from bayes_shadow.errors import DataWarning, InputError, require_choice, require_count, warn
 from bayes_shadow.inference.parameters import prior_draws, prior_rows, prior_table
@@ -185,7 +185,11 @@ class Estimator(Specification, Generic[DesignType, FitType]):
 
     def _announced(self, data: Any, unit: str | None, time: Time) -> DesignType:
         time = list(time) if isinstance(time, list | tuple) else time
-        design = self._design(self._table(data, unit, time), unit, time)
+        table = self._table(data, unit, time)
+        # Not part of the design, since a fit that was saved with such a year must still open.
+        if time is not None:
+            require_possible_years(read_panel(table, unit, time))
+        design = self._design(table, unit, time)
         if design.dropped:
             lost = sum(design.dropped.values())
             causes = columns.describe_dropped(design.dropped)

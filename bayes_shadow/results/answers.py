@@ -51,6 +51,7 @@ _MEANINGS: Mapping[str, Meaning] = {
     "long_run": Meaning("currency shows no long-run relation to its causes", _SIZES),
     "counterfactual": Meaning("the best level lies far outside the data", _SIZES),
     "tax_form": Meaning("another form or unit of the tax gives another level", _SIZES),
+    "benchmark": Meaning("there is too little cash for the benchmark"),
     "income_elasticity": Meaning("the income elasticity is too near zero to correct by"),
     "cda_agreement": Meaning("the indicators contradict cash", MOVEMENTS),
     "direct_effects": Meaning("an indicator responds to a cause directly", MOVEMENTS),

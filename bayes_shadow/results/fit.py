@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_shadow.data.columns import require_columns, texts
 from bayes_shadow.errors import (
     CheckWarning,
     InputError,
+    require_choice,
 )
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.inference.parameters import prior_draws, prior_key, prior_rows, prior_table
@@ -22,7 +24,7 @@ from bayes_shadow.results.checked import UNINFORMED
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.predictive import Predictive
 from bayes_shadow.results.protocol import Pointwise, Result
-from bayes_shadow.results.record import pooled
+from bayes_shadow.results.record import pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
 from bayes_shadow.results.sensitivity import power_scaling
 from bayes_shadow.results.storage import write_record
@@ -114,9 +116,19 @@ class Fit(Predictive):
             warnings.simplefilter("ignore", CheckWarning)
             scratch.write_text(report_page(self._report(outside)), encoding="utf-8")
 
-    def save(self, path: PathLike) -> None:
-        """Write one netCDF file, which `bayes_shadow.load` reads."""
-        write_record(self._record, path)
+    def save(self, path: PathLike, *, columns: str | Sequence[str] = "all") -> None:
+        """Write one netCDF file, which `bayes_shadow.load` reads.
+
+        It holds "all" `columns` of the data, only those "used", or those and a list of others.
+        """
+        record = self._record
+        if not isinstance(columns, list | tuple):
+            require_choice("columns", columns, ("all", "used"))
+        if columns != "all":
+            others = [] if isinstance(columns, str) else list(columns)
+            require_columns(record.data, others)
+            record = with_columns(record, {*texts(self._model._named_columns()), *others})
+        write_record(record, path)
 
     def __result__(self) -> Result:
         return Result(

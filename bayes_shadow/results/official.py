@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, is_number, listing
 
@@ -32,8 +31,7 @@ def included_by_row(official: Any, panel: Panel) -> np.ndarray:
     if is_number(official):
         return np.full(len(panel), float(official))
     if isinstance(official, str):
-        columns.require_columns(panel.table, [official])
-        included = columns.numbers(panel.table, official)
+        included = panel.as_given(official)
     elif isinstance(official, Mapping | pd.Series):
         by_name = {str(unit): share for unit, share in official.items() if is_number(share)}
         included = np.array([by_name.get(name, np.nan) for name in panel.unit_names])[panel.code]

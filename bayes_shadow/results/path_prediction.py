@@ -1,20 +1,18 @@
 """Paths for new rows: later periods and scenarios."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.panel import Panel, read_panel
+from bayes_shadow.data.panel import AS_GIVEN, Panel, read_panel
+from bayes_shadow.data.transforms import looks_back, operands, with_available_transforms
 from bayes_shadow.errors import DataWarning, InputError, listing, require_probability, warn
 from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.path_tables import PathTables, with_sources
 from bayes_shadow.results.summaries import labelled
-
-if TYPE_CHECKING:
-    pass
 
 
 class PathPrediction(PathTables):
@@ -35,10 +33,7 @@ class PathPrediction(PathTables):
         require_probability(prob)
 
         def predicted(data: pd.DataFrame) -> tuple[Panel, np.ndarray, np.ndarray | None]:
-            panel, draws, sources = self._predict(
-                columns.as_table(data, [self._drivers, self._record.settings]),
-                self._rng("new", seed),
-            )
+            panel, draws, sources = self._predict(self._prepared(data), self._rng("new", seed))
             if panel.dropped:
                 lost = columns.describe_dropped(panel.dropped)
                 warn(f"Rows were left out of the prediction ({lost}).", DataWarning)
@@ -66,12 +61,41 @@ class PathPrediction(PathTables):
     def _drivers(self) -> list[str]:
         """The columns that move the path."""
 
+    @property
+    def _inputs(self) -> list[str]:
+        """The columns that a prediction reads."""
+        return self._drivers
+
+    def _new_table(self, data: Any) -> pd.DataFrame:
+        return columns.as_table(
+            data, [self._inputs, self._model._transforms(), self._record.settings]
+        )
+
+    def _prepared(self, data: Any) -> pd.DataFrame:
+        """New rows with their transforms, whose lags may reach back into the fitted data."""
+        table, old = self._new_table(data), self._record.data
+        unit, time = self._record.settings["unit"], self._record.settings["time"]
+        steps = {k: own for k, own in self._model._transforms().items() if k in self._inputs}
+        for name in steps.keys() & self._drivers:
+            columns.require_columns(table, operands(name, steps[name]))
+        if not any(map(looks_back, steps.values())):
+            return with_available_transforms(table, steps, unit, time)
+        new, known = self._new_panel(table, []), read_panel(old, unit, time)
+        earlier = known.table[~known.keys.isin(new.keys)].reindex(columns=table.columns)
+        both = with_available_transforms(pd.concat([table, earlier]), steps, unit, time)
+        return both.iloc[: len(table)]
+
     def _warn_of_ignored_changes(self, scenario: Panel, baseline: Panel) -> None:
         """A change in a column that the path does not depend on would pass for 'no effect'."""
+        steps = self._model._transforms()
+        read = [
+            own for name in self._inputs for own in (name, *operands(name, steps.get(name, ())))
+        ]
         ignored = [
             name
-            for name in scenario.table.select_dtypes("number").columns.difference(self._drivers)
+            for name in scenario.table.select_dtypes("number").columns.difference(read)
             if name in baseline.table
+            and not str(name).endswith(AS_GIVEN)
             and not np.array_equal(
                 scenario.numbers([name]), baseline.numbers([name]), equal_nan=True
             )

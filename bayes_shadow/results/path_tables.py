@@ -1,7 +1,7 @@
 """Tables from draws of a path for each unit."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -28,9 +28,6 @@ from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.scores import Scores, predictions
 from bayes_shadow.results.summaries import labelled, summarise
-
-if TYPE_CHECKING:
-    pass
 
 KINDS = ("posterior", "fitted", "predictive")
 _MOSTLY_MARKED = 0.25
@@ -219,17 +216,20 @@ class PathTables(Checked):
             raise InputError(f"The selection {selection!r} may only have the keys unit and time.")
         weights = self._panel.select(**selection).astype(float)
         if column is not None:
-            columns.require_columns(self._panel.table, [column])
-            weights = np.where(weights > 0, columns.numbers(self._panel.table, column), 0.0)
+            weights = np.where(weights > 0, self._panel.as_given(column), 0.0)
             bad = ~(weights >= 0)
             if bad.any() or not weights.any():
                 where = columns.rows_named(self._panel.table, bad) if bad.any() else "every row"
                 raise InputError(f"Give the weights {column!r} positive values; see {where}.")
         return np.asarray(weights / weights.sum())
 
+    @property
+    def _if_negative(self) -> str:
+        return _IF_NEGATIVE
+
     def _range_checks(self) -> list[Check]:
         draws, ceiling, rows = self._draws(), self._cash_ratio(), self._panel.row_names()
-        ranges = {"below_zero": (draws < 0, "below zero", _IF_NEGATIVE)}
+        ranges = {"below_zero": (draws < 0, "below zero", self._if_negative)}
         if ceiling is not None:
             ranges["above_cash_ratio"] = (draws > ceiling, "above the cash ratio", _IF_TOO_HIGH)
         return [

@@ -1,7 +1,7 @@
 """Everything that a fit is made from, and so everything that its file holds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.columns import INTERPOLATED, texts
+from bayes_shadow.data.covariance import MARK
 from bayes_shadow.design import Design
 from bayes_shadow.inference.parameters import log_priors, prior_rows
 from bayes_shadow.inference.program import Values
@@ -16,6 +18,7 @@ from bayes_shadow.inference.sampling import Sample, Settings
 from bayes_shadow.specification import Specification
 from bayes_shadow.version import __version__
 
+_MARKS = {"simulated", INTERPOLATED, MARK}
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
 
@@ -75,6 +78,13 @@ def new_record(
         prior_terms={name: p.names for name, p in design.parameters.items()},
         notes={"modes": sample.modes, "runs": sample.runs},
     )
+
+
+def with_columns(record: Record, names: set[str]) -> Record:
+    """The record and its stages with no other columns than these, the index and the marks."""
+    kept = names | _MARKS | set(texts([record.settings["unit"], record.settings["time"]]))
+    stages = {name: with_columns(stage, names) for name, stage in record.stages.items()}
+    return replace(record, data=record.data.loc[:, record.data.columns.isin(kept)], stages=stages)
 
 
 def pooled(draws: np.ndarray) -> np.ndarray:

@@ -35,7 +35,15 @@ def claims(parameters: Arrays) -> pd.DataFrame:
     def mix(at: Arrays) -> np.ndarray:
         return np.asarray(np.log(at["shadow_consumption"] / at["market_consumption"]))
 
-    of_taxes = np.max([np.abs(mix(own) - mix(base)) for own in (labour, capital, goods)], axis=0)
+    def money_use(at: Arrays, rise: float = 0.0) -> np.ndarray:
+        """Money over market consumption, as in equation 43."""
+        shadow = at["shadow_price"] * at["shadow_consumption"] / at["market_consumption"]
+        return np.asarray((1 - at["credit"] + shadow) * (1 + parameters["goods_tax"] + rise))
+
+    taxed = {"labour_tax": labour, "capital_tax": capital, "goods_tax": goods}
+    of_taxes = np.max(
+        [np.abs(mix(own) - mix(base)) * parameters[k] for k, own in taxed.items()], axis=0
+    )
     of_size = np.log(larger["rent"] / base["rent"]) / np.log(
         larger["shadow_share"] / base["shadow_share"]
     )
@@ -53,9 +61,8 @@ def claims(parameters: Arrays) -> pd.DataFrame:
         "More efficient corruption raises growth": effect(corruption, "growth"),
         "Taxes leave the mix of the two goods as it is": _NONE - of_taxes / _STEP,
         "A tax on capital lowers growth": -effect(capital, "growth"),
-        "Taxes on goods and on labour raise the use of cash": np.minimum(
-            effect(goods, "cash_share"), effect(labour, "cash_share")
-        ),
+        "A tax on goods raises the use of money": money_use(goods, _STEP) - money_use(base),
+        "A tax on labour raises the use of money": money_use(labour) - money_use(base),
     }
     rows = [
         (claim, 100 * np.mean(margin[known] > 0) if known.any() else np.nan, int(known.sum()))

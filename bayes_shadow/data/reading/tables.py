@@ -1,18 +1,19 @@
 """`read_table`: one way in for every kind of file."""
 
 import functools
-import re
-import zipfile
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from bayes_shadow import limits
-from bayes_shadow.data.reading import text
-from bayes_shadow.data.reading.cells import clean_table
-from bayes_shadow.data.reading.publishers import tidied
-from bayes_shadow.errors import InputError, listing, require_choice, suggestion
+from bayes_shadow.data.reading import archives, text, workbooks
+from bayes_shadow.data.reading.cells import is_typed
+from bayes_shadow.data.reading.cleaning import clean_table
+from bayes_shadow.data.reading.damage import read_or_damaged
+from bayes_shadow.data.reading.labelled import read_labelled
+from bayes_shadow.data.reading.layouts import Tidy, tidied
+from bayes_shadow.data.spelling import twin_cautions
+from bayes_shadow.errors import DataWarning, InputError, require_choice, warn
 from bayes_shadow.files import PathLike, existing_file
 
 _SIGNATURES = {
@@ -22,7 +23,8 @@ _SIGNATURES = {
     b"$FL": "SPSS",
     b"<stata_dta>": "Stata",
 }
-_ABOUT = re.compile(r"read ?me|metadata|notes?$|about$|contents$|sources?$", re.IGNORECASE)
+# A column with more labels than this holds free text or identifiers.
+_MOST_LABELS = 2_000
 
 
 def read_table(
@@ -34,102 +36,97 @@ def read_table(
     decimal: str | None = None,
     country: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Stata, SPSS or Parquet file as people really save it.
+    """Read a CSV, TSV, Excel, Stata, SPSS or Parquet file, also from a .zip or a .gz.
 
     A publisher's download comes back with the columns country, time and one for each series.
     `sheet`, `encoding`, `separator` and `decimal` are needed only where a message asks for them.
     `country` adds that column to a file without one, such as FRED's.
     """
+    return read_tidy(path, sheet, encoding, separator, decimal, country).table
+
+
+def read_tidy(
+    path: PathLike,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    country: str | None = None,
+) -> Tidy:
     require_choice("decimal", decimal, (None, ".", ","))
     file = existing_file(path)
     limits.require_within(
         file.stat().st_size, limits.FILE_BYTES, "bytes", "Keep only the rows and columns in use."
     )
-    with file.open("rb") as stream:
-        start = stream.read(16)
-    kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
-    kind = kind or {".dta": "Stata", ".xlsx": "Excel"}.get(file.suffix.lower())
-    if kind is None:
-        content = text.decoded(file.read_bytes(), file.name, encoding)
-        header, body, separator = text.read_text(content, file, separator, decimal == ",")
-        table = clean_table(header, body, file.name, decimal, separator)
-        table = _in_common_layout(table, file.stem)
-    elif kind == "Excel":
-        table = _from_workbook(_read_binary(file, kind), file.name, sheet, decimal)
+    if archives.is_archive(file, _start(file)):
+        with archives.unpacked(file, sheet) as (inner, sheet):
+            if archives.is_archive(inner, _start(inner)):
+                raise InputError(f"{file.name!r} holds another archive. Unpack it once yourself.")
+            found = _read(inner, sheet, encoding, separator, decimal)
     else:
-        table = _in_common_layout(_read_binary(file, kind), file.stem)
-    if country is not None:
+        found = _read(file, sheet, encoding, separator, decimal)
+    table = found.table
+    if (country := country or found.country) is not None:
         if "country" in table:
             raise InputError(f"{file.name!r} has its own column of countries. Leave country= out.")
         table.insert(0, "country", country)
-    return table
+    for name, column in table.items():
+        if not is_typed(column) and len(labels := column.unique()) <= _MOST_LABELS:
+            for caution in twin_cautions(labels, f"Column {name!r} of {file.name!r}"):
+                warn(caution, DataWarning)
+    return found
 
 
-def _in_common_layout(table: pd.DataFrame, series: str) -> pd.DataFrame:
-    found = tidied(table, series) if table.size else None
-    return table if found is None else found
+def _start(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(16)
 
 
-def _read_binary(file: Path, kind: str) -> Any:
-    try:
-        if kind == "Excel":
-            if zipfile.is_zipfile(file):
-                with zipfile.ZipFile(file) as archive:
-                    size = sum(entry.file_size for entry in archive.infolist())
-                limits.require_within(
-                    size, limits.FILE_BYTES, "unpacked bytes", "Save the sheet in use as CSV."
-                )
-            with file.open("rb") as stream:
-                options = {"header": None, "keep_default_na": False, "dtype": object}
-                return pd.read_excel(stream, sheet_name=None, engine="calamine", **options)
-        if kind == "Parquet":
+def _read(
+    file: Path, sheet: str | None, encoding: str | None, separator: str | None, decimal: str | None
+) -> Tidy:
+    start = _start(file)
+    kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
+    kind = kind or {".dta": "Stata", ".xlsx": "Excel"}.get(file.suffix.lower())
+    if kind == "Excel":
+        return _from_sheets(workbooks.read_sheets(file, sheet, decimal), file)
+    if kind is None:
+        content = text.decoded(file.read_bytes(), file.name, encoding)
+        header, body, separator = text.read_text(content, file, separator, decimal == ",")
+        table = clean_table(header, body, repr(file.name), decimal, separator)
+    elif kind == "Parquet":
+        with read_or_damaged(file, kind):
             table = pd.read_parquet(file)
-            return table.reset_index() if any(table.index.names) else table
-        table = pd.read_stata(file) if kind == "Stata" else pd.read_spss(str(file))
-        # These formats write missing text as an empty string.
-        return table.assign(
-            **table.select_dtypes(exclude=["number", "category", "datetime"]).replace("", None)
-        )
-    except InputError:
-        raise
-    except Exception as error:
-        # Each reader has exceptions of its own for a damaged file.
-        raise InputError(
-            f"{file.name!r} is damaged, cut short, or no {kind} file ({error}). Download or save "
-            "it again."
-        ) from error
+        table = table.reset_index() if any(table.index.names) else table
+    else:
+        table = read_labelled(file, kind)
+    return _in_common_layout(table, file.stem, repr(file.name))
 
 
-def _from_workbook(
-    sheets: dict[str, pd.DataFrame], name: str, sheet: str | None, decimal: str | None
-) -> pd.DataFrame:
-    if sheet is not None and sheet not in sheets:
-        raise InputError(
-            f"{name!r} has no sheet {sheet!r}.{suggestion(sheet, sheets)} It has: "
-            f"{listing(sheets, 20)}."
-        )
-    filled = [title for title, cells in sheets.items() if len(cells) > 1]
-    chosen = [sheet] if sheet else [title for title in filled if not _ABOUT.search(title)] or filled
-    if not chosen or len(sheets[chosen[0]]) < 2:
-        raise InputError(f"{name!r} has no table. Check the download.")
-    tables = {}
-    for title in chosen:
-        top = text.header_row(sheets[title].head(200).to_numpy().tolist())
-        tables[title] = clean_table(
-            list(sheets[title].iloc[top]), sheets[title].iloc[top + 1 :], name, decimal, ""
-        )
-    if len(tables) == 1:
-        return _in_common_layout(tables[chosen[0]], chosen[0])
-    series = [tidied(table, title) for title, table in tables.items()]
-    if any(table is None or "code" not in table for table in series):
-        raise InputError(
-            f"{name!r} has several sheets of data: {listing(tables, 20)}. Choose one with sheet=."
-        )
+def _in_common_layout(table: pd.DataFrame, series: str, name: str) -> Tidy:
+    try:
+        return tidied(table, series) or Tidy(table)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+
+
+def _from_sheets(sheets: dict[str, pd.DataFrame], file: Path) -> Tidy:
+    if len(sheets) == 1:
+        ((title, table),) = sheets.items()
+        return _in_common_layout(table, title, f"{file.name!r} (sheet {title!r})")
+    try:
+        found = [tidied(table, title) for title, table in sheets.items()]
+    except InputError as error:
+        raise workbooks.several_sheets(file, list(sheets)) from error
+    series = [own.table for own in found if own and "code" in own.table]
+    names = [name for table in series for name in table.columns[3:]]
+    if len(series) < len(sheets) or len(set(names)) < len(names):
+        raise workbooks.several_sheets(file, list(sheets))
     # Sheets may spell a country differently, so they are joined by its code.
-    names = pd.concat(series).groupby("code")["country"].first()
-    parts = [table.drop(columns="country") for table in series if table is not None]
+    countries = pd.concat(series).groupby("code")["country"].first()
     joined = functools.reduce(
-        lambda left, right: left.merge(right, "outer", ["code", "time"]), parts
+        lambda left, right: left.merge(right, "outer", ["code", "time"]),
+        (table.drop(columns="country") for table in series),
     )
-    joined.insert(0, "country", joined["code"].map(names))
-    return joined
+    joined.insert(0, "country", joined["code"].map(countries))
+    return Tidy(joined)

@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its separator, and where its table begins."""
+"""Delimited text: its encoding, its separator and its cells."""
 
 import codecs
 import csv
@@ -7,12 +7,12 @@ import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from bayes_shadow.data.reading.header import find_header
 from bayes_shadow.errors import DataWarning, InputError, warn
 
 _MARKS = {
@@ -23,6 +23,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman"]
+_SEPARATORS = ",;\t|"
+_QUOTED = re.compile(r'(?:^|(?<=[,;\t|\r])) *"(?:[^"]|"")*"(?= *(?:[,;\t|\r]|$))', re.MULTILINE)
 _SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 500_000
 
 
@@ -80,29 +82,30 @@ def _from_code_page(content: bytes, name: str) -> str:
     return content.decode(page, "replace")
 
 
-def header_row(rows: Sequence[Sequence[Any]]) -> int:
-    """The first row about as full as the table's fuller rows; those above it are titles."""
-    filled = [sum(not pd.isna(cell) and str(cell).strip() != "" for cell in row) for row in rows]
-    widest = max(filled, default=0)
-    first = next(
-        (k for k, count in enumerate(filled) if count > 0.6 * widest or 1 < count == widest - 1), 0
-    )
-    if first and filled[first - 1] > 1 and len(rows[first - 1]) == len(rows[first]):
-        # Decimals are data, so the row above is the header, with some names left empty.
-        return first - any(
-            re.fullmatch(r"-?\d+[.,]\d*[1-9]", str(cell).strip()) for cell in rows[first]
-        )
-    return first
-
-
 def _separator(lines: list[str]) -> str:
-    def score(mark: str) -> tuple[int, bool, int]:
-        widths = Counter(len(row) for row in csv.reader(lines, delimiter=mark) if len(row) > 1)
-        width, count = max(widths.items(), key=lambda item: item[1], default=(0, 0))
-        # Decimal commas, and Eurostat's keys, make commas regular too.
-        return round(20 * count / len(lines)), mark != ",", width
+    # A mark inside quotes is none, whichever mark the quotes stand between.
+    bare = _QUOTED.sub("x", "".join(lines)).splitlines()
+    widths = {mark: [line.count(mark) + 1 for line in bare] for mark in _SEPARATORS}
+    usual = {
+        mark: max(Counter(w for w in own if w > 1).items(), key=lambda i: i[1], default=(0, 0))
+        for mark, own in widths.items()
+    }
 
-    return max(",;\t|", key=lambda mark: score(mark) if score(mark)[2] else (-1, mark == ",", 0))
+    def score(mark: str) -> tuple[int, bool, int]:
+        width, count = usual[mark]
+        if not count:
+            return -1, mark == ",", 0
+        above = widths[mark].index(width) - 1
+        # A header with commas alone shows that the other mark belongs to the labels below it.
+        in_labels = above >= 0 and widths[","][above] == usual[","][0] > 2 and usual[","][1] > count
+        # Decimal commas, and Eurostat's keys, make commas regular too.
+        return (
+            round(20 * count / len(bare)),
+            mark != "," and not in_labels,
+            0 if in_labels else width,
+        )
+
+    return max(_SEPARATORS, key=score)
 
 
 def read_text(
@@ -121,7 +124,8 @@ def read_text(
         separator = separator or _separator(lines)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         rows = [(row, reader.line_num) for row in reader]
-        header, consumed = rows[header_row([row for row, _ in rows])]
+        header, start = find_header([row for row, _ in rows], repr(name))
+        consumed = rows[start - 1][1] if start else 0
         content = text.encode()
         source: Any = io.BytesIO(content)
         source.seek(len("".join(lines[:consumed]).encode()))

@@ -1,6 +1,7 @@
 """The anchored model's rows, causes, indicators and benchmarks."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from bayes_shadow.data.benchmarks import (
     place_benchmarks,
 )
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, Time, read_panel
-from bayes_shadow.data.transforms import transformed
+from bayes_shadow.data.transforms import explaining_lags, looks_back, operands, transformed
 from bayes_shadow.design import PanelDesign
 from bayes_shadow.errors import InputError, Remark, listing, suggestion
 from bayes_shadow.estimators.anchored.priors import anchored_parameters
@@ -75,12 +76,20 @@ class AnchoredDesign(PanelDesign):
         ]
 
 
-def with_causes(model: AnchoredSpecification, indexed: Panel, others: Sequence[str] = ()) -> Panel:
-    """The rows that have every cause, with the causes and `others` transformed."""
-    columns.require_columns(indexed.table, [*model.causes, *others])
-    panel = indexed.requiring(dict.fromkeys(model.causes, np.ones(len(indexed), dtype=bool)))
-    wanted = (*model.causes, *others)
-    return transformed(panel, {k: v for k, v in model.transforms.items() if k in wanted})
+def with_causes(model: AnchoredSpecification, indexed: Panel) -> Panel:
+    """The rows that have every cause, with the causes and the indicators transformed."""
+    steps, every = model.transforms, np.ones(len(indexed), dtype=bool)
+    sources = {
+        name: operands(name, steps.get(name, ())) for name in (*model.causes, *model.indicators)
+    }
+    columns.require_columns(indexed.table, itertools.chain(*sources.values()))
+    # A row that is left out anyway need not have a logarithm, unless a lag reads it.
+    if not any(map(looks_back, steps.values())):
+        indexed = indexed.requiring({own: every for name in model.causes for own in sources[name]})
+    panel = transformed(indexed, steps).requiring(
+        dict.fromkeys(model.causes, every[: len(indexed)])
+    )
+    return explaining_lags(panel, steps)
 
 
 def anchored_design(
@@ -89,7 +98,7 @@ def anchored_design(
     indexed, causes = read_panel(table, unit, time), list(model.causes)
     benchmarks = in_units_of(model.benchmarks, indexed)
     _require_in_data(benchmarks, indexed)
-    panel = with_causes(model, indexed, list(model.indicators))
+    panel = with_causes(model, indexed)
     limits.require_within(int(panel.sizes.max()), _MOST_PERIODS, "periods", "Use longer periods.")
     raw = panel.numbers(causes)
     x = raw - raw.mean(axis=0)

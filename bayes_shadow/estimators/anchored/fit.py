@@ -24,7 +24,7 @@ from bayes_shadow.errors import (
     warn,
 )
 from bayes_shadow.estimators.anchored import checks, likelihood
-from bayes_shadow.estimators.anchored.design import AnchoredDesign, with_causes
+from bayes_shadow.estimators.anchored.design import AnchoredDesign
 from bayes_shadow.estimators.anchored.holdout import held_out_predictions
 from bayes_shadow.estimators.anchored.paths import (
     UnitPath,
@@ -139,7 +139,7 @@ class AnchoredFit(PathFit):
         With `baseline`, the difference that other causes go with, which is no policy effect.
         """
         table = super().predict(new_data, prob, baseline=baseline, official=official, seed=seed)
-        _, x = self._new_causes(columns.as_table(new_data, [self._drivers, self._record.settings]))
+        _, x = self._new_causes(self._prepared(new_data))
         if (outside := checks.extrapolated(self._design, x).any(axis=1)).any():
             table["flag"] = np.where(outside, "extrapolation", "")
         if baseline is not None:
@@ -191,7 +191,7 @@ class AnchoredFit(PathFit):
         return all_shares(self._design, self._values(), logits)
 
     def _new_causes(self, table: pd.DataFrame) -> tuple[Panel, np.ndarray]:
-        panel = with_causes(self._model, self._new_panel(table, []))
+        panel = self._new_panel(table, self._drivers)
         return panel, panel.numbers(self._drivers) - self._design.centre
 
     def _predict(

@@ -20,14 +20,14 @@ class AnchoredSpecification(Specification):
     benchmarks: a DataFrame of unit, time and value in percent of GDP, with optional sd and source.
     causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
         Indicators may be missing almost everywhere.
-    transforms: "log" for the columns to be taken in logs.
+    transforms: as for CurrencyDemand.
     extrapolation: the relative sd of a cause's slope beyond the range that benchmarks cover.
     priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
     """
 
     causes: Mapping[str, str | None]
     indicators: Mapping[str, str | None]
-    transforms: Mapping[str, tuple[str, ...]]
+    transforms: Mapping[str, tuple[Any, ...]]
     extrapolation: float
 
     def __init__(
@@ -36,7 +36,7 @@ class AnchoredSpecification(Specification):
         causes: Sequence[str] | Mapping[str, str | None],
         indicators: Sequence[str] | Mapping[str, str | None] | None = None,
         *,
-        transforms: Mapping[str, Sequence[str]] | None = None,
+        transforms: Mapping[str, Any] | None = None,
         extrapolation: float = 0.5,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
@@ -51,9 +51,7 @@ class AnchoredSpecification(Specification):
             benchmarks=benchmark_table(benchmarks, by_source=True),
             causes=x,
             indicators=y,
-            transforms=arguments.lists_by_column(
-                "transforms", transforms, [*x, *y], ["log"], "{'gdp_per_capita': 'log'}"
-            ),
+            transforms=arguments.transforms(transforms, [*x, *y]),
             extrapolation=float(extrapolation),
             priors=arguments.prior_mapping(priors),
         )
@@ -61,16 +59,6 @@ class AnchoredSpecification(Specification):
     @property
     def benchmarks(self) -> pd.DataFrame:
         return self._arguments["benchmarks"].copy()
-
-    def _with(self, setting: Mapping[str, Any]) -> Self:
-        """A setting that drops a column drops its transform too."""
-        kept = [
-            name
-            for role in ("causes", "indicators")
-            for name in setting.get(role, getattr(self, role)) or ()
-        ]
-        transforms = {name: steps for name, steps in self.transforms.items() if name in kept}
-        return super()._with({"transforms": transforms, **setting})
 
     def _without_unit(self, unit: str) -> Self:
         table = self.benchmarks

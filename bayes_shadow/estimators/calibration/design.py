@@ -32,6 +32,7 @@ class CalibrationDesign(PanelDesign):
 
 
 def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> CalibrationDesign:
+    _require_changes(model, source)
     panel = source.panel
     if source.time is None:
         raise InputError("Benchmarks refer to periods, so fit the MIMIC with time=.")
@@ -86,6 +87,18 @@ def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> 
         model.method == "cumulated_growth",
         parameters=source.parameters,
     )
+
+
+def _require_changes(model: CalibrationSpecification, source: IndexDesign) -> None:
+    """The mean of a cause in levels would be added up as growth, though its origin is arbitrary."""
+    specification = model._specification
+    for name, column in zip(specification.causes, source.x.T, strict=False):
+        is_level = not differences(specification.transforms.get(name, ()))
+        if model.method == "cumulated_growth" and is_level and abs(column.mean()) > column.std():
+            raise InputError(
+                f"'cumulated_growth' would add up the mean of {name!r} as growth. Give it the "
+                "transform 'diff' or 'growth', or subtract its mean."
+            )
 
 
 def _require_suited(model: CalibrationSpecification, reference: str) -> float:

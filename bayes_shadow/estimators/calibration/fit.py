@@ -1,6 +1,7 @@
 """A calibrated MIMIC."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -135,6 +136,10 @@ class CalibratedFit(PathFit):
     @property
     def _drivers(self) -> list[str]:
         return self.mimic._drivers
+
+    def _prepared(self, data: Any) -> pd.DataFrame:
+        """The transforms come later, beside the fit's earlier rows."""
+        return self._new_table(data)
 
     def _predict(
         self, table: pd.DataFrame, rng: np.random.Generator

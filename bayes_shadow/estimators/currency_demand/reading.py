@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
+from bayes_shadow.data.transforms import Transforms, explaining_lags, with_transforms
 from bayes_shadow.errors import InputError, is_number, listing
 from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.cautions import outlying_best, ratio_cautions
@@ -31,17 +32,25 @@ def cash_design(
     time: Time,
     *,
     in_logs: bool = False,
+    transforms: Transforms | None = None,
 ) -> CashDesign:
-    """`in_logs` says that the column of cash is a logarithm, whose level means nothing."""
+    """`in_logs` says that the column of cash is a logarithm, whose level means nothing.
+
+    `transforms` take the place of the model's own, for a model that adds columns to it.
+    """
+    given, transforms = table, model.transforms if transforms is None else transforms
+    table = with_transforms(given, transforms, unit, time)
     signs = {**model.determinants, **model.payments}
     errors = [size for size in model.measurement_error.values() if isinstance(size, str)]
     panel = read_panel(table, unit, time, [model.cash_ratio, *signs, *model.controls, *errors])
+    panel = explaining_lags(panel, transforms)
     history = read_panel(table, unit, time) if model.effect_lags else panel
     delays = Delays(model.effect_lags, history, panel.years_per_step)
     panel = panel.without(np.isnan(delays.columns(panel)).any(axis=1), LACKING)
     cash = panel.numbers([model.cash_ratio])[:, 0]
     named = _named_breaks(model, panel)
     cautions = [] if in_logs else ratio_cautions(panel, cash, model.cash_ratio, named)
+    cautions += columns.category_cautions(panel.table, model.controls)
     size = 1.0 if in_logs else float(cash.mean())
     controls, control_terms = columns.regressors(panel.table, model.controls)
     if model.period_effects:
@@ -68,7 +77,7 @@ def cash_design(
     )
     regressors = np.hstack([x, delayed, shapes])
     design = CashDesign(
-        table=table,
+        table=given,
         unit=unit,
         time=time,
         panel=panel,

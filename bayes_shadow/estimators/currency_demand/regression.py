@@ -61,14 +61,14 @@ class Regression:
     def slopes(self) -> np.ndarray:
         return np.asarray(self.covariance @ (self._x.T @ self.y))
 
-    def _unexplained(self, columns: np.ndarray) -> np.ndarray:
+    def unexplained(self, columns: np.ndarray) -> np.ndarray:
         return np.asarray(
             self._less_own(columns) - self._x @ (self.covariance @ (self._x.T @ columns))
         )
 
     @cached_property
     def residual(self) -> np.ndarray:
-        return self._unexplained(self.y[:, None])[:, 0]
+        return self.unexplained(self.y[:, None])[:, 0]
 
     @cached_property
     def freedom(self) -> int:
@@ -84,7 +84,7 @@ class Regression:
         added = self.whitening @ columns.reshape(len(self.y), -1)
         sizes = np.maximum(np.linalg.norm(added, axis=0), 1e-300)
         added = added / sizes
-        information, axes = np.linalg.eigh(added.T @ self._unexplained(added))
+        information, axes = np.linalg.eigh(added.T @ self.unexplained(added))
         kept = information > 1e-7
         score, count = (self.residual @ added @ axes)[kept], int(kept.sum())
         if not count or self.freedom < count + 3:

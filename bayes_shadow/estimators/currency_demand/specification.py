@@ -37,6 +37,8 @@ class CashSpecification(Specification):
     breaks: the first period of each new level of cash; a list for all units, or lists by unit.
     measurement_error: for some determinants, a standard error or the name of a column of them.
     effect_lags: for some determinants, the number of periods over which the effect keeps arriving.
+    transforms: for some columns, steps among "log", "lag", "diff" and "growth", applied in order.
+        The first may be a ratio, such as {"of": "taxes", "to": "gdp", "times": 100}.
     priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
     """
 
@@ -55,6 +57,7 @@ class CashSpecification(Specification):
     breaks: options.Breaks
     measurement_error: Mapping[str, float | str]
     effect_lags: Mapping[str, int]
+    transforms: Mapping[str, tuple[Any, ...]]
 
     def __init__(
         self,
@@ -74,6 +77,7 @@ class CashSpecification(Specification):
         breaks: Sequence[Any] | Mapping[Any, Any] | None = None,
         measurement_error: Mapping[str, float | str] | None = None,
         effect_lags: Mapping[str, int] | None = None,
+        transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         require_choice("errors", errors, list(options.ERRORS))
@@ -86,11 +90,12 @@ class CashSpecification(Specification):
             if not cards:
                 raise InputError("payment_split needs payments. Name some, or leave it out.")
             payment_split = _number_or_prior("payment_split", payment_split, 1)
+        others = arguments.column_names("controls", controls)
         self._set(
             cash_ratio=arguments.column_name("cash_ratio", cash_ratio),
             determinants=drivers,
             payments=cards,
-            controls=arguments.column_names("controls", controls),
+            controls=others,
             errors=errors,
             signs=signs,
             best=_best(best, [*drivers, *cards]),
@@ -102,6 +107,7 @@ class CashSpecification(Specification):
             breaks=options.breaks(breaks),
             measurement_error=options.measurement_error(measurement_error, [*drivers, *cards]),
             effect_lags=options.effect_lags(effect_lags, [*drivers, *cards]),
+            transforms=arguments.transforms(transforms, [cash_ratio, *drivers, *cards, *others]),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_distinct([cash_ratio, *drivers, *cards, *self.controls])
@@ -145,6 +151,7 @@ class CashSpecification(Specification):
             payment_split=self.payment_split if payments else None,
             measurement_error=rest(self.measurement_error),
             effect_lags=rest(self.effect_lags),
+            transforms=rest(self.transforms),
             priors=priors,
         )
 

@@ -33,7 +33,7 @@ class DynamicSpecification(IndexSpecification):
         cause_lags: int = 0,
         autocorrelated: bool = False,
         direct: Mapping[str, Sequence[str]] | None = None,
-        transforms: Mapping[str, Sequence[str]] | None = None,
+        transforms: Mapping[str, Any] | None = None,
         scale: str = "first_loading",
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
@@ -85,7 +85,7 @@ class StructuralSpecification(DynamicSpecification):
         cause_lags: int = 0,
         autocorrelated: bool = False,
         direct: Mapping[str, Sequence[str]] | None = None,
-        transforms: Mapping[str, Sequence[str]] | None = None,
+        transforms: Mapping[str, Any] | None = None,
         scale: str = "first_loading",
         priors: Mapping[str, Prior] | None = None,
     ) -> None:

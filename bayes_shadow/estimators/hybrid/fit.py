@@ -60,6 +60,10 @@ class HybridFit(PathFit):
         return self.cda if isinstance(self.cda, CurrencyDemandFit) else None
 
     @property
+    def _inputs(self) -> list[str]:
+        return [*self._drivers, *(self._cash._drivers if self._cash else [])]
+
+    @property
     def _drivers(self) -> list[str]:
         return list(self._model.causes)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
+from bayes_shadow.data.transforms import explaining_lags, with_available_transforms, with_transforms
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.design import CashDesign
@@ -32,7 +33,9 @@ def hybrid_design(
     names = [*model.causes, *model.indicators]
     limits.require_within(len(model.indicators), limits.INDICATORS, "indicators", "Use fewer.")
     limits.require_within(len(model.causes), limits.REGRESSORS, "causes", "Use fewer.")
-    complete = read_panel(table, unit, time, names)
+    steps = {name: own for name, own in model._transforms().items() if name in names}
+    prepared = with_transforms(table, steps, unit, time)
+    complete = explaining_lags(read_panel(prepared, unit, time, names), steps)
     values = complete.numbers(names)
     source, cash, published, tanzi = model.cda, None, None, None
     if isinstance(source, pd.DataFrame):
@@ -163,7 +166,8 @@ def _cash_design(
                 "Remove it from indicators."
             )
     if isinstance(source, CurrencyDemandFit):
-        _require_same_values(cash, read_panel(table, unit, time))
+        prepared = with_available_transforms(table, source.model.transforms, unit, time)
+        _require_same_values(cash, read_panel(prepared, unit, time))
     return cash
 
 

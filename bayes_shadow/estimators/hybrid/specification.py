@@ -6,6 +6,7 @@ from typing import Any, Self, TypeAlias
 
 import pandas as pd
 
+from bayes_shadow.data.columns import texts
 from bayes_shadow.errors import InputError, is_number, require_choice, require_count
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
@@ -31,6 +32,13 @@ _OWN_PRIORS = (
 )
 
 
+def _columns_of(cda: FirstStage) -> set[str]:
+    if isinstance(cda, pd.DataFrame):
+        return set()
+    model = cda if isinstance(cda, Specification) else cda.model
+    return set(texts([own for name, own in model._arguments.items() if name != "transforms"]))
+
+
 class HybridSpecification(Specification):
     """A MIMIC model whose level and scale come from currency demand.
 
@@ -46,6 +54,7 @@ class HybridSpecification(Specification):
     prior_strength: multiplies the precision of the prior on the units' total variances. With the
         anchor "explained" only the common scale is anchored, exactly, so it changes little.
     lags: above zero, the latent error is autoregressive of this order, and so are the indicators'.
+    transforms: as for CurrencyDemand, for the columns that `cda` does not use. Its own carry over.
     priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
 
     Priors on `cause` and `loading` hold at the reference scale, and the fast form of `build` is the
@@ -60,6 +69,7 @@ class HybridSpecification(Specification):
     cash_indicator: str | None
     prior_strength: float
     lags: int
+    transforms: Mapping[str, tuple[Any, ...]]
 
     def __init__(
         self,
@@ -73,6 +83,7 @@ class HybridSpecification(Specification):
         cash_indicator: str | None = "excess_cash",
         prior_strength: float = 1.0,
         lags: int = 0,
+        transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         cash_indicator = None if cash_indicator == "none" else cash_indicator
@@ -95,6 +106,7 @@ class HybridSpecification(Specification):
             cash_indicator=cash_indicator,
             prior_strength=float(prior_strength),
             lags=require_count("lags", lags, 0, MOST_LAGS),
+            transforms=arguments.second_stage_transforms(transforms, [*x, *y], _columns_of(cda)),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_some("causes", self.causes)

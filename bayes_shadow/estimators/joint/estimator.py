@@ -9,6 +9,7 @@ from bayes_shadow.data import simulate
 from bayes_shadow.data.panel import Time
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+from bayes_shadow.estimators.currency_demand.reading import cash_design
 from bayes_shadow.estimators.currency_demand.record import cash_prior_rows, with_unit_effects
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign, joint_design
@@ -37,7 +38,9 @@ class Joint(JointSpecification, Estimator[JointDesign, JointFit]):
         return [Example(model, data, "country", "quarter")]
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> JointDesign:
-        return joint_design(self, self.cda._design(table, unit, time))
+        return joint_design(
+            self, cash_design(self.cda, table, unit, time, transforms=self._transforms())
+        )
 
     def _generative(self, design: JointDesign) -> "pm.Model":
         from bayes_shadow.estimators.joint.model import generative

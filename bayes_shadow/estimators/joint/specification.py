@@ -18,6 +18,7 @@ class JointSpecification(Specification):
     indicators: a list of columns, or a mapping from each to its sign; values may be missing.
     direct: for some indicators, the determinants that also act on them directly.
     lags: the order of the latent error's autoregression.
+    transforms: as for CurrencyDemand, for the indicators.
     priors: a Prior for each `parameter` or `parameter[term]`, over and above those of `cda`.
     """
 
@@ -25,6 +26,7 @@ class JointSpecification(Specification):
     indicators: Mapping[str, str | None]
     direct: Mapping[str, tuple[str, ...]]
     lags: int
+    transforms: Mapping[str, tuple[Any, ...]]
 
     def __init__(
         self,
@@ -33,11 +35,13 @@ class JointSpecification(Specification):
         *,
         direct: Mapping[str, Sequence[str]] | None = None,
         lags: int = 1,
+        transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         if not isinstance(cda, CurrencyDemand):
             raise InputError(
-                "Joint takes a CurrencyDemand, not a fit or a table: it has one stage."
+                "Joint has one stage, and takes a CurrencyDemand. For a fit, a table or a Tanzi, "
+                "use Hybrid."
             )
         y = arguments.signed_columns("indicators", indicators, sign_needed=False)
         self._set(
@@ -45,6 +49,7 @@ class JointSpecification(Specification):
             indicators=y,
             direct=arguments.direct_effects(direct, list(y), [*cda.determinants, *cda.payments]),
             lags=require_count("lags", lags, 1, MOST_LAGS),
+            transforms=arguments.transforms(transforms, list(y)),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_some("indicators", self.indicators)

@@ -1,5 +1,6 @@
 """The data and priors that the static and the dynamic MIMIC share."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from bayes_shadow.data import columns
 from bayes_shadow.data.covariance import MARK
 from bayes_shadow.data.panel import Panel, Time, cross_section, read_panel, require_within_variation
-from bayes_shadow.data.transforms import transformed
+from bayes_shadow.data.transforms import looks_back, operands, transformed
 from bayes_shadow.design import PanelDesign
 from bayes_shadow.errors import InputError
 from bayes_shadow.estimators import measurement
@@ -74,20 +75,23 @@ def transformed_panel(
     names: Sequence[str],
 ) -> Panel:
     """The rows with all causes, after the transformations of `names`."""
-    columns.require_columns(table, names)
     transforms = {name: steps for name, steps in model.transforms.items() if name in names}
+    sources = {name: operands(name, transforms.get(name, ())) for name in names}
+    columns.require_columns(table, itertools.chain(*sources.values()))
     if time is None and unit is not None:
         raise InputError(
             "unit= needs time=, the column of periods. For a cross-section leave both out."
         )
     if time is None:
-        if any(step != "log" for steps in transforms.values() for step in steps):
+        if any(map(looks_back, transforms.values())):
             raise InputError("Lags and differences need the periods. Name their column with time=.")
         panel = cross_section(table)
     else:
         panel = read_panel(table, unit, time)
     # A lag can stand in for a missing value, so rows leave only after the transformations.
-    absent = {name: panel.table[name].isna().to_numpy() for name in model.causes}
+    absent = {
+        name: panel.table[sources[name]].isna().any(axis=1).to_numpy() for name in model.causes
+    }
     panel = transformed(panel, transforms).requiring(absent)
     return panel.requiring(
         dict.fromkeys(absent, np.ones(len(panel), dtype=bool)), "no earlier period for {}"

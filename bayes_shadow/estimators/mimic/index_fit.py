@@ -113,6 +113,10 @@ class IndexFit(PathFit):
     def _drivers(self) -> list[str]:
         return list(self._model.causes)
 
+    def _prepared(self, data: Any) -> pd.DataFrame:
+        """The transforms come later, beside the fit's earlier rows."""
+        return self._new_table(data)
+
     def _with_history(self, table: pd.DataFrame) -> tuple[Panel, np.ndarray]:
         """New rows after the fit's own earlier ones, which their lags need, and a mask of them."""
         design, names = self._design, self._drivers

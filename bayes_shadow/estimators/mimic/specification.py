@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayes_shadow import limits
-from bayes_shadow.data.transforms import STEPS
 from bayes_shadow.errors import InputError, require_choice
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.mimic.structure import Structure
@@ -32,9 +31,7 @@ def shared_arguments(
             "A MIMIC needs at least two indicators to tell signal from error. Add one."
         )
     effects = arguments.direct_effects(direct, list(y), list(x))
-    steps = arguments.lists_by_column(
-        "transforms", transforms, [*x, *y, *others], STEPS, "{'gdp': ['log', 'diff']}"
-    )
+    steps = arguments.transforms(transforms, [*x, *y, *others])
     return {"causes": x, "indicators": y, "direct": effects, "transforms": steps, "scale": scale}
 
 
@@ -44,7 +41,7 @@ class IndexSpecification(Specification):
     causes: Mapping[str, str | None]
     indicators: Mapping[str, str | None]
     direct: Mapping[str, tuple[str, ...]]
-    transforms: Mapping[str, tuple[str, ...]]
+    transforms: Mapping[str, tuple[Any, ...]]
     scale: str
 
     def _structure(self, correlated: Sequence[Sequence[str]] = ()) -> Structure:
@@ -67,6 +64,7 @@ class MimicSpecification(IndexSpecification):
     direct: for some indicators, the causes that also act on them directly.
     correlated: pairs of indicators whose errors are correlated; no indicator in two pairs.
     transforms: for some columns, steps among "log", "lag", "diff" and "growth", applied in order.
+        The first may be a ratio, such as {"of": "taxes", "to": "gdp", "times": 100}.
     scale: "first_loading" fixes the first loading at 1, or at -1 if its sign is "-";
         "unit_variance" fixes the latent error's variance at 1.
     priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
@@ -81,7 +79,7 @@ class MimicSpecification(IndexSpecification):
         direct: Mapping[str, Sequence[str]] | None = None,
         *,
         correlated: Sequence[Sequence[str]] = (),
-        transforms: Mapping[str, Sequence[str]] | None = None,
+        transforms: Mapping[str, Any] | None = None,
         scale: str = "first_loading",
         priors: Mapping[str, Prior] | None = None,
     ) -> None:

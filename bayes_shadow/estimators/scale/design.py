@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Time, read_panel
+from bayes_shadow.data.transforms import explaining_lags, with_transforms
 from bayes_shadow.design import PanelDesign
 from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.scale.specification import ScaleSpecification
@@ -43,7 +44,8 @@ def scale_design(
     model: ScaleSpecification, table: pd.DataFrame, unit: str | None, time: Time
 ) -> ScaleDesign:
     names = [model.output, model.money, model.consumption, model.wage, model.interest_rate]
-    panel = read_panel(table, unit, time, names)
+    panel = read_panel(with_transforms(table, model.transforms, unit, time), unit, time, names)
+    panel = explaining_lags(panel, model.transforms)
     if len(panel.units) > 1:
         raise InputError("The scale equation is for one country. Give the rows of one.")
     values = panel.numbers(names)

@@ -1,6 +1,7 @@
 """What a user says about the scale equation."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from bayes_shadow.estimators import arguments
 from bayes_shadow.inference.priors import Prior
@@ -14,6 +15,7 @@ class ScaleSpecification(Specification):
     money, wage: columns in any unit.
     interest_rate: the nominal rate as a fraction (0.05, not 5).
     trend: include the paper's term in the cube root of time.
+    transforms: as for CurrencyDemand.
     priors: a Prior for `ratio` (percent of market output) or `error_variance`.
     """
 
@@ -23,6 +25,7 @@ class ScaleSpecification(Specification):
     interest_rate: str
     wage: str
     trend: bool
+    transforms: Mapping[str, tuple[Any, ...]]
 
     def __init__(
         self,
@@ -33,6 +36,7 @@ class ScaleSpecification(Specification):
         wage: str,
         *,
         trend: bool = True,
+        transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         names = {
@@ -44,5 +48,8 @@ class ScaleSpecification(Specification):
         }
         arguments.require_distinct(arguments.column_name(*item) for item in names.items())
         self._set(
-            **names, trend=arguments.flag("trend", trend), priors=arguments.prior_mapping(priors)
+            **names,
+            trend=arguments.flag("trend", trend),
+            transforms=arguments.transforms(transforms, list(names.values())),
+            priors=arguments.prior_mapping(priors),
         )

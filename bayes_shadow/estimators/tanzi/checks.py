@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.estimators.currency_demand.regression import Regression
 from bayes_shadow.estimators.tanzi.design import TanziDesign, in_form
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
@@ -15,11 +16,16 @@ from bayes_shadow.results.summaries import in_brief
 # A deviation that keeps this share of itself for a year is hardly being corrected.
 _LASTING = 0.9
 _WALKS = 300
+_LEAST_MOVE = 0.1
 # Twice the log likelihood by which another form may trail, and still fit as well.
 _AS_GOOD = 4.0
+# The log of all cash over registered cash at which none is registered.
+_ALL_CASH = 20.0
 
 
-def long_run(design: TanziDesign, values: Values, rng: np.random.Generator) -> list[Check]:
+def long_run(
+    design: TanziDesign, base: Regression, values: Values, rng: np.random.Generator
+) -> list[Check]:
     """With independent errors the check unit_root speaks instead."""
     if design.adjustment is not None:
         root = values["coefficient"][:, design.adjustment]
@@ -34,21 +40,18 @@ def long_run(design: TanziDesign, values: Values, rng: np.random.Generator) -> l
         why = f"With probability {doubt:.2f} it hardly returns"
         remedy = "Add periods, or an omitted control."
     else:
-        doubt = (_roots_of_random_walks(design, rng) < np.median(root)).mean()
+        doubt = (_roots_of_random_walks(base, design.adjustment, rng) < np.median(root)).mean()
         why = f"Of random walks, {doubt:.0%} would seem to return as fast"
         remedy = "Use errors='ar1', which needs none for its slopes."
     trouble = f"{found}. {why}, so the data show no long-run relation. {remedy}"
     return [verdict("long_run", doubt, f"{found}.", trouble, doubt > 0.2, doubt > 0.6)]
 
 
-def _roots_of_random_walks(design: TanziDesign, rng: np.random.Generator) -> np.ndarray:
+def _roots_of_random_walks(base: Regression, place: int, rng: np.random.Generator) -> np.ndarray:
     """What least squares gives for last period's currency if nothing is corrected: not one."""
-    panel = design.panel
-    others = panel.within(np.delete(design.equation.regressors, design.adjustment or 0, axis=1))
-    basis = np.linalg.qr(others)[0]
-    steps = rng.normal(size=(len(panel), _WALKS))
-    earlier = panel.within(np.cumsum(steps, axis=0) - steps)
-    earlier -= basis @ (basis.T @ earlier)
+    steps = rng.normal(size=(len(base.y), _WALKS))
+    others = replace(base, x=np.delete(base.x, place, axis=1))
+    earlier = others.unexplained(np.cumsum(steps, axis=0) - steps)
     return np.asarray(1 + (earlier * steps).sum(axis=0) / (earlier**2).sum(axis=0))
 
 
@@ -70,7 +73,7 @@ def tax_effect(model: TanziSpecification, design: TanziDesign, base: Regression)
         f"{found}. With probability {against:.2f} the determinants add no cash at all, so the data "
         "do not support a shadow economy of any size."
         + " The estimate is positive only because the signs are declared."
-        * (model.signs == "constrained")
+        * bool(model.signs == "constrained" and score <= 0)
     )
     return verdict("tax_effect", against, f"{found}.", trouble, against > 0.05, against > 0.2)
 
@@ -135,15 +138,29 @@ def tax_form(
         "fits as well. The level depends on a form or a unit that the data cannot choose (Breusch "
         "2016). Measure from a level inside the sample, or give a benchmark."
     )
-    return verdict("tax_form", moves[worst], fine, trouble, moves[worst] > sd)
+    return verdict("tax_form", moves[worst], fine, trouble, moves[worst] > max(sd, _LEAST_MOVE))
+
+
+def benchmark(design: TanziDesign, excess: np.ndarray) -> Check:
+    """Hidden cash cannot exceed all cash, which caps the share if other money has its velocity."""
+    beyond = (excess @ design.base_rows.T > _ALL_CASH).mean(axis=0)
+    trouble = (
+        f"With probability {beyond.max():.2f}, even all currency is too little for the benchmark "
+        f"of {design.panel.unit_names[beyond.argmax()]}, so the path misses it. Leave velocity= "
+        "out, or give a lower benchmark."
+    ).replace(f" of {SINGLE_UNIT},", ",")
+    fine = "Currency is enough for each benchmark."
+    return verdict(
+        "benchmark", beyond.max(), fine, trouble, beyond.max() > 0.02, beyond.max() > 0.2
+    )
 
 
 def income_elasticity(design: TanziDesign, values: Values) -> Check:
     beta = design.power(values)[:, 0]
     low = (beta < 0.3).mean()
-    found = f"The income elasticity is {in_brief(beta, 2)}"
+    found = f"The income elasticity's median is {np.median(beta):.2f}"
     trouble = (
-        f"{found}. So near zero, its correction sends the estimate towards 0 or 100. Give the "
-        "elasticity a prior, or use elasticity_correction=False."
+        f"{found}. With probability {low:.2f} it is below 0.3, where its correction sends the "
+        "estimate towards 0 or 100. Give it a prior, or use elasticity_correction=False."
     )
     return verdict("income_elasticity", np.median(beta), f"{found}.", trouble, low > 0.1)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.data import columns
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.errors import InputError, is_number, listing
+from bayes_shadow.errors import CheckWarning, InputError, is_number, listing, warn
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.regression import regression_at
 from bayes_shadow.estimators.tanzi import checks
@@ -35,7 +34,7 @@ class TanziFit(PathFit):
 
     def money(self, prob: float = 0.9) -> pd.DataFrame:
         """unit, time, mean, sd, lower, upper: hidden output, in the unit of the income column."""
-        return self._shown(labelled(self._panel.labels(), self._hidden_output(), prob), OF_PATHS)
+        return self._in_money(self._hidden_output(), prob)
 
     def tax_lost(self, rate: float | str, prob: float = 0.9) -> pd.DataFrame:
         """The same for the tax on it; `rate` is in percent, as a number or a column's name.
@@ -44,14 +43,16 @@ class TanziFit(PathFit):
         """
         rates: Any = rate
         if isinstance(rate, str):
-            columns.require_columns(self._panel.table, [rate])
-            rates = columns.numbers(self._panel.table, rate)
+            rates = (
+                self._panel.numbers([rate])[:, 0]
+                if rate in self._drivers
+                else self._panel.as_given(rate)
+            )
         if not (isinstance(rate, str) or is_number(rate)) or not np.all(
             (rates >= 0) & (rates <= 100)
         ):
             raise InputError(f"rate={rate!r}: give a percentage from 0 to 100 for every row.")
-        lost = self._hidden_output() * rates / 100
-        return self._shown(labelled(self._panel.labels(), lost, prob), OF_PATHS)
+        return self._in_money(self._hidden_output() * rates / 100, prob)
 
     def benchmarks(self, time: Any = None) -> pd.DataFrame:
         """unit, time, value, sd for `calibrate`: each unit's average, or its values at these times.
@@ -68,6 +69,12 @@ class TanziFit(PathFit):
         )
         return self._shown(table if self._design.unit else table.drop(columns="unit"), ["level"])
 
+    def _in_money(self, draws: np.ndarray, prob: float) -> pd.DataFrame:
+        table = labelled(self._panel.labels(), draws, prob)
+        if (draws.mean(axis=0) > np.quantile(draws, 0.95, axis=0)).any():
+            warn("A few draws near 100% set these means. Quote the intervals alone.", CheckWarning)
+        return self._shown(table, OF_PATHS)
+
     def _hidden_output(self) -> np.ndarray:
         # A negative share mirrors a positive one.
         income = self._panel.numbers([self._model.income])[:, 0]
@@ -83,6 +90,17 @@ class TanziFit(PathFit):
     @property
     def _drivers(self) -> list[str]:
         return list(self._model.determinants)
+
+    @property
+    def _inputs(self) -> list[str]:
+        model = self._model
+        return [*self._drivers, *([model.currency, model.velocity] if model.velocity else [])]
+
+    @property
+    def _if_negative(self) -> str:
+        if self._design.benchmarks:
+            return "The determinants explain a larger fall than the benchmark has room for."
+        return super()._if_negative
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         return self._design.benchmarks
@@ -103,7 +121,19 @@ class TanziFit(PathFit):
                 raise InputError(f"There was no benchmark for {listing(unseen)}. Leave them out.")
             numbers = np.array([known.index(name) for name in panel.unit_names])
             excess = excess + values["base_shift"][:, numbers[panel.code]]
-        return panel, design.share(excess, design.power(values), cash_share(model, panel)), None
+        shares = self._cash_shares(panel, excess)
+        return panel, design.share(excess, design.power(values), shares), None
+
+    def _cash_shares(self, new: Panel, excess: np.ndarray) -> np.ndarray:
+        """Where a row has the fit's own currency, a scenario adds its hidden cash to that."""
+        shares = cash_share(self._model, new)
+        if not self._model.velocity:
+            return shares
+        place = self._panel.keys.get_indexer(new.keys)
+        now, fitted = (own.numbers([self._model.currency])[:, 0] for own in (new, self._panel))
+        is_fitted = (place >= 0) & (now == fitted[place])
+        grown = shares * np.exp(np.clip(excess - self._excess()[:, place], -30, 30) * is_fitted)
+        return np.asarray(grown / (1 - shares + grown))
 
     def _excess(self) -> np.ndarray:
         values = self._equation._values()
@@ -150,8 +180,12 @@ class TanziFit(PathFit):
         model, design, equation, values = self._model, self._design, self._equation, self._values()
         base = regression_at(design.equation, values)
         found = [checks.tax_effect(model, design, base)]
-        found += checks.long_run(design, values, self._rng("walks")) or [equation._unit_root()]
-        if not design.benchmarks:
+        found += checks.long_run(design, base, values, self._rng("walks")) or [
+            equation._unit_root()
+        ]
+        if design.benchmarks:
+            found.append(checks.benchmark(design, self._excess()))
+        else:
             sd = float(self._draws().mean(axis=1).std())
             found += [
                 checks.counterfactual(design),
@@ -162,9 +196,17 @@ class TanziFit(PathFit):
         return [
             *found,
             equation._autocorrelation(),
-            *equation._structure_checks(base),
+            *map(self._in_logs, equation._structure_checks(base)),
             *self._range_checks(),
         ]
+
+    def _in_logs(self, check: Check) -> Check:
+        """A check of the cash equation, in the terms of this one."""
+        message = check.message.replace(" points a year", " a year in logs")
+        for name, form in self._model.forms.items():
+            if form != "linear":
+                message = message.replace(f"data[{name!r}]", f"np.{form}(data[{name!r}])")
+        return check._replace(message=message)
 
     def _caveats(self) -> dict[str, str]:
         model = self._model

@@ -1,6 +1,8 @@
 """From a specification and a table to Tanzi's design."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,10 @@ import pandas as pd
 from bayes_shadow.data import columns
 from bayes_shadow.data.benchmarks import UnitBenchmarks, in_units_of, place_benchmarks
 from bayes_shadow.data.panel import Panel, Time, read_panel
-from bayes_shadow.data.transforms import lagged
+from bayes_shadow.data.transforms import explaining_lags, lagged, with_transforms
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.options import Breaks
 from bayes_shadow.estimators.currency_demand.reading import cash_design
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.tanzi.design import TanziDesign, in_form
@@ -24,7 +27,6 @@ _SHARED = (
     "trend",
     "period_effects",
     "slopes",
-    "breaks",
     "measurement_error",
     "effect_lags",
 )
@@ -33,6 +35,7 @@ _SHARED = (
 def tanzi_design(
     model: TanziSpecification, table: pd.DataFrame, unit: str | None, time: Time
 ) -> TanziDesign:
+    given, table = table, with_transforms(table, model.transforms, unit, time)
     read_panel(table, unit, time, [*money_columns(model), *model.determinants, *model.controls])
     outcome = f"log {model.currency}" + f" over {model.over}" * bool(model.over)
     income = f"log {model.income}"
@@ -53,13 +56,16 @@ def tanzi_design(
         best={name: in_form(level, model.forms.get(name)) for name, level in model.best.items()},
         natural_level=0,
         priors=model._priors,
+        breaks=_with_next_periods(model.breaks, read_panel(table, unit, time))
+        if corrects
+        else model.breaks,
         **{name: getattr(model, name) for name in _SHARED},
     )
     equation = cash_design(stated, prepared, unit, time, in_logs=True)
     adjustment = equation.terms.index(f"{outcome}, lag 1") if corrects else None
     elasticity = None if model.over else equation.terms.index(income)
     equation = _with_own_priors(equation, elasticity, adjustment)
-    panel = equation.panel
+    panel = explaining_lags(equation.panel, model.transforms)
     panel = replace(panel, table=panel.table.assign(**_as_given(model, table, unit, time, panel)))
     benchmarks, cautions = _benchmarks(model, panel), list(equation.cautions)
     if corrects and len(panel.units) > 1 and np.median(panel.sizes) < _SHORT_PANEL:
@@ -70,7 +76,7 @@ def tanzi_design(
     if benchmarks and not all(own.sd[0] for own in benchmarks.values()):
         cautions.append("A benchmark with no sd is taken as exact. Add a column sd.")
     return TanziDesign(
-        table,
+        given,
         unit,
         time,
         panel,
@@ -145,6 +151,20 @@ def _with_dynamics(
                 added[f"{name}, change"] = change
     in_place = pd.DataFrame(added, panel.table.index).reindex(range(len(table)))
     return table.assign(**{k: v.to_numpy() for k, v in in_place.items()}), [*controls, *added]
+
+
+def _with_next_periods(breaks: Breaks, panel: Panel) -> Any:
+    """Last period's currency shifts a period after a break, so the equation shifts twice."""
+
+    def doubled(periods: Sequence[str], rows: np.ndarray) -> list[str]:
+        starts = {panel.period[at].min() for own in periods if (at := rows & panel.at(own)).any()}
+        following = {start + panel.step for start in starts} - starts
+        labels = panel.time[rows & np.isin(panel.period, list(following))].unique()
+        return [*periods, *map(str, labels)]
+
+    if isinstance(breaks, Mapping):
+        return {unit: doubled(own, panel.unit.astype(str) == unit) for unit, own in breaks.items()}
+    return doubled(breaks, np.ones(len(panel), dtype=bool))
 
 
 def _with_own_priors(

@@ -35,8 +35,8 @@ class TanziSpecification(Specification):
     benchmark: a table of time, value, and optionally unit and sd, with one row a unit. It sets the
         level, in percent of total GDP, in place of `best`.
     errors: as for CurrencyDemand, or "ecm" for error correction, whose long-run effects are used.
-    signs, trend, period_effects, slopes, breaks, measurement_error, effect_lags, priors: as for
-        CurrencyDemand. The income elasticity is `coefficient[log NAME]`, by the income's name.
+    signs, trend, period_effects, slopes, breaks, measurement_error, effect_lags, transforms,
+        priors: as for CurrencyDemand. The income elasticity is `coefficient[log NAME]`.
     """
 
     currency: str
@@ -57,6 +57,7 @@ class TanziSpecification(Specification):
     breaks: options.Breaks
     measurement_error: Mapping[str, float | str]
     effect_lags: Mapping[str, int]
+    transforms: Mapping[str, tuple[Any, ...]]
 
     def __init__(
         self,
@@ -80,6 +81,7 @@ class TanziSpecification(Specification):
         breaks: Sequence[Any] | Mapping[Any, Any] | None = None,
         measurement_error: Mapping[str, float | str] | None = None,
         effect_lags: Mapping[str, int] | None = None,
+        transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         require_choice("errors", errors, [*options.ERRORS, "ecm"])
@@ -97,11 +99,18 @@ class TanziSpecification(Specification):
             if not is_number(level) or level <= least:
                 above = f" above {least}, where its {shapes.get(name)} exists" * (least > -2)
                 raise InputError(f"best[{name!r}] is {level!r}. Give a finite number{above}.")
+        others = arguments.column_names("controls", controls)
+        amounts = [name for name in (currency, income, over, prices, velocity) if name]
+        if errors == "ecm" and effect_lags:
+            raise InputError(
+                "Error correction lets every effect arrive late already. Give effect_lags= or "
+                "errors='ecm', not both."
+            )
         self._set(
             currency=arguments.column_name("currency", currency),
             determinants=drivers,
             income=arguments.column_name("income", income),
-            controls=arguments.column_names("controls", controls),
+            controls=others,
             best=arguments.FrozenMap({name: float(level) for name, level in levels.items()}),
             forms=arguments.FrozenMap(shapes),
             over=arguments.optional_column("over", over),
@@ -117,6 +126,7 @@ class TanziSpecification(Specification):
             breaks=options.breaks(breaks),
             measurement_error=options.measurement_error(measurement_error, names),
             effect_lags=options.effect_lags(effect_lags, names),
+            transforms=arguments.transforms(transforms, [*amounts, *drivers, *others]),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_distinct([currency, income, *drivers, *self.controls])

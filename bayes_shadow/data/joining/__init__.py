@@ -1,0 +1,1 @@
+"""Joining several downloads into one panel."""

@@ -1,0 +1,105 @@
+"""Bringing a source's series to one frequency."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+# Rows of source, what, reason.
+LeftOut = list[tuple[str, str, str]]
+PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
+# A weekend and a holiday may lie between two working days.
+_DAYS_OFF = 4
+
+
+def by_month(
+    label: str, values: pd.DataFrame, totals: Sequence[str], left_out: LeftOut
+) -> pd.DataFrame:
+    """Series by country and date as series by month, for the months that they cover."""
+    months = {}
+    for name, column in values.items():
+        seen = column.dropna().sort_index()
+        iso3, dates = (seen.index.get_level_values(level) for level in (0, 1))
+        steps = pd.Series(dates, iso3).groupby(level=0).diff().dt.days
+        reach = max(steps.median(), _DAYS_OFF)
+        own = pd.DataFrame({"value": seen.to_numpy(), "day": dates.day, "step": steps.to_numpy()})
+        own = own.assign(
+            left=dates.days_in_month - dates.day, step=np.fmin(own["step"], own["day"])
+        )
+        groups = own.groupby([iso3, 12 * dates.year + dates.month - 1])
+        whole = (groups["step"].max() <= reach + 1) & (groups["left"].min() < reach)
+        if not whole.all():
+            left_out.append((label, f"{(~whole).sum()} month(s) of {name}", "incomplete period"))
+        months[name] = groups["value"].agg("sum" if name in totals else "mean")[whole]
+    return pd.DataFrame(months)
+
+
+def at_frequency(
+    label: str,
+    tables: dict[int, pd.DataFrame],
+    wanted: int,
+    totals: Sequence[str],
+    interpolate: bool,
+    left_out: LeftOut,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each country's series from one of the source's frequencies: the wanted, else the nearest.
+
+    A publisher's annual figure may be a year's end and no average, so two are never spliced.
+    """
+    found: list[tuple[pd.DataFrame, pd.DataFrame]] = []
+    taken = None
+    for own in sorted(tables, key=lambda own: (own < wanted, abs(own - wanted))):
+        table = tables[own]
+        if taken is not None:
+            is_taken = taken.reindex(table.index.get_level_values(0), fill_value=False).to_numpy()
+            if count := int((table.notna() & is_taken).sum().sum()):
+                name = next(name for name, number in PER_YEAR.items() if number == own)
+                left_out.append(
+                    (label, f"{count} {name} value(s)", "given at another frequency too")
+                )
+            table = table.mask(is_taken).dropna(how="all")
+        if len(table) or not found:
+            has = table.notna().groupby(level=0).any()
+            taken = has if taken is None else pd.concat([taken, has]).groupby(level=0).any()
+            found.append(_aligned(label, table, own, wanted, totals, interpolate, left_out))
+    values, marks = (pd.concat(own).groupby(level=[0, 1]) for own in zip(*found, strict=True))
+    return values.first(), marks.any()
+
+
+def _aligned(
+    label: str,
+    table: pd.DataFrame,
+    own: int,
+    wanted: int,
+    totals: Sequence[str],
+    interpolate: bool,
+    left_out: LeftOut,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The series at the wanted frequency, and which of their values were interpolated."""
+    iso3, period = (table.index.get_level_values(level) for level in (0, 1))
+    summed = np.where(table.columns.isin(totals), own / wanted, 1.0)
+    if own > wanted:
+        groups = table.groupby([iso3, period // (own // wanted)])
+        counts = groups.count()
+        if partial := int(((counts > 0) & (counts < own // wanted)).sum().sum()):
+            left_out.append((label, f"{partial} value(s) of {label}", "incomplete period"))
+        table = groups.mean().where(counts == own // wanted)
+    elif own < wanted:
+        # A longer period's value stands in its last part; an interpolated one, at its middle.
+        parts = wanted // own
+        table = table.set_axis(pd.MultiIndex.from_arrays([iso3, (period + 1) * parts - 1]))
+    if not interpolate:
+        return table * (summed if own > wanted else 1), table.notna() & False
+    shift = (max(wanted // own, 1) - 1) / 2
+    filled = {}
+    for code, rows in table.groupby(level=0):
+        at = rows.index.get_level_values(1).to_numpy()
+        every = np.arange(at.min() - int(2 * shift), at.max() + 1)
+        lines = {
+            name: np.interp(every, seen.index - shift, seen, left=np.nan, right=np.nan)
+            for name, column in rows.droplevel(0).sort_index().items()
+            if len(seen := column.dropna())
+        }
+        filled[code] = pd.DataFrame(lines, every, table.columns, float)
+    whole = pd.concat(filled) * summed
+    return whole, whole.notna() & (table.reindex(whole.index).isna() | (own < wanted))

@@ -1,0 +1,105 @@
+"""Finding a source's columns of countries and periods."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayes_shadow.data import columns, countries
+from bayes_shadow.data.joining.frequencies import LeftOut
+from bayes_shadow.data.periods import are_periods, join_year_and_part
+from bayes_shadow.data.reading import roles
+from bayes_shadow.errors import InputError, listing
+
+_CODES, _NAMES = ("code", "iso3", "iso2", *roles.CODES), ("country", *roles.NAMES)
+_PARTS = ("quarter", "month", "period")
+_TIMES = ("time", "date", "year", *_PARTS, "timeperiod", "observationdate", "fy", "fiscalyear")
+_OF_TIME = re.compile(r"year|date|time|period|^(yr|a[n\u00f1]o|ann[e\u00e9]e|jahr|rok)$", re.I)
+
+
+class Keys(NamedTuple):
+    """`places` are the columns of a code and of a name, if both; `columns` are no series."""
+
+    places: list[Any]
+    times: pd.Series
+    columns: list[Any]
+
+
+def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequence[str]) -> Keys:
+    """`unit` and `time` are the user's names, which come before the usual ones."""
+    places, (period, part) = _places(table, unit), _time(table, time)
+    has = f"Its columns are: {listing(table.columns, 20)}."
+    if not places:
+        raise InputError(
+            f"{label!r} has no column of countries. Name it with unit=, or for a file of one "
+            f"country give bs.read_table(path, country=...) with that country. {has}"
+        )
+    if period is None:
+        raise InputError(f"{label!r} has no column of periods. Name it with time=. {has}")
+    times = table[period]
+    if part is not None:
+        times = table[part]
+        if pd.api.types.is_numeric_dtype(times):
+            known = table[table[[period, part]].notna().all(axis=1)]
+            year, number = columns.numbers(known, period), columns.numbers(known, part)
+            times = pd.Series(join_year_and_part(year, number, part), known.index, name=period)
+    usual = roles.found(table, (*_CODES, *_NAMES, *_TIMES, "timecode"))
+    return Keys(places, times.reindex(table.index), [*places, period, part, *usual])
+
+
+def _places(table: pd.DataFrame, given: Sequence[str]) -> list[Any]:
+    if named := roles.found(table, map(roles.folded, given)):
+        return named[:1]
+    code, name = roles.first(table, _CODES), roles.first(table, _NAMES)
+    usual = [own for own in (code, name) if own is not None]
+    if name is None or not any(roles.holds_countries(table[own]) for own in usual):
+        # Unless it is called unit, one label could be a country by chance.
+        by_content = [
+            own
+            for own in table.columns
+            if own not in usual
+            and roles.holds_countries(table[own])
+            and (roles.folded(own) == "unit" or table[own].nunique() > 1 or not usual)
+        ]
+        usual += by_content[:1]
+    return usual or roles.found(table, ["unit"])[:1]
+
+
+def _time(table: pd.DataFrame, given: Sequence[str]) -> tuple[Any, Any]:
+    """The column of periods, and that of the quarter or month if the first holds only years."""
+    named = roles.found(table, map(roles.folded, given))
+    if len(named) == 2 and table[named[1]].dropna().isin(range(1, 13)).all():
+        return named[0], named[1]
+    period = next(iter(named), None) or roles.first(table, _TIMES)
+    if period is None:
+        possible = [own for own in table.columns if are_periods(table[own])]
+        # Figures near 2000 look like years.
+        likely = [c for c in possible if _OF_TIME.search(str(c)) or roles.is_text(table[c])]
+        period = likely[0] if len(likely) == 1 else None
+    is_year = period is not None and roles.folded(period) == "year"
+    return period, roles.first(table, _PARTS) if is_year else None
+
+
+def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.Series, pd.Series]:
+    """By row, the ISO code or None, and the country as it is written."""
+    written = written.astype(object)
+    distinct = written.stack().dropna().unique()
+    parts = roles.code_and_label(pd.Series(distinct, dtype=object))
+    plain = distinct if parts is None else parts[0]
+    codes = {own: countries.iso3_of(str(text)) for own, text in zip(distinct, plain, strict=True)}
+    # A code that is none of ISO's, as with the IMF's numbers, leaves it to the name.
+    matches = pd.DataFrame({k: own.map(codes) for k, (_, own) in enumerate(written.items())})
+    iso3 = matches.astype(object).bfill(axis=1).iloc[:, 0]
+    labels = written.ffill(axis=1).iloc[:, -1].astype(str)
+    if iso3.isna().all():
+        raise InputError(
+            f"Nothing in {label!r} ({listing(labels.unique())}) is a country. Use ISO names or "
+            "codes, or name their column with unit=."
+        )
+    for own in labels[iso3.isna()].unique():
+        reason = "aggregate" if countries.is_aggregate(own) else "no such country"
+        left_out.append((label, own, reason))
+    unsure = matches.iloc[:, -1].notna() & matches.iloc[:, -1].ne(iso3)
+    left_out += [(label, own, "code and name disagree") for own in labels[unsure].unique()]
+    return iso3.mask(unsure), labels

@@ -1,0 +1,125 @@
+"""`join`: the sources side by side, with an account of what is there and what is not."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns, countries
+from bayes_shadow.data.joining.frequencies import PER_YEAR, LeftOut, at_frequency
+from bayes_shadow.data.joining.sources import Options, Source, read_source
+from bayes_shadow.errors import DataWarning, InputError, listing, require_choice, warn
+
+_UNMATCHED = ("no such country", "code and name disagree")
+
+
+@dataclass(frozen=True, repr=False)
+class Joined:
+    """`data` is the panel, for `unit="iso3", time="time"`.
+
+    `coverage` has a row for each series, and `left_out` one for all that is not in the panel.
+    """
+
+    data: pd.DataFrame
+    coverage: pd.DataFrame
+    left_out: pd.DataFrame
+
+    def __repr__(self) -> str:
+        lost = [
+            f"Left out, {why}: {listing(own['what'].unique(), 8)}"
+            for why, own in self.left_out.groupby("reason")
+        ]
+        size = f"{self.data['iso3'].nunique()} countries, {len(self.data):,} rows"
+        return "\n".join([size, self.coverage.to_string(index=False, max_rows=30), *lost])
+
+
+def join(
+    sources: Mapping[str, Any] | Sequence[Any],
+    *,
+    frequency: str | None = None,
+    totals: Sequence[str] = (),
+    interpolate: bool = False,
+    unit: str | Sequence[str] = (),
+    time: str | Sequence[str] = (),
+) -> Joined:
+    """Join files or DataFrames on country and period.
+
+    sources: a list, to take every series; or a mapping from a new column's name to a source with
+        one series, or to a tuple of a source and the series wanted from it. That is its name, or
+        one or more of the codes and labels that describe it.
+    frequency: "annual", "quarterly" or "monthly"; by default the lowest among the sources.
+    totals: the series that are summed, not averaged, over the parts of a longer period.
+    interpolate: fill in linearly between known values, and mark those rows `interpolated`.
+    unit, time: names of the columns of countries and of periods, where they are not found unaided.
+        Each source uses the first of them that it has.
+    """
+    require_choice("frequency", frequency, (None, *PER_YEAR))
+    if not isinstance(sources, Mapping | list | tuple) or not sources:
+        raise InputError(
+            "join takes a list of files, or a mapping from each new column's name to its file."
+        )
+    left_out: LeftOut = []
+    named = (
+        sources.items() if isinstance(sources, Mapping) else ((None, source) for source in sources)
+    )
+    options = Options(*([own] if isinstance(own, str) else own for own in (unit, time, totals)))
+    parts = [read_source(name, source, options, left_out) for name, source in named]
+    names = pd.Index([name for part in parts for name in part.series])
+    if names.has_duplicates:
+        raise InputError(
+            f"More than one source has {listing(names[names.duplicated()])}. Name the series with "
+            "a mapping."
+        )
+    columns.require_columns(pd.DataFrame(columns=names), options.totals)
+    per_year = PER_YEAR[frequency] if frequency else _lowest(parts)
+    aligned = [
+        at_frequency(part.label, part.tables, per_year, options.totals, interpolate, left_out)
+        for part in parts
+    ]
+    known = pd.concat([table for table, _ in aligned], axis=1).dropna(how="all").sort_index()
+    filled = pd.concat([marks for _, marks in aligned], axis=1).reindex(known.index).eq(True)
+
+    iso3, period = (known.index.get_level_values(level) for level in (0, 1))
+    year, part = np.divmod(period.to_numpy(), per_year)
+    form = {4: "{}Q{}", 12: "{}M{:02d}"}.get(per_year)
+    labels = (
+        year if form is None else [form.format(y, p + 1) for y, p in zip(year, part, strict=True)]
+    )
+    keys = pd.DataFrame({"country": countries.names_of(iso3), "iso3": iso3, "time": labels})
+    data = pd.concat([keys, known.reset_index(drop=True)], axis=1)
+    if interpolate:
+        data[columns.INTERPOLATED] = filled.any(axis=1).to_numpy()
+    coverage = [
+        (
+            name,
+            own["iso3"].nunique(),
+            len(own),
+            int(filled[name].sum()),
+            own["time"].min(),
+            own["time"].max(),
+        )
+        for name in names
+        for own in [keys[data[name].notna()]]
+    ]
+    lost = pd.DataFrame(left_out, columns=["source", "what", "reason"])
+    if len(unmatched := lost[lost["reason"].isin(_UNMATCHED)]):
+        warn(
+            f"These match no country for sure, and are left out: {listing(unmatched['what'].unique())}.",
+            DataWarning,
+        )
+    return Joined(
+        data,
+        pd.DataFrame(
+            coverage, columns=["series", "countries", "values", "interpolated", "first", "last"]
+        ),
+        lost,
+    )
+
+
+def _lowest(parts: list[Source]) -> int:
+    """The lowest frequency among the sources, of which one with several follows the others."""
+    if all(len(part.tables) > 1 for part in parts):
+        return min(min(part.tables) for part in parts)
+    return min(max(part.tables) for part in parts)

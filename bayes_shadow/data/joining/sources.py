@@ -1,0 +1,184 @@
+"""From one file or DataFrame to its series by country and period."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns, periods
+from bayes_shadow.data.joining.frequencies import LeftOut, by_month
+from bayes_shadow.data.joining.keys import Keys, find_keys, iso_codes
+from bayes_shadow.data.reading import layouts, roles
+from bayes_shadow.data.reading.series import is_dimension
+from bayes_shadow.data.reading.tables import read_tidy
+from bayes_shadow.errors import DataWarning, InputError, listing, suggestion, warn
+
+
+class Options(NamedTuple):
+    unit: Sequence[str]
+    time: Sequence[str]
+    totals: Sequence[str]
+
+
+class Source(NamedTuple):
+    """`tables` has, for each number of periods a year, the series by ISO code and period count."""
+
+    label: str
+    series: list[str]
+    tables: dict[int, pd.DataFrame]
+
+
+def read_source(name: str | None, given: Any, options: Options, left_out: LeftOut) -> Source:
+    source, *wanted = given if isinstance(given, tuple) and given else (given,)
+    is_table = isinstance(source, pd.DataFrame)
+    if not is_table and not isinstance(source, str) and not hasattr(source, "__fspath__"):
+        raise InputError(f"A source is a file or a DataFrame, not {type(source).__name__}.")
+    label = (name or "a DataFrame") if is_table else Path(source).name
+    table, aliases = (source, {}) if is_table else read_tidy(source)[:2]
+    table = columns.as_table(table).reset_index(drop=True)
+    if columns.interpolation_cautions(table):
+        raise InputError(
+            f"{label!r} holds interpolated values, whose marks would be lost. Join the original "
+            "sources in one call."
+        )
+    if found := _as_download(table, options, name or "value"):
+        table, aliases = found[:2]
+    keys = find_keys(table, label, options.unit, options.time)
+    usable = table[keys.places].notna().any(axis=1) & keys.times.notna()
+    if not usable.all():
+        left_out.append((label, f"{(~usable).sum()} row(s)", "no country or period"))
+        table, keys = table[usable], keys._replace(times=keys.times[usable])
+    if spread := _spread(table, keys, label):
+        table, aliases = spread[:2]
+        keys = find_keys(table, label, (), ())
+
+    series = list(table.drop(columns=keys.columns, errors="ignore").select_dtypes("number"))
+    if wanted := [word for word in wanted if word is not None]:
+        series = [_picked(wanted, list(table.columns), series, aliases, label)]
+    elif not series or (name is not None and len(series) != 1):
+        raise InputError(
+            f"{label!r} has the series {listing(series, 12)}. Choose one, as in {name!r}: "
+            "(source, series)."
+            if series
+            else f"{label!r} has no column of numbers beside its countries and periods."
+        )
+    else:
+        rest = [own for own in table.columns if own not in (*keys.columns, *series)]
+        left_out += [(label, own, "not numeric") for own in rest]
+    values = pd.DataFrame({name or own: columns.numbers(table, own) for own in series}, table.index)
+    iso3, written = iso_codes(table[keys.places], label, left_out)
+    kept = iso3.notna() & values.notna().any(axis=1)
+    if not kept.any():
+        raise InputError(f"{label!r} has no value of {listing(series)} for any country.")
+    rows = pd.DataFrame({"iso3": iso3, "written": written, "time": keys.times})[kept]
+    return Source(label, list(values), _by_frequency(label, rows, values[kept], options, left_out))
+
+
+def _as_download(table: pd.DataFrame, options: Options, default: str) -> layouts.Tidy | None:
+    """A layout that shows only now: in a DataFrame, or once its countries are named."""
+    named = roles.found(table, map(roles.folded, options.unit))[:1]
+    if named and "country" not in table:
+        table = table.rename(columns={named[0]: "country"})
+    return layouts.tidied(table, default)
+
+
+def _spread(table: pd.DataFrame, keys: Keys, label: str) -> layouts.Tidy | None:
+    """A column for each series, if the table is long: it has several, or a scale."""
+    rest = table.drop(columns=[*keys.columns, *roles.found(table, roles.SCALES)], errors="ignore")
+    numeric, base = list(rest.select_dtypes("number")), layouts.series_column(rest)
+    main = roles.first(rest[numeric], roles.VALUES)
+    names = ["code", "country"][-len(keys.places) :]
+    index = table[keys.places].set_axis(names, axis=1).assign(time=keys.times)
+    details = [own for own in rest.columns if roles.is_text(rest[own])]
+    twins = [
+        own for own in details if roles.holds_countries(rest[own]) and roles.folded(own) == "unit"
+    ]
+    details = [own for own in details if own not in twins]
+    varying = [own for own in details if rest[own].nunique() > 1]
+    has_scale = any(map(roles.is_text, (table[own] for own in roles.found(table, roles.SCALES))))
+    is_one = main is not None or len(numeric) == 1
+    is_long = is_one and (has_scale or any(map(is_dimension, varying)))
+    if not numeric or not (is_long or (varying and index.duplicated().any())):
+        return None
+    values = [main or numeric[0], *(own for own in numeric if own != (main or numeric[0]))]
+    # A row's own identifier would make a series of each value.
+    ignored = [own for own in details if len(rest) > 20 and rest[own].is_unique]
+    base = base if base in details else None
+    default = str(values[0])
+    return layouts.spread(
+        table, index, values, [*keys.columns, *twins, *ignored], base, default, [], is_one
+    )
+
+
+def _picked(
+    wanted: list[Any],
+    every: list[Any],
+    series: list[Any],
+    aliases: Mapping[str, set[str]],
+    label: str,
+) -> Any:
+    """A column by its name, or the one series that all the wanted words describe."""
+    if len(wanted) == 1 and wanted[0] in every:
+        return wanted[0]
+
+    def is_called(name: Any, word: Any) -> bool:
+        text = str(word).casefold()
+        in_name = re.search(rf"(^|[_\[(]){re.escape(text)}($|[_\])])", str(name).casefold())
+        return bool(in_name) or text in {own.casefold() for own in aliases.get(name, ())}
+
+    found = [name for name in series if all(is_called(name, word) for word in wanted)]
+    found = [name for name in found if name in aliases] or found
+    if len(found) == 1:
+        return found[0]
+    asked = " and ".join(map(repr, wanted))
+    if found:
+        raise InputError(
+            f"In {label!r}, {asked} fits the series {listing(found, 12)}. Give one in full, or add "
+            "a word, as in (source, 'series', 'unit')."
+        )
+    raise InputError(
+        f"{label!r} has no series {asked}.{suggestion(wanted[0], series)} It has: "
+        f"{listing(series, 40)}."
+    )
+
+
+def _by_frequency(
+    label: str, rows: pd.DataFrame, values: pd.DataFrame, options: Options, left_out: LeftOut
+) -> dict[int, pd.DataFrame]:
+    tables: dict[int, pd.DataFrame] = {}
+    try:
+        forms = periods.forms_of(rows["time"])
+    except InputError as error:
+        raise InputError(f"{label!r}: {error}") from error
+    for form in np.unique(forms):
+        own, part = rows[forms == form], values[forms == form]
+        read = periods.read_periods(own["time"])
+        if (wrong := periods.impossible_years(read.years)).any():
+            raise InputError(
+                f"{label!r} has the period {listing(own['time'][wrong].unique())}, which is no "
+                "year like the others. Correct it."
+            )
+        if form in ("span", "fiscal"):
+            warn(
+                f"{label!r} has fiscal years. {own['time'].iloc[0]} is joined with the calendar "
+                f"year {read.count[0]}, and so on.",
+                DataWarning,
+            )
+        table = part.set_axis(pd.MultiIndex.from_arrays([own["iso3"], read.count]))
+        if form == "date" and table.index.has_duplicates:
+            dated = pd.MultiIndex.from_arrays([own["iso3"], periods.dates_of(own["time"])])
+            if not dated.has_duplicates:
+                table = by_month(label, part.set_axis(dated), options.totals, left_out)
+                read = periods.Periods(read.count, 12)
+        table = pd.concat([*([tables[read.per_year]] if read.per_year in tables else []), table])
+        if table.index.has_duplicates:
+            twice = table.index[table.index.duplicated()][0][0]
+            raise InputError(
+                f"{label!r} has two rows for one period of "
+                f"{listing(rows['written'][rows['iso3'] == twice].unique())}. Keep one."
+            )
+        tables[read.per_year] = table.rename_axis([None, None])
+    return tables

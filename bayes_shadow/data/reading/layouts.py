@@ -1,0 +1,295 @@
+"""Publishers' layouts, turned into the columns country, time and one for each series.
+
+A download has keys (country and period), dimensions, values and perhaps a scale. Layouts differ
+only in which of them runs across the top: nothing, the periods, the series or the countries.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.countries import are_countries
+from bayes_shadow.data.periods import are_periods
+from bayes_shadow.data.reading import roles
+from bayes_shadow.data.reading.numbers import with_numbers
+from bayes_shadow.data.reading.series import is_dimension, key_country, series_names
+from bayes_shadow.errors import DataWarning, InputError, listing, warn
+
+_SERIES = ("indicator code", "series code", "concept", "indicator name", "series name", "indicator")
+_OTHER_SERIES = ("indicatorlabel", "indicator", "series", "variable")
+_FREQUENCIES = ("freq", "frequency", "frequencyofobservation", "frequencyid")
+_WITH_CODE = re.compile(r"(.*\S) \[([^\[\]]+)\]")
+_WITH_KEY = re.compile(r"(.*\S) \((\w+(?:\.\w+){3,})\)")
+# With no more other columns than this, even numeric ones do not stop a table from being wide.
+_FEW = 6
+
+
+class Tidy(NamedTuple):
+    """`aliases` holds the other words by which each series can be asked for.
+
+    `country` is that of a table with no column of countries, if the file tells it.
+    """
+
+    table: pd.DataFrame
+    aliases: Mapping[str, set[str]] = {}
+    country: str | None = None
+
+
+def tidied(table: pd.DataFrame, default: str) -> Tidy | None:
+    """The table in the common layout, or None if it is in no publisher's."""
+    if table.empty:
+        return None
+    if "\\" in str(table.columns[0]):
+        table = _eurostat_columns(table)
+    for layout in (_dated, _long, _periods_across, _codes_across):
+        if (found := layout(table, default)) is not None:
+            return found
+    return None
+
+
+def _eurostat_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """Split the first column's keys, and strip the flags that follow the values."""
+    first = table.columns[0]
+    names, keys = (
+        first.partition("\\")[0].split(","),
+        table[first].astype(str).str.split(",", expand=True),
+    )
+    if keys.shape[1] != len(names):
+        return table
+    flags = {r"^:.*": None, r"\s+[a-zA-Z@]+$": ""}
+    values = table.drop(columns=first).astype(object).replace(flags, regex=True)
+    values = with_numbers(values, "the Eurostat table", ".", "\t")
+    return pd.concat([keys.set_axis(names, axis=1), values], axis=1)
+
+
+def _keys(table: pd.DataFrame, among: list[Any]) -> tuple[pd.DataFrame, list[Any]] | None:
+    """The columns country and perhaps code, and the names of all columns that say the same."""
+    code, name = roles.places(table, among)
+    if code is None and name is None:
+        key = roles.first(table, ("key", "seriescode"))
+        areas = table[key].astype(str).map(key_country) if key else None
+        return None if areas is None or areas.isna().all() else (areas.to_frame("country"), [])
+    keys = {"country": table[code if name is None else name]}
+    keys |= {} if code is None or name is None else {"code": table[code]}
+    for own in list(keys.values()):
+        if parts := roles.code_and_label(own):
+            keys = {"country": parts[1], "code": parts[0]}
+    return pd.DataFrame(keys), [name, *roles.found(table, (*roles.CODES, *roles.NAMES))]
+
+
+def _dated(table: pd.DataFrame, default: str) -> Tidy | None:
+    """FRED and the ECB: dates down the side, and any country only in the series' keys."""
+    if table.columns[0] not in ("DATE", "observation_date") or any(roles.places(table, [])):
+        return None
+    table = table.rename(columns={table.columns[0]: "time"})
+    keys = {own: m[2] for own in table.columns if (m := _WITH_KEY.fullmatch(str(own)))}
+    areas = {own: key_country(key) for own, key in keys.items()}
+    aliases = {own: {key} for own, key in keys.items()}
+    if len(set(areas.values())) < 2 or not all(areas.values()):
+        if areas and all(areas.values()):
+            return Tidy(table, aliases, next(iter(areas.values())))
+        return Tidy(table, aliases)
+    long = table.melt("time", list(keys), "column", "value")
+    names = {own: key.replace(f".{areas[own]}.", "..", 1) for own, key in keys.items()}
+    long = long.assign(country=long["column"].map(areas), series=long["column"].map(names))
+    return Tidy(_one_column_a_series(long.drop(columns="column")))
+
+
+def _long(table: pd.DataFrame, default: str) -> Tidy | None:
+    """A row for each value. A user's own table of `value` stays as it is, unless it has a scale."""
+    if any(re.match(r"OBS_VALUE:", str(own)) for own in table.columns):
+        table = table.rename(columns=lambda own: str(own).partition(":")[0])
+    value, time = (
+        roles.first(table, roles.VALUES[:2]),
+        roles.first(table, ("timeperiod", "time", "year")),
+    )
+    if value is None or time is None:
+        return None
+    if roles.folded(value) == "value" and not roles.found(
+        table, ("powercode", "powercodecode", "flagcodes", "unitmult")
+    ):
+        return None
+    if (keys := _keys(table, list(table.columns))) is None:
+        return None
+    base = roles.first(table, ("indicatorlabel",)) or ("MEASURE" if "MEASURE" in table else None)
+    times = roles.found(table, ("timeperiod", "time", "year", "observationvalue"))
+    # By the SDMX standard, dimensions stand before the period and attributes after it.
+    before = list(table.columns[: table.columns.get_loc(time)]) if time == "TIME_PERIOD" else []
+    dimensions = [
+        own
+        for own in before
+        if re.fullmatch(
+            r"(?!STRUCTURE|DATAFLOW|ACTION|KEY|SERIES_CODE|CURRENCY)([A-Z\d_]+|[a-z\d_]+)", own
+        )
+    ]
+    parts = {own: roles.code_and_label(table[own]) for own in table.columns if own not in keys[1]}
+    labels = {f"{own}, label": part[1] for own, part in parts.items() if part and own not in times}
+    for own, part in parts.items():
+        if part and own not in (*times, *roles.found(table, roles.SCALES)):
+            # A code of digits alone says nothing to a reader.
+            table = table.assign(**{own: part[part[0].dropna().str.isdigit().all().item()]})
+    return spread(
+        table,
+        keys[0].assign(time=table[time]),
+        [value],
+        [*keys[1], *times],
+        base,
+        default,
+        dimensions,
+        labels=pd.DataFrame(labels, table.index),
+    )
+
+
+def spread(
+    table: pd.DataFrame,
+    keys: pd.DataFrame,
+    values: list[Any],
+    ignored: list[Any],
+    base: Any,
+    default: str,
+    dimensions: list[Any],
+    has_main: bool = True,
+    labels: pd.DataFrame | None = None,
+) -> Tidy:
+    """A column for each series of a long table. All `values` but a main one add their names."""
+    details = _details(table, [*values, *ignored])
+    slot = keys["time"].astype(str)
+    names = _names(table, details, keys, slot, base, default, dimensions)
+    scale = roles.multipliers(table)
+    aliases = _aliases(pd.concat([details, labels], axis=1), names)
+    long = pd.concat(
+        keys.assign(
+            series=names + f"_{own}" * bool(k or (not has_main and base)),
+            value=columns.numbers(table, own) * (1 if k else scale),
+        )
+        for k, own in enumerate(values)
+    )
+    return Tidy(_one_column_a_series(long), aliases)
+
+
+def _periods_across(table: pd.DataFrame, default: str) -> Tidy | None:
+    periods = roles.period_columns(table)
+    others = [own for own in table.columns if own not in periods]
+    if not periods or (keys := _keys(table, others if len(others) > 1 else [])) is None:
+        return None
+    label = columns.first_among(table, _SERIES)
+    details = _details(table, [*periods, *keys[1]])
+    # A table with figures of its own beside the periods is a cross-section.
+    has_figures = any(own.dtype.kind == "f" and (own % 1).any() for _, own in details.items())
+    if len(periods) == 1:
+        is_wide = not has_figures and (label is not None or any(map(is_dimension, details)))
+    else:
+        is_wide = not has_figures or len(others) <= _FEW
+    if not is_wide:
+        return None
+    if "OBS_MEASURE" in table and not (is_value := table["OBS_MEASURE"].eq("OBS_VALUE")).all():
+        warn(
+            f"{(~is_value).sum()} row(s) hold no values by OBS_MEASURE, and are left out.",
+            DataWarning,
+        )
+        table = with_numbers(table[is_value].reset_index(drop=True), "the table", ".", ",")
+        return _periods_across(table, default)
+    values = np.column_stack([columns.numbers(table, own) for own in periods])
+    frequency = roles.first(table, _FREQUENCIES)
+    slot = table[frequency].astype(str) if frequency else pd.Series("", table.index)
+    other_names = columns.found_among(table, _SERIES)
+    names = _names(
+        table, details.drop(columns=other_names, errors="ignore"), keys[0], slot, label, default, []
+    )
+    rows, places = np.nonzero(~np.isnan(values))
+    long = (
+        keys[0]
+        .assign(series=names)
+        .iloc[rows]
+        .assign(
+            time=np.array(list(periods.values()), dtype=object)[places],
+            value=values[rows, places] * roles.multipliers(table)[rows],
+        )
+    )
+    return Tidy(_one_column_a_series(long), _aliases(details, names))
+
+
+def _codes_across(table: pd.DataFrame, default: str) -> Tidy | None:
+    """DataBank with series or countries in columns, each as `Name [CODE]`."""
+    coded = {own: m for own in table.columns if (m := _WITH_CODE.fullmatch(str(own)))}
+    time = roles.first(table, ("time",))
+    if (
+        not coded
+        or roles.first(table, ("timecode",)) is None
+        or not time
+        or not are_periods(table[time])
+    ):
+        return None
+    long = table.melt(
+        [own for own in table.columns if own not in coded], list(coded), "_column", "_value"
+    )
+    header = long.pop("_column")
+    names, codes = (header.map({own: m[k] for own, m in coded.items()}) for k in (1, 2))
+    if not any(roles.places(table, [])) and are_countries(codes.unique()):
+        long = long.assign(**{"Country Name": names, "Country Code": codes})
+    else:
+        long = long.assign(**{"Series Name": names, "Series Code": codes})
+    if (keys := _keys(long, [])) is None:
+        return None
+    ignored = [*keys[1], *roles.found(long, ("time", "timecode"))]
+    base = columns.first_among(long, _SERIES)
+    return spread(long, keys[0].assign(time=long[time]), ["_value"], ignored, base, default, [])
+
+
+def series_column(table: pd.DataFrame) -> Any:
+    """The column of a long table that names its series, if one does."""
+    return columns.first_among(table, _SERIES) or roles.first(table, _OTHER_SERIES)
+
+
+def _details(table: pd.DataFrame, taken: list[Any]) -> pd.DataFrame:
+    # A period's label tells its frequency.
+    gone = {*taken, *roles.found(table, (*roles.SCALES, *_FREQUENCIES))}
+    return table[[own for own in table.columns if own not in gone]].dropna(axis=1, how="all")
+
+
+def _names(
+    table: pd.DataFrame,
+    details: pd.DataFrame,
+    keys: pd.DataFrame,
+    slot: pd.Series,
+    base: Any,
+    default: str,
+    dimensions: list[Any],
+) -> pd.Series:
+    start = table[base].astype(object).fillna(default) if base else pd.Series(default, table.index)
+    place = keys.drop(columns="time", errors="ignore").astype(object).bfill(axis=1).iloc[:, 0]
+    return series_names(details, start, place.fillna("").astype(str), slot.fillna(""), dimensions)
+
+
+def _aliases(details: pd.DataFrame, names: pd.Series) -> dict[str, set[str]]:
+    """What all rows of a series have in common."""
+    aliases: dict[str, set[str]] = {name: set() for name in names.unique()}
+    for _, column in details.items():
+        pairs = pd.DataFrame({"name": names, "word": column}).drop_duplicates()
+        for name, word in pairs.drop_duplicates("name", keep=False).dropna().to_numpy():
+            aliases[name].add(str(word))
+    return aliases
+
+
+def _one_column_a_series(long: pd.DataFrame) -> pd.DataFrame:
+    long = long.dropna(subset="value").drop_duplicates()
+    if long.empty:
+        raise InputError("The download has no values. Choose other series, countries or periods.")
+    index = [name for name in ("country", "code", "time") if name in long]
+    repeated = long[long.duplicated([*index, "series"])]
+    if len(repeated):
+        raise InputError(
+            f"The file has two values for {listing(repeated.iloc[0][[*index, 'series']])}. "
+            "Download one series of each kind."
+        )
+    if all(re.fullmatch(r"\d{4}(\.0)?", str(own)) for own in long["time"].unique()):
+        long = long.astype({"time": float}).astype({"time": int})
+    return (
+        long.pivot(index=index, columns="series", values="value")
+        .rename_axis(columns=None)
+        .reset_index()
+    )

@@ -1,0 +1,62 @@
+"""Rows that are no data: repeats of the header, units, labels, footers and totals."""
+
+import re
+
+import pandas as pd
+
+from bayes_shadow.data.reading.cells import MISSING, clean_name
+from bayes_shadow.errors import DataWarning, listing, warn
+
+_NOTE = re.compile(r"[^\W\d]{3}|^\W{3,}$")
+_TOTAL = re.compile(r"(grand )?(total|sum|average):?", re.IGNORECASE)
+_FIGURE = re.compile(
+    r"[-+\u2212$\u20ac\u00a3(]*\s?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\)?%?( [a-z@]{1,3})?"
+)
+_SAMPLE, _MOST_ABOVE, _MOST_BELOW = 30, 3, 50
+
+
+def without_notes(table: pd.DataFrame, names: list[str], name: str) -> pd.DataFrame:
+    """Leave them out, and report them."""
+    if table.empty:
+        return table
+    first = table.iloc[:, 0]
+    repeats = table[first.eq(names[0])].map(clean_name).eq(names).all(axis=1)
+    notes = list(repeats.index[repeats])
+    figures = _figures(table.head(_SAMPLE).iloc[:, :200])
+    numeric = figures.columns[figures.iloc[1:].mean() > 0.5]
+
+    def is_labels(label: int) -> bool:
+        """No figure at all, and text where other rows have figures."""
+        row = table.loc[[label], figures.columns]
+        above = row[numeric].iloc[0].map(clean_name).str.lower() if len(numeric) else pd.Series()
+        return not _figures(row).any(axis=None) and not above.isin(MISSING).all()
+
+    for label in table.index[::-1][:_MOST_BELOW]:
+        if not (is_labels(label) or _is_footer(table.loc[label].dropna(), first, table.shape[1])):
+            break
+        notes.append(label)
+    for label in table.index[:_MOST_ABOVE] if len(table) > 2 else []:
+        if not is_labels(label):
+            break
+        notes.append(label)
+    if notes := sorted(set(notes)):
+        texts = listing((repr(str(table.loc[k].dropna().iloc[0])[:50]) for k in notes), 3)
+        warn(f"{len(notes)} row(s) of {name} were read as notes, not data: {texts}.", DataWarning)
+    return table.drop(index=notes) if notes else table
+
+
+def _figures(rows: pd.DataFrame) -> pd.DataFrame:
+    found = [[bool(_FIGURE.fullmatch(str(cell))) for cell in row] for row in rows.to_numpy(object)]
+    return pd.DataFrame(found, columns=rows.columns)
+
+
+def _is_footer(cells: pd.Series, first: pd.Series, width: int) -> bool:
+    lead = cells.iloc[0]
+    if width <= 2 or not isinstance(lead, str):
+        return False
+    is_text = all(isinstance(cell, str) and _NOTE.search(cell) for cell in cells)
+    if not (_TOTAL.fullmatch(lead) or (is_text and len(cells) <= 1 + (width > 5))):
+        return False
+    # A last row that has only its country is data.
+    count = (first == lead).sum()
+    return bool(count == 1 if _TOTAL.fullmatch(lead) else count <= 1)

@@ -1,0 +1,139 @@
+"""`download`, against a local server that follows the Indicators API's documentation."""
+
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import numpy as np
+import pytest
+import wbgapi
+from helpers import SEED
+
+import bayes_shadow as bs
+
+# The bundled Penn World Table stands in for the Bank's figures.
+WORLD = bs.examples.penn_world_table().query("year >= 1998")
+SERIES = {"NY.GDP.PCAP.PP.KD": "gdp_per_capita", "GOV_WGI_CC.EST": "price_level", "EMPTY": None}
+GDP = {"gdp": "NY.GDP.PCAP.PP.KD"}
+INVALID = {
+    "id": "120",
+    "key": "Invalid value",
+    "value": "The provided parameter value is not valid",
+}
+
+
+def rows(code):
+    return [
+        {
+            "indicator": {"id": code, "value": code},
+            "country": {"id": iso3[:2], "value": name},
+            "countryiso3code": iso3,
+            "date": str(year),
+            "value": None if np.isnan(value) else value,
+        }
+        for name, iso3, year, value in WORLD[["country", "iso3", "year", SERIES[code]]].to_numpy()
+    ]
+
+
+class Bank(BaseHTTPRequestHandler):
+    def do_GET(self):
+        url = urlsplit(self.path)
+        query, code = (
+            dict(parse_qsl(url.query)),
+            url.path.removeprefix("/en/country/all/indicator/"),
+        )
+        self.server.requests.append(code)
+        page, size = int(query["page"]), min(int(query["per_page"]), 1000)
+        trouble = self.server.trouble if page > 1 else None
+        if trouble == "slow":
+            return time.sleep(2)
+        if code not in SERIES or ("WGI" in code and query.get("source") != "3"):
+            answer = [{"message": [INVALID]}]
+        elif SERIES[code] is None or trouble == "empty page":
+            answer = [{"page": 0, "pages": 0, "per_page": 0, "total": 0}, None]
+        else:
+            every = rows(code)
+            head = {"page": page, "pages": -(-len(every) // size), "per_page": size}
+            answer = [head | {"total": len(every)}, every[(page - 1) * size : page * size]]
+        self.send_response(502 if trouble == "gateway" else 200)
+        self.end_headers()
+        self.wfile.write(json.dumps(answer).encode()[: 500 if trouble == "cut short" else None])
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def bank(monkeypatch, tmp_path):
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Bank)
+    server.requests, server.trouble = [], None
+    threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+    monkeypatch.setattr(wbgapi, "endpoint", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("BAYES_SHADOW_CACHE", str(tmp_path))
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def test_all_pages_arrive_and_the_world_is_estimated_from_them(bank):
+    series = {"gdp": "NY.GDP.PCAP.PP.KD", "corruption": "CC.EST"}
+    source = bs.download(series, years=(2000, 2017))
+    data = bs.join([source]).data
+    model = bs.Anchored(bs.examples.office_estimates(), list(series), transforms={"gdp": "log"})
+    fit = model.fit(data, "iso3", "time", seed=SEED, draws=50, chains=1, progress=False)
+    expected = WORLD.query("year >= 2000").sort_values(["iso3", "year"])
+    np.testing.assert_array_equal(data[list(series)], expected[["gdp_per_capita", "price_level"]])
+    assert fit.shadow().unit.nunique() == WORLD.iso3.nunique()
+    assert source.attrs["retrieved"] == dict.fromkeys(series, time.strftime("%Y-%m-%d"))
+    assert wbgapi.get_options == {}
+
+
+def test_the_copy_on_disk_serves_while_fresh_and_when_offline(bank, tmp_path):
+    first, count = bs.download(GDP), len(bank.requests)
+    assert bs.download(GDP).equals(first)
+    assert len(bank.requests) == count
+    (file,) = (tmp_path / "world_bank").iterdir()
+    whole = json.loads(file.read_text())
+    file.write_text(file.read_text()[:100])
+    assert bs.download(GDP).equals(first)
+    file.write_text(json.dumps(whole | {"retrieved": "2020-01-02"}))
+    bank.shutdown()
+    bank.server_close()
+    with pytest.warns(bs.DataWarning, match="cannot be reached.*copy of 2020-01-02"):
+        assert len(bs.download(GDP, (2010, 2010))) == WORLD.iso3.nunique()
+    with pytest.raises(bs.InputError, match=r"cannot be reached.*no copy on disk"):
+        bs.download("SP.POP.TOTL")
+
+
+@pytest.mark.parametrize(
+    ("trouble", "message"),
+    [
+        ("slow", "within 0.5 seconds"),
+        ("gateway", "Bad Gateway"),
+        ("cut short", "could not give"),
+        ("empty page", "incomplete"),
+    ],
+)
+def test_a_failed_page_writes_nothing(bank, tmp_path, trouble, message):
+    bank.trouble = trouble
+    with pytest.raises(bs.InputError, match=message):
+        bs.download(GDP, timeout=0.5 if trouble == "slow" else 30)
+    assert not list(tmp_path.rglob("*"))
+
+
+@pytest.mark.parametrize(
+    ("series", "years", "message"),
+    [
+        ("NO.SUCH", None, "has no series 'NO.SUCH'"),
+        ("EMPTY", None, "has no values"),
+        (GDP, (1960, 1970), "runs from 1998 to 2017"),
+        (GDP, 2010, "first and the last"),
+        ("../x", None, "no World Bank code"),
+    ],
+)
+def test_clear_messages(bank, series, years, message):
+    with pytest.raises(bs.InputError, match=message):
+        bs.download(series, years)
