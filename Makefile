@@ -3,14 +3,15 @@ VENV ?= .venv
 SEEDS ?= 101 202 303
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+FOR_DEMO := $(VENV)/.for-demo
 
-.PHONY: demo test test-seeds test-forms lint notebooks notebooks-check benchmarks validation
+.PHONY: demo test test-seeds test-forms test-lowest lint notebooks notebooks-check benchmarks validation
 
-demo: $(READY)
+demo: $(FOR_DEMO)
 	$(BIN)/bayes-shadow demo --out demo-output
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # The suite again with other seeds for the sampler, as another processor would give other draws.
 test-seeds: $(READY)
@@ -19,6 +20,10 @@ test-seeds: $(READY)
 # Each generative model, sampled by PyMC, against the fast form.
 test-forms: $(READY)
 	$(BIN)/pytest --numprocesses 2 -m forms
+
+# The end-to-end tests with the oldest versions that pyproject.toml allows.
+test-lowest:
+	.ci/lowest
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -35,8 +40,16 @@ notebooks-check: $(READY)
 benchmarks validation: $(READY)
 	set -e; for script in $(filter-out %/harness.py %_data.py,$(wildcard $@/*.py)); do $(BIN)/python $$script; done
 
-$(READY): pyproject.toml
+$(BIN)/python:
 	@test -n "$(PYTHON)"
 	"$(PYTHON)" -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+
+$(FOR_DEMO): pyproject.toml | $(BIN)/python
+	@echo "Installing the package and what it needs, which takes a minute or two"
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+$(READY): pyproject.toml | $(BIN)/python
+	@echo "Installing the package with the tools for testing it"
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(FOR_DEMO)

@@ -4,11 +4,11 @@ The names here, and their methods and attributes that have no leading underscore
 interface. Each is imported on first use, and PyMC only when a model has to be built.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayes_shadow import catalogue as _catalogue
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError
+from bayes_shadow.shared_state import imported as _imported
 from bayes_shadow.version import __version__
 
 if TYPE_CHECKING:
@@ -91,11 +91,11 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name in ("examples", "simulate"):
-        return import_module(f"bayes_shadow.data.{name}")
+        return _imported(f"bayes_shadow.data.{name}")
     if name in _ESTIMATORS:
         return _catalogue.estimator_class(name)
     if name in _HOMES:
-        return getattr(import_module(f"bayes_shadow.{_HOMES[name]}"), name)
+        return getattr(_imported(f"bayes_shadow.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'bayes_shadow' has no attribute {name!r}")
 
 

@@ -1,7 +1,8 @@
 """The one list of estimators. Each is the class of that name in its package's estimator.py."""
 
-from importlib import import_module
 from typing import Any
+
+from bayes_shadow.shared_state import imported
 
 ESTIMATORS = {
     "Anchored": "anchored",
@@ -20,4 +21,4 @@ ESTIMATORS = {
 
 
 def estimator_class(name: str) -> Any:
-    return getattr(import_module(f"bayes_shadow.estimators.{ESTIMATORS[name]}.estimator"), name)
+    return getattr(imported(f"bayes_shadow.estimators.{ESTIMATORS[name]}.estimator"), name)

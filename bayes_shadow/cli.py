@@ -4,13 +4,14 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stderr
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError
 from bayes_shadow.files import replacing, writable_folder
+from bayes_shadow.inference.progress import waiting
 from bayes_shadow.version import __version__
 
 Writers = Mapping[str, Callable[[Path], Any]]
@@ -57,7 +58,13 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        # In a log, progress goes with the output, so that the error stream holds only errors.
+        progress = sys.stderr if sys.stderr.isatty() else sys.stdout
+        with (
+            warnings.catch_warnings(),
+            redirect_stderr(progress),
+            waiting("Loading the libraries and the data", True),
+        ):
             # The summary at the end gives both kinds once.
             warnings.simplefilter("ignore", DataWarning)
             warnings.simplefilter("ignore", CheckWarning)
@@ -96,7 +103,7 @@ def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
     data, notes = study.prepared(_read(arguments))
     folder = writable_folder(arguments.out)
     given = {k: v for k, v in vars(arguments).items() if k in FIT_KEYS and v is not None}
-    settings = study.settings | given | {"progress": sys.stderr.isatty()}
+    settings = study.settings | given | {"progress": True}
     if arguments.command == "sweep":
         combine = "one_at_a_time" if arguments.one_at_a_time else "all"
         result, writers = _sweep(
@@ -141,8 +148,9 @@ def _fit(study: Any, data: Any, settings: dict[str, Any], columns: str) -> tuple
     from bayes_shadow.results.protocol import result_of
 
     fit = study.model.fit(data, **settings)
-    result = result_of(fit)
-    tables = result.tables()
+    with waiting("Checks and tables", True):
+        result = result_of(fit)
+        tables = result.tables()
     return fit, {
         **{f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
         "parameters.csv": partial(write_csv, fit.parameters()),
@@ -175,7 +183,7 @@ def _sweep(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writer
 
 def _write_all(folder: Path, writers: Writers) -> None:
     """No file is replaced until all are written, so that a folder never mixes two runs."""
-    with ExitStack() as pending:
+    with ExitStack() as pending, waiting("Writing the tables, plots and reports", True):
         for name, write in writers.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write(pending.enter_context(replacing(folder / name)))

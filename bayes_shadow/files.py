@@ -1,10 +1,12 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
 import os
+import stat
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from bayes_shadow.errors import InputError
@@ -31,10 +33,32 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def cache_folder(part: str) -> Path:
-    """Under BAYES_SHADOW_CACHE, or else in the user's usual place for caches."""
+    """Under BAYES_SHADOW_CACHE, or the user's usual place for caches, or else a private scratch."""
     from platformdirs import user_cache_dir
 
-    return Path(os.environ.get("BAYES_SHADOW_CACHE") or user_cache_dir("bayes_shadow"), part)
+    usual = Path(os.environ.get("BAYES_SHADOW_CACHE") or user_cache_dir("bayes_shadow"), part)
+    return usual if is_writable(usual) else _private_scratch() / part
+
+
+@cache
+def _private_scratch() -> Path:
+    """Compiled code is run from here, so nobody else may be able to write to it."""
+    if hasattr(os, "getuid"):
+        lasting = Path(tempfile.gettempdir(), f"bayes_shadow-{os.getuid()}")
+        with suppress(OSError):
+            lasting.mkdir(mode=0o700, exist_ok=True)
+            status = lasting.lstat()
+            if status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700:
+                return lasting
+    return Path(tempfile.mkdtemp(prefix="bayes_shadow-"))
+
+
+def is_writable(folder: Path) -> bool:
+    try:
+        writable_folder(folder)
+    except (InputError, OSError):
+        return False
+    return True
 
 
 def existing_file(path: PathLike) -> Path:

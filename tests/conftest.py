@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from helpers import CDA, HYBRID, PANEL
 from hypothesis import settings
@@ -5,6 +7,8 @@ from hypothesis import settings
 import bayes_shadow as bs
 from bayes_shadow.inference import compiled
 
+# A fault in the fast bridge must fail a test, and not fall back on the slow path.
+os.environ.setdefault("BAYES_SHADOW_SAMPLER", "fast")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -4,10 +4,10 @@ import sys
 import numpy as np
 import pytest
 from helpers import CDA, INDEX, QUICK, SEED
-from scipy import stats
+from scipy import signal, stats
 
 import bayes_shadow as bs
-from bayes_shadow.inference import compiled
+from bayes_shadow.inference import compiled, compiling, diagnostics
 from bayes_shadow.inference.parameters import Parameter, Term
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings, sample
@@ -83,10 +83,66 @@ def test_compiled_code_equals_pymcs_density_at_any_size_of_data():
 
 
 def test_other_numbers_signs_and_sizes_reuse_the_compiled_code(cda_fit, monkeypatch):
-    monkeypatch.setattr(compiled, "_compile", None)
+    monkeypatch.setattr(compiling, "_compile", None)
+    monkeypatch.setattr(compiling, "_kept", None)
     priors = {"coefficient[tax_time]": bs.Prior("HalfNormal", sigma=0.01)}
     model = CDA.replace(signs="free", controls=["inflation"], priors=priors)
     assert len(model.fit(bs.simulate.panel(7, 15, seed=3), **QUICK).shadow()) == 105
+
+
+@pytest.mark.parametrize(("chains", "draws"), [(4, 300), (2, 11)])
+def test_diagnostics_are_arvizs(chains, draws):
+    from arviz_stats.base import array_stats
+
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(chains, draws, 10))
+    persistent = [signal.lfilter([1], [1, -rho], noise, axis=1) for rho in (-0.7, 0, 0.99)]
+    values = np.concatenate([*persistent, noise.round()], axis=-1)
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    np.testing.assert_allclose(diagnostics.r_hat(values), array_stats.rhat(values, **axes))
+    np.testing.assert_allclose(diagnostics.bulk_ess(values), array_stats.ess(values, **axes))
+
+
+def no_likelihood(tensors):
+    pass
+
+
+def test_a_variance_sampled_by_its_root_keeps_its_prior():
+    term = Term("", bs.Prior("Gamma", alpha=0.5, beta=2), (0, np.inf), start=0.1)
+    parameters = {"v": Parameter("v", (term,), is_scale=True, may_vanish=True)}
+    program = Program(no_likelihood, (), parameters, {}, thinning=5)
+    found = sample(program, Settings(SEED, 1000, 4, 300, 0.85, False), "root").values["v"]
+    assert stats.kstest(found.ravel(), stats.gamma(0.5, scale=0.5).cdf).statistic < 0.05
+
+
+@pytest.mark.end_to_end
+@pytest.mark.parametrize("unfit", ["nutpie's version", "nutpie's class", "numba"])
+def test_the_public_path_is_taken_by_itself_and_gives_the_same_posterior(unfit, monkeypatch):
+    import nutpie
+
+    from bayes_shadow.inference import bridge, chains
+
+    model, *data = (
+        bs.ScaleEquation._examples()[0] if unfit == "numba" else bs.Anchored._examples()[0]
+    )
+    options = {"seed": SEED, "draws": 400, "chains": 2, "progress": False}
+    fast = model.fit(*data, **options).parameters()
+    monkeypatch.delenv("BAYES_SHADOW_SAMPLER")
+    monkeypatch.setattr(chains._BridgedChain, "_read", None)
+    if unfit == "numba":
+        monkeypatch.setattr(compiling, "_CODE", {})
+        monkeypatch.setattr(compiling, "_kept", lambda *keys, **more: None)
+        monkeypatch.setattr(bridge, "machine_code", None)
+    elif unfit == "nutpie's class":
+        monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
+    else:
+        monkeypatch.setattr(nutpie, "__version__", "0.99.0")
+    fit = model.fit(*data, **options | {"seed": SEED + 1})
+    public = fit.parameters()
+    error = np.sqrt(1 / fast.ess + 1 / public.ess)
+    assert public.ess.min() > 50
+    assert ((fast["mean"] - public["mean"]).abs() / fast.sd / error).max() < 4.5
+    assert fit.idata.sample_stats.diverging.shape == (2, 400)
 
 
 def test_progress_shows_only_when_asked(data, capfd):

@@ -1,6 +1,5 @@
 """Every calibration that suits a fit, side by side."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from bayes_shadow.report import display
 from bayes_shadow.results.checks import brief_status
 from bayes_shadow.results.protocol import Paths, Result, result_of
 from bayes_shadow.results.summaries import labelled, summarise
+from bayes_shadow.shared_state import filtered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,8 +23,7 @@ if TYPE_CHECKING:
 def calibrations(fit: Any, benchmarks: Any) -> "Calibrations":
     """Calibrate a MIMIC's fit by every method that suits it and its benchmarks."""
     table, fits, refusals = benchmark_table(benchmarks), {}, {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
+    with filtered(DataWarning):
         for method in METHODS:
             try:
                 fits[method] = calibrate(fit, table, method)

@@ -1,5 +1,6 @@
 """Running many fits, here or on an executor, so that one failure costs no other."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import as_completed
 from typing import Any
@@ -39,13 +40,15 @@ def _serial(work: Callable[..., Any], jobs: Mapping[Any, tuple[Any, ...]]) -> It
 def _spread(
     work: Callable[..., Any], jobs: Mapping[Any, tuple[Any, ...]], executor: Any
 ) -> Iterator[Any]:
-    pending = {executor.submit(work, *arguments): key for key, arguments in jobs.items()}
-    try:
-        for future in as_completed(list(pending)):
-            yield pending.pop(future), future.exception() or future.result()
-    finally:
-        for future in pending:
-            future.cancel()
+    # Libraries that filter warnings on the workers' threads can leave their filters in force.
+    with warnings.catch_warnings():
+        pending = {executor.submit(work, *arguments): key for key, arguments in jobs.items()}
+        try:
+            for future in as_completed(list(pending)):
+                yield pending.pop(future), future.exception() or future.result()
+        finally:
+            for future in pending:
+                future.cancel()
 
 
 def describe_error(error: BaseException) -> str:

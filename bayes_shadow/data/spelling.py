@@ -9,7 +9,10 @@ from typing import Any
 from bayes_shadow.errors import listing
 
 # Marks between digits carry meaning, and so do signs at either end.
-_UNIMPORTANT = re.compile(r"[\s'\u2019`]|(?<!\d)[.,]|[.,](?!\d)|(?<=[^\W\d])-(?=[^\W\d])")
+_UNIMPORTANT = re.compile(
+    r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*|(?s:[\t\r\n].*)|"  # what a copy and paste leaves
+    r"[\s'\u2019`]|(?<!\d)[.,]|[.,](?!\d)|(?<=[^\W\d])-(?=[^\W\d])"
+)
 
 
 def unaccented(text: str) -> str:

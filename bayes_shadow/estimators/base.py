@@ -14,7 +14,9 @@ from bayes_shadow.design import Design
 from bayes_shadow.errors import DataWarning, InputError, require_choice, require_count, warn
 from bayes_shadow.inference.parameters import prior_draws, prior_rows, prior_table
 from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.progress import waiting
 from bayes_shadow.inference.sampling import Settings, checked_seed, stream
+from bayes_shadow.inference.toolchain import pymc_in_double_precision
 from bayes_shadow.results.drawn import Drawn, drawn_fit, posterior_of
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import Record
@@ -63,7 +65,12 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         periods, or a year column and a quarter or month column.
         """
         settings = Settings.checked(seed, draws, chains, tune, target_accept, progress)
-        return self._fit(self._announced(data, unit, time), settings)
+        with waiting(f"{type(self).__name__}: checking the data", settings.progress):
+            design = self._announced(data, unit, time)
+        with waiting(f"{type(self).__name__}: working out the results", settings.progress):
+            fit = self._fit(design, settings)
+        fit._shows_progress = settings.progress
+        return fit
 
     def build(
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None, *, form: str = "fast"
@@ -75,12 +82,13 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         """
         require_choice("form", form, ("fast", "generative"))
         design = self._announced(data, unit, time)
-        if form == "generative":
-            return self._generative(design)
-        from bayes_shadow.inference.graph import build_model
+        with pymc_in_double_precision():
+            if form == "generative":
+                return self._generative(design)
+            from bayes_shadow.inference.graph import build_model
 
-        with build_model(self._program(design)) as model:
-            self._extend(design)
+            with build_model(self._program(design)) as model:
+                self._extend(design)
         return model
 
     def from_draws(

@@ -1,12 +1,13 @@
 """The normal density for a block-diagonal covariance, with its gradient."""
 
-import numba
 import numpy as np
+
+from bayes_shadow.inference.toolchain import kernel
 
 Array = np.ndarray
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _inverse_root(covariance: Array, size: int) -> Array:
     """The inverse of a flat matrix's lower Cholesky factor; NaN if it has none."""
     root, inverse = np.zeros((size, size)), np.zeros((size, size))
@@ -23,7 +24,7 @@ def _inverse_root(covariance: Array, size: int) -> Array:
     return inverse
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def log_density(residual: Array, entries: Array, sizes: Array) -> tuple[Array, Array, Array]:
     """`entries` holds the blocks flat, end to end. Also gives the gradients in both arguments."""
     total, of_residual, of_entries = np.zeros(1), np.zeros(len(residual)), np.zeros(len(entries))

@@ -2,15 +2,19 @@
 
 import dataclasses
 import inspect
-import warnings
+import os
 from typing import Any
 
 import numpy as np
 
 from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.compiling import public_only
 from bayes_shadow.inference.program import Values
+from bayes_shadow.shared_state import imported
 
 _MOST_FOR_LOW_RANK = 120
+# The versions whose calling convention in C the bridge is known to follow.
+_BRIDGED = ("0.16.",)
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -29,9 +33,10 @@ class Chain:
 
 
 class RunningChain:
-    """A chain in a background thread; `finished` counts its draws, where nutpie reports them.
+    """A chain in a background thread, through nutpie's public interface for Python functions.
 
-    With a `frame` (a centre, then axes, in rows) the chain moves along those axes.
+    `finished` counts its draws, where nutpie reports them. With a `frame` (a centre, then axes, in
+    rows) its leading coordinates move along those axes.
     """
 
     def __init__(
@@ -42,15 +47,15 @@ class RunningChain:
         thinning: int,
         **settings: Any,
     ) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            import nutpie
-
+        nutpie = imported("nutpie")
         self._frame, self._thinning = frame, thinning
         self._compiled, self._draws = compiled, settings["draws"]
         finished = self._finished = [0]
         accepted = inspect.signature(nutpie.sample).parameters
-        if frame is not None and compiled.size <= _MOST_FOR_LOW_RANK:
+        if frame is not None:
+            width = frame.shape[1]
+            start = np.r_[np.linalg.solve(frame[1:].T, start[:width] - frame[0]), start[width:]]
+        if frame is not None and compiled.size == width <= _MOST_FOR_LOW_RANK:
             # The frame is right at the mode; this learns how the bulk of the posterior differs.
             new, old = {"adaptation": "low_rank"}, {"low_rank_modified_mass_matrix": True}
             settings |= (new if "adaptation" in accepted else old) | {
@@ -58,15 +63,9 @@ class RunningChain:
             }
         if "progress_callback" in accepted:
             settings["progress_callback"] = lambda of: finished.__setitem__(0, of[0].finished_draws)
+        model, own = self._model(start)
         self._sampler: Any = nutpie.sample(
-            _nutpie_model(compiled, start, frame),
-            chains=1,
-            cores=1,
-            blocking=False,
-            progress_bar=False,
-            return_raw_trace=True,
-            store_unconstrained=True,
-            **settings,
+            model, chains=1, cores=1, blocking=False, progress_bar=False, **own, **settings
         )
 
     @property
@@ -78,16 +77,84 @@ class RunningChain:
             trace = self._sampler.wait(timeout=seconds)
         except TimeoutError:
             return None
-        (values,), (statistics,) = trace.get_arrow_trace()
-        points = self._after_tuning(statistics, "unconstrained_draw")
-        return Chain(
-            points if self._frame is None else self._frame[0] + points @ self._frame[1:],
-            self._compiled.named(self._after_tuning(values, "recorded")),
-            {ours: self._after_tuning(statistics, theirs) for theirs, ours in _STATISTICS.items()},
-        )
+        points, recorded, statistics = self._read(trace)
+        return Chain(_along(self._frame, points), self._compiled.named(recorded), statistics)
 
     def cancel(self) -> None:
         self._sampler.cancel()
+
+    def _model(self, start: np.ndarray) -> tuple[Any, dict[str, Any]]:
+        """nutpie's model, and the arguments that `_read` needs it to be sampled with."""
+        from nutpie.compiled_pyfunc import from_pyfunc
+
+        compiled, frame = self._compiled, self._frame
+
+        def log_density(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = compiled.log_density(_along(frame, point))
+            if frame is not None:
+                gradient[: frame.shape[1]] = frame[1:] @ gradient[: frame.shape[1]]
+            return value, gradient
+
+        def record(point: np.ndarray) -> Values:
+            return {"both": np.r_[point, compiled.flat_values(_along(frame, point))]}
+
+        model = from_pyfunc(
+            compiled.size,
+            lambda: log_density,
+            lambda *seeds: record,
+            [np.dtype("float64")],
+            [(compiled.size + compiled.recorded,)],
+            ["both"],
+            make_initial_point_fn=lambda seed: start.copy(),
+        )
+        return model, {"save_warmup": False}
+
+    def _read(self, trace: Any) -> tuple[np.ndarray, np.ndarray, Values]:
+        def kept(group: str, name: str) -> np.ndarray:
+            return np.array(trace[group][name].values[0, :: self._thinning])
+
+        points, recorded = np.hsplit(kept("posterior", "both"), [self._compiled.size])
+        found = trace["sample_stats"].data_vars
+        statistics = {
+            ours: kept("sample_stats", theirs if theirs in found else ours)
+            for theirs, ours in _STATISTICS.items()
+        }
+        return points, recorded, statistics
+
+
+class _BridgedChain(RunningChain):
+    """The same with no Python in the loop, through a class of nutpie's that is not public."""
+
+    def _model(self, start: np.ndarray) -> tuple[Any, dict[str, Any]]:
+        from nutpie.compile_pymc import CompiledPyMCModel
+
+        compiled, linked = self._compiled, self._compiled.code.linked
+        assert linked is not None
+        table = compiled.table.copy()
+        if self._frame is not None:
+            table[:2] = self._frame.ctypes.data, self._frame.shape[1]
+        fields = dict.fromkeys(own.name for own in dataclasses.fields(CompiledPyMCModel))
+        fields.update(
+            compiled_logp_func=linked.log_density,
+            compiled_expand_func=linked.record,
+            initial_point_func=lambda seed: start.copy(),
+            user_data=table,
+            # The table holds the data's addresses, so the data must live as long as the sampler.
+            shared_data={**compiled.program.data, "frame": self._frame},
+            n_expanded=compiled.recorded,
+            shape_info=(["recorded"], [slice(0, compiled.recorded)], [(compiled.recorded,)]),
+            _n_dim=compiled.size,
+            _coords={},
+        )
+        return CompiledPyMCModel(**fields), {"return_raw_trace": True, "store_unconstrained": True}
+
+    def _read(self, trace: Any) -> tuple[np.ndarray, np.ndarray, Values]:
+        (values,), (statistics,) = trace.get_arrow_trace()
+        return (
+            self._after_tuning(statistics, "unconstrained_draw"),
+            self._after_tuning(values, "recorded"),
+            {ours: self._after_tuning(statistics, theirs) for theirs, ours in _STATISTICS.items()},
+        )
 
     def _after_tuning(self, batch: Any, name: str) -> np.ndarray:
         import pyarrow
@@ -99,24 +166,20 @@ class RunningChain:
         return np.array(column)[::every]
 
 
-def _nutpie_model(compiled: Compiled, start: np.ndarray, frame: np.ndarray | None) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
+def start_chain(compiled: Compiled, *arguments: Any, **settings: Any) -> RunningChain:
+    """By the bridge if it fits the installed nutpie, and else by its public interface."""
+    is_known = imported("nutpie").__version__.startswith(_BRIDGED)
+    if is_known and compiled.code.linked and not public_only():
+        try:
+            return _BridgedChain(compiled, *arguments, **settings)
+        except (ImportError, AttributeError, TypeError):
+            if os.environ.get("BAYES_SHADOW_SAMPLER") == "fast":
+                raise
+    return RunningChain(compiled, *arguments, **settings)
 
-    table = compiled.table.copy()
-    if frame is not None:
-        table[0] = frame.ctypes.data
-        start = np.linalg.solve(frame[1:].T, start - frame[0])
-    fields: dict[str, Any] = dict.fromkeys(f.name for f in dataclasses.fields(CompiledPyMCModel))
-    fields.update(
-        compiled_logp_func=compiled.code.log_density,
-        compiled_expand_func=compiled.code.record,
-        initial_point_func=lambda seed: start.copy(),
-        user_data=table,
-        # The table holds the data's addresses, so the data must live as long as the sampler.
-        shared_data={**compiled.program.data, "frame": frame},
-        n_expanded=compiled.recorded,
-        shape_info=(["recorded"], [slice(0, compiled.recorded)], [(compiled.recorded,)]),
-        _n_dim=compiled.size,
-        _coords={},
-    )
-    return CompiledPyMCModel(**fields)
+
+def _along(frame: np.ndarray | None, points: np.ndarray) -> np.ndarray:
+    if frame is None:
+        return points
+    width = frame.shape[1]
+    return np.concatenate([frame[0] + points[..., :width] @ frame[1:], points[..., width:]], -1)

@@ -20,9 +20,9 @@ ROWS = ("anchor", "step", "one_sided", "flip", "log_mass", "low", "high")
 class Layout:
     """All that the graph knows of a block.
 
-    With u unconstrained, a term is `anchor + step * g(u)`, where g is the logistic function for
-    the link "interval", exp for "log", and for "line" softplus if one-sided, else the identity.
-    `spread` names the parameter that multiplies the kernel's scale.
+    With u unconstrained, a term is `anchor + step * g(u)`. g is the logistic function for the link
+    "interval", exp for "log", the square of softplus for "root", and for "line" softplus if
+    one-sided, else the identity. `spread` names the parameter that multiplies the kernel's scale.
     """
 
     name: str
@@ -47,6 +47,8 @@ class Block:
         positive = np.where(scaled > 0, scaled, 0.3)
         if self.layout.link == "log":
             return np.log(positive)
+        if self.layout.link == "root":
+            positive = np.sqrt(positive)
         return np.where(one_sided > 0, positive + np.log(-np.expm1(-positive)), scaled)
 
 
@@ -74,7 +76,7 @@ def prior_data(name: str, blocks: list[Block]) -> dict[str, np.ndarray]:
 def _link(parameter: Parameter, term: Term) -> str:
     if np.isfinite(term.density.support).all():
         return "interval"
-    return "log" if parameter.is_scale else "line"
+    return "root" if parameter.may_vanish else "log" if parameter.is_scale else "line"
 
 
 def _place(term: Term, link: str) -> list[float]:
@@ -83,7 +85,7 @@ def _place(term: Term, link: str) -> list[float]:
     lower, upper = density.support
     least, first, third, most = density.quantile([0.001, 0.25, 0.75, 0.999])
     start = float(np.clip(term.start, least, most))
-    step = start if link == "log" else min(term.step, third - first)
+    step = start if link in ("log", "root") else min(term.step, third - first)
     if link == "interval":
         anchor, step = lower, upper - lower
     elif np.isfinite(lower):

@@ -14,6 +14,7 @@ from pytensor.graph import clone_replace, rewrite_graph
 from bayes_shadow.inference.coordinates import ROWS, Block, Layout, blocks_of, prior_data
 from bayes_shadow.inference.density import KERNELS, Density
 from bayes_shadow.inference.parameters import Parameter
+from bayes_shadow.inference.product_op import AS_LOOPS
 from bayes_shadow.inference.program import Program
 
 # PyTensor 2 applies this rewrite for ever to the zero targets of a persistent error.
@@ -34,6 +35,8 @@ class _Link(Transform):
         anchor, step, one_sided = inputs[-self.rows :][:3]
         if self.link == "line":
             return anchor + step * pt.switch(one_sided > 0, pt.softplus(value), value)
+        if self.link == "root":
+            return anchor + step * pt.softplus(value) ** 2
         return anchor + step * (pt.exp(value) if self.link == "log" else pt.sigmoid(value))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
@@ -41,12 +44,16 @@ class _Link(Transform):
         scaled = (value - anchor) / step
         if self.link == "line":
             return pt.switch(one_sided > 0, scaled + pt.log1mexp(-scaled), scaled)
+        if self.link == "root":
+            return pt.sqrt(scaled) + pt.log1mexp(-pt.sqrt(scaled))
         return pt.log(scaled if self.link == "log" else scaled / (1 - scaled))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         _, step, one_sided = inputs[-self.rows :][:3]
         if self.link == "line":
             slope = -one_sided * pt.softplus(-value)
+        elif self.link == "root":
+            slope = pt.log(2 * pt.softplus(value)) - pt.softplus(-value)
         else:
             slope = value if self.link == "log" else -pt.softplus(value) - pt.softplus(-value)
         return pt.log(pt.abs(step)) + slope
@@ -184,8 +191,12 @@ def flat_function(model: Any, data: list[str], recorded: list[str]) -> Any:
     rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
     logp = rewrite_graph(outputs[0], include=rewrites, exclude=_ENDLESS)
     flat = pt.concatenate([part.ravel() for part in (logp, *pt.grad(logp, free), *outputs[1:])])
-    mode = pytensor.compile.get_mode("NUMBA").excluding(*_ENDLESS) if _ENDLESS else "NUMBA"
-    return pytensor.function([*free, *inputs], [flat], mode=mode, on_unused_input="ignore")
+    # Checks of shapes are a third of the graph, and a Program settles the shapes of its arrays.
+    mode = pytensor.compile.get_mode("NUMBA").including("local_remove_all_assert")
+    mode = mode.excluding(*_ENDLESS).register(AS_LOOPS)
+    return pytensor.function(
+        [*free, *inputs], [flat], mode=mode, on_unused_input="ignore", allow_input_downcast=True
+    )
 
 
 def output(name: str, value: Any) -> Any:

@@ -1,13 +1,18 @@
 """Reweighting draws instead of refitting, with ArviZ's Pareto smoothing and power-scaling."""
 
-import warnings
+from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy.special import logsumexp, softmax
+
+from bayes_shadow.shared_state import filtered, imported
 
 RELIABLE_K = 0.7
 _NUDGE = 0.99
+
+
+def _arviz() -> Any:
+    return imported("arviz_stats.base").array_stats
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -15,10 +20,9 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     if np.ptp(log_ratios) < 1e-9:
         return softmax(log_ratios), 0.0
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with filtered(), np.errstate(all="ignore"):
             # psislw takes a log likelihood to be left out, so it negates what it is given.
-            log_weights, k = array_stats.psislw(-log_ratios)
+            log_weights, k = _arviz().psislw(-log_ratios)
     except ValueError:
         # Too few draws, or too few distinct ones, to fit a tail.
         return softmax(log_ratios), np.inf
@@ -34,7 +38,7 @@ def local_sensitivity(draws: np.ndarray, log_component: np.ndarray) -> float:
         return 0.0
     lower, upper = (softmax((power - 1) * log_component)[None] for power in (_NUDGE, 1 / _NUDGE))
     with np.errstate(all="ignore"):
-        found = array_stats.power_scale_sense(draws[None], lower, upper, _NUDGE, 1 / _NUDGE)
+        found = _arviz().power_scale_sense(draws[None], lower, upper, _NUDGE, 1 / _NUDGE)
     return float(np.nan_to_num(found))
 
 

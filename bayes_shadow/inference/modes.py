@@ -34,10 +34,12 @@ class Mode:
     def distance(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(np.linalg.norm((points - self.point) @ self.axes / self.sds, axis=-1))
 
-    @property
-    def frame(self) -> np.ndarray:
-        """The point, then the rows of the covariance's symmetric root."""
-        return np.vstack([self.point, (self.axes * self.sds) @ self.axes.T])
+    def frame(self, size: int | None = None) -> np.ndarray:
+        """For the first `size` coordinates: the point, then their covariance's symmetric root."""
+        axes, sds = self.axes, self.sds
+        if size is not None and size < len(sds):
+            axes, sds, _ = np.linalg.svd((axes * sds)[:size], full_matrices=False)
+        return np.vstack([self.point[:size], (axes * sds) @ axes.T])
 
     def nearby(self, rng: np.random.Generator) -> np.ndarray:
         return self.point + self.axes @ (np.minimum(self.sds, 1.0) * rng.normal(size=self.sds.size))
@@ -76,7 +78,7 @@ def climb(
     at_start = compiled.log_density(start)[0]
     if not np.isfinite(at_start):
         return -np.inf, start
-    axes = None if like is None else like.frame[1:]
+    axes = None if like is None else like.frame()[1:]
 
     def moved(step: np.ndarray) -> np.ndarray:
         return start + (step if axes is None else step @ axes)

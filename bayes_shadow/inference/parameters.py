@@ -52,7 +52,8 @@ class Term:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named vector of terms. A scale (a variance, say) is sampled through its logarithm.
+    """A named vector of terms. A scale (a variance, say) is sampled through its logarithm,
+    or through its root if it `may_vanish`, since the logarithm would have a long tail.
 
     `spread` names a one-term parameter that multiplies the terms whose prior is the default, a
     Student-t about zero. So they learn their common size from each other.
@@ -62,6 +63,7 @@ class Parameter:
     terms: tuple[Term, ...]
     is_scale: bool = False
     spread: str | None = None
+    may_vanish: bool = False
 
     @property
     def names(self) -> list[str]:

@@ -21,9 +21,10 @@ class Program:
     code, and `signature` safely says when that can be reused. `terms` names the entries of each
     vector that the graph records, `latent` gives the shape of each free variable that it adds, and
     `starts` gives varied starting values. One draw in `thinning` is kept. A `preconditioned`
-    program is sampled in coordinates in which its mode looks like a standard normal. `ridge` names
-    parameters that the likelihood lets grow and shrink together, each with its power; the first
-    has power one, a usual size of `ridge_unit` and a relative error of `ridge_width` (arrays).
+    program is sampled in coordinates in which its mode looks like a standard normal; with
+    `plain_latent` that holds for the parameters alone. `ridge` names parameters that the likelihood
+    lets grow and shrink together, each with its power; the first has power one, a usual size of
+    `ridge_unit` and a relative error of `ridge_width` (arrays).
     `declaration(tensors, declare)` declares the parameters in an order and in frames of its own.
     """
 
@@ -38,6 +39,7 @@ class Program:
     preconditioned: bool = False
     ridge: tuple[tuple[str, int], ...] = ()
     declaration: Callable[..., None] | None = None
+    plain_latent: bool = False
 
     @cached_property
     def blocks(self) -> dict[str, list[Block]]:

@@ -3,20 +3,20 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, softmax
-from threadpoolctl import ThreadpoolController
 
 from bayes_shadow.errors import InputError, is_number, require_count
-from bayes_shadow.inference.chains import Chain, RunningChain
+from bayes_shadow.inference.chains import Chain, RunningChain, start_chain
 from bayes_shadow.inference.compiled import Compiled
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.inference.modes import Mode, find_modes
 from bayes_shadow.inference.program import Program, Values
-from bayes_shadow.inference.progress import progress_bar
+from bayes_shadow.inference.progress import progress_bar, waiting
+from bayes_shadow.shared_state import single_threaded
 
 # Laplace's approximation is rough, so a mode is tried down to 1/150 of the best one's mass.
 _HEAVY_LOG_MASS = 5.0
@@ -94,12 +94,12 @@ def sample(program: Program, settings: Settings, label: str) -> Sample:
 
 def search(program: Program, settings: Settings, label: str) -> Search:
     rng = settings.rng(label)
-    with progress_bar(f"{label}: compiling", settings.progress, delay=0, bar_format="{desc}"):
+    with waiting(f"{label}: compiling, once on this machine", settings.progress):
         compiled = Compiled(program)
     with single_threaded():
         starts = program.starts(rng)
-        shown = progress_bar(f"{label}: mode search", settings.progress, iterable=starts)
-        return Search(compiled, find_modes(compiled, shown, rng), len(starts), label, rng)
+        with waiting(f"{label}: mode search", settings.progress):
+            return Search(compiled, find_modes(compiled, starts, rng), len(starts), label, rng)
 
 
 def sample_modes(found: Search, settings: Settings, *, brief: bool = False) -> Sample:
@@ -127,16 +127,6 @@ def sample_modes(found: Search, settings: Settings, *, brief: bool = False) -> S
         return Sample(*_stacked(chains[: settings.chains]), account, modes[0], log)
     values, statistics, account["rivals"] = _weighted(basins, rng)
     return Sample(values, statistics, account, modes[0], log)
-
-
-def single_threaded() -> Any:
-    """The chains are the parallelism; threads inside BLAS only slow these small products."""
-    return _thread_pools().limit(limits=1)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _run_carefully(
@@ -204,10 +194,10 @@ def _run_chains(
         for mode in modes:
             point = mode.nearby(rng)
             running.append(
-                RunningChain(
+                start_chain(
                     compiled,
                     point if np.isfinite(compiled.log_density(point)[0]) else mode.point,
-                    mode.frame if compiled.program.preconditioned else None,
+                    mode.frame(compiled.framed) if compiled.framed else None,
                     thinning,
                     seed=int(rng.integers(2**63)),
                     draws=draws,

@@ -9,69 +9,76 @@ triangle of A'A is stored from its first nonzero on, with entry (i, j) at `ends[
 state-space model makes a narrow band, and each intercept one long row.
 """
 
-import numba
 import numpy as np
 
+from bayes_shadow.inference.toolchain import kernel
+
 Array = np.ndarray
+# numba checks a signed index for being negative, which is much of the work in these loops.
+_at = np.uint64
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _factor(
     y: Array, values: Array, columns: Array, starts: Array, first: Array, ends: Array
 ) -> tuple[Array, Array]:
-    """The Cholesky factor L of A'A, and L^-1 A'y."""
+    """The Cholesky factor L of A'A with its diagonal inverted, and L^-1 A'y."""
     factor, solved = np.zeros(ends[-1] + 1), np.zeros(len(first))
     for row in range(len(y)):
-        for a in range(starts[row], starts[row + 1]):
-            i = columns[a]
+        for a in range(_at(starts[row]), _at(starts[row + 1])):
+            i, value = columns[a], values[a]
             if i >= 0:
-                solved[i] += values[a] * y[row]
-                for b in range(starts[row], starts[row + 1]):
-                    if 0 <= columns[b] <= i:
-                        factor[ends[i] - i + columns[b]] += values[a] * values[b]
+                solved[_at(i)] += value * y[row]
+                factor[_at(ends[_at(i)])] += value * value
+                for b in range(_at(starts[row]), a):
+                    j = columns[b]
+                    if j >= 0:
+                        place = ends[_at(max(i, j))] - abs(i - j)
+                        factor[_at(place)] += value * values[b] * (2.0 if i == j else 1.0)
     for i in range(len(first)):
-        own = ends[i] - i
-        for j in range(first[i], i + 1):
-            other, total = ends[j] - j, factor[own + j]
-            for k in range(max(first[i], first[j]), j):
-                total -= factor[own + k] * factor[other + k]
-            if j < i:
-                factor[own + j] = total / factor[other + j]
-                solved[i] -= factor[own + j] * solved[j]
-            else:
-                factor[own + i] = np.sqrt(total)
-        solved[i] /= factor[own + i]
+        own, rest, squares = ends[i] - i, solved[i], 0.0
+        for j in range(first[i], i):
+            other, total = ends[_at(j)] - j, factor[_at(own + j)]
+            for k in range(max(first[i], first[_at(j)]), j):
+                total -= factor[_at(own + k)] * factor[_at(other + k)]
+            total *= factor[_at(other + j)]
+            factor[_at(own + j)] = total
+            rest, squares = rest - total * solved[_at(j)], squares + total * total
+        inverse = factor[_at(own + i)] = 1 / np.sqrt(factor[_at(own + i)] - squares)
+        solved[i] = rest * inverse
     return factor, solved
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _back_solve(factor: Array, theta: Array, first: Array, ends: Array) -> None:
     for i in range(len(first) - 1, -1, -1):
-        theta[i] /= factor[ends[i]]
-        for j in range(first[i], i):
-            theta[j] -= factor[ends[i] - i + j] * theta[i]
+        own = ends[_at(i)] - i
+        found = theta[_at(i)] = theta[_at(i)] * factor[_at(own + i)]
+        for j in range(first[_at(i)], i):
+            theta[_at(j)] -= factor[_at(own + j)] * found
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _covariance(factor: Array, first: Array, ends: Array) -> Array:
     """The stored entries of (A'A)^-1, by differentiating the factorisation in reverse."""
     entries = np.zeros_like(factor)
     for i in range(len(first) - 1, -1, -1):
-        own = ends[i] - i
-        entries[own + i] += 1 / factor[own + i]
-        for j in range(i, first[i] - 1, -1):
-            other = ends[j] - j
-            entries[own + j] /= factor[other + j]
-            slope = entries[own + j] * (1.0 if j < i else 0.5)
-            if j < i:
-                entries[other + j] -= slope * factor[own + j]
-            for k in range(max(first[i], first[j]), j):
-                entries[own + k] -= slope * factor[other + k]
-                entries[other + k] -= slope * factor[own + k]
+        own, start = ends[_at(i)] - i, first[_at(i)]
+        inverse = factor[_at(own + i)]
+        diagonal = entries[_at(own + i)] = (entries[_at(own + i)] + inverse) * inverse
+        for k in range(start, i):
+            entries[_at(own + k)] -= diagonal * factor[_at(own + k)]
+        for j in range(i - 1, start - 1, -1):
+            other = ends[_at(j)] - j
+            slope = entries[_at(own + j)] = entries[_at(own + j)] * factor[_at(other + j)]
+            entries[_at(other + j)] -= slope * factor[_at(own + j)]
+            for k in range(max(start, first[_at(j)]), j):
+                entries[_at(own + k)] -= slope * factor[_at(other + k)]
+                entries[_at(other + k)] -= slope * factor[_at(own + k)]
     return entries
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def integrate(
     y: Array, values: Array, columns: Array, starts: Array, first: Array, ends: Array
 ) -> tuple[Array, Array, Array, Array]:
@@ -79,30 +86,35 @@ def integrate(
     factor, mean = _factor(y, values, columns, starts, first, ends)
     _back_solve(factor, mean, first, ends)
     covariance = _covariance(factor, first, ends)
-    total, of_y, leverage = np.zeros(1), np.empty(len(y)), np.zeros(len(y))
+    total, of_y, leverage = 0.0, np.empty(len(y)), np.empty(len(y))
     of_values = np.zeros(len(values))
     for end in ends:
-        total[0] -= np.log(factor[end])
+        total += np.log(factor[_at(end)])
     for row in range(len(y)):
-        residual = y[row]
-        for a in range(starts[row], starts[row + 1]):
+        low, high, residual, own = _at(starts[row]), _at(starts[row + 1]), y[row], 0.0
+        # At first `of_values` gathers the covariance times the row.
+        for a in range(low, high):
+            i, value = columns[a], values[a]
+            if i >= 0:
+                residual -= value * mean[_at(i)]
+                spread = covariance[_at(ends[_at(i)])] * value
+                for b in range(low, a):
+                    j = columns[b]
+                    if j >= 0:
+                        entry = covariance[_at(ends[_at(max(i, j))] - abs(i - j))]
+                        spread += entry * values[b]
+                        of_values[b] += entry * value
+                of_values[a] = spread
+        for a in range(low, high):
             if columns[a] >= 0:
-                residual -= values[a] * mean[columns[a]]
-        total[0] -= 0.5 * residual**2
-        of_y[row] = -residual
-        for a in range(starts[row], starts[row + 1]):
-            spread = 0.0
-            for b in range(starts[row], starts[row + 1]):
-                i, j = max(columns[a], columns[b]), min(columns[a], columns[b])
-                if j >= 0:
-                    spread += covariance[ends[i] - i + j] * values[b]
-            if columns[a] >= 0:
-                of_values[a] = residual * mean[columns[a]] - spread
-                leverage[row] += values[a] * spread
-    return total, of_y, of_values, leverage
+                own += values[a] * of_values[a]
+                of_values[a] = residual * mean[_at(columns[a])] - of_values[a]
+        total -= 0.5 * residual**2
+        of_y[row], leverage[row] = -residual, own
+    return np.full(1, total), of_y, of_values, leverage
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def draw(
     y: Array, values: Array, columns: Array, starts: Array, first: Array, ends: Array, noise: Array
 ) -> Array:

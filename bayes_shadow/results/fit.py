@@ -1,8 +1,8 @@
 """What every fit can do."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -19,6 +19,7 @@ from bayes_shadow.errors import (
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.inference.parameters import prior_draws, prior_key, prior_rows, prior_table
 from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.progress import waiting
 from bayes_shadow.report import page
 from bayes_shadow.results.checked import UNINFORMED
 from bayes_shadow.results.checks import Check
@@ -28,6 +29,7 @@ from bayes_shadow.results.record import pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
 from bayes_shadow.results.sensitivity import power_scaling
 from bayes_shadow.results.storage import write_record
+from bayes_shadow.shared_state import filtered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +48,8 @@ class Source(Protocol):
 
 class Fit(Predictive):
     """Posterior draws with the specification and the data that gave them."""
+
+    _shows_progress = False
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -111,9 +115,8 @@ class Fit(Predictive):
 
         `outside` overlays other estimates: a table of time, value, and optionally unit and source.
         """
-        with replacing(path) as scratch, warnings.catch_warnings():
-            # The page itself shows the checks.
-            warnings.simplefilter("ignore", CheckWarning)
+        # The page itself shows the checks.
+        with replacing(path) as scratch, filtered(CheckWarning), self._waiting("report"):
             scratch.write_text(report_page(self._report(outside)), encoding="utf-8")
 
     def save(self, path: PathLike, *, columns: str | Sequence[str] = "all") -> None:
@@ -222,7 +225,11 @@ class Fit(Predictive):
 
     @cached_property
     def _checks(self) -> list[Check]:
-        return [self._if_possible(check) for check in self._all_checks()]
+        with self._waiting("checks"):
+            return [self._if_possible(check) for check in self._all_checks()]
+
+    def _waiting(self, what: str) -> AbstractContextManager[None]:
+        return waiting(f"{self._name}: {what}", self._shows_progress)
 
     def _if_possible(self, check: Check) -> Check:
         """A remedy that the data would refuse is said to be so, with the reason."""

@@ -87,7 +87,7 @@ def join(
     labels = (
         year if form is None else [form.format(y, p + 1) for y, p in zip(year, part, strict=True)]
     )
-    keys = pd.DataFrame({"country": countries.names_of(iso3), "iso3": iso3, "time": labels})
+    keys = pd.DataFrame({"country": countries.names_of(iso3), "iso3": list(iso3), "time": labels})
     data = pd.concat([keys, known.reset_index(drop=True)], axis=1)
     if interpolate:
         data[columns.INTERPOLATED] = filled.any(axis=1).to_numpy()
@@ -106,7 +106,8 @@ def join(
     lost = pd.DataFrame(left_out, columns=["source", "what", "reason"])
     if len(unmatched := lost[lost["reason"].isin(_UNMATCHED)]):
         warn(
-            f"These match no country for sure, and are left out: {listing(unmatched['what'].unique())}.",
+            "These match no country for sure, and are left out: "
+            f"{listing(unmatched['what'].unique())}.",
             DataWarning,
         )
     return Joined(

@@ -5,7 +5,6 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ import pandas as pd
 
 from bayes_shadow.data.reading.header import find_header
 from bayes_shadow.errors import DataWarning, InputError, warn
+from bayes_shadow.shared_state import filtered
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -131,11 +131,9 @@ def read_text(
         source.seek(len("".join(lines[:consumed]).encode()))
         # pandas reads a plain file in parallel, but only from its path.
         as_saved = consumed == 1 and content == file.read_bytes()
-        with warnings.catch_warnings():
-            # pandas only warns when it cuts off the values that have no header.
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            # A column of numbers and text is sorted out when its cells are cleaned.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        # pandas only warns when it cuts off the values that have no header. A column of numbers
+        # and text is sorted out when its cells are cleaned.
+        with filtered(pd.errors.ParserWarning, "error"), filtered(pd.errors.DtypeWarning):
             body = pd.read_csv(
                 str(file.absolute()) if as_saved else source,
                 skiprows=int(as_saved),

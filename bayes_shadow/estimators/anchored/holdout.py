@@ -12,7 +12,7 @@ from bayes_shadow.estimators.anchored import likelihood
 from bayes_shadow.estimators.anchored.design import AnchoredDesign
 from bayes_shadow.estimators.anchored.paths import percent, unit_path
 from bayes_shadow.inference.diagnostics import r_hat
-from bayes_shadow.inference.progress import progress_bar
+from bayes_shadow.inference.progress import counted
 from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.scores import MEAN, predictions
@@ -50,7 +50,7 @@ def held_out_predictions(
     if income is not None:
         baselines["income alone"] = np.column_stack([np.ones(len(income)), income])
     worst, every = 1.0, list(splits(design, folds, rng))
-    for test, held in progress_bar("Refits", settings.progress, iterable=every):
+    for test, held in counted("Refits", settings.progress, items=every):
         rest = design.keeping({k: ~mask for k, mask in held.items()})
         if not rest.has_enough or rest.count == design.count:
             skipped.append(test)

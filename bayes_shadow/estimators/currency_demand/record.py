@@ -1,5 +1,6 @@
 """From the cash equation's design to its draws."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,12 @@ from bayes_shadow.estimators.currency_demand import likelihood, residuals, unit_
 from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign
 from bayes_shadow.estimators.currency_demand.priors import other_signs
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
-from bayes_shadow.inference.parameters import prior_row, prior_rows
+from bayes_shadow.inference.parameters import Parameter, prior_row, prior_rows
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import Record, all_pooled, new_record, pooled
+
+_FAR_SDS = 4.0
 
 
 def equation_record(
@@ -36,10 +39,8 @@ def equation_record(
 
 def cash_record(model: CashSpecification, design: CashDesign, settings: Settings) -> Record:
     record = equation_record(model, design, settings, "Currency demand")
-    other = likelihood.program(
-        replace(design, parameters=other_signs(design.parameters, model.signs))
-    )
-    return replace(record, extras={"other_signs_excess": excess_under(other, design, settings)})
+    excess = other_signs_excess(likelihood.program, design, model.signs, record.draws, settings)
+    return replace(record, extras={"other_signs_excess": excess})
 
 
 def as_stage(record: Record, design: CashDesign) -> Record:
@@ -54,12 +55,37 @@ def cash_paths(design: CashDesign, draws: Values, rng: np.random.Generator) -> n
     return paths
 
 
-def excess_under(other: Program, design: CashDesign, settings: Settings) -> np.ndarray:
-    """Draws of the average excess over the natural level, under the `other` signs."""
+def other_signs_excess(
+    program: Callable[[Any], Program],
+    design: CashDesign,
+    signs: str,
+    own: Values,
+    settings: Settings,
+) -> np.ndarray:
+    """Draws of the average excess over the natural level, had the `signs` been the others."""
+    parameters = other_signs(design.parameters, signs)
+    if not _signs_bind(design.parameters["coefficient"], parameters["coefficient"], own):
+        return pooled(design.average_excess(own))
+    other = replace(program(replace(design, parameters=parameters)), thinning=1)
     brief = replace(settings, draws=min(settings.draws, 500), chains=2, tune=200)
     sampled = sample(other, brief, "Sign assumption")
     draws = design.with_assumed_draws(sampled.values, settings.rng("other signs"))
     return pooled(design.average_excess(draws))
+
+
+def _signs_bind(own: Parameter, other: Parameter, draws: Values) -> bool:
+    """Not if the two priors differ only by a cut that lies far from every draw."""
+    slopes = pooled(draws["coefficient"])
+    margins = np.abs(slopes.mean(axis=0)) / slopes.std(axis=0)
+    return any(
+        (first.prior, first.density.flip) != (second.prior, second.density.flip)
+        or margin < _FAR_SDS
+        or (slope > 0) != (first.sign == "+")
+        for first, second, margin, slope in zip(
+            own.terms, other.terms, margins, slopes[0], strict=True
+        )
+        if first.sign
+    )
 
 
 def cash_prior_rows(design: CashDesign) -> list[dict[str, Any]]:

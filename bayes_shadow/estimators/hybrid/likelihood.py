@@ -22,8 +22,9 @@ from bayes_shadow.estimators.state_space import system as state_space
 from bayes_shadow.inference.program import Program, Values
 
 _STARTS = 24
-# On real panels the loadings mix slowly. Draws cost little time, but their paths much memory.
-_THINNING = 4
+# On real panels the latent variances mix slowly. Draws cost little time, but paths much memory.
+# Successive draws often lie opposite each other, a gain that only an odd number keeps.
+_THINNING, _DYNAMIC_THINNING = 3, 5
 
 
 def graph(tensors: Mapping[str, Any], lags: int) -> None:
@@ -124,5 +125,16 @@ def program(stage: Stage, observed: bool = True) -> Program:
                 start["latent_log_sd"] = np.full(len(freedom), -0.5)
         return varied
 
-    thinning = _THINNING * (2 if design.lags and len(sample.units) > 1 else 1)
-    return Program(graph, (design.lags,), parameters, arrays, terms, latent, starts, thinning)
+    thinning = _DYNAMIC_THINNING if design.lags and len(sample.units) > 1 else _THINNING
+    return Program(
+        graph,
+        (design.lags,),
+        parameters,
+        arrays,
+        terms,
+        latent,
+        starts,
+        thinning,
+        preconditioned=True,
+        plain_latent=True,
+    )

@@ -100,7 +100,10 @@ def joint_design(model: JointSpecification, cash: CashDesign) -> JointDesign:
     parameters += [
         Parameter("loading", tuple(loadings)),
         Parameter(
-            "latent_variance", (variance_term("", latent_sd**2 / 4, latent_sd**2),), is_scale=True
+            "latent_variance",
+            (variance_term("", latent_sd**2 / 4, latent_sd**2),),
+            is_scale=True,
+            may_vanish=True,
         ),
         persistence_parameter(model.lags),
         *direct.parameters(np.r_[0.0, y_sd]),

@@ -118,4 +118,15 @@ def program(design: JointDesign) -> Program:
             for _ in range(_STARTS)
         ]
 
-    return Program(graph, (design.lags,), parameters, arrays, terms, latent, starts, _THINNING)
+    return Program(
+        graph,
+        (design.lags,),
+        parameters,
+        arrays,
+        terms,
+        latent,
+        starts,
+        _THINNING,
+        preconditioned=True,
+        plain_latent=True,
+    )

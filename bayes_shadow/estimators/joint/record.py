@@ -7,7 +7,6 @@ import numpy as np
 from bayes_shadow.estimators.currency_demand import record as cash
 from bayes_shadow.estimators.currency_demand import unit_effects
 from bayes_shadow.estimators.currency_demand.design import ASSUMED
-from bayes_shadow.estimators.currency_demand.priors import other_signs
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign
 from bayes_shadow.estimators.joint.specification import JointSpecification
@@ -27,14 +26,13 @@ def joint_record(model: JointSpecification, design: JointDesign, settings: Setti
     draws, terms = draws | own, terms | of_own
     record = new_record(model, design, settings, sampled, draws, terms)
     paths = _paths(design, draws, states, settings.rng("noise"))
-    signs = other_signs(design.parameters, model.cda.signs)
-    other = replace(likelihood.program(replace(design, parameters=signs)), thinning=1)
+    excess = cash.other_signs_excess(likelihood.program, design, model.cda.signs, draws, settings)
     return replace(
         record,
         priors=cash.cash_prior_rows(design),
         paths=paths.reshape(*record.shape, -1),
         notes={**record.notes, "best": design.best.tolist()},
-        extras={"states": states, "other_signs_excess": cash.excess_under(other, design, settings)},
+        extras={"states": states, "other_signs_excess": excess},
         # The checks need to know what cash says alone.
         stages={"cda": cash.as_stage(model.cda._run(design.alone, settings), design.alone)},
     )

@@ -123,7 +123,12 @@ def layout(
     if outcome_rows is not None:
         current = state_column[states.of_row[outcome_rows], None]
         blocks.append(np.column_stack([current - back, intercept[panel.code[outcome_rows], width]]))
+    # Observations of one series and unit, after a gap of one length, share a power of rho.
+    kinds = np.column_stack([unit * width + series, filtering["distance"]])
+    _, first_of_kind, kind = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
     arrays = {
+        "first_of_kind": first_of_kind,
+        "kind": kind.ravel(),
         "order": order,
         "state_unit": states.unit,
         "observed": panel.within_observed(y)[row, series],

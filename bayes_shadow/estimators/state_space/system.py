@@ -120,7 +120,9 @@ def observations(
     else:
         more, series = order_of(values) - 1, values["series"]
         higher = [values["partial_autocorrelation"][series * more + k] for k in range(more)]
-        whitening = error_filter(values, [rho, *higher], variance)
+        first = values["first_of_kind"]
+        carried = (rho[first] ** values["distance"][first])[values["kind"]]
+        whitening = error_filter(values, [rho, *higher], variance, carried)
     weights = whitening.weights
     columns = xp.stack([loading, *(-w * loading for w in weights), 1 - sum(weights)], axis=1)
     if effects is not None:
@@ -175,7 +177,7 @@ class Smoother:
     def _unknowns(self, system: tuple[Any, ...], rng: np.random.Generator) -> np.ndarray:
         from bayes_shadow.inference import skyline
 
-        return skyline.draw(*system, rng.normal(size=len(self.arrays["first"])))  # type: ignore[call-arg]
+        return skyline.draw(*system, rng.normal(size=len(self.arrays["first"])))
 
     def unknowns(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
         """(draw, unknown) values given all the data."""

@@ -5,11 +5,14 @@ working on several households at once. The polynomials that replace them are goo
 """
 
 import math
+from functools import partial
 
 import numba
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
+
+from bayes_shadow.inference.toolchain import kernel
 
 Array = np.ndarray
 _BLOCK = 256
@@ -24,7 +27,7 @@ def _scaled_tail(t: Array) -> Array:
 
 
 _TAIL = Chebyshev.interpolate(_scaled_tail, 20).convert(kind=Polynomial).coef[::-1].copy()
-_compiled = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+_compiled = partial(kernel, fastmath={"contract", "reassoc", "arcp"})
 _inlined = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
 
 

@@ -6,7 +6,7 @@ from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.surveys import adjusted_draws, survey_record
 from bayes_shadow.estimators.switching import coordinates, likelihood, rival, totals
 from bayes_shadow.estimators.switching.specification import SwitchingSpecification
-from bayes_shadow.inference.progress import progress_bar
+from bayes_shadow.inference.progress import counted
 from bayes_shadow.inference.sampling import Settings, sample_modes, search
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.survey_fit import sampling_error
@@ -25,10 +25,10 @@ def switching_record(
     density = partial(likelihood.log_density, design)
     draws, influence = adjusted_draws(design, sampled, density, settings.rng("design"))
     draws |= totals.corrections(design, draws, settings.seed)
-    evasion = progress_bar(
+    evasion = counted(
         f"{_LABEL}: households",
         settings.progress,
-        iterable=totals.evasion(design, draws),
+        items=totals.evasion(design, draws),
         total=len(household_chunks(len(survey), len(draws["shift"]))),
     )
     overall = Totals(survey, evasion, placebo=design.placebo)

@@ -16,7 +16,7 @@ from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.switching import likelihood
 from bayes_shadow.inference.compiled import Compiled
 from bayes_shadow.inference.modes import climb
-from bayes_shadow.inference.progress import progress_bar
+from bayes_shadow.inference.progress import counted
 from bayes_shadow.inference.sampling import Search, Settings, single_threaded
 
 _FOLDS = 10
@@ -59,7 +59,7 @@ def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings)
         zero = np.zeros(3 * z.shape[1] + 2)
         priors = [_prior_sds(x.shape[1], z.shape[1], *sds) for sds in _RIVALS]
         wholes = [_fit_one_regime(gap, z, survey.weights, zero, sds) for sds in priors]
-        for k in progress_bar("Two regimes or one", settings.progress, iterable=np.unique(fold)):
+        for k in counted("Two regimes or one", settings.progress, items=np.unique(fold)):
             held, weights = fold == k, survey.weights * (fold != k)
             compiled = Compiled(replace(program, arrays={**program.arrays, "weights": weights}))
             _, point = climb(compiled, best.point, best)

@@ -14,6 +14,7 @@ from bayes_shadow.inference.program import Values
 
 # Beyond these, a share is 0 or 100 to the last digit.
 _MOST_LOG, _LEAST = 30.0, 1e-12
+_CACHED = 30_000
 
 
 def in_form(values: Any, form: str | None) -> Any:
@@ -86,4 +87,8 @@ class TanziDesign(PanelDesign):
             drawn = rng.normal(*self.benchmark_law, (len(excess), len(self.benchmarks)))
             shifts["base_shift"] = self.base_shift(excess, power, drawn)
             excess = excess + shifts["base_shift"][:, self.panel.code]
-        return self.share(excess, power, self.cash_share), shifts
+        powers, shares = np.broadcast_to(power, (len(excess), 1)), np.empty_like(excess)
+        # A few draws at a time stay in the processor's cache.
+        for some in np.array_split(np.arange(len(excess)), 1 + excess.size // _CACHED):
+            shares[some] = self.share(excess[some], powers[some], self.cash_share)
+        return shares, shifts

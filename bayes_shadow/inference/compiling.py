@@ -1,0 +1,124 @@
+"""Compiling a Program: once for each signature, whatever the size of its data."""
+
+import hashlib
+import inspect
+import os
+import threading
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.inference import machine_code
+from bayes_shadow.inference.machine_code import Linked, key_of
+from bayes_shadow.inference.program import Program
+from bayes_shadow.inference.toolchain import pymc_in_double_precision
+from bayes_shadow.shared_state import collecting_no_garbage, filtered
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+@dataclass(frozen=True)
+class Code:
+    """A signature's arguments in order, with its machine code or else PyTensor's own function."""
+
+    free: list[str]
+    data: list[str]
+    linked: Linked | None = None
+    function: Any = None
+
+
+_CODE: dict[Any, Code] = {}
+_LOCK = threading.Lock()
+
+
+def public_only() -> bool:
+    """Whether the user has turned off all that rests on numba's and nutpie's internals."""
+    return os.environ.get("BAYES_SHADOW_SAMPLER") == "public"
+
+
+def code_of(program: Program) -> Code:
+    signature = program.signature, public_only()
+    with _LOCK:
+        if signature not in _CODE:
+            key = None if public_only() else _source_key(program)
+            _CODE[signature] = _kept(key) or _compile(program, key)
+        return _CODE[signature]
+
+
+def _source_key(program: Program) -> str | None:
+    """None for a graph that is written elsewhere, whose source may be anywhere."""
+    written = [own for own in (program.graph, program.declaration) if own is not None]
+    if not all(
+        inspect.isfunction(own)
+        and own.__module__.startswith("bayes_shadow.")
+        and not own.__closure__
+        for own in written
+    ):
+        return None
+    names = [(own.__module__, own.__qualname__) for own in written]
+    try:
+        return key_of(_source(), names, program.signature[2:])
+    except Exception:
+        return None
+
+
+@cache
+def _source() -> str:
+    files = sorted(_PACKAGE.rglob("*.py"))
+    if not files:
+        raise FileNotFoundError("The package's source is not on disk.")
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _kept(key: str | None, also_as: str | None = None) -> Code | None:
+    if key is None or (found := machine_code.stored(key)) is None:
+        return None
+    try:
+        linked = Linked(found[1])
+    except Exception:
+        return None
+    if also_as:
+        machine_code.store(also_as, *found)
+    return Code(**found[0], linked=linked)
+
+
+def _compile(program: Program, key: str | None) -> Code:
+    # numba comments on PyTensor's generated code.
+    with pymc_in_double_precision(), filtered(), collecting_no_garbage():
+        from bayes_shadow.inference.graph import build_model, flat_function
+
+        model = build_model(program)
+        free, data = [variable.name for variable in model.free_RVs], list(program.data)
+        function = flat_function(model, data, list(program.outputs))
+        if not public_only():
+            try:
+                return _bridged(program, function, {"free": free, "data": data}, key)
+            except Exception:
+                # The bridge does not fit these versions of numba and PyTensor.
+                if os.environ.get("BAYES_SHADOW_SAMPLER") == "fast":
+                    raise
+        function(*_example(program, free))
+        return Code(free, data, function=function)
+
+
+def _bridged(program: Program, function: Any, names: dict[str, Any], key: str | None) -> Code:
+    from bayes_shadow.inference import bridge
+
+    # After an upgrade or an edit elsewhere in the package, the same graph is not compiled again.
+    example, graph = _example(program, names["free"]), bridge.graph_key(function)
+    sources = [inspect.getsource(module) for module in (bridge, machine_code)]
+    by_graph = graph and key_of(graph, names, [(a.ndim, a.dtype.str) for a in example], sources)
+    if found := _kept(by_graph, also_as=key):
+        return found
+    code = bridge.machine_code(function, example, len(names["free"]))
+    linked = Linked(code)
+    for own in filter(None, [key, by_graph] if code.resident is None else []):
+        machine_code.store(own, names, code)
+    return Code(**names, linked=linked)
+
+
+def _example(program: Program, free: list[str]) -> list[np.ndarray]:
+    return [*(np.zeros(program.free_shapes[name]) for name in free), *program.data.values()]

@@ -1,0 +1,51 @@
+"""Making PyMC and numba work wherever they are installed, and however they are configured."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from bayes_shadow.files import cache_folder, is_writable
+from bayes_shadow.shared_state import imported
+
+# PyTensor's configuration is global, and neither it nor PyMC's graphs are built for threads.
+_BUILDING = threading.RLock()
+
+
+@contextmanager
+def pymc_in_double_precision() -> Iterator[None]:
+    """Import PyMC, and build in float64 whatever floatX the user has set."""
+    with _BUILDING:
+        if "pytensor" not in sys.modules:
+            _import_pytensor()
+        config = imported("pytensor").config
+        imported("pymc")
+        is_double = config.floatX == "float64"
+        with nullcontext() if is_double else config.change_flags(floatX="float64"):
+            yield
+
+
+def _import_pytensor() -> None:
+    """It fails on import if it cannot make its folder in the user's home."""
+    flags, usual = os.environ.get("PYTENSOR_FLAGS"), Path(os.path.expanduser("~/.pytensor"))
+    if os.name != "nt" and not is_writable(usual):
+        # The user's own flags come later, and so prevail.
+        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={cache_folder('pytensor')},{flags or ''}"
+    try:
+        imported("pytensor")
+    finally:
+        os.environ.pop("PYTENSOR_FLAGS", None)
+        os.environ.update({} if flags is None else {"PYTENSOR_FLAGS": flags})
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """A numba function, kept on disk if there is anywhere to keep it."""
+    import numba
+
+    try:
+        return numba.njit(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:
+        return numba.njit(error_model="numpy", **options)(function)
