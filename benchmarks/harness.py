@@ -26,6 +26,14 @@ def worst_ess(draws):
     return float(bulk_ess(np.atleast_3d(np.asarray(draws))).min())
 
 
+def plain_fit(model, names):
+    """A generative model compiled and sampled by nutpie, with a fit's number of draws."""
+    import nutpie
+
+    compiled = nutpie.compile_pymc_model(model, var_names=names)
+    return nutpie.sample(compiled, draws=1000, chains=4, seed=0, progress_bar=False)
+
+
 def rate_of_plain_pymc(model, names, draws=1000, **options):
     """Effective draws a second of a generative model under nutpie, without its compiling."""
     import nutpie

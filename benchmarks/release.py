@@ -1,6 +1,6 @@
-"""Today's code against release 3dd4571, each in a new process with a warm compile cache.
+"""Today's code against release 3dd4571, each in a new process.
 
-Give the name of one part (panels, surveys) to run it alone.
+Give the name of one part (waiting, panels, surveys) to run it alone.
 """
 
 import json
@@ -60,17 +60,71 @@ def anchored(indicators, *sizes):
     return [(*timed(lambda size=size: run(*size)), peak_gigabytes()) for size in sizes]
 
 
-def measured(source, function, *arguments):
+def whole_fit(name):
+    """The least effective draws of any parameter; the caller times the whole process."""
+    from currency_demand import CDA, HYBRID
+
+    import bayes_shadow as bs
+
+    model = {"CDA": CDA, "hybrid": HYBRID, "Joint": bs.Joint(CDA, HYBRID.indicators)}[name]
+    fit = model.fit(bs.simulate.panel(14 if name == "Joint" else 43, 27, seed=0), seed=0, **PANEL)
+    fit.shadow()
+    return float(fit.parameters().ess.min())
+
+
+def refits():
+    """The times of a process's first fit, of one with other priors and of one with other data."""
+    from currency_demand import CDA
+
+    import bayes_shadow as bs
+
+    data, other = bs.simulate.panel(seed=0), bs.simulate.panel(seed=1)
+    tighter = CDA.replace(priors={"coefficient[tax_time]": bs.Prior("HalfNormal", sigma=0.01)})
+    runs = [(CDA, data), (tighter, data), (CDA, other)]
+    return [timed(lambda m=m, d=d: m.fit(d, seed=0, **PANEL))[0] for m, d in runs]
+
+
+def measured(source, function, *arguments, caches=None):
     code = f"import json, release; print(json.dumps(release.{function}(*{arguments!r})))"
     path = os.pathsep.join([str(source), str(ROOT / "benchmarks")])
+    folders = {
+        "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor",
+        "NUMBA_CACHE_DIR": f"{caches}/numba",
+        "BAYES_SHADOW_CACHE": f"{caches}/ours",
+    }
     done = subprocess.run(
         [sys.executable, "-c", code],
-        env=os.environ | {"PYTHONPATH": path},
+        env=os.environ | {"PYTHONPATH": path} | (folders if caches else {}),
         cwd=source,
         stdout=subprocess.PIPE,
         check=True,
     )
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def waiting(old):
+    with tempfile.TemporaryDirectory() as folder:
+        sides = [(old, Path(folder, "old")), (ROOT, Path(folder, "new"))]
+
+        def both(*call):
+            return [timed(lambda s=s, c=c: measured(s, *call, caches=c)) for s, c in sides]
+
+        def compared(what, runs, at_most):
+            (before, theirs), (now, ours) = (min(own) for own in zip(*runs, strict=True))
+            detail = f"{now:.1f} s against {before:.1f}; {ours:.0f} draws against {theirs:.0f}"
+            report(f"{what}, over the release's", now / before, at_most=at_most, detail=detail)
+
+        compared("a first hybrid with empty caches", [both("whole_fit", "hybrid")], 0.6)
+        both("whole_fit", "Joint")
+        for name, at_most, repeats in (("CDA", 0.4, 3), ("hybrid", 0.5, 2), ("Joint", 0.5, 1)):
+            runs = [both("whole_fit", name) for _ in range(repeats)]
+            compared(f"{name} in a new process", runs, at_most)
+        (_, (first, *_)), (_, (_, *later)) = both("refits")
+        for what, seconds in zip(("priors", "data"), later, strict=True):
+            told, detail = f"a refit with other {what}", f"{seconds:.2f} s against {first:.1f}"
+            report(
+                f"{told}, over the release's first fit", seconds / first, at_most=0.1, detail=detail
+            )
 
 
 def surveys(old):
@@ -101,6 +155,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "bayes_shadow"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for part in (panels, surveys):
+        for part in (waiting, panels, surveys):
             if sys.argv[1:] in ([], [part.__name__]):
                 part(folder)

@@ -4,8 +4,8 @@ import gc
 import tracemalloc
 
 import numpy as np
-from currency_demand import CDA, plain_model
-from harness import PANEL, in_fresh_process, plain_sampler, report, timed
+from currency_demand import CDA
+from harness import INDEX, PANEL, in_fresh_process, plain_fit, report, timed
 
 import bayes_shadow as bs
 
@@ -13,9 +13,17 @@ DATA = bs.simulate.panel(seed=0)
 SETTINGS, PLAIN_FITS = 30, 2
 
 
+def priors(count):
+    return [bs.Prior("HalfNormal", sigma=sigma) for sigma in np.geomspace(0.002, 0.2, count)]
+
+
 def run(count):
-    priors = [bs.Prior("HalfNormal", sigma=sigma) for sigma in np.geomspace(0.002, 0.2, count)]
-    return bs.sweep(CDA, DATA, {"coefficient[tax_time]": priors}, **PANEL)
+    return bs.sweep(CDA, DATA, {"coefficient[tax_time]": priors(count)}, **PANEL)
+
+
+def plain(prior):
+    model = CDA.replace(priors={"coefficient[tax_time]": prior})
+    plain_fit(model.build(DATA, **INDEX, form="generative"), ["coefficient"])
 
 
 def whole_sweep():
@@ -34,13 +42,7 @@ def peak_megabytes(count):
 if __name__ == "__main__":
     ours = in_fresh_process("sweep", "whole_sweep")
     # Thirty plain fits take minutes, so a few are timed, compiling included, and scaled up.
-    widths = np.geomspace(0.5, 2, PLAIN_FITS)
-    each = np.mean(
-        [
-            timed(lambda w=w: plain_sampler(plain_model(DATA, widening=w), "coefficient")(0))[0]
-            for w in widths
-        ]
-    )
+    each = np.mean([timed(lambda own=own: plain(own))[0] for own in priors(PLAIN_FITS)])
     report(
         "sweep over plain fits",
         ours / (SETTINGS * each),

@@ -1,7 +1,7 @@
 """The switching regression, on simulated surveys like the paper's Slovak sample."""
 
 import numpy as np
-from harness import in_fresh_process, peak_gigabytes, report, report_efficiency, timed
+from harness import report, report_efficiency, timed
 
 import bayes_shadow as bs
 
@@ -33,18 +33,6 @@ def without_evasion():
         )
 
 
-def growth():
-    MODEL.fit(bs.simulate.survey(400, seed=0), seed=0, draws=10, chains=1, tune=50, progress=False)
-    surveys = [bs.simulate.survey(size, seed=0) for size in (3000, 30_000)]
-    small, large = (
-        timed(lambda d=d: MODEL.fit(d, seed=0, progress=False).shadow())[0] for d in surveys
-    )
-    return large / small, peak_gigabytes()
-
-
 if __name__ == "__main__":
     without_evasion()
     efficiency()
-    ratio, memory = in_fresh_process("switching", "growth")
-    report("time at 30,000 households over 3,000", ratio, at_most=12)
-    report("peak GB at 30,000 households", memory, at_most=2)

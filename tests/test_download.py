@@ -91,6 +91,7 @@ def test_all_pages_arrive_and_the_world_is_estimated_from_them(bank):
     assert wbgapi.get_options == {}
 
 
+@pytest.mark.end_to_end
 def test_the_copy_on_disk_serves_while_fresh_and_when_offline(bank, tmp_path):
     first, count = bs.download(GDP), len(bank.requests)
     assert bs.download(GDP).equals(first)

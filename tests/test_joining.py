@@ -154,6 +154,8 @@ LAYOUTS = {
     "DataBank, countries across": "Series Name,Series Code,Time,Time Code,"
     "Poland [POL],Hungary [HUN]\n"
     "Tax,GC.TAX,2010,YR2010,4,5\n",
+    "another code that looks like a country": "Domain,Area,Year,Value\nMK,Poland,2010,4\n"
+    "MK,Hungary,2010,5\n",
     "an unknown portal": "Territory,Topic,a,b,c,d,e,f,2010,2011\n"
     "Poland,T,,,,,,x,4,\nHungary,T,,,,,,y,5,\n",
     "other names of keys": "iso2c,Index Year,score\nPL,2010,4\nHU,2010,5\nNA,2010,NA\n",
@@ -178,6 +180,8 @@ def test_layouts(tmp_path, layout):
         "freq,unit,geo\\TIME_PERIOD\t2019 \t2020 \nA,MIO_EUR,PL\t50 \t6 \nA,PC_GDP,CZ\t3.5 \t3 \n",
         "REF_AREA,TIME_PERIOD,OBS_VALUE,BASE_PER\nPOL,2019,100,2015\nPOL,2020,101,2020\n",
         "Country,Concept,Unit,2019,2020\nPoland,Tax,Euros,9,9\nChad,Tax,Percent of GDP,1,1\n",
+        "country,year,currency,value\nLithuania,2014,LTL,9\nLithuania,2015,EUR,3\n",
+        "ref_area.label,sex.label,time,obs_value\nChad,Sex: Male,2019,9\nPeru,Sex: Total,2019,3\n",
         "country,year,unit,value\nPoland,2019,2010=100,9\nChad,2019,2015=100,1\n",
     ],
 )
@@ -185,6 +189,41 @@ def test_units_and_index_bases_never_share_a_column(tmp_path, content):
     values = bs.join([read(tmp_path, content)]).data.iloc[:, 3:]
     assert values.shape[1] == 2
     assert values.notna().sum(axis=1).eq(1).all()
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"legal_origin": ["Germany", "Germany", "France"]},
+        {"continent": ["SA", "SA", "NA"]},
+        {"location": ["Chad", "Peru", "Mali"]},
+        {"sector_largest": ["industry", "services", "industry"]},
+        {"united_nations_region": ["East", "East", "South"]},
+        {"scale": ["small", "large", "small"]},
+        {"2009": [0, 1, 0], "2010": [1, 0, 1]},
+        {"obs_value": [1.5, 2.5, 3.5], "fy": [7, 8, 9]},
+    ],
+    ids=lambda extra: next(iter(extra)),
+)
+def test_a_users_own_panel_stays_as_it_is(tmp_path, extra, recwarn):
+    own = {"country": ["Poland", "Poland", "Italy"], "year": [2010, 2009, 2010], "gdp": [2.5, 1, 3]}
+    table = pd.DataFrame(own | extra)
+    pd.testing.assert_frame_equal(read(tmp_path, table.to_csv(index=False)), table)
+    joined = bs.join([table]).data
+    assert list(joined)[3:] == list(table.select_dtypes("number"))[1:]
+    assert list(joined.gdp) == [3, 1, 2.5]
+    assert not recwarn
+    with pytest.raises(bs.InputError, match="two rows for one period of Poland"):
+        bs.join(
+            [table.assign(year=2010, gdp=[1, 2, 3]).drop(columns="sector_largest", errors="ignore")]
+        )
+
+
+def test_nothing_beside_the_periods_is_lost_unreported(tmp_path):
+    survey = "id,nationality,income,food,2019,2020\n1,Poland,90,10,1,0\n2,Chad,80,20,0,1\n"
+    assert read(tmp_path, survey).shape == (2, 6)
+    with pytest.warns(bs.DataWarning, match="'20003' is left out"):
+        read(tmp_path, "country,2001,2002,20003\nPoland,1,2,3\nChad,4,5,6\n")
 
 
 def test_a_series_is_picked_from_a_long_table():

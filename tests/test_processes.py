@@ -42,7 +42,7 @@ def test_compiled_models_outlast_the_process_and_a_damaged_one_is_rebuilt(tmp_pa
     for file, content in whole.items():
         file.write_bytes(content[:-2000] + bytes(2000))
     assert finished(started(FIT, BAYES_SHADOW_CACHE=tmp_path)) == ["True", first[1]]
-    assert all(not file.read_bytes().endswith(bytes(2000)) for file in whole)
+    assert finished(started(FIT, BAYES_SHADOW_CACHE=tmp_path)) == ["False", first[1]]
 
 
 def test_the_key_tells_versions_and_processors_apart(monkeypatch):

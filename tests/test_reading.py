@@ -219,6 +219,7 @@ def test_a_stray_cell_is_named_before_the_sheet_is_laid_out(tmp_path, cell):
     assert len(bs.read_table(path, sheet="good")) == 12
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("write", [pyreadstat.write_dta, pyreadstat.write_sav])
 def test_value_labels(tmp_path, write):
     rng, path = np.random.default_rng(0), tmp_path / f"survey.{write.__name__[-3:]}"

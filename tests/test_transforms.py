@@ -107,6 +107,7 @@ def test_study_files_and_sweeps(tmp_path):
     ("steps", "message"),
     [
         ({"tax_tim": "log"}, "Did you mean 'tax_time'"),
+        ({"cash_m1": "log"}, "needs 'cash_m1' in levels"),
         ({"tax_time": "square"}, "not one of log, lag"),
         ({"tax_time": ["log", {"to": "m1"}]}, "A ratio is the first step"),
         ({"tax_time": {"by": "m1"}}, "takes of, to"),

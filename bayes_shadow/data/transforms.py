@@ -52,6 +52,8 @@ def with_transforms(
     """The table, in its own order, with the transformed columns."""
     if not transforms:
         return table
+    for name, steps in transforms.items():
+        columns.require_columns(table, operands(name, steps))
     # The table's own labels may repeat, and messages need them.
     panel = read_panel(table.assign(**{AS_GIVEN: range(len(table))}), unit, time)
     changed = transformed(panel, transforms).table.set_index(AS_GIVEN).reindex(range(len(table)))

@@ -83,8 +83,10 @@ def lists_by_column(
     return FrozenMap(lists)
 
 
-def transforms(value: Any, names: Sequence[str]) -> FrozenMap[tuple[Any, ...]]:
-    """For some of these columns, a step or a list of steps."""
+def transforms(
+    value: Any, names: Sequence[str], levels: Sequence[str] = ()
+) -> FrozenMap[tuple[Any, ...]]:
+    """For some of these columns, a step or a list of steps. `levels` must stay so."""
     example = "{'gdp': ['log', 'diff'], 'tax': {'of': 'taxes', 'to': 'gdp', 'times': 100}}"
     if not isinstance(value, Mapping | None):
         raise InputError(f"transforms takes a mapping, as in {example}.")
@@ -96,6 +98,11 @@ def transforms(value: Any, names: Sequence[str]) -> FrozenMap[tuple[Any, ...]]:
             recipes[name] = (_ratio(name, steps.pop(0), example),)
         if "ratio" in steps or any(isinstance(step, Mapping) for step in steps):
             raise InputError(f"A ratio is the first step of {name!r}, written as in {example}.")
+        if name in levels and any(step in ("log", "diff", "growth") for step in steps):
+            raise InputError(
+                f"The model needs {name!r} in levels, and takes any logarithm itself. Leave that "
+                "transform out."
+            )
         named[name] = steps
     lists = lists_by_column("transforms", named, names, STEPS, example)
     return FrozenMap({name: (*recipes.get(name, ()), *steps) for name, steps in lists.items()})

@@ -12,9 +12,11 @@ from bayes_shadow.data.periods import are_periods, join_year_and_part
 from bayes_shadow.data.reading import roles
 from bayes_shadow.errors import InputError, listing
 
-_CODES, _NAMES = ("code", "iso3", "iso2", *roles.CODES), ("country", *roles.NAMES)
+_SURE_CODES = ("code", "iso3", "iso2")
+_CODES, _NAMES = (*_SURE_CODES, *roles.CODES), ("country", *roles.NAMES)
 _PARTS = ("quarter", "month", "period")
 _TIMES = ("time", "date", "year", *_PARTS, "timeperiod", "observationdate", "fy", "fiscalyear")
+_REGION = r"(?i)(north|south|latin|east|west|central|sub.saharan)\w* (america|asia|africa|europe)"
 _OF_TIME = re.compile(r"year|date|time|period|^(yr|a[n\u00f1]o|ann[e\u00e9]e|jahr|rok)$", re.I)
 
 
@@ -45,6 +47,9 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
             year, number = columns.numbers(known, period), columns.numbers(known, part)
             times = pd.Series(join_year_and_part(year, number, part), known.index, name=period)
     usual = roles.found(table, (*_CODES, *_NAMES, *_TIMES, "timecode"))
+    # Numbers under a less usual name of a key may as well be a series.
+    sure = roles.found(table, (*_SURE_CODES, "country", "economy", "unit", *_TIMES[:6]))
+    usual = [own for own in usual if own in sure or roles.is_text(table[own])]
     return Keys(places, times.reindex(table.index), [*places, period, part, *usual])
 
 
@@ -53,16 +58,14 @@ def _places(table: pd.DataFrame, given: Sequence[str]) -> list[Any]:
         return named[:1]
     code, name = roles.first(table, _CODES), roles.first(table, _NAMES)
     usual = [own for own in (code, name) if own is not None]
-    if name is None or not any(roles.holds_countries(table[own]) for own in usual):
-        # Unless it is called unit, one label could be a country by chance.
-        by_content = [
-            own
-            for own in table.columns
-            if own not in usual
-            and roles.holds_countries(table[own])
-            and (roles.folded(own) == "unit" or table[own].nunique() > 1 or not usual)
-        ]
-        usual += by_content[:1]
+    holding = [own for own in usual if roles.holds_countries(table[own])]
+    if not holding:
+        others = [own for own in table.columns if own not in usual]
+        usual = [*filter(None, [roles.place_by_content(table, others)]), *usual][:2]
+    elif len(usual) == 2 and roles.folded(code) not in _SURE_CODES and name in holding:
+        # A column such as location may hold other places than the row's country.
+        pairs = table[usual].dropna().drop_duplicates().astype(str).map(countries.iso3_of)
+        usual = usual if (pairs[code] == pairs[name]).mean() > 0.5 else [name]
     return usual or roles.found(table, ["unit"])[:1]
 
 
@@ -92,6 +95,8 @@ def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.
     matches = pd.DataFrame({k: own.map(codes) for k, (_, own) in enumerate(written.items())})
     iso3 = matches.astype(object).bfill(axis=1).iloc[:, 0]
     labels = written.ffill(axis=1).iloc[:, -1].astype(str)
+    # The World Bank's NAM is North America in some files.
+    iso3 = iso3.mask(matches.iloc[:, -1].isna() & labels.str.match(_REGION))
     if iso3.isna().all():
         raise InputError(
             f"Nothing in {label!r} ({listing(labels.unique())}) is a country. Use ISO names or "

@@ -12,9 +12,11 @@ from bayes_shadow.data import columns, periods
 from bayes_shadow.data.joining.frequencies import LeftOut, by_month
 from bayes_shadow.data.joining.keys import Keys, find_keys, iso_codes
 from bayes_shadow.data.reading import layouts, roles
-from bayes_shadow.data.reading.series import is_dimension
+from bayes_shadow.data.reading.series import is_dimension, is_unit
 from bayes_shadow.data.reading.tables import read_tidy
 from bayes_shadow.errors import DataWarning, InputError, listing, suggestion, warn
+
+_FEW_ROWS = 20
 
 
 class Options(NamedTuple):
@@ -87,30 +89,46 @@ def _as_download(table: pd.DataFrame, options: Options, default: str) -> layouts
 
 def _spread(table: pd.DataFrame, keys: Keys, label: str) -> layouts.Tidy | None:
     """A column for each series, if the table is long: it has several, or a scale."""
-    rest = table.drop(columns=[*keys.columns, *roles.found(table, roles.SCALES)], errors="ignore")
-    numeric, base = list(rest.select_dtypes("number")), layouts.series_column(rest)
-    main = roles.first(rest[numeric], roles.VALUES)
-    names = ["code", "country"][-len(keys.places) :]
-    index = table[keys.places].set_axis(names, axis=1).assign(time=keys.times)
-    details = [own for own in rest.columns if roles.is_text(rest[own])]
-    twins = [
-        own for own in details if roles.holds_countries(rest[own]) and roles.folded(own) == "unit"
-    ]
-    details = [own for own in details if own not in twins]
-    varying = [own for own in details if rest[own].nunique() > 1]
-    has_scale = any(map(roles.is_text, (table[own] for own in roles.found(table, roles.SCALES))))
-    is_one = main is not None or len(numeric) == 1
-    is_long = is_one and (has_scale or any(map(is_dimension, varying)))
-    if not numeric or not (is_long or (varying and index.duplicated().any())):
+    scales = [own for own in roles.found(table, roles.SCALES) if roles.holds_scales(table[own])]
+    other_scales = [own for own in roles.found(table, roles.SCALES) if own not in scales]
+    rest = table.drop(columns=[*keys.columns, *scales], errors="ignore")
+    texts = [own for own in rest.columns if roles.is_text(rest[own]) or is_unit(own)]
+    numeric = [own for own in rest.select_dtypes("number") if own not in texts]
+    if not numeric:
         return None
-    values = [main or numeric[0], *(own for own in numeric if own != (main or numeric[0]))]
-    # A row's own identifier would make a series of each value.
-    ignored = [own for own in details if len(rest) > 20 and rest[own].is_unique]
-    base = base if base in details else None
-    default = str(values[0])
-    return layouts.spread(
-        table, index, values, [*keys.columns, *twins, *ignored], base, default, [], is_one
-    )
+    # A row's own identifier would make a series of each value, and `unit` may be the country again.
+    ignored = [
+        own
+        for own in texts
+        if (len(rest) > _FEW_ROWS and rest[own].is_unique)
+        or (roles.folded(own) == "unit" and roles.holds_countries(rest[own]))
+    ]
+    varying = [own for own in texts if own not in ignored and rest[own].nunique() > 1]
+    index = table[keys.places].set_axis(["code", "country"][-len(keys.places) :], axis=1)
+    index = index.assign(time=keys.times)
+    main, repeated = roles.first(rest[numeric], roles.VALUES), index.duplicated(keep=False)
+    is_one, has_dimension = main is not None or len(numeric) == 1, any(map(is_dimension, varying))
+    if not (
+        (is_one and (scales or any(map(is_unit, varying))))
+        or (has_dimension and (main is not None or repeated.any()))
+        or (varying and len(rest) > len(varying) + 2 and repeated.mean() > 0.9)
+    ):
+        if scales:
+            warn(
+                f"{label!r} has a column {scales[0]!r}, but several series, so no scale is "
+                "applied. Multiply those that it is for.",
+                DataWarning,
+            )
+        return None
+    values = sorted(numeric, key=lambda own: own != main)
+    base, table = layouts.series_column(rest[texts]), table.drop(columns=other_scales)
+    values = [own for own in values if own in table]
+    try:
+        return layouts.spread(
+            table, index, values, [*keys.columns, *ignored], base, str(values[0]), [], is_one
+        )
+    except InputError as error:
+        raise InputError(f"{label!r}: {error}") from error
 
 
 def _picked(
@@ -161,6 +179,9 @@ def _by_frequency(
                 f"{label!r} has the period {listing(own['time'][wrong].unique())}, which is no "
                 "year like the others. Correct it."
             )
+        if (far := periods.stray_years(read.years)).any():
+            stray = listing(own["time"][far].unique())
+            warn(f"In {label!r}, {stray} lies far from all other periods. Check it.", DataWarning)
         if form in ("span", "fiscal"):
             warn(
                 f"{label!r} has fiscal years. {own['time'].iloc[0]} is joined with the calendar "

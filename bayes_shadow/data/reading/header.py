@@ -56,6 +56,10 @@ def _first_full_row(rows: list[list[str]]) -> int:
 
 def _is_data(row: list[str], below: list[list[str]]) -> bool:
     """Whether the row goes on as the columns below it do. Periods above figures are a header."""
+    # An empty corner above a column of names or periods is a header's.
+    keys = pd.Series([own[0] for own in below if any(own)], dtype=object)
+    if row and not row[0] and (are_periods(keys) or keys.str.match(r"[^\W\d]").all()):
+        return False
     signs = []
     for k, cell in enumerate(row):
         column = [own[k] for own in below if k < len(own) and own[k].lower() not in MISSING]

@@ -113,6 +113,12 @@ def _long(table: pd.DataFrame, default: str) -> Tidy | None:
         table, ("powercode", "powercodecode", "flagcodes", "unitmult")
     ):
         return None
+    is_sdmx = (time, value) == ("TIME_PERIOD", "OBS_VALUE")
+    if not is_sdmx and any(
+        roles.folded(own) not in ("time", "year", "timeperiod", *roles.VALUES[:2])
+        for own in roles.figures(table)
+    ):
+        return None
     if (keys := _keys(table, list(table.columns))) is None:
         return None
     base = roles.first(table, ("indicatorlabel",)) or ("MEASURE" if "MEASURE" in table else None)
@@ -160,6 +166,10 @@ def spread(
     slot = keys["time"].astype(str)
     names = _names(table, details, keys, slot, base, default, dimensions)
     scale = roles.multipliers(table)
+    if len(values) > 1 and (scale != 1).any():
+        warn(
+            f"The scale is applied to {values[0]!r}, but not to {listing(values[1:])}.", DataWarning
+        )
     aliases = _aliases(pd.concat([details, labels], axis=1), names)
     long = pd.concat(
         keys.assign(
@@ -174,18 +184,27 @@ def spread(
 def _periods_across(table: pd.DataFrame, default: str) -> Tidy | None:
     periods = roles.period_columns(table)
     others = [own for own in table.columns if own not in periods]
-    if not periods or (keys := _keys(table, others if len(others) > 1 else [])) is None:
+    own_times = roles.found(table, ("time", "year", "date", "timeperiod"))
+    if not periods or any(are_periods(table[own]) for own in own_times):
+        return None
+    # A table with figures of its own beside the periods is a cross-section or a survey.
+    figures = roles.figures(table[others])
+    if (keys := _keys(table, others if len(others) > 2 and not figures else [])) is None:
         return None
     label = columns.first_among(table, _SERIES)
     details = _details(table, [*periods, *keys[1]])
-    # A table with figures of its own beside the periods is a cross-section.
-    has_figures = any(own.dtype.kind == "f" and (own % 1).any() for _, own in details.items())
     if len(periods) == 1:
-        is_wide = not has_figures and (label is not None or any(map(is_dimension, details)))
+        is_wide = not figures and (label is not None or any(map(is_dimension, details)))
     else:
-        is_wide = not has_figures or len(others) <= _FEW
+        is_wide = not figures or len(others) <= _FEW
     if not is_wide:
         return None
+    if figures:
+        warn(
+            f"The table has periods across its top, so {listing(map(repr, figures))} is left out. "
+            "Write a period like the others, and give a series a file of its own.",
+            DataWarning,
+        )
     if "OBS_MEASURE" in table and not (is_value := table["OBS_MEASURE"].eq("OBS_VALUE")).all():
         warn(
             f"{(~is_value).sum()} row(s) hold no values by OBS_MEASURE, and are left out.",

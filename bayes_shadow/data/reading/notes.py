@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 
+from bayes_shadow.data.countries import iso3_of
 from bayes_shadow.data.reading.cells import MISSING, clean_name
 from bayes_shadow.errors import DataWarning, listing, warn
 
@@ -26,10 +27,15 @@ def without_notes(table: pd.DataFrame, names: list[str], name: str) -> pd.DataFr
     numeric = figures.columns[figures.iloc[1:].mean() > 0.5]
 
     def is_labels(label: int) -> bool:
-        """No figure at all, and text where other rows have figures."""
+        """Text where other rows have figures, and no country."""
         row = table.loc[[label], figures.columns]
-        above = row[numeric].iloc[0].map(clean_name).str.lower() if len(numeric) else pd.Series()
-        return not _figures(row).any(axis=None) and not above.isin(MISSING).all()
+        has_figure, lead = _figures(row).iloc[0], clean_name(row.iloc[0, 0])
+        cells = [clean_name(row[own].iloc[0]).lower() for own in numeric if not has_figure[own]]
+        words = sum(cell not in MISSING for cell in cells)
+        # A unit such as 1000 is a figure, but its row has no key.
+        if not lead:
+            return bool(words > has_figure.sum())
+        return words > 0 and not has_figure.any() and not (len(lead) > 1 and iso3_of(lead))
 
     for label in table.index[::-1][:_MOST_BELOW]:
         if not (is_labels(label) or _is_footer(table.loc[label].dropna(), first, table.shape[1])):

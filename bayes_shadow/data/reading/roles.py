@@ -24,6 +24,7 @@ _POWERS = {"unit": 0, "ten": 1, "hundred": 2, "thousand": 3, "million": 6, "bill
 _POWERS |= {"trillion": 12, "tens of thousand": 4, "hundreds of million": 8, "one": 0}
 _SUFFIX = re.compile(r" \[YR.*\]$")
 _CODED = re.compile(r"([\w.-]+): ?(\S.*)")
+_LABEL = re.compile(r"(code|id|m49)$|^(decimals|base|unit|scale|powercode|freq|obs(?!value))")
 _SAMPLE = 300
 
 
@@ -42,7 +43,15 @@ def first(table: pd.DataFrame, names: Iterable[str]) -> Any:
 
 
 def is_text(column: pd.Series) -> bool:
-    return not pd.api.types.is_numeric_dtype(column) and bool(column.notna().any())
+    if pd.api.types.is_numeric_dtype(column) or not (known := column.notna()).any():
+        return False
+    return not pd.api.types.is_list_like(column.iloc[known.argmax()])
+
+
+def figures(table: pd.DataFrame) -> list[Any]:
+    """The columns of numbers that vary, and are no codes or attributes."""
+    numeric = table.select_dtypes("number").items()
+    return [name for name, own in numeric if own.nunique() > 1 and not _LABEL.search(folded(name))]
 
 
 def holds_countries(column: pd.Series) -> bool:
@@ -53,8 +62,19 @@ def places(table: pd.DataFrame, among: list[Any]) -> tuple[Any, Any]:
     """The columns of codes and of names; by their content if none has a usual name."""
     code, name = first(table, CODES), first(table, NAMES)
     if code is None and name is None:
-        name = next((own for own in among if holds_countries(table[own])), None)
+        name = place_by_content(table, among)
     return code, name
+
+
+def place_by_content(table: pd.DataFrame, among: list[Any]) -> Any:
+    """The column with the most countries. One short label may be any other code."""
+    labels = {own: table[own].dropna().unique() for own in among if holds_countries(table[own])}
+    likely = [
+        name
+        for name, own in labels.items()
+        if len(own) > 1 or len(str(own[0])) > 2 or folded(name) == "unit"
+    ]
+    return max(likely, key=lambda name: len(labels[name]), default=None)
 
 
 def period_columns(table: pd.DataFrame) -> dict[Any, str]:
@@ -77,7 +97,15 @@ def code_and_label(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     if not all(parts.values()):
         return None
     code, label = ({own: m[k] for own, m in parts.items() if m} for k in (1, 2))
+    # In "Sex: Male" and "Sex: Total", the first part is no code.
+    if len(set(code.values())) < len(code):
+        return None
     return column.map(code), column.map(label)
+
+
+def holds_scales(column: pd.Series) -> bool:
+    words = {str(cell).casefold().removesuffix("s") for cell in column.dropna().unique()}
+    return is_text(column) and bool(words & set(_POWERS))
 
 
 def multipliers(table: pd.DataFrame) -> np.ndarray:
@@ -95,7 +123,7 @@ def multipliers(table: pd.DataFrame) -> np.ndarray:
         if (word := text.removesuffix("s")) in _POWERS:
             return _POWERS[word]
         raise InputError(
-            f"The scale {cell!r} in column {name!r} is unknown. Use one of "
+            f"The scale {str(cell)!r} in column {name!r} is unknown. Use one of "
             f"{listing(f'{word}s' for word in ('unit', 'thousand', 'million', 'billion'))}."
         )
 

@@ -11,24 +11,30 @@ from bayes_shadow.errors import DataWarning, listing, warn
 
 # Rows that differ in one of these are different series, even for different countries or years.
 _DIMENSION = re.compile(
-    r"^(measure|variable|series|subject|item|naitem|indic|concept|sex|gender|age(group|label)?$|"
+    r"^(measure(label|code)?$|variable|series|subject|item|naitem|indic|concept|sex|gender|age(group|label)?$|"
     r"classif|sector|sadj|adjust|seasonal|coicop|nace|indextype|pricebase)|transformation"
 )
-_UNIT = re.compile(r"^unit|^base(per|year)|^referenceperiod|^refyear|^indexbase")
+_UNIT = re.compile(
+    r"^units?((of)?measure|code|label|id|name)*$|^base(per|year)|^(referenceperiod|refyear|indexbase|currency$)"
+)
 # These describe a value, and tell series apart only where nothing else does.
 _ATTRIBUTE = re.compile(
-    r"^(structure|dataflow|dataset|action|obs|decimals|conf|lastupdate|currency$|key$|seriescode$|"
+    r"^(structure|dataflow|dataset|action|obs|decimals|conf|lastupdate|key$|seriescode$|"
     r"title|breaks|coverage|timeformat|compil)|source|note|status|flag|comment|descr|date$"
 )
 _NO_CURRENCY = re.compile(
     r"[\d%_/]|\b(per|percent\w*|pct?|index|rat(e|io)|share|number|persons?|thousands?|\w+illions?|"
-    r"constant|current|ounces|tonnes|years?)\b|^(pc|ix|nr|ths|pp|ps)$",
+    r"constant|current|ounces|tonnes|years?)\b|^(pc|ix|nr|ths|pp|ps|pp[ps])$",
     re.IGNORECASE,
 )
 
 
+def is_unit(name: Any) -> bool:
+    return bool(_UNIT.search(folded(name)))
+
+
 def is_dimension(name: Any) -> bool:
-    return bool(_DIMENSION.search(folded(name)) or _UNIT.search(folded(name)))
+    return is_unit(name) or bool(_DIMENSION.search(folded(name)))
 
 
 def series_names(
@@ -43,9 +49,11 @@ def series_names(
     is_late = {own: bool(_ATTRIBUTE.search(folded(own))) and own not in dimensions for own in text}
     for own in (own for own in text if not is_late[own] and text[own].nunique() > 1):
         split = _varies(text[own], [names, place, slot], names)
-        if _UNIT.search(folded(own)):
+        if folded(own) == "currency":
+            split = _varies(text[own], [names, place], names)
+        elif is_unit(own) and folded(own) != "unitmeasure":
             split |= _differing_units(text[own], names, place)
-        elif own in dimensions or _DIMENSION.search(folded(own)):
+        elif own in dimensions or is_dimension(own):
             split = _varies(text[own], [names], names)
         names = names.mask(split, names + "_" + text[own])
     for own in (own for own in text if is_late[own]):

@@ -7,11 +7,11 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data.reading import archives, text, workbooks
-from bayes_shadow.data.reading.cells import is_typed
 from bayes_shadow.data.reading.cleaning import clean_table
 from bayes_shadow.data.reading.damage import read_or_damaged
 from bayes_shadow.data.reading.labelled import read_labelled
 from bayes_shadow.data.reading.layouts import Tidy, tidied
+from bayes_shadow.data.reading.roles import is_text
 from bayes_shadow.data.spelling import twin_cautions
 from bayes_shadow.errors import DataWarning, InputError, require_choice, warn
 from bayes_shadow.files import PathLike, existing_file
@@ -71,7 +71,7 @@ def read_tidy(
             raise InputError(f"{file.name!r} has its own column of countries. Leave country= out.")
         table.insert(0, "country", country)
     for name, column in table.items():
-        if not is_typed(column) and len(labels := column.unique()) <= _MOST_LABELS:
+        if is_text(column) and len(labels := column.unique()) <= _MOST_LABELS:
             for caution in twin_cautions(labels, f"Column {name!r} of {file.name!r}"):
                 warn(caution, DataWarning)
     return found
@@ -120,7 +120,8 @@ def _from_sheets(sheets: dict[str, pd.DataFrame], file: Path) -> Tidy:
         raise workbooks.several_sheets(file, list(sheets)) from error
     series = [own.table for own in found if own and "code" in own.table]
     names = [name for table in series for name in table.columns[3:]]
-    if len(series) < len(sheets) or len(set(names)) < len(names):
+    is_one_frequency = len({table["time"].dtype for table in series}) == 1
+    if len(series) < len(sheets) or len(set(names)) < len(names) or not is_one_frequency:
         raise workbooks.several_sheets(file, list(sheets))
     # Sheets may spell a country differently, so they are joined by its code.
     countries = pd.concat(series).groupby("code")["country"].first()

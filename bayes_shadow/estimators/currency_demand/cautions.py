@@ -1,12 +1,14 @@
 """What looks wrong in a cash equation's data before anything is fitted."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.data.transforms import lagged
+from bayes_shadow.data.transforms import Transforms, lagged
 from bayes_shadow.errors import InputError, Remark, listing
 
 _LOG_NAME = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(c|m\d)", re.I)
@@ -70,6 +72,14 @@ def _no_ratio(panel: Panel, cash: np.ndarray, name: str) -> list[str]:
     return [
         f"Column {name!r} {sign}. If it is no percentage of M1, this estimate means nothing: give "
         "currency in levels to bs.Tanzi instead."
+    ]
+
+
+def best_cautions(best: Any, transforms: Transforms) -> list[str]:
+    return [
+        Remark(f"best[{name!r}] = {best[name]:g} is read as a logarithm, like its column.")
+        for name, steps in transforms.items()
+        if isinstance(best, Mapping) and name in best and "log" in steps
     ]
 
 

@@ -12,7 +12,11 @@ from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_vari
 from bayes_shadow.data.transforms import Transforms, explaining_lags, with_transforms
 from bayes_shadow.errors import InputError, is_number, listing
 from bayes_shadow.estimators.currency_demand import trends
-from bayes_shadow.estimators.currency_demand.cautions import outlying_best, ratio_cautions
+from bayes_shadow.estimators.currency_demand.cautions import (
+    best_cautions,
+    outlying_best,
+    ratio_cautions,
+)
 from bayes_shadow.estimators.currency_demand.delays import LACKING, Delays
 from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign
 from bayes_shadow.estimators.currency_demand.noise import Denoised, denoised
@@ -51,6 +55,7 @@ def cash_design(
     named = _named_breaks(model, panel)
     cautions = [] if in_logs else ratio_cautions(panel, cash, model.cash_ratio, named)
     cautions += columns.category_cautions(panel.table, model.controls)
+    cautions += best_cautions(model.best, transforms)
     size = 1.0 if in_logs else float(cash.mean())
     controls, control_terms = columns.regressors(panel.table, model.controls)
     if model.period_effects:

@@ -107,7 +107,9 @@ class CashSpecification(Specification):
             breaks=options.breaks(breaks),
             measurement_error=options.measurement_error(measurement_error, [*drivers, *cards]),
             effect_lags=options.effect_lags(effect_lags, [*drivers, *cards]),
-            transforms=arguments.transforms(transforms, [cash_ratio, *drivers, *cards, *others]),
+            transforms=arguments.transforms(
+                transforms, [cash_ratio, *drivers, *cards, *others], [cash_ratio]
+            ),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_distinct([cash_ratio, *drivers, *cards, *self.controls])

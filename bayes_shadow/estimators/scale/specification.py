@@ -50,6 +50,6 @@ class ScaleSpecification(Specification):
         self._set(
             **names,
             trend=arguments.flag("trend", trend),
-            transforms=arguments.transforms(transforms, list(names.values())),
+            transforms=arguments.transforms(transforms, [*names.values()], [*names.values()]),
             priors=arguments.prior_mapping(priors),
         )

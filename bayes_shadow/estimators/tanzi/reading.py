@@ -12,6 +12,7 @@ from bayes_shadow.data.benchmarks import UnitBenchmarks, in_units_of, place_benc
 from bayes_shadow.data.panel import Panel, Time, read_panel
 from bayes_shadow.data.transforms import explaining_lags, lagged, with_transforms
 from bayes_shadow.errors import InputError, listing
+from bayes_shadow.estimators.currency_demand.cautions import best_cautions
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.options import Breaks
 from bayes_shadow.estimators.currency_demand.reading import cash_design
@@ -67,7 +68,10 @@ def tanzi_design(
     equation = _with_own_priors(equation, elasticity, adjustment)
     panel = explaining_lags(equation.panel, model.transforms)
     panel = replace(panel, table=panel.table.assign(**_as_given(model, table, unit, time, panel)))
-    benchmarks, cautions = _benchmarks(model, panel), list(equation.cautions)
+    benchmarks, cautions = (
+        _benchmarks(model, panel),
+        equation.cautions + best_cautions(model.best, model.transforms),
+    )
     if corrects and len(panel.units) > 1 and np.median(panel.sizes) < _SHORT_PANEL:
         cautions.append(
             f"With under {_SHORT_PANEL} periods a unit, fixed effects bias error correction "

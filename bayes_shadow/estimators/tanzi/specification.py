@@ -126,7 +126,7 @@ class TanziSpecification(Specification):
             breaks=options.breaks(breaks),
             measurement_error=options.measurement_error(measurement_error, names),
             effect_lags=options.effect_lags(effect_lags, names),
-            transforms=arguments.transforms(transforms, [*amounts, *drivers, *others]),
+            transforms=arguments.transforms(transforms, [*amounts, *drivers, *others], amounts),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_distinct([currency, income, *drivers, *self.controls])
