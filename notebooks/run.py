@@ -2,6 +2,7 @@
 
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import nbformat
@@ -11,7 +12,9 @@ store = "--store" in sys.argv
 named = [Path(argument) for argument in sys.argv[1:] if argument != "--store"]
 # The kernel is started as `python`, which must be this interpreter.
 os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-for path in named or sorted(Path(__file__).parent.glob("*.ipynb")):
+
+
+def run(path):
     notebook = nbformat.read(path, as_version=4)
     if not store:
         (settings,) = (cell for cell in notebook.cells if "DRAWS = 1000" in cell.source)
@@ -23,4 +26,10 @@ for path in named or sorted(Path(__file__).parent.glob("*.ipynb")):
             if cell.cell_type == "code":
                 cell.outputs = [out for out in cell.outputs if out.get("name") != "stderr"]
         nbformat.write(notebook, path)
-    print(f"{path.name} ran")
+    return f"{path.name} ran"
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for told in pool.map(run, named or sorted(Path(__file__).parent.glob("*.ipynb"))):
+            print(told, flush=True)
