@@ -7,7 +7,7 @@ from helpers import CDA, HYBRID, INDEX, QUICK, SEED
 
 import bayes_shadow as bs
 from bayes_shadow.cli import main
-from bayes_shadow.inference import compiled
+from bayes_shadow.inference import compiling
 
 GRID = {
     "natural_level": [1.0, 3.0],
@@ -54,7 +54,7 @@ def test_plots(found):
 
 
 def test_settings_share_a_compilation(cda_fit, data, monkeypatch):
-    monkeypatch.setattr(compiled, "_compile", None)
+    monkeypatch.setattr(compiling, "_compile", None)
     grid = {"signs": ["free"], "controls": [["inflation"]], "leave_out": ["Simulated 01"]}
     assert "error" not in set(
         bs.sweep(CDA, data, grid, combine="one_at_a_time", **QUICK).table().status
@@ -169,16 +169,18 @@ def test_command_line(tmp_path, data):
     assert (tmp_path / "tornado.png").exists()
 
 
-def test_comparison_finds_the_regressor_that_matters_and_averages(data):
+def test_comparison_finds_the_regressor_that_matters_and_averages():
+    # With a dozen countries, the regressor's lead is within the scores' Monte Carlo error.
+    data = bs.simulate.panel(30, 24, seed=0)
     data["noise"] = np.random.default_rng(0).normal(size=len(data))
     data.loc[3, "noise"] = np.nan
     models = CDA.replace(controls=[*CDA.controls, "noise"]).subsets(["rule_of_law", "noise"])
     with pytest.warns(bs.DataWarning, match="1 rows that only some"):
-        comparison = bs.compare(models, data, **QUICK)
+        comparison = bs.compare(models, data, **QUICK | {"draws": 1000})
     weight = comparison.table().set_index("model").weight
     assert weight[["all", "without noise"]].sum() > 0.9
     assert min(weight["all"], weight["without noise"]) > 0.05
-    assert len(comparison.plot().axes) == 12
+    assert len(comparison.plot(list(data.country.unique()[:12])).axes) == 12
 
     two = {name: models[name] for name in ("all", "without rule_of_law")}
     mixed = bs.compare(two, data, weights="equal", **QUICK).shadow()

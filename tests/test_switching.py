@@ -1,5 +1,4 @@
 import re
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from scipy import integrate, optimize, special, stats
 import bayes_shadow as bs
 from bayes_shadow.cli import main
 from bayes_shadow.estimators.switching import likelihood, rival, totals
-from bayes_shadow.inference import sampling
+from bayes_shadow.inference import progress, sampling
 from bayes_shadow.inference.compiled import Compiled
 from bayes_shadow.inference.parameters import log_priors
 from bayes_shadow.results.survey_measures import Totals
@@ -214,11 +213,10 @@ def test_one_regime_is_said_so_and_sampled_briefly():
 
 
 def test_a_run_shows_the_time_left(survey, capsys, monkeypatch):
-    at_once = partial(sampling.progress_bar, delay=0, mininterval=0)
-    monkeypatch.setattr(sampling, "progress_bar", at_once)
+    monkeypatch.setattr(progress, "_BETWEEN_LINES", -1)
     monkeypatch.setattr(sampling, "_LOOK_EVERY", 0.01)
     MODEL.fit(survey, seed=SEED, draws=2000, chains=2)
-    assert re.search(r"sampling: +\d+%.*<\d\d:\d\d", capsys.readouterr().err)
+    assert re.search(r"sampling, \d+% done, about \d+ s left", capsys.readouterr().err)
 
 
 def test_the_rival_is_a_density_with_the_right_gradient():
