@@ -8,7 +8,11 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from helpers import HYBRID, INDEX
 
+from bayes_shadow.estimators.hybrid import likelihood
+from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
+from bayes_shadow.estimators.hybrid.stage import stage_on
 from bayes_shadow.inference import machine_code, progress
 from bayes_shadow.shared_state import filtered
 
@@ -43,6 +47,29 @@ def test_compiled_models_outlast_the_process_and_a_damaged_one_is_rebuilt(tmp_pa
         file.write_bytes(content[:-2000] + bytes(2000))
     assert finished(started(FIT, BAYES_SHADOW_CACHE=tmp_path)) == ["True", first[1]]
     assert finished(started(FIT, BAYES_SHADOW_CACHE=tmp_path)) == ["False", first[1]]
+
+
+@pytest.mark.skipif(os.cpu_count() == 1, reason="It takes a second core.")
+def test_a_second_process_compiles_ahead(tmp_path):
+    ahead = """
+import sys, bayes_shadow as bs
+from bayes_shadow.inference.ahead import compiled_meanwhile
+model, *data = bs.ScaleEquation._examples()[0]
+with compiled_meanwhile(model._program(model._design(*data)), "", False):
+    pass
+"""
+    found = finished(started(ahead + FIT, BAYES_SHADOW_CACHE=tmp_path))
+    assert found == ["False", finished(started(FIT))[1]]
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"lags": 1}, {"anchor": "total"}, {"cash_indicator": None}], ids=str
+)
+def test_what_is_compiled_ahead_is_the_hybrids_second_stage(changes, data):
+    model = HYBRID.replace(**changes)
+    design = model._design(data, **INDEX)
+    ahead = likelihood.program(stage_on(model, provisional_anchor(design)))
+    assert ahead.signature == model._program(design).signature
 
 
 def test_the_key_tells_versions_and_processors_apart(monkeypatch):

@@ -48,6 +48,14 @@ def code_of(program: Program) -> Code:
         return _CODE[signature]
 
 
+def is_lacking(program: Program) -> bool:
+    """Whether its code could be kept on disk, and is neither there nor in this process."""
+    if public_only() or (program.signature, False) in _CODE:
+        return False
+    key = _source_key(program)
+    return key is not None and machine_code.stored(key) is None
+
+
 def _source_key(program: Program) -> str | None:
     """None for a graph that is written elsewhere, whose source may be anywhere."""
     written = [own for own in (program.graph, program.declaration) if own is not None]

@@ -142,6 +142,13 @@ def anchor_from_tanzi(design: HybridDesign, fit: TanziFit, settings: Settings) -
     )
 
 
+def provisional_anchor(design: HybridDesign) -> Anchor:
+    """Arbitrary numbers in the shapes that a first stage will give, enough to compile the MIMIC."""
+    spread = np.outer([1.0, 2.0], np.ones(len(design.sample.units)))
+    indicators = np.c_[design.y[:, : int(design.cash_indicator is not None)], design.y]
+    return Anchor(design, spread, spread, spread[:, 0], indicators, FirstStage([]), np.arange(2))
+
+
 def _picked(record: Record, settings: Settings) -> tuple[np.ndarray, FirstStage]:
     """The first stage's draw behind each of the MIMIC's, and those draws."""
     wanted, available = settings.chains * settings.draws, int(np.prod(record.shape))

@@ -1,5 +1,6 @@
 """The steps of the hybrid."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Estimator, Example
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.hybrid import likelihood
+from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
 from bayes_shadow.estimators.hybrid.fit import HybridFit
@@ -19,8 +21,11 @@ from bayes_shadow.estimators.hybrid.reading import hybrid_design
 from bayes_shadow.estimators.hybrid.record import all_prior_rows, hybrid_record
 from bayes_shadow.estimators.hybrid.restricted import restricted_estimates
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
-from bayes_shadow.estimators.hybrid.stage import mimic_stage
+from bayes_shadow.estimators.hybrid.stage import mimic_stage, stage_on
 from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
+from bayes_shadow.estimators.tanzi.estimator import Tanzi
+from bayes_shadow.inference.ahead import compiled_meanwhile
+from bayes_shadow.inference.compiling import is_lacking
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.results.record import Record
@@ -77,7 +82,21 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         return likelihood.program(mimic_stage(self, design, _FIRST_STAGE))
 
     def _run(self, design: HybridDesign, settings: Settings) -> Record:
-        return hybrid_record(self, mimic_stage(self, design, settings), settings)
+        with self._compiling_both_stages(design, settings):
+            stage = mimic_stage(self, design, settings)
+        return hybrid_record(self, stage, settings)
+
+    def _compiling_both_stages(
+        self, design: HybridDesign, settings: Settings
+    ) -> AbstractContextManager[None]:
+        first: Any = design.cash or design.tanzi
+        # Slopes by unit add a cause, which only the first stage's draws settle.
+        if not isinstance(self.cda, CurrencyDemand | Tanzi) or self.cda.slopes != "common":
+            return nullcontext()
+        if not is_lacking(self.cda._program(first)):
+            return nullcontext()
+        program = likelihood.program(stage_on(self, provisional_anchor(design)))
+        return compiled_meanwhile(program, "Hybrid", settings.progress)
 
     def _fit_of(self, record: Record, design: HybridDesign) -> HybridFit:
         return (DynamicHybridFit if self.lags else HybridFit)(self, record, design)

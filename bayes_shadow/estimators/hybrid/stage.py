@@ -45,8 +45,11 @@ class Stage:
 
 
 def mimic_stage(model: HybridSpecification, design: HybridDesign, settings: Settings) -> Stage:
-    anchor = _anchor(model, design, settings)
-    design, sample, y = anchor.design, design.sample, anchor.indicators
+    return stage_on(model, _anchor(model, design, settings))
+
+
+def stage_on(model: HybridSpecification, anchor: Anchor) -> Stage:
+    design, sample, y = anchor.design, anchor.design.sample, anchor.indicators
     parameters = hybrid_parameters(model, design, y, anchor.reference_scale)
     parameters.pop("table_error", None)
     freedom = sample.sizes - 1.0
