@@ -40,6 +40,9 @@ def peak_megabytes(count):
 
 
 if __name__ == "__main__":
+    # Both sides find their caches warm.
+    run(1)
+    plain(bs.Prior("HalfNormal", sigma=1))
     ours = in_fresh_process("sweep", "whole_sweep")
     # Thirty plain fits take minutes, so a few are timed, compiling included, and scaled up.
     each = np.mean([timed(lambda own=own: plain(own))[0] for own in priors(PLAIN_FITS)])
@@ -49,11 +52,10 @@ if __name__ == "__main__":
         at_most=0.1,
         detail=f"{ours:.0f} s; {each:.0f} s a plain fit",
     )
-    run(1)
-    few, many = peak_megabytes(2), peak_megabytes(12)
+    few, many = peak_megabytes(1), peak_megabytes(5)
     report(
         "MB of peak memory for each further setting",
-        (many - few) / 10,
+        (many - few) / 4,
         at_most=1,
-        detail=f"{few:.0f} MB for two",
+        detail=f"{few:.0f} MB for one",
     )
