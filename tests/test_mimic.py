@@ -216,8 +216,7 @@ def test_matches_lavaan(name):
     if name.startswith("heywood"):
         assert fit.idata.posterior.error_variance.min() > 0
         assert (
-            "strains against the bound at zero in error_variance[lgsp]"
-            in check(fit, "variance_at_zero").message
+            "cannot tell error_variance[lgsp] from zero" in check(fit, "variance_at_zero").message
         )
     else:
         both = expected.merge(fit.parameters()).query("parameter in ('cause', 'loading')")
