@@ -112,6 +112,14 @@ def test_a_users_prior_takes_its_term_out_of_the_pool(survey):
     assert list(told.str.endswith("x slope_spread")) == [True, False, True, True, True]
 
 
+def test_a_tight_prior_far_from_the_data_leads_no_start_astray(survey):
+    model = MODEL.replace(priors={"selection[age]": bs.Prior("Normal", mu=0.3, sigma=1e-4)})
+    compiled = Compiled(model._program(model._design(survey, None, None)))
+    starts = compiled.program.starts(np.random.default_rng(SEED))
+    # Two thousand prior sds away, the log density would be below minus a million.
+    assert min(compiled.log_density(compiled.point(start))[0] for start in starts) > -1e5
+
+
 def test_recovers_the_simulated_truth(fit, survey):
     table = fit.shadow().set_index("measure")
     assert list(table) == ["mean", "sd", "lower", "upper"]

@@ -14,6 +14,8 @@ from bayes_shadow.inference.parameters import Parameter, Term
 
 # The rows of a block's numbers; the kernel's arguments follow them.
 ROWS = ("anchor", "step", "one_sided", "flip", "log_mass", "low", "high")
+# In widths of the prior's central 99.8%.
+_REACH = 5.0
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,14 @@ class Block:
     positions: list[int]
     numbers: np.ndarray
     start: np.ndarray
+    reach: np.ndarray
 
     def unconstrain(self, values: np.ndarray) -> np.ndarray:
-        """Coordinates for starting values; those out of range move just inside it."""
+        """Coordinates for starting values; those out of range move just inside it.
+
+        One far beyond a tight prior gives way to the usual start, or the climb would go astray.
+        """
+        values = np.where(np.abs(values - self.start) > self.reach, self.start, values)
         anchor, step, one_sided = self.numbers[:3]
         scaled = (values - anchor) / step
         if self.layout.link == "interval":
@@ -61,7 +68,8 @@ def blocks_of(parameter: Parameter) -> list[Block]:
     for number, ((kernel, link, spread), positions) in enumerate(groups.items()):
         name = parameter.name if len(groups) == 1 else f"{parameter.name}_part{number}"
         placed = np.array([_place(parameter.terms[k], link) for k in positions]).T
-        blocks.append(Block(Layout(name, kernel, link, spread), positions, placed[1:], placed[0]))
+        layout = Layout(name, kernel, link, spread)
+        blocks.append(Block(layout, positions, placed[2:], start=placed[0], reach=placed[1]))
     return blocks
 
 
@@ -80,7 +88,7 @@ def _link(parameter: Parameter, term: Term) -> str:
 
 
 def _place(term: Term, link: str) -> list[float]:
-    """The term's starting value, then its column of numbers."""
+    """The term's starting value and how far from it others may lie, then its column of numbers."""
     density = term.density
     lower, upper = density.support
     least, first, third, most = density.quantile([0.001, 0.25, 0.75, 0.999])
@@ -96,4 +104,4 @@ def _place(term: Term, link: str) -> list[float]:
         anchor = start
     one_sided = float(np.isfinite([lower, upper]).any())
     shape = [density.flip, np.log(density.mass), density.low, density.high, *density.arguments]
-    return [start, anchor, step, one_sided, *shape]
+    return [start, _REACH * (most - least), anchor, step, one_sided, *shape]

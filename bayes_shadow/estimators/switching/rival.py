@@ -34,7 +34,7 @@ def lead(survey: Survey, advantage: np.ndarray) -> tuple[float, float, float]:
     total = float(survey.weights @ advantage)
     terms = survey.weights * (advantage - survey.shares @ advantage)
     error = float(np.linalg.norm(survey.plan.root(terms[:, None])))
-    return total, error, total / error
+    return total, error, total / max(error, 1e-12)
 
 
 def is_no_better(survey: Survey, advantage: np.ndarray) -> bool:
