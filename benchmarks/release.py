@@ -141,13 +141,13 @@ def panels(old):
     report("default currency demand over the release's", now / before, at_most=1.5, detail=detail)
     for indicators in (False, True):
         label = f"anchored, {3 * indicators} indicators"
-        (usual, r_hat, memory), (large, *_) = measured(
+        (usual, r_hat, _), (large, _, memory) = measured(
             ROOT, "anchored", indicators, (180, 28), (900, 56)
         )
         detail = f"{usual:.1f} s against {hybrid:.1f} s"
         report(f"{label}, over the release's hybrid", usual / hybrid, at_most=2, detail=detail)
         report(f"{label}, R-hat less one", r_hat - 1, at_most=0.01)
-        report(f"{label}, peak GB", memory, at_most=2)
+        report(f"{label}, peak GB at ten times the rows", memory, at_most=2)
         report(f"{label}, ten times the rows", large / usual, at_most=12)
 
 
