@@ -7,9 +7,11 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from helpers import HYBRID, INDEX
 
+import bayes_shadow as bs
 from bayes_shadow.estimators.hybrid import likelihood
 from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
 from bayes_shadow.estimators.hybrid.stage import stage_on
@@ -62,14 +64,26 @@ with compiled_meanwhile(model._program(model._design(*data)), "", False):
     assert found == ["False", finished(started(FIT))[1]]
 
 
+def is_foreseen(model, data, unit, time):
+    design = model._design(data, unit, time)
+    ahead = likelihood.program(stage_on(model, provisional_anchor(design)))
+    return ahead.signature == model._program(design).signature
+
+
 @pytest.mark.parametrize(
     "changes", [{}, {"lags": 1}, {"anchor": "total"}, {"cash_indicator": None}], ids=str
 )
 def test_what_is_compiled_ahead_is_the_hybrids_second_stage(changes, data):
-    model = HYBRID.replace(**changes)
-    design = model._design(data, **INDEX)
-    ahead = likelihood.program(stage_on(model, provisional_anchor(design)))
-    assert ahead.signature == model._program(design).signature
+    assert is_foreseen(HYBRID.replace(**changes), data, **INDEX)
+
+
+def test_the_second_stage_after_tanzis_method_is_foreseen_too():
+    tanzi = bs.Tanzi("currency", {"tax": "+"}, "gdp", ["interest_rate"], best={"tax": 0})
+    model = bs.Hybrid(tanzi, ["tax"], {"electricity": "+", "participation": "-"})
+    data = bs.simulate.currency_economy(4, 30, seed=0)
+    noise = np.random.default_rng(0).normal(size=(2, len(data)))
+    data["electricity"], data["participation"] = noise + data.true_shadow.to_numpy()
+    assert is_foreseen(model, data, "country", "year")
 
 
 def test_the_key_tells_versions_and_processors_apart(monkeypatch):

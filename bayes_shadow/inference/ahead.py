@@ -11,9 +11,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bayes_shadow.inference.compiling import is_lacking
+from bayes_shadow.inference.compiling import compiling, is_lacking
 from bayes_shadow.inference.program import Program
-from bayes_shadow.inference.progress import waiting
 
 _LONGEST_WAIT = 300
 _ONE_HELPER = threading.Lock()
@@ -43,8 +42,7 @@ def compiled_meanwhile(program: Program, label: str, progress: bool) -> Iterator
                 pickle.dump((sys.path, pickle.dumps(replace(program, starts=list))), pipe)  # type: ignore[arg-type]
         yield
         if helper:
-            told = f"{label}: compiling, once on this machine"
-            with waiting(told, progress), suppress(subprocess.TimeoutExpired):
+            with compiling(label, progress), suppress(subprocess.TimeoutExpired):
                 helper.wait(_LONGEST_WAIT)
     finally:
         if helper:

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import os
 import threading
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 from bayes_shadow.inference import machine_code
 from bayes_shadow.inference.machine_code import Linked, key_of
 from bayes_shadow.inference.program import Program
+from bayes_shadow.inference.progress import waiting
 from bayes_shadow.inference.toolchain import pymc_in_double_precision
 from bayes_shadow.shared_state import collecting_no_garbage, filtered
 
@@ -40,7 +42,7 @@ def public_only() -> bool:
 
 
 def code_of(program: Program) -> Code:
-    signature = program.signature, public_only()
+    signature = _in_memory_as(program)
     with _LOCK:
         if signature not in _CODE:
             key = None if public_only() else _source_key(program)
@@ -50,10 +52,18 @@ def code_of(program: Program) -> Code:
 
 def is_lacking(program: Program) -> bool:
     """Whether its code could be kept on disk, and is neither there nor in this process."""
-    if public_only() or (program.signature, False) in _CODE:
+    if public_only() or _in_memory_as(program) in _CODE:
         return False
     key = _source_key(program)
     return key is not None and machine_code.stored(key) is None
+
+
+def compiling(label: str, progress: bool) -> AbstractContextManager[None]:
+    return waiting(f"{label}: compiling, once on this machine", progress)
+
+
+def _in_memory_as(program: Program) -> tuple[Any, bool]:
+    return program.signature, public_only()
 
 
 def _source_key(program: Program) -> str | None:

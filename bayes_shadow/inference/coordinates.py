@@ -67,9 +67,13 @@ def blocks_of(parameter: Parameter) -> list[Block]:
     blocks = []
     for number, ((kernel, link, spread), positions) in enumerate(groups.items()):
         name = parameter.name if len(groups) == 1 else f"{parameter.name}_part{number}"
-        placed = np.array([_place(parameter.terms[k], link) for k in positions]).T
+        start, reach, columns = zip(
+            *(_place(parameter.terms[k], link) for k in positions), strict=True
+        )
         layout = Layout(name, kernel, link, spread)
-        blocks.append(Block(layout, positions, placed[2:], start=placed[0], reach=placed[1]))
+        blocks.append(
+            Block(layout, positions, np.array(columns).T, np.array(start), np.array(reach))
+        )
     return blocks
 
 
@@ -87,8 +91,8 @@ def _link(parameter: Parameter, term: Term) -> str:
     return "root" if parameter.may_vanish else "log" if parameter.is_scale else "line"
 
 
-def _place(term: Term, link: str) -> list[float]:
-    """The term's starting value and how far from it others may lie, then its column of numbers."""
+def _place(term: Term, link: str) -> tuple[float, float, list[float]]:
+    """The term's starting value, how far from it others may lie, and its column of numbers."""
     density = term.density
     lower, upper = density.support
     least, first, third, most = density.quantile([0.001, 0.25, 0.75, 0.999])
@@ -104,4 +108,4 @@ def _place(term: Term, link: str) -> list[float]:
         anchor = start
     one_sided = float(np.isfinite([lower, upper]).any())
     shape = [density.flip, np.log(density.mass), density.low, density.high, *density.arguments]
-    return [start, _REACH * (most - least), anchor, step, one_sided, *shape]
+    return start, _REACH * (most - least), [anchor, step, one_sided, *shape]

@@ -12,6 +12,7 @@ from scipy.special import logsumexp, softmax
 from bayes_shadow.errors import InputError, is_number, require_count
 from bayes_shadow.inference.chains import Chain, RunningChain, start_chain
 from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.compiling import compiling
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.inference.modes import Mode, find_modes
 from bayes_shadow.inference.program import Program, Values
@@ -94,7 +95,7 @@ def sample(program: Program, settings: Settings, label: str) -> Sample:
 
 def search(program: Program, settings: Settings, label: str) -> Search:
     rng = settings.rng(label)
-    with waiting(f"{label}: compiling, once on this machine", settings.progress):
+    with compiling(label, settings.progress):
         compiled = Compiled(program)
     with single_threaded():
         starts = program.starts(rng)
