@@ -4,13 +4,11 @@ Give the name of one part (simulated, offices, scoreboard) to run it alone.
 """
 
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 from anchored_data import BIASED, CAUSES, INDEX, simulate
-from harness import outside_data, print_means
+from harness import on_two_cores, outside_data, print_means
 from hybrid_convergence import WORLD, world_panel
 
 import bayes_shadow as bs
@@ -47,9 +45,8 @@ def replicate(seed):
 
 
 def simulated(replications=60):
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        found = pool.map(replicate, range(10_000, 10_000 + replications))
-        print_means([row for rows in found for row in rows], ["countries", "indicators"])
+    found = on_two_cores(replicate, range(10_000, 10_000 + replications))
+    print_means([row for rows in found for row in rows], ["countries", "indicators"])
 
 
 def world():

@@ -6,7 +6,7 @@ Give the name of one part (coverage, convergence) to run it alone.
 import sys
 
 import numpy as np
-from harness import print_means
+from harness import on_two_cores, print_means
 from hybrid_convergence import UNITED_STATES, WORLD, world_panel
 
 import bayes_shadow as bs
@@ -15,24 +15,25 @@ X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "
 BRIEF = {"time": "quarter", "draws": 500, "chains": 1, "tune": 200, "progress": False}
 
 
+def replicate(seed):
+    data, rows = bs.simulate.mimic(1, 100, seed=seed, persistence=0.7), []
+    path = (data["true_shadow"] - data["true_shadow"].mean()).to_numpy()
+    causes = np.array(list(data.attrs["truth"]["cause"].values()))
+    for name, model in (("dynamic", bs.DynamicMimic(X, Y)), ("static", bs.Mimic(X, Y))):
+        fit = model.fit(data, seed=seed, **BRIEF)
+        index, cause = fit.index(), fit.parameters().query("parameter == 'cause'")
+        rows.append(
+            {
+                "model": name,
+                "path": ((index.lower < path) & (path < index.upper)).mean(),
+                "causes": ((cause.lower < causes) & (causes < cause.upper)).mean(),
+            }
+        )
+    return rows
+
+
 def coverage():
-    rows = []
-    for seed in range(100):
-        data = bs.simulate.mimic(1, 100, seed=seed, persistence=0.7)
-        path = (data["true_shadow"] - data["true_shadow"].mean()).to_numpy()
-        causes = np.array(list(data.attrs["truth"]["cause"].values()))
-        for name, model in (("dynamic", bs.DynamicMimic(X, Y)), ("static", bs.Mimic(X, Y))):
-            fit = model.fit(data, seed=seed, **BRIEF)
-            index, cause = fit.index(), fit.parameters().query("parameter == 'cause'")
-            hits = {"path": ((index.lower < path) & (path < index.upper)).mean()}
-            rows.append(
-                {
-                    "model": name,
-                    **hits,
-                    "causes": ((cause.lower < causes) & (causes < cause.upper)).mean(),
-                }
-            )
-    print_means(rows, "model")
+    print_means([row for rows in on_two_cores(replicate, range(100)) for row in rows], "model")
 
 
 def convergence():

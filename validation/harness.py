@@ -2,6 +2,9 @@
 
 import os
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +19,16 @@ def outside_data(name):
         print(f"Skipping {name}: set BAYES_SHADOW_DATA to the folder that holds it.")
         return None
     return path
+
+
+@cache
+def _pool():
+    return ProcessPoolExecutor(2, get_context("spawn"))
+
+
+def on_two_cores(function, *arguments):
+    """As `map`, but a list."""
+    return list(_pool().map(function, *arguments))
 
 
 def print_means(rows, by):

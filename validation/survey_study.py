@@ -4,11 +4,12 @@ Name parts to run them alone. `--first-seed` below 1000 gives the seeds used in 
 """
 
 import argparse
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import survey_data
-from harness import markdown, outside_data
+from harness import markdown, on_two_cores, outside_data
 from scipy import stats
 from survey_data import DESIGN, ENGEL, SWITCHING, engel_population, switching_population
 
@@ -24,17 +25,21 @@ CORRELATIONS = [(0.74, 0.89), (0.5, 0.3), (0.0, 0.0), (-0.5, -0.3)]
 SHORT = {"draws": 700, "chains": 1, "tune": 200, "progress": False}
 
 
-def scored(case, fits, header=False):
-    """A table's row from pairs of a fit and its truth."""
-    hits, silent, errors, sds, widths = [], [], [], [], []
-    for fit, truth in fits:
-        table, checks = fit.shadow(), fit.checks().query("check != 'convergence'")
-        hits.append(((table.lower <= truth) & (truth <= table.upper)).to_numpy())
-        objects = ((checks.status != "ok") & checks.affects.str.contains("level")).any()
-        silent.append(not objects and not hits[-1].all())
-        errors.append(table["mean"][2] - truth[2])
-        sds.append(table.sd[2])
-        widths.append(table.upper[2] - table.lower[2])
+def scores(model, survey, seed):
+    """`survey(seed)` gives the data and their truth."""
+    data, truth = survey(seed)
+    fit = model.fit(data, seed=seed, **SHORT)
+    table, checks = fit.shadow(), fit.checks().query("check != 'convergence'")
+    hits = ((table.lower <= truth) & (truth <= table.upper)).to_numpy()
+    objects = ((checks.status != "ok") & checks.affects.str.contains("level")).any()
+    total = table.iloc[2]
+    silent = not objects and not hits.all()
+    return hits, silent, total["mean"] - truth[2], total.sd, total.upper - total.lower
+
+
+def print_row(case, model, survey, seeds, header):
+    found = on_two_cores(partial(scores, model, survey), seeds)
+    hits, silent, errors, sds, widths = zip(*found, strict=True)
     row = {
         "Case": case,
         "Covered": " / ".join(f"{share:.0f}" for share in 100 * np.mean(hits, axis=0)),
@@ -46,10 +51,10 @@ def scored(case, fits, header=False):
     print(markdown(row, header), flush=True)
 
 
-def simulated(model, population, seeds, **options):
-    for seed in seeds:
-        data, truth = survey_data.survey(population, seed, **options)
-        yield model.fit(data, seed=seed, **SHORT), truth
+def print_cases(cases, population, seeds):
+    for number, (case, (model, options)) in enumerate(cases.items()):
+        survey = partial(survey_data.survey, population, **options)
+        print_row(case, model, survey, [seed + 1000 * number for seed in seeds], number == 0)
 
 
 def engel(seeds):
@@ -65,19 +70,18 @@ def engel(seeds):
         "all but near zero": (designed, everything),
         "clusters, not declared": (ENGEL, {"villages": 1}),
     }
-    for number, (case, (model, options)) in enumerate(cases.items()):
-        own = [seed + 1000 * number for seed in seeds]
-        scored(case, simulated(model, engel_population, own, **options), number == 0)
+    print_cases(cases, engel_population, seeds)
+
+
+def like_the_papers(pair, offset, seed):
+    data = bs.simulate.survey(seed=seed + offset, correlations=pair)
+    return data, np.array([*data.attrs["truth"].values()])
 
 
 def correlations(seeds):
-    def fits(pair, offset):
-        for seed in seeds:
-            data = bs.simulate.survey(seed=seed + offset, correlations=pair)
-            yield PAPER.fit(data, seed=seed, **SHORT), np.array([*data.attrs["truth"].values()])
-
     for number, pair in enumerate(CORRELATIONS):
-        scored(f"correlations {pair[0]:g}, {pair[1]:g}", fits(pair, 1000 * number), number == 0)
+        survey = partial(like_the_papers, pair, 1000 * number)
+        print_row(f"correlations {pair[0]:g}, {pair[1]:g}", PAPER, survey, seeds, number == 0)
 
 
 def troubles(seeds):
@@ -91,20 +95,20 @@ def troubles(seeds):
         "bad years and evasion, net": (netted, shocks),
         "evasion alone, net": (netted, {}),
     }
-    for number, (case, (model, options)) in enumerate(cases.items()):
-        own = [seed + 1000 * number for seed in seeds]
-        scored(case, simulated(model, switching_population, own, **options), number == 0)
+    print_cases(cases, switching_population, seeds)
+
+
+def said_of_one_regime(shape, seed):
+    # The check rests on the posterior's modes, so a few draws will do.
+    data = bs.simulate.survey(seed=seed, evading=0, errors=shape)
+    fit = PAPER.fit(data, seed=seed, draws=10, chains=1, tune=50, progress=False)
+    check = fit.checks().set_index("check").loc["two_regimes"]
+    return "one regime" if "show one regime" in check.message else check.status
 
 
 def regimes(seeds):
     for shape in ("normal", "skewed", "heavy_tailed"):
-        statuses = []
-        for seed in seeds:
-            # The check rests on the posterior's modes, so a few draws will do.
-            data = bs.simulate.survey(seed=seed, evading=0, errors=shape)
-            fit = PAPER.fit(data, seed=seed, draws=10, chains=1, tune=50, progress=False)
-            check = fit.checks().set_index("check").loc["two_regimes"]
-            statuses.append("one regime" if "show one regime" in check.message else check.status)
+        statuses = on_two_cores(partial(said_of_one_regime, shape), seeds)
         print(f"No evasion, {shape} errors:", pd.Series(statuses).value_counts().to_dict())
 
 
@@ -141,24 +145,26 @@ def _ranks(model, data, truth, seed):
     return (np.column_stack([gap, values["correlation"]]) < truth(design)).mean(axis=0)
 
 
+def from_the_priors(model, seed):
+    rng, data = np.random.default_rng(seed), bs.simulate.survey(1000, seed=seed)
+    design = model._design(data, None, None)
+    true = prior_draws(design.parameters, rng, 1)
+    gap = likelihood.replicate(design, true, rng)[0]
+
+    def truth(design):
+        overall = Totals(design.survey, totals.evasion(design, true)).measures()
+        return np.r_[overall[0, 0, 0], true["correlation"][0]]
+
+    return _ranks(model, data.assign(consumption=data.income * np.exp(gap)), truth, seed)
+
+
+def pulled_together(model, seed):
+    data = bs.simulate.survey(seed=seed, correlations=(0.5, 0.3))
+    return _ranks(model, data, lambda _: [data.attrs["truth"]["log_gap"], 0.5, 0.3], seed)
+
+
 def calibration(seeds):
     """Simulation-based calibration: with truths drawn from the priors, ranks must be uniform."""
-
-    def from_the_priors(model, seed):
-        rng, data = np.random.default_rng(seed), bs.simulate.survey(1000, seed=seed)
-        design = model._design(data, None, None)
-        true = prior_draws(design.parameters, rng, 1)
-        gap = likelihood.replicate(design, true, rng)[0]
-
-        def truth(design):
-            overall = Totals(design.survey, totals.evasion(design, true)).measures()
-            return np.r_[overall[0, 0, 0], true["correlation"][0]]
-
-        return _ranks(model, data.assign(consumption=data.income * np.exp(gap)), truth, seed)
-
-    def pulled_together(model, seed):
-        data = bs.simulate.survey(seed=seed, correlations=(0.5, 0.3))
-        return _ranks(model, data, lambda _: [data.attrs["truth"]["log_gap"], 0.5, 0.3], seed)
 
     for released, source in (
         (True, from_the_priors),
@@ -166,7 +172,7 @@ def calibration(seeds):
         (False, from_the_priors),
     ):
         model = PAPER.replace(priors=fixed_priors(released))
-        ranks = np.array([source(model, seed) for seed in seeds])
+        ranks = np.array(on_two_cores(partial(source, model), seeds))
         uniform = [round(float(stats.kstest(own, "uniform").pvalue), 3) for own in ranks.T]
         print(
             f"{'Released' if released else 'Present'} priors, {source.__name__}: log gap and "

@@ -1,9 +1,10 @@
 """Coverage of Tanzi's method, over simulated economies of 40 years."""
 
 import sys
+from functools import partial
 
 import numpy as np
-from harness import print_means
+from harness import on_two_cores, print_means
 
 import bayes_shadow as bs
 
@@ -41,9 +42,12 @@ def scores(model, elasticity, drift, seed):
 if __name__ == "__main__":
     first, most = map(int, sys.argv[1:] or (10_000, 200))
     rows = [
-        {"case": case, "elasticity": beta, **scores(model, beta, drift, first + 200 * k + number)}
+        {"case": case, "elasticity": beta, **found}
         for case, (model, elasticities, drift, count) in CASES.items()
         for k, beta in enumerate(elasticities)
-        for number in range(min(count, most))
+        for found in on_two_cores(
+            partial(scores, model, beta, drift),
+            [first + 200 * k + n for n in range(min(count, most))],
+        )
     ]
     print_means(rows, ["case", "elasticity"])

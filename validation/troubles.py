@@ -8,12 +8,9 @@ and the checks, so the study starts there.
 
 import argparse
 import re
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
-import numpy as np
 import pandas as pd
-from harness import markdown
+from harness import markdown, on_two_cores
 from trouble_data import CDA, HYBRID, INDEX, simulate
 
 import bayes_shadow as bs
@@ -92,7 +89,7 @@ def summary(job, results):
 
     name, trouble, (units, periods), share = job
     return {
-        "Data": f"{units} x {periods}",
+        "Data": f"{len(results)} of {units} x {periods}",
         "Trouble": trouble + f", latent {share}" * (name != "cash" and trouble == "none"),
         "Covered": four("covered"),
         "Silent misses": four("silent"),
@@ -123,20 +120,20 @@ def main():
     parser.add_argument("--first-seed", type=int, default=10_000)
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     given = parser.parse_args()
-    seeds = given.first_seed + np.arange(given.replications)
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for part in given.parts:
-            print(f"\n{part}: {given.replications} replications of simulated data, in percent")
-            if part == "growth":
-                print(100 * pd.DataFrame(pool.map(claims_growth, seeds.tolist())).mean())
-                continue
-            for number, job in enumerate(jobs_of(part)):
-                if re.search(given.only, str(job)):
-                    # Each row has its own seeds, so that one odd draw does not show in all.
-                    first = 1_000_000 * number + USED_UP.get(job[1], 0)
-                    own = [(*job, int(first + seed)) for seed in seeds]
-                    row = summary(job, list(pool.map(replicate, own)))
-                    print(markdown(row, header=number == 0), flush=True)
+    for part in given.parts:
+        print(f"\n{part}: simulated data, in percent")
+        if part == "growth":
+            seeds = range(given.first_seed, given.first_seed + given.replications)
+            print(100 * pd.DataFrame(on_two_cores(claims_growth, seeds)).mean())
+            continue
+        for number, job in enumerate(jobs_of(part)):
+            if re.search(given.only, str(job)):
+                # Each row has its own seeds, so that one odd draw does not show in all.
+                first = given.first_seed + 1_000_000 * number + USED_UP.get(job[1], 0)
+                # One country's fits are quick, and each is a single trial.
+                count = given.replications * (2 if (part, job[2]) == ("cash", COUNTRY) else 1)
+                results = on_two_cores(replicate, [(*job, first + k) for k in range(count)])
+                print(markdown(summary(job, results), header=number == 0), flush=True)
 
 
 if __name__ == "__main__":
