@@ -46,11 +46,7 @@ class Specification(ABC):
                 )
         kept = changes.get("priors", self._arguments.get("priors")) or {}
         # A prior for a whole parameter would lose to the model's own for its terms.
-        kept = {
-            key: prior
-            for key, prior in kept.items()
-            if key.partition("[")[0] not in {*priors, *changes}
-        }
+        kept = {key: prior for key, prior in kept.items() if key.partition("[")[0] not in priors}
         if self._arguments.get("transforms") and "transforms" not in changes:
             # A setting that drops a column drops its transform too.
             roles = {
@@ -59,9 +55,18 @@ class Specification(ABC):
             named = set(texts(list(roles.values())))
             steps = self._arguments["transforms"].items()
             changes["transforms"] = {name: own for name, own in steps if name in named}
-        return self.replace(
-            **changes | ({"priors": {**kept, **priors}} if "priors" in self._arguments else {})
-        )
+        if "priors" not in self._arguments:
+            return self.replace(**changes)
+        changed = self.replace(**changes | {"priors": {}})
+        for key in list(kept):
+            name, _, term = key.removesuffix("]").partition("[")
+            if name in changes and not changed._has_term(name, term):
+                del kept[key]
+        return changed.replace(priors={**kept, **priors})
+
+    def _has_term(self, name: str, term: str) -> bool:
+        """Whether a parameter that shares an argument's name has this term; "" is any term."""
+        return False
 
     def _without_unit(self, unit: str) -> Self:
         """A copy for data that lack this unit."""

@@ -195,3 +195,51 @@ def test_models_of_different_variables_do_not_compare(data):
         bs.compare(
             [CDA, CDA.replace(cash_ratio="other")], data.assign(other=data.cash_m1 / 2), **QUICK
         )
+
+
+DIRECT = {"electricity": ["unemployment"]}
+MORE_DIRECT = {"electricity": ["unemployment", "tax_time"]}
+ONE_EFFECT = "direct[electricity ~ unemployment]"
+ITS_TREND = "direct[electricity ~ linear trend]"
+TANZI = bs.Tanzi("currency", {"tax": "+"}, "gdp", best={"tax": 0}, trend="quadratic")
+JOINT = bs.Joint(CDA.replace(trend=True), HYBRID.indicators, direct=DIRECT)
+WITH_TREND = HYBRID.replace(cda=CDA.replace(trend=True), direct=DIRECT)
+MIMIC = bs.Mimic(
+    ["unemployment", "tax_time"], ["cash_m1", "electricity", "inflation"], direct=DIRECT
+)
+SWITCHING = bs.SwitchingRegression("consumption", "income", ["age"], ["self_employed", "female"])
+
+
+@pytest.mark.parametrize(
+    ("model", "key", "setting", "stays"),
+    [
+        (TANZI, "trend[linear]", {"trend": True}, True),
+        (TANZI, "trend[quadratic]", {"trend": "quadratic"}, True),
+        (TANZI, "trend[quadratic]", {"trend": True}, False),
+        (TANZI, "trend", {"trend": False}, False),
+        (MIMIC, ONE_EFFECT, {"direct": MORE_DIRECT}, True),
+        (MIMIC, "direct", {"direct": None}, False),
+        (JOINT, ONE_EFFECT, {"direct": MORE_DIRECT}, True),
+        (JOINT, ONE_EFFECT, {"direct": None}, False),
+        (JOINT, "direct", {"direct": None}, True),
+        (WITH_TREND, ONE_EFFECT, {"direct": MORE_DIRECT}, True),
+        (WITH_TREND, ITS_TREND, {"direct": None}, True),
+        (WITH_TREND, "direct", {"direct": None, "trend": False}, False),
+        (SWITCHING, "selection[self_employed]", {"selection": ["self_employed"]}, True),
+        (SWITCHING, "selection[female]", {"selection": ["self_employed"]}, False),
+        (SWITCHING, "selection", {"selection": []}, True),
+    ],
+)
+def test_a_prior_named_as_a_swept_argument_stays_while_its_term_does(
+    simulated, model, key, setting, stays
+):
+    prior = bs.Prior("Normal", mu=0, sigma=0.123)
+    swept = model.replace(priors={key: prior})._with(setting)
+    assert dict(swept._priors) == ({key: prior} if stays else {})
+    # A design refuses a prior for a term that it lacks.
+    if model is SWITCHING:
+        swept.priors(bs.simulate.survey(400, seed=0))
+    elif model is TANZI:
+        swept.priors(bs.simulate.currency_economy(1, 40, seed=0), time="year")
+    else:
+        swept._design(simulated, **INDEX)

@@ -135,6 +135,16 @@ def direct_effects(
     return effects
 
 
+def has_direct_effect(
+    direct: Mapping[str, Sequence[str]], term: str, trend: object = False
+) -> bool:
+    """Indicators' own trends are direct effects too. The term "" is any term."""
+    declared = [f"{name} ~ {cause}" for name, causes in direct.items() for cause in causes]
+    if not term:
+        return bool(declared or trend)
+    return term in declared or (bool(trend) and term.endswith(" trend"))
+
+
 def require_distinct(names: Iterable[str]) -> None:
     repeated = [repr(name) for name, count in Counter(names).items() if count > 1]
     if repeated:

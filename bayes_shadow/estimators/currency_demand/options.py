@@ -22,6 +22,10 @@ def trend(value: Any) -> bool | str:
     return value
 
 
+def has_shape(trend: bool | str, shape: str) -> bool:
+    return trend == "quadratic" if shape == "quadratic" else bool(trend)
+
+
 def breaks(value: Any) -> Breaks:
     def periods(given: Any) -> tuple[str, ...]:
         listed = list(given) if pd.api.types.is_list_like(given) else [given]

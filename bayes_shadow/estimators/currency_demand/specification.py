@@ -160,12 +160,8 @@ class CashSpecification(Specification):
     def _outcomes_of_lags(self) -> list[str]:
         return [self.cash_ratio] if self.effect_lags else []
 
-    def _with(self, setting: Mapping[str, Any]) -> Self:
-        """`trend` is a parameter too, whose priors stay while there is a trend."""
-        changed = super()._with(setting)
-        own = {k: v for k, v in self._priors.items() if k in ("trend", "trend[linear]")}
-        keep = setting.get("trend") and "priors" not in setting
-        return changed.replace(priors={**own, **changed._priors}) if keep else changed
+    def _has_term(self, name: str, term: str) -> bool:
+        return name == "trend" and options.has_shape(self.trend, term)
 
     def _without_unit(self, unit: str) -> Self:
         if not isinstance(self.breaks, Mapping):

@@ -145,6 +145,11 @@ class HybridSpecification(Specification):
                 own[key] = passed_on.pop(key)
         return super()._with({"cda": cda._with(passed_on) if passed_on else source, **own})
 
+    def _has_term(self, name: str, term: str) -> bool:
+        cda = self.cda.model if isinstance(self.cda, CurrencyDemandFit) else self.cda
+        trend = isinstance(cda, CurrencyDemand) and cda.trend
+        return name == "direct" and arguments.has_direct_effect(self.direct, term, trend)
+
     def _setting_names(self) -> list[str]:
         first = Tanzi if isinstance(self.cda, Tanzi | TanziFit) else CurrencyDemand
         return [*self._arguments, *list(inspect.signature(first).parameters)[:-1]]

@@ -66,5 +66,8 @@ class JointSpecification(Specification):
         own = {key: value for key, value in setting.items() if key not in passed_on}
         return super()._with({"cda": self.cda._with(passed_on), **own})
 
+    def _has_term(self, name: str, term: str) -> bool:
+        return name == "direct" and arguments.has_direct_effect(self.direct, term, self.cda.trend)
+
     def _setting_names(self) -> list[str]:
         return list({**self._arguments, **self.cda._arguments})

@@ -44,6 +44,9 @@ class IndexSpecification(Specification):
     transforms: Mapping[str, tuple[Any, ...]]
     scale: str
 
+    def _has_term(self, name: str, term: str) -> bool:
+        return name == "direct" and arguments.has_direct_effect(self.direct, term)
+
     def _structure(self, correlated: Sequence[Sequence[str]] = ()) -> Structure:
         x, y = list(self.causes), list(self.indicators)
         first = -1.0 if self.indicators[y[0]] == "-" else 1.0

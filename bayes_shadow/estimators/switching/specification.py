@@ -58,3 +58,7 @@ class SwitchingSpecification(SurveySpecification):
                 f"cannot_evade={cannot_evade!r} also explains the gap, so its effect on the gap "
                 "would hide its lack of evasion. Move it from covariates to selection."
             )
+
+    def _has_term(self, name: str, term: str) -> bool:
+        columns = ("", *self.covariates, *self.selection)
+        return name == "selection" and (term in columns or term.partition("=")[0] in columns)

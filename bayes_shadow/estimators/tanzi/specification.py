@@ -144,6 +144,9 @@ class TanziSpecification(Specification):
     def _outcomes_of_lags(self) -> list[str]:
         return [self.currency] if self.effect_lags else []
 
+    def _has_term(self, name: str, term: str) -> bool:
+        return name == "trend" and options.has_shape(self.trend, term)
+
     def _without_unit(self, unit: str) -> Self:
         changes: dict[str, Any] = {}
         if isinstance(self.breaks, Mapping):
