@@ -15,7 +15,7 @@ import bayes_shadow as bs
 from bayes_shadow.estimators.hybrid import likelihood
 from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
 from bayes_shadow.estimators.hybrid.stage import stage_on
-from bayes_shadow.inference import machine_code, progress
+from bayes_shadow.inference import machine_code, progress, sampling
 from bayes_shadow.shared_state import filtered
 
 FIT = """
@@ -157,3 +157,17 @@ def test_a_log_is_told_of_long_waits_only(capsys, monkeypatch):
         "Fits",
         "Fits, 50% done, about 0 s left",
     ]
+
+
+def test_a_sampler_that_is_slow_to_load_is_named(capsys, monkeypatch):
+    start_chain = sampling.start_chain
+
+    def slow(*arguments, **settings):
+        time.sleep(1)
+        return start_chain(*arguments, **settings)
+
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(sampling, "start_chain", slow)
+    model, *data = bs.ScaleEquation._examples()[0]
+    model.fit(*data, seed=1, draws=50, chains=1)
+    assert ": loading the sampler\n" in capsys.readouterr().err

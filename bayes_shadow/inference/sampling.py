@@ -192,21 +192,22 @@ def _run_chains(
     running: list[RunningChain] = []
     finished: list[Chain] = []
     try:
-        for mode in modes:
-            point = mode.nearby(rng)
-            running.append(
-                start_chain(
-                    compiled,
-                    point if np.isfinite(compiled.log_density(point)[0]) else mode.point,
-                    mode.frame(compiled.framed) if compiled.framed else None,
-                    thinning,
-                    seed=int(rng.integers(2**63)),
-                    draws=draws,
-                    tune=settings.tune,
-                    target_accept=settings.target_accept,
-                    maxdepth=_BRIEF_DEPTH if brief else _USUAL_DEPTH,
+        with waiting(f"{label}: loading the sampler", settings.progress):
+            for mode in modes:
+                point = mode.nearby(rng)
+                running.append(
+                    start_chain(
+                        compiled,
+                        point if np.isfinite(compiled.log_density(point)[0]) else mode.point,
+                        mode.frame(compiled.framed) if compiled.framed else None,
+                        thinning,
+                        seed=int(rng.integers(2**63)),
+                        draws=draws,
+                        tune=settings.tune,
+                        target_accept=settings.target_accept,
+                        maxdepth=_BRIEF_DEPTH if brief else _USUAL_DEPTH,
+                    )
                 )
-            )
         total = length * len(modes)
         with progress_bar(f"{label}: sampling", settings.progress, total=total) as bar:
             for number, chain in enumerate(running):
