@@ -95,6 +95,17 @@ def studies():
     yield "dynamic_structural", structural.fit(series, **INDEX, **BRIEF)
     yield "scale_equation", scale.fit(bs.simulate.equilibrium(40, seed=0), **INDEX, **BRIEF)
     yield "engel_curve", engel.fit(households(), **BRIEF)
+    answers = pd.Categorical.from_codes(1 - households().own_account, ["Yes", "No"])
+    yield "engel_yes_first", engel.fit(households().assign(own_account=answers), **BRIEF)
+    yield "currency_demand", first
+    yield "joint", bs.Joint(cda, {"labour_participation": "-"}).fit(panel, **INDEX, **BRIEF)
+    marks = pd.DataFrame({"time": series.quarter.iloc[[3, 20, 35]], "value": [12, 15, 14], "sd": 1})
+    index = bs.Mimic(X, Y).fit(series, time="quarter", **BRIEF)
+    yield "calibrated", bs.calibrate(index, marks, "mean_variance")
+    switching = bs.SwitchingRegression(
+        "consumption", "income", ["age"], ["self_employed"], cannot_evade="public_sector"
+    )
+    yield "switching", switching.fit(bs.simulate.survey(400, seed=0), **BRIEF)
 
 
 if __name__ == "__main__":
