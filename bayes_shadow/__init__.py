@@ -7,6 +7,7 @@ interface. Each is imported on first use, and PyMC only when a model has to be b
 from typing import TYPE_CHECKING, Any
 
 from bayes_shadow import catalogue as _catalogue
+from bayes_shadow import source as _source  # noqa: F401  (it notes the files as they are now)
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError
 from bayes_shadow.shared_state import imported as _imported
 from bayes_shadow.version import __version__

@@ -7,6 +7,7 @@ import numbers
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 
@@ -72,3 +73,9 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@cache
+def warn_once(message: str) -> None:
+    """For trouble with the installation, which would otherwise be repeated at every fit."""
+    warn(message, RuntimeWarning)

@@ -1,11 +1,14 @@
 """What shows only in a process of its own: caches, shared state and unusual machines."""
 
+import errno
 import os
+import shutil
 import subprocess
 import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +18,7 @@ import bayes_shadow as bs
 from bayes_shadow.estimators.hybrid import likelihood
 from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
 from bayes_shadow.estimators.hybrid.stage import stage_on
-from bayes_shadow.inference import machine_code, progress, sampling
+from bayes_shadow.inference import compiling, machine_code, progress, sampling
 from bayes_shadow.shared_state import filtered
 
 FIT = """
@@ -91,7 +94,7 @@ def test_the_key_tells_versions_and_processors_apart(monkeypatch):
 
     monkeypatch.setattr(machine_code, "_machine", machine_code._machine.__wrapped__)
     keys = {machine_code.key_of("source"), machine_code.key_of("other source")}
-    monkeypatch.setattr(machine_code.metadata, "version", lambda name: "0")
+    monkeypatch.setattr(machine_code, "library_version", lambda name: "0")
     keys.add(machine_code.key_of("source"))
     monkeypatch.setattr(binding, "get_host_cpu_name", lambda: "other")
     assert len(keys | {machine_code.key_of("source")}) == 4
@@ -171,3 +174,76 @@ def test_a_sampler_that_is_slow_to_load_is_named(capsys, monkeypatch):
     model, *data = bs.ScaleEquation._examples()[0]
     model.fit(*data, seed=1, draws=50, chains=1)
     assert ": loading the sampler\n" in capsys.readouterr().err
+
+
+def test_code_that_was_replaced_on_disk_is_not_kept_under_the_new_codes_name(tmp_path):
+    """As when the package is upgraded with a notebook open."""
+    shutil.copytree(Path(bs.__file__).parent, tmp_path / "bayes_shadow")
+    file = tmp_path / "bayes_shadow" / "estimators" / "scale" / "likelihood.py"
+    upgrade = f"""
+import pathlib, bayes_shadow.estimators.scale.likelihood
+file = pathlib.Path({str(file)!r})
+file.write_text(file.read_text().replace("100 / tensors", "50 / tensors"))
+"""
+    here = f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+    old = finished(started(here + upgrade + FIT, BAYES_SHADOW_CACHE=tmp_path / "shared"))
+    after = finished(started(here + FIT, BAYES_SHADOW_CACHE=tmp_path / "shared"))
+    new = finished(started(here + FIT, BAYES_SHADOW_CACHE=tmp_path / "empty"))
+    assert old[1] != after[1] == new[1]
+
+
+def test_a_damaged_cache_of_pytensors_costs_only_time(tmp_path):
+    flags = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'pytensor'}"}
+    first = finished(started(FIT, BAYES_SHADOW_CACHE=tmp_path / "first", **flags))
+    entries = list((tmp_path / "pytensor").rglob("*.nb[ic]"))
+    for file in entries:
+        file.write_bytes(file.read_bytes()[:20])
+    assert entries
+    assert finished(started(FIT, BAYES_SHADOW_CACHE=tmp_path / "second", **flags)) == first
+
+
+def test_a_full_disk_names_the_folder_and_the_remedy(monkeypatch):
+    def full(program):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(compiling, "_compile", full)
+    with pytest.raises(bs.InputError, match=r"cache in '.*' is damaged, or its disk is full.*free"):
+        compiling._compile_despite_caches(None)
+
+
+def test_a_damaged_cache_of_a_kernel_costs_only_time(tmp_path):
+    (tmp_path / "own.py").write_text("def twice(x):\n    return 2 * x\n")
+    code = """
+import own
+from bayes_shadow.inference.toolchain import kernel
+print(kernel(own.twice)(21))
+"""
+    here = f"import sys; sys.path.insert(0, {str(tmp_path)!r})"
+    assert finished(started(here + code)) == ["42"]
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert finished(started(here + code)) == ["42"]
+
+
+def test_only_our_own_entries_are_pruned(tmp_path):
+    files = {"thesis.tex": b"", "a" * 64: b"theirs", "b" * 64: b"c" * 64 + b'\n[{"free": []}]'}
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+        os.utime(tmp_path / name, (0, 0))
+    machine_code._prune(tmp_path)
+    assert {file.name for file in tmp_path.iterdir()} == {"thesis.tex", "a" * 64}
+
+
+def test_the_slow_sampler_is_announced_once():
+    code = """
+import warnings, bayes_shadow as bs
+from bayes_shadow.inference import chains
+chains._BRIDGED = ("0.0.",)
+model, *data = bs.ScaleEquation._examples()[0]
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    for seed in (1, 2):
+        model.fit(*data, seed=seed, draws=20, tune=50, chains=2, progress=False)
+print(sum("six times as long" in str(own.message) for own in caught))
+"""
+    assert finished(started(code, BAYES_SHADOW_SAMPLER="")) == ["1"]

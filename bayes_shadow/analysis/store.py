@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-from functools import cache
-from pathlib import Path
+import uuid
 from typing import Any
 
 import pandas as pd
@@ -11,12 +10,7 @@ import pandas as pd
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.files import PathLike, replacing, writable_folder
 from bayes_shadow.results.record import current_versions
-
-
-@cache
-def _code_digest() -> str:
-    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+from bayes_shadow.source import source_digest
 
 
 def fingerprint(model: Estimator[Any, Any], data: pd.DataFrame, settings: dict[str, Any]) -> str:
@@ -25,7 +19,7 @@ def fingerprint(model: Estimator[Any, Any], data: pd.DataFrame, settings: dict[s
         model._as_dict(),
         settings,
         current_versions(),
-        _code_digest(),
+        source_digest() or uuid.uuid4().hex,
         repr(data.dtypes.to_dict()),
     ]
     categories = [list(data[name].cat.categories) for name in data.select_dtypes("category")]

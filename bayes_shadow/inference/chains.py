@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from bayes_shadow.errors import warn_once
 from bayes_shadow.inference.compiled import Compiled
 from bayes_shadow.inference.compiling import public_only
 from bayes_shadow.inference.program import Values
 from bayes_shadow.shared_state import imported
+from bayes_shadow.source import library_version
 
 _MOST_FOR_LOW_RANK = 120
 # The versions whose calling convention in C the bridge is known to follow.
@@ -175,6 +177,13 @@ def start_chain(compiled: Compiled, *arguments: Any, **settings: Any) -> Running
         except (ImportError, AttributeError, TypeError):
             if os.environ.get("BAYES_SHADOW_SAMPLER") == "fast":
                 raise
+    if not public_only():
+        versions = ", ".join(f"{n} {library_version(n)}" for n in ("nutpie", "numba", "pytensor"))
+        warn_once(
+            f"The fast sampler does not work with the installed {versions}. The results are the "
+            "same, but fits take about six times as long. Upgrade bayes_shadow, or install "
+            f"nutpie {_BRIDGED[-1]}x."
+        )
     return RunningChain(compiled, *arguments, **settings)
 
 

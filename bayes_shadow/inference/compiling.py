@@ -1,25 +1,22 @@
 """Compiling a Program: once for each signature, whatever the size of its data."""
 
-import hashlib
 import inspect
 import os
 import threading
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bayes_shadow.errors import InputError, warn_once
 from bayes_shadow.inference import machine_code
 from bayes_shadow.inference.machine_code import Linked, key_of
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.progress import waiting
-from bayes_shadow.inference.toolchain import pymc_in_double_precision
+from bayes_shadow.inference.toolchain import CACHE_ERRORS, pymc_in_double_precision
 from bayes_shadow.shared_state import collecting_no_garbage, filtered
-
-_PACKAGE = Path(__file__).parent.parent
+from bayes_shadow.source import has_changed, source_digest
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,12 @@ def code_of(program: Program) -> Code:
     with _LOCK:
         if signature not in _CODE:
             key = None if public_only() else _source_key(program)
-            _CODE[signature] = _kept(key) or _compile(program, key)
+            _CODE[signature] = _kept(key) or _compile_despite_caches(program)
+            if has_changed():
+                warn_once(
+                    "bayes_shadow was changed on disk after it was imported, so this session may "
+                    "mix old and new code. Restart Python, or the notebook's kernel."
+                )
         return _CODE[signature]
 
 
@@ -76,19 +78,11 @@ def _source_key(program: Program) -> str | None:
         for own in written
     ):
         return None
-    names = [(own.__module__, own.__qualname__) for own in written]
+    names, source = [(own.__module__, own.__qualname__) for own in written], source_digest()
     try:
-        return key_of(_source(), names, program.signature[2:])
+        return source and key_of(source, names, program.signature[2:])
     except Exception:
         return None
-
-
-@cache
-def _source() -> str:
-    files = sorted(_PACKAGE.rglob("*.py"))
-    if not files:
-        raise FileNotFoundError("The package's source is not on disk.")
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 def _kept(key: str | None, also_as: str | None = None) -> Code | None:
@@ -103,7 +97,29 @@ def _kept(key: str | None, also_as: str | None = None) -> Code | None:
     return Code(**found[0], linked=linked)
 
 
-def _compile(program: Program, key: str | None) -> Code:
+def _compile_despite_caches(program: Program) -> Code:
+    """PyTensor reads and writes a cache of its own, which may be damaged or on a full disk."""
+    try:
+        return _compile(program)
+    except CACHE_ERRORS as error:
+        cause = f"{type(error).__name__}: {error}"
+    with pymc_in_double_precision():
+        from pytensor import config
+
+        told = (
+            f"PyTensor's cache in {str(config.base_compiledir)!r} is damaged, or its disk is full "
+            f"({cause}). Delete that folder, which is safe, or free some space."
+        )
+        try:
+            with config.change_flags(numba__cache=False):
+                code = _compile(program)
+        except CACHE_ERRORS as error:
+            raise InputError(told) from error
+    warn_once(f"{told} The model was compiled without it.")
+    return code
+
+
+def _compile(program: Program) -> Code:
     # numba comments on PyTensor's generated code.
     with pymc_in_double_precision(), filtered(), collecting_no_garbage():
         from bayes_shadow.inference.graph import build_model, flat_function
@@ -113,7 +129,9 @@ def _compile(program: Program, key: str | None) -> Code:
         function = flat_function(model, data, list(program.outputs))
         if not public_only():
             try:
-                return _bridged(program, function, {"free": free, "data": data}, key)
+                return _bridged(program, function, {"free": free, "data": data})
+            except CACHE_ERRORS:
+                raise
             except Exception:
                 # The bridge does not fit these versions of numba and PyTensor.
                 if os.environ.get("BAYES_SHADOW_SAMPLER") == "fast":
@@ -122,13 +140,16 @@ def _compile(program: Program, key: str | None) -> Code:
         return Code(free, data, function=function)
 
 
-def _bridged(program: Program, function: Any, names: dict[str, Any], key: str | None) -> Code:
+def _bridged(program: Program, function: Any, names: dict[str, Any]) -> Code:
     from bayes_shadow.inference import bridge
 
     # After an upgrade or an edit elsewhere in the package, the same graph is not compiled again.
     example, graph = _example(program, names["free"]), bridge.graph_key(function)
-    sources = [inspect.getsource(module) for module in (bridge, machine_code)]
-    by_graph = graph and key_of(graph, names, [(a.ndim, a.dtype.str) for a in example], sources)
+    source = source_digest(bridge.__file__, machine_code.__file__)
+    types = [(array.ndim, array.dtype.str) for array in example]
+    by_graph = graph and source and key_of(graph, names, types, source)
+    # The keys are taken only now, when all the code that made the graph has been imported.
+    key = _source_key(program)
     if found := _kept(by_graph, also_as=key):
         return found
     code = bridge.machine_code(function, example, len(names["free"]))

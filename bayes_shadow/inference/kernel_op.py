@@ -3,8 +3,7 @@
 A kernel returns its value, its gradients in its first two arguments, and perhaps more.
 """
 
-import hashlib
-from pathlib import Path
+import uuid
 from typing import Any
 
 import pytensor.tensor as pt
@@ -12,9 +11,12 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from bayes_shadow.source import source_digest
+
 
 def digest(module: Any) -> str:
-    return hashlib.sha256(Path(module.__file__).read_bytes()).hexdigest()
+    """Code that cannot be identified gets a name that no other process will look up."""
+    return source_digest(module.__file__) or uuid.uuid4().hex
 
 
 class KernelOp(Op):

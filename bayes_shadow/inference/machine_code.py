@@ -5,11 +5,11 @@ import hashlib
 import json
 import os
 import platform
+import re
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ import numpy as np
 from bayes_shadow.errors import InputError
 from bayes_shadow.files import cache_folder, replacing
 from bayes_shadow.shared_state import imported
+from bayes_shadow.source import library_version
 
 WRONG_SIZE = -3
 _LIBRARIES = ("pymc", "pytensor", "numba", "llvmlite", "numpy", "scipy")
@@ -101,18 +102,18 @@ def _register_numba() -> None:
 
 def key_of(*what: Any) -> str:
     """A name for code made from `what`, by these libraries, for this processor."""
-    return hashlib.sha256(repr((what, _machine())).encode()).hexdigest()
+    versions = [library_version(name) for name in _LIBRARIES]
+    return hashlib.sha256(repr((what, versions, _machine())).encode()).hexdigest()
 
 
 @cache
 def _machine() -> tuple[Any, ...]:
     from llvmlite import binding as llvm
 
-    versions = [metadata.version(name) for name in _LIBRARIES]
     options = sorted((k, v) for k, v in os.environ.items() if k.startswith("NUMBA_"))
     processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     system = llvm.get_process_triple(), platform.libc_ver(), platform.python_version()
-    return versions, options, processor, system
+    return options, processor, system
 
 
 def stored(key: str) -> tuple[dict[str, Any], MachineCode] | None:
@@ -154,5 +155,14 @@ def _checksum(key: str, body: bytes) -> bytes:
 
 def _prune(folder: Path) -> None:
     for file in folder.iterdir():
-        if file.stat().st_mtime < time.time() - _UNUSED_SECONDS:
-            file.unlink()
+        with suppress(OSError):
+            if file.stat().st_mtime < time.time() - _UNUSED_SECONDS and _is_entry(file):
+                file.unlink()
+
+
+def _is_entry(file: Path) -> bool:
+    """The user may have pointed the cache at a folder that holds other files."""
+    if not re.fullmatch("[0-9a-f]{64}", file.name):
+        return False
+    with file.open("rb") as stream:
+        return bool(re.match(rb'[0-9a-f]{64}\n\[\{"free"', stream.read(80)))

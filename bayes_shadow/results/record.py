@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from bayes_shadow.design import Design
 from bayes_shadow.inference.parameters import log_priors, prior_rows
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Sample, Settings
+from bayes_shadow.source import library_version
 from bayes_shadow.specification import Specification
 from bayes_shadow.version import __version__
 
@@ -22,9 +21,8 @@ _MARKS = {"simulated", INTERPOLATED, MARK}
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
 
-@cache
 def current_versions() -> dict[str, str]:
-    return {"bayes_shadow": __version__, **{name: metadata.version(name) for name in _LIBRARIES}}
+    return {"bayes_shadow": __version__, **{name: library_version(name) for name in _LIBRARIES}}
 
 
 @dataclass(frozen=True)
