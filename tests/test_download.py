@@ -12,6 +12,7 @@ import wbgapi
 from helpers import SEED
 
 import bayes_shadow as bs
+from bayes_shadow.data import world_bank
 
 # The bundled Penn World Table stands in for the Bank's figures.
 WORLD = bs.examples.penn_world_table().query("year >= 1998")
@@ -49,15 +50,17 @@ class Bank(BaseHTTPRequestHandler):
         trouble = self.server.trouble if page > 1 else None
         if trouble == "slow":
             return time.sleep(2)
-        if code not in SERIES or ("WGI" in code and query.get("source") != "3"):
+        if code not in SERIES or (code.endswith(".EST") != (query.get("source") == "3")):
             answer = [{"message": [INVALID]}]
         elif SERIES[code] is None or trouble == "empty page":
             answer = [{"page": 0, "pages": 0, "per_page": 0, "total": 0}, None]
         else:
             every = rows(code)
             head = {"page": page, "pages": -(-len(every) // size), "per_page": size}
-            answer = [head | {"total": len(every)}, every[(page - 1) * size : page * size]]
-        self.send_response(502 if trouble == "gateway" else 200)
+            own = [] if trouble == "hole" and page == 2 else every[(page - 1) * size : page * size]
+            answer = [head | {"total": len(every)}, own]
+        is_busy = trouble == "busy" and len(self.server.requests) % 3
+        self.send_response(502 if trouble == "gateway" else 503 if is_busy else 200)
         self.end_headers()
         self.wfile.write(json.dumps(answer).encode()[: 500 if trouble == "cut short" else None])
 
@@ -71,6 +74,7 @@ def bank(monkeypatch, tmp_path):
     server.requests, server.trouble = [], None
     threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
     monkeypatch.setattr(wbgapi, "endpoint", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setattr(world_bank, "_BACKOFF_SECONDS", 0.01)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("BAYES_SHADOW_CACHE", str(tmp_path))
     yield server
@@ -116,6 +120,7 @@ def test_the_copy_on_disk_serves_while_fresh_and_when_offline(bank, tmp_path):
         ("gateway", "Bad Gateway"),
         ("cut short", "could not give"),
         ("empty page", "incomplete"),
+        ("hole", "incomplete, with 1,000 of 3,6"),
     ],
 )
 def test_a_failed_page_writes_nothing(bank, tmp_path, trouble, message):
@@ -138,3 +143,31 @@ def test_a_failed_page_writes_nothing(bank, tmp_path, trouble, message):
 def test_clear_messages(bank, series, years, message):
     with pytest.raises(bs.InputError, match=message):
         bs.download(series, years)
+
+
+@pytest.mark.parametrize("asked", ["CC.EST", "GOV_WGI_CC_EST", "GOV_WGI_CC.EST", "cc_est"])
+@pytest.mark.parametrize("served", ["CC.EST", "GOV_WGI_CC_EST", "GOV_WGI_CC.EST"])
+def test_every_spelling_of_a_governance_series(bank, monkeypatch, asked, served):
+    monkeypatch.delitem(SERIES, "GOV_WGI_CC.EST")
+    monkeypatch.setitem(SERIES, served, "price_level")
+    assert bs.download({"x": asked}).x.sum() == pytest.approx(WORLD.price_level.sum())
+
+
+def test_a_passing_server_error_is_tried_again(bank):
+    bank.trouble = "busy"
+    assert len(bs.download(GDP)) == len(WORLD)
+
+
+def test_the_saved_copy_stands_in_for_a_withdrawn_series(bank, monkeypatch):
+    first = bs.download(GDP)
+    monkeypatch.delitem(SERIES, GDP["gdp"])
+    with pytest.warns(bs.DataWarning, match="has withdrawn it. The copy of .* is used"):
+        assert bs.download(GDP, refresh=True).equals(first)
+
+
+def test_a_copy_that_was_never_compared_with_the_total_is_fetched_again(bank, tmp_path):
+    whole = bs.download(GDP)
+    (file,) = (tmp_path / "world_bank").iterdir()
+    copy = json.loads(file.read_text())
+    file.write_text(json.dumps({"retrieved": copy["retrieved"], "rows": copy["rows"][:234]}))
+    assert bs.download(GDP).equals(whole)

@@ -3,7 +3,6 @@
 import datetime
 import json
 import re
-import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,17 +13,20 @@ from bayes_shadow.errors import DataWarning, InputError, is_number, listing, war
 from bayes_shadow.files import PathLike, cache_folder, replacing
 
 _CODE = re.compile(r"[A-Za-z0-9][\w.-]{0,99}", re.ASCII)
-# The governance indicators are database 3, where the Bank has given their codes a prefix.
-_GOVERNANCE = re.compile(r"(GOV_WGI_)?((?:CC|GE|PV|RL|RQ|VA)[._].+)")
-_UNKNOWN = re.compile(r"invalid value|not valid|not found", re.IGNORECASE)
+_GOVERNANCE = re.compile(r"(?:GOV_WGI_)?(CC|GE|PV|RL|RQ|VA)[._](.+)")
+_GOVERNANCE_DATABASE = 3
+_UNKNOWN = re.compile(r"invalid value|not valid|not found|deleted|archived", re.IGNORECASE)
 _FIELDS = ["country", "code", "time", "value"]
 _FRESH_DAYS, _ROWS_A_PAGE = 30, 5_000
-# The client's options are global.
-_CLIENT = threading.Lock()
+_RETRIES, _BACKOFF_SECONDS = 3, 0.5
 
 
-class _UnreachableError(InputError):
+class _UnavailableError(InputError):
     """No complete answer came, so an older copy may stand in."""
+
+    def __init__(self, cause: str, remedy: str = "There is no copy on disk. Try again later."):
+        super().__init__(f"{cause} {remedy}")
+        self.cause = cause
 
 
 def download(
@@ -40,7 +42,8 @@ def download(
     series: a mapping from each column's name to its code, or just the codes.
     years: the first and the last; by default all.
     cache: the folder that keeps each series. A copy is used for 30 days, unless `refresh`, and for
-        longer if the Bank cannot be reached. `attrs["retrieved"]` has each column's date.
+        longer if the Bank cannot be reached or has withdrawn the series. `attrs["retrieved"]` has
+        each column's date.
     timeout: the seconds to wait for each answer.
     """
     wanted = _wanted(series)
@@ -52,7 +55,7 @@ def download(
     folder = cache_folder("world_bank") if cache is None else Path(cache).expanduser()
     parts, retrieved = [], {}
     for name, code in wanted.items():
-        copy = _copy_of(code, folder / f"{code}.json", refresh, timeout)
+        copy = _copy_of(code, folder, refresh, timeout)
         rows = pd.DataFrame(copy["rows"], columns=_FIELDS)
         year = rows["time"].str[:4].astype(int)
         if years is not None and not year.between(*years).any():
@@ -86,17 +89,37 @@ def _wanted(series: Any) -> dict[str, str]:
     return {name: code.upper() for name, code in pairs}
 
 
-def _copy_of(code: str, file: Path, refresh: bool, timeout: float) -> dict[str, Any]:
-    kept, today = _kept(file), datetime.date.today()
+def _spellings(code: str) -> list[tuple[str, int | None]]:
+    """The codes to try, each with its database: the governance indicators have several."""
+    if not (found := _GOVERNANCE.fullmatch(code)):
+        return [(code, None)]
+    topic, part = found.groups()
+    dotted, plain = part.replace("_", "."), part.replace(".", "_")
+    known = [
+        (f"GOV_WGI_{topic}_{plain}", None),
+        (f"GOV_WGI_{topic}.{plain}", _GOVERNANCE_DATABASE),
+        (f"{topic}.{dotted}", _GOVERNANCE_DATABASE),
+        (code, _GOVERNANCE_DATABASE),
+        (code, None),
+    ]
+    return sorted(dict.fromkeys(known), key=lambda spelling: spelling[0] != code)
+
+
+def _copy_of(code: str, folder: Path, refresh: bool, timeout: float) -> dict[str, Any]:
+    file, today = folder / f"{code}.json", datetime.date.today()
+    copies = filter(None, (_kept(folder / f"{own}.json") for own, _ in _spellings(code)))
+    kept = max(copies, key=lambda copy: ("total" in copy, copy["retrieved"]), default=None)
     oldest = (today - datetime.timedelta(_FRESH_DAYS)).isoformat()
-    if kept and not refresh and kept["retrieved"] > oldest:
+    # A copy without the Bank's total was never compared with it.
+    if kept and not refresh and kept["retrieved"] > oldest and "total" in kept:
         return kept
     try:
-        copy = {"retrieved": today.isoformat(), "rows": _rows(code, timeout)}
-    except _UnreachableError as error:
+        copy = {"retrieved": today.isoformat(), **_series(code, timeout)}
+    except _UnavailableError as error:
         if not kept:
-            raise InputError(f"{error} There is no copy on disk. Try again later.") from error
-        warn(f"{error} The copy of {kept['retrieved']} is used.", DataWarning)
+            raise
+        unchecked = " It was not checked for missing pages." * ("total" not in kept)
+        warn(f"{error.cause} The copy of {kept['retrieved']} is used.{unchecked}", DataWarning)
         return kept
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -117,55 +140,90 @@ def _kept(file: Path) -> dict[str, Any] | None:
         return None
 
 
-def _rows(code: str, timeout: float) -> list[list[Any]]:
-    spellings, query = [code], {"per_page": _ROWS_A_PAGE}
-    if found := _GOVERNANCE.fullmatch(code):
-        spellings.append(found[2] if found[1] else f"GOV_WGI_{code}")
-        query["source"] = 3
-    answers = (_fetched(own, query, timeout) for own in spellings)
-    rows = next((own for own in answers if own is not None), None)
-    if rows is None:
-        raise InputError(
-            f"The World Bank has no series {code!r}. Look up its code at data.worldbank.org."
+def _series(code: str, timeout: float) -> dict[str, Any]:
+    """The rows that have a value, and the number of all rows."""
+    is_known = False
+    for spelling, database in _spellings(code):
+        every = _fetched(spelling, database, timeout)
+        if rows := [row for row in every or () if row[-1] is not None]:
+            return {"total": len(every or ()), "rows": rows}
+        is_known |= every is not None
+    if is_known:
+        raise _UnavailableError(
+            f"The World Bank's series {code!r} has no values.", "Choose another."
         )
-    if not rows:
-        raise InputError(f"The World Bank's series {code!r} has no values. Choose another.")
+    raise _UnavailableError(
+        f"The World Bank has no series {code!r}, or has withdrawn it.",
+        "Look up its code at data.worldbank.org.",
+    )
+
+
+def _fetched(code: str, database: int | None, timeout: float) -> list[list[Any]] | None:
+    """The rows of all pages, or None if the code is unknown."""
+    rows: list[list[Any]] = []
+    failed, page, pages, totals = f"The World Bank could not give {code!r}", 0, 1, set()
+    try:
+        while page < pages:
+            page += 1
+            head, *body = _page(code, {"page": page, "source": database}, timeout)
+            if "message" in head:
+                reason = "{key}: {value}".format(**head["message"][0])
+                if page == 1 and _UNKNOWN.search(reason):
+                    return None
+                raise _UnavailableError(f"{failed} ({reason}).")
+            pages = int(head["pages"])
+            totals.add(int(head["total"]))
+            if not body[0]:
+                break
+            for row in body[0]:
+                name, own = row["country"]["value"], row.get("countryiso3code")
+                rows.append(
+                    [name, own or row["country"]["id"] or name, str(row["date"]), row["value"]]
+                )
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError) as error:
+        raise _UnavailableError(f"{failed} (its answer cannot be read).") from error
+    distinct = len({(own, time) for _, own, time, _ in rows})
+    if totals != {distinct} or distinct != len(rows):
+        raise _UnavailableError(
+            f"{failed} (its answer is incomplete, with {distinct:,} of {max(totals):,} rows)."
+        )
     return rows
 
 
-def _fetched(code: str, query: dict[str, int], timeout: float) -> list[list[Any]] | None:
-    """All pages' values, or None if the code is unknown."""
+def _page(code: str, query: dict[str, Any], timeout: float) -> Any:
+    """The Bank's client holds the address and the user's proxies, but hides the stated total."""
     try:
         import requests
         import wbgapi
     except ImportError as error:
-        raise _UnreachableError(
-            "Downloading needs the World Bank's client, wbgapi: install the extra `download`."
+        raise _UnavailableError(
+            "Downloading needs the World Bank's client, wbgapi.", "Install the extra `download`."
         ) from error
 
-    seen: list[Any] = []
-    with _CLIENT:
-        options, wbgapi.get_options = wbgapi.get_options, {**wbgapi.get_options, "timeout": timeout}
-        try:
-            for row in wbgapi.fetch(f"country/all/indicator/{code}", query):
-                place = row["country"]
-                name, own = place["value"], row.get("countryiso3code") or place["id"]
-                seen.append([name, own or name, str(row["date"]), row["value"]])
-        except requests.Timeout as error:
-            told = f"The World Bank did not answer within {timeout:g} seconds (timeout=)."
-            raise _UnreachableError(told) from error
-        except requests.RequestException as error:
-            raise _UnreachableError(f"The World Bank cannot be reached for {code!r}.") from error
-        except (wbgapi.APIError, KeyError, TypeError, ValueError) as error:
-            reason = getattr(error, "msg", "an answer that is incomplete")
-            if not seen and _UNKNOWN.search(reason) and getattr(error, "code", None) is None:
-                return None
-            # The client fails on the null that stands for no rows.
-            if seen or not isinstance(error, TypeError):
-                told = f"The World Bank could not give {code!r} ({reason})."
-                raise _UnreachableError(told) from error
-        finally:
-            wbgapi.get_options = options
-    if len({(own, time) for _, own, time, _ in seen}) < len(seen):
-        raise _UnreachableError(f"The World Bank's pages of {code!r} overlap.")
-    return [row for row in seen if row[-1] is not None]
+    retry = requests.adapters.Retry(
+        _RETRIES,
+        connect=0,
+        read=False,
+        status_forcelist=[429, *range(500, 600)],
+        backoff_factor=_BACKOFF_SECONDS,
+        respect_retry_after_header=False,
+        raise_on_status=False,
+    )
+    url = f"{wbgapi.endpoint}/{wbgapi.lang}/country/all/indicator/{code}"
+    options = {"proxies": wbgapi.proxies, **wbgapi.get_options, "timeout": timeout}
+    try:
+        with requests.Session() as session:
+            session.mount(wbgapi.endpoint, requests.adapters.HTTPAdapter(max_retries=retry))
+            reply = session.get(
+                url, params={"format": "json", "per_page": _ROWS_A_PAGE, **query}, **options
+            )
+    except requests.Timeout as error:
+        told = f"The World Bank did not answer within {timeout:g} seconds (timeout=)."
+        raise _UnavailableError(told) from error
+    except requests.RequestException as error:
+        raise _UnavailableError(f"The World Bank cannot be reached for {code!r}.") from error
+    if not reply.ok:
+        raise _UnavailableError(f"The World Bank could not give {code!r} ({reply.reason}).")
+    return reply.json()
