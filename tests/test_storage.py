@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -146,6 +147,33 @@ def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
     assert fit.posterior_predictive(4).sizes["chain"] == fit.settings["chains"]
 
 
-def test_every_estimator_has_a_released_file():
-    saved = {type(bs.load(path).model).__name__ for path in RELEASED.glob("*.nc")}
+def test_every_estimator_has_a_file_of_the_last_release():
+    saved = {type(bs.load(path).model).__name__ for path in RELEASED.glob("format2_*.nc")}
     assert saved == set(ESTIMATORS)
+
+
+@pytest.mark.parametrize("way", ["storage", "link", "virtual", "circle"])
+def test_a_fit_cannot_pull_in_a_local_file(tmp_path, way):
+    path, private = tmp_path / "fit.nc", tmp_path / "private.h5"
+    shutil.copy(RELEASED / "format2_currency_demand.nc", path)
+    with h5py.File(private, "w") as file:
+        file["x"] = np.arange(36.0)
+    with h5py.File(path, "r+") as file:
+        if way == "storage":
+            file["data"].create_dataset("x", (36,), "f8", external=[(str(private), 0, 288)])
+        elif way == "virtual":
+            layout = h5py.VirtualLayout((36,), "f8")
+            layout[:] = h5py.VirtualSource(str(private), "x", (36,))
+            file["data"].create_virtual_dataset("x", layout)
+        else:
+            file["data/x"] = h5py.ExternalLink(str(private), "x") if way == "link" else file["data"]
+    with pytest.raises(bs.InputError, match="takes 'x' from elsewhere"):
+        bs.load(path)
+
+
+def test_a_changed_attribute_is_noticed(cda_fit, tmp_path):
+    cda_fit.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc", "r+") as file:
+        file.attrs["description"] = file.attrs["description"].replace("1.95", "7.95")
+    with pytest.raises(bs.InputError, match="checksum"):
+        bs.load(tmp_path / "fit.nc")

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow import limits
-from bayes_shadow.data.spelling import twin_cautions, unaccented
+from bayes_shadow.data.spelling import twin_cautions
 from bayes_shadow.errors import InputError, listing, suggestion
 
 INTERPOLATED = "interpolated"
-_ANSWERS = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 _LOOKS_NUMERIC = r"\s*[-+]?[\d.,\s]*\d[\d.,\s]*(?:[eE][-+]?\d+)?%?\s*"
 
 
@@ -59,8 +58,16 @@ def texts(value: Any) -> Iterator[str]:
             yield from texts(item)
 
 
+def count_marked(table: pd.DataFrame, name: str) -> int:
+    """The rows that carry one of our own marks, which a spreadsheet or Stata may have respelt."""
+    if name not in table:
+        return 0
+    counts = pd.Series(table[name].to_numpy().ravel()).value_counts()
+    return int(counts[counts.index.astype(str).str.casefold().isin(["true", "1", "1.0"])].sum())
+
+
 def interpolation_cautions(table: pd.DataFrame) -> list[str]:
-    count = int(table[INTERPOLATED].astype(str).eq("True").sum()) if INTERPOLATED in table else 0
+    count = count_marked(table, INTERPOLATED)
     caution = (
         f"{count:,} rows hold interpolated values. The model takes them as observed, so the "
         "interval "
@@ -148,23 +155,6 @@ def category_cautions(table: pd.DataFrame, names: Iterable[str]) -> list[str]:
         if not pd.api.types.is_numeric_dtype(table[name])
         for caution in twin_cautions(table[name].dropna().unique(), f"Column {name!r}")
     ]
-
-
-def flags(table: pd.DataFrame, name: str) -> np.ndarray:
-    """A column of 0 and 1 as floats: also yes and no, or the two levels of an ordered category."""
-    column = table[name]
-    if not is_categorical(column):
-        return numbers(table, name)
-    answers = column.astype(str).map(lambda word: _ANSWERS.get(unaccented(str(word)).strip()))
-    if answers.notna().all():
-        return answers.to_numpy(dtype=float)
-    if (
-        isinstance(kind := column.dtype, pd.CategoricalDtype)
-        and kind.ordered
-        and len(kind.categories) == 2
-    ):
-        return column.cat.codes.to_numpy(dtype=float)
-    return numbers(table, name)
 
 
 def is_flat(deviations: np.ndarray, values: np.ndarray) -> np.ndarray:

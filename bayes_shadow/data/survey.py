@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow import limits
-from bayes_shadow.data import columns
+from bayes_shadow.data import answers, columns
 from bayes_shadow.data.sampling_plan import SamplingPlan
-from bayes_shadow.errors import InputError, Remark
+from bayes_shadow.errors import InputError, Remark, listing
 
 MEASURES = ("log_gap", "share_of_reported", "share_of_total")
 _ROWS_PER_TERM = 10
@@ -18,13 +19,24 @@ _LEAST_IN_GROUP = 10
 _HEAVY_SHARE, _HEAVY_TIMES = 0.05, 20
 
 
+class Group(NamedTuple):
+    """A column that says which households are in a group, and `whom` it marks, for messages.
+
+    If `is_signed`, its regressor is 1 for that group, whatever the order of its labels.
+    """
+
+    column: str
+    whom: str
+    is_signed: bool = False
+
+
 @dataclass(frozen=True)
 class Survey:
     """`z` holds the regressors less their `centre`, and `origins` the column behind each term.
 
     The weights sum to Kish's effective sample size, so their scale cannot fake precision.
     `has_design` says whether weights, clusters or strata were given, and `labels` names the
-    columns of the last two.
+    columns of the last two. `members` marks the households of the model's Group, if it has one.
     """
 
     table: pd.DataFrame
@@ -39,6 +51,8 @@ class Survey:
     plan: SamplingPlan
     has_design: bool
     labels: list[str]
+    members: np.ndarray | None
+    answer_cautions: list[str]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -71,7 +85,7 @@ class Survey:
             f"{self.weights.sum():,.0f}. Check those weights, or trim them."
         )
         twins = columns.category_cautions(self.table, [*self.origins, *self.labels])
-        return [uneven] * bool(heavy.any()) + self.plan.cautions + twins
+        return self.answer_cautions + [uneven] * bool(heavy.any()) + self.plan.cautions + twins
 
     def count(self, names: Sequence[str]) -> int:
         """How many terms come from these columns."""
@@ -86,6 +100,7 @@ def read_survey(
     weights: str | None,
     clusters: str | None,
     strata: str | None,
+    group: Group | None,
 ) -> Survey:
     limits.require_within(len(table), limits.HOUSEHOLDS, "households", "Use a subsample.")
     positive = [consumption, income, *([] if weights is None else [weights])]
@@ -96,15 +111,29 @@ def read_survey(
         where = columns.rows_named(table, values[weights] < 0)
         raise InputError(f"The weights {weights!r} are negative in {where}. Correct them.")
     rows = columns.RowFilter(len(table))
-    for name, column in values.items():
-        rows.drop(np.isnan(column), f"missing {name}")
-        rows.drop(column == 0, f"zero {name}")
-        rows.drop(column < 0, f"negative {name}")
+    for name, amounts in values.items():
+        rows.drop(np.isnan(amounts), f"missing {name}")
+        rows.drop(amounts == 0, f"zero {name}")
+        rows.drop(amounts < 0, f"negative {name}")
     rows.drop_missing(table, [*names, *labels])
+    if group and (said := answers.yes_or_no(table[group.column])) is not None:
+        for label in table[group.column][said.isna().to_numpy() & rows.keep].unique():
+            rows.drop(table[group.column].isin([label]), f"{group.column} is {str(label)!r}")
     rows.require_some()
     used = table[rows.keep]
 
-    parts = [columns.regressors(used, [name]) for name in names]
+    cautions = [
+        caution
+        for name in (consumption, income, *names)
+        for caution in answers.code_cautions(table, name, rows.keep)
+    ]
+    members, parts = None, [columns.regressors(used, [name]) for name in names]
+    if group:
+        members = _members(used, group)
+        cautions += answers.order_cautions(used, group.column, group.whom)
+        if group.is_signed and columns.is_categorical(column := used[group.column]):
+            term = f"{group.column}={min(column[members].astype(str))}"
+            parts[names.index(group.column)] = members[:, None].astype(float), [term]
     z = np.hstack([np.empty((len(used), 0)), *(matrix for matrix, _ in parts)])
     terms = [term for _, own in parts for term in own]
     limits.require_within(len(terms), limits.SURVEY_REGRESSORS, "regressors", "Merge categories.")
@@ -144,21 +173,24 @@ def read_survey(
         plan,
         has_design,
         labels,
+        members,
+        cautions,
     )
 
 
-def marked(survey: Survey, name: str, whom: str) -> np.ndarray:
-    """The households for which a column of zeros and ones is one."""
+def _members(table: pd.DataFrame, group: Group) -> np.ndarray:
     try:
-        group = columns.flags(survey.table, name)
+        flags = answers.flags(table, group.column)
     except InputError:
-        group = np.empty(0)
-    if set(group) != {0, 1} or min(group.sum(), (1 - group).sum()) < _LEAST_IN_GROUP:
+        flags = np.empty(0)
+    if set(flags) != {0, 1} or min(flags.sum(), (1 - flags).sum()) < _LEAST_IN_GROUP:
+        counts = table[group.column].astype(str).value_counts()
         raise InputError(
-            f"Column {name!r} must be 1 for {whom} and 0 for the rest, or yes and no, with at "
-            f"least {_LEAST_IN_GROUP} usable households of each."
+            f"Column {group.column!r} must be 1 for {group.whom} and 0 for the rest, or yes and "
+            f"no, with at least {_LEAST_IN_GROUP} usable households of each. It holds "
+            f"{listing(f'{label!r} ({count:,})' for label, count in counts.items())}."
         )
-    return np.asarray(group == 1)
+    return np.asarray(flags == 1)
 
 
 def period_cautions(survey: Survey, least: float, most: float) -> list[str]:

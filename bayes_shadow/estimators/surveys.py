@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Time
-from bayes_shadow.data.survey import Survey, read_survey
+from bayes_shadow.data.survey import Group, Survey, read_survey
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.errors import InputError
 from bayes_shadow.inference.parameters import log_priors
@@ -27,7 +27,12 @@ class SurveySpecification(Specification):
     strata: str | None
 
     def _survey(
-        self, table: pd.DataFrame, unit: str | None, time: Time, names: Sequence[str]
+        self,
+        table: pd.DataFrame,
+        unit: str | None,
+        time: Time,
+        names: Sequence[str],
+        group: Group | None,
     ) -> Survey:
         if unit is not None or time is not None:
             raise InputError(
@@ -35,7 +40,7 @@ class SurveySpecification(Specification):
                 "by region or year, use fit.shadow(by=...)."
             )
         plan = self.weights, self.clusters, self.strata
-        return read_survey(table, self.consumption, self.income, names, *plan)
+        return read_survey(table, self.consumption, self.income, names, *plan, group)
 
 
 def adjusted_draws(

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.columns import count_marked
+
 _COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
 _ALL_PASSED = "All checks passed."
 
@@ -22,10 +24,7 @@ def with_interval(draws: np.ndarray, measure: str) -> str:
 
 def simulated_label(data: pd.DataFrame) -> str:
     """The simulators add a column `simulated`, which survives filtering and saving."""
-    marked = (
-        "simulated" in data.columns and data["simulated"].astype(str).eq("True").to_numpy().any()
-    )
-    return " (simulated data)" if marked else ""
+    return " (simulated data)" if count_marked(data, "simulated") else ""
 
 
 def troubles(checks: Sequence[Any]) -> list[Any]:

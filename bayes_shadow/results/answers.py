@@ -80,6 +80,8 @@ _MEANINGS: Mapping[str, Meaning] = {
     "outdated_total": Meaning("an earlier release computed the total wrongly", _SIZES),
     "spread_not_mean": Meaning("the two groups differ in spread, not in mean"),
     "outliers": Meaning("a few extreme households may decide the estimate"),
+    "influential_rows": Meaning("a few extreme households may decide the estimate"),
+    "swapped_groups": Meaning("an earlier release swapped the self-employed and the employees"),
     "heaping": Meaning("rounded values have formed a group"),
     "correlation_at_bound": Meaning("a correlation is at its bound"),
     "equal_spread": Meaning("the two groups' permanent incomes seem to vary unequally", _SIZES),

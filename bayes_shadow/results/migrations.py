@@ -14,6 +14,8 @@ _FORMAT_1: dict[str, dict[str, Any]] = {
 
 
 def upgraded(record: Record, saved_format: int) -> Record:
+    if saved_format <= 2 and record.model.get("model") == "EngelCurve":
+        record = replace(record, notes=record.notes | {"groups_by_order": True})
     if saved_format > 1:
         return record
     stages = {name: upgraded(stage, saved_format) for name, stage in record.stages.items()}

@@ -1,11 +1,15 @@
 """A Record as one netCDF file. docs/files.md describes the format."""
 
+import hashlib
 import json
+from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
+from bayes_shadow import limits
 from bayes_shadow.errors import InputError
 from bayes_shadow.files import PathLike, existing_file, replacing
 from bayes_shadow.inference.program import Values
@@ -13,7 +17,8 @@ from bayes_shadow.results.migrations import upgraded
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.table_codec import decode_table, encode_table
 
-FORMAT = 2
+FORMAT = 3
+_FIRST_WITH_CHECKSUM = 3
 _JSON_FIELDS = ("model", "settings", "terms", "priors", "prior_terms", "notes", "versions")
 _SAMPLE = ("chain", "draw")
 
@@ -40,12 +45,37 @@ def write_record(record: Record, path: PathLike) -> None:
         name: {
             key: {"fletcher32": True}
             for key, variable in group.data_vars.items()
-            if variable.dtype.kind in "fiu" and variable.size and variable.ndim
+            if _has_own_checksum(variable)
         }
         for name, group in groups.items()
     }
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs["checksum"] = _checksum(tree)
     with replacing(path) as scratch:
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _has_own_checksum(variable: xr.DataArray) -> bool:
+    return bool(variable.dtype.kind in "fiu" and variable.size and variable.ndim)
+
+
+def _checksum(tree: xr.DataTree) -> str:
+    """Of all that HDF5's checksums leave out: attributes, names, shapes and the other arrays."""
+    content = {
+        node.path: [
+            {name: str(value) for name, value in node.attrs.items() if name != "checksum"},
+            {
+                name: [
+                    own.shape,
+                    own.attrs,
+                    None if _has_own_checksum(own) else own.values.tolist(),
+                ]
+                for name, own in node.data_vars.items()
+            },
+        ]
+        for node in tree.subtree
+    }
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def _groups(record: Record, prefix: str) -> dict[str, xr.Dataset]:
@@ -74,6 +104,7 @@ def _groups(record: Record, prefix: str) -> dict[str, xr.Dataset]:
 def read_record(path: PathLike) -> Record:
     file = existing_file(path)
     try:
+        _require_self_contained(file)
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             found = tree.attrs.get("bayes_shadow_format")
             if found is None:
@@ -83,6 +114,9 @@ def read_record(path: PathLike) -> Record:
                     f"{file.name!r} has format {found}, and this release reads up to {FORMAT}. "
                     "Upgrade bayes_shadow."
                 )
+            is_covered = found >= _FIRST_WITH_CHECKSUM or "checksum" in tree.attrs
+            if is_covered and tree.attrs["checksum"] != _checksum(tree):
+                raise ValueError("its content does not match its checksum")
             return upgraded(_record(tree), int(found))
     except InputError:
         raise
@@ -91,6 +125,31 @@ def read_record(path: PathLike) -> Record:
             f"{file.name!r} is damaged, or is no saved fit ({error}). "
             "Restore it from a copy, or fit the model again."
         ) from error
+
+
+def _require_self_contained(file: Path) -> None:
+    """HDF5 can take a file's content from other files, which would be the reader's own."""
+    with h5py.File(file, "r") as root:
+        groups, seen, size = [root["/"]], set(), 0
+        while groups:
+            group = groups.pop()
+            for name in group:
+                is_plain = isinstance(group.get(name, getlink=True), h5py.HardLink)
+                item = group[name] if is_plain else None
+                if isinstance(item, h5py.Group):
+                    is_plain = item.id not in seen
+                    seen.add(item.id)
+                    groups.append(item)
+                elif isinstance(item, h5py.Dataset):
+                    is_plain, size = not (item.external or item.is_virtual), size + item.nbytes
+                if not is_plain:
+                    raise InputError(
+                        f"{file.name!r} takes {name!r} from elsewhere, by a link or by external "
+                        "storage. No saved fit does that, and it could expose a file of yours, so "
+                        "it was not opened. Ask for the file as fit.save() wrote it."
+                    )
+    most = max(limits.FILE_BYTES, 10 * file.stat().st_size)
+    limits.require_within(size, most, "unpacked bytes", "Give the file as fit.save() wrote it.")
 
 
 def _record(node: Any) -> Record:

@@ -51,12 +51,14 @@ class Totals:
         self, error: SamplingError | None = None, rng: np.random.Generator | None = None
     ) -> np.ndarray:
         """In percent, by (draw, group, measure), and net of the placebo if there is one."""
+        groups = range(self._count)
+        return np.stack([self._in_percent(k, *self.net_logs(k), error, rng) for k in groups], 1)
+
+    def net_logs(self, group: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `_logs`, less what is found among the placebo's households."""
         base = (0.0, 0.0) if self._placebo is None else self._logs(self._count)
-        found = []
-        for group in range(self._count):
-            logs, terms = self._logs(group)
-            found.append(self._in_percent(group, logs - base[0], terms - base[1], error, rng))
-        return np.stack(found, axis=1)
+        logs, terms = self._logs(group)
+        return logs - base[0], terms - base[1]
 
     def before_netting(self, error: SamplingError, rng: np.random.Generator) -> np.ndarray:
         """The same for each group and, last, for the placebo, with nothing taken off."""

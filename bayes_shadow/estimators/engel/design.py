@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Time
-from bayes_shadow.data.survey import Survey, marked, period_cautions
+from bayes_shadow.data.survey import Group, Survey, period_cautions
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.engel.specification import EngelSpecification
 from bayes_shadow.inference.parameters import (
@@ -23,10 +23,16 @@ GROUPS = ("employees", "self-employed")
 
 
 def engel_design(
-    model: EngelSpecification, table: pd.DataFrame, unit: str | None, time: Time
+    model: EngelSpecification,
+    table: pd.DataFrame,
+    unit: str | None,
+    time: Time,
+    *,
+    by_order: bool = False,
 ) -> SurveyDesign:
-    survey = model._survey(table, unit, time, model._regressors)
-    marked(survey, model.self_employed, "the self-employed")
+    """`by_order` takes the second label for the self-employed, as fits before format 3 did."""
+    group = Group(model.self_employed, "the self-employed", is_signed=not by_order)
+    survey = model._survey(table, unit, time, model._regressors, group)
     cautions = period_cautions(survey, 0.06, 2.5)
     if not model.instruments:
         cautions.append(

@@ -35,6 +35,10 @@ class EngelCurve(EngelSpecification, Estimator[SurveyDesign, EngelFit]):
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> SurveyDesign:
         return engel_design(self, table, unit, time)
 
+    def _restore(self, record: Record) -> EngelFit:
+        by_order = record.notes.get("groups_by_order", False)
+        return self._fit_of(record, engel_design(self, record.data, None, None, by_order=by_order))
+
     def _generative(self, design: SurveyDesign) -> "pm.Model":
         from bayes_shadow.estimators.engel.model import generative
 

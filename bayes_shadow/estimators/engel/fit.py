@@ -53,8 +53,20 @@ class EngelFit(SurveyFit):
         points = (survey.log_income, adjusted, is_self_employed(design))
         return engel_plot(points, grid, curves, self._title(), display.notice(self._checks))
 
-    def _evasion(self) -> Iterator[Evasion]:
-        return totals.evasion(self._design, self._values())
+    def _evasion(self, values: Values) -> Iterator[Evasion]:
+        return totals.evasion(self._design, values)
+
+    def _log_density(self, values: Values) -> Iterator[np.ndarray]:
+        return likelihood.log_density(self._design, values)
+
+    def _influence(self, values: Values) -> np.ndarray:
+        """Households also move the total through their group's mean income."""
+        log_total, pulls = totals.log_total_multiplier(self._design, values)
+        reported = self._survey.weights * np.exp(self._survey.log_income)
+        true = reported * np.exp(log_total.mean() * is_self_employed(self._design))
+        share = true @ is_self_employed(self._design) / true.sum()
+        in_sample = values | {"total_multiplier": np.exp(log_total)}
+        return np.asarray(super()._influence(in_sample) + share * pulls[:, 0])
 
     def _observed(self) -> Values:
         return {"log_consumption": self._survey.log_consumption}
@@ -64,7 +76,7 @@ class EngelFit(SurveyFit):
         return {"log_consumption": self._survey.log_consumption - error + rng.normal(0, sd)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = np.hstack(list(likelihood.log_density(self._design, self._unadjusted())))
+        density = np.hstack(list(self._log_density(self._unadjusted())))
         density *= self._survey.weights
         return {"household": density}, self._observed_rows
 
@@ -80,6 +92,13 @@ class EngelFit(SurveyFit):
             verdict("elasticity", clarity, f"{slope}.", flat, clarity < 4, clarity < 2),
             verdict("below_zero", below, f"{sign}.", none, below > 0.05),
         ]
+        if (is_self_employed(self._design) != self._survey.members).any():
+            told = (
+                "This fit was saved by a release that took the wrong households for the "
+                "self-employed, because of the order of that column's labels. Its figures are "
+                "wrong. Fit the model again."
+            )
+            found.append(Check("swapped_groups", "fail", np.nan, told))
         if "feedback" in values:
             slopes = values["income_coefficient"][:, self._design.covariates + 1 :]
             mean = slopes.mean(axis=0)
@@ -87,7 +106,9 @@ class EngelFit(SurveyFit):
             told = f"The instruments' first-stage F is about {strength:.1f}"
             weak = f"{told}, below 10: they barely predict income. Find stronger ones."
             found.append(verdict("weak_instruments", strength, f"{told}.", weak, strength < 10))
-        return [*found, self._equal_spread() if "total_multiplier" in values else self._outdated()]
+        if "total_multiplier" not in values:
+            return [*found, self._outdated()]
+        return [*found, self._equal_spread(), self._influential_rows()]
 
     def _equal_spread(self) -> Check:
         """Spending shows whether permanent income varies alike in both groups, as assumed."""

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayes_shadow.data.panel import Time
-from bayes_shadow.data.survey import marked, period_cautions
+from bayes_shadow.data.survey import Group, period_cautions
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.switching.priors import switching_parameters
 from bayes_shadow.estimators.switching.specification import SwitchingSpecification
@@ -16,7 +16,9 @@ def switching_design(
     # The group must be free to differ from the rest, or the model would find the same in both.
     if model.cannot_evade and model.cannot_evade not in names:
         names.append(model.cannot_evade)
-    survey = model._survey(table, unit, time, names)
+    whom = "the households that cannot evade"
+    group = Group(model.cannot_evade, whom) if model.cannot_evade else None
+    survey = model._survey(table, unit, time, names, group)
     cautions = period_cautions(survey, 0.3, 2.5)
     if len(names) == len(model.covariates):
         cautions.append(
@@ -25,8 +27,6 @@ def switching_design(
         )
     covariates = survey.count(model.covariates)
     parameters = switching_parameters(survey, covariates, model.endogenous, model._priors)
-    whom = "the households that cannot evade"
-    placebo = marked(survey, model.cannot_evade, whom) if model.cannot_evade else None
     return SurveyDesign(
-        table, None, None, survey, covariates, cautions, placebo, parameters=parameters
+        table, None, None, survey, covariates, cautions, survey.members, parameters=parameters
     )

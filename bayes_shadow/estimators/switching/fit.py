@@ -93,8 +93,11 @@ class SwitchingFit(SurveyFit):
     def _probabilities(self, picked: Any = slice(None)) -> Iterator[np.ndarray]:
         return (expit(own[1]) for own in likelihood.log_odds(self._design, self._values(picked)))
 
-    def _evasion(self) -> Iterator[Evasion]:
-        return totals.evasion(self._design, self._values())
+    def _evasion(self, values: Values) -> Iterator[Evasion]:
+        return totals.evasion(self._design, values)
+
+    def _log_density(self, values: Values) -> Iterator[np.ndarray]:
+        return likelihood.log_density(self._design, values)
 
     def _headline(self) -> str:
         if self._design.placebo is None:
@@ -115,7 +118,7 @@ class SwitchingFit(SurveyFit):
         return {"gap": likelihood.replicate(self._design, self._values(picked), rng)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = np.hstack(list(likelihood.log_density(self._design, self._unadjusted())))
+        density = np.hstack(list(self._log_density(self._unadjusted())))
         density *= self._survey.weights
         return {"gap": density}, self._observed_rows
 
@@ -129,6 +132,7 @@ class SwitchingFit(SurveyFit):
             checks.spread_not_mean(design, values, self._mean_probability),
             checks.heaping(design.gap, self._mean_probability),
             checks.below_zero(gross),
+            self._influential_rows(),
         ]
         return found + ([checks.correlation_at_bound(values)] if self._model.endogenous else [])
 
