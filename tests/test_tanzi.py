@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from helpers import MODELS, SEED, check, draws_of, outside_data, rows_of
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import linalg
 from statsmodels.tsa.ardl import ARDL
 
@@ -230,6 +232,15 @@ def test_currency_demand_points_here_from_what_is_no_ratio(economy, name, values
     assert sign in check(fit, "data").message
     assert "bs.Tanzi" in repr(fit)
     assert "level" in check(fit, "data").affects
+
+
+@given(st.integers(0, 10_000), st.floats(-0.02, 0.15), st.sampled_from([1e3, 1e6, 1e12]))
+def test_a_logarithm_with_a_plain_name_is_caught_however_unevenly_it_grows(seed, growth, size):
+    rng = np.random.default_rng(seed)
+    cash = np.log(size) + rng.normal(growth, 0.07, 25).cumsum()
+    data = pd.DataFrame({"year": range(1995, 2020), "cash": cash, "tax": rng.normal(30, 2, 25)})
+    model = bs.CurrencyDemand("cash", {"tax": "+"})
+    assert "as a logarithm does" in str(model._design(data, None, "year").cautions)
 
 
 def test_real_ratios_are_not_taken_for_logarithms():

@@ -12,7 +12,10 @@ from bayes_shadow.data.transforms import Transforms, lagged
 from bayes_shadow.errors import InputError, Remark, listing
 
 _LOG_NAME = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(c|m\d)", re.I)
-_LEAST_CHANGES, _MOSTLY, _LOG_GROWTH, _MANY_TIMES = 8, 0.8, 0.3, 3.0
+_LEAST_CHANGES, _STEADY, _MANY_TIMES = 5, 0.8, 3.0
+# The most that a logarithm moves in a year: in all, as a share of its level, and whether that holds
+# only if it rises steadily.
+_LOG_STEPS = ((0.12, 0.04, False), (0.35, 0.013, False), (0.4, 0.04, True))
 
 
 def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -> list[str]:
@@ -55,17 +58,29 @@ def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -
 
 
 def _no_ratio(panel: Panel, cash: np.ndarray, name: str) -> list[str]:
-    """Currency grows nearly every year: in logs by hundredths, and in levels many times over."""
+    """A logarithm moves by hundredths a year, whichever way, and a ratio by a share of itself.
+
+    validation/cash_ratios.py measures the thresholds on real series of both kinds.
+    """
     per_year = max(round(1 / panel.years_per_step), 1) if panel.years_per_step else 1
-    change = (cash - lagged(panel, cash, per_year)) / (per_year * panel.years_per_step or 1)
-    change = change[np.isfinite(change)]
-    growing = len(change) >= _LEAST_CHANGES and (change > 0).mean() >= _MOSTLY
-    by_unit = [cash[rows].max() > _MANY_TIMES * cash[rows].min() for rows in panel.slices]
-    if _LOG_NAME.search(name):
+    yearly = (cash - lagged(panel, cash, per_year)) / (per_year * panel.years_per_step or 1)
+    by_unit = [
+        (np.abs(changes).mean(), changes.mean(), level.mean(), level[-1] > _MANY_TIMES * level[0])
+        for rows in panel.slices
+        for level, changes in [(cash[rows], yearly[rows][np.isfinite(yearly[rows])])]
+        if len(changes)
+    ]
+    is_long = np.isfinite(yearly).sum() >= _LEAST_CHANGES
+    step, drift, level, multiplies = np.median(by_unit, axis=0) if is_long else [np.nan] * 4
+    is_steady = drift > _STEADY * step
+    if any(
+        step < min(most, share * level) and (is_steady or not if_steady)
+        for most, share, if_steady in _LOG_STEPS
+    ):
+        sign = f"moves by only about {step:.2g} a year around {level:.3g}, as a logarithm does"
+    elif _LOG_NAME.search(name):
         sign = "is named like a logarithm"
-    elif growing and np.quantile(np.abs(change), 0.9) < _LOG_GROWTH:
-        sign = f"rises by about {np.median(change):.2g} nearly every year, as a logarithm does"
-    elif growing and np.mean(by_unit) > 0.5:
+    elif is_steady and multiplies > 0.5:
         sign = "grows many times over, as an amount of money does"
     else:
         return []
