@@ -256,3 +256,39 @@ def test_another_countrys_benchmarks_are_refused(series):
     fit = MODEL.fit(series, **QUICK | {"unit": None})
     with pytest.raises(bs.InputError, match="several units"):
         bs.calibrate(fit, benchmarks(series, country=["POL", "CZE"] * 10), "dellanno_1")
+
+
+def test_a_direction_that_nothing_settles_is_doubted_and_a_wrong_one_fails(changes, series):
+    one, many = pd.Series({"2010Q1": 19.7}), benchmarks(series)
+    upside_down = many.assign(value=50 - many.value)
+    signed = changes.model.replace(indicators={"cash": "+"} | dict.fromkeys(Y[1:]))
+    statuses = [
+        check(bs.calibrate(source, given, "dellanno_schneider"), "inverted_trend").status
+        for source in (changes, signed.fit(series, **QUICK))
+        for given in (one, many, upside_down)
+    ]
+    assert statuses == ["warn", "ok", "fail", "ok", "ok", "fail"]
+
+
+def test_in_dellanno_and_schneiders_study_what_slows_gdp_raises_the_path():
+    """Breusch (2016, study 3): GDP's loading is -1, so that taxes enlarge the shadow economy."""
+    rng = np.random.default_rng(0)
+    steps = rng.normal(0, 0.5, (80, 3))
+    pressure = steps.sum(axis=1) + rng.normal(0, 0.3, 80)
+    study = read_study(MODELS / "breusch_dellanno_schneider.toml")
+    data = pd.DataFrame(30 + steps.cumsum(axis=0), columns=list(study.model.mimic.causes)).assign(
+        date=pd.date_range("1960", periods=80, freq="6MS"),
+        real_gdp=np.exp(np.cumsum(1 - pressure + rng.normal(0, 0.3, 80)) / 100),
+        currency=np.exp(np.cumsum(2 + pressure + rng.normal(0, 0.3, 80)) / 100),
+    )
+    fit = study.model.fit(data, time="date", seed=SEED, draws=200, chains=2, progress=False)
+    assert np.corrcoef(np.diff(fit.shadow()["mean"]), pressure[2:])[0, 1] > 0.8
+    assert check(fit, "inverted_trend").status == "ok"
+
+
+def test_giles_and_tedds_leave_unemployment_in_levels():
+    model = read_study(MODELS / "breusch_giles_tedds.toml").model
+    assert set(model.causes) - set(model.transforms) == {
+        "unemployment",
+        "real_disposable_income_per_worker",
+    }

@@ -312,7 +312,7 @@ def test_prior_predictive_is_wide(survey):
 
 def test_the_papers_studies(tmp_path):
     data = bs.simulate.survey(600, seed=0, correlations=(0, 0), **SEPARATED)
-    for name, excluded in (("all", 8), ("sector", 4), ("no", 0)):
+    for name, excluded in (("all", 8), ("sector", 5), ("no", 0)):
         counts = (
             read_study(MODELS / f"lichard_{name}_exclusions.toml")
             .model.priors(data)

@@ -13,11 +13,15 @@ from bayes_shadow.results.checks import Check, verdict
 
 # A choice matters if it moves the path, somewhere, by this share of its average level.
 _MATERIAL = 0.1
+_CLEAR = 0.05
 
 
 @dataclass(frozen=True)
 class Audit:
-    """`alternatives` holds the scores had each other indicator been the reference."""
+    """`alternatives` holds the scores had each other indicator been the reference.
+
+    `reference` is the first indicator, and `is_signed` says whether the user gave it a sign.
+    """
 
     method: str
     scores: methods.Scores
@@ -25,6 +29,8 @@ class Audit:
     benchmarks: UnitBenchmarks
     used: UnitBenchmarks
     alternatives: dict[str, methods.Scores]
+    reference: str
+    is_signed: bool
 
     def checks(self) -> list[Check]:
         found = [self._inverted_trend(), self._too_flat(), self._alignment()]
@@ -75,6 +81,8 @@ class Audit:
         return scores if methods.METHODS[self.method][0] == "levels" else np.cumsum(scores, axis=1)
 
     def _inverted_trend(self) -> Check:
+        if self.method in methods.SIGNED_BY_REFERENCE:
+            return self._direction()
         levels = self._levels(self.scores.values)
         together = ((levels - levels.mean(axis=1, keepdims=True)) * self.paths).sum(axis=1)
         probability = (together < 0).mean()
@@ -90,6 +98,29 @@ class Audit:
             trouble,
             probability > 0.1,
             probability > 0.5,
+        )
+
+    def _direction(self) -> Check:
+        """The path follows the index by construction, so only benchmarks can test its direction."""
+        value, at = self.benchmarks.value, self.benchmarks.places @ self.paths.mean(axis=0)
+        against = np.nan
+        if len(value) >= 3 and np.ptp(value) > 0 and np.ptp(at) > 0:
+            against = stats.pearsonr(at, value, alternative="greater").pvalue
+        remedy = (
+            f"Give {self.reference!r} the sign '+' in indicators if it rises with the shadow "
+            "economy, and '-' if it falls."
+        )
+        if against > 1 - _CLEAR:
+            told = f"The path runs against the benchmarks, so it is upside down. {remedy}"
+            return Check("inverted_trend", "fail", against, told)
+        source = "benchmarks" if against < _CLEAR else f"sign declared for {self.reference!r}"
+        trouble = (
+            f"The path may be upside down: its direction rests on {self.reference!r} rising with "
+            f"the shadow economy, which was neither declared nor shown by benchmarks. {remedy}"
+        )
+        fine = f"The path's direction agrees with the {source}."
+        return verdict(
+            "inverted_trend", against, fine, trouble, not (against < _CLEAR or self.is_signed)
         )
 
     def _too_flat(self) -> Check:

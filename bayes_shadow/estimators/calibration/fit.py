@@ -76,6 +76,7 @@ class CalibratedFit(PathFit):
     def _audits(self) -> list[Audit]:
         design, source, some = self._design, self._design.source, self._some(1000)
         loadings = source.structure.loadings(self._values(some))
+        reference, sign = next(iter(self.mimic._model.indicators.items()))
         audits = []
         for k, (whole, rows) in enumerate(zip(self._scores, self._panel.slices, strict=True)):
             scores = methods.Scores(whole.values[some], whole.reference, whole.loading[some])
@@ -88,7 +89,14 @@ class CalibratedFit(PathFit):
             paths = self._draws()[some, rows]
             audits.append(
                 Audit(
-                    self._model.method, scores, paths, design.benchmarks[k], design.used[k], others
+                    self._model.method,
+                    scores,
+                    paths,
+                    design.benchmarks[k],
+                    design.used[k],
+                    others,
+                    reference,
+                    sign is not None,
                 )
             )
         return audits

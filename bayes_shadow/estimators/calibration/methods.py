@@ -24,6 +24,8 @@ METHODS = {
     "mean_variance": ("levels", 2),
 }
 ANCHORED = ("giles_tedds", "dellanno_schneider", "bajada_schneider", "cumulated_growth")
+# With these, the sign of the first indicator's loading alone decides which way the path runs.
+SIGNED_BY_REFERENCE = (*ANCHORED[1:], "mean_variance")
 
 
 @dataclass(frozen=True)
