@@ -4,18 +4,19 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, redirect_stderr
+from contextlib import redirect_stderr
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError
-from bayes_shadow.files import replacing, writable_folder
+from bayes_shadow.files import replacing_all, writable_folder
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.version import __version__
 
 Writers = Mapping[str, Callable[[Path], Any]]
 _READING = ("sheet", "encoding", "separator", "decimal")
+_ROWS = {"header_rows": "the header's rows, from 1", "skip_rows": "the rows to leave out"}
 _BUNDLE = Path(__file__).parent / "data" / "bundle"
 
 
@@ -45,6 +46,10 @@ def _parser() -> argparse.ArgumentParser:
         for name in _READING:
             command.add_argument(
                 f"--{name}", help="for reading the file, where a message asks for it"
+            )
+        for name, purpose in _ROWS.items():
+            command.add_argument(
+                f"--{name.replace('_', '-')}", type=int, nargs="*", metavar="N", help=purpose
             )
     for command in (demo, fit, sweep, solve):
         command.add_argument(
@@ -132,11 +137,10 @@ def _equilibrium(arguments: argparse.Namespace) -> tuple[str, Writers]:
 def _read(arguments: argparse.Namespace) -> Any:
     from bayes_shadow.data.reading.tables import read_table
 
+    given = {k: v for k, v in vars(arguments).items() if k in (*_READING, *_ROWS)}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        table = read_table(
-            arguments.data, **{name: getattr(arguments, name, None) for name in _READING}
-        )
+        table = read_table(arguments.data, **given)
     for found in caught:
         if found.category is DataWarning:
             print(found.message)
@@ -183,7 +187,9 @@ def _sweep(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writer
 
 def _write_all(folder: Path, writers: Writers) -> None:
     """No file is replaced until all are written, so that a folder never mixes two runs."""
-    with ExitStack() as pending, waiting("Writing the tables, plots and reports", True):
-        for name, write in writers.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            write(pending.enter_context(replacing(folder / name)))
+    paths = [folder / name for name in writers]
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing_all(paths) as scratches, waiting("Writing the tables, plots and reports", True):
+        for write, scratch in zip(writers.values(), scratches, strict=True):
+            write(scratch)

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 import bayes_shadow as bs
 from bayes_shadow import limits
-from bayes_shadow.data.survey import marked
 
 CLEAN = """country,year,cash,gdp
 NA,2005,11.5,7068.25
@@ -236,7 +235,7 @@ def test_value_labels(tmp_path, write):
     for flag in ("own", "farms"):
         model = bs.EngelCurve("food", "income", ["job"], flag, ["schooling"])
         survey = model._design(found, None, None).survey
-        assert list(marked(survey, flag, "")) == list(table[flag] == 1)
+        assert list(survey.members) == list(table[flag] == 1)
 
 
 @pytest.mark.parametrize(

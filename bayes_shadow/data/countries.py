@@ -2,12 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import pycountry
 
+from bayes_shadow.data.languages import place_names
 from bayes_shadow.data.spelling import unaccented
 
 # What Eurostat, the World Bank and the IMF write, and ISO does not.
@@ -44,7 +45,18 @@ _OTHER_NAMES = {
     "VEN": ["Venezuela, Republica Bolivariana de"],
     "XKX": ["Kosovo"],
 }
-_MOSTLY = 0.75
+# The World Bank's codes for groups, and those of its places that ISO lacks.
+_GROUP_CODES = frozenset(
+    re.findall(
+        r"\w+",
+        """AFE AFW ARB CEB CSS EAP EAR EAS ECA ECS EMU EUU FCS HIC HPC IBD IBT IDA IDB IDX INX LAC
+        LCN LDC LIC LMC LMY LTE MEA MIC MNA NAC NOC OEC OED OSS PRE PSS PST SAS SSA SSF SST TEA TEC
+        TLA TMN TSA TSS UMC WLD OE ZF ZG ZH ZI ZJ ZQ ZT""",
+    )
+)
+_OTHER_PLACES = frozenset(["CHI", "JG"])
+_CODE, _REGION = re.compile("[A-Z]{2,3}"), re.compile(r"\d{3}|EU|EZ|UN")
+_MOSTLY, _MANY_FOREIGN = 0.75, 0.2
 _MINOR = {"the", "of", "and"}
 _FORMS_OF_STATE = {"republic", "islamic", "kingdom", "peoples", "arab", "federal", "union", "rb"}
 # Another form of state makes each of these another country, or a former part of one.
@@ -97,8 +109,45 @@ def iso3_of(label: str) -> str | None:
     return None if code in _DIVIDED else code
 
 
+@cache
+def _translated() -> dict[frozenset[str], str]:
+    """By the words of a name, its country's ISO code or its region's code, if it has only one."""
+    owners = defaultdict(set)
+    for code, name in place_names():
+        # A name as short as a code could be anything.
+        if len(name) > 3 or not unaccented(name).isascii():
+            owners[_words(name)].add(_known().get(code, code))
+    return {words: min(own) for words, own in owners.items() if len(own) == 1}
+
+
+def iso3_in_any_language(label: str) -> str | None:
+    """As `iso3_of`, but the other languages take half a second to load."""
+    if (code := iso3_of(label)) or re.search(r"\d", label) or _CODE.fullmatch(label):
+        return code
+    code = _translated().get(_words(label))
+    return code if code in _known() else None
+
+
+def foreign_codes(labels: Iterable[Any]) -> list[str]:
+    """Those that look like countries' codes, but are not ISO's, nor a publisher's for a group."""
+    former = {code for own in pycountry.historic_countries for code in (own.alpha_2, own.alpha_3)}
+    return [
+        label
+        for label in labels
+        if isinstance(label, str)
+        and _CODE.fullmatch(label)
+        and not (iso3_of(label) or is_aggregate(label) or label in former | _OTHER_PLACES)
+    ]
+
+
+def are_foreign_codes(labels: Sequence[Any]) -> bool:
+    """Whether so many are not ISO's that the rest match it by chance: AUS may then be Austria."""
+    count = len(foreign_codes(labels))
+    return count >= 2 and count >= _MANY_FOREIGN * len(labels)
+
+
 def are_countries(labels: Iterable[Any]) -> bool:
-    found = [isinstance(label, str) and iso3_of(label) is not None for label in labels]
+    found = [isinstance(label, str) and bool(iso3_in_any_language(label)) for label in labels]
     return bool(found) and sum(found) >= _MOSTLY * len(found)
 
 
@@ -111,8 +160,8 @@ def as_countries(labels: list[str]) -> tuple[list[str | None], list[str]]:
 
     Unless most labels are countries, none is: CA and DE may as well be states.
     """
-    codes = [iso3_of(label) for label in labels]
-    if sum(map(bool, codes)) < _MOSTLY * len(labels):
+    codes = [iso3_in_any_language(label) for label in labels]
+    if sum(map(bool, codes)) < _MOSTLY * len(labels) or are_foreign_codes(labels):
         return [None] * len(labels), labels
     names = iter(names_of(filter(None, codes)))
     known = [next(names) if code else None for code in codes]
@@ -126,13 +175,16 @@ def spelt_as(labels: list[str], known: list[str]) -> list[str]:
     """The labels, with any that names one of the `known` countries otherwise written as there."""
     by_code = dict(zip(as_countries(known)[0], known, strict=True))
     return [
-        label if label in known else by_code.get(iso3_of(label) or "", label) for label in labels
+        label if label in known else by_code.get(iso3_in_any_language(label) or "", label)
+        for label in labels
     ]
 
 
 def is_aggregate(name: str) -> bool:
     """For a name that is no country: whether it is a region or a group."""
-    return bool(_AGGREGATE.search(name))
+    if _CODE.fullmatch(name):
+        return name in _GROUP_CODES or name in ("EA", "EU") or name[0] == "X"
+    return bool(_AGGREGATE.search(name) or _REGION.fullmatch(_translated().get(_words(name), "")))
 
 
 def names_of(codes: Iterable[str]) -> list[str]:

@@ -10,16 +10,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.languages import month_numbers
 from bayes_shadow.errors import InputError, is_number
 
 _QUARTER = re.compile(r"(\d{4})[-:\s]?Q([1-4])", re.IGNORECASE)
-_MONTH = re.compile(r"(\d{4})(?:[-:\s]?M|-)(0?[1-9]|1[0-2])", re.IGNORECASE)
+_MONTH = re.compile(r"(\d{4})(?:[-:\s]?M|[-/])(0?[1-9]|1[0-2])", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4})[-/](0?[1-9]|1[0-2])[-/]\d{1,2}(?:[ T].*)?")
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?: .*)?")
 _SPAN = re.compile(r"(?:FY\s?)?(\d{4})\s?[-/\u2013]\s?(\d\d|\d{4})", re.IGNORECASE)
 _FISCAL = re.compile(r"FY[-\s']?(\d{4}|\d\d)", re.IGNORECASE)
-_NAMED_MONTH = re.compile(r"(\d{4})[-\s]?([a-z]{3})|([a-z]{3})[-\s]?(\d{4})", re.IGNORECASE)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_PART_FIRST = re.compile(r"(?:Q([1-4])[-/\s]?|(0?[1-9]|1[0-2])[-/])(\d{4})", re.IGNORECASE)
+_NAMED = [
+    re.compile(
+        order.format(
+            day=r"(?P<day>\d\d?)",
+            month=r"(?P<month>[^\W\d_]{3,})",
+            year=r"(?P<year>\d{4}|\d\d)",
+            _=r"(?:[-./,\s]*|\sde\s)",
+        )
+    )
+    for order in (
+        "{month}{_}{year}",
+        r"(?=\d{{4}}){year}{_}{month}\.?",
+        "{day}{_}{month}{_}{year}",
+        r"{month}{_}{day},?\s{year}",
+    )
+]
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 # A year this far from all others, and further than they span, may be a typing error.
 _FAR = 30
@@ -73,6 +89,28 @@ def join_year_and_part(year: np.ndarray, part: np.ndarray, part_name: str) -> li
     return [form.format(*pair) for pair in zip(year, part, strict=True)]
 
 
+def _full_year(digits: str) -> int:
+    return int(digits) if len(digits) > 2 else 1950 + (int(digits) + 50) % 100
+
+
+def _in_iso_order(labels: list[Any]) -> list[Any]:
+    """With the names of months as numbers, if one language has them all."""
+    found = {
+        label: match
+        for label in labels
+        if isinstance(label, str)
+        and (match := next(filter(None, (own.fullmatch(label.strip()) for own in _NAMED)), None))
+    }
+    months = month_numbers({match["month"] for match in found.values()})
+    written = {
+        label: f"{year}-{month}-{day}" if day else f"{year}M{month}"
+        for label, match in found.items()
+        if (month := months.get(match["month"]))
+        for year, day in [(_full_year(match["year"]), match.groupdict().get("day"))]
+    }
+    return _year_first([written.get(label, label) for label in labels])
+
+
 def _year_first(labels: list[Any]) -> list[Any]:
     """Dates like 01/04/2005 in ISO order: in periodic data, the day is the part that stays put."""
     found = [_YEAR_LAST.fullmatch(str(label).strip()) for label in labels]
@@ -96,12 +134,14 @@ def _read_labels(labels: list[Any], column: Any, at_least: int = 1) -> list[tupl
     spans = {k: m for k, label in enumerate(labels) if (m := _SPAN.fullmatch(str(label).strip()))}
     follows = {k: (int(m[1]) + 1) % 10 ** len(m[2]) == int(m[2]) for k, m in spans.items()}
     could_be_month = {k: _MONTH.fullmatch(m[0]) is not None for k, m in spans.items()}
-    is_fiscal = all(follows.values()) and at_least == 1
+    is_fiscal = all(follows.values()) and (
+        at_least == 1 or all("/" in m[0] for m in spans.values())
+    )
     return [
         ("span", int(spans[k][1]))
         if follows.get(k) and (is_fiscal or not could_be_month[k])
         else _read_label(label, column)
-        for k, label in enumerate(_year_first(labels))
+        for k, label in enumerate(_in_iso_order(labels))
     ]
 
 
@@ -149,7 +189,7 @@ def stray_years(years: np.ndarray) -> np.ndarray:
 def dates_of(labels: pd.Series) -> pd.DatetimeIndex:
     """For labels of the form "date"."""
     codes, distinct = pd.factorize(labels)
-    days = [re.split("[ T]", str(label).strip())[0] for label in _year_first(list(distinct))]
+    days = [re.split("[ T]", str(label).strip())[0] for label in _in_iso_order(list(distinct))]
     dates = pd.to_datetime(
         [day.replace("/", "-") for day in days], format="%Y-%m-%d", errors="coerce"
     )
@@ -167,12 +207,10 @@ def _read_label(label: Any, column: Any) -> tuple[str, float]:
     if found := _QUARTER.fullmatch(text):
         return "quarter", 4 * int(found[1]) + int(found[2]) - 1
     if found := _FISCAL.fullmatch(text):
-        year = int(found[1])
-        return "fiscal", year if year > 99 else 1950 + (year + 50) % 100
-    if (found := _NAMED_MONTH.fullmatch(text)) and (
-        name := (found[2] or found[3]).lower()
-    ) in _MONTHS:
-        return "month", 12 * int(found[1] or found[4]) + _MONTHS.index(name)
+        return "fiscal", _full_year(found[1])
+    if found := _PART_FIRST.fullmatch(text):
+        form = "quarter" if found[1] else "month"
+        return form, _PER_YEAR[form] * int(found[3]) + int(found[1] or found[2]) - 1
     for form, pattern in (("month", _MONTH), ("date", _DATE)):
         if found := pattern.fullmatch(text):
             return form, 12 * int(found[1]) + int(found[2]) - 1

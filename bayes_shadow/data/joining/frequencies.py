@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-# Rows of source, what, reason.
-LeftOut = list[tuple[str, str, str]]
+from bayes_shadow.data.joining.losses import LeftOut, Loss
+
 PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
 # A weekend and a holiday may lie between two working days.
 _DAYS_OFF = 4
+# Markets close for up to ten days, as at Eid or the Chinese New Year.
+_LONG_HOLIDAY = 10
 
 
 def by_month(
@@ -22,14 +24,17 @@ def by_month(
         iso3, dates = (seen.index.get_level_values(level) for level in (0, 1))
         steps = pd.Series(dates, iso3).groupby(level=0).diff().dt.days
         reach = max(steps.median(), _DAYS_OFF)
-        own = pd.DataFrame({"value": seen.to_numpy(), "day": dates.day, "step": steps.to_numpy()})
-        own = own.assign(
-            left=dates.days_in_month - dates.day, step=np.fmin(own["step"], own["day"])
+        following = steps.groupby(level=0).shift(-1)
+        longest = max(reach, _LONG_HOLIDAY) + 1
+        covered = ((steps <= longest).to_numpy() | (dates.day <= reach + 1)) & (
+            (following <= longest).to_numpy() | (dates.days_in_month - dates.day < reach)
         )
+        own = pd.DataFrame({"value": seen.to_numpy(), "covered": covered})
         groups = own.groupby([iso3, 12 * dates.year + dates.month - 1])
-        whole = (groups["step"].max() <= reach + 1) & (groups["left"].min() < reach)
+        whole = groups["covered"].all()
         if not whole.all():
-            left_out.append((label, f"{(~whole).sum()} month(s) of {name}", "incomplete period"))
+            count = int((~whole).sum())
+            left_out.append(Loss(label, f"{count} month(s) of {name}", "incomplete period", count))
         months[name] = groups["value"].agg("sum" if name in totals else "mean")[whole]
     return pd.DataFrame(months)
 
@@ -55,7 +60,7 @@ def at_frequency(
             if count := int((table.notna() & is_taken).sum().sum()):
                 name = next(name for name, number in PER_YEAR.items() if number == own)
                 left_out.append(
-                    (label, f"{count} {name} value(s)", "given at another frequency too")
+                    Loss(label, f"{count} {name} value(s)", "given at another frequency too", count)
                 )
             table = table.mask(is_taken).dropna(how="all")
         if len(table) or not found:
@@ -82,7 +87,9 @@ def _aligned(
         groups = table.groupby([iso3, period // (own // wanted)])
         counts = groups.count()
         if partial := int(((counts > 0) & (counts < own // wanted)).sum().sum()):
-            left_out.append((label, f"{partial} value(s) of {label}", "incomplete period"))
+            left_out.append(
+                Loss(label, f"{partial} value(s) of {label}", "incomplete period", partial)
+            )
         table = groups.mean().where(counts == own // wanted)
     elif own < wanted:
         # A longer period's value stands in its last part; an interpolated one, at its middle.

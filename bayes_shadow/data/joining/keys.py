@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_shadow.data import columns, countries
-from bayes_shadow.data.joining.frequencies import LeftOut
+from bayes_shadow.data.joining.losses import LeftOut, Loss
 from bayes_shadow.data.periods import are_periods, join_year_and_part
 from bayes_shadow.data.reading import roles
 from bayes_shadow.errors import InputError, listing
@@ -17,6 +17,7 @@ _CODES, _NAMES = (*_SURE_CODES, *roles.CODES), ("country", *roles.NAMES)
 _PARTS = ("quarter", "month", "period")
 _TIMES = ("time", "date", "year", *_PARTS, "timeperiod", "observationdate", "fy", "fiscalyear")
 _REGION = r"(?i)(north|south|latin|east|west|central|sub.saharan)\w* (america|asia|africa|europe)"
+_OTHER_SYSTEM = re.compile(r"^cow|cow(code|c)?$|fips|^(stateabb|scode|ioc|fifa|gec)")
 _OF_TIME = re.compile(r"year|date|time|period|^(yr|a[n\u00f1]o|ann[e\u00e9]e|jahr|rok)$", re.I)
 
 
@@ -38,7 +39,10 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
             f"country give bs.read_table(path, country=...) with that country. {has}"
         )
     if period is None:
-        raise InputError(f"{label!r} has no column of periods. Name it with time=. {has}")
+        raise InputError(
+            f"{label!r} has no column of periods. Name it with time=. If the periods run across "
+            f"the top, name the column of countries with unit=. {has}"
+        )
     times = table[period]
     if part is not None:
         times = table[part]
@@ -64,7 +68,9 @@ def _places(table: pd.DataFrame, given: Sequence[str]) -> list[Any]:
         usual = [*filter(None, [roles.place_by_content(table, others)]), *usual][:2]
     elif len(usual) == 2 and roles.folded(code) not in _SURE_CODES and name in holding:
         # A column such as location may hold other places than the row's country.
-        pairs = table[usual].dropna().drop_duplicates().astype(str).map(countries.iso3_of)
+        pairs = (
+            table[usual].dropna().drop_duplicates().astype(str).map(countries.iso3_in_any_language)
+        )
         usual = usual if (pairs[code] == pairs[name]).mean() > 0.5 else [name]
     return usual or roles.found(table, ["unit"])[:1]
 
@@ -86,11 +92,11 @@ def _time(table: pd.DataFrame, given: Sequence[str]) -> tuple[Any, Any]:
 
 def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.Series, pd.Series]:
     """By row, the ISO code or None, and the country as it is written."""
-    written = written.astype(object)
+    written = _without_foreign_codes(written.astype(object), label)
     distinct = written.stack().dropna().unique()
     parts = roles.code_and_label(pd.Series(distinct, dtype=object))
     plain = distinct if parts is None else parts[0]
-    codes = {own: countries.iso3_of(str(text)) for own, text in zip(distinct, plain, strict=True)}
+    codes = dict(zip(distinct, map(countries.iso3_in_any_language, map(str, plain)), strict=True))
     # A code that is none of ISO's, as with the IMF's numbers, leaves it to the name.
     matches = pd.DataFrame({k: own.map(codes) for k, (_, own) in enumerate(written.items())})
     iso3 = matches.astype(object).bfill(axis=1).iloc[:, 0]
@@ -102,9 +108,33 @@ def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.
             f"Nothing in {label!r} ({listing(labels.unique())}) is a country. Use ISO names or "
             "codes, or name their column with unit=."
         )
-    for own in labels[iso3.isna()].unique():
+    for own, count in labels[iso3.isna()].value_counts(sort=False).items():
         reason = "aggregate" if countries.is_aggregate(own) else "no such country"
-        left_out.append((label, own, reason))
+        left_out.append(Loss(label, own, reason, count))
     unsure = matches.iloc[:, -1].notna() & matches.iloc[:, -1].ne(iso3)
-    left_out += [(label, own, "code and name disagree") for own in labels[unsure].unique()]
+    for own, count in labels[unsure].value_counts(sort=False).items():
+        left_out.append(Loss(label, own, "code and name disagree", count))
     return iso3.mask(unsure), labels
+
+
+def _without_foreign_codes(written: pd.DataFrame, label: str) -> pd.DataFrame:
+    """Other systems share codes with ISO's for other countries, so only names can be trusted."""
+    column = written.columns[0]
+    codes = list(written[column].dropna().unique())
+    is_named = (
+        _OTHER_SYSTEM.search(roles.folded(column))
+        and len(str(max(codes, key=lambda own: len(str(own)), default=""))) <= 3
+    )
+    if not (is_named or countries.are_foreign_codes(codes)):
+        return written
+    if written.shape[1] > 1:
+        return written.iloc[:, 1:]
+    unknown = countries.foreign_codes(codes)
+    sign = f" ({len(unknown)} of {len(codes)} are unknown to it: {listing(unknown)})" * bool(
+        unknown
+    )
+    raise InputError(
+        f"The codes in column {column!r} of {label!r} are not ISO's{sign}. The rest could join to "
+        "the wrong country: AUS is Austria in the Correlates of War, and GM is Germany in FIPS. "
+        "Give the countries' names or ISO codes. If the rest are ISO's, remove the unknown ones."
+    )

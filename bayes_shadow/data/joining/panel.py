@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns, countries
-from bayes_shadow.data.joining.frequencies import PER_YEAR, LeftOut, at_frequency
+from bayes_shadow.data.joining.frequencies import PER_YEAR, at_frequency
+from bayes_shadow.data.joining.losses import LeftOut, account
 from bayes_shadow.data.joining.sources import Options, Source, read_source
 from bayes_shadow.errors import DataWarning, InputError, listing, require_choice, warn
-
-_UNMATCHED = ("no such country", "code and name disagree")
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,6 +78,8 @@ def join(
         for part in parts
     ]
     known = pd.concat([table for table, _ in aligned], axis=1).dropna(how="all").sort_index()
+    if known.empty:
+        raise InputError(f"No value is left to join. {account(left_out)}")
     filled = pd.concat([marks for _, marks in aligned], axis=1).reindex(known.index).eq(True)
 
     iso3, period = (known.index.get_level_values(level) for level in (0, 1))
@@ -103,13 +104,9 @@ def join(
         for name in names
         for own in [keys[data[name].notna()]]
     ]
-    lost = pd.DataFrame(left_out, columns=["source", "what", "reason"])
-    if len(unmatched := lost[lost["reason"].isin(_UNMATCHED)]):
-        warn(
-            "These match no country for sure, and are left out: "
-            f"{listing(unmatched['what'].unique())}.",
-            DataWarning,
-        )
+    lost = pd.DataFrame([loss[:3] for loss in left_out], columns=["source", "what", "reason"])
+    if told := account(left_out):
+        warn(f"Some data are not in the panel; its left_out lists them all. {told}", DataWarning)
     return Joined(
         data,
         pd.DataFrame(

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns, periods
-from bayes_shadow.data.joining.frequencies import LeftOut, by_month
+from bayes_shadow.data.joining.frequencies import by_month
 from bayes_shadow.data.joining.keys import Keys, find_keys, iso_codes
+from bayes_shadow.data.joining.losses import LeftOut, Loss
 from bayes_shadow.data.reading import layouts, roles
+from bayes_shadow.data.reading import options as reading
+from bayes_shadow.data.reading.numbers import text_among_numbers
 from bayes_shadow.data.reading.series import is_dimension, is_unit
 from bayes_shadow.data.reading.tables import read_tidy
 from bayes_shadow.errors import DataWarning, InputError, listing, suggestion, warn
@@ -39,7 +42,7 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
     if not is_table and not isinstance(source, str) and not hasattr(source, "__fspath__"):
         raise InputError(f"A source is a file or a DataFrame, not {type(source).__name__}.")
     label = (name or "a DataFrame") if is_table else Path(source).name
-    table, aliases = (source, {}) if is_table else read_tidy(source)[:2]
+    table, aliases = (source, {}) if is_table else read_tidy(source, reading.Options())[:2]
     table = columns.as_table(table).reset_index(drop=True)
     if columns.interpolation_cautions(table):
         raise InputError(
@@ -51,7 +54,8 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
     keys = find_keys(table, label, options.unit, options.time)
     usable = table[keys.places].notna().any(axis=1) & keys.times.notna()
     if not usable.all():
-        left_out.append((label, f"{(~usable).sum()} row(s)", "no country or period"))
+        count = int((~usable).sum())
+        left_out.append(Loss(label, f"{count} row(s)", "no country or period", count))
         table, keys = table[usable], keys._replace(times=keys.times[usable])
     if spread := _spread(table, keys, label):
         table, aliases = spread[:2]
@@ -69,19 +73,25 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
         )
     else:
         rest = [own for own in table.columns if own not in (*keys.columns, *series)]
-        left_out += [(label, own, "not numeric") for own in rest]
+        for own in rest:
+            # Labels are no series, so nothing is lost with them.
+            count = int(table[own].count()) if len(text_among_numbers(table[own])) else 0
+            left_out.append(Loss(label, own, "not numeric", count))
     values = pd.DataFrame({name or own: columns.numbers(table, own) for own in series}, table.index)
     iso3, written = iso_codes(table[keys.places], label, left_out)
     kept = iso3.notna() & values.notna().any(axis=1)
     if not kept.any():
         raise InputError(f"{label!r} has no value of {listing(series)} for any country.")
     rows = pd.DataFrame({"iso3": iso3, "written": written, "time": keys.times})[kept]
-    return Source(label, list(values), _by_frequency(label, rows, values[kept], options, left_out))
+    tables = _by_frequency(label, rows, keys.times.name, values[kept], options, left_out)
+    return Source(label, list(values), tables)
 
 
 def _as_download(table: pd.DataFrame, options: Options, default: str) -> layouts.Tidy | None:
     """A layout that shows only now: in a DataFrame, or once its countries are named."""
     named = roles.found(table, map(roles.folded, options.unit))[:1]
+    if not named and len(roles.period_columns(table)) > 1 and not any(roles.places(table, [])):
+        named = list(filter(None, [roles.place_by_content(table, list(table.columns))]))
     if named and "country" not in table:
         table = table.rename(columns={named[0]: "country"})
     return layouts.tidied(table, default)
@@ -164,16 +174,21 @@ def _picked(
 
 
 def _by_frequency(
-    label: str, rows: pd.DataFrame, values: pd.DataFrame, options: Options, left_out: LeftOut
+    label: str,
+    rows: pd.DataFrame,
+    time: Any,
+    values: pd.DataFrame,
+    options: Options,
+    left_out: LeftOut,
 ) -> dict[int, pd.DataFrame]:
     tables: dict[int, pd.DataFrame] = {}
     try:
-        forms = periods.forms_of(rows["time"])
+        forms = periods.forms_of(rows["time"].rename(time))
     except InputError as error:
         raise InputError(f"{label!r}: {error}") from error
     for form in np.unique(forms):
         own, part = rows[forms == form], values[forms == form]
-        read = periods.read_periods(own["time"])
+        read = periods.read_periods(own["time"].rename(time))
         if (wrong := periods.impossible_years(read.years)).any():
             raise InputError(
                 f"{label!r} has the period {listing(own['time'][wrong].unique())}, which is no "
@@ -190,7 +205,9 @@ def _by_frequency(
             )
         table = part.set_axis(pd.MultiIndex.from_arrays([own["iso3"], read.count]))
         if form == "date" and table.index.has_duplicates:
-            dated = pd.MultiIndex.from_arrays([own["iso3"], periods.dates_of(own["time"])])
+            dated = pd.MultiIndex.from_arrays(
+                [own["iso3"], periods.dates_of(own["time"].rename(time))]
+            )
             if not dated.has_duplicates:
                 table = by_month(label, part.set_axis(dated), options.totals, left_out)
                 read = periods.Periods(read.count, 12)

@@ -8,23 +8,22 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_shadow.data.answers import NO_ANSWER
 from bayes_shadow.data.reading.cells import clean_name
 from bayes_shadow.data.reading.damage import read_or_damaged
+from bayes_shadow.data.reading.text import decoded
 from bayes_shadow.errors import DataWarning, listing, warn
 
-_NO_ANSWER = re.compile(
-    r"refus|(don.?t|do not|not) know|unknown|missing|no (answer|response)|non.?response|"
-    r"not (applicable|available|stated|answered|asked|in universe)|^(dk|n/?a|niu)$",
-    re.IGNORECASE,
-)
+_UNICODE_STATA = re.compile(rb"<stata_dta><header><release>(?!117)")
 
 
-def read_labelled(file: Path, kind: str) -> pd.DataFrame:
+def read_labelled(file: Path, kind: str, encoding: str | None) -> tuple[pd.DataFrame, str | None]:
+    """The table, and the encoding if that is not the file's own."""
     import pyreadstat
 
     with read_or_damaged(file, kind):
         if kind == "SPSS":
-            table, about = pyreadstat.read_sav(str(file))
+            table, about = pyreadstat.read_sav(str(file), encoding=encoding)
             labels = about.variable_value_labels
         else:
             with pd.read_stata(file, iterator=True, convert_categoricals=False) as reader:
@@ -34,19 +33,43 @@ def read_labelled(file: Path, kind: str) -> pd.DataFrame:
                 about = pyreadstat.read_dta(str(file), metadataonly=True, encoding="latin1")[1]
                 sets = enumerate(map(about.variable_to_label.get, about.column_names))
                 labels = {table.columns[k]: labels[own] for k, own in sets if own in labels}
+    if kind == "Stata":
+        table, labels, encoding = _decoded_again(file, table, labels, encoding)
     # These formats write missing text as an empty string.
     text = table.select_dtypes(exclude=["number", "category", "datetime"]).replace("", None)
     table = table.assign(**text)
     for name, own in labels.items():
         table[name] = _with_labels(table[name], own, kind == "Stata")
-    return table
+    return table, encoding
+
+
+def _decoded_again(
+    file: Path, table: pd.DataFrame, labels: dict[str, Any], encoding: str | None
+) -> tuple[pd.DataFrame, dict[str, Any], str | None]:
+    """Before Stata 14 a file did not state its encoding, and pandas takes it for Latin-1."""
+    with file.open("rb") as stream:
+        if _UNICODE_STATA.match(stream.read(64)):
+            return table, labels, None
+    columns = table.select_dtypes(exclude=["number", "datetime"])
+    every = [*(column.unique() for _, column in columns.items())]
+    every += [own.values() for own in labels.values()]
+    words = list({word for own in every for word in own if not str(word).isascii()})
+    if not words:
+        return table, labels, encoding
+    text, encoding = decoded("\x01".join(sorted(words)).encode("latin-1"), file.name, encoding)
+    right = dict(zip(sorted(words), text.split("\x01"), strict=True))
+    labels = {
+        name: {code: right.get(word, word) for code, word in own.items()}
+        for name, own in labels.items()
+    }
+    return table.assign(**columns.replace(right)), labels, encoding
 
 
 def _with_labels(column: pd.Series, labels: Mapping[Any, str], by_code: bool) -> pd.Series:
     """Categories if most values have a label; else numbers, less those that mean no answer."""
     values = sorted(column.dropna().unique().tolist())
     named = {value: labels[value] for value in values if value in labels}
-    no_answer = [value for value, label in named.items() if _NO_ANSWER.search(label)]
+    no_answer = [value for value, label in named.items() if NO_ANSWER.search(label)]
     if 2 * len(named) > len(values) and (len(no_answer) < len(named) or len(named) == len(values)):
         return _categories(column, values, named, by_code)
     for told, codes in (

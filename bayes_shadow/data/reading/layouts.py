@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.countries import are_countries
 from bayes_shadow.data.periods import are_periods
@@ -62,7 +63,7 @@ def _eurostat_columns(table: pd.DataFrame) -> pd.DataFrame:
         return table
     flags = {r"^:.*": None, r"\s+[a-zA-Z@]+$": ""}
     values = table.drop(columns=first).astype(object).replace(flags, regex=True)
-    values = with_numbers(values, "the Eurostat table", ".", "\t")
+    values = with_numbers(values, "the Eurostat table", ".", "\t")[0]
     return pd.concat([keys.set_axis(names, axis=1), values], axis=1)
 
 
@@ -210,26 +211,29 @@ def _periods_across(table: pd.DataFrame, default: str) -> Tidy | None:
             f"{(~is_value).sum()} row(s) hold no values by OBS_MEASURE, and are left out.",
             DataWarning,
         )
-        table = with_numbers(table[is_value].reset_index(drop=True), "the table", ".", ",")
+        table = with_numbers(table[is_value].reset_index(drop=True), "the table", ".", ",")[0]
         return _periods_across(table, default)
-    values = np.column_stack([columns.numbers(table, own) for own in periods])
     frequency = roles.first(table, _FREQUENCIES)
     slot = table[frequency].astype(str) if frequency else pd.Series("", table.index)
     other_names = columns.found_among(table, _SERIES)
     names = _names(
         table, details.drop(columns=other_names, errors="ignore"), keys[0], slot, label, default, []
     )
-    rows, places = np.nonzero(~np.isnan(values))
-    long = (
-        keys[0]
-        .assign(series=names)
-        .iloc[rows]
-        .assign(
-            time=np.array(list(periods.values()), dtype=object)[places],
-            value=values[rows, places] * roles.multipliers(table)[rows],
-        )
-    )
+    long = _lengthened(table, keys[0].assign(series=names), periods)
     return Tidy(_one_column_a_series(long), _aliases(details, names))
+
+
+def _lengthened(table: pd.DataFrame, keys: pd.DataFrame, periods: dict[Any, str]) -> pd.DataFrame:
+    """A row for each value. Its keys are categories, since text would take ten times the memory."""
+    scale, keys = roles.multipliers(table), keys.astype("category")
+    times = pd.CategoricalDtype(sorted(set(periods.values())))
+    parts = []
+    for own, period in periods.items():
+        values = columns.numbers(table, own) * scale
+        known = ~np.isnan(values)
+        time = pd.Categorical([period], dtype=times).repeat(known.sum())
+        parts.append(keys[known].reset_index(drop=True).assign(time=time, value=values[known]))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _codes_across(table: pd.DataFrame, default: str) -> Tidy | None:
@@ -295,20 +299,30 @@ def _aliases(details: pd.DataFrame, names: pd.Series) -> dict[str, set[str]]:
 
 
 def _one_column_a_series(long: pd.DataFrame) -> pd.DataFrame:
-    long = long.dropna(subset="value").drop_duplicates()
+    long = long.dropna(subset="value") if long["value"].hasnans else long
     if long.empty:
         raise InputError("The download has no values. Choose other series, countries or periods.")
     index = [name for name in ("country", "code", "time") if name in long]
-    repeated = long[long.duplicated([*index, "series"])]
-    if len(repeated):
-        raise InputError(
-            f"The file has two values for {listing(repeated.iloc[0][[*index, 'series']])}. "
-            "Download one series of each kind."
-        )
     if all(re.fullmatch(r"\d{4}(\.0)?", str(own)) for own in long["time"].unique()):
-        long = long.astype({"time": float}).astype({"time": int})
-    return (
-        long.pivot(index=index, columns="series", values="value")
-        .rename_axis(columns=None)
-        .reset_index()
-    )
+        years = {own: int(float(own)) for own in long["time"].unique()}
+        long = long.assign(
+            time=long["time"].astype("category").cat.remove_unused_categories().map(years)
+        )
+    row = np.zeros(len(long), np.int64)
+    for name in index:
+        codes, labels = pd.factorize(long[name], sort=True)
+        row *= len(labels) + 1
+        row += codes + 1
+    row, distinct = pd.factorize(row, sort=True)
+    column, names = pd.factorize(long["series"], sort=True)
+    remedy = "Download fewer series, or one frequency."
+    limits.require_within(len(distinct) * len(names), limits.TABLE_CELLS, "cells", remedy)
+    wide, values = np.full((len(distinct), len(names)), np.nan), long["value"].to_numpy(float)
+    wide[row, column] = values
+    if (clash := wide[row, column] != values).any():
+        twice = listing(long.iloc[clash.argmax()][[*index, "series"]])
+        raise InputError(f"The file has two values for {twice}. Download one series of each kind.")
+    example = np.empty(len(distinct), np.int64)
+    example[row] = np.arange(len(long))
+    keys = pd.DataFrame({name: long[name].iloc[example].tolist() for name in index})
+    return pd.concat([keys, pd.DataFrame(wide, columns=list(names), copy=False)], axis=1)

@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from bayes_shadow.data.countries import iso3_of
+from bayes_shadow.data.periods import are_periods
 from bayes_shadow.data.reading.cells import MISSING, clean_name
 from bayes_shadow.errors import DataWarning, listing, warn
 
@@ -16,10 +17,10 @@ _FIGURE = re.compile(
 _SAMPLE, _MOST_ABOVE, _MOST_BELOW = 30, 3, 50
 
 
-def without_notes(table: pd.DataFrame, names: list[str], name: str) -> pd.DataFrame:
-    """Leave them out, and report them."""
+def find_notes(table: pd.DataFrame, names: list[str], name: str) -> list[int]:
+    """Their numbers, which are the table's index, with a warning if there are any."""
     if table.empty:
-        return table
+        return []
     first = table.iloc[:, 0]
     repeats = table[first.eq(names[0])].map(clean_name).eq(names).all(axis=1)
     notes = list(repeats.index[repeats])
@@ -41,14 +42,40 @@ def without_notes(table: pd.DataFrame, names: list[str], name: str) -> pd.DataFr
         if not (is_labels(label) or _is_footer(table.loc[label].dropna(), first, table.shape[1])):
             break
         notes.append(label)
+    notes += _above_the_periods(table)
     for label in table.index[:_MOST_ABOVE] if len(table) > 2 else []:
-        if not is_labels(label):
+        if not (is_labels(label) or _counts_the_columns(table.loc[label], first)):
             break
         notes.append(label)
     if notes := sorted(set(notes)):
         texts = listing((repr(str(table.loc[k].dropna().iloc[0])[:50]) for k in notes), 3)
-        warn(f"{len(notes)} row(s) of {name} were read as notes, not data: {texts}.", DataWarning)
-    return table.drop(index=notes) if notes else table
+        warn(
+            f"{len(notes)} row(s) of {name} were read as notes, not data: {texts}, in row(s) "
+            f"{listing(notes)}. To choose the rows that are left out, give skip_rows=.",
+            DataWarning,
+        )
+    return [int(number) for number in notes]
+
+
+def _above_the_periods(table: pd.DataFrame) -> list[int]:
+    """Rows that describe the series, each with its subject where the data have their period."""
+    top = table.iloc[: 2 * _SAMPLE, :200]
+    leads = pd.Series([clean_name(cell) for cell in top.iloc[:, 0]], dtype=object)
+    is_words = ~_figures(top.iloc[:, 1:]).any(axis=1) & top.iloc[:, 1:].notna().any(axis=1).array
+    subjects = int(leads[:_SAMPLE].str.fullmatch(r"\D*").cummin().sum())
+    labels = [k for k in range(subjects) if is_words[k] or leads[k].endswith(":")]
+    if not labels or not are_periods(leads[subjects : subjects + 3]):
+        return []
+    return list(top.index[: labels[-1] + 1])
+
+
+def _counts_the_columns(row: pd.Series, first: pd.Series) -> bool:
+    """A row such as 1, 2, 3 under the names, unless the first column holds such numbers itself."""
+    cells = [clean_name(cell).strip("()[]") for cell in row.dropna()]
+    if len(cells) < 3 or cells != [str(k + 1) for k in range(len(cells))]:
+        return False
+    keys = first.drop(row.name).head(_SAMPLE)
+    return are_periods(keys) or not _figures(keys.to_frame()).any(axis=None)
 
 
 def _figures(rows: pd.DataFrame) -> pd.DataFrame:

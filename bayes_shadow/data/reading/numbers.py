@@ -3,8 +3,10 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.periods import are_periods
 from bayes_shadow.data.reading.cells import MISSING_NUMBER, is_typed
 from bayes_shadow.errors import InputError
 
@@ -14,12 +16,15 @@ _WITH_POINT = (
     rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}}|\d+)(?:\.\d*)?|\.\d+){_EXPONENT}|[-+]?inf"
 )
 _WITH_COMMA = rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d*)?|,\d+){_EXPONENT}"
+# A figure, perhaps with a footnote's mark or a flag such as "p" for provisional.
+_FLAGGED_FIGURE = "[-+<>~\u2212]?\\d[\\d.,' ]*%?(?: ?\\(?[a-z*\u2020]{1,2}\\)?)?"
+_SAMPLE = 500
 
 
 def with_numbers(
     table: pd.DataFrame, name: str, decimal: str | None, separator: str
-) -> pd.DataFrame:
-    """Text columns that hold only numbers become numeric, with one decimal mark for the file."""
+) -> tuple[pd.DataFrame, str | None]:
+    """The table with its columns of numbers made numeric, and its decimal mark if known."""
     candidates, marks = {}, set()
     for column in table.columns:
         if is_typed(table[column]):
@@ -32,6 +37,7 @@ def with_numbers(
             )
             continue
         codes, values = pd.factorize(table[column])
+        codes = codes.astype(np.min_scalar_type(-len(values) - 1))
         written = pd.Series([value for value in values if isinstance(value, str)], dtype=object)
         text = (
             written.str.normalize("NFKC")
@@ -52,33 +58,44 @@ def with_numbers(
             and not only_namibia
             and all(isinstance(v, int | float) and not isinstance(v, bool) for v in others)
         ):
-            candidates[column] = (
-                codes,
-                values,
-                dict(zip(written, text.mask(missing), strict=True)),
-                fits,
-            )
+            found = codes, values, dict(zip(written, text.mask(missing), strict=True))
+            # Only a column that reads either way must wait, since waiting takes much memory.
+            if len(fits) == 2:
+                candidates[column] = found
+            elif decimal in (None, *fits):
+                table[column] = _parsed(*found, *fits)
             marks |= fits if len(fits) == 1 else set()
         else:
             table[column] = table[column].infer_objects()
 
-    for column, (codes, values, text_of, fits) in candidates.items():
-        mark = decimal or (
-            next(iter(fits))
-            if len(fits) == 1
-            else _settled(marks, separator, text_of, column, name)
+    for column, found in candidates.items():
+        table[column] = _parsed(
+            *found, decimal or _settled(marks, separator, found[2], column, name)
         )
-        if mark in fits:
-            dropped = "," if mark == "." else "."
-            plain = [
-                text_of[v].replace(dropped, "").replace(mark, ".")
-                if isinstance(text_of.get(v), str)
-                else text_of.get(v, v)
-                for v in values
-            ]
-            numbers = pd.to_numeric(pd.Series(plain, dtype=object)).reindex(codes)
-            table[column] = numbers.to_numpy()
-    return table
+    return table, decimal or (next(iter(marks)) if len(marks) == 1 else None)
+
+
+def _parsed(codes: np.ndarray, values: Any, text_of: dict[str, Any], mark: str) -> np.ndarray:
+    dropped = "," if mark == "." else "."
+    plain = [
+        text_of[v].replace(dropped, "").replace(mark, ".")
+        if isinstance(text_of.get(v), str)
+        else text_of.get(v, v)
+        for v in values
+    ]
+    return np.asarray(pd.to_numeric(pd.Series(plain, dtype=object)).reindex(codes))
+
+
+def text_among_numbers(column: pd.Series) -> pd.Series:
+    """If a column of text holds mostly figures, the cells that keep it from being numeric."""
+    cells = column[:0] if is_typed(column) else column.dropna()
+    sample = cells[:: len(cells) // _SAMPLE + 1].astype(str)
+    if not sample.str.fullmatch(_FLAGGED_FIGURE).sum() > len(sample) / 2 or are_periods(cells):
+        return column[:0]
+    text = cells.astype(str).str.replace(_DECORATION, "", regex=True)
+    known = ~text.str.lower().isin(MISSING_NUMBER)
+    faults = [cells[known & ~text.str.fullmatch(own)] for own in (_WITH_POINT, _WITH_COMMA)]
+    return min(filter(len, faults), key=len, default=cells)
 
 
 def _settled(

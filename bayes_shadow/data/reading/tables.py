@@ -1,19 +1,21 @@
 """`read_table`: one way in for every kind of file."""
 
 import functools
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data.reading import archives, text, workbooks
-from bayes_shadow.data.reading.cleaning import clean_table
-from bayes_shadow.data.reading.damage import read_or_damaged
+from bayes_shadow.data.reading.cleaning import Read
 from bayes_shadow.data.reading.labelled import read_labelled
 from bayes_shadow.data.reading.layouts import Tidy, tidied
+from bayes_shadow.data.reading.options import Options, row_numbers
+from bayes_shadow.data.reading.parquet import read_parquet
 from bayes_shadow.data.reading.roles import is_text
 from bayes_shadow.data.spelling import twin_cautions
-from bayes_shadow.errors import DataWarning, InputError, require_choice, warn
+from bayes_shadow.errors import DataWarning, InputError, listing, require_choice, warn
 from bayes_shadow.files import PathLike, existing_file
 
 _SIGNATURES = {
@@ -35,37 +37,61 @@ def read_table(
     separator: str | None = None,
     decimal: str | None = None,
     country: str | None = None,
+    header_rows: int | Iterable[int] | None = None,
+    skip_rows: int | Iterable[int] | None = None,
+    reshape: bool = True,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Stata, SPSS or Parquet file, also from a .zip or a .gz.
 
-    A publisher's download comes back with the columns country, time and one for each series.
-    `sheet`, `encoding`, `separator` and `decimal` are needed only where a message asks for them.
-    `country` adds that column to a file without one, such as FRED's.
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+    sheet, encoding, separator, decimal : str, optional
+        These are needed only where a message asks for them. `sheet` also picks a file in an
+        archive.
+    country : str, optional
+        The country of a file that has no column of countries, such as FRED's.
+    header_rows : int or list of int, optional
+        The rows that hold the columns' names, counted from 1 as in a spreadsheet. Give `[]` if
+        there are none. Rows above them are left out.
+    skip_rows : int or list of int, optional
+        The rows to leave out, such as units and footnotes. If it is given, even as `[]`, no other
+        row below the header is left out.
+    reshape : bool
+        Whether a publisher's download is turned into the columns country, time and one for each
+        series.
+
+    Returns
+    -------
+    DataFrame
+        Its `attrs["read_as"]` shows how the file was read, as arguments of this function. Change
+        any that is wrong, and pass them back.
+
+    Examples
+    --------
+    >>> table = bs.read_table("money.xlsx")  # doctest: +SKIP
+    >>> table.attrs["read_as"]  # doctest: +SKIP
+    {'sheet': 'M1', 'header_rows': [3], 'skip_rows': [1, 4], 'reshape': False}
+    >>> table = bs.read_table("money.xlsx", header_rows=[3, 4])  # doctest: +SKIP
     """
-    return read_tidy(path, sheet, encoding, separator, decimal, country).table
-
-
-def read_tidy(
-    path: PathLike,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    country: str | None = None,
-) -> Tidy:
     require_choice("decimal", decimal, (None, ".", ","))
+    rows = row_numbers("header_rows", header_rows), row_numbers("skip_rows", skip_rows)
+    options = Options(sheet, encoding, separator, decimal, *rows, bool(reshape))
+    return read_tidy(path, options, country).table
+
+
+def read_tidy(path: PathLike, options: Options, country: str | None = None) -> Tidy:
     file = existing_file(path)
-    limits.require_within(
-        file.stat().st_size, limits.FILE_BYTES, "bytes", "Keep only the rows and columns in use."
-    )
-    if archives.is_archive(file, _start(file)):
-        with archives.unpacked(file, sheet) as (inner, sheet):
-            if archives.is_archive(inner, _start(inner)):
-                raise InputError(f"{file.name!r} holds another archive. Unpack it once yourself.")
-            found = _read(inner, sheet, encoding, separator, decimal)
-    else:
-        found = _read(file, sheet, encoding, separator, decimal)
+    remedy = "Keep only the rows and columns in use."
+    limits.require_within(file.stat().st_size, limits.FILE_BYTES, "bytes", remedy)
+    try:
+        found, used = _from_archive(file, options)
+    except MemoryError:
+        raise InputError(f"There is not enough memory to read {file.name!r}. {remedy}") from None
     table = found.table
+    read_as = {name: value for name, value in used._asdict().items() if value is not None}
+    table.attrs["read_as"] = read_as | ({} if country is None else {"country": country})
     if (country := country or found.country) is not None:
         if "country" in table:
             raise InputError(f"{file.name!r} has its own column of countries. Leave country= out.")
@@ -82,40 +108,69 @@ def _start(file: Path) -> bytes:
         return stream.read(16)
 
 
-def _read(
-    file: Path, sheet: str | None, encoding: str | None, separator: str | None, decimal: str | None
-) -> Tidy:
-    start = _start(file)
+def _from_archive(file: Path, options: Options) -> tuple[Tidy, Options]:
+    if not archives.is_archive(file, _start(file)):
+        return _read(file, options)
+    with archives.unpacked(file, options.sheet) as (inner, sheet):
+        if archives.is_archive(inner, _start(inner)):
+            raise InputError(f"{file.name!r} holds another archive. Unpack it once yourself.")
+        found, used = _read(inner, options._replace(sheet=sheet))
+    return found, used._replace(sheet=options.sheet or used.sheet)
+
+
+def _read(file: Path, options: Options) -> tuple[Tidy, Options]:
+    start, name = _start(file), repr(file.name)
     kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
     kind = kind or {".dta": "Stata", ".xlsx": "Excel"}.get(file.suffix.lower())
     if kind == "Excel":
-        return _from_sheets(workbooks.read_sheets(file, sheet, decimal), file)
-    if kind is None:
-        content = text.decoded(file.read_bytes(), file.name, encoding)
-        header, body, separator = text.read_text(content, file, separator, decimal == ",")
-        table = clean_table(header, body, repr(file.name), decimal, separator)
-    elif kind == "Parquet":
-        with read_or_damaged(file, kind):
-            table = pd.read_parquet(file)
-        table = table.reset_index() if any(table.index.names) else table
+        sheets = workbooks.read_sheets(file, options._replace(encoding=None, separator=None))
+        if len(sheets) > 1:
+            return _from_sheets(sheets, file), options
+        ((series, read),) = sheets.items()
+        name = workbooks.named(file, series)
+    elif kind is None:
+        series, read = file.stem, text.read_text(file, options._replace(sheet=None))
     else:
-        table = read_labelled(file, kind)
-    return _in_common_layout(table, file.stem, repr(file.name))
-
-
-def _in_common_layout(table: pd.DataFrame, series: str, name: str) -> Tidy:
+        table, encoding = (
+            (read_parquet(file), None)
+            if kind == "Parquet"
+            else read_labelled(file, kind, options.encoding)
+        )
+        series, read = file.stem, Read(table, Options(encoding=encoding), {})
+    if unused := [
+        f"{argument}="
+        for argument, given, used in zip(Options._fields, options, read.options, strict=True)
+        if given is not None and used is None
+    ]:
+        warn(f"{listing(unused)} does not apply to {name}, and was ignored.", DataWarning)
     try:
-        return tidied(table, series) or Tidy(table)
+        found = tidied(read.table, series) if options.reshape else None
     except InputError as error:
-        raise InputError(f"{name}: {error}") from error
+        raise InputError(
+            f"{name}: {error} To see the table as it was saved, give reshape=False."
+        ) from error
+    table = (found or read).table
+    if unparsed := [
+        f"{own!r} (because of {cell})"
+        for own, cell in read.unparsed.items()
+        if own in table and is_text(table[own])
+    ]:
+        warn(
+            f"{len(unparsed)} column(s) of {name} hold numbers, but were left as text: "
+            f"{listing(unparsed, 3)}. Correct or empty such cells. If their rows are no data, give "
+            "header_rows= or skip_rows=.",
+            DataWarning,
+        )
+    return found or Tidy(table), read.options._replace(reshape=found is not None)
 
 
-def _from_sheets(sheets: dict[str, pd.DataFrame], file: Path) -> Tidy:
-    if len(sheets) == 1:
-        ((title, table),) = sheets.items()
-        return _in_common_layout(table, title, f"{file.name!r} (sheet {title!r})")
+def _from_sheets(sheets: dict[str, Read], file: Path) -> Tidy:
+    """A workbook with a sheet for each series."""
     try:
-        found = [tidied(table, title) for title, table in sheets.items()]
+        found = [
+            tidied(own.table, title) if own.options.reshape else None
+            for title, own in sheets.items()
+        ]
     except InputError as error:
         raise workbooks.several_sheets(file, list(sheets)) from error
     series = [own.table for own in found if own and "code" in own.table]

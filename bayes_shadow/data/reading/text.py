@@ -6,12 +6,15 @@ import io
 import itertools
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from bayes_shadow.data.reading.header import find_header
+from bayes_shadow import limits
+from bayes_shadow.data.reading.cleaning import Read, clean_table
+from bayes_shadow.data.reading.header import SEARCHED_ROWS, find_header
+from bayes_shadow.data.reading.options import Options
 from bayes_shadow.errors import DataWarning, InputError, warn
 from bayes_shadow.shared_state import filtered
 
@@ -25,10 +28,12 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman"]
 _SEPARATORS = ",;\t|"
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t|\r])) *"(?:[^"]|"")*"(?= *(?:[,;\t|\r]|$))', re.MULTILINE)
-_SNIFFED_LINES, _SNIFFED_CHARACTERS = 200, 500_000
+_EMPTY_LINE = re.compile(rb"(?:^|\n|\r(?!\n))[ \t]*[\r\n]")
+_SNIFFED_CHARACTERS = 500_000
 
 
-def decoded(content: bytes, name: str, encoding: str | None) -> str:
+def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
+    """The text, and its encoding."""
     encoding = encoding or next(
         (codec for mark, codec in _MARKS.items() if content.startswith(mark)), None
     )
@@ -47,7 +52,8 @@ def decoded(content: bytes, name: str, encoding: str | None) -> str:
             raise InputError(
                 f"{name!r} is UTF-8 but for line {line}. Retype that line, or give encoding=."
             ) from error
-        text = _from_code_page(content, name)
+        encoding = _code_page(content, name)
+        text = content.decode(encoding, "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
@@ -55,10 +61,10 @@ def decoded(content: bytes, name: str, encoding: str | None) -> str:
             f"{name!r} has a zero byte in line {line}: it is damaged, or is no text, Excel, "
             "Stata, SPSS or Parquet file. Save it again as one of these."
         )
-    return text
+    return text, encoding or "utf-8"
 
 
-def _from_code_page(content: bytes, name: str) -> str:
+def _code_page(content: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
     words = b" ".join(
@@ -79,7 +85,7 @@ def _from_code_page(content: bytes, name: str) -> str:
         "encoding=.",
         DataWarning,
     )
-    return content.decode(page, "replace")
+    return page
 
 
 def _separator(lines: list[str]) -> str:
@@ -108,54 +114,83 @@ def _separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=score)
 
 
-def read_text(
-    text: str, file: Path, separator: str | None, as_text: bool
-) -> tuple[list[Any], pd.DataFrame, str]:
-    """The header, the body with numbered columns, and the separator."""
-    name = file.name
+def read_text(file: Path, options: Options) -> Read:
+    name, separator = repr(file.name), options.separator
+    text, encoding = decoded(file.read_bytes(), file.name, options.encoding)
     if hint := re.match(r'"?sep=(.)"?[^\r\n]*(\r\n|\r|\n)', text):
         separator, text = separator or hint[1], text[hint.end() :]
-    lines = list(
-        itertools.islice(io.StringIO(text[:_SNIFFED_CHARACTERS], newline=""), _SNIFFED_LINES)
-    )
+    searched = SEARCHED_ROWS + max(options.header_rows or [0])
+    lines = list(itertools.islice(io.StringIO(text[:_SNIFFED_CHARACTERS], newline=""), searched))
     if not "".join(lines).strip():
-        raise InputError(f"{name!r} is empty. Check the download.")
+        raise InputError(f"{name} is empty. Check the download.")
+    content = text.encode()
+    del text
     try:
-        separator = separator or _separator(lines)
+        separator = separator or _separator(lines[min(options.header_rows or [1]) - 1 :])
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         rows = [(row, reader.line_num) for row in reader]
-        header, start = find_header([row for row, _ in rows], repr(name))
-        consumed = rows[start - 1][1] if start else 0
-        content = text.encode()
-        source: Any = io.BytesIO(content)
-        source.seek(len("".join(lines[:consumed]).encode()))
+        header = find_header([row for row, _ in rows], name, options)
+        consumed = rows[header.end - 1][1] if header.end else 0
+        start = len("".join(lines[:consumed]).encode())
+        count = content.count(b"\n", start) or content.count(b"\r", start)
+        remedy = "Keep only the rows and columns in use."
+        limits.require_within(count * len(header.names), limits.TABLE_CELLS, "cells", remedy)
         # pandas reads a plain file in parallel, but only from its path.
         as_saved = consumed == 1 and content == file.read_bytes()
-        # pandas only warns when it cuts off the values that have no header. A column of numbers
-        # and text is sorted out when its cells are cleaned.
-        with filtered(pd.errors.ParserWarning, "error"), filtered(pd.errors.DtypeWarning):
-            body = pd.read_csv(
-                str(file.absolute()) if as_saved else source,
-                skiprows=int(as_saved),
-                compression=None,
-                sep=separator,
-                names=range(len(header) + 1),
-                index_col=False,
-                keep_default_na=False,
-                na_values=[""],
-                skipinitialspace=True,
-                # Beside semicolons or tabs, 1.234 may be a thousand.
-                dtype=str if as_text or separator != "," else None,
-            )
+        options = options._replace(encoding=encoding, separator=separator)
+        body = _body(content, start, file if as_saved else None, len(header.names), options)
+    except InputError:
+        raise
     except (ValueError, TypeError, csv.Error, pd.errors.ParserWarning) as error:
+        if "out of memory" in str(error):
+            raise MemoryError from error
         raise InputError(
-            f"{name!r} does not read as a table separated by {separator!r} ({str(error).strip()}). "
-            "Give separator=, or put quotes around values that contain it."
+            f"{name} does not read as a table separated by {separator!r} ({str(error).strip()}). "
+            "Give separator= or header_rows=, or put quotes around values that contain it."
         ) from error
-    beyond = body.pop(len(header)).notna()
+    has_gaps = count != len(body) and _EMPTY_LINE.search(content, max(start - 1, 0))
+    numbers = _filled_rows(content, start, separator) if has_gaps else []
+    body.index = header.end + (pd.Index(numbers) if len(numbers) == len(body) else body.index + 1)
+    del content
+    beyond = body.pop(len(header.names)).drop(options.skip_rows or [], errors="ignore").notna()
     if beyond.any():
         raise InputError(
-            f"Row {beyond.argmax() + 1} of {name!r} has more values than the header has names. Put "
-            f"quotes around values that contain {separator!r}, or give separator=."
+            f"Row {beyond.idxmax()} of {name} has more values than the header has names. Put "
+            f"quotes around values that contain {separator!r}, or give separator= or header_rows=."
         )
-    return header, body, separator
+    return clean_table(header, body, name, options)
+
+
+def _body(
+    content: bytes, start: int, file: Path | None, width: int, options: Options
+) -> pd.DataFrame:
+    """The cells from `start` on, with one column more than the header has."""
+    source = io.BytesIO(content)
+    source.seek(start)
+    # pandas only warns when it cuts off the values that have no header. A column of numbers
+    # and text is sorted out when its cells are cleaned.
+    with filtered(pd.errors.ParserWarning, "error"), filtered(pd.errors.DtypeWarning):
+        return pd.read_csv(
+            str(file.absolute()) if file else source,
+            skiprows=int(bool(file)),
+            compression=None,
+            sep=options.separator,
+            names=range(width + 1),
+            index_col=False,
+            keep_default_na=False,
+            na_values=[""],
+            skipinitialspace=True,
+            # Beside semicolons or tabs, 1.234 may be a thousand.
+            dtype=str if options.decimal == "," or options.separator != "," else None,
+        )
+
+
+def _filled_rows(content: bytes, start: int, separator: str) -> list[int]:
+    """Their numbers from `start` on. pandas passes over empty lines without counting them."""
+    source = io.BytesIO(content)
+    source.seek(start)
+    lines = io.TextIOWrapper(source, "utf-8", newline="")
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    with suppress(csv.Error):
+        return [k for k, row in enumerate(rows, 1) if len(row) > 1 or "".join(row).strip()]
+    return []

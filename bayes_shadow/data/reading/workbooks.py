@@ -1,16 +1,19 @@
 """Excel workbooks: which sheets hold data, and each as a clean table."""
 
+import datetime
 import re
 import zipfile
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import pandas as pd
 
 from bayes_shadow import limits
-from bayes_shadow.data.reading.cleaning import clean_table
+from bayes_shadow.data.reading.cleaning import Read, clean_table
 from bayes_shadow.data.reading.damage import read_or_damaged
-from bayes_shadow.data.reading.header import find_header
+from bayes_shadow.data.reading.header import SEARCHED_ROWS, find_header
+from bayes_shadow.data.reading.options import Options
 from bayes_shadow.errors import InputError, listing, suggestion
 
 _ABOUT = re.compile(r"read ?me|metadata|notes?$|about$|contents$|sources?$", re.IGNORECASE)
@@ -20,12 +23,15 @@ _LARGE, _MOSTLY_EMPTY = 500_000, 20
 _CHUNK = 1 << 22
 
 
-def read_sheets(file: Path, sheet: str | None, decimal: str | None) -> dict[str, pd.DataFrame]:
+def read_sheets(file: Path, options: Options) -> dict[str, Read]:
     """The chosen sheet, or all that hold data."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    sheet, merged = options.sheet, {}
     with read_or_damaged(file, "Excel"), file.open("rb") as stream:
         members = _members(file) if zipfile.is_zipfile(file) else {}
-        book = pd.ExcelFile(stream, engine="calamine")
-        titles = [str(title) for title in book.sheet_names]
+        book = CalamineWorkbook.from_filelike(stream)
+        titles = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
         if sheet is not None and sheet not in titles:
             raise InputError(
                 f"{file.name!r} has no sheet {sheet!r}.{suggestion(sheet, titles)} It has: "
@@ -37,21 +43,24 @@ def read_sheets(file: Path, sheet: str | None, decimal: str | None) -> dict[str,
             for title in chosen:
                 if title in members:
                     _refuse_stray_cells(file, title, members[title])
-                found[title] = pd.read_excel(
-                    book, title, header=None, keep_default_na=False, dtype=object
-                )
+                loaded = book.get_sheet_by_name(title)
+                merged[title] = loaded.merged_cell_ranges or []
+                rows = loaded.to_python(skip_empty_area=False)
+                found[title] = pd.DataFrame([list(map(_value, row)) for row in rows], dtype=object)
             return {title: cells for title, cells in found.items() if len(cells) > 1}
 
         about = [title for title in titles if _ABOUT.search(title)]
         others = [title for title in titles if title not in about]
         sheets = filled([sheet]) if sheet else filled(others) or filled(about)
     if not sheets:
-        where = _named(file, sheet) if sheet else repr(file.name)
+        where = named(file, sheet) if sheet else repr(file.name)
         raise InputError(f"{where} has no table. Check the download.")
     tables = {}
     for title, cells in sheets.items():
         try:
-            tables[title] = _table(cells, _named(file, title), decimal)
+            tables[title] = _table(
+                cells, merged[title], named(file, title), options._replace(sheet=title)
+            )
         except InputError as error:
             if len(sheets) == 1:
                 raise
@@ -65,15 +74,29 @@ def several_sheets(file: Path, titles: list[str]) -> InputError:
     )
 
 
-def _named(file: Path, title: str) -> str:
+def named(file: Path, title: str) -> str:
     return f"{file.name!r} (sheet {title!r})"
 
 
-def _table(cells: pd.DataFrame, name: str, decimal: str | None) -> pd.DataFrame:
-    used = cells.ne("")
-    rows, kept = used.any(axis=1), used.any()
-    header, start = find_header(cells.loc[rows, kept].head(200).to_numpy().tolist(), name)
-    return clean_table(header, cells.loc[rows, kept].iloc[start:], name, decimal, "")
+def _value(cell: Any) -> Any:
+    if isinstance(cell, float) and cell.is_integer():
+        return int(cell)
+    is_day = isinstance(cell, datetime.date) and not isinstance(cell, datetime.datetime)
+    return datetime.datetime(cell.year, cell.month, cell.day) if is_day else cell
+
+
+def _table(cells: pd.DataFrame, merged: list[Any], name: str, options: Options) -> Read:
+    kept = cells.columns[cells.ne("").any()]
+    top = cells[kept].head(SEARCHED_ROWS + max(options.header_rows or [0]))
+    header = find_header(top.to_numpy().tolist(), name, options)
+    values = cells.to_numpy(copy=True)
+    for (first, left), (last, right) in merged:
+        if header.end <= first < len(values) and left < values.shape[1]:
+            # Text across several columns is a heading or a note, and no value of each.
+            value = values[first, left]
+            values[first : last + 1, left : (left if isinstance(value, str) else right) + 1] = value
+    body = pd.DataFrame(values[header.end :, kept], dtype=object)
+    return clean_table(header, body.set_axis(body.index + header.end + 1), name, options)
 
 
 def _members(file: Path) -> dict[str, str]:
@@ -114,6 +137,6 @@ def _refuse_stray_cells(file: Path, title: str, member: str) -> None:
         is_below = int(bottom) / len(numbers) > width / len(letters)
         cell = numbers[bottom] + bottom if is_below else right + letters[right]
         raise InputError(
-            f"{_named(file, title)} has a cell at {cell.decode()}, far from its table. Delete that "
+            f"{named(file, title)} has a cell at {cell.decode()}, far from its table. Delete that "
             "cell, and save the workbook again."
         )
