@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from bayes_shadow.estimators.tanzi.estimator import Tanzi
     from bayes_shadow.inference.priors import Prior
     from bayes_shadow.loading import load
+    from bayes_shadow.published.estimate import world
     from bayes_shadow.report.export import write_table
     from bayes_shadow.results.official import to_official_gdp
     from bayes_shadow.theory.equilibrium import Equilibrium
@@ -68,6 +69,7 @@ __all__ = [
     "simulate",
     "sweep",
     "to_official_gdp",
+    "world",
     "write_table",
 ]
 
@@ -85,6 +87,7 @@ _HOMES = {
     "Equilibrium": "theory.equilibrium",
     "Prior": "inference.priors",
     "load": "loading",
+    "world": "published.estimate",
     "read_table": "data.reading.tables",
     "to_official_gdp": "results.official",
 }

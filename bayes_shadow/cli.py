@@ -3,8 +3,8 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import redirect_stderr
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
+    country = commands.add_parser("country", help="print one country's latest figure")
+    country.add_argument("name", nargs="+", metavar="COUNTRY", help="its name or its ISO code")
+    country.add_argument("--tax-rate", type=float, default=20, help="in percent; by default 20")
+    country.add_argument("--fit", type=Path, metavar="FILE", help="a fit.nc that `world` wrote")
+    country.add_argument("--out", type=Path, metavar="DIR", help="for a chart, a table and a page")
+    world = commands.add_parser("world", help="make the estimate for every country again")
+    world.add_argument("--data", type=Path, metavar="FILE", help="the causes, if not downloaded")
+    world.add_argument("--benchmarks", type=Path, metavar="FILE", help="your own, to be added")
     demo = commands.add_parser(
-        "demo", help="fit the United States and the world to the bundled data"
+        "demo", help="fit the United States, and write out the world estimate"
     )
     demo.set_defaults(study=_BUNDLE / "united_states.toml", data=_BUNDLE / "us_quarterly.csv")
     fit = commands.add_parser("fit", help="fit a study file's model to your data")
@@ -51,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument(
                 f"--{name.replace('_', '-')}", type=int, nargs="*", metavar="N", help=purpose
             )
-    for command in (demo, fit, sweep, solve):
+    for command in (world, demo, fit, sweep, solve):
         command.add_argument(
             "--out", type=Path, required=True, metavar="DIR", help="for the results"
         )
@@ -84,21 +92,60 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    summaries, writers = [], dict[str, Any]()
-    studies = {"": arguments}
-    if arguments.command == "demo":
-        world = {"study": _BUNDLE / "world.toml", "data": _BUNDLE / "penn_world_table.csv"}
-        studies["world/"] = argparse.Namespace(**vars(arguments) | world)
-    for prefix, own in studies.items():
-        summary, files = (_equilibrium if arguments.command == "solve" else _study)(own)
-        summaries.append(summary)
-        writers |= {prefix + name: write for name, write in files.items()}
-    folder = Path(arguments.out).expanduser()
-    _write_all(folder, writers)
-    told = "\n\n".join([*summaries, f"Wrote {', '.join(writers)} to {folder}"])
+    commands = {"solve": _equilibrium, "country": _country, "world": _world, "demo": _demo}
+    told, writers = commands.get(arguments.command, _study)(arguments)
+    if arguments.out is not None:
+        folder = Path(arguments.out).expanduser()
+        _write_all(folder, writers)
+        told += f"\n\nWrote {', '.join(writers)} to {folder}"
     # A console that cannot show a country's name must not turn success into a traceback.
     encoding = sys.stdout.encoding or "utf-8"
     print(told.encode(encoding, "replace").decode(encoding))
+
+
+def _country(arguments: argparse.Namespace) -> tuple[str, Writers]:
+    from bayes_shadow.loading import load
+    from bayes_shadow.published.estimate import world
+    from bayes_shadow.report.export import write_csv
+
+    estimate = world() if arguments.fit is None else load(arguments.fit)
+    if not hasattr(estimate, "country"):
+        raise InputError("--fit takes an anchored fit whose benchmarks have concepts.")
+    country = estimate.country(" ".join(arguments.name), tax_rate=arguments.tax_rate)
+    return repr(country), {
+        "country.csv": partial(write_csv, country.table()),
+        "country.png": lambda path: country.plot().savefig(path, dpi=130),
+        "report.html": country.report,
+    }
+
+
+def _world(arguments: argparse.Namespace) -> tuple[str, Writers]:
+    from bayes_shadow.published.recipe import world_model, world_panel
+
+    writable_folder(arguments.out)
+    given: dict[str, Any] = {
+        k: v for k in ("seed", "draws", "chains") if (v := getattr(arguments, k)) is not None
+    }
+    with _printing_data_warnings():
+        model, panel = world_model(arguments.benchmarks), world_panel(arguments.data)
+    fit = model.fit(panel, "iso3", "year", **given)
+    return repr(fit), _outputs(fit, "all")
+
+
+def _demo(arguments: argparse.Namespace) -> tuple[str, Writers]:
+    from bayes_shadow.published.estimate import world
+    from bayes_shadow.report.export import write_csv
+
+    (summary, writers), estimate = _study(arguments), world()
+    tables = {"shadow": estimate.shadow(), "validation": estimate.scores()}
+    tables |= {"parameters": estimate.parameters(), "checks": estimate.checks()}
+    return f"{summary}\n\n{estimate!r}", {
+        **writers,
+        **{f"world/{name}.csv": partial(write_csv, table) for name, table in tables.items()},
+        "world/fit.nc": estimate.save,
+        "world/report.html": estimate.report,
+        "world/shadow.png": partial(estimate.plot_map().savefig, dpi=130),
+    }
 
 
 def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
@@ -108,14 +155,15 @@ def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
     data, notes = study.prepared(_read(arguments))
     folder = writable_folder(arguments.out)
     given = {k: v for k, v in vars(arguments).items() if k in FIT_KEYS and v is not None}
-    settings = study.settings | given | {"progress": True}
+    settings: dict[str, Any] = study.settings | given | {"progress": True}
     if arguments.command == "sweep":
         combine = "one_at_a_time" if arguments.one_at_a_time else "all"
         result, writers = _sweep(
             study, data, settings | {"combine": combine, "folder": folder / "settings"}
         )
     else:
-        result, writers = _fit(study, data, settings, getattr(arguments, "columns", "all"))
+        result = study.model.fit(data, **settings)
+        writers = _outputs(result, getattr(arguments, "columns", "all"))
     return "\n".join([*notes, repr(result)]), writers
 
 
@@ -138,24 +186,29 @@ def _read(arguments: argparse.Namespace) -> Any:
     from bayes_shadow.data.reading.tables import read_table
 
     given = {k: v for k, v in vars(arguments).items() if k in (*_READING, *_ROWS)}
+    with _printing_data_warnings():
+        return read_table(arguments.data, **given)
+
+
+@contextmanager
+def _printing_data_warnings() -> Iterator[None]:
+    """For those that no summary repeats."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        table = read_table(arguments.data, **given)
+        yield
     for found in caught:
         if found.category is DataWarning:
             print(found.message)
-    return table
 
 
-def _fit(study: Any, data: Any, settings: dict[str, Any], columns: str) -> tuple[Any, Writers]:
+def _outputs(fit: Any, columns: str) -> Writers:
     from bayes_shadow.report.export import write_csv
     from bayes_shadow.results.protocol import result_of
 
-    fit = study.model.fit(data, **settings)
     with waiting("Checks and tables", True):
         result = result_of(fit)
         tables = result.tables()
-    return fit, {
+    return {
         **{f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
         "parameters.csv": partial(write_csv, fit.parameters()),
         "checks.csv": partial(write_csv, fit.checks()),

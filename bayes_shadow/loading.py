@@ -30,6 +30,10 @@ def load(path: PathLike) -> Any:
 
 
 def _restored(record: Record) -> Any:
+    if "published" in record.notes:
+        from bayes_shadow.published.estimate import restored
+
+        return restored(record)
     description = dict(record.model)
     for name, stage in record.stages.items():
         if "fit" in description[name]:

@@ -109,7 +109,7 @@ def _benchmark_file(given: Any, folder: Path) -> pd.DataFrame:
     from bayes_shadow.data.reading.tables import read_table
 
     roles = dict(given) if isinstance(given, dict) else {"file": given}
-    known = {"file", "unit", "time", "value", "sd", "source"}
+    known = {"file", "unit", "time", "value", "sd", "source", "concept", "denominator"}
     if (
         "file" not in roles
         or not set(roles) <= known
@@ -117,7 +117,7 @@ def _benchmark_file(given: Any, folder: Path) -> pd.DataFrame:
     ):
         raise InputError(
             'Write benchmarks = "FILE", or { file = "FILE", source = "office" } to name the '
-            "columns unit, time, value, sd and source."
+            "columns unit, time, value, sd, source, concept and denominator."
         )
     table = read_table(folder / roles.pop("file"))
     columns.require_columns(table, roles.values())

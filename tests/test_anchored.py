@@ -2,13 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from anchored_data import BIASED, CAUSES, INDEX, simulate
-from helpers import MODELS, SEED, check, draws_of, evaluate, outside_data, rows_of
+from helpers import SEED, check, draws_of, evaluate, outside_data, rows_of
 from scipy import stats
 from scipy.special import logit
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.anchored.paths import unit_path
-from bayes_shadow.study import read_study
 
 RUN = {**INDEX, "seed": SEED, "draws": 400, "chains": 2, "tune": 300, "progress": False}
 
@@ -282,18 +281,6 @@ def test_fractions_and_unusable_benchmarks_get_a_warning(world):
     holed = data.assign(income=data.income.mask(data.country == "Simulated 001"))
     with pytest.warns(bs.DataWarning, match="lack a cause, and are not used: Simulated 001"):
         bs.Anchored(benchmarks, CAUSES).priors(holed, **INDEX)
-
-
-def test_the_world_study_is_the_demos():
-    from bayes_shadow.cli import _BUNDLE
-
-    study = read_study(MODELS / "world.toml") if (MODELS.parent / "bayes_shadow").exists() else None
-    bundled = read_study(_BUNDLE / "world.toml")
-    assert study in (None, bundled)
-    pd.testing.assert_frame_equal(
-        bundled.model.benchmarks,
-        bundled.model.replace(benchmarks=bs.examples.office_estimates()).benchmarks,
-    )
 
 
 def test_offices_that_it_has_never_seen():

@@ -8,6 +8,7 @@ from helpers import SEED
 
 import bayes_shadow as bs
 from bayes_shadow.data.countries import as_countries
+from bayes_shadow.report.page import document
 from bayes_shadow.report.world_map import _equal_earth, outlines
 
 CAUSES = ["gdp_per_capita", "price_level"]
@@ -40,10 +41,26 @@ def report(fit, tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def world_report(tmp_path_factory):
+    path = tmp_path_factory.mktemp("world") / "report.html"
+    bs.world().report(path)
+    return path
+
+
 @pytest.fixture
 def page(browser, report):
-    """At a phone's width. Any request or error, a blocked script among them, fails the test."""
-    opened, troubles = browser.new_page(viewport={"width": 375, "height": 700}), []
+    yield from visited(browser, report, 375)
+
+
+@pytest.fixture(params=[375, 1200])
+def explorer(browser, world_report, request):
+    yield from visited(browser, world_report, request.param)
+
+
+def visited(browser, report, width):
+    """Any request or error, a blocked script among them, fails the test."""
+    opened, troubles = browser.new_page(viewport={"width": width, "height": 700}), []
     opened.on("request", lambda r: r.url.startswith(("file:", "data:")) or troubles.append(r.url))
     opened.on("console", lambda message: troubles.append(message.text))
     opened.on("pageerror", troubles.append)
@@ -82,6 +99,35 @@ def test_the_page_fits_a_phone_and_says_what_the_map_lacks(page):
     assert page.get_by_alt_text("Maps of the estimate").is_visible()
     assert "mostly for being small: Malta" in page.inner_text("body")
     assert "countries held out" in page.inner_text("body")
+
+
+def test_the_world_can_be_explored_by_year_concept_and_country(explorer, world_report):
+    world, brazil = bs.world(), explorer.locator("#map [data-code=BRA]")
+    explorer.select_option("#concept", "informal_sector")
+    explorer.fill("#year", "4")
+    brazil.hover()
+    row = world.average("Brazil", 2000, concept="informal_sector").iloc[0]
+    figures = f"{row['mean']:.1f}% of GDP ({row.lower:.1f} to {row.upper:.1f})"
+    assert explorer.inner_text("#tip") == f"Brazil, 2000\n{figures}"
+    assert f"{row['mean']:.1f}" in explorer.locator("#ranking tr", has_text="Brazil").inner_text()
+    brazil.click()
+    assert explorer.inner_text("#page .lead") in " ".join(repr(world.country("BRA")).split())
+    assert explorer.locator("#page .charts svg").count() == 3
+    explorer.get_by_role("link", name="Malta").click()
+    assert explorer.inner_text("#page h2") == "Malta"
+    assert explorer.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert world_report.stat().st_size < 6_000_000
+
+
+def test_a_name_in_the_explorer_stays_text(browser, tmp_path):
+    model, data, unit, time = bs.Anchored._examples()[1]
+    name = "</script><img src=x onerror=alert(1)>"
+    data = data.replace({"Simulated 16": name})
+    fit = model.fit(data, unit, time, seed=SEED, draws=20, chains=1, progress=False)
+    (tmp_path / "page.html").write_text(document("Title", [fit._explorer()]), encoding="utf-8")
+    for page in visited(browser, tmp_path / "page.html", 800):
+        page.get_by_role("link", name=name).click()
+        assert page.inner_text("#page h2") == name
 
 
 def test_the_map_hatches_what_is_extrapolated(fit):

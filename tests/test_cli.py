@@ -44,6 +44,7 @@ def test_demo(tmp_path):
         "validation.csv"
     }
     assert pd.read_csv(tmp_path / "out/world/shadow.csv").unit.nunique() > 170
+    assert bs.load(tmp_path / "out/world/fit.nc").vintage == bs.world().vintage
     table, fit = pd.read_csv(tmp_path / "out/shadow.csv"), bs.load(tmp_path / "out/fit.nc")
     assert list(table.time.iloc[[0, -1]]) == ["1961Q2", "2019Q4"]
     np.testing.assert_allclose(table["mean"], fit.shadow()["mean"])

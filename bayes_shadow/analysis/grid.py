@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.errors import InputError, require_choice, suggestion
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.inference.priors import Prior, as_prior
@@ -45,6 +46,7 @@ def _values(key: Any, given: Any, data: pd.DataFrame, unit: str | None) -> list[
     if not isinstance(key, str) or not listed or not len(given):
         raise InputError(f"The grid's {key!r} needs a list of one or more values; got {given!r}.")
     if key == LEAVE_OUT:
+        given = [spelt_as([own], units)[0] if isinstance(own, str) else own for own in given]
         for name in given:
             if name is not None and str(name) not in units:
                 raise InputError(f"leave_out names {name!r}, not a unit.{suggestion(name, units)}")

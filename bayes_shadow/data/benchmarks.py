@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.countries import iso3_of, spelt_as
+from bayes_shadow.data.concepts import concept_columns
+from bayes_shadow.data.countries import iso3_in_any_language, spelt_as
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel
 from bayes_shadow.errors import InputError, listing
 
@@ -26,7 +27,8 @@ def with_usual_names(table: pd.DataFrame) -> pd.DataFrame:
 def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
     """A checked copy with the columns time, value and sd, and unit if it was given.
 
-    With `by_source` a column source is kept too, and each source may have its own figure.
+    With `by_source` a column source is kept too, and each source may have its own figure. So
+    are concept and denominator, if there is a concept.
     """
     if isinstance(source, pd.Series) and source.index.nlevels == 2:
         source = source.rename("value").rename_axis(["unit", "time"]).reset_index()
@@ -39,7 +41,9 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
             "Give benchmarks as a DataFrame of time, value, and optionally unit and sd, or as a "
             "Series by time."
         )
-    table = columns.as_table(source, ["time", "value", "sd", "unit", "source"])
+    table = columns.as_table(
+        source, ["time", "value", "sd", "unit", "source", "concept", "denominator"]
+    )
     table = with_usual_names(table)
     columns.require_columns(table, ["time", "value"])
     for name in {"unit", "time"} & set(table) if by_source else ():
@@ -61,6 +65,8 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
         labels["time"] = [time.removesuffix(".0") for time in labels["time"]]
     if by_source and "source" in table:
         labels["source"] = ["" if pd.isna(name) else str(name) for name in table["source"]]
+    if by_source and "concept" in table:
+        labels |= concept_columns(table, value)
     checked = pd.DataFrame({**labels, "value": value, "sd": sd})
     if checked.duplicated(list(labels)).any():
         where = columns.rows_named(table, checked.duplicated(list(labels), keep=False))
@@ -80,14 +86,16 @@ class UnitBenchmarks:
     sd: np.ndarray
     places: np.ndarray
     sources: list[str]
+    concepts: list[str]
 
     def __len__(self) -> int:
         return len(self.times)
 
     def take(self, chosen: Any) -> "UnitBenchmarks":
-        times, sources = (np.array(own)[chosen].tolist() for own in (self.times, self.sources))
+        labels = self.times, self.sources, self.concepts
+        times, sources, concepts = (np.array(own)[chosen].tolist() for own in labels)
         value, sd, places = (own[chosen] for own in (self.value, self.sd, self.places))
-        return UnitBenchmarks(times, value, sd, places, sources)
+        return UnitBenchmarks(times, value, sd, places, sources, concepts)
 
 
 def place_benchmarks(
@@ -123,6 +131,7 @@ def place_benchmarks(
                 own["sd"].to_numpy(),
                 places,
                 list(own.get("source", [""] * len(own))),
+                list(own.get("concept", ["total"] * len(own))),
             )
             placed[number] = everything.take(order)
     return placed, unmatched
@@ -134,8 +143,10 @@ def in_units_of(table: pd.DataFrame, panel: Panel) -> pd.DataFrame:
         return table
     if panel.unit_names == [SINGLE_UNIT]:
         named = panel.table[[name for name in ("iso3", "country") if name in panel.table]]
-        own = {iso3_of(str(label)) for label in pd.unique(named.to_numpy().ravel())} - {None}
-        theirs = {iso3_of(label) for label in table["unit"]} - {None}
+        own = {
+            iso3_in_any_language(str(label)) for label in pd.unique(named.to_numpy().ravel())
+        } - {None}
+        theirs = {iso3_in_any_language(label) for label in table["unit"]} - {None}
         if own and theirs and not own & theirs:
             raise InputError(
                 f"The data are for {listing(own)}, and the benchmarks for {listing(theirs)}. "

@@ -10,6 +10,7 @@ import pycountry
 
 from bayes_shadow.data.languages import place_names
 from bayes_shadow.data.spelling import unaccented
+from bayes_shadow.errors import suggestion
 
 # What Eurostat, the World Bank and the IMF write, and ISO does not.
 _OTHER_CODES = {
@@ -173,11 +174,22 @@ def as_countries(labels: list[str]) -> tuple[list[str | None], list[str]]:
 
 def spelt_as(labels: list[str], known: list[str]) -> list[str]:
     """The labels, with any that names one of the `known` countries otherwise written as there."""
+    if set(labels) <= set(known):
+        return labels
     by_code = dict(zip(as_countries(known)[0], known, strict=True))
     return [
-        label if label in known else by_code.get(iso3_in_any_language(label) or "", label)
+        label
+        if label in known or not any(by_code)
+        else by_code.get(iso3_in_any_language(label) or "", label)
         for label in labels
     ]
+
+
+def unit_suggestion(label: str, known: list[str]) -> str:
+    """The nearest of the `known` units, by its code or by its name."""
+    if iso3_in_any_language(label) and any(as_countries(known)[0]):
+        return ""
+    return suggestion(label, [*known, *as_countries(known)[1]])
 
 
 def is_aggregate(name: str) -> bool:

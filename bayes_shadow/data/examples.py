@@ -8,7 +8,9 @@ from bayes_shadow.data.reading.tables import read_table
 
 __all__ = [
     "british_households",
+    "gdp_in_dollars",
     "hodge_treiman",
+    "national_accounts",
     "office_estimates",
     "penn_world_table",
     "united_states",
@@ -29,10 +31,52 @@ def hodge_treiman() -> pd.DataFrame:
     return pd.read_csv(_BUNDLE / "hodge_treiman_corr.csv", index_col=0)
 
 
-def office_estimates() -> pd.DataFrame:
-    """34 figures of 21 statistical offices for their non-observed economy, in percent of GDP.
+def gdp_in_dollars() -> pd.DataFrame:
+    """Each economy's latest GDP in US dollars, at market exchange rates.
 
-    They are benchmarks as they stand: unit, time, value and source, with where each was reported.
+    Returns
+    -------
+    DataFrame
+        iso3, year and gdp_usd. The year is mostly 2024.
+
+    Examples
+    --------
+    >>> bs.examples.gdp_in_dollars().query("iso3 == 'POL'")["year"].item()
+    2024
+    """
+    return pd.read_csv(_BUNDLE / "gdp_in_dollars.csv")
+
+
+def national_accounts() -> pd.DataFrame:
+    """161 figures that 41 countries' national accountants published, with what each measures.
+
+    Returns
+    -------
+    DataFrame
+        Benchmarks for `Anchored`: unit, time, value, sd, concept, denominator and source, with
+        where each was reported. `concept` and `caveat` are model-labelled from that page. A round
+        figure has an sd of a tenth of itself. A country's figures count as one source, since they
+        rest on the same accounts.
+
+    Examples
+    --------
+    >>> figures = bs.examples.national_accounts()
+    >>> figures.query("unit == 'IND' and time == 2017")[["value", "concept"]].values.tolist()
+    [[52.4, 'informal_sector']]
+    """
+    table = pd.read_csv(_BUNDLE / "national_accounts.csv")
+    named = table["office"].mask(table["office"] == "national office").groupby(table["iso3"])
+    return table.assign(
+        source=named.transform(lambda own: own.mode().max()).fillna(table["office"]),
+        sd=0.1 * table["value"] * table["caveat"].str.contains("round figure", na=False),
+    ).rename(columns={"iso3": "unit", "year": "time"})
+
+
+def office_estimates() -> pd.DataFrame:
+    """33 figures of 20 statistical offices for their non-observed economy, in percent of GDP.
+
+    They are totals, and benchmarks as they stand: unit, time, value and source, with where each was
+    reported. Nearly all are European; for the world, use `national_accounts`.
     """
     names = {"iso3": "unit", "year": "time", "office": "source"}
     return read_table(_BUNDLE / "office_estimates.csv").rename(columns=names)

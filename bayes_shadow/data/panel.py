@@ -11,7 +11,12 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
-from bayes_shadow.data.countries import as_countries
+from bayes_shadow.data.countries import (
+    as_countries,
+    iso3_in_any_language,
+    spelt_as,
+    unit_suggestion,
+)
 from bayes_shadow.data.periods import (
     impossible_years,
     join_year_and_part,
@@ -19,7 +24,7 @@ from bayes_shadow.data.periods import (
     stray_years,
 )
 from bayes_shadow.data.spelling import twin_cautions
-from bayes_shadow.errors import InputError, listing, suggestion
+from bayes_shadow.errors import InputError, listing
 
 Time = str | Sequence[str] | None
 SINGLE_UNIT = "all"
@@ -175,11 +180,17 @@ class Panel:
         """A mask of the rows of the given units and periods; a year takes in all its periods."""
         mask = np.ones(len(self), dtype=bool)
         if unit is not None:
-            wanted = [str(name) for name in _as_list(unit)]
+            wanted = spelt_as([str(name) for name in _as_list(unit)], self.unit_names)
             for name in wanted:
                 if name not in self.unit_names:
+                    if iso3_in_any_language(name) and any(as_countries(self.unit_names)[0]):
+                        raise InputError(
+                            f"There is no unit {name!r}: that country is not in the data, or lacks "
+                            f"the values that the model needs. The units are: "
+                            f"{listing(self.unit_names, 20)}."
+                        )
                     raise InputError(
-                        f"There is no unit {name!r}.{suggestion(name, self.unit_names)} "
+                        f"There is no unit {name!r}.{unit_suggestion(name, self.unit_names)} "
                         f"The units are: {listing(self.unit_names, 20)}."
                     )
             mask &= np.isin(self.unit.astype(str), wanted)

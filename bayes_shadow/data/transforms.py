@@ -11,7 +11,7 @@ from bayes_shadow.data import columns
 from bayes_shadow.data.panel import AS_GIVEN, Panel, Time, read_panel
 from bayes_shadow.errors import InputError
 
-STEPS = ("log", "lag", "diff", "growth")
+STEPS = ("log", "logit", "lag", "diff", "growth")
 # Each of a column's steps is one of those, but the first may be a mapping: of / to x times.
 Transforms = Mapping[str, Sequence[Any]]
 
@@ -43,7 +43,7 @@ def operands(name: str, steps: Sequence[Any]) -> list[str]:
 
 
 def looks_back(steps: Sequence[Any]) -> bool:
-    return any(step in STEPS[1:] for step in steps)
+    return any(step in STEPS[2:] for step in steps)
 
 
 def with_transforms(
@@ -96,7 +96,15 @@ def transformed(panel: Panel, transforms: Transforms) -> Panel:
                         "positive. Use 'diff', or correct the values."
                     )
                 values = np.log(values) * (100 if step == "growth" else 1)
-            if step != "log":
+            if step == "logit":
+                if (outside := (values <= 0) | (values >= 100)).any():
+                    raise InputError(
+                        f"The logit of {name!r} does not exist in "
+                        f"{columns.rows_named(panel.table, outside)}. It takes a percentage "
+                        "between 0 and 100, both ends excluded: correct or empty those values."
+                    )
+                values = np.log(values / (100 - values))
+            if looks_back([step]):
                 earlier = lagged(panel, values)
                 values = earlier if step == "lag" else values - earlier
         changed[name] = values

@@ -98,7 +98,7 @@ def transforms(
             recipes[name] = (_ratio(name, steps.pop(0), example),)
         if "ratio" in steps or any(isinstance(step, Mapping) for step in steps):
             raise InputError(f"A ratio is the first step of {name!r}, written as in {example}.")
-        if name in levels and any(step in ("log", "diff", "growth") for step in steps):
+        if name in levels and any(step in ("log", "logit", "diff", "growth") for step in steps):
             raise InputError(
                 f"The model needs {name!r} in levels, and takes any logarithm itself. Leave that "
                 "transform out."

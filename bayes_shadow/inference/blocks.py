@@ -31,6 +31,7 @@ def log_density(residual: Array, entries: Array, sizes: Array) -> tuple[Array, A
     row = entry = 0
     for size in sizes:
         inverse = _inverse_root(entries[entry : entry + size * size], size)
+        precision = np.zeros((size, size))
         for k in range(size):
             white = 0.0
             for i in range(k + 1):
@@ -38,12 +39,11 @@ def log_density(residual: Array, entries: Array, sizes: Array) -> tuple[Array, A
             total[0] += np.log(inverse[k, k]) - 0.5 * (white**2 + np.log(2 * np.pi))
             for i in range(k + 1):
                 of_residual[row + i] -= inverse[k, i] * white
-                for j in range(k + 1):
-                    of_entries[entry + i * size + j] -= 0.5 * inverse[k, i] * inverse[k, j]
+                for j in range(i + 1):
+                    precision[i, j] += inverse[k, i] * inverse[k, j]
         for i in range(size):
-            for j in range(size):
-                of_entries[entry + i * size + j] += (
-                    0.5 * of_residual[row + i] * of_residual[row + j]
-                )
+            for j in range(i + 1):
+                slope = 0.5 * (of_residual[row + i] * of_residual[row + j] - precision[i, j])
+                of_entries[entry + i * size + j] = of_entries[entry + j * size + i] = slope
         row, entry = row + size, entry + size * size
     return total, of_residual, of_entries

@@ -6,18 +6,19 @@ from math import exp, inf
 from typing import Any
 
 import numpy as np
-from scipy import stats
+
+from bayes_shadow.shared_state import imported
 
 # Each PyMC distribution: its arguments, its SciPy twin, and the twin's arguments.
-KERNELS: dict[str, tuple[tuple[str, ...], Any, Any]] = {
-    "Normal": (("mu", "sigma"), stats.norm, lambda mu, sigma: (mu, sigma)),
-    "StudentT": (("nu", "mu", "sigma"), stats.t, lambda nu, mu, sigma: (nu, mu, sigma)),
-    "Laplace": (("mu", "b"), stats.laplace, lambda mu, b: (mu, b)),
-    "LogNormal": (("mu", "sigma"), stats.lognorm, lambda mu, sigma: (sigma, 0, exp(min(mu, 700)))),
-    "Gamma": (("alpha", "beta"), stats.gamma, lambda a, b: (a, 0, 1 / b)),
-    "InverseGamma": (("alpha", "beta"), stats.invgamma, lambda a, b: (a, 0, b)),
-    "Beta": (("alpha", "beta"), stats.beta, lambda a, b: (a, b)),
-    "Uniform": (("lower", "upper"), stats.uniform, lambda low, high: (low, high - low)),
+KERNELS: dict[str, tuple[tuple[str, ...], str, Any]] = {
+    "Normal": (("mu", "sigma"), "norm", lambda mu, sigma: (mu, sigma)),
+    "StudentT": (("nu", "mu", "sigma"), "t", lambda nu, mu, sigma: (nu, mu, sigma)),
+    "Laplace": (("mu", "b"), "laplace", lambda mu, b: (mu, b)),
+    "LogNormal": (("mu", "sigma"), "lognorm", lambda mu, sigma: (sigma, 0, exp(min(mu, 700)))),
+    "Gamma": (("alpha", "beta"), "gamma", lambda a, b: (a, 0, 1 / b)),
+    "InverseGamma": (("alpha", "beta"), "invgamma", lambda a, b: (a, 0, b)),
+    "Beta": (("alpha", "beta"), "beta", lambda a, b: (a, b)),
+    "Uniform": (("lower", "upper"), "uniform", lambda low, high: (low, high - low)),
 }
 
 
@@ -33,7 +34,10 @@ class Density:
 
     def _call(self, method: str, at: Any) -> Any:
         _, twin, convert = KERNELS[self.kernel]
-        return getattr(twin, method)(at, *convert(*self.arguments))
+        # It takes half a second to import, and results that are only loaded may never need it.
+        return getattr(getattr(imported("scipy.stats"), twin), method)(
+            at, *convert(*self.arguments)
+        )
 
     def is_valid(self) -> bool:
         try:

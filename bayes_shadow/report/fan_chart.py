@@ -1,6 +1,7 @@
 """Fan charts of the shadow economy's path, one a unit."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import cycle
@@ -14,6 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bayes_shadow import limits
+from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.report.figure import BLUE, GREY, ORANGE, RED, new_figure, tidy
 
@@ -46,11 +48,11 @@ def unit_grid(
     figure = new_figure(size, title, notice)
     figure.supylabel(measure, fontsize=10, parse_math=False)
     grid = []
-    for number, name in enumerate(panel.unit_names):
+    for number, name in enumerate(as_countries(panel.unit_names)[1]):
         axes = figure.add_subplot(down, across, number + 1)
         _time_axis(axes, panel, 8 if count == 1 else 3)
         if count > 1:
-            axes.set_title(name, fontsize=10, parse_math=False)
+            axes.set_title(textwrap.fill(name, 26), fontsize=10, parse_math=False)
         grid.append(axes)
     return figure, grid
 
@@ -104,6 +106,23 @@ def fan_charts(fans: Fans, *, title: str, measure: str, notice: tuple[str, str] 
         fans.draw(axes, number)
     common_range(grid, from_zero=measure.startswith("%"))
     add_key(figure, fans.key(), columns=6)
+    return figure
+
+
+def fans_side_by_side(
+    fans: Mapping[str, Fans], title: str, measure: str, notice: tuple[str, str] | None
+) -> Figure:
+    """One unit's chart of each of several quantities, on one scale."""
+    figure = new_figure((9.5, 4.2), title, notice)
+    figure.supylabel(measure, fontsize=10, parse_math=False)
+    grid, key = list(figure.subplots(1, len(fans))), dict[str, Any]()
+    for axes, (name, own) in zip(grid, fans.items(), strict=True):
+        _time_axis(axes, own.panel, 4)
+        axes.set_title(name, fontsize=10)
+        own.draw(axes, 0)
+        key |= {handle.get_label(): handle for handle in own.key()}
+    common_range(grid, from_zero=True)
+    add_key(figure, list(key.values()), columns=6)
     return figure
 
 

@@ -38,8 +38,21 @@ th[aria-sort=descending] button::after { content: " \\25bc" }
 .bar i, .bar b { position: absolute; top: 0; bottom: 0; background: #a9c4de }
 .bar b { width: 3px; background: #1f5c99 }
 select { font: inherit; max-width: 80% } .chart { width: 100%; max-width: 44rem }
+.controls { display: flex; flex-wrap: wrap; gap: 0.5rem 1.5rem; align-items: center }
+.controls input { vertical-align: middle } .controls select { max-width: 13rem }
+.hint { color: #555; font-size: 0.9rem } .charts { display: flex; flex-wrap: wrap }
+#map { position: relative } #map .areas path { cursor: pointer }
+#map .areas path:hover { stroke: #d1701a; stroke-width: 2 }
+#tip { position: absolute; pointer-events: none; white-space: pre; font-size: 0.85rem;
+       background: white; border: 1px solid #888; padding: 0.2rem 0.5rem; z-index: 2 }
+#explorer #ranking th { cursor: auto }
 @media (max-width: 36rem) { .wide { display: none } th, td { padding: 0.25rem 0.4rem } }
 """
+# By the element that needs them; a page has at most one.
+_SCRIPTS = {
+    '<select id="picker">': ["page.js"],
+    '<div id="explorer">': ["vendor/d3.min.js", "vendor/plot.umd.min.js", "explorer.js"],
+}
 # Nothing may be fetched, and no script but ours may run, whatever a name in the data says.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -77,10 +90,12 @@ def folded(summary: str, content: str) -> str:
 
 def document(title: str, parts: Sequence[str]) -> str:
     body, policy = "".join(parts), _POLICY
-    if '<select id="picker">' in body:
-        script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
-        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-        body, policy = f"{body}<script>{script}</script>", f"{policy}; script-src 'sha256-{digest}'"
+    for mark, files in _SCRIPTS.items():
+        if mark in body:
+            script = "\n".join((Path(__file__).parent / own).read_text("utf-8") for own in files)
+            digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+            body += f"<script>{script}</script>"
+            policy += f"; script-src 'sha256-{digest}'"
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'

@@ -72,6 +72,7 @@ _MEANINGS: Mapping[str, Meaning] = {
     "influential_benchmark": Meaning("one benchmark decides the path"),
     "reference_indicator": Meaning("another first indicator gives another path"),
     "few_benchmarks": Meaning("the benchmarks are few", ()),
+    "unmeasured_parts": Meaning("the benchmarks measure only one concept", _SIZES),
     "extrapolation": Meaning("no benchmark comes from a comparable case"),
     "sources_conflict": Meaning("the sources contradict each other"),
     "outvoted": Meaning("an indicator has more say than the benchmarks give it"),

@@ -121,7 +121,7 @@ class DrawnIndex(DrawnPaths):
     def _refused(self, *arguments: Any, **options: Any) -> Any:
         raise InputError("A MIMIC alone gives an index, not a share of GDP. Use index().")
 
-    shadow = bounds = against = plot_map = _refused
+    shadow = bounds = against = plot_map = money = tax_lost = _refused
 
     def _range_checks(self) -> list[Check]:
         return []

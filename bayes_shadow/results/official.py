@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, is_number, listing
 
@@ -26,16 +27,22 @@ def to_official_gdp(share: Any, included: Any = 0.0) -> Any:
     return share / (100 - share) * (100 - included)
 
 
+def by_row(given: Any, panel: Panel) -> np.ndarray | None:
+    """From a number, a mapping by unit, or a column's name; None if it is none of these."""
+    if is_number(given):
+        return np.full(len(panel), float(given))
+    if isinstance(given, str):
+        return panel.as_given(given)
+    if not isinstance(given, Mapping | pd.Series):
+        return None
+    numbers = {str(unit): value for unit, value in given.items() if is_number(value)}
+    by_name = dict(zip(spelt_as(list(numbers), panel.unit_names), numbers.values(), strict=True))
+    return np.array([by_name.get(name, np.nan) for name in panel.unit_names], float)[panel.code]
+
+
 def included_by_row(official: Any, panel: Panel) -> np.ndarray:
-    """Each row's included share, from a number, a mapping by unit, or a column's name."""
-    if is_number(official):
-        return np.full(len(panel), float(official))
-    if isinstance(official, str):
-        included = panel.as_given(official)
-    elif isinstance(official, Mapping | pd.Series):
-        by_name = {str(unit): share for unit, share in official.items() if is_number(share)}
-        included = np.array([by_name.get(name, np.nan) for name in panel.unit_names])[panel.code]
-    else:
+    included = by_row(official, panel)
+    if included is None:
         raise InputError(
             f"official={official!r}: give the percent of official GDP that the office already "
             "includes, as a number (0 for none), a mapping by unit, or a column's name."

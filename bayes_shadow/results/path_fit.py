@@ -52,6 +52,9 @@ class PathFit(PathPlots, PathParts, PathPrediction, Fit):
     def _report_pictures(self, outside: Any) -> list[str]:
         if self._design.time is None:
             return super()._report_pictures(outside)
+        return self._path_pictures(outside)
+
+    def _path_pictures(self, outside: Any) -> list[str]:
         several, ranked = len(self._panel.units) > 1, self._estimate_name == "shadow"
         return path_pictures(
             self._view(),

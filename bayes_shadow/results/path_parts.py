@@ -28,7 +28,8 @@ class PathParts(PathTables):
                 for source, part in self._covariances(number, selected[rows]).items():
                     covariance[source] = covariance.get(source, 0.0) + part
         shares = 100 * np.array(list(covariance.values())) / sum(covariance.values())
-        return self._shown(pd.DataFrame({"source": list(covariance), "share": shares}))
+        table = pd.DataFrame({"source": list(covariance), "share": shares})
+        return self._shown(self._named(table, selected))
 
     def contributions(
         self, unit: Any = None, time: Any = None, *, since: Any = None, prob: float = 0.9

@@ -26,11 +26,12 @@ class PathPlots(PathTables):
         """Fan charts, one a unit: the mean, and bands of 50% and `prob`."""
         from bayes_shadow.report.fan_chart import fan_charts
 
+        rows = self._panel.select(unit)
         return fan_charts(
             self._fans(unit, prob, kind, official),
-            title=self._title(),
+            title=self._title() if unit is None else f"{self._subject()}: {self._scope(rows)}",
             measure=self._measure if official is None else "% of official GDP",
-            notice=display.notice(self._checks),
+            notice=display.notice(self._checks_of(rows)),
         )
 
     def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
@@ -38,7 +39,7 @@ class PathPlots(PathTables):
         from bayes_shadow.report.world_map import world_map
 
         table = by_country(standings(self._view(), time, prob))
-        title = f"{self._name}, {period_of(table)}{self._simulated_label}"
+        title = f"{self._subject()}, {period_of(table)}{self._simulated_label}"
         return world_map(table, title, self._measure, prob, display.notice(self._checks))
 
     def _fans(
@@ -55,7 +56,7 @@ class PathPlots(PathTables):
             draws.mean(axis=0),
             bands(draws, prob),
             set_apart=None if sources is None else sources[rows] == "cda",
-            flagged=self._flags()[rows] != "",
+            flagged=self._objections()[rows] != "",
             points=self._benchmark_points() if official is None else {},
         )
 

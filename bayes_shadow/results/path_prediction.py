@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import AS_GIVEN, Panel, read_panel
 from bayes_shadow.data.transforms import looks_back, operands, with_available_transforms
 from bayes_shadow.errors import DataWarning, InputError, listing, require_probability, warn
@@ -67,9 +68,14 @@ class PathPrediction(PathTables):
         return self._drivers
 
     def _new_table(self, data: Any) -> pd.DataFrame:
-        return columns.as_table(
-            data, [self._inputs, self._model._transforms(), self._record.settings]
-        )
+        settings = self._record.settings
+        table = columns.as_table(data, [self._inputs, self._model._transforms(), settings])
+        if (unit := settings["unit"]) in table:
+            given = [name for name in table[unit].unique() if isinstance(name, str)]
+            names = dict(zip(given, spelt_as(given, self._panel.unit_names), strict=True))
+            if any(name != own for name, own in names.items()):
+                table[unit] = table[unit].astype(object).replace(names)
+        return table
 
     def _prepared(self, data: Any) -> pd.DataFrame:
         """New rows with their transforms, whose lags may reach back into the fitted data."""

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.benchmarks import with_usual_names
-from bayes_shadow.data.countries import as_countries
+from bayes_shadow.data.countries import as_countries, spelt_as
 from bayes_shadow.data.panel import Panel, read_panel
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.report import atlas, page
@@ -93,7 +93,8 @@ def _outside_panel(outside: Any, own: Panel) -> Panel:
         raise InputError("outside has several units, and the fit names none. Keep one's rows.")
     if "unit" not in table or own.unit_names == ["all"]:
         table["unit"] = own.unit_names[0]
-    table = table[table["unit"].astype(str).isin(own.unit_names)].dropna(subset="value")
+    table["unit"] = spelt_as(list(table["unit"].astype(str)), own.unit_names)
+    table = table[table["unit"].isin(own.unit_names)].dropna(subset="value")
     if table.empty or table.duplicated(["unit", "time", "source"]).any():
         raise InputError(
             "outside must have values for the fit's units, one for each time and source."

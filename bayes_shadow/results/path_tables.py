@@ -14,6 +14,7 @@ from bayes_shadow.data.benchmarks import (
     in_units_of,
     place_benchmarks,
 )
+from bayes_shadow.data.concepts import in_percent_of_gdp
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel
 from bayes_shadow.design import PanelDesign
@@ -23,6 +24,7 @@ from bayes_shadow.results import checks
 from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.checked import Checked
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.money import gdp_by_row, tax_rates
 from bayes_shadow.results.official import included_by_row, to_official_gdp
 from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.record import pooled
@@ -47,18 +49,85 @@ class PathTables(Checked):
     _measure = "% of total GDP"
     _kinds: ClassVar[tuple[str, ...]] = KINDS
     _design: PanelDesign
+    _concept = "total"
 
     def shadow(
-        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None
+        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None, unit: Any = None
     ) -> pd.DataFrame:
-        """unit, time, mean, sd, lower, upper, in percent of total GDP.
+        """unit, time, mean, sd, lower, upper, in percent of the GDP that the fit's summary names.
 
-        If a check objects to particular rows, a further column `flag` names it there.
+        `unit` picks one or more units. If a check objects to particular rows, or their causes were
+        filled in, a further column `flag` says so there.
         """
-        table = labelled(self._panel.labels(), self._draws(kind, official), prob)
-        flags = self._flags()
-        table = with_sources(table, self._sources())
-        return self._shown(table.assign(flag=flags) if any(flags) else table, OF_PATHS)
+        rows = slice(None) if unit is None else self._panel.select(unit)
+        table = labelled(self._panel.labels()[rows], self._draws(kind, official)[:, rows], prob)
+        flags, sources = self._flags()[rows], self._sources()
+        table = with_sources(table, None if sources is None else sources[rows])
+        table = self._named(table.assign(flag=flags) if any(flags) else table, rows)
+        return self._shown(table, OF_PATHS)
+
+    def money(
+        self, prob: float = 0.9, *, gdp: Any = None, official: Any = None, unit: Any = None
+    ) -> pd.DataFrame:
+        """The shadow economy in money, worked out draw by draw.
+
+        An estimate in percent of total GDP comes on top of official GDP, so a share s gives
+        GDP x s / (100 - s). One that is tied to benchmarks lies inside it, and gives GDP x s / 100.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the credible interval.
+        gdp : str, number or mapping by unit
+            Official GDP, in the currency that you want. Rows without it are left out. `Tanzi`
+            takes its column of income by default, and `bs.world()` the latest GDP in dollars.
+        official : str, number or mapping by unit, optional
+            For an estimate in percent of total GDP, the percent of official GDP that the
+            statistical office already adds for the shadow economy. By default it adds none.
+        unit : optional
+            One or more units.
+
+        Returns
+        -------
+        DataFrame
+            unit, time, mean, sd, lower and upper.
+
+        Examples
+        --------
+        >>> bs.world().money(unit="Poland")["time"].tolist()
+        [2024]
+        """
+        return self._in_money(None, prob, gdp, official, unit)
+
+    def tax_lost(
+        self,
+        rate: Any,
+        prob: float = 0.9,
+        *,
+        gdp: Any = None,
+        official: Any = None,
+        unit: Any = None,
+    ) -> pd.DataFrame:
+        """The tax on the shadow economy, if all of it would still be produced once it was taxed.
+
+        Parameters
+        ----------
+        rate : number, str or mapping by unit
+            The tax rate in percent, or the name of its column.
+        prob, gdp, official, unit
+            As for `money`.
+
+        Returns
+        -------
+        DataFrame
+            unit, time, mean, sd, lower and upper, in the currency of `gdp`.
+
+        Examples
+        --------
+        >>> len(bs.world().tax_lost(20, unit=["Poland", "Peru"]))
+        2
+        """
+        return self._in_money(self._tax_rates(rate), prob, gdp, official, unit)
 
     def average(
         self,
@@ -123,6 +192,12 @@ class PathTables(Checked):
         kind = kind or ("measured" if "measured" in self._kinds else "posterior")
         draws, panel, rng = self._draws(kind, official), self._panel, self._rng("against")
         given = in_units_of(benchmark_table(benchmarks, by_source=True), panel)
+        count = len(given)
+        if "concept" in given:
+            given = in_percent_of_gdp(given)
+            given = given[given["concept"] == self._concept]
+        if given.empty:
+            raise InputError(f"No benchmark measures the concept {self._concept!r}. Give some.")
         placed, unmatched = place_benchmarks(given, panel)
         if not placed:
             raise InputError(
@@ -130,6 +205,10 @@ class PathTables(Checked):
                 f"({listing(panel.unit_names)}) and periods."
             )
         notes = benchmark_cautions(given, placed, panel)
+        if others := count - len(given):
+            notes.append(
+                f"{others} benchmark(s) of other concepts than {self._concept!r} are left out."
+            )
         if unmatched:
             notes.append(f"{len(unmatched)} benchmark(s) have no estimate: {listing(unmatched)}.")
         for note in notes:
@@ -150,13 +229,60 @@ class PathTables(Checked):
         return self._design.panel
 
     def _view(self) -> Paths:
-        return Paths(self._panel, self._draws(), self._flags(), self._benchmarks())
+        return Paths(self._panel, self._draws(), self._objections(), self._benchmarks())
 
     def _unanswered(self) -> dict[str, str]:
         return {} if len(self._panel.units) > 1 else {"ranking": "There is only one unit."}
 
     def _flags(self) -> np.ndarray:
-        """For each row, the names of the checks that object to it in particular."""
+        """For each row, the checks that object to it in particular, and how it was filled in."""
+        both = self._objections() + ", " + self._filled_rows()
+        return np.array([text.strip(", ") for text in both], dtype=object)
+
+    def _filled_rows(self) -> np.ndarray:
+        return np.full(len(self._panel), "", dtype=object)
+
+    def _checks_of(self, rows: np.ndarray) -> list[Check]:
+        """Without the objections that are to other rows alone."""
+        return [c for c in self._checks if not c.local or c.marked is None or c.marked[rows].any()]
+
+    def _named(self, table: pd.DataFrame, rows: Any) -> pd.DataFrame:
+        """A table about one of several units shows that unit's name in its corner."""
+        numbers = np.unique(self._panel.code[rows])
+        if len(numbers) == 1 < len(self._panel.units):
+            table.columns.name = as_countries(self._panel.unit_names)[1][numbers[0]]
+        return table
+
+    def _gdp(self, gdp: Any) -> np.ndarray:
+        return gdp_by_row(gdp, self._panel)
+
+    def _tax_rates(self, rate: Any) -> np.ndarray:
+        return tax_rates(rate, self._panel)
+
+    def _of_official_gdp(self, official: Any) -> np.ndarray:
+        is_on_top = self._measure == PathTables._measure
+        return self._draws(official=0 if is_on_top and official is None else official)
+
+    def _in_money(
+        self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, unit: Any
+    ) -> pd.DataFrame:
+        shares, chosen = self._of_official_gdp(official), self._panel.select(unit)
+        given = self._gdp(gdp)
+        amounts = given / 100 * (1 if rates is None else rates)
+        rows = chosen & ~np.isnan(amounts)
+        if not rows.any():
+            raise InputError(f"GDP or the tax rate is not known for {unit!r}. Give it.")
+        if lacking := np.count_nonzero(chosen & ~rows & ((gdp is not None) | ~np.isnan(given))):
+            warn(f"{lacking:,} row(s) have no GDP or tax rate, and are left out.", DataWarning)
+        table = labelled(self._panel.labels()[rows], shares[:, rows] * amounts[rows], prob)
+        if (table["mean"] > table["upper"]).any() and prob >= 0.9:
+            warn("A few draws near 100% set these means. Quote the intervals alone.", CheckWarning)
+        flags = self._flags()[rows]
+        return self._shown(
+            self._named(table.assign(flag=flags) if any(flags) else table, rows), OF_PATHS
+        )
+
+    def _objections(self) -> np.ndarray:
         marks = {c.check: c.marked for c in self._checks if c.marked is not None}
         flags = np.full(len(self._panel), "", dtype=object)
         for name, rows in marks.items():
@@ -169,7 +295,7 @@ class PathTables(Checked):
 
     def _shown_for(self, table: pd.DataFrame, weights: np.ndarray, answer: str) -> pd.DataFrame:
         """A table about a weighted sum of rows. If each unit's weights cancel, it is a change."""
-        notes, flags = list[str](), self._flags()
+        notes, flags = list[str](), self._objections()
         if weights.any() and np.allclose(np.bincount(self._panel.code, weights), 0):
             answer = "change"
             notes += filter(None, [self._left_out_of_change(weights)])
@@ -180,7 +306,7 @@ class PathTables(Checked):
         if notes:
             table.attrs["note"] = " ".join(notes)
             warn(table.attrs["note"], CheckWarning)
-        return self._shown(table, [answer])
+        return self._shown(self._named(table, weights != 0), [answer])
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         """The benchmarks that the fit was given, by the number of their unit."""
@@ -238,14 +364,19 @@ class PathTables(Checked):
         ]
 
     def _title(self) -> str:
-        return f"{self._name}: {self._scope()}"
+        return f"{self._subject()}: {self._scope()}"
 
-    def _scope(self) -> str:
-        panel = self._panel
+    def _subject(self) -> str:
+        return self._name
+
+    def _scope(self, rows: np.ndarray | None = None) -> str:
+        panel = self._panel if rows is None else self._panel.take(np.flatnonzero(rows))
         first, last = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
-        names = as_countries(panel.unit_names)[1]
-        who = f"{len(names)} units" if len(names) > 1 else names[0]
-        span = f"{_label(first)} to {_label(last)}"
+        codes, names = as_countries(self._panel.unit_names)
+        who = f"{len(panel.units)} {'countries' if any(codes) else 'units'}"
+        if len(panel.units) == 1:
+            who = names[self._panel.unit_names.index(panel.unit_names[0])]
+        span = f"{time_label(first)} to {time_label(last)}"
         scope = span if who == SINGLE_UNIT else f"{who}, {span}"
         return scope + self._simulated_label
 
@@ -256,11 +387,11 @@ class PathTables(Checked):
         text = f"Shadow economy, averaged over {scope}: {average}."
         if len(panel.units) == 1:
             latest = display.with_interval(draws[:, -1], self._measure)
-            text += f" In {_label(panel.time[-1])}: {latest}."
+            text += f" In {time_label(panel.time[-1])}: {latest}."
         return text
 
 
-def _label(time: Any) -> str:
+def time_label(time: Any) -> str:
     return str(time).removesuffix(" 00:00:00").removesuffix(".0")
 
 

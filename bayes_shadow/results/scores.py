@@ -13,8 +13,12 @@ from bayes_shadow.results.summaries import labelled
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MEAN = "the mean"
-_GROUPS = ["test", "model"]
+MEAN, NO_CHANGE, CHANGES = "the mean", "no change", "changes in countries held out"
+HELD_OUT = (
+    "The model was fitted again without some benchmarks, and asked to predict them. Error, bias "
+    "and width are in points of GDP. Coverage is the percent inside the 90% interval."
+)
+_GROUPS = ["test", "concept", "model"]
 _LEAST_TO_RANK = 3
 
 
@@ -33,7 +37,8 @@ class Scores:
     """How near the estimates come to benchmarks. In a panel each country counts once."""
 
     def __init__(self, found: pd.DataFrame, title: str, prob: float, notes: Sequence[str]) -> None:
-        self._found = found[[*_GROUPS, *found.columns.drop(_GROUPS)]]
+        self._groups = [name for name in _GROUPS if name in found]
+        self._found = found[[*self._groups, *found.columns.drop(self._groups)]]
         self._title, self._prob, self._notes = title, prob, list(notes)
 
     def predictions(self) -> pd.DataFrame:
@@ -45,14 +50,21 @@ class Scores:
 
         `error` is the mean absolute difference and `bias` the mean excess of the estimate, in
         points like `width`. `coverage` is the percent of benchmarks inside their intervals.
+        If the benchmarks have concepts, each is scored apart, and a column `concept` says which.
         """
         rows = [
-            dict(zip(_GROUPS, key, strict=True)) | measures(own)
-            for key, own in self._found.groupby(_GROUPS, sort=False)
+            dict(zip(self._groups, key, strict=True)) | measures(own)
+            for key, own in self._found.groupby(self._groups, sort=False)
         ]
         table = pd.DataFrame(rows)
         # A mean ranks nothing: it differs between units only by which of them were held out.
-        table.loc[table["model"] == MEAN, "rank_correlation"] = np.nan
+        table.loc[(table["model"] == MEAN) | (table["test"] == CHANGES), "rank_correlation"] = (
+            np.nan
+        )
+        table.loc[table["model"] == NO_CHANGE, "coverage"] = np.nan
+        if "concept" in table:
+            order = [pd.factorize(table[name])[0] for name in ("concept", "test")]
+            table = table.iloc[np.lexsort(order)].reset_index(drop=True)
         table.attrs["note"] = " ".join(self._notes)
         table.attrs["simulated"] = "simulated data" in self._title
         return table
@@ -62,6 +74,9 @@ class Scores:
         from bayes_shadow.report.score_plot import score_plot
 
         own = self._found[self._found["model"] == self._found["model"].iloc[0]]
+        if "concept" in own:
+            own = own[own["test"] == own["test"].iloc[0]]
+            own = own.assign(test=own["concept"].str.replace("_", " ") + ", " + own["test"])
         return score_plot(own, self._title, self._prob)
 
     def __repr__(self) -> str:

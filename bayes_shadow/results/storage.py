@@ -37,13 +37,13 @@ def draws_dataset(draws: Values, terms: dict[str, list[str]]) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def write_record(record: Record, path: PathLike) -> None:
+def write_record(record: Record, path: PathLike, *, compressed: bool = False) -> None:
     groups = _groups(record, "")
     groups["/"].attrs["bayes_shadow_format"] = FORMAT
     # Checksums turn a damaged file into a refusal instead of wrong numbers.
     encoding = {
         name: {
-            key: {"fletcher32": True}
+            key: {"fletcher32": True} | ({"zlib": True, "complevel": 9} if compressed else {})
             for key, variable in group.data_vars.items()
             if _has_own_checksum(variable)
         }

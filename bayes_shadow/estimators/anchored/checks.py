@@ -1,6 +1,8 @@
 """The checks that are the anchored model's own."""
 
+from collections.abc import Callable
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -46,20 +48,23 @@ def few_benchmarks(design: AnchoredDesign) -> Check:
     return verdict("few_benchmarks", count, told, trouble, count < _BENCHMARKS_A_CAUSE * causes)
 
 
-def sources_conflict(design: AnchoredDesign, middle: Values) -> Check:
+def sources_conflict(design: AnchoredDesign, middle: Values, moments: Callable[..., Any]) -> Check:
     """`middle` is one typical draw. Many conflicts widen the sources' sd, so size counts too."""
     found, worst = {}, 0.0
     for number, own in design.benchmarks.items():
-        (residual,), (covariance,) = likelihood.unit_moments(design, number, middle)
-        sources = np.array(own.sources)
-        for first, second in combinations(dict.fromkeys(own.sources), 2):
-            contrast = (sources == first) / (sources == first).sum()
-            contrast -= (sources == second) / (sources == second).sum()
+        (residual,), (covariance,) = moments(design, number, middle)
+        sources, concepts = np.array(own.sources), np.array(own.concepts)
+        series = dict.fromkeys(zip(own.sources, own.concepts, strict=True))
+        for (first, concept), (second, other) in combinations(series, 2):
+            if concept != other:
+                continue
+            rows = {name: (sources == name) & (concepts == concept) for name in (first, second)}
+            contrast = rows[first] / rows[first].sum() - rows[second] / rows[second].sum()
             gap = abs(contrast @ residual)
             sds = gap / np.sqrt(contrast @ covariance @ contrast)
             worst = max(worst, sds)
             if sds > _CONFLICT_SDS or gap > np.log(_CONFLICT_ODDS):
-                values = (f"{s} {own.value[sources == s].mean():.3g}" for s in (first, second))
+                values = (f"{s} {own.value[rows[s]].mean():.3g}" for s in (first, second))
                 found[number] = f"{design.panel.unit_names[number]} ({' against '.join(values)})"
     several = any(len(set(own.sources)) > 1 for own in design.benchmarks.values())
     fine = (

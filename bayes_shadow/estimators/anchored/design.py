@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from bayes_shadow.data.benchmarks import (
     in_units_of,
     place_benchmarks,
 )
+from bayes_shadow.data.countries import unit_suggestion
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel, Time, read_panel
 from bayes_shadow.data.transforms import explaining_lags, looks_back, operands, transformed
 from bayes_shadow.design import PanelDesign
@@ -23,6 +25,7 @@ from bayes_shadow.errors import InputError, Remark, listing, suggestion
 from bayes_shadow.estimators.anchored.priors import anchored_parameters
 from bayes_shadow.estimators.anchored.signals import Signal, signal_of
 from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
+from bayes_shadow.inference.parameters import override
 
 _SPARE_BENCHMARKS = 2
 _MOST_PERIODS = 2000
@@ -62,18 +65,24 @@ class AnchoredDesign(PanelDesign):
         """How far each value lies outside that range."""
         return np.asarray(x - np.clip(x, *self.benchmarked_range))
 
-    def keeping(self, kept: Mapping[int, np.ndarray]) -> "AnchoredDesign":
+    def keeping(self, kept: Mapping[int, np.ndarray]) -> Self:
         """With only the benchmarks that each unit's mask marks."""
         rest = {k: own.take(kept[k]) for k, own in self.benchmarks.items() if kept[k].any()}
         return replace(self, benchmarks=rest)
 
     def benchmark_names(self) -> list[str]:
-        return [
-            f"{self.panel.unit_names[number]} {time}".removeprefix(f"{SINGLE_UNIT} ")
-            + f" ({source})" * bool(source)
-            for number, own in self.benchmarks.items()
-            for time, source in zip(own.times, own.sources, strict=True)
-        ]
+        names = pd.Series(
+            [
+                f"{self.panel.unit_names[number]} {time}".removeprefix(f"{SINGLE_UNIT} ")
+                + f" ({source})" * bool(source)
+                + f", {concept}" * (concept != "total")
+                for number, own in self.benchmarks.items()
+                for time, source, concept in zip(own.times, own.sources, own.concepts, strict=True)
+            ]
+        )
+        # One figure may be given for two denominators.
+        repeats = names.groupby(names).cumcount()
+        return [name + f", {k + 1}" * bool(k) for name, k in zip(names, repeats, strict=True)]
 
 
 def with_causes(model: AnchoredSpecification, indexed: Panel) -> Panel:
@@ -95,10 +104,25 @@ def with_causes(model: AnchoredSpecification, indexed: Panel) -> Panel:
 def anchored_design(
     model: AnchoredSpecification, table: pd.DataFrame, unit: str | None, time: Time
 ) -> AnchoredDesign:
-    indexed, causes = read_panel(table, unit, time), list(model.causes)
+    indexed = read_panel(table, unit, time)
     benchmarks = in_units_of(model.benchmarks, indexed)
-    _require_in_data(benchmarks, indexed)
-    panel = with_causes(model, indexed)
+    require_known_units(benchmarks, indexed)
+    _require_known_periods(benchmarks, indexed)
+    design = design_on(model, table, unit, time, with_causes(model, indexed), benchmarks)
+    defaults = anchored_parameters(model, design.panel, design.x)
+    return replace(design, parameters=override(list(defaults.values()), model._priors))
+
+
+def design_on(
+    model: AnchoredSpecification,
+    table: pd.DataFrame,
+    unit: str | None,
+    time: Time,
+    panel: Panel,
+    benchmarks: pd.DataFrame,
+) -> AnchoredDesign:
+    """All but the priors, for a panel whose rows have every cause."""
+    causes = list(model.causes)
     limits.require_within(int(panel.sizes.max()), _MOST_PERIODS, "periods", "Use longer periods.")
     raw = panel.numbers(causes)
     x = raw - raw.mean(axis=0)
@@ -137,22 +161,26 @@ def anchored_design(
     columns.require_independent(x, causes, "once means are removed")
     y = panel.numbers(list(model.indicators))
     signals = {n: signal_of(n, panel, own, x) for n, own in zip(model.indicators, y.T, strict=True)}
-    return replace(design, signals=signals, parameters=anchored_parameters(model, panel, x))
+    return replace(design, signals=signals)
 
 
-def _require_in_data(benchmarks: pd.DataFrame, indexed: Panel) -> None:
+def require_known_units(benchmarks: pd.DataFrame, indexed: Panel) -> None:
+    known = indexed.unit_names
+    if known == [SINGLE_UNIT] or "unit" not in benchmarks:
+        return
+    if (absent := ~benchmarks["unit"].isin(known)).any():
+        names = benchmarks["unit"][absent].unique()
+        raise InputError(
+            f"The benchmarks name {listing(map(repr, names))}, not found in the data, in their "
+            f"{columns.rows_named(benchmarks, absent)}.{unit_suggestion(names[0], known)} Correct "
+            "the name, or leave those benchmarks out."
+        )
+
+
+def _require_known_periods(benchmarks: pd.DataFrame, indexed: Panel) -> None:
     _, unmatched = place_benchmarks(benchmarks, indexed)
     if not unmatched:
         return
-    known = indexed.unit_names
-    absent = (
-        [] if known == [SINGLE_UNIT] else [u for u in benchmarks.get("unit", ()) if u not in known]
-    )
-    if absent:
-        raise InputError(
-            f"The benchmarks name {listing(map(repr, dict.fromkeys(absent)))}, not found in the "
-            f"data.{suggestion(absent[0], known)} Correct the name, or leave those benchmarks out."
-        )
     first, last = indexed.time[indexed.period.argmin()], indexed.time[indexed.period.argmax()]
     raise InputError(
         f"The data have no row for the benchmark(s) {listing(unmatched)}. They run from {first} to "

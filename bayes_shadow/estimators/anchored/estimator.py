@@ -1,14 +1,19 @@
 """The steps of the anchored model."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import simulate
+from bayes_shadow.data.concepts import PARTS
 from bayes_shadow.data.panel import Time
 from bayes_shadow.estimators.anchored import likelihood
+from bayes_shadow.estimators.anchored.concepts import likelihood as concept_likelihood
+from bayes_shadow.estimators.anchored.concepts import paths as concept_paths
+from bayes_shadow.estimators.anchored.concepts.design import ConceptDesign, concept_design
+from bayes_shadow.estimators.anchored.concepts.fit import ConceptFit
 from bayes_shadow.estimators.anchored.design import AnchoredDesign, anchored_design
 from bayes_shadow.estimators.anchored.fit import AnchoredFit
 from bayes_shadow.estimators.anchored.paths import all_shares
@@ -32,27 +37,55 @@ class Anchored(AnchoredSpecification, Estimator[AnchoredDesign, AnchoredFit]):
         names = {"country": "unit", "quarter": "time", "true_shadow": "value"}
         benchmarks = data.iloc[:100:3].rename(columns=names).assign(sd=0.3)
         model = cls(benchmarks, ["tax_time", "unemployment"], ["electricity"])
-        return [Example(model, data, "country", "quarter")]
+        parts = benchmarks.assign(concept=np.resize(["total", *PARTS, "total"], len(benchmarks)))
+        parts["value"] *= np.where(parts["concept"] == "total", 1, 0.5)
+        by_concept = model.replace(benchmarks=parts)
+        return [Example(own, data, "country", "quarter") for own in (model, by_concept)]
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> AnchoredDesign:
-        return anchored_design(self, table, unit, time)
+        make = concept_design if "concept" in self.benchmarks else anchored_design
+        return make(self, table, unit, time)
+
+    def _fit_of(self, record: Record, design: AnchoredDesign) -> AnchoredFit:
+        return (ConceptFit if isinstance(design, ConceptDesign) else AnchoredFit)(
+            self, record, design
+        )
 
     def _generative(self, design: AnchoredDesign) -> "pm.Model":
-        from bayes_shadow.estimators.anchored.model import generative
+        from bayes_shadow.estimators.anchored import model
+        from bayes_shadow.estimators.anchored.concepts import model as by_concept
 
-        return generative(design)
+        if isinstance(design, ConceptDesign):
+            return by_concept.generative(design)
+        return model.generative(design)
 
     def _program(self, design: AnchoredDesign) -> Program:
+        if isinstance(design, ConceptDesign):
+            return concept_likelihood.program(design)
         return likelihood.program(design)
 
     def _run(self, design: AnchoredDesign, settings: Settings) -> Record:
         program, rng = self._program(design), settings.rng("paths")
         sampled = sample(program, likelihood.sampler_settings(design, settings), "Anchored")
-        record = new_record(self, design, settings, sampled, sampled.values, program.outputs)
-        shares = all_shares(design, all_pooled(sampled.values), lambda path: path.logits(rng))
-        return replace(record, paths=shares.reshape(*record.shape, -1))
+        draws = {name: sampled.values[name] for name in design.parameters}
+        record = new_record(self, design, settings, sampled, draws, program.outputs)
+        extras = {name: own for name, own in sampled.values.items() if name not in draws}
+        values = all_pooled(sampled.values)
+        if isinstance(design, ConceptDesign):
+            shares, fractions = concept_paths.all_shares(
+                design, values, lambda own: own.logits(rng)
+            )
+            extras["informal_fraction"] = fractions.reshape(*record.shape, -1)
+        else:
+            shares = all_shares(design, values, lambda path: path.logits(rng))
+        return replace(record, paths=shares.reshape(*record.shape, -1), extras=extras)
 
     def _implied(
         self, design: AnchoredDesign, values: Values, rng: np.random.Generator
     ) -> np.ndarray:
-        return all_shares(design, values, lambda path: path.logits(rng, anchored=False))
+        def logits(path: Any) -> np.ndarray:
+            return np.asarray(path.logits(rng, anchored=False))
+
+        if isinstance(design, ConceptDesign):
+            return concept_paths.all_shares(design, values, logits)[0]
+        return all_shares(design, values, logits)

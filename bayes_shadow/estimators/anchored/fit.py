@@ -23,9 +23,8 @@ from bayes_shadow.errors import (
     suggestion,
     warn,
 )
-from bayes_shadow.estimators.anchored import checks, likelihood
+from bayes_shadow.estimators.anchored import checks, holdout, likelihood
 from bayes_shadow.estimators.anchored.design import AnchoredDesign
-from bayes_shadow.estimators.anchored.holdout import held_out_predictions
 from bayes_shadow.estimators.anchored.paths import (
     UnitPath,
     all_shares,
@@ -40,15 +39,11 @@ from bayes_shadow.report import page
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.path_tables import KINDS
-from bayes_shadow.results.scores import Scores
+from bayes_shadow.results.scores import HELD_OUT, Scores
 
 _NO_POLICY = (
     "The slopes describe how the share differs where the causes differ. They are no effects of "
     "policy."
-)
-_HELD_OUT = (
-    "The model was fitted again without some benchmarks, and asked to predict them. Error, bias "
-    "and width are in points of GDP. Coverage is the percent inside the 90% interval."
 )
 _INCOME = re.compile(r"(^|_)(gdp|gni|income)_?(pc|per_?capita|per_?head)|^(log_)?income$", re.I)
 # The parameter that sets the size of each source of uncertainty, by the source's first word.
@@ -61,7 +56,7 @@ _SCALES = {
 
 
 class AnchoredFit(PathFit):
-    """In percent of whichever GDP the benchmarks refer to.
+    """In percent of the GDP that the benchmarks refer to: official GDP, for offices' figures.
 
     `kind` is "posterior", "fitted" (causes alone), "predictive" (without the unit's own benchmarks)
     or "measured" (what a new source would report: the path plus a source's errors).
@@ -73,6 +68,8 @@ class AnchoredFit(PathFit):
     _kinds = (*KINDS, "measured")
     _model: AnchoredSpecification
     _design: AnchoredDesign
+    _likelihood: Any = likelihood
+    _predicted: Any = staticmethod(holdout.predicted)
 
     def validate(
         self,
@@ -99,7 +96,9 @@ class AnchoredFit(PathFit):
         )
         values, notes = self._income(income)
         folds = require_count("folds", folds, 2, 1000)
-        tables, remarks = held_out_predictions(self._design, values, folds, prob, settings)
+        tables, remarks = holdout.held_out_predictions(
+            self._design, values, folds, prob, settings, self._likelihood.program, self._predicted
+        )
         if not tables:
             raise InputError("Too few benchmarks are left once one is held out. Add some.")
         notes += remarks
@@ -120,7 +119,9 @@ class AnchoredFit(PathFit):
             prior = (
                 self._design.parameters[name].terms[0].density.quantile(np.arange(0.5, 999) / 999)
             )
-            return float(min(100 * np.sqrt(values[name]).var() / np.sqrt(prior).var(), 100))
+            return float(
+                min(100 * np.sqrt(values[name]).var(axis=0).mean() / np.sqrt(prior).var(), 100)
+            )
 
         table["from_prior"] = table["source"].map(left)
         return table
@@ -139,7 +140,7 @@ class AnchoredFit(PathFit):
         With `baseline`, the difference that other causes go with, which is no policy effect.
         """
         table = super().predict(new_data, prob, baseline=baseline, official=official, seed=seed)
-        _, x = self._new_causes(self._prepared(new_data))
+        x = self._levels_of(*self._new_causes(self._prepared(new_data)))
         if (outside := checks.extrapolated(self._design, x).any(axis=1)).any():
             table["flag"] = np.where(outside, "extrapolation", "")
         if baseline is not None:
@@ -194,19 +195,30 @@ class AnchoredFit(PathFit):
         panel = self._new_panel(table, self._drivers)
         return panel, panel.numbers(self._drivers) - self._design.centre
 
+    def _levels_of(self, panel: Panel, x: np.ndarray) -> np.ndarray:
+        """What the benchmarked range of the causes is compared with."""
+        return x
+
     def _predict(
         self, table: pd.DataFrame, rng: np.random.Generator
     ) -> tuple[Panel, np.ndarray, None]:
-        (panel, x), values, parts = self._new_causes(table), self._values(), []
+        panel, x = self._new_causes(table)
         known = self._panel.unit_names
         names = spelt_as(panel.unit_names, known)
         if unseen := [name for name in names if name not in known]:
             told = f"The fit has not seen {listing(unseen)}, so only the causes speak there."
             warn(told + suggestion(unseen[0], known), DataWarning)
-        for name, rows in zip(names, panel.slices, strict=True):
-            path, places = new_path(self._design, values, name, panel.years[rows], x[rows])
-            parts.append(percent(path.logits(rng)[places]).T)
+        parts = [
+            self._new_shares(name, panel.years[rows], x[rows], rng)
+            for name, rows in zip(names, panel.slices, strict=True)
+        ]
         return panel, np.hstack(parts), None
+
+    def _new_shares(
+        self, name: str, years: np.ndarray, x: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        path, places = new_path(self._design, self._values(), name, years, x)
+        return percent(path.logits(rng)[places]).T
 
     def _covariances(self, unit: int, selected: np.ndarray) -> dict[str, float]:
         """The parts are drawn afresh on the logit, and scaled to each row's variance."""
@@ -238,17 +250,27 @@ class AnchoredFit(PathFit):
     def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
         values, parts = self._values(picked), []
         for number, own in self._design.benchmarks.items():
-            residual, covariance = likelihood.unit_moments(self._design, number, values)
+            residual, covariance = self._likelihood.unit_moments(self._design, number, values)
             fresh = np.linalg.cholesky(covariance) @ rng.standard_normal((*residual.shape, 1))
             parts.append(percent(logit(own.value / 100) - residual + fresh[..., 0]))
         return {"benchmark": np.hstack(parts)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = likelihood.log_densities(self._design, self._values())
-        return {"benchmark": density}, self._observed_rows
+        z, sd = self._standardised_errors()
+        return {"benchmark": -0.5 * z**2 - np.log(np.sqrt(2 * np.pi) * sd)}, self._observed_rows
+
+    def _standardised_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """By (draw, benchmark), the surprise given the unit's earlier ones, and its sd."""
+        errors, sds, values = [], [], self._values()
+        for number in self._design.benchmarks:
+            residual, covariance = self._likelihood.unit_moments(self._design, number, values)
+            root = np.linalg.cholesky(covariance)
+            errors.append(np.linalg.solve(root, residual[..., None])[..., 0])
+            sds.append(np.einsum("dkk->dk", root))
+        return np.hstack(errors), np.hstack(sds)
 
     def _value_by_value(self, rng: np.random.Generator) -> tuple[Values, Values]:
-        z, sd = likelihood.surprises(self._design, self._values())
+        z, sd = self._standardised_errors()
         logits = logit(self._observed()["benchmark"] / 100) + sd * (
             rng.standard_normal(z.shape) - z
         )
@@ -264,7 +286,7 @@ class AnchoredFit(PathFit):
         found = [
             checks.few_benchmarks(design),
             checks.extrapolation(design, self._drivers),
-            checks.sources_conflict(design, middle),
+            checks.sources_conflict(design, middle, likelihood.unit_moments),
         ]
         return found + ([checks.outvoted(design, middle)] if design.signals else [])
 
@@ -293,7 +315,7 @@ class AnchoredFit(PathFit):
         parts = super()._report_pictures(outside)
         with suppress(InputError):
             scores = self._validation
-            parts += [page.element("h2", "How well it predicts"), page.element("p", _HELD_OUT)]
+            parts += [page.element("h2", "How well it predicts"), page.element("p", HELD_OUT)]
             parts += [page.table(scores.table().rename(columns=lambda n: n.replace("_", " ")))]
             parts += [page.picture(scores.plot(), "Predictions against benchmarks")]
         return parts

@@ -1,7 +1,8 @@
 """Benchmarks predicted by fits that have not seen them, beside two baselines."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,10 @@ from bayes_shadow.estimators.anchored import likelihood
 from bayes_shadow.estimators.anchored.design import AnchoredDesign
 from bayes_shadow.estimators.anchored.paths import percent, unit_path
 from bayes_shadow.inference.diagnostics import r_hat
+from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.progress import counted
 from bayes_shadow.inference.sampling import Settings, sample
-from bayes_shadow.results.record import pooled
+from bayes_shadow.results.record import all_pooled
 from bayes_shadow.results.scores import MEAN, predictions
 
 # For each benchmarked unit, a mask of its benchmarks that are held out.
@@ -42,10 +44,16 @@ def splits(
 
 
 def held_out_predictions(
-    design: AnchoredDesign, income: np.ndarray | None, folds: int, prob: float, settings: Settings
+    design: AnchoredDesign,
+    income: np.ndarray | None,
+    folds: int,
+    prob: float,
+    settings: Settings,
+    program: Callable[[Any], Program],
+    predicted: Callable[..., Iterator[pd.DataFrame]],
 ) -> tuple[list[pd.DataFrame], list[str]]:
     """The predictions, and notes on refits that were skipped or did not settle."""
-    rng, tables, skipped = settings.rng("validation"), [], []
+    rng, tables, skipped = settings.rng("validation"), list[pd.DataFrame](), []
     baselines = {MEAN: np.ones((len(design.panel), 1))}
     if income is not None:
         baselines["income alone"] = np.column_stack([np.ones(len(income)), income])
@@ -56,22 +64,49 @@ def held_out_predictions(
             skipped.append(test)
             continue
         quiet = likelihood.sampler_settings(rest, replace(settings, progress=False))
-        sampled = sample(likelihood.program(rest), quiet, "Anchored")
+        sampled = sample(program(rest), quiet, "Anchored")
         worst = max(worst, *(r_hat(values).max() for values in sampled.values.values()))
-        draws = {name: pooled(values) for name, values in sampled.values.items()}
-        lines = {name: _line(rest, x, len(draws["cause"]), rng) for name, x in baselines.items()}
-        for number in (k for k, mask in held.items() if mask.any()):
-            own, path = design.benchmarks[number].take(held[number]), unit_path(rest, draws, number)
-            logits = {"anchored": own.places @ path.measured(path.logits(rng), rng)}
-            for name, (slopes, sd) in lines.items():
-                x = own.places @ baselines[name][design.panel.slices[number]]
-                logits[name] = rng.normal(x @ slopes, sd)
-            for name, values in logits.items():
-                table = predictions(design.panel.units[number], own, percent(values).T, prob, rng)
-                tables.append(table.assign(test=test, model=name))
+        found = predicted(design, rest, held, all_pooled(sampled.values), baselines, prob, rng)
+        tables += [table if "test" in table else table.assign(test=test) for table in found]
     lacking = f"{len(skipped)} refit(s) lacked benchmarks: {listing(dict.fromkeys(skipped))}."
     unsettled = f"A refit has an R-hat of {worst:.2f}, so the scores are rough. Raise draws=."
     return tables, [lacking] * bool(skipped) + [unsettled] * bool(worst > 1.05)
+
+
+def predicted(
+    design: AnchoredDesign,
+    rest: AnchoredDesign,
+    held: Held,
+    draws: Values,
+    baselines: Values,
+    prob: float,
+    rng: np.random.Generator,
+) -> Iterator[pd.DataFrame]:
+    """The `held` benchmarks, from the `draws` of a fit to the `rest` and from each baseline."""
+    for number in (k for k, mask in held.items() if mask.any()):
+        own, path = design.benchmarks[number].take(held[number]), unit_path(rest, draws, number)
+        shares = percent(own.places @ path.measured(path.logits(rng), rng)).T
+        yield predictions(design.panel.units[number], own, shares, prob, rng).assign(
+            model="anchored"
+        )
+    yield from line_predictions(design, rest, held, baselines, len(draws["cause"]), prob, rng)
+
+
+def line_predictions(
+    design: AnchoredDesign,
+    rest: AnchoredDesign,
+    held: Held,
+    baselines: Values,
+    count: int,
+    prob: float,
+    rng: np.random.Generator,
+) -> Iterator[pd.DataFrame]:
+    for name, x in baselines.items():
+        slopes, sd = _line(rest, x, count, rng)
+        for number in (k for k, mask in held.items() if mask.any()):
+            own = design.benchmarks[number].take(held[number])
+            shares = percent(rng.normal(own.places @ x[design.panel.slices[number]] @ slopes, sd)).T
+            yield predictions(design.panel.units[number], own, shares, prob, rng).assign(model=name)
 
 
 def _line(

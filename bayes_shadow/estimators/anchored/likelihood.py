@@ -61,8 +61,8 @@ def stated_variances(own: UnitBenchmarks) -> np.ndarray:
     return np.asarray((100 * own.sd / (own.value * (100 - own.value))) ** 2)
 
 
-def unit_arrays(design: AnchoredDesign, number: int) -> Values:
-    """What `moments` needs for one unit, and its benchmarks as `observed`."""
+def block_arrays(design: AnchoredDesign, number: int) -> Values:
+    """A unit's benchmarks as `observed`, and the patterns of their covariance."""
     own, rows = design.benchmarks[number], design.panel.slices[number]
     places, years = own.places, design.panel.years[rows]
     first, second = np.nonzero(places)
@@ -72,9 +72,8 @@ def unit_arrays(design: AnchoredDesign, number: int) -> Values:
     products = np.outer(places[first, second], places[first, second]).ravel()
     np.add.at(weights, ((first[:, None] * len(own) + first).ravel(), which), products)
     sources = np.array(own.sources)
-    arrays = {
+    return {
         "observed": logit(own.value / 100),
-        "x": places @ design.x[rows],
         "years_apart": years_apart,
         "lag_weights": weights,
         "lag_pattern": np.arange(len(weights)),
@@ -82,6 +81,13 @@ def unit_arrays(design: AnchoredDesign, number: int) -> Values:
         "diagonal": np.eye(len(own)).ravel(),
         "stated": np.diag(stated_variances(own)).ravel(),
     }
+
+
+def unit_arrays(design: AnchoredDesign, number: int) -> Values:
+    """What `moments` needs for one unit."""
+    own, rows = design.benchmarks[number], design.panel.slices[number]
+    places, years = own.places, design.panel.years[rows]
+    arrays = block_arrays(design, number) | {"x": places @ design.x[rows]}
     means, covariances = [], []
     for signal in design.signals.values():
         mean, covariance = signal.conditional(years, signal.residual[rows])
@@ -105,35 +111,25 @@ def unit_moments(
 
 
 def program(design: AnchoredDesign) -> Program:
-    units = [unit_arrays(design, number) for number in design.benchmarks]
+    arrays = stacked([unit_arrays(design, number) for number in design.benchmarks])
+    return Program(graph, (), design.parameters, arrays, thinning=_THINNING, preconditioned=True)
+
+
+def stacked(units: list[Values]) -> Values:
+    """The units' arrays end to end, with each pattern of lags kept once."""
     years_apart = np.unique(np.concatenate([own["years_apart"] for own in units]))
     for own in units:
         own["lag_weights"] = own["lag_weights"] @ (own["years_apart"][:, None] == years_apart)
     arrays = {name: np.concatenate([own[name] for own in units]) for name in units[0]}
     patterns, which = np.unique(arrays["lag_weights"], axis=0, return_inverse=True)
     arrays |= {"years_apart": years_apart, "lag_weights": patterns, "lag_pattern": which.ravel()}
-    arrays["sizes"] = np.array([len(own) for own in design.benchmarks.values()])
-    return Program(graph, (), design.parameters, arrays, thinning=_THINNING, preconditioned=True)
+    return arrays | {"sizes": np.array([len(own["observed"]) for own in units])}
 
 
 def sampler_settings(design: AnchoredDesign, settings: Settings) -> Settings:
-    """One unit's few benchmarks let every variance near zero, where the steps must be small."""
-    least = 0.97 if len(design.benchmarks) == 1 else 0.0
+    """One unit's few benchmarks let every variance near zero, where the steps must be small.
+
+    They must be fairly small too where country effects are sampled, as they are with concepts.
+    """
+    least = 0.97 if len(design.benchmarks) == 1 else 0.9 * ("scope_gap" in design.parameters)
     return replace(settings, target_accept=max(settings.target_accept, least))
-
-
-def surprises(design: AnchoredDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
-    """By (draw, benchmark), the standardised error given the unit's earlier ones, and its sd."""
-    errors, sds = [], []
-    for number in design.benchmarks:
-        residual, covariance = unit_moments(design, number, draws)
-        root = np.linalg.cholesky(covariance)
-        errors.append(np.linalg.solve(root, residual[..., None])[..., 0])
-        sds.append(np.einsum("dkk->dk", root))
-    return np.hstack(errors), np.hstack(sds)
-
-
-def log_densities(design: AnchoredDesign, draws: Values) -> np.ndarray:
-    """(draw, benchmark) terms that sum to the likelihood."""
-    z, sd = surprises(design, draws)
-    return np.asarray(-0.5 * z**2 - np.log(np.sqrt(2 * np.pi) * sd))

@@ -52,14 +52,14 @@ def generative(design: AnchoredDesign) -> pm.Model:
         pm.Deterministic("shadow", 100 * pt.sigmoid(eta), dims="observation")
 
         lasting = pt.sqrt(prior("source_variance")) * pm.Normal("source_error", dims="source")
-        mean = _places(design) @ eta + lasting[source]
+        mean = benchmark_places(design) @ eta + lasting[source]
         sd = pt.sqrt(prior("error_variance") + np.concatenate([*map(stated_variances, given)]))
         observed = logit(np.concatenate([own.value for own in given]) / 100)
         pm.Normal("logit_benchmark", **moments(mean, sd, "benchmark"), observed=observed)
     return model
 
 
-def _places(design: AnchoredDesign) -> np.ndarray:
+def benchmark_places(design: AnchoredDesign) -> np.ndarray:
     """By benchmark, the weights of the rows that it measures."""
     rows = [(design.panel.slices[k], own.places) for k, own in design.benchmarks.items()]
     size = len(design.panel)

@@ -69,7 +69,7 @@ class UnitPath:
             yield "country effect", np.broadcast_to(rng.normal(0, sd), shape)
         drift = rng.standard_normal(shape)
         drift[1:] *= np.sqrt(1 - self._carried**2)
-        yield "drift", np.sqrt(self._scalar("drift_variance")) * _forward(drift, self._carried)
+        yield "drift", np.sqrt(self._scalar("drift_variance")) * forward(drift, self._carried)
         for name, (weights, _, covariance) in zip(self.design.signals, self._signals, strict=True):
             sizes, axes = np.linalg.eigh(covariance)
             doubt = (axes * np.sqrt(sizes.clip(0))) @ rng.standard_normal(weights.shape)
@@ -88,7 +88,7 @@ class UnitPath:
 
     def _covariance_times(self, values: np.ndarray) -> np.ndarray:
         carried = self._carried
-        both_ways = _forward(values, carried) + _forward(values[::-1], carried[::-1])[::-1] - values
+        both_ways = forward(values, carried) + forward(values[::-1], carried[::-1])[::-1] - values
         found = self._scalar("drift_variance") * both_ways
         found += self._scalar("country_variance") * values.sum(axis=0)
         for weights, _, covariance in self._signals:
@@ -135,7 +135,8 @@ def _summed(terms: np.ndarray) -> np.ndarray:
     return np.asarray(terms[0] + terms[1:])
 
 
-def _forward(values: np.ndarray, carried: np.ndarray) -> np.ndarray:
+def forward(values: np.ndarray, carried: np.ndarray) -> np.ndarray:
+    """Each period's value plus what is carried over from the period before."""
     found = values.copy()
     for t in range(1, len(found)):
         found[t] += carried[t - 1] * found[t - 1]

@@ -7,7 +7,7 @@ from scipy.special import logit
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
-from bayes_shadow.inference.parameters import SIGN_RANGE, Parameter, Term, override, variance_term
+from bayes_shadow.inference.parameters import SIGN_RANGE, Parameter, Term, variance_term
 from bayes_shadow.inference.priors import Prior
 
 _TYPICAL_SHARE = float(logit(0.15))
@@ -26,6 +26,7 @@ _WEIGHTS = {"level_weight": 0.3, "movement_weight": 0.15}
 def anchored_parameters(
     model: AnchoredSpecification, panel: Panel, x: np.ndarray
 ) -> dict[str, Parameter]:
+    """The defaults, before the user's priors take their place."""
     several = len(panel.units) > 1
 
     def slopes(name: str, signs: Any, sds: np.ndarray) -> Parameter:
@@ -55,4 +56,4 @@ def anchored_parameters(
     ]
     # One unit's own level is the intercept.
     between = () if several else ("country_variance", "level_weight")
-    return override([p for p in parameters if p.name not in between], model._priors)
+    return {p.name: p for p in parameters if p.name not in between}

@@ -17,7 +17,9 @@ from bayes_shadow.specification import Specification
 class AnchoredSpecification(Specification):
     """The shadow economy of every unit and period, on the scale of direct measurements.
 
-    benchmarks: a DataFrame of unit, time and value in percent of GDP, with optional sd and source.
+    benchmarks: a DataFrame of unit, time and value in percent of official GDP, with optional sd and
+        source. With a column concept, such as "total" or "informal_sector", the informal sector and
+        the underground economy are estimated apart; docs/anchored.md lists the concepts.
     causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
         Indicators may be missing almost everywhere.
     transforms: as for CurrencyDemand.

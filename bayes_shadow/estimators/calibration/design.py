@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_shadow.data.benchmarks import UnitBenchmarks, benchmark_cautions, place_benchmarks
+from bayes_shadow.data.benchmarks import (
+    UnitBenchmarks,
+    benchmark_cautions,
+    in_units_of,
+    place_benchmarks,
+)
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.data.transforms import differences, growth_unit
 from bayes_shadow.design import PanelDesign
@@ -37,7 +42,11 @@ def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> 
     if source.time is None:
         raise InputError("Benchmarks refer to periods, so fit the MIMIC with time=.")
     score_unit = _require_suited(model, source.structure.indicators[0])
-    placed, unmatched = place_benchmarks(model.benchmarks, panel)
+    given = model.benchmarks
+    # Only if none matches as written, so that a saved fit keeps the units that it had.
+    if set(given.get("unit", ())).isdisjoint(panel.unit_names) and panel.unit_names != ["all"]:
+        given = in_units_of(given, panel)
+    placed, unmatched = place_benchmarks(given, panel)
     if not placed:
         raise InputError(
             f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units and "

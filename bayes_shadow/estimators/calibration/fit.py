@@ -66,8 +66,8 @@ class CalibratedFit(PathFit):
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         return dict(enumerate(self._design.benchmarks))
 
-    def _title(self) -> str:
-        return f"{self.mimic._name} calibrated by {self._model.method}: {self._scope()}"
+    def _subject(self) -> str:
+        return f"{self.mimic._name} calibrated by {self._model.method}"
 
     @cached_property
     def _scores(self) -> list[methods.Scores]:

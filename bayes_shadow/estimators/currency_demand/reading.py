@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
 from bayes_shadow.data.transforms import Transforms, explaining_lags, with_transforms
 from bayes_shadow.errors import InputError, is_number, listing
@@ -189,14 +190,16 @@ def _best_levels(
     if isinstance(model.best, tuple):
         if unit is None:
             raise InputError("best lists reference units, so name their column with unit=.")
-        absent = sorted(set(model.best) - set(table[unit].astype(str)))
+        known = list(table[unit].dropna().astype(str).unique())
+        named = spelt_as(list(model.best), known)
+        absent = sorted(set(named) - set(known))
         if absent:
             raise InputError(
                 f"best names {listing(absent)}, not found in column {unit!r}. "
                 "List only units that are in the data."
             )
         # A reference unit needs no cash ratio of its own, as in a currency union.
-        reference = table[table[unit].astype(str).isin(model.best)]
+        reference = table[table[unit].astype(str).isin(named)]
         candidates = np.column_stack([columns.numbers(reference, name) for name in signs])
     best = []
     for (name, sign), values in zip(signs.items(), candidates.T, strict=True):

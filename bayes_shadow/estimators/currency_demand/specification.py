@@ -37,7 +37,7 @@ class CashSpecification(Specification):
     breaks: the first period of each new level of cash; a list for all units, or lists by unit.
     measurement_error: for some determinants, a standard error or the name of a column of them.
     effect_lags: for some determinants, the number of periods over which the effect keeps arriving.
-    transforms: for some columns, steps among "log", "lag", "diff" and "growth", applied in order.
+    transforms: for some columns, steps in order, among "log", "logit", "lag", "diff" and "growth".
         The first may be a ratio, such as {"of": "taxes", "to": "gdp", "times": 100}.
     priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
     """

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow import limits
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing, suggestion
 from bayes_shadow.estimators.currency_demand.options import Breaks
@@ -107,7 +108,8 @@ def _break_rows(panel: Panel, breaks: Breaks) -> dict[int, list[int]]:
     """By unit, the first row of each new regime."""
     wanted: list[tuple[str | None, str]] = [(None, period) for period in breaks]
     if isinstance(breaks, Mapping):
-        wanted = [(unit, period) for unit, periods in breaks.items() for period in periods]
+        named = zip(spelt_as(list(breaks), panel.unit_names), breaks.values(), strict=True)
+        wanted = [(unit, period) for unit, periods in named for period in periods]
     found: dict[int, set[int]] = {}
     for unit, period in wanted:
         if unit is not None and unit not in panel.unit_names:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
 from bayes_shadow.data.transforms import explaining_lags, with_available_transforms, with_transforms
 from bayes_shadow.errors import InputError, listing
@@ -40,6 +41,9 @@ def hybrid_design(
     source, cash, published, tanzi = model.cda, None, None, None
     if isinstance(source, pd.DataFrame):
         listed = source.set_index("unit")
+        # Only if none matches as written, so that a saved fit keeps the units that it had.
+        if not listed.index.isin(complete.unit_names).any():
+            listed.index = pd.Index(spelt_as(list(listed.index), complete.unit_names))
         if len(listed) == len(complete.units) == 1 and "all" in (*listed.index, *complete.units):
             listed.index = pd.Index(complete.unit_names)
         eligible = np.isin(complete.unit.astype(str), listed.index)

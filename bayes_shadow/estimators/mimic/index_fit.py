@@ -42,7 +42,7 @@ class IndexFit(PathFit):
     _design: IndexDesign
 
     def shadow(
-        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None
+        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None, unit: Any = None
     ) -> pd.DataFrame:
         """Refused: see `index`."""
         raise InputError(_NO_SHARE)
@@ -93,6 +93,9 @@ class IndexFit(PathFit):
         if official is not None:
             raise InputError(_NO_SHARE)
         return draws
+
+    def _of_official_gdp(self, official: Any) -> np.ndarray:
+        raise InputError(_NO_SHARE)
 
     def _unanswered(self) -> dict[str, str]:
         lacking = {

@@ -66,7 +66,7 @@ class MimicSpecification(IndexSpecification):
         Indicators may have missing values.
     direct: for some indicators, the causes that also act on them directly.
     correlated: pairs of indicators whose errors are correlated; no indicator in two pairs.
-    transforms: for some columns, steps among "log", "lag", "diff" and "growth", applied in order.
+    transforms: for some columns, steps in order, among "log", "logit", "lag", "diff" and "growth".
         The first may be a ratio, such as {"of": "taxes", "to": "gdp", "times": 100}.
     scale: "first_loading" fixes the first loading at 1, or at -1 if its sign is "-";
         "unit_variance" fixes the latent error's variance at 1.

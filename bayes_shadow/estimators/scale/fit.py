@@ -13,6 +13,7 @@ from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.fit import Fit
+from bayes_shadow.results.money import gdp_by_row, tax_rates
 from bayes_shadow.results.summaries import labelled
 
 if TYPE_CHECKING:
@@ -26,6 +27,19 @@ class ScaleFit(Fit):
     def shadow(self, prob: float = 0.9) -> pd.DataFrame:
         """measure, mean, sd, lower, upper: shadow output in percent of market output."""
         return self._shown(labelled(self._design.labels(), self._estimates(), prob))
+
+    def money(self, prob: float = 0.9, *, gdp: Any = None) -> pd.DataFrame:
+        """Shadow output in money, which comes on top of `gdp`; a column stands for its average.
+
+        The table is laid out as `shadow()`.
+        """
+        return self.tax_lost(100, prob, gdp=gdp)
+
+    def tax_lost(self, rate: Any, prob: float = 0.9, *, gdp: Any = None) -> pd.DataFrame:
+        """The tax on that at `rate` percent, if all of it would still be produced once taxed."""
+        panel = self._design.panel
+        amount = np.nanmean(gdp_by_row(gdp, panel) * tax_rates(rate, panel))
+        return self._shown(labelled(self._design.labels(), self._estimates() * amount / 100, prob))
 
     def benchmarks(self) -> pd.DataFrame:
         """The ratio as a benchmark for `calibrate`: it holds for the average over all periods."""

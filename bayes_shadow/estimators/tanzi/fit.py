@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.errors import CheckWarning, InputError, is_number, listing, warn
+from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.regression import regression_at
 from bayes_shadow.estimators.tanzi import checks
@@ -17,11 +17,11 @@ from bayes_shadow.estimators.tanzi.design import TanziDesign
 from bayes_shadow.estimators.tanzi.reading import cash_share, with_forms
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.money import tax_rates
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.predictive import Surprise
-from bayes_shadow.results.summaries import labelled, summarise
+from bayes_shadow.results.summaries import summarise
 
 
 class TanziFit(PathFit):
@@ -31,28 +31,6 @@ class TanziFit(PathFit):
     _change_note = "The interval covers only the part of a change that the determinants explain."
     _model: TanziSpecification
     _design: TanziDesign
-
-    def money(self, prob: float = 0.9) -> pd.DataFrame:
-        """unit, time, mean, sd, lower, upper: hidden output, in the unit of the income column."""
-        return self._in_money(self._hidden_output(), prob)
-
-    def tax_lost(self, rate: float | str, prob: float = 0.9) -> pd.DataFrame:
-        """The same for the tax on it; `rate` is in percent, as a number or a column's name.
-
-        It assumes that all hidden output would still be produced if it were taxed.
-        """
-        rates: Any = rate
-        if isinstance(rate, str):
-            rates = (
-                self._panel.numbers([rate])[:, 0]
-                if rate in self._drivers
-                else self._panel.as_given(rate)
-            )
-        if not (isinstance(rate, str) or is_number(rate)) or not np.all(
-            (rates >= 0) & (rates <= 100)
-        ):
-            raise InputError(f"rate={rate!r}: give a percentage from 0 to 100 for every row.")
-        return self._in_money(self._hidden_output() * rates / 100, prob)
 
     def benchmarks(self, time: Any = None) -> pd.DataFrame:
         """unit, time, value, sd for `calibrate`: each unit's average, or its values at these times.
@@ -69,16 +47,21 @@ class TanziFit(PathFit):
         )
         return self._shown(table if self._design.unit else table.drop(columns="unit"), ["level"])
 
-    def _in_money(self, draws: np.ndarray, prob: float) -> pd.DataFrame:
-        table = labelled(self._panel.labels(), draws, prob)
-        if (draws.mean(axis=0) > np.quantile(draws, 0.95, axis=0)).any():
-            warn("A few draws near 100% set these means. Quote the intervals alone.", CheckWarning)
-        return self._shown(table, OF_PATHS)
+    def _tax_rates(self, rate: Any) -> np.ndarray:
+        panel = self._panel
+        if isinstance(rate, str) and rate in self._drivers:
+            panel = replace(panel, table=panel.table[[rate]])
+        return tax_rates(rate, panel)
 
-    def _hidden_output(self) -> np.ndarray:
+    def _gdp(self, gdp: Any) -> np.ndarray:
+        """By default, the model's own column of income."""
+        return self._panel.numbers([self._model.income])[:, 0] if gdp is None else super()._gdp(gdp)
+
+    def _of_official_gdp(self, official: Any) -> np.ndarray:
+        if official is not None:
+            return super()._of_official_gdp(official)
         # A negative share mirrors a positive one.
-        income = self._panel.numbers([self._model.income])[:, 0]
-        return np.asarray(income * self._draws() / (100 - np.abs(self._draws())))
+        return np.asarray(100 * self._draws() / (100 - np.abs(self._draws())))
 
     @cached_property
     def _equation(self) -> CurrencyDemandFit:

@@ -1,0 +1,111 @@
+"""What a benchmark measures, and what it is a percentage of."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.countries import iso3_in_any_language
+from bayes_shadow.errors import InputError, listing, suggestion
+
+PARTS = ("informal_sector", "underground")
+CONCEPTS = ("total", *PARTS)
+
+
+class Scope(NamedTuple):
+    """How a kind of figure stands to one of the CONCEPTS, on the logit scale.
+
+    All such figures share a gap to it, with a normal prior of mean `gap` and sd `gap_sd`. Each
+    country's gap differs from that with an sd of `own_sd`.
+    """
+
+    concept: str
+    words: str
+    gap: float = 0.0
+    gap_sd: float = 0.0
+    own_sd: float = 0.0
+
+
+SCOPES = {
+    "total": Scope("total", "total"),
+    "informal_sector": Scope("informal_sector", "informal sector"),
+    # Offices leave illegal output and statistical gaps out of it, about a tenth of the whole.
+    "underground": Scope("underground", "underground production", -0.1, 0.1, 0.1),
+    # It adds informal jobs in registered firms to the informal sector, and so is near a total.
+    "informal_economy": Scope("total", "informal economy", 0.0, 0.2, 0.2),
+    # Farms are about half of the informal sector.
+    "informal_sector_nonfarm": Scope(
+        "informal_sector", "informal sector without farms", -0.7, 0.4, 0.3
+    ),
+    # Without farms in the denominator too, it is nearer to the whole sector's share.
+    "nonfarm_gva": Scope("informal_sector", "informal sector without farms", -0.2, 0.4, 0.3),
+}
+ILLEGAL = "illegal"
+DENOMINATORS = {"gdp": "GDP", "gva": "value added", "nonfarm_gva": "non-farm value added"}
+# The rest of GDP is taxes on products, less subsidies.
+VALUE_ADDED_IN_GDP = 0.9
+_NONFARM = "informal_sector_nonfarm"
+_WRITTEN = [*(name for name in SCOPES if name not in DENOMINATORS), ILLEGAL]
+
+
+def concept_columns(table: pd.DataFrame, value: np.ndarray) -> dict[str, list[str]]:
+    """The checked columns concept and denominator of a table of benchmarks."""
+    given = table.get("denominator", pd.Series(None, table.index, object)).astype(object)
+    found = pd.DataFrame(
+        {
+            "concept": _chosen(table["concept"], _WRITTEN),
+            "denominator": _chosen(
+                given.where(given.notna(), "gdp").rename("denominator"), list(DENOMINATORS)
+            ),
+        }
+    )
+    if (wrong := found["denominator"].eq("nonfarm_gva") & found["concept"].ne(_NONFARM)).any():
+        raise InputError(
+            "The benchmarks have the denominator 'nonfarm_gva' in "
+            f"{columns.rows_named(table, wrong)}, which suits only the concept {_NONFARM!r}. Use "
+            "that, or give a percentage of GDP."
+        )
+    _require_parts_within_totals(table, found.assign(value=value))
+    return {name: list(column) for name, column in found.items()}
+
+
+def _chosen(column: pd.Series, choices: list[str]) -> pd.Series:
+    written = column.astype(object).fillna("").astype(str)
+    words = written.str.strip().str.lower().str.replace(r"[\s-]+", "_", regex=True)
+    if not (known := words.isin(choices)).all():
+        first = written[~known].iloc[0]
+        raise InputError(
+            f"The benchmarks have the unknown {column.name} {first!r} in "
+            f"{columns.rows_named(column, written == first)}.{suggestion(first, choices)} The "
+            f"choices are: {listing(choices, 10)}."
+        )
+    return words
+
+
+def _require_parts_within_totals(table: pd.DataFrame, found: pd.DataFrame) -> None:
+    units = table["unit"].astype(str) if "unit" in table else pd.Series("", table.index)
+    codes = units.map({name: iso3_in_any_language(name) or name for name in units.unique()})
+    value = found["value"] * np.where(found["denominator"] == "gva", VALUE_ADDED_IN_GDP, 1)
+    keys = [codes.to_numpy(), table["time"].astype(str).str.removesuffix(".0").to_numpy()]
+    total = value.where(found["concept"] == "total").groupby(keys).transform("max")
+    is_part = found["concept"].isin([*PARTS, _NONFARM, ILLEGAL])
+    if (above := is_part & found["denominator"].ne("nonfarm_gva") & (value > total)).any():
+        k = above.argmax()
+        raise InputError(
+            f"The benchmarks have a part above its total in {columns.rows_named(table, above)}: "
+            f"{found['concept'].iloc[k]} is {value.iloc[k]:.3g}% of GDP in "
+            f"{f'{units.iloc[k]} {keys[1][k]}'.strip()}, and the total {total.iloc[k]:.3g}%. "
+            "Correct the value or the concept; a part can be at most the total."
+        )
+
+
+def in_percent_of_gdp(table: pd.DataFrame) -> pd.DataFrame:
+    """Checked benchmarks with value added converted, and with `concept` a key of SCOPES.
+
+    Figures for illegal output are left out, since it is too small a part to tell the whole.
+    """
+    factor = np.where(table["denominator"] == "gva", VALUE_ADDED_IN_GDP, 1.0)
+    scope = table["concept"].mask(table["denominator"] == "nonfarm_gva", "nonfarm_gva")
+    converted = table.assign(value=table["value"] * factor, sd=table["sd"] * factor, concept=scope)
+    return converted[scope != ILLEGAL]

@@ -1,0 +1,161 @@
+"""A fitted anchored model whose benchmarks say what they measure."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.concepts import PARTS, SCOPES
+from bayes_shadow.data.countries import spelt_as
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.anchored import checks
+from bayes_shadow.estimators.anchored.concepts import holdout, likelihood
+from bayes_shadow.estimators.anchored.concepts.design import ConceptDesign
+from bayes_shadow.estimators.anchored.concepts.paths import (
+    PartPaths,
+    all_shares,
+    new_paths,
+    of_concept,
+    unit_paths,
+)
+from bayes_shadow.estimators.anchored.fit import AnchoredFit
+from bayes_shadow.estimators.anchored.paths import percent
+from bayes_shadow.inference.program import Values
+from bayes_shadow.report import page
+from bayes_shadow.results.by_concept import ByConcept
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.record import pooled
+
+
+class ConceptFit(ByConcept, AnchoredFit):
+    """The informal sector, the underground economy and their total, in percent of official GDP.
+
+    `kind` is "posterior", "fitted" (causes and indicators alone), "predictive" (without the
+    country's own benchmarks) or "measured" (what a new source would report).
+    """
+
+    _design: ConceptDesign
+    _likelihood, _predicted = likelihood, staticmethod(holdout.predicted)
+
+    def predict(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
+        """As for any fit, for one `concept`. A known country keeps its mean causes."""
+        return AnchoredFit.predict(self._of(concept), *arguments, **options)
+
+    def uncertainty(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
+        """As for any anchored fit, for one `concept`."""
+        return AnchoredFit.uncertainty(self._of(concept), *arguments, **options)
+
+    def contributions(
+        self, *arguments: Any, concept: str = "total", **options: Any
+    ) -> pd.DataFrame:
+        """As for any fit, for one `concept`."""
+        return AnchoredFit.contributions(self._of(concept), *arguments, **options)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {part: self.shadow(concept=part) for part in PARTS}
+
+    def _values(self, picked: Any = slice(None)) -> Values:
+        effects = {
+            k: pooled(v)[picked] for k, v in self._record.extras.items() if k == "country_effect"
+        }
+        return super()._values(picked) | effects
+
+    def _placed_benchmarks(self) -> dict[int, Any]:
+        return self._design.benchmarks
+
+    def _filled_rows(self) -> np.ndarray:
+        return self._design.flags
+
+    def _shares(self, kind: str) -> np.ndarray:
+        record, rng = self._record, self._rng(kind)
+        if kind == "posterior":
+            assert record.paths is not None
+            found = pooled(record.paths), pooled(record.extras["informal_fraction"])
+        else:
+
+            def logits(paths: PartPaths) -> np.ndarray:
+                return paths.fitted() if kind == "fitted" else paths.logits(rng, anchored=False)
+
+            found = all_shares(self._design, self._values(), logits)
+        return of_concept(self._concept, *found)
+
+    def _logit(self, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The concept's logit, and its slopes by part."""
+        counts = likelihood.counts_of(self._concept)
+        own, *slopes = likelihood.logit_of_concept(parts[0], parts[1], counts, np)
+        return own, np.array(slopes)
+
+    def _levels_of(self, panel: Panel, x: np.ndarray) -> np.ndarray:
+        if "movement" not in self._design.parameters:
+            return x
+        known = dict(zip(self._panel.unit_names, self._design.x[self._panel.starts], strict=True))
+        names = spelt_as(panel.unit_names, list(known))
+        return np.array([known.get(*pair) for pair in zip(names, panel.means(x), strict=True)])[
+            panel.code
+        ]
+
+    def _path_pictures(self, outside: Any) -> list[str]:
+        if outside is not None:
+            return super()._path_pictures(outside)
+        if len(self._panel.units) > 1:
+            return [self._explorer()]
+        return [page.picture(self.country(self._panel.units[0]).plot(), "The estimate over time")]
+
+    def _new_shares(
+        self, name: str, years: np.ndarray, x: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        paths, places = new_paths(self._design, self._values(), name, years, x)
+        return percent(self._logit(paths.logits(rng)[:, places])[0]).T
+
+    def _covariances(self, unit: int, selected: np.ndarray) -> dict[str, float]:
+        """The terms are drawn afresh on the logit, and scaled to each row's variance."""
+        paths = unit_paths(self._design, self._values(self._some(1000)), unit)
+        terms = paths.parts(self._rng(f"parts {unit}"))
+        slopes = self._logit(np.asarray(sum(terms.values())))[1].mean(axis=2, keepdims=True)
+        linear = {name: (slopes * own).sum(axis=0) for name, own in terms.items()}
+        whole = np.asarray(sum(linear.values()))
+        whole -= whole.mean(axis=1, keepdims=True)
+        variance = self._draws()[:, self._panel.slices[unit]].var(axis=0)
+        scale = selected * variance / whole.var(axis=1)
+        return {name: float((own * whole).mean(axis=1) @ scale) for name, own in linear.items()}
+
+    def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """Each cause's term in the logits, times their slopes halfway from the average row."""
+        values, design, rows = self._values(), self._design, np.flatnonzero(weights)
+        count = len(self._drivers)
+        terms = [(design.x, "cause"), (design.movements, "movement")]
+        average, parts = values["intercept"].T, np.zeros((count, len(values["cause"])))
+        for row in rows:
+            effects = sum(
+                x[row][:, None] * values[name].T.reshape(len(PARTS), count, -1)
+                for x, name in terms
+                if name in values
+            )
+            halfway, slopes = self._logit(average + np.sum(effects, axis=1) / 2)
+            share = percent(halfway)
+            parts += (
+                weights[row] * share * (1 - share / 100) * (slopes[:, None] * effects).sum(axis=0)
+            )
+        level = percent(self._logit(average)[0]) * round(weights.sum(), 12)
+        return {"at average causes": level, **dict(zip(self._drivers, parts, strict=True))}
+
+    def _model_checks(self) -> list[Check]:
+        design = self._design
+        middle = {name: np.median(v, axis=0, keepdims=True) for name, v in self._values().items()}
+        return [
+            checks.few_benchmarks(design),
+            _unmeasured_parts(design),
+            checks.extrapolation(design, self._drivers),
+            checks.sources_conflict(design, middle, likelihood.unit_moments),
+        ]
+
+
+def _unmeasured_parts(design: ConceptDesign) -> Check:
+    """Any two of the three concepts settle the third."""
+    seen = {SCOPES[name].concept for own in design.benchmarks.values() for name in own.concepts}
+    fine = "The benchmarks measure enough concepts to tell the two parts apart."
+    trouble = (
+        f"All benchmarks measure the concept {min(seen)!r}, so the other two come from the priors. "
+        "Quote only that one, or add benchmarks of another."
+    )
+    return verdict("unmeasured_parts", len(seen), fine, trouble, len(seen) < 2)

@@ -1,0 +1,86 @@
+"""The informal sector and the underground economy, each tied to the benchmarks that measure it.
+
+For part p, country n and period t, with m_n the country's mean causes:
+
+    eta_pnt          = a_p + gamma_p'm_n + delta_p'(x_nt - m_n) + u_pn + d_pnt
+    informal         = expit(eta_1)
+    underground      = expit(eta_2) (1 - informal)
+    total            = informal + underground
+    logit(benchmark) = logit(its concept) + gap_scope + c_(n,source,scope) + b_(n,source) + e
+
+u is a country effect and b a source's lasting error. d is an AR(1) drift less its mean in that
+country, which no data could tell from u. A figure of a narrower or wider scope
+has a gap to its concept, partly common and partly its own (data/concepts.py).
+"""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import logit
+
+from bayes_shadow.data.concepts import CONCEPTS, PARTS, SCOPES
+from bayes_shadow.estimators.anchored.concepts.design import GAPS, SLOPES, ConceptDesign
+from bayes_shadow.estimators.anchored.likelihood import stated_variances
+from bayes_shadow.estimators.anchored.model import benchmark_places
+from bayes_shadow.estimators.generative import autoregression, moments, panel_model, within
+from bayes_shadow.estimators.state_space.layout import states_of
+from bayes_shadow.inference.plain_priors import Priors
+
+
+def generative(design: ConceptDesign) -> pm.Model:
+    panel, prior, states = design.panel, Priors(design.parameters), states_of(design.panel)
+    given = design.benchmarks.values()
+    scopes = np.concatenate([own.concepts for own in given])
+    names = [
+        f"{panel.unit_names[k]} {s}" for k, own in design.benchmarks.items() for s in own.sources
+    ]
+    sources, source = np.unique(names, return_inverse=True)
+    series, one = np.unique(
+        [f"{a} {b}" for a, b in zip(names, scopes, strict=True)], return_inverse=True
+    )
+    coords = {"source": list(sources), "series": list(series), "part": PARTS}
+    causes = [term.partition(": ")[2] for term in prior.terms("cause")]
+    coords["regressor"] = causes[: len(causes) // len(PARTS)]
+    with panel_model(panel, benchmark=design.benchmark_names(), **coords) as model:
+        slopes = pt.concatenate([prior(name) for name in SLOPES if name in prior])
+        eta = slopes[design.slope_places] @ design.regressors.T
+        if "country_variance" in prior:
+            country = pm.Normal("country", dims=("part", "unit"))[:, panel.code]
+            eta += pt.sqrt(prior("country_variance"))[:, None] * country
+        carried = [prior("persistence") ** panel.years_per_step]
+        drifts = [
+            autoregression(f"{part}_drift", states, carried, prior("drift_variance")[k])
+            for k, part in enumerate(PARTS)
+        ]
+        eta += pt.stack([within(panel, drift[states.of_row]) for drift in drifts])
+
+        # A slope may be another beyond the benchmarked range, and a filled-in cause may be wrong.
+        bend = pm.Normal("bend", dims=("part", "unit", "regressor"))[:, panel.code]
+        mistake = pm.Normal("cause_error", dims=("unit", "regressor"))[panel.code]
+        off = design.extrapolation * design.beyond(design.x) * bend + design.cause_sd * mistake
+        cause = prior("cause").reshape((len(PARTS), 1, -1))
+        for name, share in zip(
+            ("shadow", *PARTS), _shares(eta + (cause * off).sum(axis=2)), strict=True
+        ):
+            pm.Deterministic(name, 100 * share, dims="observation")
+
+        concept = [CONCEPTS.index(SCOPES[name].concept) for name in scopes]
+        measured = _shares(eta @ benchmark_places(design).T)[concept, np.arange(len(concept))]
+        own_sd = np.array([SCOPES[name].own_sd for name in scopes])
+        mean = (
+            pm.math.logit(measured)
+            + (scopes[:, None] == np.array(GAPS)) @ prior("scope_gap")
+            + own_sd * pm.Normal("scope_error", dims="series")[one]
+            + pt.sqrt(prior("source_variance")) * pm.Normal("source_error", dims="source")[source]
+        )
+        sd = pt.sqrt(prior("error_variance") + np.concatenate([*map(stated_variances, given)]))
+        observed = logit(np.concatenate([own.value for own in given]) / 100)
+        pm.Normal("logit_benchmark", **moments(mean, sd, "benchmark"), observed=observed)
+    return model
+
+
+def _shares(eta: pt.TensorVariable) -> pt.TensorVariable:
+    """The total, the informal sector and the underground part."""
+    informal = pt.sigmoid(eta[0])
+    underground = pt.sigmoid(eta[1]) * (1 - informal)
+    return pt.stack([informal + underground, informal, underground])

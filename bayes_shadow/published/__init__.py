@@ -1,0 +1,1 @@
+"""Our own estimate for every country, and how it is made."""

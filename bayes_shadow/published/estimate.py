@@ -1,0 +1,280 @@
+"""`bs.world()`: draws of our own estimate, which ship with the package without its causes."""
+
+import datetime
+import textwrap
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from bayes_shadow.data import examples
+from bayes_shadow.data.benchmarks import UnitBenchmarks, in_units_of, place_benchmarks
+from bayes_shadow.data.concepts import CONCEPTS, PARTS, in_percent_of_gdp
+from bayes_shadow.data.panel import Panel, read_panel
+from bayes_shadow.design import PanelDesign
+from bayes_shadow.estimators.anchored.concepts.fit import ConceptFit
+from bayes_shadow.estimators.anchored.concepts.paths import shares
+from bayes_shadow.estimators.anchored.estimator import Anchored
+from bayes_shadow.files import PathLike, replacing
+from bayes_shadow.published.recipe import world_model, world_panel
+from bayes_shadow.report import display, page
+from bayes_shadow.results.by_concept import ByConcept
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.country import MEANING, causes_in_words
+from bayes_shadow.results.record import Record
+from bayes_shadow.results.scores import CHANGES, HELD_OUT, NO_CHANGE, Scores
+from bayes_shadow.results.storage import read_record, write_record
+from bayes_shadow.results.summaries import thinned
+
+FILE = Path(__file__).parent.parent / "data" / "bundle" / "world.nc"
+# Logits are kept to this step, which is a third of a point at a share of 15%.
+_STEP = 0.025
+_DRAWS = 600
+_COUNTRIES = "countries held out"
+
+
+class World(ByConcept):
+    """The shadow economy of every country and year, in percent of official GDP.
+
+    Get it from `bs.world()`. It has the tables and charts of a fit, each with a `concept`. Its
+    `data` hold no causes, but each country's latest GDP in dollars: as `gdp` in the year that it is
+    for, and as `latest_gdp` in every year, to weight an average by.
+    """
+
+    _name = "World estimate"
+    _kinds = ("posterior", "measured")
+
+    @property
+    def vintage(self) -> str:
+        """The day on which the estimate was made."""
+        return str(self._notes["vintage"])
+
+    def scores(self) -> pd.DataFrame:
+        """How well the model predicts official figures that it was not given.
+
+        Returns
+        -------
+        DataFrame
+            The table of `fit.validate()`, with errors and widths in points of GDP.
+
+        Examples
+        --------
+        >>> "rank_correlation" in bs.world().scores()
+        True
+        """
+        return pd.DataFrame(self._notes["scores"])
+
+    def refit(self, causes: Any = None, benchmarks: Any = None, **settings: Any) -> ConceptFit:
+        """Make the estimate again, from today's data or with your own benchmarks added.
+
+        Parameters
+        ----------
+        causes : DataFrame or path, optional
+            Countries and years, with the columns gdp_pc_ppp_2021, control_of_corruption,
+            self_employment and agriculture_gdp, or their World Bank codes. By default they are
+            downloaded.
+        benchmarks : DataFrame or path, optional
+            unit, time and value, and optionally concept, denominator, sd and source.
+        **settings
+            Those of `fit`, such as `seed`.
+
+        Returns
+        -------
+        A fit of `Anchored`, which also has `country` and `draws`.
+
+        Examples
+        --------
+        >>> own = pd.DataFrame({"unit": ["Kenya"], "time": 2019, "value": 33.0})
+        >>> fit = bs.world().refit(benchmarks=own, seed=1)  # doctest: +SKIP
+        """
+        model = world_model(benchmarks)
+        fit = model.fit(world_panel(causes), "iso3", "year", **settings)
+        assert isinstance(fit, ConceptFit)
+        return fit
+
+    def report(self, path: PathLike) -> None:
+        """Write one offline HTML page, with a map to explore and a page for each country.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        scores = self.scores().rename(columns=lambda name: name.replace("_", " "))
+        pieces = [page.element("p", self._headline(), "lead"), self._explorer()]
+        pieces += [page.element("h2", "What the estimate rests on")]
+        pieces += [page.element("p", text) for text in (*self._account(), HELD_OUT)]
+        with replacing(path) as scratch:
+            content = page.document(
+                self._title(), [*pieces, page.folded("All scores", page.table(scores))]
+            )
+            scratch.write_text(content, encoding="utf-8")
+
+    def save(self, path: PathLike) -> None:
+        """Write this vintage to one netCDF file, which `bs.load` reads in any later release.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        write_record(self._record, path, compressed=True)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(textwrap.fill(text, 100) for text in (self._title(), *self._summary()))
+
+    def _repr_html_(self) -> str:
+        pieces = [page.element("h4", self._title())]
+        pieces += [page.element("p", text) for text in self._summary()]
+        return "".join(pieces) + display.image(self.plot_map(), self._title())
+
+    def _summary(self) -> list[str]:
+        usage = "For one country, use country('Poland'); for all, shadow() or report(path)."
+        return [self._headline(), MEANING, *self._account(), usage]
+
+    def _account(self) -> list[str]:
+        placed, panel = self._placed_benchmarks(), self._panel
+        beyond = np.unique(panel.code[self._record.data["extrapolation"]])
+        inputs = (
+            f"The estimate was made on {self.vintage}, from {sum(map(len, placed.values()))} "
+            f"figures of {len(placed)} countries' national accountants. Other countries follow "
+            f"from {causes_in_words(self._model.causes)} (World Bank and ILO data to "
+            f"{self._notes['causes_until']}). For {len(beyond)} countries these lie beyond every "
+            "official figure, so nothing tests their estimates, and they are flagged."
+        )
+        scores = self.scores().set_index(["test", "concept", "model"])
+        total, informal = (scores.loc[_COUNTRIES, concept, "anchored"] for concept in CONCEPTS[:2])
+        change, none = (scores.loc[CHANGES, "any", own]["error"] for own in ("anchored", NO_CHANGE))
+        tested = (
+            "For countries left out of the fit, it misses the official total by "
+            f"{total['error']:.1f} points of GDP on average, and the informal sector by "
+            f"{informal['error']:.1f}. Its 90% intervals hold {total['coverage']:.0f}% and "
+            f"{informal['coverage']:.0f}% of those figures. It says little about changes over "
+            f"time: it misses them by {change:.1f} points, and assuming no change misses them by "
+            f"{none:.1f}."
+        )
+        return [inputs, tested]
+
+    @property
+    def _notes(self) -> dict[str, Any]:
+        return dict(self._record.notes["published"])
+
+    @cached_property
+    def _by_concept(self) -> dict[str, np.ndarray]:
+        extras = self._record.extras
+        steps = extras["first_logits"][..., self._panel.code] + _since_first(
+            extras["steps"], self._panel
+        )
+        informal, total = shares(_STEP * steps)
+        return dict(zip(CONCEPTS, (total, informal, total - informal), strict=True))
+
+    def _of(self, concept: str) -> "World":
+        view = super()._of(concept)
+        view._by_concept, view._placed = self._by_concept, self._placed
+        return view
+
+    def _gdp(self, gdp: Any) -> np.ndarray:
+        return super()._gdp("gdp" if gdp is None else gdp)
+
+    def _shares(self, kind: str) -> np.ndarray:
+        return self._by_concept[self._concept]
+
+    def _placed_benchmarks(self) -> dict[int, UnitBenchmarks]:
+        return self._placed
+
+    @cached_property
+    def _placed(self) -> dict[int, UnitBenchmarks]:
+        table = in_units_of(in_percent_of_gdp(self._model.benchmarks), self._panel)
+        return place_benchmarks(table, self._panel)[0]
+
+    def _filled_rows(self) -> np.ndarray:
+        return np.asarray(self._record.data["filled"].to_numpy(object))
+
+    def _model_checks(self) -> list[Check]:
+        data = self._record.data
+        return [
+            Check(
+                name,
+                status,
+                value,
+                message,
+                tuple(affects),
+                data[name].to_numpy() if local else None,
+                local,
+            )
+            for name, status, value, message, affects, local in self._notes["checks"]
+        ]
+
+    def _all_checks(self) -> list[Check]:
+        return self._model_checks()
+
+
+def _since_first(steps: np.ndarray, panel: Panel) -> np.ndarray:
+    sums = np.cumsum(steps, axis=-1, dtype=np.int32)
+    return np.asarray(sums - sums[..., panel.starts[panel.code]])
+
+
+def published(fit: ConceptFit, scores: Scores, causes_until: int) -> World:
+    """A fit in compact form, without its causes, and with its checks and its scores."""
+    record, panel = fit._record, fit._panel
+    chains, length = record.shape
+    kept = thinned(length, _DRAWS // chains)
+    picked = (np.arange(chains)[:, None] * length + kept).ravel()
+    informal, underground = (fit._of(part)._draws()[picked] / 100 for part in PARTS)
+    logits = np.rint(logit([informal, underground / (1 - informal)]) / _STEP).astype(np.int16)
+    # Steps from year to year are small, and so compress well.
+    steps = np.diff(logits, prepend=0) * (panel.gap > 0)
+    gdp = examples.gdp_in_dollars().rename(columns={"gdp_usd": "gdp"})
+    data = panel.labels().set_axis(["iso3", "year"], axis=1).merge(gdp, "left")
+    data["latest_gdp"] = data["iso3"].map(gdp.set_index("iso3")["gdp"])
+    marks = {check.check: check.marked for check in fit._checks if check.local}
+    notes = {
+        "vintage": datetime.date.today().isoformat(),
+        "causes_until": causes_until,
+        "scores": scores.table().to_dict("list"),
+        "checks": [[*check[:4], check.undermines, check.local] for check in fit._checks],
+    }
+    compact = replace(
+        record,
+        data=data.assign(filled=fit._filled_rows(), **{"extrapolation": False} | marks),
+        draws={name: own[:, kept] for name, own in record.draws.items()},
+        statistics={},
+        log_prior={},
+        prior_terms={},
+        notes={"published": notes},
+        paths=None,
+        extras={
+            "first_logits": logits[..., panel.starts],
+            "steps": steps.astype(np.int8 if np.abs(steps).max() < 128 else np.int16),
+        },
+    )
+    return restored(compact)
+
+
+def restored(record: Record) -> World:
+    model = Anchored._from_arguments({k: v for k, v in record.model.items() if k != "model"})
+    panel = read_panel(record.data, "iso3", "year")
+    design = PanelDesign(record.data, "iso3", "year", panel, [], parameters={})
+    return World(model, record, design)
+
+
+def world() -> World:
+    """Our own estimate of the shadow economy for every country, from 1996 to 2024.
+
+    It ships with the package, so nothing is sampled, compiled or downloaded.
+
+    Returns
+    -------
+    World
+        Print it to see its vintage, its inputs and its scores.
+
+    Examples
+    --------
+    >>> world = bs.world()
+    >>> poland = world.country("Poland")
+    >>> informal = world.shadow(concept="informal_sector")
+    >>> gap = world.contrast({"unit": "India", "time": 2024}, {"unit": "China", "time": 2024})
+    """
+    return restored(read_record(FILE))

@@ -1,0 +1,87 @@
+"""The model and the data behind `bs.world()`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns, examples
+from bayes_shadow.data.benchmarks import benchmark_table
+from bayes_shadow.errors import DataWarning, InputError, listing, warn
+from bayes_shadow.estimators.anchored.estimator import Anchored
+
+FIRST_YEAR = 1996
+
+
+class Cause(NamedTuple):
+    """`code` is the World Bank's."""
+
+    code: str
+    sign: str
+    transform: str | None
+
+
+CAUSES = {
+    "gdp_pc_ppp_2021": Cause("NY.GDP.PCAP.PP.KD", "-", "log"),
+    "control_of_corruption": Cause("CC.EST", "-", None),
+    "self_employment": Cause("SL.EMP.SELF.ZS", "+", "logit"),
+    "agriculture_gdp": Cause("NV.AGR.TOTL.ZS", "+", "logit"),
+}
+
+
+def world_model(benchmarks: Any = None) -> Anchored:
+    """With the user's `benchmarks` added to the bundled ones; by default they are totals."""
+    tables = [benchmark_table(examples.national_accounts(), by_source=True)]
+    if benchmarks is not None:
+        own = benchmark_table(_table(benchmarks), by_source=True)
+        columns.require_columns(own, ["unit"])
+        usual = {"concept": "total", "denominator": "gdp", "source": "your table"}
+        # The user's rows come first, so that messages count them as the user's table does.
+        tables.insert(0, own.assign(**{k: v for k, v in usual.items() if k not in own}))
+    return Anchored(
+        pd.concat(tables, ignore_index=True),
+        {name: cause.sign for name, cause in CAUSES.items()},
+        transforms={name: cause.transform for name, cause in CAUSES.items() if cause.transform},
+    )
+
+
+def world_panel(causes: Any = None) -> pd.DataFrame:
+    """iso3, year and the causes for every year from FIRST_YEAR, from a table or a download.
+
+    The years run at least to the last of the bundled benchmarks, whose causes are carried forward.
+    """
+    from bayes_shadow.data.joining.panel import join
+    from bayes_shadow.data.world_bank import download
+
+    codes = {name: cause.code for name, cause in CAUSES.items()}
+    table = download(codes) if causes is None else _table(causes)
+    table = columns.as_table(table, [codes]).rename(columns={v: k for k, v in codes.items()})
+    if lacking := [name for name in CAUSES if name not in table]:
+        raise InputError(
+            f"The causes lack {listing(f'{name} (or {codes[name]})' for name in lacking)}. Add "
+            "them, or fit bs.Anchored to causes of your own. The columns are: "
+            f"{listing(table, 30)}."
+        )
+    unused = [own for own in table.select_dtypes("number") if own not in CAUSES]
+    table = table.drop(columns=[own for own in unused if str(own).lower() not in ("year", "time")])
+    known = join([table], frequency="annual").data.set_index(["iso3", "time"])[list(CAUSES)]
+    shares = [name for name, cause in CAUSES.items() if cause.transform == "logit"]
+    for name in shares:
+        for (code, year), value in known[name][(known[name] < 0) | (known[name] >= 100)].items():
+            raise InputError(
+                f"{name} is {value:g} for {code} in {year}. Give it in percent, below 100."
+            )
+    if zeros := int(known[shares].eq(0).sum().sum()):
+        warn(f"{zeros} share(s) of exactly zero are taken as missing.", DataWarning)
+        known[shares] = known[shares].replace(0, np.nan)
+    last = max(known.index.unique("time").max(), examples.national_accounts()["time"].max())
+    levels = [known.index.unique("iso3"), range(FIRST_YEAR, last + 1)]
+    return known.reindex(pd.MultiIndex.from_product(levels, names=["iso3", "year"])).reset_index()
+
+
+def _table(source: Any) -> Any:
+    from bayes_shadow.data.reading.tables import read_table
+
+    return (
+        read_table(source) if isinstance(source, str) or hasattr(source, "__fspath__") else source
+    )

@@ -1,0 +1,233 @@
+"""An estimate in two parts, the informal sector and the underground economy, and their total."""
+
+import copy
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from bayes_shadow.data.benchmarks import UnitBenchmarks
+from bayes_shadow.data.concepts import CONCEPTS, SCOPES
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.errors import DataWarning, InputError, listing, require_count, suggestion, warn
+from bayes_shadow.report import display
+from bayes_shadow.results.country import Country, explorer_of
+from bayes_shadow.results.path_plots import PathPlots
+from bayes_shadow.results.path_tables import time_label
+from bayes_shadow.results.scores import Scores
+from bayes_shadow.results.summaries import thinned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NAMES = {"total": "", "informal_sector": ", informal sector", "underground": ", underground part"}
+
+
+class ByConcept(PathPlots):
+    """The methods of any fit, with a `concept`: "total", "informal_sector" or "underground".
+
+    The two parts add up to the total in every draw, unless `kind` is "measured".
+    """
+
+    _measure = "% of GDP"
+    _model: Any
+
+    def shadow(self, prob: float = 0.9, *, concept: str = "total", **options: Any) -> pd.DataFrame:
+        """The estimate of every country and period, in percent of official GDP.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the credible interval.
+        concept : {"total", "informal_sector", "underground"}
+        **options
+            `unit` picks one or more countries. `kind="measured"` gives what a statistical office
+            would report, which adds its own errors to the estimate.
+
+        Returns
+        -------
+        DataFrame
+            unit, time, mean, sd, lower and upper. A column `flag` marks the rows that lie beyond
+            every benchmark, and those whose causes had to be filled in.
+
+        Examples
+        --------
+        >>> len(bs.world().shadow(concept="informal_sector", unit="India"))
+        29
+        """
+        return PathPlots.shadow(self._of(concept), prob, **options)
+
+    def average(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
+        """As for any fit, for one `concept`."""
+        return PathPlots.average(self._of(concept), *arguments, **options)
+
+    def contrast(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
+        """As for any fit, for one `concept`."""
+        return PathPlots.contrast(self._of(concept), *arguments, **options)
+
+    def against(self, *arguments: Any, concept: str = "total", **options: Any) -> Scores:
+        """As for any fit, for the benchmarks of one `concept`."""
+        return PathPlots.against(self._of(concept), *arguments, **options)
+
+    def money(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
+        """As for any fit, for one `concept`."""
+        return PathPlots.money(self._of(concept), *arguments, **options)
+
+    def tax_lost(
+        self, *arguments: Any, concept: str = "underground", **options: Any
+    ) -> pd.DataFrame:
+        """As for any fit, but by default on the underground part: subsistence farms owe no tax."""
+        return PathPlots.tax_lost(self._of(concept), *arguments, **options)
+
+    def plot(self, *arguments: Any, concept: str | None = None, **options: Any) -> "Figure":
+        """As for any fit, for one `concept`; by default the total."""
+        return PathPlots.plot(self._of(concept or "total"), *arguments, **options)
+
+    def plot_map(self, *arguments: Any, concept: str = "total", **options: Any) -> "Figure":
+        """As for any fit, for one `concept`."""
+        return PathPlots.plot_map(self._of(concept), *arguments, **options)
+
+    def country(self, name: str, *, tax_rate: float = 20) -> Country:
+        """One country's latest figure, its parts, and the amounts in dollars.
+
+        Parameters
+        ----------
+        name : str
+            The country's name, in English or another common language, or its ISO code.
+        tax_rate : float
+            The rate, in percent, at which the summary works out the tax lost.
+
+        Returns
+        -------
+        Country
+            It prints as a summary, and has `table()`, `plot()`, `benchmarks()` and `report(path)`.
+
+        Examples
+        --------
+        >>> print(bs.world().country("Poland"))  # doctest: +ELLIPSIS
+        Poland: the shadow economy was ...
+        """
+        numbers = np.unique(self._panel.code[self._panel.select(name)])
+        if name is None or len(numbers) > 1:
+            raise InputError("country takes one country. For several, use shadow(unit=[...]).")
+        return Country(self, int(numbers[0]), tax_rate)
+
+    def draws(self, count: int = 100) -> pd.DataFrame:
+        """Whole paths for all countries, to carry the uncertainty into your own regressions.
+
+        Run the regression once for each draw, and pool the results. The paths were estimated from
+        the causes, so a regression on those partly recovers our own model; a warning names them.
+
+        Parameters
+        ----------
+        count : int
+            The number of draws.
+
+        Returns
+        -------
+        DataFrame
+            draw, unit, time, total, informal_sector and underground, in percent of official GDP.
+            `attrs["causes"]` lists the variables that went into them.
+
+        Examples
+        --------
+        >>> bs.world().draws(10)["draw"].nunique()
+        10
+        """
+        most = int(np.prod(self._record.shape))
+        picked = thinned(most, require_count("count", count, 1, most))
+        labels = self._panel.labels()
+        table = labels.iloc[np.tile(np.arange(len(labels)), count)].reset_index(drop=True)
+        table.insert(0, "draw", np.repeat(np.arange(count), len(labels)))
+        for concept in CONCEPTS:
+            table[concept] = self._of(concept)._draws()[picked].ravel()
+        inputs = [*self._model.causes, *self._model.indicators]
+        table.attrs["causes"] = inputs
+        table.attrs["note"] = (
+            f"These draws were estimated from {listing(inputs, 30)}. A regression of them on those "
+            "variables, or on close relatives, recovers our model and is no new evidence."
+        )
+        warn(table.attrs["note"], DataWarning)
+        return self._shown(table)
+
+    def _of(self, concept: str) -> Self:
+        """The same draws, seen as those of one concept."""
+        if concept not in CONCEPTS:
+            raise InputError(
+                f"concept={concept!r} is unknown.{suggestion(concept, CONCEPTS)} Use one of "
+                f"{listing(map(repr, CONCEPTS))}."
+            )
+        checks, view = self._checks, copy.copy(self)
+        view._concept, view._checks = concept, checks
+        return view
+
+    @abstractmethod
+    def _shares(self, kind: str) -> np.ndarray:
+        """(draw, row) values of the concept, for any kind but "measured"."""
+
+    @abstractmethod
+    def _placed_benchmarks(self) -> dict[int, UnitBenchmarks]:
+        """Those of every scope, in percent of GDP, by the number of their unit."""
+
+    def _paths(self, kind: str) -> np.ndarray:
+        if kind != "measured":
+            return self._shares(kind)
+        values, rng, logits = (
+            self._values(),
+            self._rng(kind),
+            logit(self._shares("posterior") / 100),
+        )
+        lasting = rng.standard_normal((len(logits), len(self._panel.units)))
+        logits += np.sqrt(values["source_variance"]) * lasting[:, self._panel.code]
+        logits += np.sqrt(values["error_variance"]) * rng.standard_normal(logits.shape)
+        return np.asarray(100 * expit(logits))
+
+    def _benchmarks(self) -> dict[int, UnitBenchmarks]:
+        """Those that can be read against the concept as they stand."""
+        alike = [
+            k for k, scope in SCOPES.items() if scope.concept == self._concept and scope.gap > -0.15
+        ]
+        chosen = {
+            k: own.take(np.isin(own.concepts, alike))
+            for k, own in self._placed_benchmarks().items()
+        }
+        return {number: own for number, own in chosen.items() if len(own)}
+
+    def _official(self, draws: np.ndarray, official: Any, panel: Any) -> np.ndarray:
+        if official is not None:
+            raise InputError("The estimate is in percent of official GDP. Leave official= out.")
+        return draws
+
+    def _subject(self) -> str:
+        return self._name + _NAMES[self._concept]
+
+    def _headline(self) -> str:
+        panel = self._panel
+        last = panel.period == panel.period.max()
+        total, informal, underground = (
+            self._of(c)._draws()[:, last].mean(axis=1) for c in CONCEPTS
+        )
+        who = "units" if None in as_countries(panel.unit_names)[0] else "countries"
+        where = f", on average over {last.sum()} {who}" * (len(panel.units) > 1)
+        return (
+            f"In {time_label(panel.time[last][0])} the shadow economy was "
+            f"{display.with_interval(total, self._measure)}{where}. Of that, the informal sector "
+            f"was {informal.mean():.1f} points and the underground economy "
+            f"{underground.mean():.1f}."
+        )
+
+    def _caveats(self) -> dict[str, str]:
+        placed, count = self._placed_benchmarks(), len(self._panel.units)
+        where = f" for {len(placed)} of {count} countries" * (count > 1)
+        return {
+            "level": (
+                "It measures the non-observed economy, which official GDP already includes, and "
+                f"rests on {sum(map(len, placed.values()))} benchmarks{where}."
+            ),
+            "change": "Where there is no series of benchmarks, the causes say little about it.",
+        }
+
+    def _explorer(self) -> str:
+        return explorer_of(self)

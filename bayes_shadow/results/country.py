@@ -1,0 +1,328 @@
+"""One country of an estimate in parts: its figures, and what they measure and rest on."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import examples
+from bayes_shadow.data.concepts import CONCEPTS, DENOMINATORS, ILLEGAL, SCOPES
+from bayes_shadow.data.countries import as_countries, spelt_as
+from bayes_shadow.data.panel import SINGLE_UNIT
+from bayes_shadow.errors import listing
+from bayes_shadow.files import PathLike, replacing
+from bayes_shadow.report import display, page
+from bayes_shadow.report.explorer import explorer
+from bayes_shadow.results.answers import meaning
+from bayes_shadow.results.money import tax_rates
+from bayes_shadow.results.path_tables import time_label
+from bayes_shadow.results.summaries import labelled, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WORDS = {
+    "total": "Total",
+    "informal_sector": "Informal sector",
+    "underground": "Underground economy",
+}
+MEANING = (
+    "The figure measures the non-observed economy as national accountants define it, as a share of "
+    "official GDP, which is meant to include it. The informal sector is the output of unregistered "
+    "household businesses, farms included. The underground economy is what registered firms hide, "
+    "with the small illegal part."
+)
+_FLAGS = {
+    "extrapolation": (
+        "Use the figure with care: no country with a benchmark has causes as extreme as these, so "
+        "nothing tests it."
+    ),
+    "sources_conflict": "Use the figure with care: its sources contradict each other.",
+    "cause_imputed": "One of its causes is unknown, and was predicted from the others.",
+    "carried_forward": "Some causes are not known for that period, and were carried forward.",
+}
+_CAUSES = {
+    "gdp_pc_ppp_2021": "income per head",
+    "control_of_corruption": "control of corruption",
+    "self_employment": "self-employment",
+    "agriculture_gdp": "farming's share of GDP",
+}
+_UNNAMED = "national office"
+_SCALES = {1e12: "trillion", 1e9: "billion", 1e6: "million"}
+
+
+def causes_in_words(names: Iterable[str]) -> str:
+    *first, last = (_CAUSES.get(name, name) for name in names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def dollars(amount: float) -> str:
+    size = next((size for size in _SCALES if amount >= size), 1e6)
+    digits = 0 if amount >= 10 * size else 1
+    return f"${amount / size:.{digits}f} {_SCALES[size]}"
+
+
+def _in_dollars(row: pd.Series) -> str:
+    return f"{dollars(row['mean'])} ({dollars(row['lower'])} to {dollars(row['upper'])})"
+
+
+class Country:
+    """One country's estimate. Print it for a summary that can be quoted.
+
+    Examples
+    --------
+    >>> poland = bs.world().country("Poland")
+    >>> list(poland.table()["concept"])
+    ['total', 'informal_sector', 'underground']
+    """
+
+    def __init__(
+        self,
+        estimate: Any,
+        number: int,
+        tax_rate: float,
+        shares: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        """`shares` has the draws of all countries by concept, if they are at hand."""
+        panel, rows = estimate._panel, estimate._panel.slices[number]
+        self._estimate, self._number, self._tax_rate = estimate, number, tax_rate
+        self._panel = panel.take(np.arange(rows.start, rows.stop))
+        self._rate = tax_rates(tax_rate, self._panel)[-1]
+        self._shares = {
+            concept: (shares[concept] if shares else estimate._of(concept)._draws())[:, rows]
+            for concept in CONCEPTS
+        }
+        (self._code,), (name,) = as_countries(self._panel.unit_names)
+        self._name = "The economy" if name == SINGLE_UNIT else name
+
+    def table(self, prob: float = 0.9) -> pd.DataFrame:
+        """The latest period's figures.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            concept, time, and the mean, sd, lower and upper in percent of official GDP. If GDP in
+            dollars is known for one of the periods, `dollars`, `dollars_lower` and `dollars_upper`
+            give the amounts in the year `dollars_year`.
+        """
+        latest = np.column_stack([own[:, -1] for own in self._shares.values()])
+        table = labelled({"concept": CONCEPTS, "time": self._panel.time[-1]}, latest, prob)
+        if self._gdp is not None:
+            year, gdp = self._gdp
+            at = self._panel.at(year)
+            shares = np.column_stack([own[:, at].mean(axis=1) for own in self._shares.values()])
+            amounts = summarise(shares * gdp / 100, prob)
+            names = ["dollars", "dollars_lower", "dollars_upper"]
+            table[names], table["dollars_year"] = amounts[["mean", "lower", "upper"]], year
+        return self._estimate._shown(table.rename_axis(columns=self._name), ["level"])
+
+    def benchmarks(self) -> pd.DataFrame:
+        """The statistical office's own figures, as it published them.
+
+        Returns
+        -------
+        DataFrame
+            time, value, concept, denominator and source; it is empty if there are none.
+        """
+        table = self._estimate._model.benchmarks
+        if "unit" in table and self._panel.unit_names != [SINGLE_UNIT]:
+            units = spelt_as(list(table["unit"]), self._estimate._panel.unit_names)
+            table = table[np.equal(units, self._panel.unit_names[0])]
+        table = table.reindex(
+            columns=["time", "value", "concept", "denominator", "source"], fill_value=""
+        )
+        return table.sort_values(["time", "value"], ignore_index=True).rename_axis(
+            columns=self._name
+        )
+
+    def plot(self, prob: float = 0.9) -> "Figure":
+        """The total and its two parts over time, with the office's figures.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the wider band; the narrower is 50%.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from bayes_shadow.report.fan_chart import fans_side_by_side
+
+        estimate, unit = self._estimate, self._panel.units[0]
+        fans = {WORDS[c]: estimate._of(c)._fans(unit, prob) for c in CONCEPTS}
+        title = f"The shadow economy: {self._name}{estimate._simulated_label}"
+        return fans_side_by_side(fans, title, "% of official GDP", display.notice(self._checks))
+
+    def report(self, path: PathLike) -> None:
+        """Write the summary, the chart and the office's figures as one offline HTML page.
+
+        Parameters
+        ----------
+        path : str or Path
+        """
+        title = f"The shadow economy: {self._name}"
+        with replacing(path) as scratch:
+            scratch.write_text(page.document(title, self._pieces()), encoding="utf-8")
+
+    def __repr__(self) -> str:
+        def wrapped(text: str) -> str:
+            return textwrap.fill(text, 100)
+
+        table = self._shown_table().set_index("").rename_axis(None).to_string()
+        return "\n\n".join([wrapped(self._headline()), table, *map(wrapped, self._paragraphs())])
+
+    def _repr_html_(self) -> str:
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore">{"".join(self._pieces(brief=True))}</div>'
+        )
+
+    def _pieces(self, *, brief: bool = False) -> list[str]:
+        pieces = [page.element("p", self._headline(), "lead"), page.table(self._shown_table())]
+        pieces.append(page.picture(self.plot(), f"{self._name}: the estimate over time"))
+        pieces += [page.element("p", text) for text in self._paragraphs()]
+        if not brief and len(figures := self._office_table()):
+            pieces += [page.element("h2", "The office's own figures"), page.table(figures)]
+        return pieces
+
+    @cached_property
+    def _gdp(self) -> tuple[int, float] | None:
+        """The year and the amount, if the estimate has that year."""
+        known = examples.gdp_in_dollars()
+        for _, year, amount in known[known["iso3"] == self._code].to_numpy():
+            if self._panel.at(year).any():
+                return int(year), float(amount)
+        return None
+
+    @property
+    def _checks(self) -> list[Any]:
+        return list(self._estimate._checks_of(self._estimate._panel.code == self._number))
+
+    @cached_property
+    def _latest(self) -> pd.DataFrame:
+        return self.table().set_index("concept")
+
+    def _amount(self, concept: str, times: float = 1.0) -> str:
+        row = self._latest.loc[concept, ["dollars", "dollars_lower", "dollars_upper"]]
+        return _in_dollars(row.set_axis(["mean", "lower", "upper"]) * times)
+
+    def _headline(self) -> str:
+        total, time = self._latest.loc["total"], time_label(self._panel.time[-1])
+        text = (
+            f"{self._name}: the shadow economy was {total['mean']:.1f}% of GDP in {time} (90% "
+            f"credible interval {total['lower']:.1f} to {total['upper']:.1f})"
+            f"{self._estimate._simulated_label}."
+        )
+        if self._gdp is None:
+            return text
+        when = "That is" if str(self._gdp[0]) == time else f"In {self._gdp[0]} it came to"
+        return f"{text} {when} {self._amount('total')}."
+
+    def _shown_table(self) -> pd.DataFrame:
+        rows = self._latest
+        table = {
+            "": [WORDS[concept] for concept in CONCEPTS],
+            "% of GDP": rows["mean"].map("{:.1f}".format),
+            "90% interval": [f"{a:.1f} to {b:.1f}" for a, b in rows[["lower", "upper"]].to_numpy()],
+        }
+        if self._gdp is not None:
+            table[f"US dollars, {self._gdp[0]}"] = rows["dollars"].map(dollars)
+        return pd.DataFrame(table)
+
+    def _office_table(self) -> pd.DataFrame:
+        figures = self.benchmarks()
+        words = {name: scope.words for name, scope in SCOPES.items()} | {ILLEGAL: "illegal output"}
+        return pd.DataFrame(
+            {
+                "Period": figures["time"],
+                "Measures": figures["concept"].map(words),
+                "Percent": figures["value"],
+                "Of": figures["denominator"].map(DENOMINATORS),
+                "Source": figures["source"],
+            }
+        )
+
+    def _paragraphs(self) -> list[str]:
+        return [self._tax(), *filter(None, [self._office()]), MEANING, self._basis()]
+
+    def _tax(self) -> str:
+        row = self._latest.loc["underground", ["mean", "lower", "upper"]] * self._rate
+        share = f"{row['mean']:.1f}% of GDP"
+        lost = f"{share} ({row['lower']:.1f} to {row['upper']:.1f})"
+        if self._gdp is not None:
+            lost = f"{self._amount('underground', self._rate)}, or {share}"
+        return (
+            f"At an assumed tax rate of {100 * self._rate:g}%, the tax lost on the underground "
+            f"economy would be {lost}. The informal sector is left untaxed, since much of it owes "
+            "none."
+        )
+
+    def _office(self) -> str:
+        latest = self._office_table().drop_duplicates("Measures", keep="last")[::-1]
+        told = [
+            f"{measures}, {value:g}% of {denominator} in {period}"
+            for period, measures, value, denominator, _ in latest.to_numpy()
+        ]
+        sources = listing(own for own in latest["Source"].unique() if own not in ("", _UNNAMED))
+        whose = f", from {sources}," * bool(sources)
+        return f"The latest official figures{whose} are: {'; '.join(told)}." * bool(told)
+
+    def _basis(self) -> str:
+        estimate, placed = self._estimate, self._estimate._placed_benchmarks()
+        causes = causes_in_words(estimate._model.causes)
+        count, others = len(placed.get(self._number, ())), len(placed.keys() - {self._number})
+        relation = f"how the official figures of {others} other countries vary with {causes}"
+        if count:
+            own = f"{count} official figure{'s' * (count > 1)} for this country"
+            told = [f"It rests on {own}, and on {relation if others else causes}."]
+        else:
+            told = [
+                f"We have no usable official figure for this country, so it rests on {relation}."
+            ]
+        flags = estimate._flags()[estimate._panel.slices[self._number]][-1].split(", ")
+        told += [text for name, text in _FLAGS.items() if name in flags]
+        doubts = [
+            c for c in display.troubles(self._checks) if "level" in c.undermines and not c.local
+        ]
+        reasons = "; ".join(meaning(check.check).words for check in doubts)
+        verdict = f"Use the figure with care: {reasons} (see checks())."
+        return " ".join([*told, verdict if doubts else "Diagnostics passed."])
+
+
+def explorer_of(estimate: Any) -> str:
+    """The part of a report in which a reader chooses a year, a concept and a country."""
+    panel, flags = estimate._panel, estimate._flags()
+    shares = {concept: estimate._of(concept)._draws() for concept in CONCEPTS}
+    tables = {
+        c: summarise(own, 0.9)[["mean", "lower", "upper"]].round(1) for c, own in shares.items()
+    }
+    points = {concept: estimate._of(concept)._benchmark_points() for concept in CONCEPTS}
+    countries = []
+    for number, rows in enumerate(panel.slices):
+        country, unit = Country(estimate, number, 20, shares), panel.unit_names[number]
+        countries.append(
+            {
+                "name": country._name,
+                "code": country._code,
+                "times": [time_label(time) for time in panel.time[rows]],
+                "years": panel.years[rows].round(3).tolist(),
+                "extrapolated": ["extrapolation" in flag for flag in flags[rows]],
+                "benchmarked": number in estimate._placed_benchmarks(),
+                "values": {c: own[rows].to_numpy().tolist() for c, own in tables.items()},
+                "points": {
+                    c: own[unit].T.round(2).tolist() for c, own in points.items() if unit in own
+                },
+                "headline": country._headline(),
+                "paragraphs": [text for text in country._paragraphs() if text != MEANING],
+                "figures": country._office_table().to_numpy().tolist(),
+            }
+        )
+    return explorer(countries, WORDS, MEANING)

@@ -1,0 +1,110 @@
+"""The world estimate against official figures that it has not seen.
+
+`ship` makes the file that `bs.world()` reads, and scores it with each bundled country left out in
+turn. `held_out` prints those scores, and `outside` those on countries that only
+direct_evidence.csv has.
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from harness import outside_data
+from scipy import stats
+from scipy.special import expit, logit
+
+import bayes_shadow as bs
+from bayes_shadow.published import estimate, recipe
+from bayes_shadow.results.scores import measures
+
+SEED = 2026
+INCOME = "gdp_pc_ppp_2021"
+EVIDENCE = {
+    "total": ["noe_total"],
+    "informal_sector": [
+        "noe_informal",
+        "informal_sector_output",
+        "informal_national_accounts_africa",
+    ],
+}
+
+
+def causes():
+    """Without the values that the file itself marks as suspect."""
+    if (path := outside_data("world_causes.csv")) is None:
+        return None
+    data = pd.read_csv(path)
+    for name in recipe.CAUSES:
+        data[name] = data[name].mask(data.suspect.str.contains(name, na=False))
+    return data
+
+
+def refit(**settings):
+    model, panel = recipe.world_model(), recipe.world_panel(causes())
+    return model.fit(panel, "iso3", "year", progress=False, **{"seed": SEED} | settings)
+
+
+def ship():
+    """Each country is held out alone, so that the scores do not depend on how folds fall."""
+    fit = refit(draws=2000)
+    scores = fit.validate(folds=1000, income=INCOME, progress=False)
+    print(fit, scores, sep="\n")
+    estimate.published(fit, scores, int(causes().year.max())).save(estimate.FILE)
+
+
+def held_out():
+    print(bs.world().scores().round(2).to_string())
+
+
+def outside():
+    paths = [outside_data(name) for name in ("direct_evidence.csv", "published_estimates.csv")]
+    if None in paths or (data := causes()) is None:
+        return
+    evidence, others = (
+        pd.read_csv(p).rename(columns={"iso3": "unit", "year": "time"}) for p in paths
+    )
+    world, bundled = bs.world(), bs.examples.national_accounts()
+    income = np.log(data.set_index(["iso3", "year"])[INCOME]).rename_axis(["unit", "time"])
+    for concept, names in EVIDENCE.items():
+        unseen = evidence[evidence.measure.isin(names) & ~evidence.unit.isin(bundled.unit)]
+        figures = unseen[["unit", "time", "value"]].dropna().astype({"time": int})
+        own = bundled.query("concept == @concept")
+        own = own.assign(value=own.value * np.where(own.denominator == "gva", 0.9, 1))
+        rivals = {
+            "this estimate": world.shadow(concept=concept, kind="measured"),
+            "a line in income": _line(own, income),
+            "World Bank, MIMIC": others.assign(mean=others.wb_mimic),
+            "World Bank, DGE": others.assign(mean=others.wb_dge),
+        }
+        columns = ["unit", "time", "mean", "lower", "upper"]
+        found = {
+            name: figures.merge(table.reindex(columns=columns).dropna(subset="mean"))
+            for name, table in rivals.items()
+        }
+        shared = set.intersection(*(set(table.unit) for table in found.values()))
+        for label, units in (("all that each reaches", set(figures.unit)), ("shared", shared)):
+            rows = {name: measures(t[t.unit.isin(units)]) for name, t in found.items()}
+            print(concept, label, pd.DataFrame(rows).T.astype(float).round(2).to_string(), sep="\n")
+        print(found["this estimate"].groupby("unit").mean().round(1).to_string())
+
+
+def _line(benchmarks, income):
+    """Least squares of the countries' mean logits on their log income, with its 90% interval."""
+    rows = benchmarks.merge(income.rename("x").reset_index()).assign(
+        y=lambda t: logit(t.value / 100)
+    )
+    means = rows.groupby("unit")[["x", "y"]].mean()
+    slopes, covariance = np.polyfit(means.x, means.y, 1, cov=True)
+    x = np.column_stack([income, np.ones(len(income))])
+    variance = np.var(means.y - np.polyval(slopes, means.x), ddof=2) + ((x @ covariance) * x).sum(1)
+    shares = 100 * expit(
+        x @ slopes
+        + np.sqrt(variance) * stats.t.ppf(np.arange(0.025, 1, 0.025), len(means) - 2)[:, None]
+    )
+    table = {"mean": shares.mean(axis=0), "lower": shares[1], "upper": shares[-2]}
+    return pd.DataFrame(table, income.index).reset_index()
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["held_out", "outside"]:
+        {"ship": ship, "held_out": held_out, "outside": outside}[name]()
