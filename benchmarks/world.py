@@ -10,7 +10,6 @@ from harness import in_fresh_process, peak_gigabytes, report, timed
 sys.path.append(str(Path(__file__).parent.parent / "validation"))
 import anchored_data
 import concept_data
-import world_study
 
 import bayes_shadow as bs
 
@@ -35,7 +34,7 @@ if __name__ == "__main__":
     subprocess.run(
         [sys.executable, "-c", "import world as w; w.simulated_fit(w.concept_data, 24, 6, 12)"],
         check=True,
-        cwd=os.path.dirname(__file__),
+        cwd=Path(__file__).parent,
     )
     peak = in_fresh_process("world", "peak_at_ten_times_the_rows")
     report("with concepts, peak GB at 900 x 56", peak, at_most=2)
@@ -48,8 +47,8 @@ if __name__ == "__main__":
 
     plain = fastest(lambda: simulated_fit(anchored_data, 180, 28, 45))
     refits = {"simulated, 180 x 28": lambda: simulated_fit(concept_data, 180, 28, 45)}
-    if world_study.causes() is not None:
-        refits["the world"] = lambda: world_study.refit().shadow()
+    if (causes := Path(os.environ.get("BAYES_SHADOW_DATA", ""), "world_causes.csv")).is_file():
+        refits["the world"] = lambda: bs.world().refit(causes, seed=0, progress=False).shadow()
     for name, work in refits.items():
         seconds = fastest(work)
         detail = f"{seconds:.1f} s against {plain:.1f} s"
