@@ -59,10 +59,9 @@ def generative(design: ConceptDesign) -> pm.Model:
         mistake = pm.Normal("cause_error", dims=("unit", "regressor"))[panel.code]
         off = design.extrapolation * design.beyond(design.x) * bend + design.cause_sd * mistake
         cause = prior("cause").reshape((len(PARTS), 1, -1))
-        for name, share in zip(
-            ("shadow", *PARTS), _shares(eta + (cause * off).sum(axis=2)), strict=True
-        ):
-            pm.Deterministic(name, 100 * share, dims="observation")
+        shares = 100 * _shares(eta + (cause * off).sum(axis=2))
+        for k, name in enumerate(("shadow", *PARTS)):
+            pm.Deterministic(name, shares[k], dims="observation")
 
         concept = [CONCEPTS.index(SCOPES[name].concept) for name in scopes]
         measured = _shares(eta @ benchmark_places(design).T)[concept, np.arange(len(concept))]
