@@ -27,7 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     country = commands.add_parser("country", help="print one country's latest figure")
-    country.add_argument("name", nargs="+", metavar="COUNTRY", help="its name or its ISO code")
+    country.add_argument("name", nargs="+", metavar="WORD", help="one country's name or ISO code")
     country.add_argument("--tax-rate", type=float, default=20, help="in percent; by default 20")
     country.add_argument("--fit", type=Path, metavar="FILE", help="a fit.nc that `world` wrote")
     country.add_argument("--out", type=Path, metavar="DIR", help="for a chart, a table and a page")
@@ -111,7 +111,8 @@ def _country(arguments: argparse.Namespace) -> tuple[str, Writers]:
     estimate = world() if arguments.fit is None else load(arguments.fit)
     if not hasattr(estimate, "country"):
         raise InputError("--fit takes an anchored fit whose benchmarks have concepts.")
-    country = estimate.country(" ".join(arguments.name), tax_rate=arguments.tax_rate)
+    with _printing_data_warnings():
+        country = estimate.country(" ".join(arguments.name), tax_rate=arguments.tax_rate)
     return repr(country), {
         "country.csv": partial(write_csv, country.table()),
         "country.png": lambda path: country.plot().savefig(path, dpi=130),

@@ -30,8 +30,17 @@ class Specification(ABC):
     _priors: Mapping[str, Prior]
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed."""
-        return self._from_arguments({**self._arguments, **changes})
+        """A copy with some of the constructor's arguments changed, or those of a model within."""
+        inner = {k for k in changes.keys() - self._arguments.keys() if k in self._inner_names()}
+        own = self._from_arguments(
+            {**self._arguments, **{k: v for k, v in changes.items() if k not in inner}}
+        )
+        return own._with({name: changes[name] for name in inner}) if inner else own
+
+    def _inner_names(self) -> list[str]:
+        """The arguments of the specifications within it."""
+        values = (v._model if isinstance(v, Fitted) else v for v in self._arguments.values())
+        return [name for v in values if isinstance(v, Specification) for name in v._arguments]
 
     def _with(self, setting: Mapping[str, Any]) -> Self:
         """A copy with a sweep's setting applied: each key is an argument or a prior key."""

@@ -229,6 +229,28 @@ def test_all_that_join_loses_is_in_one_warning_with_counts():
     assert "World" not in told
 
 
+def test_time_deposits_are_no_period_and_a_total_is_no_month(tmp_path):
+    deposits = pd.DataFrame({"country": "Kenya", "Year": [2019, 2020], "Time": [500, 501]})
+    assert bs.join([deposits]).data[["time", "Time"]].to_numpy().tolist() == [
+        [2019, 500],
+        [2020, 501],
+    ]
+    text = "Año,Mes,Billetes\n2019,Ene,1\n2019,Feb,2\n2019,Abr,3\n2019,Total,6\n2020,Ene,4\n"
+    with pytest.warns(bs.DataWarning, match=r"1 row\(s\) .* no period"):
+        joined = bs.join([read(tmp_path, text, country="Peru")]).data
+    assert list(joined.time) == ["2019M01", "2019M02", "2019M04", "2020M01"]
+
+
+def test_a_second_table_below_the_first_is_noticed(tmp_path):
+    first = "Country,2019,2020\nKenya,1.5,2\nUganda,3,4\n\nCash ratio\n"
+    with pytest.warns(bs.DataWarning, match="heading 'Cash ratio' in row 5"):
+        read(tmp_path, first + "Ghana,31,32\nZambia,5,6\n")
+    both = first + "Country,2016,2017\nGhana,31,32\nZambia,5,6\n"
+    with pytest.raises(bs.InputError, match=r"Row 6 .* is a header with other periods"):
+        read(tmp_path, both)
+    assert set(read(tmp_path, both, header_rows=6).time) == {2016, 2017}
+
+
 def test_a_wide_table_with_any_heading_over_its_countries(tmp_path):
     joined = bs.join({"x": read(tmp_path, "Countries,2010,2011\nGhana,1,2\nPeru,3,4\n")}).data
     assert joined[["iso3", "time", "x"]].to_numpy().tolist() == [

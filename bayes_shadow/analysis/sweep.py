@@ -100,7 +100,20 @@ def sweep(
     failed = sum(outcome.summary["status"] == "error" for outcome in outcomes[1:])
     if failed:
         warn(f"{failed} setting(s) could not be fitted; .table() gives the reasons.", CheckWarning)
-    return Sweep(list(grid), outcomes[0], outcomes[1:], prob, simulated_label(table))
+    as_given = {
+        key: str(grids.label(value))
+        for setting in settings
+        for key, value in setting.items()
+        if (value is None if key == grids.LEAVE_OUT else _is_own(model, key, value))
+    }
+    return Sweep(list(grid), outcomes[0], outcomes[1:], prob, simulated_label(table), as_given)
+
+
+def _is_own(model: Estimator[Any, Any], key: str, value: Any) -> bool:
+    try:
+        return model._with({key: value}) == model
+    except InputError:
+        return False
 
 
 def _summary(

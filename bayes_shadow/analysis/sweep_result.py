@@ -1,5 +1,6 @@
 """What a sweep found."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -37,8 +38,16 @@ class Sweep:
     """Summaries of the fits of a sweep. The draws are not kept."""
 
     def __init__(
-        self, keys: list[str], baseline: Outcome, outcomes: list[Outcome], prob: float, label: str
+        self,
+        keys: list[str],
+        baseline: Outcome,
+        outcomes: list[Outcome],
+        prob: float,
+        label: str,
+        own: Mapping[str, str],
     ) -> None:
+        """`own` has, for each key whose values include the model's own, that value's label."""
+        self._own = own
         self._keys, self._baseline, self._outcomes = keys, baseline, outcomes
         self._prob, self._label = prob, label
 
@@ -68,8 +77,11 @@ class Sweep:
         return pd.concat(parts, ignore_index=True)
 
     def influence(self) -> pd.DataFrame:
-        """A row a key, widest first: its lowest and highest change, averaged over other keys."""
-        rows = []
+        """A row a key, widest first: its lowest and highest change, averaged over other keys.
+
+        A change is measured from the model's own value of that key, if the grid has it.
+        """
+        means = {}
         for key in self._keys:
             found = [
                 (str(label(o.setting[key])), self._change(o))
@@ -78,11 +90,18 @@ class Sweep:
             ]
             changes = pd.DataFrame(found, columns=["value", "change"]).dropna()
             if len(changes):
-                mean = changes.groupby("value")["change"].mean()
-                alone = all(len(outcome.setting) == 1 for outcome in self._outcomes)
-                if alone and not mean.min() <= 0 <= mean.max():
-                    mean[AS_GIVEN] = 0.0
-                rows.append((key, mean.min(), mean.max(), mean.idxmin(), mean.idxmax()))
+                means[key] = changes.groupby("value")["change"].mean()
+        own = {
+            key: mean[self._own[key]] for key, mean in means.items() if self._own.get(key) in mean
+        }
+        alone, rows = all(len(outcome.setting) == 1 for outcome in self._outcomes), []
+        for key, mean in means.items():
+            # What the other keys add on average is no part of this one's move.
+            others = 0 if alone else sum(means[k].mean() - value for k, value in own.items())
+            mean = mean - own.get(key, others)
+            if alone and not mean.min() <= 0 <= mean.max():
+                mean[AS_GIVEN] = 0.0
+            rows.append((key, mean.min(), mean.max(), mean.idxmin(), mean.idxmax()))
         table = pd.DataFrame(rows, columns=["key", "low", "high", "low_at", "high_at"])
         table.insert(1, "range", table["high"] - table["low"])
         return table.sort_values("range", ascending=False, ignore_index=True)

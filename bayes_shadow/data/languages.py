@@ -56,7 +56,7 @@ def month_numbers(words: Set[str]) -> dict[str, int]:
             found[word] = min(numbers)
         return found
 
-    if not 0 < len(words) <= _MOST_SPELLINGS:
+    if not 0 < len(words) <= _MOST_SPELLINGS or min(map(len, words)) < 3:
         return {}
     if english := read([(name, k + 1) for k, name in enumerate(_ENGLISH)]):
         return english

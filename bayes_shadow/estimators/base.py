@@ -178,6 +178,23 @@ class Estimator(Specification, Generic[DesignType, FitType]):
             return str(error)
         return None
 
+    def _refit(
+        self, setting: Mapping[str, Any], design: Design, settings: Mapping[str, Any]
+    ) -> Any:
+        model: Any = self._with(setting)
+        brief = Settings(
+            settings["seed"],
+            min(settings["draws"], 1000),
+            2,
+            settings["tune"],
+            settings["target_accept"],
+            False,
+        )
+        try:
+            return model._fit(model._design(design.table, design.unit, design.time), brief)
+        except InputError:
+            return None
+
     def _extend(self, design: DesignType) -> None:
         """Add to the fast form what `fit` works out after sampling."""
 

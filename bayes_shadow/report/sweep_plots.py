@@ -41,6 +41,30 @@ def tornado(influence: pd.DataFrame, title: str, measure: str, notice: Notice) -
     return figure
 
 
+def alternatives_plot(table: pd.DataFrame, estimate: float, title: str, measure: str) -> Figure:
+    """A bar for each assumption, from the estimate to where its alternatives take it."""
+    groups = table.groupby("assumption", sort=False)
+    figure = new_figure((8.5, 1.5 + 0.42 * len(groups)), title)
+    axes = figure.subplots()
+    for place, (_, rows) in enumerate(groups):
+        axes.barh(place, rows["change"], 0.55, estimate, color=BLUE)
+        for end, side in ((rows["change"].idxmin(), -1), (rows["change"].idxmax(), 1)):
+            if side * rows["change"][end] > 0:
+                text, at = (
+                    str(rows["alternative"][end]).partition(",")[0],
+                    (rows["estimate"][end], place),
+                )
+                style: Any = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8}
+                axes.annotate(text, at, (4 * side, 0), textcoords="offset points", **style)
+    reach = 1.45 * table["change"].abs().max() or 1.0
+    axes.axvline(estimate, color="black", linewidth=0.8)
+    axes.set_yticks(range(len(groups)), [_short(name) for name, _ in groups], parse_math=False)
+    axes.set(xlim=(estimate - reach, estimate + reach), ylim=(len(groups) - 0.4, -0.6))
+    axes.set_xlabel(f"the estimate under each alternative ({measure.strip()})", parse_math=False)
+    tidy(axes, "x")
+    return figure
+
+
 def specification_curve(
     table: pd.DataFrame, keys: list[str], unset: str, title: str, measure: str, notice: Notice
 ) -> Figure:

@@ -16,6 +16,7 @@ from bayes_shadow.report import display
 from bayes_shadow.results.country import Country, explorer_of
 from bayes_shadow.results.path_plots import PathPlots
 from bayes_shadow.results.path_tables import time_label
+from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.scores import Scores
 from bayes_shadow.results.summaries import thinned
 
@@ -43,7 +44,7 @@ class ByConcept(PathPlots):
             The probability of the credible interval.
         concept : {"total", "informal_sector", "underground"}
         **options
-            `unit` picks one or more countries. `kind="measured"` gives what a statistical office
+            `unit` and `time` pick some rows. `kind="measured"` gives what a statistical office
             would report, which adds its own errors to the estimate.
 
         Returns
@@ -72,7 +73,11 @@ class ByConcept(PathPlots):
         return PathPlots.against(self._of(concept), *arguments, **options)
 
     def money(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
-        """As for any fit, for one `concept`."""
+        """One `concept` in money, laid out as `shadow`.
+
+        Give `gdp=` in any currency, with the `unit=` and `time=` that it is for. The shipped world
+        estimate uses each country's latest GDP in US dollars by default.
+        """
         return PathPlots.money(self._of(concept), *arguments, **options)
 
     def tax_lost(
@@ -195,6 +200,9 @@ class ByConcept(PathPlots):
         }
         return {number: own for number, own in chosen.items() if len(own)}
 
+    def _view(self) -> Paths:
+        return super()._view()._replace(benchmarks=self._placed_benchmarks())
+
     def _official(self, draws: np.ndarray, official: Any, panel: Any) -> np.ndarray:
         if official is not None:
             raise InputError("The estimate is in percent of official GDP. Leave official= out.")
@@ -210,7 +218,7 @@ class ByConcept(PathPlots):
             self._of(c)._draws()[:, last].mean(axis=1) for c in CONCEPTS
         )
         who = "units" if None in as_countries(panel.unit_names)[0] else "countries"
-        where = f", on average over {last.sum()} {who}" * (len(panel.units) > 1)
+        where = f", in the unweighted average of {last.sum()} {who}" * (len(panel.units) > 1)
         return (
             f"In {time_label(panel.time[last][0])} the shadow economy was "
             f"{display.with_interval(total, self._measure)}{where}. Of that, the informal sector "

@@ -14,6 +14,7 @@ from bayes_shadow.results.record import Record
 
 SEVERITY = ("ok", "warn", "fail")
 _FEW_ROWS = 0.1
+_RULE_OUT = "Priors that rule out the implausible one would settle it."
 _MANY_DIVERGENCES = 0.03
 
 
@@ -144,20 +145,28 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     )
     if rival_mass < 0.01:
         fine = f"{searched} No separate rival holds 1% of the posterior."
-        trouble = f"{searched}{missed} Declare the signs that theory gives, or tighten the priors."
+        free = _unsigned(record, signable)
+        remedy = f"Declare the sign that theory gives {listing(free)}." if free else _RULE_OUT
+        trouble = f"{searched}{missed} {remedy}"
         return verdict("modes", untried, fine, trouble, missed, untried > 0.2)
     apart, flipped = _differences(record, draws, signable)
-    remedy = (
-        f"Declare the sign that theory gives {listing(flipped)}."
-        if flipped
-        else "Priors that rule out the implausible one would settle it."
-    )
+    flipped = [key for key in flipped if key in _unsigned(record, signable)]
+    remedy = f"Declare the sign that theory gives {listing(flipped)}." if flipped else _RULE_OUT
     message = (
         f"The posterior has rival modes, weighted about {', '.join(f'{w:.0%}' for w in weights)}"
         f"; they differ most in {listing(apart, 3)}. The draws mix them in those shares, which "
         f"are approximate.{missed} {remedy}"
     )
     return Check("modes", "fail" if untried > 0.2 else "warn", rival_mass, message)
+
+
+def _unsigned(record: Record, signable: Sequence[str]) -> list[str]:
+    """The terms that could be given a sign, and whose prior allows both."""
+    return [
+        prior_key(row["parameter"], row["term"])
+        for row in record.priors
+        if row["parameter"] in signable and row["lower"] < 0 < row["upper"]
+    ]
 
 
 def _differences(
@@ -273,4 +282,4 @@ def out_of_range(
     ).confined(probability > 0.05)
     if found.local or not likely:
         return found
-    return found._replace(message=f"{found.message} {remedy}", marked=probability > 0.5)
+    return found._replace(message=f"{found.message} {remedy}".strip(), marked=probability > 0.5)

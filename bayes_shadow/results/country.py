@@ -30,19 +30,28 @@ WORDS = {
     "underground": "Underground economy",
 }
 MEANING = (
-    "The figure measures the non-observed economy as national accountants define it, as a share of "
-    "official GDP, which is meant to include it. The informal sector is the output of unregistered "
-    "household businesses, farms included. The underground economy is what registered firms hide, "
-    "with the small illegal part."
+    "The figure measures the non-observed economy as national accountants define it. It is a part "
+    "of official GDP, and does not come on top of it. The informal sector is the output of "
+    "unregistered household businesses, farms included. The underground economy is what "
+    "registered firms hide, with the small illegal part."
 )
-_FLAGS = {
+_CARE = {
     "extrapolation": (
-        "Use the figure with care: no country with a benchmark has causes as extreme as these, so "
+        "Use the figure with care: this country is unlike any that has official figures, so "
         "nothing tests it."
     ),
     "sources_conflict": "Use the figure with care: its sources contradict each other.",
-    "cause_imputed": "One of its causes is unknown, and was predicted from the others.",
-    "carried_forward": "Some causes are not known for that period, and were carried forward.",
+}
+_FILLED = {
+    "cause_imputed": "One of those variables is unknown here, and was predicted from the others.",
+    "carried_forward": "Where those variables end earlier, their last values were carried forward.",
+}
+_COMPARED = {
+    "gva": "A share of value added is about a tenth higher than the same share of GDP.",
+    "informal_economy": (
+        "The informal economy adds informal jobs in registered firms to the informal sector, and "
+        "so is near the total."
+    ),
 }
 _CAUSES = {
     "gdp_pc_ppp_2021": "income per head",
@@ -230,7 +239,7 @@ class Country:
         rows = self._latest
         table = {
             "": [WORDS[concept] for concept in CONCEPTS],
-            "% of GDP": rows["mean"].map("{:.1f}".format),
+            f"% of GDP, {time_label(self._panel.time[-1])}": rows["mean"].map("{:.1f}".format),
             "90% interval": [f"{a:.1f} to {b:.1f}" for a, b in rows[["lower", "upper"]].to_numpy()],
         }
         if self._gdp is not None:
@@ -261,8 +270,8 @@ class Country:
             lost = f"{self._amount('underground', self._rate)}, or {share}"
         return (
             f"At an assumed tax rate of {100 * self._rate:g}%, the tax lost on the underground "
-            f"economy would be {lost}. The informal sector is left untaxed, since much of it owes "
-            "none."
+            f"economy would be {lost}. This leaves out the informal sector, much of which owes no "
+            "tax."
         )
 
     def _office(self) -> str:
@@ -273,7 +282,9 @@ class Country:
         ]
         sources = listing(own for own in latest["Source"].unique() if own not in ("", _UNNAMED))
         whose = f", from {sources}," * bool(sources)
-        return f"The latest official figures{whose} are: {'; '.join(told)}." * bool(told)
+        kinds = set(self.benchmarks()[["concept", "denominator"]].to_numpy().ravel())
+        notes = "".join(f" {text}" for kind, text in _COMPARED.items() if kind in kinds)
+        return f"The latest official figures{whose} are: {'; '.join(told)}.{notes}" * bool(told)
 
     def _basis(self) -> str:
         estimate, placed = self._estimate, self._estimate._placed_benchmarks()
@@ -288,13 +299,24 @@ class Country:
                 f"We have no usable official figure for this country, so it rests on {relation}."
             ]
         flags = estimate._flags()[estimate._panel.slices[self._number]][-1].split(", ")
-        told += [text for name, text in _FLAGS.items() if name in flags]
+        told += [text for name, text in _FILLED.items() if name in flags]
+        if (
+            count
+            and others
+            and {SCOPES[own].concept for own in placed[self._number].concepts}
+            == {"informal_sector"}
+        ):
+            told.append(
+                "None of its own figures covers the underground economy, so that part and the tax "
+                "lost follow from the other countries."
+            )
+        care = [text for name, text in _CARE.items() if name in flags]
         doubts = [
             c for c in display.troubles(self._checks) if "level" in c.undermines and not c.local
         ]
         reasons = "; ".join(meaning(check.check).words for check in doubts)
-        verdict = f"Use the figure with care: {reasons} (see checks())."
-        return " ".join([*told, verdict if doubts else "Diagnostics passed."])
+        care += [f"Use the figure with care: {reasons} (see checks())."] * bool(doubts)
+        return " ".join(told + (care or ["Diagnostics passed."]))
 
 
 def explorer_of(estimate: Any) -> str:

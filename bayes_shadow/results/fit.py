@@ -1,7 +1,7 @@
 """What every fit can do."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -14,25 +14,35 @@ from bayes_shadow.data.columns import require_columns, texts
 from bayes_shadow.errors import (
     CheckWarning,
     InputError,
+    listing,
     require_choice,
 )
 from bayes_shadow.files import PathLike, replacing
-from bayes_shadow.inference.parameters import prior_draws, prior_key, prior_rows, prior_table
+from bayes_shadow.inference.parameters import (
+    Parameter,
+    prior_draws,
+    prior_key,
+    prior_rows,
+    prior_table,
+)
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.report import page
+from bayes_shadow.results.assumptions import REFITTED, Alternative, Assumptions, of_priors
 from bayes_shadow.results.checked import UNINFORMED
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.predictive import Predictive
 from bayes_shadow.results.protocol import Pointwise, Result
 from bayes_shadow.results.record import pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
-from bayes_shadow.results.sensitivity import power_scaling
+from bayes_shadow.results.sensitivity import DATA, INCOMPLETE, power_scaling
 from bayes_shadow.results.storage import write_record
 from bayes_shadow.shared_state import filtered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_REFITS = 4
 
 
 class Source(Protocol):
@@ -41,9 +51,20 @@ class Source(Protocol):
     def _refusal(self, remedy: Mapping[str, Any], design: Any) -> str | None:
         """Why the design's data would not allow these changes, if they would not."""
 
+    def _refit(self, setting: Mapping[str, Any], design: Any, settings: Mapping[str, Any]) -> Any:
+        """A brief fit with these changes, or None if the data do not allow them."""
+
     def _implied(
         self, design: Any, values: Values, rng: np.random.Generator
     ) -> np.ndarray | None: ...
+
+
+def _by_key(arrays: Values, terms: Mapping[str, Sequence[str]]) -> Values:
+    return {
+        prior_key(name, term): column
+        for name, values in arrays.items()
+        for term, column in zip(terms[name], pooled(values).T, strict=True)
+    }
 
 
 class Fit(Predictive):
@@ -66,31 +87,81 @@ class Fit(Predictive):
 
         `weaker` and `stronger` are the quantity's mean with the component raised to 1 / `power`
         and to `power`; trust them where `pareto_k` is at most 0.7. `verdict` is "driven by data",
-        "driven by the prior" or "in conflict".
+        "driven by the prior" or "in conflict". The rows for the estimate come first, the largest
+        move at the top. It covers only priors: for signs and the like, see `assumptions`.
         """
-        record = self._record
-        log_priors, parameters = (
-            {
-                prior_key(name, term): column
-                for name, values in arrays.items()
-                for term, column in zip(terms[name], pooled(values).T, strict=True)
-            }
-            for arrays, terms in (
-                (record.log_prior, record.prior_terms),
-                (self._sampled(), record.terms),
-            )
-        )
+        log_priors, parameters = self._log_priors(), _by_key(self._sampled(), self._record.terms)
         uninformed = {
             key: text for key in log_priors if (text := UNINFORMED.get(key.partition("[")[0]))
         }
         parameters = {key: parameters[key] for key in log_priors if key in parameters}
         headline, total = ("shadow", self._headline_draws()[1]), self._total_log_likelihood()
         table = power_scaling(headline, parameters, log_priors, total, uninformed, power)
-        if any(check.check == "sign_assumption" and check.status != "ok" for check in self._checks):
+        if unseen := dict.fromkeys(
+            own.assumption.partition(" of ")[0] for own in self._alternatives(None)
+        ):
             table.loc[0, "note"] += (
-                " Power-scaling cannot see the sign constraints, which matter here."
+                f" This does not cover the {listing(unseen)}, which may matter more: see "
+                "fit.assumptions()."
             )
+            table.loc[0, "verdict"] = table["verdict"][0].replace(DATA, INCOMPLETE)
         return self._shown(table.assign(note=table["note"].str.strip()))
+
+    def assumptions(self, unit: Any = None, time: Any = None) -> Assumptions:
+        """Priors and assumptions, ranked by how far each moves the estimate.
+
+        Each prior is given half and twice its weight. An estimate from cash is also tried with
+        other signs, reference values, natural levels and velocities. The draws are reweighted where
+        that is sound, and the model is fitted again where it is not.
+
+        Parameters
+        ----------
+        unit, time : optional
+            The countries and periods whose average is examined; by default, all.
+
+        Returns
+        -------
+        Assumptions
+            It prints as a short table, and has `table()` and `plot()`.
+
+        Examples
+        --------
+        >>> fit.assumptions("Poland", 2012).plot()  # doctest: +SKIP
+        """
+        return self._assumptions(unit, time, refits=_MOST_REFITS)
+
+    def _assumptions(self, unit: Any, time: Any, *, refits: int) -> Assumptions:
+        subject, draws, weights = self._examined(unit, time)
+        given = {p.key(t): t.prior for p in self._declared() for t in p.terms}
+        measure = self._headline_draws()[0].partition(", ")[2]
+        found = list(self._alternatives(weights))
+        # What no data inform is varied exactly, among the alternatives.
+        tried = {own.assumption.replace(" ", "_") for own in found}
+        log_priors = {key: own for key, own in self._log_priors().items() if key not in tried}
+        found += sorted(of_priors(draws, log_priors, given), key=lambda own: -abs(own.change))
+        for k in [k for k, own in enumerate(found) if own.setting][:refits]:
+            refit = self._source._refit(found[k].setting or {}, self._design, self._record.settings)
+            if refit is not None:
+                change = refit._examined(unit, time)[1].mean() - draws.mean()
+                found[k] = found[k]._replace(change=change, method=REFITTED)
+        return Assumptions(found, float(draws.mean()), subject + self._simulated_label, measure)
+
+    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
+        """What `assumptions` is about, its draws, and the rows' weights unless it is about all."""
+        if unit is not None or time is not None:
+            raise InputError("This fit gives one figure. Leave unit= and time= out.")
+        name, draws = self._headline_draws()
+        return f"the {name.partition(', ')[0]}", draws, None
+
+    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+        """The assumptions that are no priors."""
+        yield from ()
+
+    def _declared(self) -> list[Parameter]:
+        return list(self._design.parameters.values())
+
+    def _log_priors(self) -> Values:
+        return _by_key(self._record.log_prior, self._record.prior_terms)
 
     def priors(self) -> pd.DataFrame:
         """The priors that were in force."""
@@ -174,7 +245,7 @@ class Fit(Predictive):
             verdicts=self._verdicts(),
             estimate=next(iter(self._tables().values()), None),
             pictures=self._report_pictures(outside),
-            sources=self._report_sources(),
+            sources=[*self._report_assumptions(), *self._report_sources()],
             sensitivity=self.sensitivity(),
             checks=self.checks(),
             model=self._record.model,
@@ -191,6 +262,10 @@ class Fit(Predictive):
                 "This fit has no path to lay outside estimates over. Leave outside= out."
             )
         return [page.picture(self.plot(), self._title())]
+
+    def _report_assumptions(self) -> list[str]:
+        """A report fits nothing again."""
+        return self._assumptions(None, None, refits=0)._pieces()
 
     def _report_sources(self) -> list[str]:
         return []

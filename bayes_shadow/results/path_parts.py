@@ -44,7 +44,7 @@ class PathParts(PathTables):
             if time is None:
                 raise InputError("A change needs both ends. Give time= as well as since=.")
             weights = weights - self._row_weights({"unit": unit, "time": since}, None)
-        total, parts = self._draws() @ weights, self._explained_parts(weights)
+        total, parts = self._draws() @ weights, self._scaled_parts(self._explained_parts(weights))
         rest = total - sum(parts.values())
         if not np.allclose(rest, 0, atol=1e-9):
             parts["unexplained"] = rest
@@ -55,7 +55,12 @@ class PathParts(PathTables):
         """Each source's covariance with a unit's path, summed over its `selected` rows."""
         draws = self._draws()[:, self._panel.slices[unit]]
         centred = (draws - draws.mean(axis=0)) * selected
-        return {name: (part * centred).sum() for name, part in self._uncertain_parts(unit).items()}
+        parts = self._scaled_parts(self._uncertain_parts(unit))
+        return {name: (part * centred).sum() for name, part in parts.items()}
+
+    def _scaled_parts(self, parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """As `_scaled` does for the paths."""
+        return parts
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
         """(draw, row) parts of a unit's path, by source of uncertainty, that sum to it."""

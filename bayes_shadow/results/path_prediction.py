@@ -38,7 +38,7 @@ class PathPrediction(PathTables):
             if panel.dropped:
                 lost = columns.describe_dropped(panel.dropped)
                 warn(f"Rows were left out of the prediction ({lost}).", DataWarning)
-            draws = self._official(draws, official, panel)
+            draws = self._official(self._scaled(draws), official, panel)
             return panel, draws, sources
 
         panel, draws, sources = predicted(new_data)

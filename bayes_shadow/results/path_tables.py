@@ -18,7 +18,15 @@ from bayes_shadow.data.concepts import in_percent_of_gdp
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel
 from bayes_shadow.design import PanelDesign
-from bayes_shadow.errors import CheckWarning, DataWarning, InputError, listing, require_choice, warn
+from bayes_shadow.errors import (
+    CheckWarning,
+    DataWarning,
+    InputError,
+    is_number,
+    listing,
+    require_choice,
+    warn,
+)
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import OF_PATHS
@@ -33,8 +41,7 @@ from bayes_shadow.results.summaries import labelled, summarise
 
 KINDS = ("posterior", "fitted", "predictive")
 _MOSTLY_MARKED = 0.25
-_IF_NEGATIVE = "Free signs, or best levels that some rows beat, allow them: reconsider those."
-_IF_TOO_HIGH = "Lower natural_level=, or set best= nearer to the data."
+_IF_NEGATIVE = "Quote those rows as too small to tell from zero."
 
 
 class PathTables(Checked):
@@ -52,14 +59,20 @@ class PathTables(Checked):
     _concept = "total"
 
     def shadow(
-        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None, unit: Any = None
+        self,
+        prob: float = 0.9,
+        *,
+        kind: str = "posterior",
+        official: Any = None,
+        unit: Any = None,
+        time: Any = None,
     ) -> pd.DataFrame:
         """unit, time, mean, sd, lower, upper, in percent of the GDP that the fit's summary names.
 
-        `unit` picks one or more units. If a check objects to particular rows, or their causes were
-        filled in, a further column `flag` says so there.
+        `unit` and `time` pick some rows. If a check objects to particular rows, or their causes
+        were filled in, a further column `flag` says so there.
         """
-        rows = slice(None) if unit is None else self._panel.select(unit)
+        rows = slice(None) if unit is None and time is None else self._panel.select(unit, time)
         table = labelled(self._panel.labels()[rows], self._draws(kind, official)[:, rows], prob)
         flags, sources = self._flags()[rows], self._sources()
         table = with_sources(table, None if sources is None else sources[rows])
@@ -67,7 +80,13 @@ class PathTables(Checked):
         return self._shown(table, OF_PATHS)
 
     def money(
-        self, prob: float = 0.9, *, gdp: Any = None, official: Any = None, unit: Any = None
+        self,
+        prob: float = 0.9,
+        *,
+        gdp: Any = None,
+        official: Any = None,
+        unit: Any = None,
+        time: Any = None,
     ) -> pd.DataFrame:
         """The shadow economy in money, worked out draw by draw.
 
@@ -84,8 +103,8 @@ class PathTables(Checked):
         official : str, number or mapping by unit, optional
             For an estimate in percent of total GDP, the percent of official GDP that the
             statistical office already adds for the shadow economy. By default it adds none.
-        unit : optional
-            One or more units.
+        unit, time : optional
+            The units and periods that are wanted; by default, all.
 
         Returns
         -------
@@ -97,7 +116,7 @@ class PathTables(Checked):
         >>> bs.world().money(unit="Poland")["time"].tolist()
         [2024]
         """
-        return self._in_money(None, prob, gdp, official, unit)
+        return self._in_money(None, prob, gdp, official, self._panel.select(unit, time))
 
     def tax_lost(
         self,
@@ -107,6 +126,7 @@ class PathTables(Checked):
         gdp: Any = None,
         official: Any = None,
         unit: Any = None,
+        time: Any = None,
     ) -> pd.DataFrame:
         """The tax on the shadow economy, if all of it would still be produced once it was taxed.
 
@@ -114,7 +134,7 @@ class PathTables(Checked):
         ----------
         rate : number, str or mapping by unit
             The tax rate in percent, or the name of its column.
-        prob, gdp, official, unit
+        prob, gdp, official, unit, time
             As for `money`.
 
         Returns
@@ -127,7 +147,9 @@ class PathTables(Checked):
         >>> len(bs.world().tax_lost(20, unit=["Poland", "Peru"]))
         2
         """
-        return self._in_money(self._tax_rates(rate), prob, gdp, official, unit)
+        return self._in_money(
+            self._tax_rates(rate), prob, gdp, official, self._panel.select(unit, time)
+        )
 
     def average(
         self,
@@ -177,7 +199,7 @@ class PathTables(Checked):
     def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
         """unit, time, below_zero, above_cash_ratio: the probability of an impossible value."""
         draws, ceiling = self._draws(kind), self._cash_ratio()
-        above = np.nan if ceiling is None else (draws > ceiling).mean(axis=0)
+        above = np.nan if ceiling is None else (self._paths(kind) > ceiling).mean(axis=0)
         table = self._panel.labels().assign(below_zero=(draws < 0).mean(axis=0))
         return self._shown(table.assign(above_cash_ratio=above))
 
@@ -264,14 +286,19 @@ class PathTables(Checked):
         return self._draws(official=0 if is_on_top and official is None else official)
 
     def _in_money(
-        self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, unit: Any
+        self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, chosen: np.ndarray
     ) -> pd.DataFrame:
-        shares, chosen = self._of_official_gdp(official), self._panel.select(unit)
+        shares = self._of_official_gdp(official)
         given = self._gdp(gdp)
         amounts = given / 100 * (1 if rates is None else rates)
         rows = chosen & ~np.isnan(amounts)
         if not rows.any():
-            raise InputError(f"GDP or the tax rate is not known for {unit!r}. Give it.")
+            raise InputError("GDP or the tax rate is not known for those rows. Give gdp=.")
+        if is_number(gdp) and len(np.unique(self._panel.code[rows])) > 1:
+            warn(
+                "One GDP is used for every unit. Pick one with unit=, and a period with time=.",
+                DataWarning,
+            )
         if lacking := np.count_nonzero(chosen & ~rows & ((gdp is not None) | ~np.isnan(given))):
             warn(f"{lacking:,} row(s) have no GDP or tax rate, and are left out.", DataWarning)
         table = labelled(self._panel.labels()[rows], shares[:, rows] * amounts[rows], prob)
@@ -329,7 +356,11 @@ class PathTables(Checked):
 
     def _draws(self, kind: str = "posterior", official: Any = None) -> np.ndarray:
         require_choice("kind", kind, self._kinds)
-        return self._official(self._paths(kind), official, self._panel)
+        return self._official(self._scaled(self._paths(kind)), official, self._panel)
+
+    def _scaled(self, paths: np.ndarray) -> np.ndarray:
+        """From the paths that a model keeps to the estimate, where an assumption lies between."""
+        return paths
 
     def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
         return (
@@ -346,6 +377,9 @@ class PathTables(Checked):
             bad = ~(weights >= 0)
             if bad.any() or not weights.any():
                 where = columns.rows_named(self._panel.table, bad) if bad.any() else "every row"
+                where += f" ({listing(np.array(self._panel.row_names())[bad], 3)})" * bool(
+                    bad.any()
+                )
                 raise InputError(f"Give the weights {column!r} positive values; see {where}.")
         return np.asarray(weights / weights.sum())
 
@@ -354,10 +388,17 @@ class PathTables(Checked):
         return _IF_NEGATIVE
 
     def _range_checks(self) -> list[Check]:
+        return self._range_findings(self._if_negative)
+
+    def _range_findings(self, if_negative: str) -> list[Check]:
         draws, ceiling, rows = self._draws(), self._cash_ratio(), self._panel.row_names()
-        ranges = {"below_zero": (draws < 0, "below zero", self._if_negative)}
+        ranges = {"below_zero": (draws < 0, "below zero", if_negative)}
         if ceiling is not None:
-            ranges["above_cash_ratio"] = (draws > ceiling, "above the cash ratio", _IF_TOO_HIGH)
+            ranges["above_cash_ratio"] = (
+                self._paths("posterior") > ceiling,
+                "above the cash ratio",
+                "",
+            )
         return [
             checks.out_of_range(name, outside.mean(axis=0), rows, where, remedy)
             for name, (outside, where, remedy) in ranges.items()
@@ -376,7 +417,7 @@ class PathTables(Checked):
         who = f"{len(panel.units)} {'countries' if any(codes) else 'units'}"
         if len(panel.units) == 1:
             who = names[self._panel.unit_names.index(panel.unit_names[0])]
-        span = f"{time_label(first)} to {time_label(last)}"
+        span = " to ".join(dict.fromkeys(map(time_label, (first, last))))
         scope = span if who == SINGLE_UNIT else f"{who}, {span}"
         return scope + self._simulated_label
 

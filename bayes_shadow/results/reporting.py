@@ -92,7 +92,9 @@ def _assumptions(report: Report) -> list[str]:
     if moving.empty:
         told.append(
             element(
-                "p", "Giving any one prior a little more or less weight barely moves the estimate."
+                "p",
+                "Giving any one prior a little more or less weight barely moves the estimate. "
+                "That says nothing of the assumptions that are no priors.",
             )
         )
     for row in moving.itertuples():

@@ -9,6 +9,7 @@ from bayes_shadow.errors import InputError, is_number
 from bayes_shadow.inference.importance import RELIABLE_K, local_sensitivity, smoothed_weights
 
 DATA, PRIOR, CONFLICT = "driven by data", "driven by the prior", "in conflict"
+INCOMPLETE, NO_PRIOR = "see assumptions()", "not a prior"
 _SENSITIVE = 0.05
 _ALL, _LIKELIHOOD = "all priors", "likelihood"
 _COLUMNS = ["quantity", "component", "sensitivity", "mean", "weaker", "stronger", "pareto_k"]
@@ -52,7 +53,7 @@ def power_scaling(
         own, of_data = row(key, draws, key), row(key, draws, _LIKELIHOOD)
         informed = _beyond_noise(of_data["sensitivity"], draws, log_likelihood)
         verdicts.setdefault(key, _verdict(own["sensitivity"], informed))
-        rows += [own | {"verdict": verdicts[key]}, of_data | {"verdict": verdicts[key]}]
+        rows += [own | {"verdict": verdicts[key]}, of_data | {"verdict": NO_PRIOR}]
 
     first = {name: row(*headline, name) for name in components}
     for name in log_priors:
@@ -62,11 +63,11 @@ def power_scaling(
         first[name]["verdict"] = verdict if moves else DATA
     found = [first[name]["verdict"] for name in log_priors]
     together = PRIOR if PRIOR in found or first[_ALL]["sensitivity"] >= _SENSITIVE else DATA
-    first[_ALL]["verdict"] = first[_LIKELIHOOD]["verdict"] = (
-        CONFLICT if CONFLICT in found else together
-    )
+    first[_ALL]["verdict"] = CONFLICT if CONFLICT in found else together
+    first[_LIKELIHOOD]["verdict"] = NO_PRIOR
+    by_size = sorted((first[name] for name in log_priors), key=lambda own: -own["sensitivity"])
 
-    table = pd.DataFrame([*first.values(), *rows])
+    table = pd.DataFrame([first[_ALL], first[_LIKELIHOOD], *by_size, *rows])
     unreliable = "Pareto k is too high to trust weaker and stronger: refit with bs.sweep."
     table["note"] = [
         " ".join(filter(None, [uninformed.get(component), unreliable * bool(k > RELIABLE_K)]))

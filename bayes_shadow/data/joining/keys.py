@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_shadow.data import columns, countries
 from bayes_shadow.data.joining.losses import LeftOut, Loss
+from bayes_shadow.data.languages import month_numbers
 from bayes_shadow.data.periods import are_periods, join_year_and_part
 from bayes_shadow.data.reading import roles
 from bayes_shadow.errors import InputError, listing
@@ -18,6 +19,7 @@ _PARTS = ("quarter", "month", "period")
 _TIMES = ("time", "date", "year", *_PARTS, "timeperiod", "observationdate", "fy", "fiscalyear")
 _REGION = r"(?i)(north|south|latin|east|west|central|sub.saharan)\w* (america|asia|africa|europe)"
 _OTHER_SYSTEM = re.compile(r"^cow|cow(code|c)?$|fips|^(stateabb|scode|ioc|fifa|gec)")
+_TOTAL, _SAMPLE = re.compile(r"tota|sum|ann?ual|year|average", re.IGNORECASE), 300
 _OF_TIME = re.compile(r"year|date|time|period|^(yr|a[n\u00f1]o|ann[e\u00e9]e|jahr|rok)$", re.I)
 
 
@@ -44,7 +46,11 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
             f"the top, name the column of countries with unit=. {has}"
         )
     times = table[period]
-    if part is not None:
+    if (named := _month_names(table, period)) is not None:
+        part, months = named
+        times = table[period].astype("Int64").astype(str) + "M" + months.astype("Int64").astype(str)
+        times = times.where(table[period].notna() & months.notna()).rename(period)
+    elif part is not None:
         times = table[part]
         if pd.api.types.is_numeric_dtype(times):
             known = table[table[[period, part]].notna().all(axis=1)]
@@ -53,6 +59,7 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
     usual = roles.found(table, (*_CODES, *_NAMES, *_TIMES, "timecode"))
     # Numbers under a less usual name of a key may as well be a series.
     sure = roles.found(table, (*_SURE_CODES, "country", "economy", "unit", *_TIMES[:6]))
+    sure = [own for own in sure if own != "Time" or are_periods(table[own])]
     usual = [own for own in usual if own in sure or roles.is_text(table[own])]
     return Keys(places, times.reindex(table.index), [*places, period, part, *usual])
 
@@ -80,7 +87,9 @@ def _time(table: pd.DataFrame, given: Sequence[str]) -> tuple[Any, Any]:
     named = roles.found(table, map(roles.folded, given))
     if len(named) == 2 and table[named[1]].dropna().isin(range(1, 13)).all():
         return named[0], named[1]
-    period = next(iter(named), None) or roles.first(table, _TIMES)
+    # A column called Time may hold time deposits.
+    usual = sorted(roles.found(table, _TIMES), key=lambda own: _holds_amounts(table[own]))
+    period = next(iter([*named, *usual]), None)
     if period is None:
         possible = [own for own in table.columns if are_periods(table[own])]
         # Figures near 2000 look like years.
@@ -88,6 +97,26 @@ def _time(table: pd.DataFrame, given: Sequence[str]) -> tuple[Any, Any]:
         period = likely[0] if len(likely) == 1 else None
     is_year = period is not None and roles.folded(period) == "year"
     return period, roles.first(table, _PARTS) if is_year else None
+
+
+def _holds_amounts(column: pd.Series) -> bool:
+    """Numbers that are no years, nor years followed by a quarter, a month or a day."""
+    if not pd.api.types.is_numeric_dtype(column):
+        return False
+    years = column.dropna().head(_SAMPLE).astype(str).str[:4]
+    return bool(years.str.fullmatch(r"(18|19|20|21)\d\d").mean() < 0.5)
+
+
+def _month_names(table: pd.DataFrame, period: Any) -> tuple[Any, pd.Series] | None:
+    """Beside a column of years, the one that names months, and their numbers; a total has none."""
+    if not (pd.api.types.is_numeric_dtype(table[period]) and are_periods(table[period])):
+        return None
+    for own, column in table.items():
+        labels = column.dropna().unique() if roles.is_text(column) else []
+        words = {w for w in labels if isinstance(w, str) and not _TOTAL.match(w)}
+        if 3 <= len(words) <= 12 and (numbers := month_numbers({w.rstrip(".") for w in words})):
+            return own, column.astype(object).str.rstrip(".").map(numbers)
+    return None
 
 
 def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.Series, pd.Series]:

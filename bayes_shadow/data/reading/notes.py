@@ -2,12 +2,13 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.countries import iso3_of
 from bayes_shadow.data.periods import are_periods
 from bayes_shadow.data.reading.cells import MISSING, clean_name
-from bayes_shadow.errors import DataWarning, listing, warn
+from bayes_shadow.errors import DataWarning, InputError, listing, warn
 
 _NOTE = re.compile(r"[^\W\d]{3}|^\W{3,}$")
 _TOTAL = re.compile(r"(grand )?(total|sum|average):?", re.IGNORECASE)
@@ -24,6 +25,7 @@ def find_notes(table: pd.DataFrame, names: list[str], name: str) -> list[int]:
     first = table.iloc[:, 0]
     repeats = table[first.eq(names[0])].map(clean_name).eq(names).all(axis=1)
     notes = list(repeats.index[repeats])
+    _look_for_other_tables(table, names, repeats, name)
     figures = _figures(table.head(_SAMPLE).iloc[:, :200])
     numeric = figures.columns[figures.iloc[1:].mean() > 0.5]
 
@@ -55,6 +57,31 @@ def find_notes(table: pd.DataFrame, names: list[str], name: str) -> list[int]:
             DataWarning,
         )
     return [int(number) for number in notes]
+
+
+def _look_for_other_tables(
+    table: pd.DataFrame, names: list[str], repeats: pd.Series, name: str
+) -> None:
+    """Below an empty row, a lone heading may begin a table of something else."""
+    remedy = "To read one table alone, give its header_rows=, and the others' rows in skip_rows=."
+    for number in repeats.index[~repeats.to_numpy(bool)]:
+        cells = table.loc[number].dropna().map(clean_name)[1:]
+        if len(cells) > 1 and are_periods(cells) and are_periods(pd.Series(names)[cells.index]):
+            raise InputError(f"Row {number} of {name} is a header with other periods. {remedy}")
+    inner = table.iloc[1:-1]
+    after_gap = inner[np.diff(table.index)[:-1] > 1] if len(inner) else inner
+    leads = after_gap[after_gap.iloc[:, 1:].isna().all(axis=1)].iloc[:, 0].astype(str)
+    last = table.iloc[:, 1:].tail(2 * _MOST_BELOW).last_valid_index() or 0
+    headings = leads[
+        [k < last and bool(_NOTE.search(text)) and not iso3_of(text) for k, text in leads.items()]
+    ]
+    if len(headings):
+        warn(
+            f"{name} has the heading {headings.iloc[0][:50]!r} in row {headings.index[0]}. The "
+            "rows below it may hold something else, but were read as part of the same table. "
+            f"{remedy}",
+            DataWarning,
+        )
 
 
 def _above_the_periods(table: pd.DataFrame) -> list[int]:

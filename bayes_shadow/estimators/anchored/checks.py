@@ -44,7 +44,7 @@ def few_benchmarks(design: AnchoredDesign) -> Check:
     several, causes = len(design.panel.units) > 1, design.x.shape[1]
     count = len(design.benchmarks) if several else design.count
     told = f"{design.count} benchmarks{f' in {count} unit(s)' * several} inform {causes} cause(s)."
-    trouble = f"{told} So few leave much to the priors: see fit.uncertainty(), and add benchmarks."
+    trouble = f"{told} So few leave much to the priors: add benchmarks if you can."
     return verdict("few_benchmarks", count, told, trouble, count < _BENCHMARKS_A_CAUSE * causes)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.data.transforms import Transforms, lagged
-from bayes_shadow.errors import InputError, Remark, listing
+from bayes_shadow.errors import InputError, Remark, is_number, listing
 
 _LOG_NAME = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(c|m\d)", re.I)
 _LEAST_CHANGES, _STEADY, _MANY_TIMES = 5, 0.8, 3.0
@@ -94,7 +94,7 @@ def best_cautions(best: Any, transforms: Transforms) -> list[str]:
     return [
         Remark(f"best[{name!r}] = {best[name]:g} is read as a logarithm, like its column.")
         for name, steps in transforms.items()
-        if isinstance(best, Mapping) and name in best and "log" in steps
+        if isinstance(best, Mapping) and is_number(best.get(name)) and "log" in steps
     ]
 
 

@@ -17,7 +17,11 @@ from bayes_shadow.estimators.error_filter import filter_arrays
 from bayes_shadow.inference.program import Values
 
 # Parameters of which the likelihood says nothing, with their ranges.
-ASSUMED = {"natural_level": (0.0, 100.0), "payment_split": (0.0, 1.0)}
+ASSUMED = {
+    "natural_level": (0.0, 100.0),
+    "payment_split": (0.0, 1.0),
+    "velocity_ratio": (0.0, 100.0),
+}
 
 
 @dataclass(frozen=True)
@@ -113,12 +117,13 @@ class CashDesign(PanelDesign):
         return of_determinants / (self.cash.mean() - of_payments)
 
     def _assumed(self, name: str, coefficient: Any, drawn: Callable[[str], Any]) -> Any:
-        """One of `ASSUMED`, `drawn` if it has a prior; None for a split with nothing to split."""
+        """One of `ASSUMED`, `drawn` if it has a prior; None if it plays no part."""
         if name in self.parameters:
             return drawn(name)
         if name in self.fixed:
             return self.fixed[name] + 0 * coefficient.sum(axis=-1, keepdims=True)
-        return self.derived_split(coefficient) if len(self.best) > self.determinants else None
+        is_derived = name == "payment_split" and len(self.best) > self.determinants
+        return self.derived_split(coefficient) if is_derived else None
 
     def with_assumed(self, draws: Mapping[str, Any], drawn: Callable[[str], Any]) -> dict[str, Any]:
         """For draws or for tensors."""

@@ -11,6 +11,7 @@ from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand import likelihood, record
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.level import at_velocity
 from bayes_shadow.estimators.currency_demand.reading import cash_design
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.program import Program, Values
@@ -50,7 +51,8 @@ class CurrencyDemand(CashSpecification, Estimator[CashDesign, CurrencyDemandFit]
         return record.cash_prior_rows(design)
 
     def _implied(self, design: CashDesign, values: Values, rng: np.random.Generator) -> np.ndarray:
-        return design.shadow(record.with_unit_effects(design, values, rng))
+        values = record.with_unit_effects(design, values, rng)
+        return np.asarray(at_velocity(design.shadow(values), values))
 
     def _extend(self, design: CashDesign) -> None:
         likelihood.add_shadow(design)

@@ -10,6 +10,8 @@ from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.currency_demand import residuals
 from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.level import setting_rows
+from bayes_shadow.estimators.currency_demand.level_fit import CashLevel, LevelFit
 from bayes_shadow.estimators.currency_demand.misfit import misfit_checks
 from bayes_shadow.estimators.currency_demand.options import ERRORS
 from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
@@ -18,7 +20,6 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check, verdict
-from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.predictive import Surprise, with_first_rows
 from bayes_shadow.results.summaries import in_brief
 
@@ -42,15 +43,26 @@ def richer_arguments(design: CashDesign, least: int = 1) -> dict[str, str] | Non
     return {"errors": f"ar{order}"} if allowed else None
 
 
-class CashFit(PathFit):
+class CashFit(LevelFit):
     """A fit whose path comes from a cash equation."""
 
     _design: CashDesign
 
     def best(self) -> pd.DataFrame:
-        """term, best: the levels from which the shadow economy is measured."""
-        levels = self._record.notes["best"]
-        return pd.DataFrame({"term": self._drivers, "best": levels})
+        """term, best, unit, time: the reference values, each with the first row that has it."""
+        levels, labels = self._record.notes["best"], self._panel.labels().astype(object)
+        rows = labels.reindex([-1 if row is None else row for row in setting_rows(self._design)])
+        return pd.DataFrame({"term": self._drivers, "best": levels}).join(
+            rows.reset_index(drop=True)
+        )
+
+    @property
+    def _level(self) -> CashLevel:
+        values = self._values()
+        shift = self._record.extras["other_signs_excess"].mean()
+        shift -= self._design.average_excess(values).mean()
+        ratio = np.mean(values.get("velocity_ratio", 1.0))
+        return CashLevel(self._cash_model, self._design, values, float(ratio * shift))
 
     @property
     @abstractmethod
@@ -98,12 +110,15 @@ class CashFit(PathFit):
     def _with_noise(self, parts: Values, unit: int) -> Values:
         if not self._design.noise:
             return parts
-        rest = self._draws()[:, self._panel.slices[unit]] - sum(parts.values())
+        rest = self._paths("posterior")[:, self._panel.slices[unit]] - sum(parts.values())
         return parts | {"measurement error": rest}
 
     def _caveats(self) -> dict[str, str]:
         told = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}
-        return told | dict.fromkeys(("level", "scenario") * (len(self._panel) < _FEW_ROWS), _SHORT)
+        told |= dict.fromkeys(("level", "scenario") * (len(self._panel) < _FEW_ROWS), _SHORT)
+        if "other_signs_excess" in self._record.extras:
+            told["level"] = f"{self._level_caveat()} {told.get('level', '')}".strip()
+        return told
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
         errors = residuals.equation_errors(self._design, residuals.at_the_mean(self._values()))
@@ -167,7 +182,8 @@ class CashFit(PathFit):
         constrained, free = (
             (own, other) if self._cash_model.signs == "constrained" else (other, own)
         )
-        natural = values["natural_level"][:, 0]
+        natural, ratio = values["natural_level"][:, 0], values.get("velocity_ratio", 1.0)
+        constrained, free = (own * np.resize(ratio, own.size) for own in (constrained, free))
         shift = constrained.mean() - free.mean()
         both = (
             f"The average is {in_brief(constrained + np.resize(natural, constrained.size))} with "

@@ -19,6 +19,7 @@ import numpy as np
 
 from bayes_shadow.estimators.currency_demand import row_likelihood
 from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign, all_slopes
+from bayes_shadow.estimators.currency_demand.level import at_velocity
 from bayes_shadow.inference.program import Program, Values
 
 _MOST_TO_ROTATE = 600
@@ -107,7 +108,7 @@ def add_shadow(design: CashDesign) -> None:
     values = design.with_assumed(slopes, lambda name: declare(design.parameters[name])[0][None])
     model.add_coord("observation", design.panel.row_names())
     shadow = values["natural_level"] + design.shadow_slopes(values, pt) @ design.distance.T
-    pm.Deterministic("shadow", shadow, dims="observation")
+    pm.Deterministic("shadow", at_velocity(shadow, values), dims="observation")
 
 
 def _cross_products(design: CashDesign) -> Values:

@@ -3,8 +3,8 @@
     cash_nt   = a_n + b1'x1_nt + b2'x2_nt + b3'x3_nt + e_nt
     shadow_nt = natural + b1'(x1_nt - best) + w b2'(x2_nt - best)
 
-x1 are the determinants, x2 the payment variables and x3 the controls. Money circulates equally
-fast in both economies, so a share of M1 is a share of total GDP. The split w is the determinants'
+x1 are the determinants, x2 the payment variables and x3 the controls. If money circulates equally
+fast in both economies, a share of M1 is a share of total GDP. The split w is the determinants'
 mean contribution over the mean ratio with payments at their best level.
 
 A trend, breaks, each unit's own slopes and lagged effects can be added; docs/currency-demand.md.
@@ -33,9 +33,22 @@ def generative(design: CashDesign) -> pm.Model:
     prior = Priors(design.parameters)
     with cash_model(design) as model:
         mean, shadow, response = cash_equation(design, prior)
-        pm.Deterministic("shadow", shadow + noise_effect(design, response), dims="observation")
+        shadow = with_velocity(design, prior, shadow + noise_effect(design, response))
+        pm.Deterministic("shadow", shadow, dims="observation")
         observe_cash("cash_ratio", design, prior, mean)
     return model
+
+
+def with_velocity(design: CashDesign, prior: Priors, shadow: Any, natural: Any = None) -> Any:
+    """The excess over the natural level, times the velocity of hidden cash over that of M1."""
+
+    def assumed(name: str) -> Any:
+        return prior(name) if name in prior else design.fixed.get(name)
+
+    if (ratio := assumed("velocity_ratio")) is None:
+        return shadow
+    natural = assumed("natural_level") if natural is None else natural
+    return natural + ratio * (shadow - natural)
 
 
 def observe_cash(name: str, design: CashDesign, prior: Priors, mean: Any) -> None:

@@ -115,7 +115,7 @@ def cash_parameters(
         ]
     for name, allowed in ASSUMED.items():
         prior = model._priors.get(name, getattr(model, name))
-        if isinstance(prior, Prior) and (name == "natural_level" or model.payments):
+        if isinstance(prior, Prior) and (name != "payment_split" or model.payments):
             # A prior that already lies within the range is left as it is.
             allowed = REAL if prior._density.cut(*allowed).mass > 1 - 1e-9 else allowed
             term = Term("", prior, allowed, start=0.5, is_default=prior == NATURAL_LEVEL)

@@ -103,7 +103,11 @@ def cash_design(
         best_in_sample=[
             isinstance(model.best, Mapping) and name not in model.best for name in signs
         ],
-        fixed={name: value for name in ASSUMED if is_number(value := getattr(model, name))},
+        fixed={
+            name: value
+            for name in ASSUMED
+            if is_number(value := getattr(model, name)) and (name, value) != ("velocity_ratio", 1)
+        },
         parameters={},
     )
     return replace(design, parameters=cash_parameters(model, design, in_logs))
@@ -208,5 +212,9 @@ def _best_levels(
                 f"No reference unit in best has a value of {name!r}. Add one that has."
             )
         in_sample = np.nanmin(values) if sign == "+" else np.nanmax(values)
-        best.append(in_sample if isinstance(model.best, tuple) else model.best.get(name, in_sample))
+        given = in_sample if isinstance(model.best, tuple) else model.best.get(name, in_sample)
+        if isinstance(given, str):
+            share = float(given.removesuffix("%")) / 100
+            given = np.quantile(values, share if sign == "+" else 1 - share)
+        best.append(given)
     return np.array(best)

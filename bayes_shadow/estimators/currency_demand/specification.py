@@ -26,9 +26,11 @@ class CashSpecification(Specification):
     errors: "iid", a scale per unit ("heteroskedastic"), and that with one AR(1) coefficient
         ("ar1"), one per unit ("panel_ar1"), or a higher order ("ar2", "ar3", "ar4").
     signs: "constrained" holds coefficients to their declared signs, "free" does not.
-    best: the best level of some columns (the rest: the best in the sample), or a list of
-        reference units whose best values set them all.
+    best: the reference value of some columns (the rest: the best in the sample), or a list of
+        reference units whose best values set them all. "5%", for one column or for all, is the
+        value that 5% of the rows beat.
     natural_level: the shadow economy left at the best levels; a Prior, or a number to fix it.
+    velocity_ratio: the velocity of hidden cash over that of M1; a number or a Prior.
     payment_split: w, as a number or a Prior; by default it is derived from the coefficients.
     period_effects: add a dummy for each period to the controls.
     trend: a linear trend that all units share (True), none as in the paper (False), "quadratic",
@@ -48,8 +50,9 @@ class CashSpecification(Specification):
     controls: tuple[str, ...]
     errors: str
     signs: str
-    best: Mapping[str, float] | tuple[str, ...]
+    best: Mapping[str, float | str] | tuple[str, ...]
     natural_level: Prior | float
+    velocity_ratio: Prior | float
     payment_split: Prior | float | None
     period_effects: bool
     trend: bool | str
@@ -68,8 +71,9 @@ class CashSpecification(Specification):
         *,
         errors: str = "ar1",
         signs: str = "constrained",
-        best: Mapping[str, float] | Sequence[Any] | None = None,
+        best: Mapping[str, float | str] | Sequence[Any] | None = None,
         natural_level: Prior | float = NATURAL_LEVEL,
+        velocity_ratio: Prior | float = 1.0,
         payment_split: Prior | float | None = None,
         period_effects: bool = False,
         trend: bool | str = True,
@@ -100,6 +104,7 @@ class CashSpecification(Specification):
             signs=signs,
             best=_best(best, [*drivers, *cards]),
             natural_level=_number_or_prior("natural_level", natural_level, 100),
+            velocity_ratio=_number_or_prior("velocity_ratio", velocity_ratio, 100),
             payment_split=payment_split,
             period_effects=arguments.flag("period_effects", period_effects),
             trend=options.trend(trend),
@@ -177,12 +182,18 @@ def _number_or_prior(argument: str, value: Any, most: float) -> Prior | float:
     return float(value)
 
 
-def _best(best: Any, names: list[str]) -> Mapping[str, float] | tuple[str, ...]:
+def _best(best: Any, names: list[str]) -> Mapping[str, float | str] | tuple[str, ...]:
+    if isinstance(best, str) and best.endswith("%"):
+        best = dict.fromkeys(names, best)
     if best is None or isinstance(best, Mapping):
-        for name, value in options.by_driver("best", best, names, "0").items():
-            if not is_number(value):
-                raise InputError(f"best[{name!r}] is {value!r}. Give a finite number.")
-        return arguments.FrozenMap({name: float(value) for name, value in (best or {}).items()})
+        given = options.by_driver("best", best, names, "0")
+        for name, value in given.items():
+            if not is_number(value) and not re.fullmatch(r"[1-4]?\d(\.\d+)?%", str(value)):
+                raise InputError(
+                    f"best[{name!r}] is {value!r}. Give a finite number, or the share of rows that "
+                    "beat it, such as '5%'."
+                )
+        return arguments.FrozenMap({k: float(v) if is_number(v) else v for k, v in given.items()})
     if not pd.api.types.is_list_like(best) or not len(best):
         raise InputError("best takes a mapping from column to level, or a list of reference units.")
     return tuple(sorted(str(unit) for unit in best))

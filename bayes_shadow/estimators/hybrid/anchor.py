@@ -78,7 +78,7 @@ class Anchor:
 def _paths(cda: CurrencyDemandFit, picked: np.ndarray) -> np.ndarray:
     if cda._record.paths is None:
         return cda._design.shadow(cda._values(picked))
-    return np.asarray(cda._draws()[picked])
+    return np.asarray(cda._paths("posterior")[picked])
 
 
 def _root_mean_square(sd: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A fitted hybrid."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -12,6 +13,7 @@ from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators import measurement
 from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.level_fit import CashLevel, LevelFit
 from bayes_shadow.estimators.hybrid import checks as own_checks
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.paths import anchored, at_reference, hybrid_paths
@@ -23,6 +25,7 @@ from bayes_shadow.inference.parameters import prior_draws
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
+from bayes_shadow.results.assumptions import REFITTED, Alternative
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.predictive import Surprise
@@ -31,7 +34,7 @@ from bayes_shadow.results.record import Record
 _MOSTLY_CDA = 0.25
 
 
-class HybridFit(PathFit):
+class HybridFit(LevelFit):
     """Where some rows keep their currency demand path, tables of paths have a column `source`."""
 
     _name = "Hybrid"
@@ -58,6 +61,24 @@ class HybridFit(PathFit):
     def _cash(self) -> CurrencyDemandFit | None:
         """The first stage, if its own paths can stand in where the MIMIC has none."""
         return self.cda if isinstance(self.cda, CurrencyDemandFit) else None
+
+    @property
+    def _level(self) -> CashLevel | None:
+        return None if self._cash is None else self._cash._level._replace(values=self._cda_values())
+
+    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+        yield from super()._alternatives(weights)
+        if self.cda is not None:
+            own = self._design.anchor
+            other = "total" if own == "explained" else "explained"
+            setting = {"anchor": other, "cda": self.cda}
+            yield Alternative(
+                "hybrid's anchor",
+                f"the {own} variance",
+                f"the {other} variance",
+                method=REFITTED,
+                setting=setting,
+            )
 
     @property
     def _inputs(self) -> list[str]:
@@ -184,7 +205,7 @@ class HybridFit(PathFit):
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
         design, rows, name = self._design, self._panel.slices[unit], self._panel.unit_names[unit]
-        path, values = self._draws()[:, rows], self._mimic_values()
+        path, values = self._paths("posterior")[:, rows], self._mimic_values()
         mimic, latent = np.zeros((2, *path.shape))
         if name in design.sample.unit_names:
             number = design.sample.unit_names.index(name)

@@ -18,6 +18,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_shadow.estimators.currency_demand.model import with_velocity
 from bayes_shadow.estimators.generative import (
     autoregression,
     error_variances,
@@ -34,6 +35,8 @@ from bayes_shadow.inference.plain_priors import Priors
 
 # Far above any variance that the first stage allows.
 _WIDE = 100.0
+# The key under which the natural level travels with the first stage's slopes.
+_NATURAL = ""
 
 
 def generative(stage: Stage) -> pm.Model:
@@ -66,6 +69,7 @@ def generative(stage: Stage) -> pm.Model:
         pm.Normal("indicators", **moments(mean, sd, "value"), observed=observed)
 
         level, first_scale, slopes, shadow = _first_stage(stage)
+        natural = slopes.pop(_NATURAL, None)
         scale = pm.Deterministic("scale", first_scale / pt.sqrt(anchored.mean()))
         effect = scale * cause
         for name, slope in slopes.items():
@@ -73,6 +77,8 @@ def generative(stage: Stage) -> pm.Model:
         error = within(sample, error) if design.anchor == "total" else error
         path = level[sample.code] + x @ pm.Deterministic("effect", effect, dims="cause_term")
         shadow = pt.set_subtensor(shadow[design.rows], path + scale * error)
+        if design.cash is not None:
+            shadow = with_velocity(design.cash, Priors(design.cash.parameters), shadow, natural)
         pm.Deterministic("shadow", shadow, dims="observation")
     return model
 
@@ -104,6 +110,8 @@ def _first_stage(stage: Stage) -> tuple[Any, Any, dict[str, Any], Any]:
     """The units' levels, the common scale, the slopes left to cash, and the paths of cash alone."""
     design, anchor = stage.design, stage.anchor
     paths, slopes = anchor.paths(), anchor.slopes_left_to_cash()
+    if anchor.cda is not None and "velocity_ratio" in anchor.cda._record.draws:
+        slopes[_NATURAL] = anchor.cda._values(anchor.picked)["natural_level"][:, 0]
     paths = np.zeros((len(anchor.level), len(design.panel))) if paths is None else paths
     paths[:, design.rows] = 0
     parts = [anchor.level, anchor.scale, *slopes.values(), paths]

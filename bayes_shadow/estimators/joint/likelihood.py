@@ -95,7 +95,11 @@ def smoother(design: JointDesign) -> Smoother:
 
 def program(design: JointDesign) -> Program:
     panel, arrays = design.panel, _arrays(design)
-    parameters = {name: p for name, p in design.parameters.items() if name != "natural_level"}
+    parameters = {
+        name: p
+        for name, p in design.parameters.items()
+        if name not in ("natural_level", "velocity_ratio")
+    }
     terms: dict[str, list[str]] = {}
     latent: dict[str, tuple[int, ...]] = {}
     if "error_spread" in parameters:

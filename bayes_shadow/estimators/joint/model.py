@@ -11,7 +11,12 @@ level. So it needs no first stage and no outside benchmark.
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_shadow.estimators.currency_demand.model import cash_equation, cash_model, noise_effect
+from bayes_shadow.estimators.currency_demand.model import (
+    cash_equation,
+    cash_model,
+    noise_effect,
+    with_velocity,
+)
 from bayes_shadow.estimators.generative import (
     autoregression,
     error_variances,
@@ -33,7 +38,8 @@ def generative(design: JointDesign) -> pm.Model:
         u = autoregression("shock", states, partial, prior("latent_variance"))[states.of_row]
         # Of what noise hides in the drivers, u holds the movements but not a unit's level.
         noise = noise_effect(design, response)
-        pm.Deterministic("shadow", explained + u + noise - within(panel, noise), dims="observation")
+        shadow = with_velocity(design, prior, explained + u + noise - within(panel, noise))
+        pm.Deterministic("shadow", shadow, dims="observation")
 
         y = intercepts("indicator_level", panel, design.y[:, 1:], "indicator")
         y += (within(panel, explained) + u)[:, None] * prior("loading")

@@ -18,6 +18,7 @@ from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.summaries import labelled
 
@@ -42,7 +43,13 @@ class IndexFit(PathFit):
     _design: IndexDesign
 
     def shadow(
-        self, prob: float = 0.9, *, kind: str = "posterior", official: Any = None, unit: Any = None
+        self,
+        prob: float = 0.9,
+        *,
+        kind: str = "posterior",
+        official: Any = None,
+        unit: Any = None,
+        time: Any = None,
     ) -> pd.DataFrame:
         """Refused: see `index`."""
         raise InputError(_NO_SHARE)
@@ -196,6 +203,10 @@ class IndexFit(PathFit):
         return np.asarray(
             100 * explained / (explained + self._design.structure.latent_variance(values)[:, 0])
         )
+
+    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
+        """An index averages to zero, so the whole is judged by its headline."""
+        return (Fit if unit is None and time is None else PathFit)._examined(self, unit, time)
 
     def _headline_draws(self) -> tuple[str, np.ndarray]:
         if self._design.time is None:

@@ -83,7 +83,9 @@ class TanziFit(PathFit):
     def _if_negative(self) -> str:
         if self._design.benchmarks:
             return "The determinants explain a larger fall than the benchmark has room for."
-        return super()._if_negative
+        if self._model.signs == "free":
+            return "A slope may have the opposite sign. Use signs='constrained'."
+        return "Some rows beat the values in best=. Leave it out to measure from the sample's best."
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         return self._design.benchmarks

@@ -1,0 +1,143 @@
+"""The assumptions that set the level of an estimate from cash, and what would move it.
+
+A fit's own paths are for hidden cash that turns over as fast as all of M1 (Dybka et al. 2017,
+equations 2 and 3). Another `velocity_ratio` multiplies their excess over the natural level.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.data.panel import SINGLE_UNIT
+from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.specification import CashSpecification
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.assumptions import Alternative
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.path_tables import time_label
+
+# Among enough countries, a reference value is outlying if the next one's is this many sds away.
+_OUTLYING_SDS, _LEAST_COUNTRIES = 0.5, 8
+_MATERIAL_POINTS = 0.5
+_OTHER_QUANTILE, _OTHER_VELOCITIES, _OTHER_NATURAL_LEVELS = 0.1, (2 / 3, 1.5), (1.0, 3.0)
+
+
+def at_velocity(paths: Any, values: Any) -> Any:
+    """For draws by (draw, row), or for tensors."""
+    if "velocity_ratio" not in values:
+        return paths
+    return values["natural_level"] + values["velocity_ratio"] * (paths - values["natural_level"])
+
+
+def _signs(model: CashSpecification) -> np.ndarray:
+    declared = {**model.determinants, **model.payments}.values()
+    return np.array([1.0 if sign == "+" else -1.0 for sign in declared])
+
+
+def setting_rows(design: CashDesign) -> list[int | None]:
+    """For each driver, the first row that has its reference value, if one does."""
+    found = design.distance[:, : len(design.best)] == 0
+    return [int(own.argmax()) if own.any() else None for own in found.T]
+
+
+def reference_values(model: CashSpecification, design: CashDesign, values: Values) -> str:
+    """In words, with the country and period of each, and what an outlying one does."""
+    panel, told, outlying = design.panel, [], []
+    names, slopes = as_countries(panel.unit_names)[1], _slopes(design, values)
+    for k, (name, row) in enumerate(zip(design.drivers, setting_rows(design), strict=True)):
+        is_given = not design.best_in_sample[k] and not isinstance(model.best, tuple)
+        if row is None or is_given:
+            told.append(f"{name} {design.best[k]:.3g}")
+            continue
+        country = names[panel.code[row]]
+        where = f"{country}, {time_label(panel.time[row])}".removeprefix(f"{SINGLE_UNIT}, ")
+        told.append(f"{name} {design.best[k]:.3g} ({where})")
+        if len(panel.units) >= _LEAST_COUNTRIES and design.best_in_sample[k]:
+            distance = design.distance[:, k]
+            gap = min(distance[panel.code != panel.code[row]], key=abs)
+            if abs(gap) > _OUTLYING_SDS * distance.std() and slopes[k] * gap > _MATERIAL_POINTS:
+                outlying.append(
+                    f" {country}'s {name} is far from every other country's, and the next, "
+                    f"{design.best[k] + gap:.3g}, would lower the level by {slopes[k] * gap:.1f} "
+                    "points."
+                )
+    return f"It is measured from the reference values {', '.join(told)}.{''.join(outlying)}"
+
+
+def _slopes(design: CashDesign, values: Values) -> np.ndarray:
+    """The mean response of the estimate to each driver."""
+    slopes = design.mean_slopes(values)[:, : len(design.best)]
+    return np.asarray((slopes * values.get("velocity_ratio", 1.0)).mean(axis=0))
+
+
+def _nearer(model: CashSpecification, design: CashDesign, share: float) -> np.ndarray:
+    """The reference values that this share of the rows would beat."""
+    signs = _signs(model)
+    return np.asarray(
+        signs * np.quantile(signs * design.regressors[:, : len(signs)], share, axis=0)
+    )
+
+
+def alternatives(
+    model: CashSpecification, design: CashDesign, values: Values, excess: float, weights: np.ndarray
+) -> Iterator[Alternative]:
+    """Those whose effect needs no refit. `excess` is the estimate's over the natural level."""
+    natural = float(values["natural_level"].mean())
+    ratio = float(np.mean(values.get("velocity_ratio", 1.0)))
+    for other in _OTHER_NATURAL_LEVELS:
+        yield Alternative("natural level", f"{natural:.3g}", f"{other:g}", other - natural)
+    for times in _OTHER_VELOCITIES:
+        told = f"{ratio:.2g}", f"{ratio * times:.2g}"
+        yield Alternative("velocity ratio", *told, excess * (times - 1))
+    by_unit = np.bincount(design.panel.code, weights, len(design.panel.units))
+    slopes = np.sum(
+        [
+            by_unit[n] * design.unit_slopes(values, int(n)).mean(axis=0)
+            for n in np.flatnonzero(by_unit)
+        ],
+        axis=0,
+    )
+    nearer = _nearer(model, design, _OTHER_QUANTILE)
+    for name, best, other, slope in zip(design.drivers, design.best, nearer, slopes, strict=False):
+        told = f"{best:.3g}", f"{other:.3g}, which {_OTHER_QUANTILE:.0%} of rows beat"
+        yield Alternative(f"reference value of {name}", *told, ratio * slope * (best - other))
+
+
+def with_remedy(
+    check: Check, model: CashSpecification, design: CashDesign, values: Values
+) -> Check:
+    """A check of the estimate's range, with the cause that applies to this fit."""
+    if check.status == "ok" or check.local:
+        return check
+    count, signs = len(design.best), _signs(model)
+    slopes, distance = design.mean_slopes(values)[:, :count], design.distance[:, :count]
+
+    def because(cause: str) -> Check:
+        return check._replace(message=f"{check.message} {cause}")
+
+    def moving(k: int, value: float, cause: str) -> Check:
+        levels = dict(zip(design.drivers, design.best.tolist(), strict=True))
+        kept = levels if isinstance(model.best, tuple) else dict(model.best)
+        return because(cause).advising(best=kept | {design.drivers[k]: float(f"{value:.3g}")})
+
+    if check.check == "above_cash_ratio":
+        parts = slopes.mean(axis=0) * distance.mean(axis=0)
+        if values["natural_level"].mean() > parts.sum():
+            cause = "The natural level alone is too much for the lowest cash ratios."
+            return because(cause).advising(natural_level=float(f"{design.cash.min() / 2:.2g}"))
+        k, name = int(parts.argmax()), design.drivers[parts.argmax()]
+        cause = f"The largest part comes from {name}, measured from {design.best[k]:.3g}."
+        return moving(k, _nearer(model, design, 0.25)[k], cause)
+    if model.signs == "free" and (slopes * signs < 0).mean(axis=0).max() > 0.05:
+        return because("A slope may have the opposite sign.").advising(signs="constrained")
+    beaten = (slopes.mean(axis=0) * distance).min(axis=0)
+    if beaten.min() < -0.1 * values["natural_level"].mean():
+        k, name = int(beaten.argmin()), design.drivers[beaten.argmin()]
+        cause = f"Some rows beat the reference value of {name}, {design.best[k]:.3g}."
+        return moving(k, _nearer(model, design, 0)[k], cause)
+    return because(
+        "Near the reference values, the estimate varies by more than the natural level leaves room "
+        "for. Quote those rows as too small to tell from zero."
+    )

@@ -1,0 +1,152 @@
+"""The assumptions behind a level: seen, varied, ranked, and mended as the checks advise."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import CDA, HYBRID, INDEX, PANEL, QUICK, SEED, check, draws_of
+
+import bayes_shadow as bs
+from bayes_shadow.results import checks
+
+JOINT = bs.Joint(CDA, {"labour_participation": "-"})
+
+
+def test_the_summary_says_who_sets_each_reference_value_and_names_an_outlier(cda_fit, data):
+    lowest = data.loc[data.tax_time.idxmin()]
+    row = cda_fit.best().set_index("term").loc["tax_time"]
+    assert row.tolist() == [lowest.tax_time, lowest.country, lowest.quarter]
+    assert f"({lowest.country}, {lowest.quarter})" in " ".join(repr(cda_fit).split())
+    data.loc[data.country == "Simulated 05", "unemployment"] -= 30
+    text = " ".join(repr(CDA.fit(data, **QUICK)).split())
+    nearest = data.unemployment[data.country != "Simulated 05"].min()
+    assert (
+        "Simulated 05's unemployment is far from every other country's, and the next, "
+        f"{nearest:.3g}" in text
+    )
+
+
+def test_a_reference_value_may_be_a_quantile(data, no_compiling):
+    best = CDA.replace(best="5%")._design(data, **INDEX).best
+    assert (data.unemployment < best[0]).mean() == pytest.approx(0.05, abs=0.005)
+    assert (data.rule_of_law > best[2]).mean() == pytest.approx(0.05, abs=0.005)
+    with pytest.raises(bs.InputError, match="such as '5%'"):
+        CDA.replace(best={"tax_time": "low"})
+
+
+@pytest.mark.parametrize("model", [CDA, HYBRID], ids=["cash", "hybrid"])
+def test_the_velocity_ratio_multiplies_the_excess_everywhere(model, data, tmp_path):
+    plain = model.replace(natural_level=2).fit(data, **QUICK)
+    model.replace(natural_level=2, velocity_ratio=1.5).fit(data, **QUICK).save(tmp_path / "fit.nc")
+    fit, raised = bs.load(tmp_path / "fit.nc"), data.assign(tax_time=data.tax_time + 50)
+    np.testing.assert_allclose(draws_of(fit) - 2, 1.5 * (draws_of(plain) - 2))
+    effects = [own.predict(raised, baseline=data)["mean"] for own in (fit, plain)]
+    np.testing.assert_allclose(effects[0], 1.5 * effects[1])
+    parts = [own.contributions().set_index("term")["mean"] for own in (fit, plain)]
+    assert parts[0]["tax_time"] == pytest.approx(1.5 * parts[1]["tax_time"])
+    assert parts[0]["natural level"] == pytest.approx(2)
+
+
+def test_a_prior_on_the_velocity_ratio_widens_the_interval_as_a_product_does(cda_fit, data):
+    unsure = CDA.replace(velocity_ratio=bs.Prior("LogNormal", mu=0, sigma=0.25))
+    fit = unsure.fit(data, **PANEL)
+    natural = draws_of(cda_fit, "natural_level")[:, 0]
+    ratio = np.random.default_rng(0).lognormal(0, 0.25, len(natural))
+    expected = natural + ratio * (draws_of(cda_fit).mean(axis=1) - natural)
+    assert fit.average().sd[0] == pytest.approx(expected.std(), rel=0.08)
+    assert fit.uncertainty().set_index("source").share["velocity ratio"] > 30
+
+
+@pytest.mark.parametrize("model", [CDA, HYBRID, JOINT], ids=["cash", "hybrid", "joint"])
+def test_the_generative_forms_have_the_velocity_ratio(model, data):
+    import pymc as pm
+
+    model = model.replace(natural_level=2, velocity_ratio=bs.Prior("LogNormal", mu=0, sigma=0.25))
+    built = model.build(data.head(96), **INDEX, form="generative")
+    values = dict(
+        zip(
+            built.free_RVs,
+            pm.draw(built.free_RVs, random_seed=SEED, mode="FAST_COMPILE"),
+            strict=True,
+        )
+    )
+    once, twice = (
+        pm.draw(
+            pm.do(built, values | {built["velocity_ratio"]: ratio})["shadow"], mode="FAST_COMPILE"
+        )
+        for ratio in (1.0, 2.0)
+    )
+    np.testing.assert_allclose(twice - 2, 2 * (once - 2), atol=1e-6)
+
+
+def test_each_change_in_the_table_is_that_of_a_refit(data):
+    weak = data.head(72).assign(noise=np.random.default_rng(0).normal(0, 1, 72))
+    model = CDA.replace(determinants={**CDA.determinants, "noise": "+"})
+    fit, where = model.fit(weak, **PANEL), ("Simulated 02", 2008)
+    table = fit.assumptions(*where).table()
+    sizes = table.change.abs().groupby(table.assumption, sort=False).max()
+    assert sizes.is_monotonic_decreasing
+    for name, alternative, changes in (
+        ("signs", "free signs", {"signs": "free"}),
+        ("natural level", "3", {"natural_level": 3}),
+        ("velocity ratio", "1.5", {"velocity_ratio": 1.5}),
+        ("reference value of unemployment", "10%", {"best": {"unemployment": "10%"}}),
+    ):
+        row = table[(table.assumption == name) & table.alternative.str.contains(alternative)]
+        refit = model.replace(**changes).fit(weak, **PANEL).average(*where).iloc[0]
+        assert row.estimate.item() == pytest.approx(refit["mean"], abs=0.2 * refit.sd), name
+
+
+def test_sensitivity_does_not_reassure_about_what_it_cannot_see(data, tmp_path):
+    fit = CDA.replace(natural_level=2).fit(data, **QUICK)
+    table = fit.sensitivity()
+    assert table.verdict[0] != "driven by data"
+    assert "signs" in table.note[0]
+    assert set(table.query("component == 'likelihood'").verdict) == {"not a prior"}
+    fit.report(tmp_path / "report.html")
+    assert "it depends most on the" in (tmp_path / "report.html").read_text()
+
+
+def test_the_tornado_shows_no_move_at_the_models_own_value(data):
+    grid = {"natural_level": [2.0, 5.0], "velocity_ratio": [1.0, 2.0]}
+    found = bs.sweep(CDA.replace(natural_level=2), data, grid, **QUICK).influence().set_index("key")
+    assert found.low.tolist() == [0, 0]
+    assert found.high["natural_level"] == pytest.approx(3)
+
+
+def as_printed(fit, name):
+    arguments = re.search(r"Use (\w+=.*)\.$", check(fit, name).message)[1]
+    return eval(f"model.replace({arguments})", {"model": fit.model})
+
+
+@pytest.mark.parametrize(
+    ("changes", "name", "cause"),
+    [
+        ({"best": {"tax_time": 2000}}, "below_zero", "beat the reference value of tax_time"),
+        ({"best": {"unemployment": -300}}, "above_cash_ratio", "comes from unemployment"),
+        ({"natural_level": 60}, "above_cash_ratio", "natural level alone"),
+    ],
+)
+def test_a_remedy_for_the_range_names_its_cause_and_runs_as_printed(data, changes, name, cause):
+    fit = CDA.replace(**changes).fit(data, **QUICK)
+    assert cause in check(fit, name).message
+    assert "sign" not in check(fit, name).message
+    assert check(as_printed(fit, name).fit(data, **QUICK), name).status != "fail"
+
+
+def test_a_model_takes_the_remedies_of_the_model_within_it(cda_fit):
+    for model in (HYBRID, HYBRID.replace(cda=cda_fit), JOINT):
+        mended = model.replace(errors="ar2", lags=2)
+        assert (mended.cda, mended.lags) == (CDA.replace(errors="ar2"), 2)
+    with pytest.raises(bs.InputError, match="no argument 'erors'"):
+        HYBRID.replace(erors="ar2")
+
+
+def test_modes_asks_only_for_signs_that_are_not_declared(hybrid_fit):
+    from dataclasses import replace
+
+    record = hybrid_fit._record
+    crowded = replace(record, notes={"modes": record.notes["modes"] | {"untried_mass": 0.1}})
+    message = checks.modes(crowded, record.draws, ["loading", "cause"]).message
+    assert "cause[tax_time]" in message
+    assert "electricity" not in message
