@@ -39,6 +39,8 @@ def tables(fit):
         found["scenario"] = fit.predict(raised, baseline=fit.data)
     if kind == "DynamicStructural":
         found |= {"responses": fit.impulse_response(), "granger": fit.granger()}
+    if hasattr(fit, "country"):
+        found["informal_sector"] = fit.shadow(concept="informal_sector")
     if kind == "EngelCurve":
         found["multiplier"] = fit.multiplier()
     return {name: table.select_dtypes(float) for name, table in found.items()}
@@ -73,6 +75,11 @@ def studies():
     known = panel.iloc[::5].rename(columns={"quarter": "time", "true_shadow": "value"})
     anchored = bs.Anchored(known, ["tax_time"], ["electricity"])
     yield "anchored", anchored.fit(panel, **INDEX, **BRIEF)
+    if FORMAT >= 3:
+        parts = known.assign(concept=np.resize(["total", "informal_sector"], len(known)))
+        yield "concepts", anchored.replace(benchmarks=parts).fit(panel, **INDEX, **BRIEF)
+        unsure = cda.replace(best="5%", velocity_ratio=bs.Prior("LogNormal", mu=0, sigma=0.25))
+        yield "velocity", unsure.fit(panel, **INDEX, **BRIEF)
     economy = bs.simulate.currency_economy(2, 20, seed=0)
     base = pd.DataFrame({"unit": economy.country.unique(), "time": 2010, "value": 20.0, "sd": 1.0})
     tanzi = bs.Tanzi("currency", {"tax": "+"}, "gdp", errors="ecm", benchmark=base)
