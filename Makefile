@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 FOR_DEMO := $(VENV)/.for-demo
 
-.PHONY: demo test test-seeds test-forms test-lowest lint notebooks notebooks-check benchmarks validation
+.PHONY: demo test test-seeds test-slow test-forms test-lowest lint notebooks notebooks-check benchmarks validation
 
 demo: $(FOR_DEMO)
 	$(BIN)/bayes-shadow demo --out demo-output
@@ -16,6 +16,10 @@ test: $(READY)
 # The suite again with other seeds for the sampler, as another processor would give other draws.
 test-seeds: $(READY)
 	set -e; for seed in $(SEEDS); do BAYES_SHADOW_TEST_SEED=$$seed $(MAKE) test; done
+
+# The tests that each take a minute to compile, and would keep CI from ending in half an hour.
+test-slow: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 -m slow
 
 # Each generative model, sampled by PyMC, against the fast form.
 test-forms: $(READY)

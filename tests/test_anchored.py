@@ -114,7 +114,6 @@ def test_the_compiled_gradient_is_right(quarterly):
     np.testing.assert_allclose(code.log_density(point)[1], slopes, rtol=1e-4, atol=1e-5)
 
 
-@pytest.mark.end_to_end
 def test_recovers_the_truth_and_is_less_sure_without_benchmarks(fit, world):
     (data, benchmarks), cause = world, rows_of(fit, "cause")
     assert (np.abs(cause["mean"] - [-0.3, 0.5]) < 3.5 * cause.sd).all()

@@ -31,7 +31,6 @@ def run(tmp_path, study, data):
     return main(["fit", paths[0], "--data", paths[1], "--out", paths[2]])
 
 
-@pytest.mark.end_to_end
 def test_demo(tmp_path):
     command = [sys.executable, "-m", "bayes_shadow", "demo", "--out", "out"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)

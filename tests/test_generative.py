@@ -147,6 +147,7 @@ def test_the_fast_form_has_a_path_whatever_the_payment_split(data):
         assert np.isfinite(pm.draw(shadow, 3, random_seed=SEED, mode="FAST_COMPILE")).all()
 
 
+@pytest.mark.slow
 def test_pymc_samples_the_fast_form_with_a_users_own_observation(data):
     import pymc as pm
 

@@ -41,7 +41,6 @@ def finished(process):
     return output.split()
 
 
-@pytest.mark.end_to_end
 def test_compiled_models_outlast_the_process_and_a_damaged_one_is_rebuilt(tmp_path):
     first, second = map(finished, [started(FIT, BAYES_SHADOW_CACHE=tmp_path) for _ in range(2)])
     assert first[1] == second[1]
@@ -100,6 +99,7 @@ def test_the_key_tells_versions_and_processors_apart(monkeypatch):
     assert len(keys | {machine_code.key_of("source")}) == 4
 
 
+@pytest.mark.slow
 def test_single_precision_and_a_home_that_cannot_be_written(tmp_path):
     # Nobody, not even root, can make a folder inside a file.
     (tmp_path / "file").touch()
@@ -188,10 +188,11 @@ file.write_text(file.read_text().replace("100 / tensors", "50 / tensors"))
     here = f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
     old = finished(started(here + upgrade + FIT, BAYES_SHADOW_CACHE=tmp_path / "shared"))
     after = finished(started(here + FIT, BAYES_SHADOW_CACHE=tmp_path / "shared"))
-    new = finished(started(here + FIT, BAYES_SHADOW_CACHE=tmp_path / "empty"))
-    assert old[1] != after[1] == new[1]
+    assert after[0] == "True"
+    assert after[1] != old[1]
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_of_pytensors_costs_only_time(tmp_path):
     flags = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'pytensor'}"}
     first = finished(started(FIT, BAYES_SHADOW_CACHE=tmp_path / "first", **flags))
@@ -234,6 +235,7 @@ def test_only_our_own_entries_are_pruned(tmp_path):
     assert {file.name for file in tmp_path.iterdir()} == {"thesis.tex", "a" * 64}
 
 
+@pytest.mark.slow
 def test_the_slow_sampler_is_announced_once():
     code = """
 import warnings, bayes_shadow as bs

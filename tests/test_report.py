@@ -65,7 +65,7 @@ def test_the_page_in_a_browser(page, tmp_path):
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert dom.replace('alt="<script', "").count("<script") == 1
     assert "<td>&lt;script&gt;alert(1)&lt;/script&gt;</td>" in dom
-    assert dom.count("<img") == 12
+    assert dom.count("<img") == 13  # twelve paths, and the chart of assumptions
 
 
 def test_text_stays_text_in_every_export(awkward, tmp_path):

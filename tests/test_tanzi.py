@@ -252,6 +252,15 @@ def test_real_ratios_are_not_taken_for_logarithms():
             assert "Tanzi" not in str(model._design(rows, None, ["year", "quarter"]).cautions)
 
 
+def test_assumptions_refit_the_reference_value(economy):
+    table = MODEL.fit(economy, **BRIEF).assumptions().table().set_index("assumption")
+    row, nearer = table.loc["reference value of tax"], economy.tax.quantile(0.1)
+    refit = MODEL.replace(best={"tax": nearer}).fit(economy, **BRIEF).average().iloc[0]
+    assert (row.as_given, row.method) == ("0", "refitted")
+    assert row.estimate == pytest.approx(refit["mean"], abs=0.5 * refit.sd)
+    assert "signs" in table.index
+
+
 def test_the_study_file_runs():
     study = read_study(MODELS / "tanzi_united_states.toml")
     data, _ = study.prepared(bs.read_table(bs.examples._BUNDLE / "us_quarterly.csv"))

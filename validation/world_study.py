@@ -2,18 +2,20 @@
 
 `ship` makes the file that `bs.world()` reads, and scores it with each bundled country left out in
 turn. `held_out` prints those scores, and `outside` those on countries that only
-direct_evidence.csv has.
+direct_evidence.csv has. `simulated` gives the coverage of a known truth.
 """
 
 import sys
 
+import concept_data
 import numpy as np
 import pandas as pd
-from harness import outside_data
+from harness import on_two_cores, outside_data, print_means
 from scipy import stats
 from scipy.special import expit, logit
 
 import bayes_shadow as bs
+from bayes_shadow.data.concepts import CONCEPTS
 from bayes_shadow.published import estimate, recipe
 from bayes_shadow.results.scores import measures
 
@@ -88,6 +90,19 @@ def outside():
         print(found["this estimate"].groupby("unit").mean().round(1).to_string())
 
 
+def replicate(seed):
+    data, benchmarks = concept_data.simulate(70, 12, 45, seed)
+    model = bs.Anchored(benchmarks, concept_data.CAUSES)
+    fit = model.fit(data, **concept_data.INDEX, seed=seed, draws=400, chains=1, progress=False)
+    tables = {concept: fit.shadow(concept=concept) for concept in CONCEPTS}
+    covered = {k: data[f"true_{k}"].between(t.lower, t.upper).mean() for k, t in tables.items()}
+    return {"countries": 70, **covered}
+
+
+def simulated(replications=40):
+    print_means(on_two_cores(replicate, range(10_000, 10_000 + replications)), ["countries"])
+
+
 def _line(benchmarks, income):
     """Least squares of the countries' mean logits on their log income, with its 90% interval."""
     rows = benchmarks.merge(income.rename("x").reset_index()).assign(
@@ -106,5 +121,5 @@ def _line(benchmarks, income):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["held_out", "outside"]:
-        {"ship": ship, "held_out": held_out, "outside": outside}[name]()
+    for name in sys.argv[1:] or ["held_out", "outside", "simulated"]:
+        {"ship": ship, "held_out": held_out, "outside": outside, "simulated": simulated}[name]()

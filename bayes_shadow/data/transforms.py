@@ -11,7 +11,7 @@ from bayes_shadow.data import columns
 from bayes_shadow.data.panel import AS_GIVEN, Panel, Time, read_panel
 from bayes_shadow.errors import InputError
 
-STEPS = ("log", "logit", "lag", "diff", "growth")
+STEPS = ("log", "lag", "diff", "growth", "logit")
 # Each of a column's steps is one of those, but the first may be a mapping: of / to x times.
 Transforms = Mapping[str, Sequence[Any]]
 
@@ -43,7 +43,7 @@ def operands(name: str, steps: Sequence[Any]) -> list[str]:
 
 
 def looks_back(steps: Sequence[Any]) -> bool:
-    return any(step in STEPS[2:] for step in steps)
+    return any(step in ("lag", "diff", "growth") for step in steps)
 
 
 def with_transforms(

@@ -46,7 +46,7 @@ def code_of(program: Program) -> Code:
             _CODE[signature] = _kept(key) or _compile_despite_caches(program)
             if has_changed():
                 warn_once(
-                    "bayes_shadow was changed on disk after it was imported, so this session may "
+                    "bayes_shadow was changed on disk after it was imported, so this process may "
                     "mix old and new code. Restart Python, or the notebook's kernel."
                 )
         return _CODE[signature]

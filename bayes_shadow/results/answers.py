@@ -63,7 +63,7 @@ _MEANINGS: Mapping[str, Meaning] = {
     "dominant_cause": Meaning("the index is little more than one cause", OF_PATHS),
     "mixed_differencing": Meaning("levels and changes are mixed"),
     "consumption_sign": Meaning("the data do not give the sign that the model needs"),
-    "inverted_trend": Meaning("the path runs against the index", MOVEMENTS),
+    "inverted_trend": Meaning("the path may be upside down", MOVEMENTS),
     "too_flat": Meaning("the path is flatter than its benchmarks", MOVEMENTS),
     "alignment": Meaning("the index and the benchmarks do not move together", MOVEMENTS),
     "base_near_zero": Meaning("the calibration divides by nearly zero"),

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks
-from bayes_shadow.data.concepts import CONCEPTS, SCOPES
+from bayes_shadow.data.concepts import CONCEPTS
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.errors import DataWarning, InputError, listing, require_count, suggestion, warn
 from bayes_shadow.report import display
@@ -86,9 +86,9 @@ class ByConcept(PathPlots):
         """As for any fit, but by default on the underground part: subsistence farms owe no tax."""
         return PathPlots.tax_lost(self._of(concept), *arguments, **options)
 
-    def plot(self, *arguments: Any, concept: str | None = None, **options: Any) -> "Figure":
-        """As for any fit, for one `concept`; by default the total."""
-        return PathPlots.plot(self._of(concept or "total"), *arguments, **options)
+    def plot(self, *arguments: Any, concept: str = "total", **options: Any) -> "Figure":
+        """As for any fit, for one `concept`."""
+        return PathPlots.plot(self._of(concept), *arguments, **options)
 
     def plot_map(self, *arguments: Any, concept: str = "total", **options: Any) -> "Figure":
         """As for any fit, for one `concept`."""
@@ -191,9 +191,7 @@ class ByConcept(PathPlots):
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         """Those that can be read against the concept as they stand."""
-        alike = [
-            k for k, scope in SCOPES.items() if scope.concept == self._concept and scope.gap > -0.15
-        ]
+        alike = [self._concept, *["informal_economy"] * (self._concept == "total")]
         chosen = {
             k: own.take(np.isin(own.concepts, alike))
             for k, own in self._placed_benchmarks().items()

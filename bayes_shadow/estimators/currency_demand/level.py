@@ -14,14 +14,14 @@ from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.assumptions import Alternative
+from bayes_shadow.results.assumptions import REFITTED, Alternative
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.path_tables import time_label
 
 # Among enough countries, a reference value is outlying if the next one's is this many sds away.
 _OUTLYING_SDS, _LEAST_COUNTRIES = 0.5, 8
 _MATERIAL_POINTS = 0.5
-_OTHER_QUANTILE, _OTHER_VELOCITIES, _OTHER_NATURAL_LEVELS = 0.1, (2 / 3, 1.5), (1.0, 3.0)
+OTHER_QUANTILE, _OTHER_VELOCITIES, _OTHER_NATURAL_LEVELS = 0.1, (2 / 3, 1.5), (1.0, 3.0)
 
 
 def at_velocity(paths: Any, values: Any) -> Any:
@@ -99,10 +99,20 @@ def alternatives(
         ],
         axis=0,
     )
-    nearer = _nearer(model, design, _OTHER_QUANTILE)
+    nearer = _nearer(model, design, OTHER_QUANTILE)
     for name, best, other, slope in zip(design.drivers, design.best, nearer, slopes, strict=False):
-        told = f"{best:.3g}", f"{other:.3g}, which {_OTHER_QUANTILE:.0%} of rows beat"
-        yield Alternative(f"reference value of {name}", *told, ratio * slope * (best - other))
+        yield other_reference(name, best, other)._replace(change=ratio * slope * (best - other))
+
+
+def other_reference(name: str, best: float, other: float) -> Alternative:
+    told = f"{other:.3g}, which {OTHER_QUANTILE:.0%} of rows beat"
+    return Alternative(f"reference value of {name}", f"{best:.3g}", told)
+
+
+def other_signs(signs: str) -> Alternative:
+    other = "free" if signs == "constrained" else "constrained"
+    told = f"{signs} signs", f"{other} signs"
+    return Alternative("signs", *told, method=REFITTED, setting={"signs": other})
 
 
 def with_remedy(

@@ -11,7 +11,7 @@ from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.assumptions import REFITTED, Alternative
+from bayes_shadow.results.assumptions import Alternative
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.path_fit import PathFit
 
@@ -65,10 +65,6 @@ class LevelFit(PathFit):
         rows = np.full(len(self._panel), 1 / len(self._panel)) if weights is None else weights
         excess = float((self._draws() @ rows).mean() - own.values["natural_level"].mean())
         yield from level.alternatives(*own[:3], excess, rows)
-        other = "free" if own.model.signs == "constrained" else "constrained"
-        found = Alternative("signs", f"{own.model.signs} signs", f"{other} signs", method=REFITTED)
+        signs = level.other_signs(own.model.signs)
         # The fit has tried the other signs already, but keeps only their average.
-        is_known = weights is None
-        yield found._replace(
-            **{"change": own.sign_shift} if is_known else {"setting": {"signs": other}}
-        )
+        yield signs._replace(change=own.sign_shift, setting=None) if weights is None else signs

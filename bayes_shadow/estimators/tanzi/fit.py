@@ -1,5 +1,6 @@
 """A fitted currency demand in logarithms."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,12 +12,18 @@ from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.level import (
+    OTHER_QUANTILE,
+    other_reference,
+    other_signs,
+)
 from bayes_shadow.estimators.currency_demand.regression import regression_at
 from bayes_shadow.estimators.tanzi import checks
 from bayes_shadow.estimators.tanzi.design import TanziDesign
 from bayes_shadow.estimators.tanzi.reading import cash_share, with_forms
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
 from bayes_shadow.inference.program import Values
+from bayes_shadow.results.assumptions import Alternative
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.money import tax_rates
 from bayes_shadow.results.path_fit import PathFit
@@ -86,6 +93,15 @@ class TanziFit(PathFit):
         if self._model.signs == "free":
             return "A slope may have the opposite sign. Use signs='constrained'."
         return "Some rows beat the values in best=. Leave it out to measure from the sample's best."
+
+    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+        model = self._model
+        yield other_signs(model.signs)
+        for name, sign in () if self._design.benchmarks else model.determinants.items():
+            values = self._panel.numbers([name])[:, 0] * (1 if sign == "+" else -1)
+            best, other = np.quantile(values, [0, OTHER_QUANTILE]) * (1 if sign == "+" else -1)
+            found = other_reference(name, model.best.get(name, best), other)
+            yield found._replace(setting={"best": {**model.best, name: float(other)}})
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         return self._design.benchmarks
