@@ -146,10 +146,14 @@ def test_paths_follow_the_dense_conditional_normal(mixed):
 
 @pytest.mark.end_to_end
 def test_each_concept_is_recovered_and_the_parts_add_up(fit, world):
-    data = world[0]
+    # All countries share the slopes' error, so one world's coverage has an sd of 11 points.
+    others = [simulate(70, 12, 45, seed) for seed in (1, 2, 3)]
+    fits = [(world[0], fit)]
+    fits += [(data, bs.Anchored(given, CAUSES).fit(data, **RUN)) for data, given in others]
     for concept in CONCEPTS:
-        table, truth = fit.shadow(concept=concept), data[f"true_{concept}"]
-        assert truth.between(table.lower, table.upper).mean() > 0.75
+        table = pd.concat([own.shadow(concept=concept) for _, own in fits])
+        truth = np.concatenate([data[f"true_{concept}"] for data, _ in fits])
+        assert ((table.lower < truth) & (truth < table.upper)).mean() > 0.75
         assert stats.spearmanr(table["mean"], truth).statistic > 0.7
     with pytest.warns(bs.DataWarning, match="estimated from income, corruption"):
         draws = fit.draws(600)

@@ -114,8 +114,11 @@ def test_a_cause_that_leaves_out_a_determinant_keeps_its_own_slope():
 
 @pytest.mark.parametrize(
     "model",
-    [HYBRID, HYBRID.replace(lags=1), bs.Joint(CDA, INDICATORS)],
-    ids=["hybrid", "dynamic", "joint"],
+    [
+        pytest.param(HYBRID, id="hybrid"),
+        pytest.param(HYBRID.replace(lags=1), id="dynamic", marks=pytest.mark.slow),
+        pytest.param(bs.Joint(CDA, INDICATORS), id="joint", marks=pytest.mark.slow),
+    ],
 )
 def test_every_option_carries_into_the_later_models(model, tmp_path):
     case = simulate("slopes differ", 10, 20, DATA_SEEDS[0], latent_share=0.3)

@@ -166,7 +166,9 @@ def _run_carefully(
     log[-1]["used"] = False
     if rough:
         settings = replace(settings, target_accept=_CAREFUL_ACCEPT, tune=2 * settings.tune)
-    return run(settings, thinning * (1 + 2 * slow), f"{label}, again")
+    if slow:
+        thinning *= 3 if bulk_ess(_points(chains)).min() > 200 else 7
+    return run(settings, thinning, f"{label}, again")
 
 
 def _nearly_mixed(chains: Sequence[Chain]) -> bool:

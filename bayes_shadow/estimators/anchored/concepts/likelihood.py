@@ -127,6 +127,7 @@ def program(design: ConceptDesign) -> Program:
         return Program(graph, (), design.parameters, arrays, thinning=2, preconditioned=True)
     names = [f"{design.panel.unit_names[k]}: {part}" for k in design.benchmarks for part in PARTS]
     arrays["part"] = np.arange(len(names)) % len(PARTS)
+    terms, latent = {"country_effect": names}, {"country": (len(names),)}
     return Program(
-        graph, (), design.parameters, arrays, {"country_effect": names}, {"country": (len(names),)}
+        graph, (), design.parameters, arrays, terms, latent, preconditioned=True, plain_latent=True
     )
