@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bayes_shadow.data.reading.tables import read_table
     from bayes_shadow.data.world_bank import download
     from bayes_shadow.estimators.anchored.estimator import Anchored
+    from bayes_shadow.estimators.average.estimator import ModelAverage
     from bayes_shadow.estimators.calibration.estimator import calibrate
     from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
     from bayes_shadow.estimators.dynamic.estimator import DynamicMimic, DynamicStructural
@@ -52,6 +53,7 @@ __all__ = [
     "InputError",
     "Joint",
     "Mimic",
+    "ModelAverage",
     "Prior",
     "ScaleEquation",
     "SwitchingRegression",

@@ -8,6 +8,7 @@ ESTIMATORS = {
     "Anchored": "anchored",
     "CurrencyDemand": "currency_demand",
     "Tanzi": "tanzi",
+    "ModelAverage": "average",
     "Hybrid": "hybrid",
     "ScaleEquation": "scale",
     "Joint": "joint",

@@ -40,7 +40,8 @@ class Specification(ABC):
     def _inner_names(self) -> list[str]:
         """The arguments of the specifications within it."""
         values = (v._model if isinstance(v, Fitted) else v for v in self._arguments.values())
-        return [name for v in values if isinstance(v, Specification) for name in v._arguments]
+        inner = [v for v in values if isinstance(v, Specification)]
+        return [name for v in inner for name in (*v._arguments, *v._inner_names())]
 
     def _with(self, setting: Mapping[str, Any]) -> Self:
         """A copy with a sweep's setting applied: each key is an argument or a prior key."""

@@ -38,6 +38,13 @@ class Case:
 
     def scores(self, fit, prob=0.9):
         """For each answer, the share of its intervals that hold the truth."""
+        return {
+            name: np.mean((lower <= truth) & (truth <= upper))
+            for name, (lower, upper, truth) in self.intervals(fit, prob).items()
+        }
+
+    def intervals(self, fit, prob=0.9):
+        """For each answer, its intervals' lower ends, their upper ends and the true values."""
         table = fit.shadow()
         rows = table.merge(self.data, left_on=["unit", "time"], right_on=["country", "year"])
         truth = (
@@ -59,9 +66,9 @@ class Case:
         for name, of in quantities.items():
             if of(truth).size:
                 lower, upper = np.quantile(of(draws), [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-                found[name] = np.mean((lower <= of(truth)) & (of(truth) <= upper))
+                found[name] = lower, upper, of(truth)
         effect, true_effect = self.scenario(fit, prob)
-        return found | {"scenario": true_effect.between(effect.lower, effect.upper).mean()}
+        return found | {"scenario": (effect.lower, effect.upper, true_effect)}
 
     def scenario(self, fit, prob=0.9):
         """The estimated and the true effect of a lasting rise in taxes, in the last period."""
@@ -92,6 +99,7 @@ def simulate(trouble, units, periods, seed, latent_share=0.0):
     scale = 0.4 * np.exp(by_unit(0, 0.3))
     error, slope = scale * series(0.6), np.full(shape, 0.3)
     other, noise, spread_over, steeper = np.zeros(shape), 0.0, [1.0], 0.0
+    convex = False
     names = [f"Simulated {number:02d}" for number in range(units)]
     years = np.arange(2000, 2000 + periods)
     start = rng.integers(periods // 4, 3 * periods // 4, (units, 1))
@@ -99,57 +107,80 @@ def simulate(trouble, units, periods, seed, latent_share=0.0):
     hit = (np.arange(units) % 3 == 0)[:, None]
     breaks = {names[k]: [years[start[k, 0]]] for k in np.flatnonzero(hit)}
 
-    match trouble:
-        case "reform alone":
-            tax += 5 * after * hit
-        case "shared trend":
-            tax, other = tax - 0.3 * time, other - 0.3 * time
-        case "curved trend":
-            hump = (2 * time.clip(-periods) / periods) ** 2
-            tax, other = tax - 5 * hump, other - 3 * hump
-            remedy = {"period_effects": True} if units > 1 else {"trend": "quadratic"}
-        case "trends by country":
-            drift = by_unit(0, 0.2) * time
-            tax, other = tax + drift, other + 0.5 * drift + by_unit(0, 0.1) * time
-            remedy = {"trend": "by_unit"}
-        case "common shocks":
-            cycle = series(0.6, rows=1)
-            tax, other, remedy = tax + 0.6 * cycle, other + 0.4 * cycle, {"period_effects": True}
-        case "slopes differ":
-            slope, remedy = slope * np.exp(by_unit(-0.125, 0.5)), {"slopes": "by_unit"}
-        case "break at a reform":
-            tax, other, remedy = tax + 5 * after * hit, 2.0 * after * hit, {"breaks": breaks}
-        case "break alone":
-            other, remedy = 3.0 * after * hit, {"breaks": breaks}
-        case "noisy determinant":
-            # A fifth of the observed variance within countries.
-            sd = np.sqrt(tax[:, kept].var(axis=1, ddof=1).mean() / 4)
-            noise, remedy = rng.normal(0, sd, shape), {"measurement_error": {"tax": sd}}
-        case "lagged effect":
-            spread_over, remedy = [0.4, 0.35, 0.25], {"effect_lags": {"tax": 2}}
-        case "smooth errors":
-            error, remedy = 0.5 * scale * series(1.4, -0.55), {"errors": "ar2"}
-        case "random-walk errors":
-            error = scale * rng.normal(size=shape).cumsum(axis=1)
-            error -= error[:, kept].mean(axis=1, keepdims=True)
-        case "curved effect":
-            slope, steeper = slope / 2, 2.0
-            remedy = {"determinants": {**CDA.determinants, "high_tax": "+"}}
-        case "changing slope":
-            slope = slope * np.where(time > 0, 1.5, 0.5)
-        case "seasons":
-            years = [f"{2000 + t // 4}Q{t % 4 + 1}" for t in range(periods)]
-            december = np.arange(shape[1]) % 4 == 3
-            tax, other = tax + 2 * december, other + 1.5 * december
-            remedy = {"controls": ["interest", "season"]}
-        case "direct effect" | "direct effect on all":
-            remedy = {"direct": {name: ["tax"] for name in INDICATORS}}
-        case _:
-            assert trouble in ("none", "indicators drift"), trouble
+    for part in trouble.split(" + "):
+        match part:
+            case "reform alone":
+                tax += 5 * after * hit
+            case "shared trend":
+                tax, other = tax - 0.3 * time, other - 0.3 * time
+            case "curved trend":
+                hump = (2 * time.clip(-periods) / periods) ** 2
+                tax, other = tax - 5 * hump, other - 3 * hump
+                remedy = {"period_effects": True} if units > 1 else {"trend": "quadratic"}
+            case "trends by country":
+                drift = by_unit(0, 0.2) * time
+                tax, other = tax + drift, other + 0.5 * drift + by_unit(0, 0.1) * time
+                remedy = {"trend": "by_unit"}
+            case "common shocks":
+                cycle = series(0.6, rows=1)
+                tax, other, remedy = (
+                    tax + 0.6 * cycle,
+                    other + 0.4 * cycle,
+                    {"period_effects": True},
+                )
+            case "slopes differ":
+                slope, remedy = slope * np.exp(by_unit(-0.125, 0.5)), {"slopes": "by_unit"}
+            case "break at a reform":
+                tax, other, remedy = (
+                    tax + 5 * after * hit,
+                    other + 2.0 * after * hit,
+                    {"breaks": breaks},
+                )
+            case "break alone":
+                other, remedy = other + 3.0 * after * hit, {"breaks": breaks}
+            case "noisy determinant":
+                # A fifth of the observed variance within countries.
+                sd = np.sqrt(tax[:, kept].var(axis=1, ddof=1).mean() / 4)
+                noise, remedy = rng.normal(0, sd, shape), {"measurement_error": {"tax": sd}}
+            case "lagged effect":
+                spread_over, remedy = [0.4, 0.35, 0.25], {"effect_lags": {"tax": 2}}
+            case "smooth errors":
+                error, remedy = 0.5 * scale * series(1.4, -0.55), {"errors": "ar2"}
+            case "random-walk errors":
+                error = scale * rng.normal(size=shape).cumsum(axis=1)
+                error -= error[:, kept].mean(axis=1, keepdims=True)
+            case "curved effect":
+                slope, steeper = slope / 2, 2.0
+                remedy = {"determinants": {**CDA.determinants, "high_tax": "+"}}
+            case "changing slope":
+                slope = slope * np.where(time > 0, 1.5, 0.5)
+            # The next four have shapes that no model here contains.
+            case "convex effect":
+                convex = True
+            case "wandering slope":
+                slope = slope * np.exp(0.1 * rng.normal(size=shape[1]).cumsum())
+                slope *= 0.3 / slope[:, kept].mean()
+            case "fading lag":
+                spread_over = 0.5 ** np.arange(1, 30)
+            case "heavy tails":
+                error = 0.7 * scale * lfilter([1], [1, -0.6], rng.standard_t(3, shape))
+            case "seasons":
+                years = [f"{2000 + t // 4}Q{t % 4 + 1}" for t in range(periods)]
+                december = np.arange(shape[1]) % 4 == 3
+                tax, other = tax + 2 * december, other + 1.5 * december
+                remedy = {"controls": ["interest", "season"]}
+            case "direct effect" | "direct effect on all":
+                remedy = {"direct": {name: ["tax"] for name in INDICATORS}}
+            case _:
+                assert part in ("none", "indicators drift"), part
 
     knot = np.median(tax[:, kept])
 
     def bent(values):
+        if convex:
+            return knot + 2 * tax[:, kept].std() * np.expm1(
+                (values - knot) / (2 * tax[:, kept].std())
+            )
         return values + steeper * np.maximum(values - knot, 0)
 
     felt = lfilter(spread_over, [1], bent(tax), axis=1)
@@ -182,7 +213,7 @@ def simulate(trouble, units, periods, seed, latent_share=0.0):
         {"country": np.repeat(names, periods), "year": np.tile(years, units), "simulated": True}
         | {name: values[:, kept].ravel() for name, values in columns.items()}
     )
-    if trouble == "curved effect":
+    if "curved effect" in trouble:
         data["high_tax"] = data.tax.clip(lower=knot)
     if trouble == "seasons":
         data["season"] = data.year.str[-2:]

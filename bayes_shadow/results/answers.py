@@ -36,6 +36,7 @@ _MEANINGS: Mapping[str, Meaning] = {
     "above_cash_ratio": Meaning("estimates exceed the cash in circulation", OF_PATHS),
     "outside_0_100": Meaning("estimates leave 0 to 100 percent", OF_PATHS),
     "sign_assumption": Meaning("the assumed signs, not the data, make part of the estimate"),
+    "determinants": Meaning("the data do not show that the determinants move cash"),
     "payment_split": Meaning("the shadow economy's share of card effects is impossible"),
     "common_shocks": Meaning("countries share shocks that the model ignores"),
     "trend": Meaning("cash follows a trend that the model lacks"),

@@ -117,6 +117,15 @@ def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
     )
 
 
+def mixing(diagnostics: pd.DataFrame) -> Check:
+    """Convergence for a sampler that cannot diverge."""
+    r_hat, ess = diagnostics["r_hat"].max(), diagnostics["ess"].min()
+    found = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}"
+    trouble = f"{found}; wanted are at most 1.01 and at least 400. Raise draws=."
+    warn, fail = r_hat > 1.01 or ess < 400, r_hat > 1.05 or ess < 100
+    return verdict("convergence", r_hat, f"{found}.", trouble, warn, fail)
+
+
 def _second_run(runs: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
     """An account of the roughest run that was set aside, and its share of divergences."""
     aside = [number for number, run in enumerate(runs) if not run["used"]]

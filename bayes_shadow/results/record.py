@@ -58,7 +58,7 @@ def new_record(
     model: Specification,
     design: Design,
     settings: Settings,
-    sample: Sample,
+    sample: Sample | None,
     draws: Values,
     terms: Mapping[str, Sequence[str]],
 ) -> Record:
@@ -70,11 +70,11 @@ def new_record(
         settings={"unit": design.unit, "time": design.time, **sampler},
         draws=draws,
         terms={name: list(terms[name]) for name in draws},
-        statistics=sample.statistics,
+        statistics=sample.statistics if sample else {},
         priors=prior_rows(design.parameters),
         log_prior=log_priors(design.parameters, draws),
         prior_terms={name: p.names for name, p in design.parameters.items()},
-        notes={"modes": sample.modes, "runs": sample.runs},
+        notes={"modes": sample.modes, "runs": sample.runs} if sample else {},
     )
 
 

@@ -77,6 +77,10 @@ class CashDesign(PanelDesign):
         return ERRORS[self.errors]
 
     @property
+    def declared_order(self) -> int:
+        return self.order
+
+    @property
     def shadow_columns(self) -> np.ndarray:
         """The places among the regressors of the drivers and their delays."""
         return np.r_[: len(self.best), len(self.terms) : len(self.terms) + len(self.delays.terms)]
@@ -86,6 +90,11 @@ class CashDesign(PanelDesign):
         """For each of those columns, its driver."""
         delayed = [self.drivers.index(name) for name, _ in self.delays.pairs]
         return np.array([*range(len(self.best)), *delayed])
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether paths hold a doubt that does not follow from the parameters' draws."""
+        return bool(self.noise)
 
     @property
     def distance(self) -> np.ndarray:
@@ -106,8 +115,9 @@ class CashDesign(PanelDesign):
         distance = gap // self.panel.step if self.order > 1 else gap
         return filter_arrays(gap > 0, distance, max(self.order, 1))
 
-    def slopes(self, draws: Values) -> np.ndarray:
-        return np.asarray(all_slopes(draws, np))
+    def explained(self, draws: Values, rows: slice = slice(None)) -> np.ndarray:
+        """By (draw, row), the cash that is explained without the units' own effects."""
+        return np.asarray(all_slopes(draws, np) @ self.regressors[rows].T)
 
     def derived_split(self, coefficient: Any) -> Any:
         count = len(self.best)
@@ -135,13 +145,22 @@ class CashDesign(PanelDesign):
         shape = draws["coefficient"].shape[:-1]
         return self.with_assumed(draws, lambda name: self.parameters[name].sample(rng, shape))
 
-    def shares(self, draws: Mapping[str, Any]) -> Any:
-        is_payment = (self.driver_of >= self.determinants).astype(float)
+    def shares(self, draws: Mapping[str, Any], drivers: np.ndarray) -> Any:
+        """The shadow economy's share of these drivers' effects on cash."""
+        is_payment = (drivers >= self.determinants).astype(float)
         return 1 + is_payment * (draws.get("payment_split", 1.0) - 1)
+
+    def own_shares(self, draws: Values) -> np.ndarray:
+        """The same for the units' own slopes, by (..., driver)."""
+        count = len(self.effects.slopes)
+        return np.asarray(self.shares(draws, np.arange(count)))
+
+    def distance_slopes(self, draws: Mapping[str, Any], xp: Any) -> Any:
+        return all_slopes(draws, xp)[..., self.shadow_columns]
 
     def shadow_slopes(self, draws: Mapping[str, Any], xp: Any = np) -> Any:
         """b1 and w b2: the shadow economy's response to each distance, as all units share it."""
-        return all_slopes(draws, xp)[..., self.shadow_columns] * self.shares(draws)
+        return self.distance_slopes(draws, xp) * self.shares(draws, self.driver_of)
 
     def own_slopes(self, draws: Values) -> np.ndarray:
         """By (..., unit, driver), what each unit's own slopes add to that."""
@@ -149,7 +168,7 @@ class CashDesign(PanelDesign):
         if not count:
             return np.zeros((*draws["coefficient"].shape[:-1], len(self.panel.units), 0))
         return np.asarray(
-            self.effects.values(draws)[..., :count] * self.shares(draws)[..., None, :count]
+            self.effects.values(draws)[..., :count] * self.own_shares(draws)[..., None, :]
         )
 
     def mean_slopes(self, draws: Values) -> np.ndarray:
@@ -161,7 +180,7 @@ class CashDesign(PanelDesign):
     def new_unit_slopes(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
         """By (draw, driver), the same for a unit that the fit has not seen."""
         count = len(self.effects.slopes)
-        spread = draws["coefficient_spread"][:, :count] * self.shares(draws)[..., :count]
+        spread = draws["coefficient_spread"][:, :count] * self.own_shares(draws)
         return np.asarray(spread * rng.normal(size=spread.shape))
 
     def shadow(self, draws: Values, rows: slice = slice(None)) -> np.ndarray:
@@ -176,20 +195,24 @@ class CashDesign(PanelDesign):
         return np.asarray(paths)
 
     def noise_effect(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
-        """What doubt about the drivers' true values adds to paths, by (draw, row).
-
-        A best level taken from the sample is the best of the true values, so it is in doubt too.
-        """
+        """What doubt about the drivers' true values adds to paths, by (draw, row)."""
         slopes, own = self.shadow_slopes(draws), self.own_slopes(draws)
         effect = np.zeros((len(slopes), len(self.panel)))
         for k, law in self.noise.items():
-            doubt = law.deviations(self.panel, len(slopes), rng)
-            if self.best_in_sample[k]:
-                distance = doubt + self.distance[:, k]
-                lowest = self.best[k] == law.mean.min()
-                doubt -= (distance.min if lowest else distance.max)(axis=1, keepdims=True)
+            doubt = self.true_less_expected(k, law, len(slopes), rng)
             effect += doubt * (slopes[:, [k]] + (own[:, self.panel.code, k] if own.size else 0))
         return effect
+
+    def true_less_expected(
+        self, k: int, law: Denoised, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A reference value from the sample is the best of the true values, so is in doubt too."""
+        doubt = law.deviations(self.panel, count, rng)
+        if self.best_in_sample[k]:
+            distance = doubt + (law.mean - self.best[k])
+            lowest = self.best[k] == self.regressors[:, k].min()
+            doubt -= (distance.min if lowest else distance.max)(axis=1, keepdims=True)
+        return doubt
 
     def uncertain_parts(self, draws: Values, distance: np.ndarray, unit: int) -> Values:
         """A unit's (draw, row) shadow economy at `distance`, split by source of uncertainty."""
@@ -208,7 +231,7 @@ class CashDesign(PanelDesign):
         slopes, count = self.shadow_slopes(draws), len(self.effects.slopes)
         if count:
             whole = draws["unit_coefficient"][:, unit * count : (unit + 1) * count]
-            slopes[:, :count] = whole * self.shares(draws)[..., :count]
+            slopes[:, :count] = whole * self.own_shares(draws)
         return np.asarray(slopes)
 
     def explained_parts(self, draws: Values, distance: np.ndarray, weights: np.ndarray) -> Values:

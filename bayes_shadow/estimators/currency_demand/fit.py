@@ -33,12 +33,15 @@ _WITHIN_FOR_BETWEEN = (
 )
 # With fewer rows, the checks for noise, lags and breaks miss much of what they look for.
 _FEW_ROWS = 60
-_SHORT = "The sample is too short for the checks to rule out noise, a lag or a break."
+_SHORT = (
+    "The sample is too short for the checks to rule out noise, a lag or a break; ModelAverage "
+    "allows for them."
+)
 
 
 def richer_arguments(design: CashDesign, least: int = 1) -> dict[str, str] | None:
     """The errors of the next autoregressive order, if there is one that the longest unit allows."""
-    order = max(design.order + 1, least)
+    order = max(design.declared_order + 1, least)
     allowed = f"ar{order}" in ERRORS and design.panel.sizes.max() >= order + 2
     return {"errors": f"ar{order}"} if allowed else None
 
@@ -47,6 +50,8 @@ class CashFit(LevelFit):
     """A fit whose path comes from a cash equation."""
 
     _design: CashDesign
+    # Whether what the equation lacks is left to the checks to find.
+    _rests_on_checks = True
 
     def best(self) -> pd.DataFrame:
         """term, best, unit, time: the reference values, each with the first row that has it."""
@@ -108,20 +113,21 @@ class CashFit(LevelFit):
         return self._with_noise(self._design.uncertain_parts(self._values(), distance, unit), unit)
 
     def _with_noise(self, parts: Values, unit: int) -> Values:
-        if not self._design.noise:
+        if not self._design.has_noise:
             return parts
         rest = self._paths("posterior")[:, self._panel.slices[unit]] - sum(parts.values())
         return parts | {"measurement error": rest}
 
     def _caveats(self) -> dict[str, str]:
         told = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}
-        told |= dict.fromkeys(("level", "scenario") * (len(self._panel) < _FEW_ROWS), _SHORT)
+        if self._rests_on_checks and len(self._panel) < _FEW_ROWS:
+            told |= dict.fromkeys(("level", "scenario"), _SHORT)
         if "other_signs_excess" in self._record.extras:
             told["level"] = f"{self._level_caveat()} {told.get('level', '')}".strip()
         return told
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
-        errors = residuals.equation_errors(self._design, residuals.at_the_mean(self._values()))
+        errors = residuals.mean_errors(self._design, self._values())
         return (
             f"{_EXPLAINED_ONLY} Here cash moved by a further {errors[0] @ weights:+.2f} points, "
             "any part of which may be shadow economy."
@@ -154,17 +160,17 @@ class CashFit(LevelFit):
     def _structure_checks(self, base: Regression | None = None) -> list[Check]:
         """Whether the equation lacks something."""
         base = base or regression_at(self._design, self._values())
-        found = misfit_checks(self._cash_model, self._design, base)
-        if len(self._panel.units) > 1:
-            period = self._panel.period[self._panel.gap > 0]
-            shocks = checks.common_shocks(self._one_step_errors.mean(axis=0), period)
-            if not self._cash_model.period_effects:
-                shocks = shocks.advising(period_effects=True)
-            elif shocks.status != "ok":
-                regional = " Period effects do not hold them; fit groups of like countries apart."
-                shocks = shocks._replace(message=shocks.message + regional)
-            found.append(shocks)
-        return found
+        return [*misfit_checks(self._cash_model, self._design, base), *self._common_shocks()]
+
+    def _common_shocks(self) -> list[Check]:
+        if len(self._panel.units) == 1:
+            return []
+        period = self._panel.period[self._panel.gap > 0]
+        shocks = checks.common_shocks(self._one_step_errors.mean(axis=0), period)
+        if not self._cash_model.period_effects:
+            return [shocks.advising(period_effects=True)]
+        regional = " Period effects do not hold them; fit groups of like countries apart."
+        return [shocks._replace(message=shocks.message + regional * (shocks.status != "ok"))]
 
     def _split_checks(self) -> list[Check]:
         split = self._values().get("payment_split")
@@ -219,7 +225,7 @@ class CashFit(LevelFit):
         values, panel = self._values(), self._panel
         if "autocorrelation" in values:
             return checks.unit_root(values["autocorrelation"], "the cash equation's errors")
-        errors = residuals.equation_errors(self._design, residuals.at_the_mean(values))
+        errors = residuals.mean_errors(self._design, values)
         root, _ = checks.lag_correlation(errors, panel.gap == 1)
         found = f"The residuals' first-order autocorrelation is {root:.2f}"
         trouble = f"{found}, close to a random walk: the regression may be spurious."

@@ -17,6 +17,8 @@ from bayes_shadow.estimators.persistent_series import Solved, solved
 
 # The gain in log likelihood beyond which a series is too smooth for its stated errors to be noise.
 _TOO_SMOOTH = 4.0
+# Noise whose sd is below this share of the innovations' barely moves a slope.
+_NEGLIGIBLE = 0.15
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,36 @@ def denoised(panel: Panel, observed: np.ndarray, others: np.ndarray, se: np.ndar
     lasting = panel.means(se)[panel.code] * np.sqrt(1 - passing**2)
     shift = np.hypot(series.sd * found.shift, lasting)
     return Denoised(observed - series.sd * found.noise, found.root / series.sd, shift, passing)
+
+
+def likely_noise(panel: Panel, observed: np.ndarray, others: np.ndarray) -> list[Denoised]:
+    """The true values if a column's passing movements are noise, at three likely sizes of it.
+
+    The column alone says how large those movements are, and not whether they are real. A column
+    that has next to none gets no entry.
+    """
+    series = _Series(panel, observed, others)
+    freedom = len(panel) - len(panel.units) - others.shape[1]
+
+    def at(point: np.ndarray) -> tuple[Solved, float, float]:
+        """`point` is the root's inverse tanh, and the log of the noise's relative sd."""
+        noise_sd = np.full(len(panel), np.exp(np.clip(point[1], -6, 3)))
+        found = series.solved(np.array([point[0], 0.0]), noise_sd)
+        squares = series.columns @ found.contrast @ (found.noise / noise_sd**2)
+        prior = ((point[0] - 1) / 0.75) ** 2 + (point[1] - np.log(0.7)) ** 2 / 0.5
+        deviance = freedom * np.log(squares) - squares - 2 * found.log_likelihood + prior
+        return found, series.sd * np.sqrt(squares / freedom), 0.5 * deviance
+
+    options = {"xatol": 0.01, "fatol": 0.01, "initial_simplex": [[1, -0.4], [1.6, -0.4], [1, -1.4]]}
+    mode = minimize(lambda point: at(point)[2], [1, -0.4], method="Nelder-Mead", options=options).x
+    if mode[1] < np.log(_NEGLIGIBLE):
+        return []
+    bend = sum(at(mode + np.r_[0, step])[2] - at(mode)[2] for step in (-0.1, 0.1)) / 0.01
+    laws = [at(mode + np.r_[0, step / np.sqrt(max(bend, 2.0))]) for step in (-1.2, 0, 1.2)]
+    return [
+        Denoised(observed - series.sd * found.noise, found.root / sd, sd * found.shift, 1.0)
+        for found, sd, _ in laws
+    ]
 
 
 def apparent_noise(panel: Panel, observed: np.ndarray, others: np.ndarray) -> float:

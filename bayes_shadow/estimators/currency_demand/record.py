@@ -45,12 +45,12 @@ def cash_record(model: CashSpecification, design: CashDesign, settings: Settings
 
 def as_stage(record: Record, design: CashDesign) -> Record:
     """Without noise the paths follow from the draws at once, and would double the memory."""
-    return record if design.noise else replace(record, paths=None)
+    return record if design.has_noise else replace(record, paths=None)
 
 
 def cash_paths(design: CashDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
     paths = design.shadow(draws)
-    if design.noise:
+    if design.has_noise:
         paths += design.noise_effect(all_pooled(draws), rng).reshape(paths.shape)
     return paths
 

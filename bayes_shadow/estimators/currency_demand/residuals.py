@@ -11,6 +11,8 @@ from bayes_shadow.estimators.error_filter import Filter, error_filter
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.record import pooled
 
+_AT_ONCE = 500
+
 
 class _Unit(NamedTuple):
     """A unit's rows, and by (draw, row) its cash less what all units' coefficients explain."""
@@ -33,9 +35,8 @@ def unit_filters(design: CashDesign, draws: Values) -> Iterator[tuple[slice, Fil
 
 
 def _units(design: CashDesign, draws: Values) -> Iterator[_Unit]:
-    slopes, x = design.slopes(draws), design.regressors
     for rows, whitening in unit_filters(design, draws):
-        yield _Unit(rows, design.cash[rows] - slopes @ x[rows].T, whitening)
+        yield _Unit(rows, design.cash[rows] - design.explained(draws, rows), whitening)
 
 
 def _whitened(design: CashDesign, draws: Values, unit: _Unit) -> tuple[np.ndarray, np.ndarray]:
@@ -109,14 +110,17 @@ def one_step_errors(design: CashDesign, draws: Values) -> tuple[np.ndarray, np.n
 def equation_errors(design: CashDesign, draws: Values) -> np.ndarray:
     """(draw, row) cash less all that the equation explains, about each unit's mean."""
     panel, effects = design.panel, design.effects.values(draws)
-    errors = design.cash - design.slopes(draws) @ design.regressors.T
+    errors = design.cash - design.explained(draws)
     for number, rows in enumerate(panel.slices):
         errors[:, rows] -= effects[:, number] @ design.effects.columns[rows].T
     return panel.within(errors.T).T
 
 
-def at_the_mean(draws: Values) -> Values:
-    return {name: values.mean(axis=0, keepdims=True) for name, values in draws.items()}
+def mean_errors(design: CashDesign, draws: Values) -> np.ndarray:
+    """The mean of `equation_errors`, as one draw. A few at a time save memory."""
+    count = len(draws["coefficient"])
+    parts = ({k: v[n : n + _AT_ONCE] for k, v in draws.items()} for n in range(0, count, _AT_ONCE))
+    return np.sum([equation_errors(design, own).sum(axis=0) for own in parts], axis=0)[None] / count
 
 
 def replicate(design: CashDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:

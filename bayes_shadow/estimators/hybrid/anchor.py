@@ -15,6 +15,8 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.results.record import Record, pooled
 
+_LEAST_SHARE = 0.1
+
 
 @dataclass(frozen=True)
 class FirstStage:
@@ -44,6 +46,7 @@ class Anchor:
     picked: np.ndarray
     cda: CurrencyDemandFit | None = None
     tanzi: TanziFit | None = None
+    additions: np.ndarray | None = None
 
     @property
     def reference_scale(self) -> float:
@@ -64,6 +67,7 @@ class Anchor:
         handed_on = {"level": (units, self.level), "total_variance": (units, self.sd**2)}
         if self.design.anchor == "explained":
             del handed_on["total_variance"]
+        if self.design.anchor == "explained" and not self.design.keeps_first_stage:
             handed_on["explained_variance"] = ([""], self.scale[:, None] ** 2)
         origin = "currency demand posterior" if self.cda or self.tanzi else "published table"
         return [
@@ -109,7 +113,7 @@ def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Sett
     paths = _paths(cda, picked)
     level = np.column_stack([paths[:, design.rows[rows]].mean(axis=1) for rows in sample.slices])
     path = paths.mean(axis=0)
-    residual = residuals.equation_errors(cash, residuals.at_the_mean(values))[0]
+    residual = residuals.mean_errors(cash, values)[0]
     # The ratio less its structural part is the shadow economy plus the equation's error.
     extra = {"excess_cash": [path + residual], "cda_estimate": [path], None: []}[
         design.cash_indicator
@@ -127,6 +131,31 @@ def anchor_from_fit(design: HybridDesign, cda: CurrencyDemandFit, settings: Sett
     )
 
 
+def anchor_from_average(design: HybridDesign, cda: CurrencyDemandFit, settings: Settings) -> Anchor:
+    """A draw may have no determinant, and so no variance to anchor. Its mean sets the priors."""
+    (picked, first_stage), cash, sample = _picked(cda._record, settings), cda._design, design.sample
+    values, paths = cda._values(), _paths(cda, picked)[:, design.rows]
+    slopes = dict(zip(cash.drivers, cash.mean_slopes(values).mean(axis=0), strict=False))
+    straight = design.x @ [slopes.get(name, 0.0) for name in design.causes]
+    excess = straight + residuals.mean_errors(cash, values)[0, design.rows]
+    variance = sample.means((sample.within(paths.T) ** 2).mean(axis=1))
+    sd = np.sqrt(np.maximum(variance, _LEAST_SHARE**2 * sample.means(sample.within(excess) ** 2)))
+    additions = sample.within(paths.mean(axis=0) - straight)
+    moved = additions if additions.std() > _LEAST_SHARE * sd.mean() else None
+    sd = np.tile(sd, (len(picked), 1))
+    return Anchor(
+        design=design.with_additions(moved),
+        level=sample.means(paths.T).T,
+        sd=sd,
+        scale=_root_mean_square(sd),
+        indicators=np.column_stack([excess, design.y]),
+        first_stage=first_stage,
+        picked=picked,
+        cda=cda,
+        additions=moved,
+    )
+
+
 def anchor_from_tanzi(design: HybridDesign, fit: TanziFit, settings: Settings) -> Anchor:
     (picked, first_stage), sample = _picked(fit._record, settings), design.sample
     paths = fit._draws()[:, fit._panel.keys.get_indexer(sample.keys)][picked]
@@ -137,6 +166,8 @@ def anchor_from_tanzi(design: HybridDesign, fit: TanziFit, settings: Settings) -
         x = x / np.linalg.norm(x, axis=0)
         anchored = _sds(sample, x, np.linalg.lstsq(x, moved)[0].T)
     level, scale = sample.means(paths.T).T, _root_mean_square(anchored)
+    # In some draws of an average no determinant is in the model.
+    scale = np.maximum(scale, 1e-6 * (scale.max() or 1))
     return Anchor(
         design, level, np.maximum(sd, 1e-9), scale, design.y, first_stage, picked, tanzi=fit
     )

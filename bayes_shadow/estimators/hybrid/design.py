@@ -14,6 +14,7 @@ from bayes_shadow.inference.program import Values
 
 # The cause that stands for each unit's own slopes, as the first stage found them.
 OWN_SLOPES = "own slopes"
+_ADDITIONS = "the average's additions"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class HybridDesign(PanelDesign):
     the first stage's `delayed` columns for them, and what its `own_slopes` by unit add. The first
     stage is `cash`, `tanzi`, or `published` (mean and sd by unit) with the priors `table_error`.
     `parameters` stays empty until the first stage has set the scale of the priors (stage.py).
+    If it `keeps_first_stage`, the MIMIC only adds to that stage's paths, at the scale of cash.
     """
 
     sample: Panel
@@ -42,6 +44,12 @@ class HybridDesign(PanelDesign):
     direct: DirectEffects
     tanzi: TanziDesign | None = None
     own_slopes: np.ndarray | None = None
+    keeps_first_stage: bool = False
+
+    @property
+    def is_driver(self) -> np.ndarray:
+        """For each cause, whether the first stage has it too."""
+        return np.isin(self.causes, [] if self.cash is None else self.cash.drivers)
 
     @property
     def cause_terms(self) -> list[str]:
@@ -57,7 +65,7 @@ class HybridDesign(PanelDesign):
 
     @property
     def error_order(self) -> int:
-        return 1 if self.cash is None else max(self.cash.order, 1)
+        return 1 if self.cash is None else max(self.cash.declared_order, 1)
 
     def with_own_slopes(self, by_unit: np.ndarray | None) -> "HybridDesign":
         """`by_unit` holds each of the first stage's units' deviations from the mean slopes."""
@@ -65,6 +73,20 @@ class HybridDesign(PanelDesign):
             return self
         added = (self.cash.distance[:, : by_unit.shape[1]] * by_unit[self.panel.code]).sum(axis=1)
         return replace(self, x=np.column_stack([self.x, added[self.rows]]), own_slopes=by_unit)
+
+    def with_additions(self, moved: np.ndarray | None) -> "HybridDesign":
+        """Let the indicators respond to what `moved` an average's path beyond straight lines."""
+        if moved is None:
+            return self
+        users = np.eye(self.direct.owner.shape[1])[1:]
+        names = [term.partition(" ~ ")[0] for term in self.direct.terms]
+        direct = DirectEffects(
+            [*self.direct.terms, *(f"{name} ~ {_ADDITIONS}" for name in dict.fromkeys(names))],
+            [*self.direct.regressors, *[_ADDITIONS] * len(users)],
+            np.column_stack([self.direct.columns, *[moved] * len(users)]),
+            np.vstack([self.direct.owner, users]),
+        )
+        return replace(self, direct=direct)
 
     def deviations(self, first_stage: Values) -> np.ndarray:
         """By (draw, unit, driver), how each unit's slopes differ from the units' mean.

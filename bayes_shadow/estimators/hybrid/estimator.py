@@ -14,6 +14,7 @@ from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Est
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.hybrid import likelihood
 from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
+from bayes_shadow.estimators.hybrid.average_fit import AverageHybridFit, DynamicAverageHybridFit
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
 from bayes_shadow.estimators.hybrid.fit import HybridFit
@@ -45,8 +46,11 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None
     ) -> MaximumLikelihood:
         """The paper's restricted likelihood, with the first stage's variances taken as known."""
-        if self.direct:
-            raise InputError("The paper's likelihood has no direct effects. Leave direct= out.")
+        if self.direct or self._keeps_first_stage:
+            remedy = (
+                "Leave direct= out." if self.direct else "Use the CurrencyDemand, not an average."
+            )
+            raise InputError(f"The paper's likelihood has no direct effects. {remedy}")
         design = self._announced(data, unit, time)
         anchor, names = mimic_stage(self, design, _FIRST_STAGE).anchor, list(self.indicators)
         sd = np.median(anchor.sd, axis=0) if design.published is None else design.published[:, 1]
@@ -99,6 +103,10 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         return compiled_meanwhile(program, "Hybrid", settings.progress)
 
     def _fit_of(self, record: Record, design: HybridDesign) -> HybridFit:
+        if design.keeps_first_stage:
+            return (DynamicAverageHybridFit if self.lags else AverageHybridFit)(
+                self, record, design
+            )
         return (DynamicHybridFit if self.lags else HybridFit)(self, record, design)
 
     def _prior_rows(self, design: HybridDesign) -> list[dict[str, Any]]:

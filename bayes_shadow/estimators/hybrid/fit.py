@@ -19,7 +19,7 @@ from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.paths import anchored, at_reference, hybrid_paths
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.estimators.hybrid.record import side_by_side
-from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification, model_of
 from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.parameters import prior_draws
 from bayes_shadow.inference.program import Values
@@ -43,7 +43,8 @@ class HybridFit(LevelFit):
     _design: HybridDesign
 
     def __init__(self, model: HybridSpecification, record: Record, design: HybridDesign) -> None:
-        super().__init__(model, record, design.with_own_slopes(record.extras.get("own_slopes")))
+        design = design.with_own_slopes(record.extras.get("own_slopes"))
+        super().__init__(model, record, design.with_additions(record.extras.get("additions")))
 
     @cached_property
     def cda(self) -> CurrencyDemandFit | TanziFit | None:
@@ -51,11 +52,12 @@ class HybridFit(LevelFit):
         source, design = self._model.cda, self._design
         if isinstance(source, CurrencyDemandFit | TanziFit):
             return source
-        if design.tanzi is not None:
-            return TanziFit(source, self._record.stages["cda"], design.tanzi)
-        if design.cash is not None:
-            return CurrencyDemandFit(source, self._record.stages["cda"], design.cash)
-        return None
+        if (first := design.tanzi or design.cash) is None:
+            return None
+        fit: CurrencyDemandFit | TanziFit = model_of(source)._fit_of(
+            self._record.stages["cda"], first
+        )
+        return fit
 
     @property
     def _cash(self) -> CurrencyDemandFit | None:
@@ -68,7 +70,7 @@ class HybridFit(LevelFit):
 
     def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
         yield from super()._alternatives(weights)
-        if self.cda is not None:
+        if self.cda is not None and not self._design.keeps_first_stage:
             own = self._design.anchor
             other = "total" if own == "explained" else "explained"
             setting = {"anchor": other, "cda": self.cda}
@@ -121,13 +123,16 @@ class HybridFit(LevelFit):
         if kind == "posterior":
             return super()._paths(kind)
         design, y = self._design, self._record.extras["indicators"]
-        kept = super()._paths("posterior").copy()
+        kept = self._kept_paths().copy()
         paths = hybrid_paths(design, self._mimic_values(), y, kept, kind, self._rng(kind))
         if design.own_slopes is not None and design.cash is not None:
             distance = design.cash.distance[design.rows]
             for number, rows in enumerate(design.sample.slices):
                 paths[:, design.rows[rows]] += self._slope_doubt(number, distance[rows])
         return paths
+
+    def _kept_paths(self) -> np.ndarray:
+        return super()._paths("posterior")
 
     def _slope_doubt(self, number: int, distance: np.ndarray) -> np.ndarray:
         """What doubt about a unit's own slopes adds to its fitted path, by (draw, row)."""
@@ -165,14 +170,16 @@ class HybridFit(LevelFit):
         is_hybrid = np.isin(panel.unit.astype(str), known)
         panel = panel.requiring(
             {
-                name: (is_hybrid & (name in causes)) | (~is_hybrid & (name in drivers))
+                name: (is_hybrid & (name in causes))
+                | ((~is_hybrid | design.keeps_first_stage) & (name in drivers))
                 for name in (*causes, *drivers)
             }
         )
         distance = np.empty((len(panel), 0))
         if design.cash is not None:
             distance = design.cash.distance_of(panel)
-            lacking = np.isnan(distance[:, design.delayed]).any(axis=1)
+            needed: Any = slice(None) if design.keeps_first_stage else design.delayed
+            lacking = np.isnan(distance[:, needed]).any(axis=1)
             lacking |= np.isnan(distance).any(axis=1) & ~np.isin(panel.unit.astype(str), known)
             panel, distance = panel.without(lacking, LACKING), distance[~lacking]
         paths = np.empty((int(np.prod(self._record.shape)), len(panel)))
@@ -299,6 +306,7 @@ class HybridFit(LevelFit):
         design, values = self._design, self._values(self._some(count))
         scale = np.sqrt(anchored(values, design.anchor).mean(axis=1))
         y, reference = self._record.extras["indicators"], float(np.median(scale))
+        reference = float(np.median(self._record.extras.get("reference_scale", reference)))
         own = prior_draws(hybrid_parameters(self._model, design, y, reference), rng, count)
         own["loading"] /= values["scale"]
         del own["cause"]
@@ -319,15 +327,24 @@ class HybridFit(LevelFit):
             stages = {"Currency demand": first, **stages}
         return checks.merged(stages)
 
+    def _sampler_checks(self) -> list[Check]:
+        """The first stage answers for its own terms."""
+        first, table = {} if self.cda is None else self.cda._record.terms, self._diagnostics
+        own = [
+            term not in first.get(name, ()) for name, term in table[["parameter", "term"]].values
+        ]
+        return [checks.convergence(table[own], self._record), *super()._sampler_checks()[1:]]
+
     def _model_checks(self) -> list[Check]:
         design, values, y = self._design, self._mimic_values(), self._record.extras["indicators"]
         found = [
             self._autocorrelation()._replace(affects=MOVEMENTS),
             own_checks.variances(design, values, y, self._indicator_names),
             *self._range_checks(),
-            own_checks.direct_effects(self._model, design, values, y),
         ]
-        if self._cash is not None:
+        if not design.keeps_first_stage:
+            found.append(own_checks.direct_effects(self._model, design, values, y))
+        if self._cash is not None and not design.keeps_first_stage:
             path, first = self._draws().mean(axis=0), self._cda_values()
             found.append(own_checks.agreement(self._model, design, self._cash, first, values, path))
         return found + ([] if design.tanzi else [own_checks.first_stage(design)])

@@ -69,13 +69,16 @@ def generative(stage: Stage) -> pm.Model:
         pm.Normal("indicators", **moments(mean, sd, "value"), observed=observed)
 
         level, first_scale, slopes, shadow = _first_stage(stage)
-        natural = slopes.pop(_NATURAL, None)
-        scale = pm.Deterministic("scale", first_scale / pt.sqrt(anchored.mean()))
+        natural, keeps = slopes.pop(_NATURAL, None), design.keeps_first_stage
+        scale = pt.ones(()) if keeps else first_scale / pt.sqrt(anchored.mean())
+        scale = pm.Deterministic("scale", scale)
         effect = scale * cause
         for name, slope in slopes.items():
             effect = pt.set_subtensor(effect[design.causes.index(name)], slope)
         error = within(sample, error) if design.anchor == "total" else error
         path = level[sample.code] + x @ pm.Deterministic("effect", effect, dims="cause_term")
+        if keeps:
+            path = shadow[design.rows] + x @ (cause * ~design.is_driver)
         shadow = pt.set_subtensor(shadow[design.rows], path + scale * error)
         if design.cash is not None:
             shadow = with_velocity(design.cash, Priors(design.cash.parameters), shadow, natural)
@@ -113,7 +116,7 @@ def _first_stage(stage: Stage) -> tuple[Any, Any, dict[str, Any], Any]:
     if anchor.cda is not None and "velocity_ratio" in anchor.cda._record.draws:
         slopes[_NATURAL] = anchor.cda._values(anchor.picked)["natural_level"][:, 0]
     paths = np.zeros((len(anchor.level), len(design.panel))) if paths is None else paths
-    paths[:, design.rows] = 0
+    paths[:, design.rows] *= design.keeps_first_stage
     parts = [anchor.level, anchor.scale, *slopes.values(), paths]
     draws = np.column_stack(parts)
     sd = draws.std(axis=0)

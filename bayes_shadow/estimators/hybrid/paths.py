@@ -21,6 +21,8 @@ def rescaled(sampled: Values, anchor: Anchor) -> Values:
     shape = (*sampled["cause"].shape[:2], -1)
     own_scale = np.sqrt(anchored(sampled, anchor.design.anchor).mean(axis=-1, keepdims=True))
     scale = anchor.scale.reshape(shape) / own_scale
+    if anchor.design.keeps_first_stage:
+        scale = np.ones_like(scale)
     draws = {name: values * scale ** SCALE_POWERS.get(name, 0) for name, values in sampled.items()}
     if anchor.design.left_to_cash:
         draws |= _left_to_cash(draws, anchor)
@@ -60,11 +62,14 @@ def hybrid_paths(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """(draw, row) paths, written over `cda_paths` wherever the MIMIC has something to say."""
-    sample = design.sample
+    sample, x = design.sample, design.sample.within(design.x)
     paths = np.empty((len(draws["cause"]), len(sample))) if cda_paths is None else cda_paths
     units = measurement.by_unit(sample, design.x, indicators, draws, design.direct.effect)
     for number, (rows, unit) in enumerate(zip(sample.slices, units, strict=True)):
-        paths[:, design.rows[rows]] = draws["level"][:, [number]] + unit.latent(kind, rng)
+        base = draws["level"][:, [number]]
+        if design.keeps_first_stage:
+            base = paths[:, design.rows[rows]] - (draws["cause"] * design.is_driver) @ x[rows].T
+        paths[:, design.rows[rows]] = base + unit.latent(kind, rng)
         if kind == "posterior" and design.anchor == "explained":
             # The first stage's level lacks the latent error's mean, which no indicator can see.
             sd = np.sqrt(unit.latent_variance / sample.sizes[number])

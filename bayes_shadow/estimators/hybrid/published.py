@@ -29,8 +29,8 @@ def published_table(source: Any) -> pd.DataFrame:
         source = pd.DataFrame(source)
     if not isinstance(source, pd.DataFrame):
         raise InputError(
-            "cda must be a CurrencyDemand or a Tanzi, a fit of one, or a DataFrame with the "
-            f"columns unit, mean and sd; got {type(source).__name__}."
+            "cda must be a CurrencyDemand, a Tanzi or a ModelAverage, a fit of one, or a "
+            f"DataFrame with the columns unit, mean and sd; got {type(source).__name__}."
         )
     table = columns.as_table(source)
     columns.require_columns(table, ["mean", "sd"])

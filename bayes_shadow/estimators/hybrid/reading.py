@@ -1,6 +1,7 @@
 """From a specification and a table to the hybrid's design."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,12 @@ from bayes_shadow.data.transforms import explaining_lags, with_available_transfo
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.design import CashDesign
-from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.direct_effects import direct_effects
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.estimators.hybrid.published import fraction_cautions
-from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification, equation_of, model_of
 from bayes_shadow.estimators.state_space.layout import require_regular
 from bayes_shadow.estimators.tanzi.estimator import Tanzi
 from bayes_shadow.estimators.tanzi.fit import TanziFit
@@ -48,9 +48,11 @@ def hybrid_design(
             listed.index = pd.Index(complete.unit_names)
         eligible = np.isin(complete.unit.astype(str), listed.index)
         found = np.flatnonzero(eligible)
-    elif isinstance(source, Tanzi | TanziFit):
+    elif isinstance(equation_of(source), Tanzi):
         tanzi = (
-            source._design if isinstance(source, TanziFit) else source._design(table, unit, time)
+            source._design
+            if isinstance(source, TanziFit)
+            else model_of(source)._design(table, unit, time)
         )
         found = np.flatnonzero(complete.keys.isin(tanzi.panel.keys))
     else:
@@ -67,8 +69,8 @@ def hybrid_design(
         )
 
     distance = None
-    if cash is not None and not isinstance(source, pd.DataFrame | Tanzi | TanziFit):
-        specification = source.model if isinstance(source, CurrencyDemandFit) else source
+    specification, keeps = model_of(source), model._keeps_first_stage
+    if cash is not None:
         moving = cash.determinants if specification.payment_split == 0 else len(cash.best)
         distance = cash.distance[in_cash[found], :moving]
     usable = found[_usable(complete.take(found), values[found, len(model.causes) :], distance)]
@@ -100,12 +102,13 @@ def hybrid_design(
     shapes: Values = {}
     delayed: list[int] = []
     if cash is not None:
-        x, delayed = _as_in_first_stage(cash, rows, x, list(model.causes))
+        if not keeps:
+            x, delayed = _as_in_first_stage(cash, rows, x, list(model.causes))
         shapes = trends.beyond(sample, trends.trend_shapes(sample, specification.trend), x)
     direct = direct_effects(
         [*filter(None, [cash_indicator]), *model.indicators],
         list(model.indicators),
-        model.direct,
+        dict.fromkeys(model.indicators, tuple(model.causes)) if keeps else model.direct,
         dict(zip(model.causes, sample.within(x).T, strict=False)),
         {name: sample.within(shape) for name, shape in shapes.items()},
     )
@@ -130,6 +133,7 @@ def hybrid_design(
         trends=trends.as_matrix(shapes, len(sample)),
         direct=direct,
         tanzi=tanzi,
+        keeps_first_stage=keeps,
         parameters={},
     )
     # Stand-ins for what only the first stage can give, so that a bad key is refused before it runs.
@@ -153,12 +157,12 @@ def _as_in_first_stage(
 
 def _cash_design(
     model: HybridSpecification,
-    source: CurrencyDemand | CurrencyDemandFit,
+    source: Any,
     table: pd.DataFrame,
     unit: str | None,
     time: Time,
 ) -> CashDesign:
-    cash = (
+    cash: CashDesign = (
         source._design
         if isinstance(source, CurrencyDemandFit)
         else source._design(table, unit, time)

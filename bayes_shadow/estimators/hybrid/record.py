@@ -77,6 +77,10 @@ def _paths(stage: Stage, draws: Values, rng: np.random.Generator) -> tuple[np.nd
     kind = "fitted" if design.lags else "posterior"
     paths = hybrid_paths(design, draws, anchor.indicators, anchor.paths(), kind, rng)
     extras = {} if design.own_slopes is None else {"own_slopes": design.own_slopes}
+    if design.keeps_first_stage:
+        extras["reference_scale"] = np.array([anchor.reference_scale])
+    if anchor.additions is not None:
+        extras["additions"] = anchor.additions
     if design.lags:
         smoother = dynamic.smoother(design, anchor.indicators)
         extras["states"] = smoother.states(draws, rng)

@@ -1,6 +1,5 @@
 """What a user says about the hybrid's two stages."""
 
-import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
@@ -9,6 +8,7 @@ import pandas as pd
 from bayes_shadow.data.columns import texts
 from bayes_shadow.errors import InputError, is_number, require_choice, require_count
 from bayes_shadow.estimators import arguments
+from bayes_shadow.estimators.average.estimator import ModelAverage
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid.published import published_table
@@ -18,7 +18,9 @@ from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.specification import Specification
 
-FirstStage: TypeAlias = CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit | pd.DataFrame
+FirstStage: TypeAlias = (
+    CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit | ModelAverage | pd.DataFrame
+)
 _OWN_PRIORS = (
     "cause",
     "loading",
@@ -32,18 +34,34 @@ _OWN_PRIORS = (
 )
 
 
-def _columns_of(cda: FirstStage) -> set[str]:
+def model_of(cda: FirstStage) -> Any:
+    """The first stage's specification; None for a table."""
     if isinstance(cda, pd.DataFrame):
+        return None
+    return cda if isinstance(cda, Specification) else cda.model
+
+
+def equation_of(cda: FirstStage) -> CurrencyDemand | Tanzi | None:
+    model = model_of(cda)
+    equation: CurrencyDemand | Tanzi | None = (
+        model.cda if isinstance(model, ModelAverage) else model
+    )
+    return equation
+
+
+def _columns_of(cda: FirstStage) -> set[str]:
+    if (model := equation_of(cda)) is None:
         return set()
-    model = cda if isinstance(cda, Specification) else cda.model
     return set(texts([own for name, own in model._arguments.items() if name != "transforms"]))
 
 
 class HybridSpecification(Specification):
     """A MIMIC model whose level and scale come from currency demand.
 
-    cda: a CurrencyDemand or a Tanzi, a fit of one, or a table with the columns unit, mean and sd
-        (each unit's average shadow economy, and its standard deviation over time).
+    cda: a CurrencyDemand, a Tanzi, a ModelAverage, a fit of one, or a table with the columns unit,
+        mean and sd (each unit's average shadow economy, and its standard deviation over time). On
+        an average of CurrencyDemand, every cause acts directly on every indicator, so the slopes
+        are the average's and the indicators add what the causes leave unexplained.
     causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
     anchor: whether the first stage's variance is what the causes have "explained", or the "total"
         as in the paper. By default it is the second for a table, and else the first.
@@ -92,7 +110,9 @@ class HybridSpecification(Specification):
         require_choice("cash_indicator", cash_indicator, ("excess_cash", "cda_estimate", None))
         if not is_number(prior_strength) or not 0.01 <= prior_strength <= 100:
             raise InputError(f"prior_strength={prior_strength!r}: give a number from 0.01 to 100.")
-        if not isinstance(cda, CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit):
+        if not isinstance(
+            cda, CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit | ModelAverage
+        ):
             cda = published_table(cda)
         x = arguments.signed_columns("causes", causes, sign_needed=False)
         y = arguments.signed_columns("indicators", indicators, sign_needed=False)
@@ -112,7 +132,12 @@ class HybridSpecification(Specification):
         arguments.require_some("causes", self.causes)
         arguments.require_some("indicators", self.indicators)
         arguments.require_distinct([*self.causes, *self.indicators])
-        adds_cash = cash_indicator and isinstance(cda, CurrencyDemand | CurrencyDemandFit)
+        adds_cash = cash_indicator and isinstance(equation_of(cda), CurrencyDemand)
+        if self._keeps_first_stage and (anchor == "total" or cash_indicator != "excess_cash"):
+            raise InputError(
+                "An average over specifications gives the hybrid its slopes, and excess cash gives "
+                "it its scale. Leave anchor= and cash_indicator= out, or use the CurrencyDemand."
+            )
         for cause in () if adds_cash else x:
             if all(cause in self.direct.get(name, ()) for name in y):
                 raise InputError(
@@ -125,12 +150,17 @@ class HybridSpecification(Specification):
         source: FirstStage = self._arguments["cda"]
         return source.copy() if isinstance(source, pd.DataFrame) else source
 
+    @property
+    def _keeps_first_stage(self) -> bool:
+        """Whether the MIMIC only adds to the first stage's path, as it does to an average's."""
+        model = model_of(self.cda)
+        return isinstance(model, ModelAverage) and isinstance(model.cda, CurrencyDemand)
+
     def _with(self, setting: Mapping[str, Any]) -> Self:
         source = self.cda
-        if isinstance(source, pd.DataFrame):
+        if (cda := model_of(source)) is None:
             return super()._with(setting)
-        cda = source.model if isinstance(source, CurrencyDemandFit | TanziFit) else source
-        cash = cda.cash_ratio if isinstance(cda, CurrencyDemand) else None
+        cash = getattr(cda, "cash_ratio", None)
 
         def is_own(key: str) -> bool:
             name, _, term = key.partition("[")
@@ -140,16 +170,15 @@ class HybridSpecification(Specification):
 
         passed_on = {key: value for key, value in setting.items() if not is_own(key)}
         own = {key: value for key, value in setting.items() if is_own(key)}
-        for key in passed_on.keys() - cda._arguments.keys():
-            if not isinstance(passed_on[key], Prior):
+        for key in passed_on.keys() - set(cda._setting_names()):
+            if not isinstance(passed_on[key], Prior) and not key.startswith("inclusion["):
                 own[key] = passed_on.pop(key)
         return super()._with({"cda": cda._with(passed_on) if passed_on else source, **own})
 
     def _has_term(self, name: str, term: str) -> bool:
-        cda = self.cda.model if isinstance(self.cda, CurrencyDemandFit) else self.cda
+        cda = equation_of(self.cda)
         trend = isinstance(cda, CurrencyDemand) and cda.trend
         return name == "direct" and arguments.has_direct_effect(self.direct, term, trend)
 
     def _setting_names(self) -> list[str]:
-        first = Tanzi if isinstance(self.cda, Tanzi | TanziFit) else CurrencyDemand
-        return [*self._arguments, *list(inspect.signature(first).parameters)[:-1]]
+        return list(dict.fromkeys([*self._arguments, *self._inner_names()]))

@@ -1,14 +1,16 @@
 """All that the MIMIC stage is given, once the first stage has run."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.record import as_stage
 from bayes_shadow.estimators.hybrid.anchor import (
     Anchor,
+    anchor_from_average,
     anchor_from_fit,
     anchor_from_table,
     anchor_from_tanzi,
@@ -16,7 +18,6 @@ from bayes_shadow.estimators.hybrid.anchor import (
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
-from bayes_shadow.estimators.tanzi.estimator import Tanzi
 from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings
@@ -26,6 +27,7 @@ from bayes_shadow.inference.sampling import Settings
 CDA_ESTIMATE_FLOOR = 0.01
 # A long series must not pin its variance so hard that the posterior becomes a thin shell.
 _LEAST_SPREAD = 0.1
+_NO_ANCHOR = 1e3
 _FACTORS = 8
 
 
@@ -67,16 +69,18 @@ def stage_on(model: HybridSpecification, anchor: Anchor) -> Stage:
 
 
 def _anchor(model: HybridSpecification, design: HybridDesign, settings: Settings) -> Anchor:
-    cda = model.cda
-    if isinstance(cda, Tanzi) and design.tanzi:
+    cda: Any = model.cda
+    if isinstance(cda, Estimator) and design.tanzi:
         cda = cda._fit(design.tanzi, settings)
     if isinstance(cda, TanziFit):
         return anchor_from_tanzi(design, cda, settings)
-    if isinstance(cda, CurrencyDemand) and design.cash:
+    if isinstance(cda, Estimator) and design.cash:
         cda = cda._fit_of(as_stage(cda._run(design.cash, settings), design.cash), design.cash)
     if not isinstance(cda, CurrencyDemandFit):
         return anchor_from_table(design, settings)
-    return anchor_from_fit(design, cda, settings)
+    return (anchor_from_average if design.keeps_first_stage else anchor_from_fit)(
+        design, cda, settings
+    )
 
 
 def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Values:
@@ -85,7 +89,10 @@ def _variance_prior(anchor: Anchor, freedom: np.ndarray, strength: float) -> Val
     log_sd = np.log(relative * anchor.reference_scale)
     mean = log_sd.mean(axis=0)
     if anchor.design.anchor == "explained":
-        common = [np.log(anchor.reference_scale), _LEAST_SPREAD / np.sqrt(strength)]
+        spread = (
+            _NO_ANCHOR if anchor.design.keeps_first_stage else _LEAST_SPREAD / np.sqrt(strength)
+        )
+        common = [np.log(anchor.reference_scale), spread]
         return {"prior_log_sd": mean, "common_scale": np.array(common)}
     size, axes = np.linalg.eigh(np.atleast_2d(np.cov(log_sd.T)))
     factors = (axes * np.sqrt(np.maximum(size, 0)))[:, -_FACTORS:]

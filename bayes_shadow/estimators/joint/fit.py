@@ -8,7 +8,6 @@ import pandas as pd
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators import agreement
 from bayes_shadow.estimators.currency_demand.fit import CashFit, CurrencyDemandFit, richer_arguments
-from bayes_shadow.estimators.currency_demand.residuals import at_the_mean
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign
@@ -99,7 +98,8 @@ class JointFit(SmoothedFit, CashFit):
         design, values, names = self._design, self._values(), list(self._model.indicators)
         some = self._values(self._some(200))
         through = design.shadow(some).T @ some["loading"] / len(some["loading"])
-        residual = (design.y - design.direct.effect(at_the_mean(values))[0])[:, 1:] - through
+        mean = {name: draws.mean(axis=0, keepdims=True) for name, draws in values.items()}
+        residual = (design.y - design.direct.effect(mean)[0])[:, 1:] - through
         check = agreement.direct_effects_check(
             self._panel,
             dict(zip(names, residual.T, strict=True)),

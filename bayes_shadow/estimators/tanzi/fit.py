@@ -17,7 +17,7 @@ from bayes_shadow.estimators.currency_demand.level import (
     other_reference,
     other_signs,
 )
-from bayes_shadow.estimators.currency_demand.regression import regression_at
+from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
 from bayes_shadow.estimators.tanzi import checks
 from bayes_shadow.estimators.tanzi.design import TanziDesign
 from bayes_shadow.estimators.tanzi.reading import cash_share, with_forms
@@ -184,22 +184,27 @@ class TanziFit(PathFit):
         found += checks.long_run(design, base, values, self._rng("walks")) or [
             equation._unit_root()
         ]
-        if design.benchmarks:
-            found.append(checks.benchmark(design, self._excess()))
-        else:
-            sd = float(self._draws().mean(axis=1).std())
-            found += [
-                checks.counterfactual(design),
-                checks.tax_form(model, design, base, values, sd),
-            ]
-        if design.elasticity is not None:
-            found.append(checks.income_elasticity(design, values))
         return [
             *found,
+            *self._level_checks(base),
             equation._autocorrelation(),
             *map(self._in_logs, equation._structure_checks(base)),
             *self._range_checks(),
         ]
+
+    def _level_checks(self, base: Regression) -> list[Check]:
+        design, values = self._design, self._values()
+        if design.benchmarks:
+            found = [checks.benchmark(design, self._excess())]
+        else:
+            sd = float(self._draws().mean(axis=1).std())
+            found = [
+                checks.counterfactual(design),
+                checks.tax_form(self._model, design, base, values, sd),
+            ]
+        if design.elasticity is not None:
+            found.append(checks.income_elasticity(design, values))
+        return found
 
     def _in_logs(self, check: Check) -> Check:
         """A check of the cash equation, in the terms of this one."""

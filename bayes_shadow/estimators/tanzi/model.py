@@ -8,6 +8,8 @@ cash, so hidden over registered output is r^(1 / beta) (Ahumada, Alvaredo and Ca
 With the velocity of M1, r is hidden cash over the rest of M1.
 """
 
+from typing import Any
+
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -26,14 +28,17 @@ def generative(design: TanziDesign) -> pm.Model:
     with cash_model(equation) as model:
         mean, effect, response = cash_equation(equation, prior)
         observe_cash("log_currency", equation, prior, mean)
-
-        values = {"coefficient": prior("coefficient")}
-        excess = design.long_run(values, effect + noise_effect(equation, response))
-        beta = design.power(values)
-        if design.benchmarks:
-            value, sd = design.benchmark_law
-            benchmark = value + sd * pm.Normal("benchmark_error", dims="unit")
-            excess += design.base_shift(excess, beta, benchmark, pt)[design.panel.code]
-        shadow = design.share(excess, beta, design.cash_share, pt)
+        shadow = share_of_gdp(design, prior, effect + noise_effect(equation, response))
         pm.Deterministic("shadow", shadow, dims="observation")
     return model
+
+
+def share_of_gdp(design: TanziDesign, prior: Priors, effect: Any) -> Any:
+    """`effect` is b'(x - best)."""
+    values = {"coefficient": prior("coefficient")}
+    excess, beta = design.long_run(values, effect), design.power(values)
+    if design.benchmarks:
+        value, sd = design.benchmark_law
+        benchmark = value + sd * pm.Normal("benchmark_error", dims="unit")
+        excess += design.base_shift(excess, beta, benchmark, pt)[design.panel.code]
+    return design.share(excess, beta, design.cash_share, pt)

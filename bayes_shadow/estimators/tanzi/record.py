@@ -7,10 +7,18 @@ from bayes_shadow.estimators.tanzi.design import TanziDesign
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.results.record import Record, all_pooled, pooled
+from bayes_shadow.specification import Specification
 
 
 def tanzi_record(model: TanziSpecification, design: TanziDesign, settings: Settings) -> Record:
     record = equation_record(design.stated, design.equation, settings, "Tanzi")
+    return from_equation(model, design, record, settings)
+
+
+def from_equation(
+    model: Specification, design: TanziDesign, record: Record, settings: Settings
+) -> Record:
+    """From the record of log currency to that of the shares."""
     assert record.paths is not None
     draws = {name: own for name, own in record.draws.items() if name != "natural_level"}
     values, terms = all_pooled(draws), {name: record.terms[name] for name in draws}

@@ -1,0 +1,1 @@
+"""Currency demand averaged over specifications."""

@@ -1,0 +1,83 @@
+"""The steps of the average over specifications."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.panel import Time
+from bayes_shadow.estimators.average import record
+from bayes_shadow.estimators.average.additions import OWN_PARAMETERS, with_additions
+from bayes_shadow.estimators.average.design import AverageDesign
+from bayes_shadow.estimators.average.fit import AverageFit, TanziAverageFit
+from bayes_shadow.estimators.average.specification import AverageSpecification
+from bayes_shadow.estimators.base import Estimator, Example
+from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+from bayes_shadow.estimators.tanzi.design import TanziDesign
+from bayes_shadow.estimators.tanzi.estimator import Tanzi
+from bayes_shadow.estimators.tanzi.record import from_equation
+from bayes_shadow.inference.program import Program, Values
+from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.results.record import Record
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class ModelAverage(AverageSpecification, Estimator[Any, Any]):
+    __doc__ = AverageSpecification.__doc__
+
+    @property
+    def _fit_class(self) -> Any:  # type: ignore[override]
+        return TanziAverageFit if isinstance(self.cda, Tanzi) else AverageFit
+
+    def build(
+        self, data: pd.DataFrame, unit: str | None = None, time: Time = None, *, form: str = "fast"
+    ) -> "pm.Model":
+        """The `pm.Model`, with a Bernoulli variable for each addition. Both forms are this one."""
+        return super().build(data, unit, time, form="generative" if form == "fast" else form)
+
+    @classmethod
+    def _examples(cls) -> list[Example]:
+        (cash,), (currency,) = CurrencyDemand._examples(), Tanzi._examples()
+        cda: Any = cash.model
+        tanzi: Any = currency.model
+        return [
+            cash._replace(model=cls(cda, optional=["inflation"])),
+            currency._replace(model=cls(tanzi)),
+        ]
+
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> Any:
+        priors = {k: p for k, p in self._priors.items() if k.split("[")[0] not in OWN_PARAMETERS}
+        base = self.cda.replace(priors=priors)._design(table, unit, time)
+        if not isinstance(base, TanziDesign):
+            return with_additions(self, base)
+        equation = with_additions(self, base.equation)
+        return replace(base, equation=equation, parameters=equation.parameters)
+
+    def _generative(self, design: Any) -> "pm.Model":
+        from bayes_shadow.estimators.average.model import generative
+
+        return generative(design)
+
+    def _program(self, design: Any) -> Program:
+        raise NotImplementedError("An average has discrete parameters, and a sampler of its own.")
+
+    def _run(self, design: Any, settings: Settings) -> Record:
+        own = record.average_record(self, _equation(design), settings)
+        if isinstance(design, TanziDesign):
+            return from_equation(self, design, own, settings)
+        excess = record.other_signs_excess(design, self.signs, settings)
+        return replace(own, extras=own.extras | {"other_signs_excess": excess})
+
+    def _prior_rows(self, design: Any) -> list[dict[str, Any]]:
+        rows, is_tanzi = record.average_prior_rows(_equation(design)), isinstance(self.cda, Tanzi)
+        return [row for row in rows if not (is_tanzi and row["parameter"] == "natural_level")]
+
+    def _implied(self, design: Any, values: Values, rng: np.random.Generator) -> np.ndarray:
+        return self.cda._implied(design, _equation(design).with_prior_inclusion(values, rng), rng)
+
+
+def _equation(design: Any) -> AverageDesign:
+    return cast(AverageDesign, getattr(design, "equation", design))

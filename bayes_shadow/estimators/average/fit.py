@@ -1,0 +1,260 @@
+"""A fitted average over specifications."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.errors import listing
+from bayes_shadow.estimators.average.design import AverageDesign
+from bayes_shadow.estimators.average.record import ADDITIONS, JUDGED
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
+from bayes_shadow.estimators.tanzi import checks as tanzi_checks
+from bayes_shadow.estimators.tanzi.fit import TanziFit
+from bayes_shadow.inference.importance import RELIABLE_K, smoothed_weights
+from bayes_shadow.inference.program import Values
+from bayes_shadow.report import page
+from bayes_shadow.results import checks
+from bayes_shadow.results.assumptions import REWEIGHTED, UNRELIABLE, Alternative
+from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.summaries import in_brief
+
+# How each addition reads in a sentence.
+_WORDS = {
+    "error_order": "errors of a higher order",
+    "trend": "a trend",
+    "curved_trend": "a curved trend",
+    "unit_trends": "trends by country",
+    "common_shocks": "shocks that countries share",
+    "seasons": "seasons",
+    "unit_slopes": "slopes by country for {}",
+    "lags": "a lag in the effect of {}",
+    "noise": "measurement error in {}",
+    "curvature": "a curved effect of {}",
+    "changing_slopes": "a change in the effect of {}",
+    "breaks": "a break in {}",
+}
+_LIKELY = 0.5
+
+
+class _Averaged(PathFit):
+    """What an average adds to the fit of either equation."""
+
+    _model: Any
+
+    @property
+    def _cash_equation(self) -> "AverageFit":
+        raise NotImplementedError
+
+    def inclusion(self) -> pd.DataFrame:
+        """The probability that each regressor and each addition is in the model.
+
+        Returns
+        -------
+        DataFrame
+            addition, term, prior and posterior. A posterior near its prior means that the data
+            cannot tell. The first row of `breaks` is the probability that a country has any, on
+            average over countries; the likeliest dates follow.
+
+        Examples
+        --------
+        >>> fit.inclusion().query("posterior > 0.5")  # doctest: +SKIP
+        """
+        equation = self._cash_equation
+        design, dates = equation._design, equation._values()["break_row"]
+        rows = [(*key, prior, drawn.mean()) for key, (prior, drawn) in equation._switches.items()]
+        rows.append(("breaks", "", self._model._probability("breaks"), (dates >= 0).any(2).mean()))
+        slots, chance, code = design.breaks.slots, design.breaks.probability, design.panel.code
+        prior = 1 - (1 - chance[code] * design.breaks.chances) ** slots[code]
+        posterior, names = equation._break_shares, design.panel.row_names()
+        rows += [
+            ("breaks", names[k], prior[k], posterior[k]) for k in np.flatnonzero(posterior > 0.25)
+        ]
+        return self._shown(pd.DataFrame(rows, columns=["addition", "term", "prior", "posterior"]))
+
+    def _sampler_checks(self) -> list[Check]:
+        judged = self._diagnostics[self._diagnostics["parameter"].isin(JUDGED)]
+        return [checks.mixing(judged)]
+
+    def _headline(self) -> str:
+        return f"{super()._headline()} {self._cash_equation._findings()}"
+
+    def _report_sources(self) -> list[str]:
+        table = self.inclusion().query("posterior > prior or addition == 'determinants'")
+        told = "The estimate is averaged over specifications. The data favour these parts of them:"
+        return [*super()._report_sources(), page.element("p", told), page.table(table.round(2))]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {"inclusion": self.inclusion()}
+
+    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+        yield from super()._alternatives(weights)
+        estimate = self._draws().mean(axis=1) if weights is None else self._draws() @ weights
+        yield from self._cash_equation._other_probabilities(estimate, slice(None))
+
+
+class AverageFit(_Averaged, CurrencyDemandFit):
+    _name = "Currency demand, averaged over specifications"
+    _design: AverageDesign
+    _rests_on_checks = False
+
+    @property
+    def _cash_equation(self) -> "AverageFit":
+        return self
+
+    @cached_property
+    def _additions(self) -> Values:
+        none = np.empty((int(np.prod(self._record.shape)), 0))
+        found = {name: self._record.extras.get(name, none) for name in ADDITIONS}
+        return found | {"shift": self._design.shifts(found["break_row"], found["break_size"])}
+
+    def _values(self, picked: Any = slice(None)) -> Values:
+        return super()._values(picked) | {k: v[picked] for k, v in self._additions.items()}
+
+    @cached_property
+    def _switches(self) -> dict[tuple[str, str], tuple[float, np.ndarray]]:
+        """By addition and term: its prior probability, and the draws that include it."""
+        design, values, found = self._design, self._values(), {}
+        for (name, term), (addition, label, prior) in design.included.items():
+            found[addition, label] = (
+                prior,
+                values[name][:, self._record.terms[name].index(term)] != 0,
+            )
+        ends = np.cumsum([len(own.sds) for own in design.background], dtype=int)
+        for own, end in zip(design.background, ends, strict=True):
+            found[own.addition, ""] = own.probability, values["background"][:, end - 1] != 0
+        for shape, places in zip(design.shapes, design.shape_places, strict=True):
+            drawn = values["weight"][:, places].any(axis=1)
+            found[shape.addition, design.drivers[shape.driver]] = shape.probability, drawn
+        order = ["determinants", "optional", *_WORDS]
+        return dict(sorted(found.items(), key=lambda item: order.index(item[0][0])))
+
+    @cached_property
+    def _break_shares(self) -> np.ndarray:
+        """By row, the probability of a break."""
+        return np.asarray(
+            ((np.diff(self._additions["shift"], prepend=0) != 0) & (self._panel.gap > 0)).mean(
+                axis=0
+            )
+        )
+
+    def _findings(self) -> str:
+        chances = {key: drawn.mean() for key, (_, drawn) in self._switches.items()}
+        drivers = [f"{n} {chances.get(('determinants', n), 1):.0%}" for n in self._drivers]
+        likely = [
+            _WORDS[addition].format(term)
+            for (addition, term), chance in chances.items()
+            if addition in _WORDS
+            and chance > _LIKELY
+            and chance > self._switches[addition, term][0]
+        ]
+        dates = np.array(self._panel.row_names())[self._break_shares > _LIKELY]
+        likely += (
+            [f"{len(dates)} breaks"] if len(dates) > 3 else map(_WORDS["breaks"].format, dates)
+        )
+        told = f"The probability that a determinant moves cash is: {', '.join(drivers)}."
+        return told + f" The data favour {listing(dict.fromkeys(likely), 6)}." * bool(likely)
+
+    def _other_probabilities(self, estimate: np.ndarray, picked: Any) -> Iterator[Alternative]:
+        """Each kind of addition at a third of its prior odds, and at three times them."""
+        kinds: dict[str, list[tuple[float, np.ndarray]]] = {}
+        for (addition, _), (prior, drawn) in self._switches.items():
+            kinds.setdefault(addition, []).append((prior, drawn[picked]))
+        for addition, switches in kinds.items():
+            prior, count = switches[0][0], sum(drawn for _, drawn in switches)
+            for times in (1 / 3, 3) if np.ptp(count) and len({p for p, _ in switches}) == 1 else ():
+                other = round(prior * times / (1 - prior + prior * times), 2)
+                weights, k = smoothed_weights(np.log(times) * count)
+                # Weights with a few values have no tail for Pareto's k to judge.
+                is_sound = k <= RELIABLE_K or 1 / (weights**2).sum() > len(weights) / 4
+                yield Alternative(
+                    f"prior probability of {addition}",
+                    f"{prior:g}",
+                    f"{other:g}",
+                    weights @ estimate - estimate.mean(),
+                    REWEIGHTED if is_sound else UNRELIABLE,
+                    None if is_sound else {f"inclusion[{addition}]": other},
+                )
+
+    def _structure_checks(self, base: Regression | None = None) -> list[Check]:
+        return [*self._common_shocks(), self._room_for_breaks()]
+
+    def _room_for_breaks(self) -> Check:
+        design, panel = self._design, self._panel
+        slots, count = design.breaks.slots, (self._values()["break_row"] >= 0).sum(axis=2)
+        is_full = ((count == slots).mean(axis=0) > 0.9) & (design.breaks.probability < 1)
+        errors = np.abs(self._one_step_errors.mean(axis=0)) * is_full[panel.code[panel.gap > 0]]
+        rows = np.flatnonzero(panel.gap > 0)[errors > 4]
+        fine = "The average has room for every break that shows."
+        trouble = (
+            "Cash has more breaks than the average has room for, such as in "
+            f"{listing(np.array(panel.row_names())[rows], 4)}. Name them in breaks=."
+        )
+        return verdict("breaks", len(rows), fine, trouble, len(rows))
+
+    def _sign_assumption(self) -> Check:
+        """A determinant without evidence drops out, so signs matter only where cash defies one."""
+        values, design = self._values(), self._design
+        own, other = design.average_excess(values), self._record.extras["other_signs_excess"]
+        ratio, natural = values.get("velocity_ratio", 1.0), values["natural_level"][:, 0]
+        own, other = (
+            np.resize(natural, excess.size) + excess * np.resize(ratio, excess.size)
+            for excess in (own, other)
+        )
+        constrained, free = (own, other) if self._model.signs == "constrained" else (other, own)
+        both = (
+            f"The average is {in_brief(constrained)} with constrained signs and {in_brief(free)} "
+            "with free ones."
+        )
+        trouble = f"{both} Cash moves against a declared sign, so report both."
+        is_apart = free.mean() < np.quantile(constrained, 0.05)
+        return verdict("sign_assumption", constrained.mean() - free.mean(), both, trouble, is_apart)
+
+    def _evidence(self) -> Check:
+        values, count = self._values(), len(self._model.determinants)
+        switches = [self._switches.get(("determinants", n), (1.0,)) for n in self._drivers[:count]]
+        prior = np.prod([1 - own[0] for own in switches])
+        none = 1 - values["coefficient"][:, :count].any(axis=1).mean()
+        found = f"With probability {none:.2f}, no determinant moves cash in its declared direction"
+        trouble = (
+            f"{found}; before the data it was {prior:.2f}. So these data do not measure the shadow "
+            "economy, and the estimate is mostly its assumed level. Try other determinants."
+        )
+        return verdict("determinants", none, f"{found}.", trouble, none > _LIKELY)
+
+    def _equation_checks(self) -> list[Check]:
+        return [self._evidence(), *super()._equation_checks()]
+
+
+class TanziAverageFit(_Averaged, TanziFit):
+    _name = "Tanzi's currency demand, averaged over specifications"
+
+    @cached_property
+    def _equation(self) -> AverageFit:
+        draws = {**self._record.draws, "natural_level": np.zeros((*self._record.shape, 1))}
+        record = replace(self._record, draws=draws, paths=None)
+        return AverageFit(self._model, record, self._design.equation)
+
+    @property
+    def _cash_equation(self) -> AverageFit:
+        return self._equation
+
+    def _values(self, picked: Any = slice(None)) -> Values:
+        values = self._equation._values(picked)
+        return {name: own for name, own in values.items() if name != "natural_level"}
+
+    def _model_checks(self) -> list[Check]:
+        design, equation, values = self._design, self._equation, self._values()
+        base = regression_at(design.equation, values)
+        found = [
+            equation._evidence(),
+            *tanzi_checks.long_run(design, base, values, self._rng("walks")),
+        ]
+        found += self._level_checks(base)
+        found += [equation._autocorrelation(), *equation._structure_checks()]
+        return found + self._range_checks()

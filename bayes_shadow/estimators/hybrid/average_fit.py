@@ -1,0 +1,76 @@
+"""A fitted hybrid whose first stage is an average of currency demand over specifications.
+
+Its path is the average's, plus the latent error and the causes that the average lacks.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
+from bayes_shadow.estimators.hybrid.fit import HybridFit
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.assumptions import Alternative
+
+
+class AverageHybridFit(HybridFit):
+    _name = "Hybrid, averaged over specifications"
+
+    @property
+    def _average(self) -> Any:
+        return self.cda
+
+    def inclusion(self) -> pd.DataFrame:
+        """The first stage's table of what is in the model; see `ModelAverage`.
+
+        Returns
+        -------
+        DataFrame
+            addition, term, prior and posterior.
+        """
+        return self._average.inclusion()
+
+    def _headline(self) -> str:
+        return f"{super()._headline()} {self._average._findings()}"
+
+    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+        yield from super()._alternatives(weights)
+        estimate = self._draws().mean(axis=1) if weights is None else self._draws() @ weights
+        picked = self._record.extras["first_stage_draw"]
+        yield from self._average._other_probabilities(estimate, picked)
+
+    def _kept_paths(self) -> np.ndarray:
+        return np.asarray(
+            self._average._paths("posterior")[self._record.extras["first_stage_draw"]]
+        )
+
+    def _further_slopes(self) -> np.ndarray:
+        return np.asarray(self._values()["cause"] * ~self._design.is_driver)
+
+    def _fitted_at(self, number: int, new: Panel, distance: np.ndarray) -> np.ndarray:
+        design = self._design
+        moved = new.numbers(design.causes) - design.sample.means(design.x)[number]
+        first = self._average._at(self._cda_values(), new, distance, self._rng("new"))
+        return np.asarray(first + self._further_slopes() @ moved.T)
+
+    def _uncertain_parts(self, unit: int) -> Values:
+        cash, rows = self._average._design, self._panel.slices[unit]
+        picked = self._record.extras["first_stage_draw"]
+        parts = cash.uncertain_parts(self._cda_values(), cash.distance[rows], unit)
+        first = self._average._paths("posterior")[picked, rows]
+        parts["measurement error"] = first - sum(parts.values())
+        return parts | {"latent error": self._paths("posterior")[:, rows] - first}
+
+    def _explained_parts(self, weights: np.ndarray) -> Values:
+        design, cash = self._design, self._average._design
+        moved = self._further_slopes() * (weights[design.rows] @ design.sample.within(design.x))
+        further = dict(zip(design.causes, moved.T, strict=True))
+        parts = cash.explained_parts(self._cda_values(), cash.distance, weights)
+        return parts | {name: own for name, own in further.items() if name not in parts}
+
+
+class DynamicAverageHybridFit(AverageHybridFit, DynamicHybridFit):
+    _name = "Dynamic hybrid, averaged over specifications"

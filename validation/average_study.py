@@ -1,0 +1,104 @@
+"""How well the average over specifications covers a simulated truth, with no remedy named.
+
+Run as `average_study.py [country] [panel] [hybrid] [real]`. Seeds below 1,000 were used to design
+it, and those from 20,000 on to report it.
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from harness import markdown, on_two_cores
+from trouble_data import CDA, INDEX, INDICATORS, simulate
+
+import bayes_shadow as bs
+
+AVERAGE = bs.ModelAverage(CDA)
+HYBRID = bs.Hybrid(AVERAGE, ["tax", "unemployment"], INDICATORS)
+FIRST_SEED = 20_000
+ALONE = [
+    "none",
+    "curved trend",
+    "break at a reform",
+    "break alone",
+    "noisy determinant",
+    "lagged effect",
+    "smooth errors",
+    "random-walk errors",
+    "curved effect",
+    "changing slope",
+    "seasons",
+    "convex effect",
+    "wandering slope",
+    "fading lag",
+    "heavy tails",
+]
+PAIRS = [
+    "break at a reform + noisy determinant",
+    "curved trend + lagged effect",
+    "smooth errors + changing slope",
+    "curved effect + break alone",
+    "noisy determinant + lagged effect",
+]
+OF_PANELS = ["trends by country", "common shocks", "slopes differ"]
+
+
+def scored(case, fit):
+    found = {}
+    for answer, (lower, upper, truth) in case.intervals(fit).items():
+        missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+        found[f"{answer} covered"] = 100 * np.mean(missed == 0)
+        found[f"{answer} width"] = np.mean(upper - lower)
+        found[f"{answer} score"] = np.mean(upper - lower + 20 * missed)
+    effect, truth = case.scenario(fit)
+    checks = fit.checks().query("status != 'ok' and affects != '' and check != 'convergence'")
+    return found | {
+        "effect": effect["mean"].mean() / truth.mean(),
+        "objects": 100 * (len(checks) > 0),
+    }
+
+
+def replicate(job):
+    models, trouble, units, periods, latent, seed = job
+    case = simulate(trouble, units, periods, seed, latent)
+    # One short chain is too little for the check of convergence, which is therefore not counted.
+    run = {**INDEX, "seed": seed, "chains": 1, "draws": 1000, "tune": 300, "progress": False}
+    return {name: scored(case, model.fit(case.data, **run)) for name, model in models.items()}
+
+
+def study(models, troubles, units, periods, replications, latent=0.0, first_seed=FIRST_SEED):
+    """Each cell is level / change / scenario."""
+    print(f"\n{units} x {periods}, {replications} replications\n")
+    for number, trouble in enumerate(troubles):
+        seeds = range(first_seed, first_seed + replications)
+        rows = on_two_cores(
+            replicate, [(models, trouble, units, periods, latent, s) for s in seeds]
+        )
+        for name in models:
+            means = pd.DataFrame([row[name] for row in rows]).mean()
+            cells = {"Truth has": trouble, "Model": name}
+            for measure, digits in (("covered", 0), ("width", 1), ("score", 1)):
+                own = means[[f"{answer} {measure}" for answer in ("level", "change", "scenario")]]
+                cells[measure.capitalize()] = " / ".join(f"{value:.{digits}f}" for value in own)
+            cells |= {"Effect over truth": f"{means.effect:.2f}", "Objects": f"{means.objects:.0f}"}
+            print(markdown(cells, not number and name == next(iter(models))), flush=True)
+
+
+def country():
+    study({"plain": CDA, "average": AVERAGE}, ALONE + PAIRS, 1, 25, 100)
+
+
+def panel():
+    study({"plain": CDA, "average": AVERAGE}, ["none"], 30, 20, 50)
+    study({"average": AVERAGE}, ALONE[1:] + OF_PANELS + PAIRS[:2], 30, 20, 50)
+
+
+def hybrid():
+    troubles = ["none", "direct effect", "direct effect on all", *ALONE[1:3], *ALONE[4:6]]
+    study({"hybrid": HYBRID}, [*troubles, "changing slope"], 1, 25, 50, latent=0.3)
+    study({"hybrid": HYBRID}, [*troubles, "slopes differ"], 30, 20, 50, latent=0.3)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["country", "panel", "hybrid"]:
+        {"country": country, "panel": panel, "hybrid": hybrid}[part]()

@@ -1,0 +1,63 @@
+"""The real data on which the cash models are tried, with the variables that theory suggests."""
+
+from harness import outside_data
+
+import bayes_shadow as bs
+
+INDICATORS = {"electricity_per_gdp": "+", "labour_participation": "-"}
+
+
+def _hybrid(determinants, controls, payments=None, indicators=INDICATORS):
+    logged = {"gdp_pc_ppp_2017": "log"} if "gdp_pc_ppp_2017" in controls else {}
+    cda = bs.CurrencyDemand("cash_m1", determinants, payments, controls, transforms=logged)
+    steps = {"electricity_per_gdp": "log"} if "electricity_per_gdp" in indicators else {}
+    return bs.Hybrid(cda, [*determinants, *(payments or ())], indicators, transforms=steps)
+
+
+def hybrids():
+    """By name: a hybrid, its data, and their index."""
+    found, index = {}, {"unit": "iso3", "time": "year"}
+    taxes = {"unemployment": "+", "tax_total_gdp": "+"}
+    controls = ["gdp_pc_ppp_2017", "inflation"]
+    more = [*controls, "real_deposit_rate", "private_credit_gdp", "agri_employment"]
+    if path := outside_data("world_panel.csv"):
+        data = bs.read_table(path).query("flag.isna()")
+        models = {
+            "World": _hybrid(taxes | {"tax_time": "+", "rule_of_law": "-"}, more),
+            "World, two determinants": _hybrid(taxes, controls),
+            "World, other variables": _hybrid(
+                {"total_tax_rate": "+", "control_of_corruption": "-", "self_employment": "+"},
+                [*controls, "private_credit_gdp"],
+            ),
+        }
+        found |= {name: (model, data, index) for name, model in models.items()}
+    if path := outside_data("bis_panel.csv"):
+        # M1 of the United States was redefined in 2020.
+        data = bs.read_table(path).query("iso3 != 'USA' or year < 2020")
+        model = _hybrid(taxes | {"rule_of_law": "-"}, controls, {"cards_per_capita": "-"})
+        found["BIS"] = model, data, index
+    return found
+
+
+def united_states():
+    determinants = {"tax_rate": "+", "unemployment": "+"}
+    cda = bs.CurrencyDemand(
+        "cash_m1", determinants, controls=["wage_share", "tbill_3m", "gdp_per_capita"]
+    )
+    data = bs.examples.united_states().query("year <= 2019")
+    model = bs.Hybrid(cda, list(determinants), {"labour_participation": "-"})
+    return model, data, {"time": ["year", "quarter"]}
+
+
+def honduras():
+    if path := outside_data("honduras.csv"):
+        model = bs.Tanzi(
+            "currency",
+            {"tax": "+"},
+            "gdp_nominal",
+            ["savings_rate"],
+            prices="cpi",
+            transforms={"tax": {"of": "tax_revenue", "to": "gdp_nominal", "times": 100}},
+        )
+        return model, bs.read_table(path), {"unit": "iso3", "time": "year"}
+    return None
