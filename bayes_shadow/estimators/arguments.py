@@ -135,6 +135,18 @@ def direct_effects(
     return effects
 
 
+def correlated_pairs(value: Any, indicators: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    pairs = tuple(column_names("correlated", pair) for pair in value or ())
+    named = [name for pair in pairs for name in pair]
+    if len(set(named) & set(indicators)) != len(named) or any(len(pair) != 2 for pair in pairs):
+        raise InputError(
+            "correlated takes pairs of indicators, as in [('cash', 'gdp')], with none in two "
+            "pairs: that keeps their covariance positive definite. The indicators are "
+            f"{listing(indicators)}."
+        )
+    return pairs
+
+
 def has_direct_effect(
     direct: Mapping[str, Sequence[str]], term: str, trend: object = False
 ) -> bool:

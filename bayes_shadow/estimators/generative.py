@@ -111,6 +111,20 @@ def observed_values(
     return observed, *given_the_past(observed, *given, roots, placed.arrays)
 
 
+def given_their_partners(
+    pairs: Sequence[Sequence[int]], placed: Layout, prior: Priors, observed: Any, mean: Any, sd: Any
+) -> tuple[Any, Any]:
+    """The second of two indicators with correlated errors is taken given the first."""
+    place = np.full((placed.row.max() + 1, placed.series.max() + 1), -1)
+    place[placed.row, placed.series] = np.arange(len(placed.row))
+    for k, pair in enumerate(pairs):
+        first, second = place[(place[:, pair] >= 0).all(axis=1)][:, pair].T
+        rho = prior("error_correlation")[k]
+        mean = pt.inc_subtensor(mean[second], rho * sd[second] * ((observed - mean) / sd)[first])
+        sd = pt.set_subtensor(sd[second], sd[second] * pt.sqrt(1 - rho**2))
+    return mean, sd
+
+
 def moments(mean: Any, sd: Any, dims: str) -> dict[str, Any]:
     """A likelihood's arguments, kept by name so that another family can take its place."""
     return {

@@ -4,11 +4,13 @@
 
 D_n is diagonal, so with a = D^-1 lambda and h = lambda'a, Woodbury's identity gives
 Sigma^-1 = D^-1 - a a' s2 / (1 + s2 h) and |Sigma| = |D| (1 + s2 h). The likelihood needs only each
-unit's cross-products, with T_n - 1 degrees of freedom.
+unit's cross-products, with T_n - 1 degrees of freedom. If some errors are correlated in pairs, D_n
+has blocks of two, whose inverses are known too.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +44,14 @@ def cross_products(sample: Panel, x: np.ndarray, y: np.ndarray, *, pooled: bool 
     }
 
 
+def partners(count: int, pairs: Sequence[Sequence[int]]) -> tuple[np.ndarray, np.ndarray]:
+    """Each error's partner (or itself), and the matrix that gives it its pair's correlation."""
+    partner, pairing = np.arange(count), np.zeros((count, len(pairs)))
+    for k, (a, b) in enumerate(pairs):
+        partner[[a, b]], pairing[[a, b], k] = (b, a), 1
+    return partner, pairing
+
+
 def one_step(residual: np.ndarray) -> np.ndarray:
     """Each (draw, period, indicator) residual less the mean of those before, with the same law."""
     before = np.arange(1, residual.shape[1])[:, None]
@@ -73,12 +83,18 @@ def log_likelihood(
         parts.append(-tensors["direct"][:, None] * tensors["direct_owner"])
     contrast = pt.concatenate(parts)
     half = (tensors["unit_products"] @ contrast).reshape((error.shape[0], -1, error.shape[1]))
-    a = loading / error
+    a, squares, blocks = loading / error, (half * contrast).sum(axis=1) / error, error
+    if "pairing" in tensors:
+        rho, partner = tensors["pairing"] @ tensors["error_correlation"], tensors["partner"]
+        across = rho / pt.sqrt(error * error[:, partner])
+        a = (a - across * loading[partner]) / (1 - rho**2)
+        squares = (squares - across * (half * contrast[:, partner]).sum(axis=1)) / (1 - rho**2)
+        blocks = error * pt.sqrt(1 - rho**2)
     h = (a * loading).sum(axis=1)
-    diagonal = ((half * contrast).sum(axis=1) / error).sum(axis=1)
     along = ((half * a[:, None, :]).sum(axis=2) * (a @ contrast.T)).sum(axis=1)
-    log_determinant = pt.log(2 * np.pi * error).sum(axis=1) + pt.log1p(latent * h)
-    deviance = tensors["freedom"] * log_determinant + diagonal - along * latent / (1 + latent * h)
+    log_determinant = pt.log(2 * np.pi * blocks).sum(axis=1) + pt.log1p(latent * h)
+    deviance = tensors["freedom"] * log_determinant + squares.sum(axis=1)
+    deviance -= along * latent / (1 + latent * h)
     return unless_swamped(-0.5 * deviance.sum(), latent * h)
 
 
@@ -112,7 +128,8 @@ def varied_starts(
 class UnitDraws:
     """One unit's centred indicators, (period, indicator), and parameters with draws first.
 
-    `direct` is what direct effects add to the indicators, by (draw, period, indicator).
+    `direct` is what direct effects add to the indicators, by (draw, period, indicator). Each
+    error has a `correlation`, by (draw, indicator), with that of its `partner`.
     """
 
     y: np.ndarray
@@ -121,10 +138,18 @@ class UnitDraws:
     latent_variance: np.ndarray
     error_variance: np.ndarray
     direct: Any = 0.0
+    correlation: Any = 0.0
+    partner: Any = slice(None)
 
-    @property
+    def _over_covariance(self, values: np.ndarray) -> np.ndarray:
+        """Values by (..., draw, indicator), times the inverse of the errors' covariance."""
+        sd, rho = np.sqrt(self.error_variance), self.correlation
+        standard = values / sd
+        return np.asarray((standard - rho * standard[..., self.partner]) / (sd * (1 - rho**2)))
+
+    @cached_property
     def _a(self) -> np.ndarray:
-        return np.asarray(self.loading / self.error_variance)
+        return self._over_covariance(self.loading)
 
     @property
     def _h(self) -> np.ndarray:
@@ -152,7 +177,10 @@ class UnitDraws:
     def replicate(self, rng: np.random.Generator) -> np.ndarray:
         """(draw, period, indicator) deviations with fresh errors."""
         signal = self.latent("predictive", rng)[..., None] * self.loading[:, None]
-        y = rng.normal(signal + self.direct, np.sqrt(self.error_variance)[:, None])
+        noise = rng.normal(size=signal.shape).swapaxes(0, 1)
+        angle = np.arcsin(self.correlation) / 2
+        noise = np.cos(angle) * noise + np.sin(angle) * noise[..., self.partner]
+        y = signal + self.direct + (noise * np.sqrt(self.error_variance)).swapaxes(0, 1)
         return np.asarray(y - y.mean(axis=1, keepdims=True))
 
     def _residuals(self) -> np.ndarray:
@@ -172,22 +200,36 @@ class UnitDraws:
         """(draw, period) terms, from the second period on, that sum to the likelihood."""
         residual, inflation = one_step(self._residuals()), 1 + self.latent_variance * self._h
         along = np.einsum("dtp,dp->dt", residual, self._a)
-        squares = np.einsum("dtp,dp->dt", residual**2, 1 / self.error_variance)
-        constant = np.log(2 * np.pi * self.error_variance).sum(1, keepdims=True) + np.log(inflation)
+        squares = np.einsum("dtp,tdp->dt", residual, self._over_covariance(residual.swapaxes(0, 1)))
+        blocks = self.error_variance * np.sqrt(1 - self.correlation**2)
+        constant = np.log(2 * np.pi * blocks).sum(1, keepdims=True) + np.log(inflation)
         return np.asarray(-0.5 * (constant + squares - along**2 * self.latent_variance / inflation))
 
 
 def by_unit(
-    sample: Panel, x: np.ndarray, y: np.ndarray, draws: Values, direct: Callable[..., np.ndarray]
+    sample: Panel,
+    x: np.ndarray,
+    y: np.ndarray,
+    draws: Values,
+    direct: Callable[..., np.ndarray],
+    pairs: Sequence[Sequence[int]],
 ) -> Iterator[UnitDraws]:
     """`draws` are pooled over chains, and `direct(draws, rows)` gives the direct effects."""
     x, y = sample.within(x), sample.within(y)
     errors = draws["unit_error_variance"].reshape(len(draws["cause"]), -1, y.shape[1])
+    partner, pairing = partners(y.shape[1], pairs)
+    paired = (draws["error_correlation"] @ pairing.T, partner) if pairs else ()
     for number, rows in enumerate(sample.slices):
         fitted = draws["cause"] @ x[rows].T
         latent = draws["latent_variance"][:, [number]]
         yield UnitDraws(
-            y[rows], fitted, draws["loading"], latent, errors[:, number], direct(draws, rows)
+            y[rows],
+            fitted,
+            draws["loading"],
+            latent,
+            errors[:, number],
+            direct(draws, rows),
+            *paired,
         )
 
 

@@ -26,6 +26,7 @@ class HybridDesign(PanelDesign):
     stage is `cash`, `tanzi`, or `published` (mean and sd by unit) with the priors `table_error`.
     `parameters` stays empty until the first stage has set the scale of the priors (stage.py).
     If it `keeps_first_stage`, the MIMIC only adds to that stage's paths, at the scale of cash.
+    `correlated` holds the places of pairs of indicators, with that of cash counted first.
     """
 
     sample: Panel
@@ -45,6 +46,7 @@ class HybridDesign(PanelDesign):
     tanzi: TanziDesign | None = None
     own_slopes: np.ndarray | None = None
     keeps_first_stage: bool = False
+    correlated: tuple[tuple[int, ...], ...] = ()
 
     @property
     def is_driver(self) -> np.ndarray:

@@ -51,6 +51,8 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
                 "Leave direct= out." if self.direct else "Use the CurrencyDemand, not an average."
             )
             raise InputError(f"The paper's likelihood has no direct effects. {remedy}")
+        if self.correlated:
+            raise InputError("The paper's errors are uncorrelated. Leave correlated= out.")
         design = self._announced(data, unit, time)
         anchor, names = mimic_stage(self, design, _FIRST_STAGE).anchor, list(self.indicators)
         sd = np.median(anchor.sd, axis=0) if design.published is None else design.published[:, 1]

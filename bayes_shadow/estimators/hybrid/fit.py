@@ -113,7 +113,9 @@ class HybridFit(LevelFit):
     def _units(self, picked: Any = slice(None)) -> Any:
         design, y = self._design, self._record.extras["indicators"]
         values = self._mimic_values(picked)
-        return measurement.by_unit(design.sample, design.x, y, values, design.direct.effect)
+        return measurement.by_unit(
+            design.sample, design.x, y, values, design.direct.effect, design.correlated
+        )
 
     def _sampled(self) -> Values:
         # The first stage's scale is noise that would hide disagreement between the chains.
@@ -356,7 +358,10 @@ class HybridFit(LevelFit):
         trouble = (
             f"{told} A static MIMIC takes periods as independent, so it is too sure of changes."
         )
-        return verdict("autocorrelation", value, told, trouble, clear).advising(lags=1)
+        remedy: dict[str, Any] = {"lags": 1} | (
+            {"correlated": []} if self._model.correlated else {}
+        )
+        return verdict("autocorrelation", value, told, trouble, clear).advising(**remedy)
 
     def _caveats(self) -> dict[str, str]:
         if self.cda is None:

@@ -3,7 +3,7 @@
 gamma and log sd(eps_n) are sampled, so every variance is positive.
 
 With the anchor "explained", the units' mean of gamma'Phi_n gamma is held near the reference scale.
-sd(eps_n) is the unit's first-stage sd times a factor, which is partially pooled.
+sd(eps_n) is the unit's first-stage sd times a factor, which is partially pooled and bounded.
 
 With "total", var(eta_n) is derived and carries the prior: its log sd is jointly normal over units,
 with the mean and covariance that the first stage gives their relative sizes, plus a variance of
@@ -17,7 +17,7 @@ import numpy as np
 
 from bayes_shadow.estimators import measurement
 from bayes_shadow.estimators.hybrid import dynamic
-from bayes_shadow.estimators.hybrid.stage import Stage
+from bayes_shadow.estimators.hybrid.stage import Stage, bounded_factor
 from bayes_shadow.estimators.state_space import system as state_space
 from bayes_shadow.inference.program import Program, Values
 
@@ -40,7 +40,7 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
         latent = tensors["latent_ratio"][0] * pt.exp(2 * tensors["prior_log_sd"])
         if "latent_spread" in tensors:
             own = pm.Normal("latent_standardised", shape=(units,))
-            latent = latent * pt.exp(2 * tensors["latent_spread"][0] * own)
+            latent = latent * bounded_factor(tensors["latent_spread"][0] * own, pt) ** 2
         total = explained + latent
         pm.Potential("variance_prior", variance_log_prior(tensors, explained, pt.log))
     else:
@@ -89,6 +89,8 @@ def program(stage: Stage, observed: bool = True) -> Program:
     weight = arrays["freedom"]
     if observed and design.lags:
         arrays = dict(dynamic.smoother(design, y).arrays)
+    if design.correlated:
+        arrays["partner"], arrays["pairing"] = measurement.partners(y.shape[1], design.correlated)
     arrays |= stage.variance_prior
     arrays |= {"cause_covariance": stage.cause_covariance.reshape(-1, causes), "error_floor": floor}
     latent: dict[str, tuple[int, ...]] = {}
@@ -98,8 +100,11 @@ def program(stage: Stage, observed: bool = True) -> Program:
         latent["latent_standardised"] = freedom.shape
     if len(sample.units) > 1:
         latent["unit_error_standardised"] = floor.shape
-        arrays["pilot_log_sd"] = 0.5 * np.log(0.7 * stage.own_variance)
-        arrays["pilot_precision"] = np.outer(weight, ~floor.any(axis=0))
+        # The nearer an error variance is to its floor, the less the data say of the rest.
+        rest = np.maximum(0.7 * stage.own_variance - floor, 0.3 * floor)
+        arrays["pilot_log_sd"] = 0.5 * np.log(rest)
+        arrays["pilot_precision"] = weight[:, None] * (rest / (rest + floor)) ** 2
+        arrays["pilot_precision"][:, 0] *= design.cash_indicator != "cda_estimate"
         if design.lags:
             arrays["pilot_log_sd"] = state_space.variance_pilot(sample, y, differenced=True)[
                 "pilot_log_sd"

@@ -22,6 +22,7 @@ from bayes_shadow.estimators.currency_demand.model import with_velocity
 from bayes_shadow.estimators.generative import (
     autoregression,
     error_variances,
+    given_their_partners,
     intercepts,
     moments,
     observed_values,
@@ -29,7 +30,7 @@ from bayes_shadow.estimators.generative import (
     partial_persistence,
     within,
 )
-from bayes_shadow.estimators.hybrid.stage import Stage
+from bayes_shadow.estimators.hybrid.stage import Stage, bounded_factor
 from bayes_shadow.estimators.state_space.layout import layout
 from bayes_shadow.inference.plain_priors import Priors
 
@@ -66,6 +67,7 @@ def generative(stage: Stage) -> pm.Model:
             mean += (columns * prior("direct")) @ design.direct.owner
         variance = error_variances(prior, len(sample.units), "series") + stage.error_floor
         observed, mean, sd = observed_values(sample, placed, y, mean, variance, prior)
+        mean, sd = given_their_partners(design.correlated, placed, prior, observed, mean, sd)
         pm.Normal("indicators", **moments(mean, sd, "value"), observed=observed)
 
         level, first_scale, slopes, shadow = _first_stage(stage)
@@ -92,9 +94,8 @@ def _variances(stage: Stage, prior: Priors, explained: Any) -> tuple[Any, Any]:
     if stage.design.anchor == "explained":
         latent = prior("latent_ratio") * typical
         if "latent_spread" in prior:
-            latent *= pt.exp(
-                2 * prior("latent_spread") * pm.Normal("latent_deviation", dims="unit")
-            )
+            own = prior("latent_spread") * pm.Normal("latent_deviation", dims="unit")
+            latent *= bounded_factor(own, pt) ** 2
         log_sd, spread = said["common_scale"]
         pm.Normal("anchor", 0.5 * pt.log(explained.mean()), spread, observed=log_sd)
         return latent, explained

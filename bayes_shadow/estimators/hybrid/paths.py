@@ -64,7 +64,9 @@ def hybrid_paths(
     """(draw, row) paths, written over `cda_paths` wherever the MIMIC has something to say."""
     sample, x = design.sample, design.sample.within(design.x)
     paths = np.empty((len(draws["cause"]), len(sample))) if cda_paths is None else cda_paths
-    units = measurement.by_unit(sample, design.x, indicators, draws, design.direct.effect)
+    units = measurement.by_unit(
+        sample, design.x, indicators, draws, design.direct.effect, design.correlated
+    )
     for number, (rows, unit) in enumerate(zip(sample.slices, units, strict=True)):
         base = draws["level"][:, [number]]
         if design.keeps_first_stage:

@@ -58,6 +58,9 @@ def hybrid_parameters(
             parameters.append(Parameter("latent_spread", (spread,)))
     if len(sample.units) > 1:
         parameters.append(Parameter("error_spread", tuple(map(spread_term, names)), is_scale=True))
+    if model.correlated:
+        pairs = [" ~~ ".join(pair) for pair in model.correlated]
+        parameters.append(Parameter("error_correlation", correlation_terms(pairs)))
     if model.lags:
         parameters += [
             persistence_parameter(model.lags),

@@ -105,8 +105,9 @@ def hybrid_design(
         if not keeps:
             x, delayed = _as_in_first_stage(cash, rows, x, list(model.causes))
         shapes = trends.beyond(sample, trends.trend_shapes(sample, specification.trend), x)
+    series = [*filter(None, [cash_indicator]), *model.indicators]
     direct = direct_effects(
-        [*filter(None, [cash_indicator]), *model.indicators],
+        series,
         list(model.indicators),
         dict.fromkeys(model.indicators, tuple(model.causes)) if keeps else model.direct,
         dict(zip(model.causes, sample.within(x).T, strict=False)),
@@ -134,6 +135,7 @@ def hybrid_design(
         direct=direct,
         tanzi=tanzi,
         keeps_first_stage=keeps,
+        correlated=tuple(tuple(map(series.index, pair)) for pair in model.correlated),
         parameters={},
     )
     # Stand-ins for what only the first stage can give, so that a bad key is refused before it runs.

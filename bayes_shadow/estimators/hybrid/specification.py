@@ -26,6 +26,7 @@ _OWN_PRIORS = (
     "loading",
     "error_variance",
     "error_spread",
+    "error_correlation",
     "latent_ratio",
     "latent_spread",
     "direct",
@@ -66,6 +67,8 @@ class HybridSpecification(Specification):
     anchor: whether the first stage's variance is what the causes have "explained", or the "total"
         as in the paper. By default it is the second for a table, and else the first.
     direct: for some indicators, the causes that also act on them directly.
+    correlated: pairs of indicators whose errors are correlated, with no indicator in two pairs.
+        The cash indicator may be one of them. It needs lags=0.
     cause_covariance: each unit's own covariance of the causes ("by_unit"), or the paper's "pooled".
     cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
         "cda_estimate", or None. Tanzi and a table add none.
@@ -83,6 +86,7 @@ class HybridSpecification(Specification):
     indicators: Mapping[str, str | None]
     anchor: str | None
     direct: Mapping[str, tuple[str, ...]]
+    correlated: tuple[tuple[str, ...], ...]
     cause_covariance: str
     cash_indicator: str | None
     prior_strength: float
@@ -97,6 +101,7 @@ class HybridSpecification(Specification):
         *,
         anchor: str | None = None,
         direct: Mapping[str, Sequence[str]] | None = None,
+        correlated: Sequence[Sequence[str]] = (),
         cause_covariance: str = "by_unit",
         cash_indicator: str | None = "excess_cash",
         prior_strength: float = 1.0,
@@ -116,12 +121,15 @@ class HybridSpecification(Specification):
             cda = published_table(cda)
         x = arguments.signed_columns("causes", causes, sign_needed=False)
         y = arguments.signed_columns("indicators", indicators, sign_needed=False)
+        adds_cash = cash_indicator and isinstance(equation_of(cda), CurrencyDemand)
+        series = [cash_indicator, *y] if cash_indicator and adds_cash else list(y)
         self._set(
             cda=cda,
             causes=x,
             indicators=y,
             anchor=anchor,
             direct=arguments.direct_effects(direct, list(y), list(x)),
+            correlated=arguments.correlated_pairs(correlated, series),
             cause_covariance=cause_covariance,
             cash_indicator=cash_indicator,
             prior_strength=float(prior_strength),
@@ -132,7 +140,10 @@ class HybridSpecification(Specification):
         arguments.require_some("causes", self.causes)
         arguments.require_some("indicators", self.indicators)
         arguments.require_distinct([*self.causes, *self.indicators])
-        adds_cash = cash_indicator and isinstance(equation_of(cda), CurrencyDemand)
+        if self.correlated and self.lags:
+            raise InputError(
+                "Only the static hybrid has correlated errors. Give lags=0, or correlated=[]."
+            )
         if self._keeps_first_stage and (anchor == "total" or cash_indicator != "excess_cash"):
             raise InputError(
                 "An average over specifications gives the hybrid its slopes, and excess cash gives "

@@ -29,6 +29,7 @@ CDA_ESTIMATE_FLOOR = 0.01
 _LEAST_SPREAD = 0.1
 _NO_ANCHOR = 1e3
 _FACTORS = 8
+_MOST_LOG_FACTOR = np.log(2)
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,36 @@ def stage_on(model: HybridSpecification, anchor: Anchor) -> Stage:
         covariance[:] = np.average(covariance, axis=0, weights=freedom)
     own_variance = np.add.reduceat(sample.within(y) ** 2, sample.starts) / freedom[:, None]
     floor = np.zeros_like(own_variance)
+    if len(sample.units) > 1 and not design.lags:
+        floor[:, -design.y.shape[1] :] = _short_series_floor(design)
     if design.cash_indicator == "cda_estimate":
         floor[:, 0] = CDA_ESTIMATE_FLOOR * own_variance[:, 0]
     prior = _variance_prior(anchor, freedom, model.prior_strength)
     return Stage(
         replace(design, parameters=parameters), anchor, covariance, own_variance, floor, prior
     )
+
+
+def _short_series_floor(design: HybridDesign) -> np.ndarray:
+    """By unit, the least error variance of the user's indicators: 1 / T of their variance.
+
+    Over a few periods an indicator can lie on a straight line, or on the causes, by chance or by
+    interpolation. That one unit would then pin the loading for all, in a funnel that no sampler
+    can cross. A calm unit takes the median unit's variance, and long series are hardly affected.
+    """
+    sample = design.sample
+    y, trends = sample.within(design.y), sample.within(design.trends)
+    y = y - trends @ np.linalg.lstsq(trends, y)[0]
+    variance = np.add.reduceat(y**2, sample.starts) / (sample.sizes - 1)[:, None]
+    return np.asarray(np.maximum(variance, np.median(variance, axis=0)) / sample.sizes[:, None])
+
+
+def bounded_factor(log_factor: Any, xp: Any) -> Any:
+    """What multiplies a unit's latent sd: about exp(`log_factor`), but from a half to two.
+
+    Unbounded, it would let one country's break in cash pass for a vast shadow economy.
+    """
+    return xp.exp(_MOST_LOG_FACTOR * xp.tanh(log_factor / _MOST_LOG_FACTOR))
 
 
 def _anchor(model: HybridSpecification, design: HybridDesign, settings: Settings) -> Anchor:

@@ -75,13 +75,7 @@ def graph(tensors: Mapping[str, Any]) -> None:
 def _places(design: IndexDesign) -> Values:
     """Positions in the flattened matrices, and of each error's partner."""
     count, pairs = design.y.shape[1], design.structure.correlated
-    width, partner, pairing = (
-        count + design.x.shape[1],
-        np.arange(count),
-        np.zeros((count, len(pairs))),
-    )
-    for k, (a, b) in enumerate(pairs):
-        partner[[a, b]], pairing[[a, b], k] = (b, a), 1
+    width, (partner, pairing) = count + design.x.shape[1], measurement.partners(count, pairs)
     return {
         "identity": np.eye(count),
         "columns": np.indices((width, width)).reshape(2, -1),

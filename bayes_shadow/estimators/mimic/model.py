@@ -9,12 +9,12 @@ so the result is an index until it is calibrated.
 
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_shadow.estimators.generative import (
     error_variances,
+    given_their_partners,
     intercepts,
     moments,
     observed_values,
@@ -22,7 +22,7 @@ from bayes_shadow.estimators.generative import (
     within,
 )
 from bayes_shadow.estimators.mimic.design import IndexDesign
-from bayes_shadow.estimators.state_space.layout import Layout, layout
+from bayes_shadow.estimators.state_space.layout import layout
 from bayes_shadow.inference.plain_priors import Priors
 
 
@@ -39,8 +39,7 @@ def generative(design: IndexDesign) -> pm.Model:
         mean = indicator_means(design, prior, x, eta)
         variance = error_variances(prior, len(panel.units))
         observed, mean, sd = observed_values(panel, placed, design.y, mean, variance, prior)
-        if structure.correlated:
-            mean, sd = _given_their_partners(design, placed, prior, observed, mean, sd)
+        mean, sd = given_their_partners(structure.correlated, placed, prior, observed, mean, sd)
         pm.Normal("indicators", **moments(mean, sd, "value"), observed=observed)
     return model
 
@@ -54,17 +53,3 @@ def indicator_means(design: IndexDesign, prior: Priors, x: Any, eta: Any) -> Any
     for k, (indicator, cause) in enumerate(structure.direct):
         mean = pt.inc_subtensor(mean[:, indicator], prior("direct")[k] * x[:, cause])
     return mean
-
-
-def _given_their_partners(
-    design: IndexDesign, placed: Layout, prior: Priors, observed: Any, mean: Any, sd: Any
-) -> tuple[Any, Any]:
-    """The second of two indicators with correlated errors is taken given the first."""
-    place = np.full(design.y.shape, -1)
-    place[placed.row, placed.series] = np.arange(len(placed.row))
-    for k, pair in enumerate(design.structure.correlated):
-        first, second = place[(place[:, pair] >= 0).all(axis=1)][:, pair].T
-        rho = prior("error_correlation")[k]
-        mean = pt.inc_subtensor(mean[second], rho * sd[second] * ((observed - mean) / sd)[first])
-        sd = pt.set_subtensor(sd[second], sd[second] * pt.sqrt(1 - rho**2))
-    return mean, sd

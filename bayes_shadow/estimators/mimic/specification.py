@@ -87,14 +87,6 @@ class MimicSpecification(IndexSpecification):
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         shared = shared_arguments(causes, indicators, direct, transforms, scale)
-        pairs = tuple(arguments.column_names("correlated", pair) for pair in correlated or ())
-        named = [name for pair in pairs for name in pair]
-        if len(set(named) & set(shared["indicators"])) != len(named) or any(
-            len(p) != 2 for p in pairs
-        ):
-            raise InputError(
-                "correlated takes pairs of indicators, as in [('cash', 'gdp')], with none in two "
-                "pairs: that keeps their covariance positive definite."
-            )
+        pairs = arguments.correlated_pairs(correlated, list(shared["indicators"]))
         self._set(**shared, correlated=pairs, priors=arguments.prior_mapping(priors))
         self._structure(pairs).require_identified()
