@@ -5,7 +5,7 @@ Every column is called `cash`, so that its name cannot help. Each country is one
 
 import numpy as np
 import pandas as pd
-from harness import outside_data
+from real_data import outside_data
 
 import bayes_shadow as bs
 from bayes_shadow.data.panel import read_panel

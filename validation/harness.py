@@ -1,24 +1,13 @@
 """What the validation studies share."""
 
-import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from multiprocessing import get_context
-from pathlib import Path
 
 import pandas as pd
 
 warnings.simplefilter("ignore")
-
-
-def outside_data(name):
-    """A file that may not be redistributed, from the folder that BAYES_SHADOW_DATA names."""
-    path = Path(os.environ.get("BAYES_SHADOW_DATA", ""), name)
-    if not path.is_file():
-        print(f"Skipping {name}: set BAYES_SHADOW_DATA to the folder that holds it.")
-        return None
-    return path
 
 
 @cache

@@ -1,6 +1,6 @@
 """Whether the hybrid converges on the world panel with default settings, for three seeds."""
 
-from harness import outside_data
+from real_data import outside_data
 
 import bayes_shadow as bs
 

@@ -1,10 +1,20 @@
 """The real data on which the cash models are tried, with the variables that theory suggests."""
 
-from harness import outside_data
+import os
+from pathlib import Path
 
 import bayes_shadow as bs
 
 INDICATORS = {"electricity_per_gdp": "+", "labour_participation": "-"}
+
+
+def outside_data(name):
+    """A file that may not be redistributed, from the folder that BAYES_SHADOW_DATA names."""
+    path = Path(os.environ.get("BAYES_SHADOW_DATA", ""), name)
+    if not path.is_file():
+        print(f"Skipping {name}: set BAYES_SHADOW_DATA to the folder that holds it.")
+        return None
+    return path
 
 
 def _hybrid(determinants, controls, payments=None, indicators=INDICATORS):

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import survey_data
-from harness import markdown, on_two_cores, outside_data
+from harness import markdown, on_two_cores
+from real_data import outside_data
 from scipy import stats
 from survey_data import DESIGN, ENGEL, SWITCHING, engel_population, switching_population
 

@@ -10,7 +10,8 @@ import sys
 import concept_data
 import numpy as np
 import pandas as pd
-from harness import on_two_cores, outside_data, print_means
+from harness import on_two_cores, print_means
+from real_data import outside_data
 from scipy import stats
 from scipy.special import expit, logit
 

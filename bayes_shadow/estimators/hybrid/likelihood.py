@@ -10,7 +10,7 @@ with the mean and covariance that the first stage gives their relative sizes, pl
 1 / (2 (T_n - 1)) for each unit, which is the sampling error of a log sd from T_n periods.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,13 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
         state_space.add_likelihood(tensors, dynamic.system(lags, values, pt))
 
 
+def declaration(tensors: Mapping[str, Any], declare: Callable[..., Any], lags: int) -> None:
+    """Sample a cause's whole effect on an indicator, which the data pin, in place of its part."""
+    cause, loading = declare("cause"), declare("loading")
+    through = (tensors["direct_cause"] @ cause) * (tensors["direct_indicator"] @ loading)
+    declare("direct", lead=-through)
+
+
 def variance_log_prior(arrays: Mapping[str, Any], variance: Any, log: Any = np.log) -> Any:
     """The log prior of the units' anchored variances, less a constant; for draws or for tensors."""
     if "common_scale" in arrays:
@@ -91,6 +98,9 @@ def program(stage: Stage, observed: bool = True) -> Program:
         arrays = dict(dynamic.smoother(design, y).arrays)
     if design.correlated:
         arrays["partner"], arrays["pairing"] = measurement.partners(y.shape[1], design.correlated)
+    if design.left_to_cash:
+        arrays["direct_indicator"] = design.direct.owner
+        arrays["direct_cause"] = np.equal.outer(design.direct.regressors, design.cause_terms) * 1.0
     arrays |= stage.variance_prior
     arrays |= {"cause_covariance": stage.cause_covariance.reshape(-1, causes), "error_floor": floor}
     latent: dict[str, tuple[int, ...]] = {}
@@ -141,5 +151,6 @@ def program(stage: Stage, observed: bool = True) -> Program:
         starts,
         thinning,
         preconditioned=True,
+        declaration=declaration if design.left_to_cash else None,
         plain_latent=True,
     )

@@ -23,6 +23,9 @@ from bayes_shadow.inference.priors import Prior
 # Equal velocity makes a point of shadow economy a point of the cash ratio.
 _CASH_LOADING = Prior("Normal", mu=1, sigma=0.1)
 _AS_IN_CASH = Prior("Normal", mu=1, sigma=0.25)
+# With every cause acting directly, only the indicators' covariances speak of the latent error. A
+# vague prior would let it vanish, or swallow all that the cash equation leaves unexplained.
+_RATIO_BESIDE_AN_AVERAGE = Term("", Prior("LogNormal", mu=-1, sigma=0.6), POSITIVE, start=0.4)
 
 
 def hybrid_parameters(
@@ -52,7 +55,10 @@ def hybrid_parameters(
         *design.direct.parameters(y_sd),
     ]
     if design.anchor == "explained":
-        parameters.append(Parameter("latent_ratio", (variance_term("", 0.3, 4.0),), is_scale=True))
+        ratio = (
+            _RATIO_BESIDE_AN_AVERAGE if design.keeps_first_stage else variance_term("", 0.3, 4.0)
+        )
+        parameters.append(Parameter("latent_ratio", (ratio,), is_scale=True))
         if len(sample.units) > 1:
             spread = Term("", Prior("HalfNormal", sigma=0.5), POSITIVE, start=0.2, step=0.2)
             parameters.append(Parameter("latent_spread", (spread,)))
