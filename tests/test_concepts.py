@@ -154,7 +154,8 @@ def test_each_concept_is_recovered_and_the_parts_add_up(fit, world):
         table = pd.concat([own.shadow(concept=concept) for _, own in fits])
         truth = np.concatenate([data[f"true_{concept}"] for data, _ in fits])
         assert ((table.lower < truth) & (truth < table.upper)).mean() > 0.75
-        assert stats.spearmanr(table["mean"], truth).statistic > 0.7
+        own = fit.shadow(concept=concept)["mean"]
+        assert stats.spearmanr(own, world[0][f"true_{concept}"]).statistic > 0.7
     with pytest.warns(bs.DataWarning, match="estimated from income, corruption"):
         draws = fit.draws(600)
     np.testing.assert_allclose(draws.informal_sector + draws.underground, draws.total)

@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+import real_data
 from harness import markdown, on_two_cores
 from trouble_data import CDA, INDEX, INDICATORS, simulate
 
@@ -99,6 +100,18 @@ def hybrid():
     study({"hybrid": HYBRID}, [*troubles, "slopes differ"], 30, 20, 50, latent=0.3)
 
 
+def real():
+    """One call on each set of real data."""
+    hybrids = {"United States": real_data.united_states()} | real_data.hybrids()
+    cases = {name: (model.cda, data, index) for name, (model, data, index) in hybrids.items()}
+    if honduras := real_data.honduras():
+        cases["Honduras"] = honduras
+    for name, (model, data, index) in cases.items():
+        fit = bs.ModelAverage(model).fit(data, **index, seed=1, progress=False)
+        print(f"\n# {name}\n\n{fit}\n\n{fit.assumptions()}", flush=True)
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["country", "panel", "hybrid"]:
-        {"country": country, "panel": panel, "hybrid": hybrid}[part]()
+    parts = {"country": country, "panel": panel, "hybrid": hybrid, "real": real}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -39,7 +39,9 @@ _WORDS = {
     "changing_slopes": "a change in the effect of {}",
     "breaks": "a break in {}",
 }
-_LIKELY = 0.5
+_LIKELY, _POSSIBLE = 0.5, 0.2
+# Positive evidence, on the scale of Kass and Raftery (1995).
+_BAYES_FACTOR = 3
 
 
 class _Averaged(PathFit):
@@ -220,12 +222,14 @@ class AverageFit(_Averaged, CurrencyDemandFit):
         switches = [self._switches.get(("determinants", n), (1.0,)) for n in self._drivers[:count]]
         prior = np.prod([1 - own[0] for own in switches])
         none = 1 - values["coefficient"][:, :count].any(axis=1).mean()
+        is_favoured = none * (1 - prior) > _BAYES_FACTOR * prior * (1 - none)
         found = f"With probability {none:.2f}, no determinant moves cash in its declared direction"
         trouble = (
-            f"{found}; before the data it was {prior:.2f}. So these data do not measure the shadow "
-            "economy, and the estimate is mostly its assumed level. Try other determinants."
+            f"{found}; before the data it was {prior:.2f}. So these data say little of the shadow "
+            "economy, and much of the estimate is assumed. Try other determinants."
         )
-        return verdict("determinants", none, f"{found}.", trouble, none > _LIKELY)
+        warn = none > _LIKELY or (none > _POSSIBLE and is_favoured)
+        return verdict("determinants", none, f"{found}.", trouble, warn)
 
     def _equation_checks(self) -> list[Check]:
         return [self._evidence(), *super()._equation_checks()]
