@@ -34,6 +34,22 @@ def test_a_reference_value_may_be_a_quantile(data, no_compiling):
         CDA.replace(best={"tax_time": "low"})
 
 
+def test_a_reference_value_may_be_a_prior(data, tmp_path):
+    doubted = CDA.replace(best={"tax_time": bs.Prior("Normal", mu=100, sigma=40)})
+    doubted.fit(data, **QUICK).save(tmp_path / "fit.nc")
+    fit, fixed = (
+        bs.load(tmp_path / "fit.nc"),
+        CDA.replace(best={"tax_time": 100}).fit(data, **QUICK),
+    )
+    drawn, slope = draws_of(fit, "reference_value"), draws_of(fit, "coefficient")[:, [1]]
+    assert drawn.std() == pytest.approx(40, rel=0.2)
+    np.testing.assert_allclose(draws_of(fit), draws_of(fixed) + slope * (100 - drawn))
+    np.testing.assert_allclose(fit.predict(data).sd, fit.shadow().sd)
+    assert fit.uncertainty().set_index("source").share["reference values"] > 1
+    for form in ("fast", "generative"):
+        assert "reference_value" in doubted.build(data, **INDEX, form=form).named_vars
+
+
 @pytest.mark.parametrize("model", [CDA, HYBRID], ids=["cash", "hybrid"])
 def test_the_velocity_ratio_multiplies_the_excess_everywhere(model, data, tmp_path):
     plain = model.replace(natural_level=2).fit(data, **QUICK)

@@ -37,7 +37,7 @@ def test_demo(tmp_path):
     assert done.stderr == ""
     assert "11 rows after 2019 were left out" in done.stdout
     assert "NOTE unit_root" in done.stdout
-    assert "Hybrid: sampling\n" in done.stdout
+    assert "Model average: sampling\n" in done.stdout
     assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUTS | {"world"}
     assert {path.name for path in (tmp_path / "out/world").iterdir()} == OUTPUTS | {
         "validation.csv"
@@ -45,7 +45,7 @@ def test_demo(tmp_path):
     assert pd.read_csv(tmp_path / "out/world/shadow.csv").unit.nunique() > 170
     assert bs.load(tmp_path / "out/world/fit.nc").vintage == bs.world().vintage
     table, fit = pd.read_csv(tmp_path / "out/shadow.csv"), bs.load(tmp_path / "out/fit.nc")
-    assert list(table.time.iloc[[0, -1]]) == ["1961Q2", "2019Q4"]
+    assert list(table.time.iloc[[0, -1]]) == ["1959Q1", "2019Q4"]
     np.testing.assert_allclose(table["mean"], fit.shadow()["mean"])
     assert check(fit, "convergence").status == "ok"
 

@@ -283,7 +283,7 @@ def test_panel_models_recover_the_truth(model, patchy, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["united_states", "united_states_joint"])
+@pytest.mark.parametrize("name", ["united_states_hybrid", "united_states_joint"])
 def test_the_united_states_studies_fit_the_bundled_data(name):
     study = read_study(MODELS / f"{name}.toml")
     data, _ = study.prepared(bs.examples.united_states())

@@ -33,6 +33,7 @@ def dense_log_likelihood(data, values):
     for k, (_, rows) in enumerate(data.groupby("country")):
         residual = rows[INDICATORS].to_numpy() - np.outer(rows[CAUSES] @ values["cause"], loading)
         sigma = values["latent_variance"][k] * np.outer(loading, loading) + np.diag(errors[k])
+        sigma += (1 - np.eye(2)) * values.get("error_correlation", 0) * np.sqrt(errors[k].prod())
         law = stats.multivariate_normal(cov=np.kron(np.eye(len(rows) - 1), sigma))
         total += law.logpdf((contrasts(len(rows)) @ residual).ravel())
     return total
@@ -59,6 +60,39 @@ def test_pointwise_log_likelihood_sums_to_the_dense_one(data):
     first = {name: draws.values[1, 3] for name, draws in fit.idata.posterior.items()}
     pointwise = fit.idata.log_likelihood["indicators"].values[1, 3]
     assert pointwise.sum() == pytest.approx(dense_log_likelihood(data, first), rel=1e-9)
+
+
+def test_correlated_errors_have_the_dense_likelihood_and_replicates(data):
+    hybrid = HYBRID.replace(cda=table_of_means(data), correlated=[INDICATORS])
+    names = ["likelihood", "cause", "loading", "latent_variance", "error_correlation"]
+    values = evaluate(hybrid.build(data, **INDEX), [*names, "unit_error_variance"])
+    assert values["likelihood"] == pytest.approx(dense_log_likelihood(data, values), rel=1e-9)
+
+    error, loading, rho = np.array([0.8, 0.3]), np.array([1.0, -0.6]), 0.7
+    tiled = (np.tile(value, (100_000, 1)) for value in (np.zeros(2), loading, [0.5], error))
+    y = np.array([[0.4, 1.0], [-0.4, -1.0]])
+    unit = UnitDraws(y, *tiled, correlation=np.full((100_000, 2), rho), partner=[1, 0])
+    sigma = 0.5 * np.outer(loading, loading) + np.sqrt(np.outer(error, error)) * [
+        [1, rho],
+        [rho, 1],
+    ]
+    replicates = unit.replicate(np.random.default_rng(0))[:, 0]
+    np.testing.assert_allclose(2 * np.cov(replicates.T), sigma, atol=0.02)
+    np.testing.assert_allclose(unit.expected()[0], 0.5 * y @ np.linalg.solve(sigma, loading))
+    density = stats.multivariate_normal(cov=sigma).logpdf(contrasts(2) @ y)
+    assert unit.one_step_log_density()[0, 0] == pytest.approx(density)
+    with pytest.raises(bs.InputError, match="Give lags=0, or correlated"):
+        hybrid.replace(lags=1)
+
+
+def test_one_short_series_that_hardly_moves_does_not_pin_the_loading():
+    data = bs.simulate.panel(20, 6, seed=0, latent_share=0.4)
+    own = data.country == "Simulated 03"
+    flat = data.assign(electricity=data.electricity.mask(own, 50 + 1e-4 * np.arange(len(data))))
+    fits = [HYBRID.fit(table, **PANEL) for table in (data[~own], flat)]
+    without, found = (rows_of(fit, "loading").loc["electricity"] for fit in fits)
+    assert abs(found["mean"] - without["mean"]) < without.sd
+    assert found.ess > 400
 
 
 def test_latent_draws_have_the_dense_conditional_law():

@@ -149,7 +149,8 @@ def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
 
 def test_every_estimator_has_a_file_of_the_last_release():
     saved = {type(bs.load(path).model).__name__ for path in RELEASED.glob("format2_*.nc")}
-    assert saved == set(ESTIMATORS)
+    assert saved == set(ESTIMATORS) - {"ModelAverage"}
+    assert isinstance(bs.load(RELEASED / "format3_average.nc").model, bs.ModelAverage)
 
 
 @pytest.mark.parametrize("way", ["storage", "link", "virtual", "circle"])

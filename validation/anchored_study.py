@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from anchored_data import BIASED, CAUSES, INDEX, simulate
 from harness import on_two_cores, print_means
-from hybrid_convergence import WORLD, world_panel
-from real_data import outside_data
+from real_data import WORLD, outside_data, world_panel
 
 import bayes_shadow as bs
 from bayes_shadow.results.scores import measures

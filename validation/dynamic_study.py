@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 from harness import on_two_cores, print_means
-from hybrid_convergence import UNITED_STATES, WORLD, world_panel
+from real_data import UNITED_STATES, WORLD, world_panel
 
 import bayes_shadow as bs
 

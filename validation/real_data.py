@@ -6,6 +6,28 @@ from pathlib import Path
 import bayes_shadow as bs
 
 INDICATORS = {"electricity_per_gdp": "+", "labour_participation": "-"}
+UNITED_STATES = bs.Hybrid(
+    bs.CurrencyDemand(
+        "cash_m1",
+        determinants={"tax_rate": "+", "unemployment": "+"},
+        controls=["wage_share", "tbill_3m", "gdp_per_capita"],
+        errors="ar2",
+        breaks=["2008Q4", "2011Q3"],
+        effect_lags={"tax_rate": 9},
+    ),
+    causes=["tax_rate", "unemployment"],
+    indicators={"labour_participation": "-"},
+    direct={"labour_participation": ["tax_rate", "unemployment"]},
+    lags=1,
+)
+_DETERMINANTS = {"unemployment": "+", "tax_total_gdp": "+", "tax_time": "+", "rule_of_law": "-"}
+WORLD = bs.Hybrid(
+    bs.CurrencyDemand(
+        "cash_m1", _DETERMINANTS, controls=["gdp_pc_ppp_2017", "inflation", "private_credit_gdp"]
+    ),
+    causes=list(_DETERMINANTS),
+    indicators={"electricity_per_gdp": "+", "labour_participation": "-"},
+)
 
 
 def outside_data(name):
@@ -15,6 +37,11 @@ def outside_data(name):
         print(f"Skipping {name}: set BAYES_SHADOW_DATA to the folder that holds it.")
         return None
     return path
+
+
+def world_panel():
+    path = outside_data("world_panel.csv")
+    return None if path is None else bs.read_table(path).query("flag.isna()")
 
 
 def _hybrid(determinants, controls, payments=None, indicators=INDICATORS):
@@ -30,8 +57,7 @@ def hybrids():
     taxes = {"unemployment": "+", "tax_total_gdp": "+"}
     controls = ["gdp_pc_ppp_2017", "inflation"]
     more = [*controls, "real_deposit_rate", "private_credit_gdp", "agri_employment"]
-    if path := outside_data("world_panel.csv"):
-        data = bs.read_table(path).query("flag.isna()")
+    if (data := world_panel()) is not None:
         models = {
             "World": _hybrid(taxes | {"tax_time": "+", "rule_of_law": "-"}, more),
             "World, two determinants": _hybrid(taxes, controls),

@@ -1,6 +1,6 @@
 """Which assumptions move the estimate on the world panel most."""
 
-from hybrid_convergence import WORLD, world_panel
+from real_data import WORLD, world_panel
 
 import bayes_shadow as bs
 

@@ -27,6 +27,7 @@ UNINFORMED = {
     "natural_level": "No data inform the natural level: it is an assumption, and enters in full.",
     "payment_split": "No data inform the payment split once it is given a prior.",
     "velocity_ratio": "No data inform the velocity ratio: it is an assumption, and enters in full.",
+    "reference_value": "No data inform a reference value: it is an assumption.",
     "table_error": "No data inform the published table's error.",
 }
 

@@ -29,7 +29,7 @@ def tables(fit):
         found["index"] = fit.index(kind="fitted")
     else:
         found["estimate"] = fit.index() if hasattr(fit, "index") else fit.shadow()
-    if kind in ("CurrencyDemand", "Hybrid", "Joint"):
+    if kind in ("CurrencyDemand", "Hybrid", "Joint", "ModelAverage"):
         found["fitted"] = fit.shadow(kind="fitted")
         found["contributions"] = fit.contributions()
         found["uncertainty"] = fit.uncertainty()
@@ -80,6 +80,12 @@ def studies():
         yield "concepts", anchored.replace(benchmarks=parts).fit(panel, **INDEX, **BRIEF)
         unsure = cda.replace(best="5%", velocity_ratio=bs.Prior("LogNormal", mu=0, sigma=0.25))
         yield "velocity", unsure.fit(panel, **INDEX, **BRIEF)
+        doubted = cda.replace(best={"tax_time": bs.Prior("Normal", mu=100, sigma=20)})
+        average = bs.ModelAverage(doubted, ["inflation"])
+        yield "average", average.fit(panel, **INDEX, **BRIEF)
+        paired = [("excess_cash", "labour_participation")]
+        on_average = hybrid.replace(cda=average, correlated=paired)
+        yield "hybrid_of_average", on_average.fit(panel, **INDEX, **BRIEF)
     economy = bs.simulate.currency_economy(2, 20, seed=0)
     base = pd.DataFrame({"unit": economy.country.unique(), "time": 2010, "value": 20.0, "sd": 1.0})
     tanzi = bs.Tanzi("currency", {"tax": "+"}, "gdp", errors="ecm", benchmark=base)

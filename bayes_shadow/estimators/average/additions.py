@@ -10,6 +10,7 @@ from bayes_shadow.errors import PriorError
 from bayes_shadow.estimators.average.design import AverageDesign, Background, Breaks, Shape
 from bayes_shadow.estimators.average.specification import AverageSpecification
 from bayes_shadow.estimators.currency_demand import trends
+from bayes_shadow.estimators.currency_demand.cautions import LIKE_A_BREAK
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.noise import likely_noise
 from bayes_shadow.estimators.currency_demand.unit_effects import unit_effects
@@ -48,6 +49,8 @@ def with_additions(model: AverageSpecification, base: CashDesign) -> AverageDesi
     parameters = _parameters(model, base, order, effects.pooled, background)
     given: dict[str, Any] = {field.name: getattr(base, field.name) for field in fields(base)}
     given |= {"errors": f"ar{order}", "effects": effects, "parameters": parameters}
+    if model._probability("breaks"):
+        given["cautions"] = [caution for caution in base.cautions if LIKE_A_BREAK not in caution]
     return AverageDesign(
         **given,
         shapes=[shape for shape in _shapes(model, base) if shape.variants and shape.probability],

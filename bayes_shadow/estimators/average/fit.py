@@ -22,6 +22,7 @@ from bayes_shadow.results import checks
 from bayes_shadow.results.assumptions import REWEIGHTED, UNRELIABLE, Alternative
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.path_tables import time_label
 from bayes_shadow.results.summaries import in_brief
 
 # How each addition reads in a sentence.
@@ -39,6 +40,7 @@ _WORDS = {
     "changing_slopes": "a change in the effect of {}",
     "breaks": "a break in {}",
 }
+_MEASURES = "This is hidden activity paid in cash, as a share of GDP including unrecorded output."
 _LIKELY, _POSSIBLE = 0.5, 0.2
 # Positive evidence, on the scale of Kass and Raftery (1995).
 _BAYES_FACTOR = 3
@@ -84,7 +86,7 @@ class _Averaged(PathFit):
         return [checks.mixing(judged)]
 
     def _headline(self) -> str:
-        return f"{super()._headline()} {self._cash_equation._findings()}"
+        return f"{super()._headline()} {_MEASURES} {self._cash_equation._findings()}"
 
     def _report_sources(self) -> list[str]:
         table = self.inclusion().query("posterior > prior or addition == 'determinants'")
@@ -155,7 +157,9 @@ class AverageFit(_Averaged, CurrencyDemandFit):
             and chance > _LIKELY
             and chance > self._switches[addition, term][0]
         ]
-        dates = np.array(self._panel.row_names())[self._break_shares > _LIKELY]
+        panel = self._panel
+        names = panel.row_names() if len(panel.units) > 1 else list(map(time_label, panel.time))
+        dates = np.array(names)[self._break_shares > _LIKELY]
         likely += (
             [f"{len(dates)} breaks"] if len(dates) > 3 else map(_WORDS["breaks"].format, dates)
         )

@@ -11,7 +11,6 @@ from scipy.special import ndtr
 from bayes_shadow.errors import PriorError
 from bayes_shadow.estimators.average.design import WEIGHTS, AverageDesign
 from bayes_shadow.estimators.currency_demand import residuals
-from bayes_shadow.estimators.currency_demand.design import ASSUMED
 from bayes_shadow.estimators.currency_demand.priors import other_signs
 from bayes_shadow.estimators.currency_demand.record import cash_paths, cash_prior_rows
 from bayes_shadow.estimators.error_filter import earlier_places
@@ -178,7 +177,7 @@ class _Sampler:
         with compiling(label, settings.progress):
             self.gibbs.run(self.problem, states[0], np.empty((0, 0)), 1, rngs[0])
 
-        def run(count: int, thinning: int) -> np.ndarray:
+        def run(count: int, thinning: int, label: str) -> np.ndarray:
             flat = np.empty((settings.chains, count, len(states[0].flat)))
             with (
                 progress_bar(f"{label}: sampling", settings.progress, total=count) as bar,
@@ -197,14 +196,15 @@ class _Sampler:
             return flat
 
         thinning = int(np.clip(200 // len(self.design.panel), 1, 3))
-        flat = run(settings.tune + settings.draws, thinning)[:, settings.tune :]
+        flat = run(settings.tune + settings.draws, thinning, label)[:, settings.tune :]
         while flat[..., 0].size >= _FULL_RUN and thinning < _MOST_THINNING:
             values = self.values(flat)
             judged = np.concatenate([values[name] for name in JUDGED], axis=-1)
             if bulk_ess(judged).min() > 450 and not np.nanmax(r_hat(judged)) > 1.008:
                 break
             thinning *= 2
-            flat = np.concatenate([flat, run(settings.draws, thinning // 2)], axis=1)[:, 1::2]
+            more = run(settings.draws, thinning // 2, f"{label}, longer")
+            flat = np.concatenate([flat, more], axis=1)[:, 1::2]
         run_log = {"chains": settings.chains, "tune": settings.tune, "thinning": thinning}
         log.append(run_log | {"target_accept": None, "divergences": 0.0, "used": True})
         return self.values(flat), log
@@ -228,7 +228,7 @@ def average_record(model: Specification, design: AverageDesign, settings: Settin
     del shift
     values |= effects
     terms = {name: parameter.names for name, parameter in design.parameters.items()}
-    terms |= {"unit_error_variance": design.panel.unit_names} | {name: [""] for name in ASSUMED}
+    terms |= {"unit_error_variance": design.panel.unit_names} | design.assumed_terms
     draws = {name: own for name, own in values.items() if name not in ADDITIONS}
     record = new_record(model, design, settings, None, draws, terms | of_effects)
     return replace(

@@ -17,6 +17,8 @@ _LEAST_CHANGES, _STEADY, _MANY_TIMES = 5, 0.8, 3.0
 # only if it rises steadily.
 _LOG_STEPS = ((0.12, 0.04, False), (0.35, 0.013, False), (0.4, 0.04, True))
 
+LIKE_A_BREAK = "has what looks like a break"
+
 
 def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -> list[str]:
     """Refuse a ratio that is no percentage; warn of a fraction, and of breaks not `named`."""
@@ -50,7 +52,7 @@ def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -
         # The check `breaks` says whether they matter.
         cautions.append(
             Remark(
-                f"Column {name!r} has what looks like a break at {listing(breaks)}. If money was "
+                f"Column {name!r} {LIKE_A_BREAK} at {listing(breaks)}. If money was "
                 "redefined, name the period in breaks=, or end the sample before it."
             )
         )

@@ -22,6 +22,8 @@ ASSUMED = {
     "payment_split": (0.0, 1.0),
     "velocity_ratio": (0.0, 100.0),
 }
+# So too are the reference values that have a prior. `best` then holds the prior's median.
+REFERENCE = "reference_value"
 
 
 @dataclass(frozen=True)
@@ -139,11 +141,31 @@ class CashDesign(PanelDesign):
         """For draws or for tensors."""
         found = {name: self._assumed(name, draws["coefficient"], drawn) for name in ASSUMED}
         found = {name: value for name, value in found.items() if value is not None}
+        found |= {REFERENCE: drawn(REFERENCE)} if REFERENCE in self.parameters else {}
         return {"coefficient": draws["coefficient"], **found, **draws}
 
     def with_assumed_draws(self, draws: Values, rng: np.random.Generator) -> Values:
         shape = draws["coefficient"].shape[:-1]
         return self.with_assumed(draws, lambda name: self.parameters[name].sample(rng, shape))
+
+    @property
+    def assumed_terms(self) -> dict[str, list[str]]:
+        drawn = (
+            {REFERENCE: self.parameters[REFERENCE].names} if REFERENCE in self.parameters else {}
+        )
+        return {name: [""] for name in ASSUMED} | drawn
+
+    def reference_shift(self, draws: Mapping[str, Any]) -> Any:
+        """What drawn reference values add to every row, at the slopes that all units share."""
+        if REFERENCE not in self.parameters:
+            return 0.0
+        places = np.array([self.drivers.index(name) for name in self.parameters[REFERENCE].names])
+        slopes = draws["coefficient"][..., places] * self.shares(draws, places)
+        return (slopes * (self.best[places] - draws[REFERENCE])).sum(axis=-1, keepdims=True)
+
+    def base_level(self, draws: Mapping[str, Any]) -> Any:
+        """The shadow economy where every driver is at `best`."""
+        return draws["natural_level"] + self.reference_shift(draws)
 
     def shares(self, draws: Mapping[str, Any], drivers: np.ndarray) -> Any:
         """The shadow economy's share of these drivers' effects on cash."""
@@ -186,7 +208,7 @@ class CashDesign(PanelDesign):
     def shadow(self, draws: Values, rows: slice = slice(None)) -> np.ndarray:
         distance, code = self.distance[rows], self.panel.code[rows]
         paths = self.shadow_slopes(draws) @ distance.T
-        paths += draws["natural_level"]
+        paths += self.base_level(draws)
         own = self.own_slopes(draws)
         for number in np.unique(code) if own.size else ():
             paths[..., code == number] += (
@@ -224,7 +246,7 @@ class CashDesign(PanelDesign):
             "CDA coefficients": of_coefficients,
             "natural level": draws["natural_level"],
             "payment split": whole - of_coefficients,
-        }
+        } | ({"reference values": self.reference_shift(draws)} if REFERENCE in draws else {})
 
     def unit_slopes(self, draws: Values, unit: int) -> np.ndarray:
         """By (draw, distance), one unit's whole response."""
@@ -241,8 +263,12 @@ class CashDesign(PanelDesign):
             sums = np.add.reduceat(weights[:, None] * distance, self.panel.starts)
             by_driver += (self.own_slopes(draws) * sums[:, : len(self.best)]).sum(axis=1)
         natural = draws["natural_level"][:, 0] * round(weights.sum(), 12)
-        return {"natural level": natural, **dict(zip(self.drivers, by_driver.T, strict=True))}
+        parts = {"natural level": natural, **dict(zip(self.drivers, by_driver.T, strict=True))}
+        if REFERENCE in draws:
+            parts["reference values"] = self.reference_shift(draws)[:, 0] * round(weights.sum(), 12)
+        return parts
 
     def average_excess(self, draws: Values) -> np.ndarray:
         """The average excess over the natural level, at the slopes that all units share."""
-        return np.asarray(self.shadow_slopes(draws) @ self.distance.mean(axis=0))
+        excess = self.shadow_slopes(draws) @ self.distance.mean(axis=0)
+        return np.asarray((excess[..., None] + self.reference_shift(draws))[..., 0])

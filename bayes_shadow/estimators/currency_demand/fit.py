@@ -96,7 +96,7 @@ class CashFit(LevelFit):
     ) -> np.ndarray:
         """The (draw, row) shadow economy on new rows, whose drivers are taken as true."""
         design, known = self._design, self._panel.unit_names
-        paths = values["natural_level"] + design.shadow_slopes(values) @ distance.T
+        paths = design.base_level(values) + design.shadow_slopes(values) @ distance.T
         if design.effects.slopes:
             seen = design.own_slopes(values)
             for name, rows in zip(new.unit_names, new.slices, strict=True):

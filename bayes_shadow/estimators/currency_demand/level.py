@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import SINGLE_UNIT
-from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.design import REFERENCE, CashDesign
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.assumptions import REFITTED, Alternative
@@ -49,7 +49,8 @@ def reference_values(model: CashSpecification, design: CashDesign, values: Value
     for k, (name, row) in enumerate(zip(design.drivers, setting_rows(design), strict=True)):
         is_given = not design.best_in_sample[k] and not isinstance(model.best, tuple)
         if row is None or is_given:
-            told.append(f"{name} {design.best[k]:.3g}")
+            is_drawn = name in design.assumed_terms.get(REFERENCE, ())
+            told.append(f"{name} {design.best[k]:.3g}" + " (its prior's median)" * is_drawn)
             continue
         country = names[panel.code[row]]
         where = f"{country}, {time_label(panel.time[row])}".removeprefix(f"{SINGLE_UNIT}, ")
@@ -105,7 +106,7 @@ def alternatives(
 
 
 def other_reference(name: str, best: float, other: float) -> Alternative:
-    told = f"{other:.3g}, which {OTHER_QUANTILE:.0%} of rows beat"
+    told = f"{other:.3g} (best tenth of rows)"
     return Alternative(f"reference value of {name}", f"{best:.3g}", told)
 
 

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.estimators.currency_demand import row_likelihood
-from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign, all_slopes
+from bayes_shadow.estimators.currency_demand.design import CashDesign, all_slopes
 from bayes_shadow.estimators.currency_demand.level import at_velocity
 from bayes_shadow.inference.program import Program, Values
 
@@ -68,7 +68,9 @@ def graph(tensors: Mapping[str, Any], errors: str) -> None:
 
 def program(design: CashDesign) -> Program:
     panel = design.panel
-    parameters = {name: p for name, p in design.parameters.items() if name not in ASSUMED}
+    parameters = {
+        name: p for name, p in design.parameters.items() if name not in design.assumed_terms
+    }
     by_row = design.order > 1 or design.effects.count > 0
     arrays = row_likelihood.arrays(design) if by_row else _cross_products(design)
     terms, latent = {}, {}
@@ -104,10 +106,15 @@ def add_shadow(design: CashDesign) -> None:
     slopes: dict[str, Any] = {
         name: model[name] for name in ("coefficient", "delay") if name in design.parameters
     }
-    # A vector of one must say so, or PyTensor will not broadcast it.
-    values = design.with_assumed(slopes, lambda name: declare(design.parameters[name])[0][None])
+
+    def drawn(name: str) -> Any:
+        # A vector of one must say so, or PyTensor will not broadcast it.
+        parameter = design.parameters[name]
+        return pt.specify_shape(declare(parameter), len(parameter.terms))
+
+    values = design.with_assumed(slopes, drawn)
     model.add_coord("observation", design.panel.row_names())
-    shadow = values["natural_level"] + design.shadow_slopes(values, pt) @ design.distance.T
+    shadow = design.base_level(values) + design.shadow_slopes(values, pt) @ design.distance.T
     pm.Deterministic("shadow", at_velocity(shadow, values), dims="observation")
 
 

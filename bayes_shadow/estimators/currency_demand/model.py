@@ -85,7 +85,7 @@ def cash_equation(design: CashDesign, prior: Priors) -> tuple[Any, Any, Any]:
     assumed = design.with_assumed(values, lambda name: prior(name)[None])
     response *= design.shares(assumed, design.driver_of[: len(design.shadow_columns)])
     distance = x[:, design.shadow_columns] - np.pad(design.best, (0, len(design.delays.terms)))
-    return mean, assumed["natural_level"][0] + (response * distance).sum(axis=1), response
+    return mean, design.base_level(assumed).sum() + (response * distance).sum(axis=1), response
 
 
 def noise_effect(design: CashDesign, response: Any) -> Any:

@@ -1,11 +1,12 @@
 """The currency demand model's default priors, scaled to the data."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign, Pilot
+from bayes_shadow.estimators.currency_demand.design import ASSUMED, REFERENCE, CashDesign, Pilot
 from bayes_shadow.estimators.currency_demand.specification import NATURAL_LEVEL, CashSpecification
 from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.inference.parameters import (
@@ -120,6 +121,11 @@ def cash_parameters(
             allowed = REAL if prior._density.cut(*allowed).mass > 1 - 1e-9 else allowed
             term = Term("", prior, allowed, start=0.5, is_default=prior == NATURAL_LEVEL)
             parameters.append(Parameter(name, (term,)))
+    given = model.best.items() if isinstance(model.best, Mapping) else ()
+    if terms := [
+        Term(name, own, is_default=False) for name, own in given if isinstance(own, Prior)
+    ]:
+        parameters.append(Parameter(REFERENCE, tuple(terms)))
     return override(parameters, model._priors)
 
 

@@ -25,6 +25,7 @@ from bayes_shadow.estimators.currency_demand.options import ERRORS
 from bayes_shadow.estimators.currency_demand.priors import cash_parameters, pilot_fit
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.currency_demand.unit_effects import unit_effects
+from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Values
 
 _SPARE_ROWS = 3
@@ -213,7 +214,9 @@ def _best_levels(
             )
         in_sample = np.nanmin(values) if sign == "+" else np.nanmax(values)
         given = in_sample if isinstance(model.best, tuple) else model.best.get(name, in_sample)
-        if isinstance(given, str):
+        if isinstance(given, Prior):
+            given = float(given._density.quantile([0.5])[0])
+        elif isinstance(given, str):
             share = float(given.removesuffix("%")) / 100
             given = np.quantile(values, share if sign == "+" else 1 - share)
         best.append(given)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.estimators.currency_demand import likelihood, residuals, unit_effects
-from bayes_shadow.estimators.currency_demand.design import ASSUMED, CashDesign
+from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.priors import other_signs
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.parameters import Parameter, prior_row, prior_rows
@@ -27,7 +27,7 @@ def equation_record(
     draws = design.with_assumed_draws(sampled.values, rng)
     effects, of_effects = residuals.draw_unit_effects(design, draws, rng)
     draws |= effects
-    terms = {**program.outputs, **dict.fromkeys(ASSUMED, ("",)), **of_effects}
+    terms = {**program.outputs, **design.assumed_terms, **of_effects}
     record = new_record(model, design, settings, sampled, draws, terms)
     return replace(
         record,

@@ -28,7 +28,7 @@ class CashSpecification(Specification):
     signs: "constrained" holds coefficients to their declared signs, "free" does not.
     best: the reference value of some columns (the rest: the best in the sample), or a list of
         reference units whose best values set them all. "5%", for one column or for all, is the
-        value that 5% of the rows beat.
+        value that 5% of the rows beat. A column's value may also be a Prior.
     natural_level: the shadow economy left at the best levels; a Prior, or a number to fix it.
     velocity_ratio: the velocity of hidden cash over that of M1; a number or a Prior.
     payment_split: w, as a number or a Prior; by default it is derived from the coefficients.
@@ -50,7 +50,7 @@ class CashSpecification(Specification):
     controls: tuple[str, ...]
     errors: str
     signs: str
-    best: Mapping[str, float | str] | tuple[str, ...]
+    best: Mapping[str, float | str | Prior] | tuple[str, ...]
     natural_level: Prior | float
     velocity_ratio: Prior | float
     payment_split: Prior | float | None
@@ -71,7 +71,7 @@ class CashSpecification(Specification):
         *,
         errors: str = "ar1",
         signs: str = "constrained",
-        best: Mapping[str, float | str] | Sequence[Any] | None = None,
+        best: Mapping[str, float | str | Prior] | Sequence[Any] | None = None,
         natural_level: Prior | float = NATURAL_LEVEL,
         velocity_ratio: Prior | float = 1.0,
         payment_split: Prior | float | None = None,
@@ -182,18 +182,23 @@ def _number_or_prior(argument: str, value: Any, most: float) -> Prior | float:
     return float(value)
 
 
-def _best(best: Any, names: list[str]) -> Mapping[str, float | str] | tuple[str, ...]:
+def _best_value(name: str, value: Any) -> float | str | Prior:
+    if isinstance(value, Prior | Mapping):
+        return as_prior(value, f"best[{name!r}]")
+    if not is_number(value) and not re.fullmatch(r"[1-4]?\d(\.\d+)?%", str(value)):
+        raise InputError(
+            f"best[{name!r}] is {value!r}. Give a finite number, a bs.Prior, or the share of rows "
+            "that beat it, such as '5%'."
+        )
+    return float(value) if is_number(value) else str(value)
+
+
+def _best(best: Any, names: list[str]) -> Mapping[str, float | str | Prior] | tuple[str, ...]:
     if isinstance(best, str) and best.endswith("%"):
         best = dict.fromkeys(names, best)
     if best is None or isinstance(best, Mapping):
         given = options.by_driver("best", best, names, "0")
-        for name, value in given.items():
-            if not is_number(value) and not re.fullmatch(r"[1-4]?\d(\.\d+)?%", str(value)):
-                raise InputError(
-                    f"best[{name!r}] is {value!r}. Give a finite number, or the share of rows that "
-                    "beat it, such as '5%'."
-                )
-        return arguments.FrozenMap({k: float(v) if is_number(v) else v for k, v in given.items()})
+        return arguments.FrozenMap({name: _best_value(name, own) for name, own in given.items()})
     if not pd.api.types.is_list_like(best) or not len(best):
         raise InputError("best takes a mapping from column to level, or a list of reference units.")
     return tuple(sorted(str(unit) for unit in best))

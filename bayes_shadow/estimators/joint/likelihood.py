@@ -98,7 +98,7 @@ def program(design: JointDesign) -> Program:
     parameters = {
         name: p
         for name, p in design.parameters.items()
-        if name not in ("natural_level", "velocity_ratio")
+        if name not in ("natural_level", "velocity_ratio", "reference_value")
     }
     terms: dict[str, list[str]] = {}
     latent: dict[str, tuple[int, ...]] = {}

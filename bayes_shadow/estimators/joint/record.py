@@ -6,7 +6,6 @@ import numpy as np
 
 from bayes_shadow.estimators.currency_demand import record as cash
 from bayes_shadow.estimators.currency_demand import unit_effects
-from bayes_shadow.estimators.currency_demand.design import ASSUMED
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign
 from bayes_shadow.estimators.joint.specification import JointSpecification
@@ -20,7 +19,7 @@ def joint_record(model: JointSpecification, design: JointDesign, settings: Setti
     program = likelihood.program(design)
     sampled = sample(program, settings, "Joint model")
     draws = design.with_assumed_draws(sampled.values, settings.rng("after sampling"))
-    terms = {**dict.fromkeys(ASSUMED, ("",)), **program.outputs}
+    terms = {**design.assumed_terms, **program.outputs}
     draws, terms = with_persistence(draws, terms, design.lags)
     states, own, of_own = _integrated_out(design, draws, settings.rng("states"))
     draws, terms = draws | own, terms | of_own
