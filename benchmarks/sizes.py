@@ -15,6 +15,7 @@ import bayes_shadow as bs
 from bayes_shadow.data.simulate.households import engel_survey
 
 SIMULATE, QUIET = bs.simulate, {"progress": False}
+AVERAGE = bs.ModelAverage(CDA)
 
 
 def series(times):
@@ -31,6 +32,8 @@ CASES = {
     "CurrencyDemand, periods": (CDA, lambda k: SIMULATE.panel(43, 27 * k, seed=0), PANEL),
     "Hybrid, countries": (HYBRID, lambda k: SIMULATE.panel(43 * k, 27, seed=0), PANEL),
     "Hybrid, periods": (HYBRID, lambda k: SIMULATE.panel(43, 27 * k, seed=0), PANEL),
+    "ModelAverage, countries": (AVERAGE, lambda k: SIMULATE.panel(43 * k, 27, seed=0), PANEL),
+    "ModelAverage, periods": (AVERAGE, lambda k: SIMULATE.panel(43, 27 * k, seed=0), PANEL),
     "Joint": (
         bs.Joint(CDA, HYBRID.indicators),
         lambda k: SIMULATE.panel(14 * k, 27, seed=0),

@@ -1,7 +1,7 @@
 """How well the average over specifications covers a simulated truth, with no remedy named.
 
 Run as `average_study.py [country] [panel] [hybrid] [real]`. Seeds below 1,000 were used to design
-it, and those from 20,000 on to report it.
+it, and those from 30,000 on to report it.
 """
 
 import sys
@@ -16,7 +16,7 @@ import bayes_shadow as bs
 
 AVERAGE = bs.ModelAverage(CDA)
 HYBRID = bs.Hybrid(AVERAGE, ["tax", "unemployment"], INDICATORS)
-FIRST_SEED = 20_000
+FIRST_SEED = 30_000
 ALONE = [
     "none",
     "curved trend",

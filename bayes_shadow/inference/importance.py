@@ -9,6 +9,8 @@ from bayes_shadow.shared_state import filtered, imported
 
 RELIABLE_K = 0.7
 _NUDGE = 0.99
+# No draw counts for more than this many.
+_HARMLESS_WEIGHT = 2.0
 
 
 def _arviz() -> Any:
@@ -18,6 +20,10 @@ def _arviz() -> Any:
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     """Normalised weights for a vector of log importance ratios, and their Pareto k."""
     if np.ptp(log_ratios) < 1e-9:
+        return softmax(log_ratios), 0.0
+    # A term that is often out of the model gives tied ratios, whose Pareto k means nothing.
+    has_ties = np.mean(log_ratios == 0) > 0.01
+    if has_ties and softmax(log_ratios).max() * len(log_ratios) < _HARMLESS_WEIGHT:
         return softmax(log_ratios), 0.0
     try:
         with filtered(), np.errstate(all="ignore"):

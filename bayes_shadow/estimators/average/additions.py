@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -156,9 +157,10 @@ def _shapes(model: AverageSpecification, base: CashDesign) -> Iterator[Shape]:
     panel, x = base.panel, base.regressors
     longest, step, years = panel.sizes.max(), panel.years_per_step, np.unique(panel.years)
     lengths = {1, 2, *(max(round(span / step), 1) for span in _LAG_YEARS if step)}
-    # A slope changes between two periods, a third, a half or two thirds of the way, or steadily.
-    dates = sorted({int(len(years) * share) for share in (1 / 3, 1 / 2, 2 / 3)} - {0})
-    changes = [(years[date - 1], years[date]) for date in dates] + [(years[0], years[-1])]
+    # A slope changes over a seventh of the sample, or over all of it. A step at a date of our
+    # choosing would put a confident jump into the path.
+    dates = np.linspace(years[0], years[-1], 8)
+    changes = [*pairwise(dates[1:-1]), (years[0], years[-1])]
     for k, name in enumerate(base.drivers):
         knots = np.unique(np.quantile(x[:, k], [0.25, 0.5, 0.75]))
         is_graded = len(np.unique(x[:, k])) > 2
@@ -216,7 +218,8 @@ def _breaks(model: AverageSpecification, base: CashDesign) -> Breaks:
     jumps = np.diff(base.regressors[:, : len(base.best)], axis=0, prepend=np.nan)[later]
     jumps = (jumps - jumps.mean(axis=0)) / np.maximum(jumps.std(axis=0), 1e-300)
     chances = np.zeros(len(panel))
-    chances[later] = 1 + (np.minimum(jumps**2, 25)).sum(axis=1)
+    # The sixth power of a standard normal has a mean of 15.
+    chances[later] = 1 + (np.minimum(jumps**2, 25) ** 3 / 15).sum(axis=1)
     chances /= np.maximum(np.add.reduceat(chances, panel.starts), 1)[panel.code]
     slots = np.clip(panel.sizes // _PERIODS_A_BREAK, 1, _MOST_BREAKS)
     probability = (1 - (1 - model._probability("breaks")) ** (1 / slots)) * (panel.sizes > 1)

@@ -89,9 +89,9 @@ class _Averaged(PathFit):
         return f"{super()._headline()} {_MEASURES} {self._cash_equation._findings()}"
 
     def _report_sources(self) -> list[str]:
-        table = self.inclusion().query("posterior > prior or addition == 'determinants'")
+        table = self.inclusion().query("posterior > prior + 0.05 or addition == 'determinants'")
         told = "The estimate is averaged over specifications. The data favour these parts of them:"
-        return [*super()._report_sources(), page.element("p", told), page.table(table.round(2))]
+        return [*super()._report_sources(), page.element("p", told), page.table(table.round(3))]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return super()._tables() | {"inclusion": self.inclusion()}
