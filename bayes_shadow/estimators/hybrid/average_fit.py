@@ -13,7 +13,9 @@ from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
 from bayes_shadow.estimators.hybrid.fit import HybridFit
 from bayes_shadow.inference.program import Values
+from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.assumptions import Alternative
+from bayes_shadow.results.checks import Check
 
 
 class AverageHybridFit(HybridFit):
@@ -41,6 +43,14 @@ class AverageHybridFit(HybridFit):
         estimate = self._draws().mean(axis=1) if weights is None else self._draws() @ weights
         picked = self._record.extras["first_stage_draw"]
         yield from self._average._other_probabilities(estimate, picked)
+
+    def _model_checks(self) -> list[Check]:
+        """If the average has every cause, no fault of the MIMIC's movements reaches a scenario."""
+        spared = MOVEMENTS if self._design.is_driver.all() else None
+        return [
+            check._replace(affects=("change",)) if check.affects == spared else check
+            for check in super()._model_checks()
+        ]
 
     def _kept_paths(self) -> np.ndarray:
         return np.asarray(
