@@ -22,12 +22,12 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.predictive import Surprise, with_first_rows
 
-_SLOPE_SDS = 2.5
+SLOPE_SDS = 2.5
 
 
 def slope_term(name: str, sign: str | None, size: float, rows: int) -> Term:
     """A cause's coefficient or a loading; `size` would move its outcome by one sd for one sd."""
-    prior = Prior("Normal", mu=0, sigma=_SLOPE_SDS * size)
+    prior = Prior("Normal", mu=0, sigma=SLOPE_SDS * size)
     start = {"+": 0.3, "-": -0.3, None: 0.0}[sign] * size
     return Term(name, prior, SIGN_RANGE[sign], sign, start, size / np.sqrt(rows))
 

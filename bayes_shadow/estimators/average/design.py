@@ -77,10 +77,6 @@ class AverageDesign(CashDesign):
         return self.included.get((parameter, term), ("", "", 1.0))[2]
 
     @property
-    def declared_order(self) -> int:
-        return self.order - sum(own[0] == "error_order" for own in self.included.values())
-
-    @property
     def shape_places(self) -> list[slice]:
         """Where each shape's variants are among the weights."""
         ends = np.cumsum([len(shape.variants) for shape in self.shapes], dtype=int)

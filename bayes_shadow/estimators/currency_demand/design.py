@@ -79,10 +79,6 @@ class CashDesign(PanelDesign):
         return ERRORS[self.errors]
 
     @property
-    def declared_order(self) -> int:
-        return self.order
-
-    @property
     def shadow_columns(self) -> np.ndarray:
         """The places among the regressors of the drivers and their delays."""
         return np.r_[: len(self.best), len(self.terms) : len(self.terms) + len(self.delays.terms)]

@@ -41,7 +41,7 @@ _SHORT = (
 
 def richer_arguments(design: CashDesign, least: int = 1) -> dict[str, str] | None:
     """The errors of the next autoregressive order, if there is one that the longest unit allows."""
-    order = max(design.declared_order + 1, least)
+    order = max(design.order + 1, least)
     allowed = f"ar{order}" in ERRORS and design.panel.sizes.max() >= order + 2
     return {"errors": f"ar{order}"} if allowed else None
 

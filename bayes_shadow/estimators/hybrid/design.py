@@ -67,7 +67,7 @@ class HybridDesign(PanelDesign):
 
     @property
     def error_order(self) -> int:
-        return 1 if self.cash is None else max(self.cash.declared_order, 1)
+        return 1 if self.cash is None else max(self.cash.order, 1)
 
     def with_own_slopes(self, by_unit: np.ndarray | None) -> "HybridDesign":
         """`by_unit` holds each of the first stage's units' deviations from the mean slopes."""

@@ -110,15 +110,16 @@ def program(stage: Stage, observed: bool = True) -> Program:
         latent["latent_standardised"] = freedom.shape
     if len(sample.units) > 1:
         latent["unit_error_standardised"] = floor.shape
+        pilot = 0.7 * stage.own_variance
+        if design.lags:
+            pilot = np.exp(
+                2 * state_space.variance_pilot(sample, y, differenced=True)["pilot_log_sd"]
+            )
         # The nearer an error variance is to its floor, the less the data say of the rest.
-        rest = np.maximum(0.7 * stage.own_variance - floor, 0.3 * floor)
+        rest = np.maximum(pilot - floor, 0.3 * floor)
         arrays["pilot_log_sd"] = 0.5 * np.log(rest)
         arrays["pilot_precision"] = weight[:, None] * (rest / (rest + floor)) ** 2
         arrays["pilot_precision"][:, 0] *= design.cash_indicator != "cda_estimate"
-        if design.lags:
-            arrays["pilot_log_sd"] = state_space.variance_pilot(sample, y, differenced=True)[
-                "pilot_log_sd"
-            ]
     names = parameters["loading"].names
     terms = {
         "latent_variance": sample.unit_names,

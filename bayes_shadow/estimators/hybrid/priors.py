@@ -7,7 +7,7 @@ from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.estimators.hybrid.design import OWN_SLOPES, HybridDesign
 from bayes_shadow.estimators.hybrid.published import TABLE_ERROR
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
-from bayes_shadow.estimators.measurement import slope_term
+from bayes_shadow.estimators.measurement import SLOPE_SDS, slope_term
 from bayes_shadow.estimators.state_space.system import persistence_parameter
 from bayes_shadow.inference.parameters import (
     POSITIVE,
@@ -42,7 +42,12 @@ def hybrid_parameters(
     ]
     if design.own_slopes is not None:
         causes.append(Term(OWN_SLOPES, _AS_IN_CASH, start=1.0, step=0.1))
-    own = zip(model.indicators.items(), y_sd[-len(model.indicators) :], strict=True)
+    sizes = y_sd
+    if design.keeps_first_stage:
+        # No cause informs a loading here, and a vague prior would let the latent error copy one
+        # indicator. This has an sd of one for the median unit's standardised loading.
+        sizes = np.median(np.sqrt(sample.means(sample.within(y) ** 2)), axis=0) / SLOPE_SDS
+    own = zip(model.indicators.items(), sizes[-len(model.indicators) :], strict=True)
     loadings = [slope_term(*item, sd / latent_sd, len(sample)) for item, sd in own]
     if cash_indicator:
         loadings.insert(0, Term(cash_indicator, _CASH_LOADING, start=1.0, step=0.1))

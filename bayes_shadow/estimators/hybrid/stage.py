@@ -61,7 +61,7 @@ def stage_on(model: HybridSpecification, anchor: Anchor) -> Stage:
         covariance[:] = np.average(covariance, axis=0, weights=freedom)
     own_variance = np.add.reduceat(sample.within(y) ** 2, sample.starts) / freedom[:, None]
     floor = np.zeros_like(own_variance)
-    if len(sample.units) > 1 and not design.lags:
+    if len(sample.units) > 1:
         floor[:, -design.y.shape[1] :] = _short_series_floor(design)
     if design.cash_indicator == "cda_estimate":
         floor[:, 0] = CDA_ESTIMATE_FLOOR * own_variance[:, 0]
@@ -81,6 +81,9 @@ def _short_series_floor(design: HybridDesign) -> np.ndarray:
     sample = design.sample
     y, trends = sample.within(design.y), sample.within(design.trends)
     y = y - trends @ np.linalg.lstsq(trends, y)[0]
+    if design.lags:
+        # The variances are then those of innovations, which is about half that of changes.
+        y = np.diff(y, axis=0, prepend=0) * (sample.gap > 0)[:, None] / np.sqrt(2)
     variance = np.add.reduceat(y**2, sample.starts) / (sample.sizes - 1)[:, None]
     return np.asarray(np.maximum(variance, np.median(variance, axis=0)) / sample.sizes[:, None])
 
