@@ -64,7 +64,11 @@ def reference_values(model: CashSpecification, design: CashDesign, values: Value
                     f"{design.best[k] + gap:.3g}, would lower the level by {slopes[k] * gap:.1f} "
                     "points."
                 )
-    return f"It is measured from the reference values {', '.join(told)}.{''.join(outlying)}"
+    return (
+        f"Of the estimate, {values['natural_level'].mean():.2f} points are assumed: that is the "
+        "natural level, which would remain with the determinants at their reference values. Those "
+        f"are {', '.join(told)}.{''.join(outlying)}"
+    )
 
 
 def _slopes(design: CashDesign, values: Values) -> np.ndarray:
