@@ -155,6 +155,15 @@ def test_it_dates_a_break_and_asks_for_none():
     assert "breaks=" not in repr(fit)
 
 
+def test_it_objects_to_a_curve_that_it_cannot_hold():
+    data = simulate("none", 20, 20, 0).data
+    assert check(AVERAGE.fit(data, **BRIEF), "curvature").status == "ok"
+    data["cash"] += np.tanh((data.tax - data.tax.median()) / 2) * 3
+    assert (
+        "The effect of tax is more curved" in check(AVERAGE.fit(data, **BRIEF), "curvature").message
+    )
+
+
 def test_a_sign_cannot_turn_no_evidence_into_a_figure():
     data = simulate("none", 20, 20, 0).data
     data["cash"] = simulate("none", 20, 20, 1).data.cash - 0.1 * (data.tax + data.unemployment)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.errors import listing
+from bayes_shadow.estimators.average.checks import curvature, room_for_breaks
 from bayes_shadow.estimators.average.design import AverageDesign
 from bayes_shadow.estimators.average.record import ADDITIONS, JUDGED
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
@@ -188,20 +189,9 @@ class AverageFit(_Averaged, CurrencyDemandFit):
                 )
 
     def _structure_checks(self, base: Regression | None = None) -> list[Check]:
-        return [*self._common_shocks(), self._room_for_breaks()]
-
-    def _room_for_breaks(self) -> Check:
-        design, panel = self._design, self._panel
-        slots, count = design.breaks.slots, (self._values()["break_row"] >= 0).sum(axis=2)
-        is_full = ((count == slots).mean(axis=0) > 0.9) & (design.breaks.probability < 1)
-        errors = np.abs(self._one_step_errors.mean(axis=0)) * is_full[panel.code[panel.gap > 0]]
-        rows = np.flatnonzero(panel.gap > 0)[errors > 4]
-        fine = "The average has room for every break that shows."
-        trouble = (
-            "Cash has more breaks than the average has room for, such as in "
-            f"{listing(np.array(panel.row_names())[rows], 4)}. Name them in breaks=."
-        )
-        return verdict("breaks", len(rows), fine, trouble, len(rows))
+        design, values = self._design, self._values()
+        breaks = room_for_breaks(design, values, self._one_step_errors)
+        return [*curvature(design, values), *self._common_shocks(), breaks]
 
     def _sign_assumption(self) -> Check:
         """A determinant without evidence drops out, so signs matter only where cash defies one."""

@@ -1,0 +1,53 @@
+"""The checks for what an average cannot absorb."""
+
+import numpy as np
+
+from bayes_shadow.errors import listing
+from bayes_shadow.estimators.average.design import AverageDesign
+from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
+from bayes_shadow.inference.program import Values
+from bayes_shadow.results.checks import Check, verdict
+
+# The average has fitted one bend already, so false alarms are far rarer than this.
+_LEVEL = 0.04
+_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+
+
+def room_for_breaks(design: AverageDesign, values: Values, one_step_errors: np.ndarray) -> Check:
+    panel, count = design.panel, (values["break_row"] >= 0).sum(axis=2)
+    is_full = ((count == design.breaks.slots).mean(axis=0) > 0.9) & (design.breaks.probability < 1)
+    errors = np.abs(one_step_errors.mean(axis=0)) * is_full[panel.code[panel.gap > 0]]
+    rows = np.flatnonzero(panel.gap > 0)[errors > 4]
+    fine = "The average has room for every break that shows."
+    trouble = (
+        "Cash has more breaks than the average has room for, such as in "
+        f"{listing(np.array(panel.row_names())[rows], 4)}. Name them in breaks=."
+    )
+    return verdict("breaks", len(rows), fine, trouble, len(rows))
+
+
+def _with_mean_additions(design: AverageDesign, values: Values) -> Regression:
+    slopes = design.shape_slopes(values).mean(axis=0)
+    added = [design.cash_shapes[:, places] @ slopes[places] for places in design.shape_places]
+    added += [design.background_columns @ values["background"].mean(axis=0)]
+    added += [values["shift"].mean(axis=0)]
+    return regression_at(design, values).with_common(design.panel.within(np.column_stack(added)))
+
+
+def curvature(design: AverageDesign, values: Values) -> list[Check]:
+    """An F test of more bends in each likely determinant's effect; one series is too short."""
+    likely = np.flatnonzero((values["coefficient"][:, : len(design.best)] != 0).mean(axis=0) > 0.5)
+    if len(design.panel.units) == 1 or not likely.size:
+        return []
+    base = _with_mean_additions(design, values)
+    p_values = [
+        base.common_test(np.maximum(x[:, None] - np.quantile(x, _KNOTS), 0))[0]
+        for x in design.regressors.T[likely]
+    ]
+    name, p = design.drivers[likely[np.argmin(p_values)]], min(1.0, min(p_values) * len(likely))
+    trouble = (
+        f"The effect of {name} is more curved than the average allows (F test, p = {p:.1g} with "
+        "Bonferroni's correction). Try its logarithm or its square in its place."
+    )
+    fine = "No effect is more curved than the average allows."
+    return [verdict("curvature", p, fine, trouble, p < _LEVEL)]
