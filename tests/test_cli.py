@@ -38,7 +38,10 @@ def test_demo(tmp_path):
     assert "11 rows after 2019 were left out" in done.stdout
     assert "NOTE unit_root" in done.stdout
     assert "Model average: sampling\n" in done.stdout
-    assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUTS | {"world"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUTS | {
+        "inclusion.csv",
+        "world",
+    }
     assert {path.name for path in (tmp_path / "out/world").iterdir()} == OUTPUTS | {
         "validation.csv"
     }
