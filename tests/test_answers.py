@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayes_shadow as bs
-from bayes_shadow.estimators.engel.design import is_self_employed
 
 ENGEL = bs.EngelCurve("food", "income", ["size"], "flag", ["schooling"])
 SWITCHING = bs.SwitchingRegression("food", "income", ["size"], ["schooling"], cannot_evade="flag")
@@ -45,7 +44,7 @@ def test_recoding_or_reordering_a_flag_changes_nothing(pair, ordered, yes_first,
         levels = [*spare, *(pair if yes_first else pair[::-1])]
         written = written.astype(pd.CategoricalDtype(levels, ordered))
     plain, recoded = (ENGEL._design(own, None, None) for own in (data, data.assign(flag=written)))
-    np.testing.assert_array_equal(is_self_employed(recoded), data.flag == 1)
+    np.testing.assert_array_equal(recoded.kinds, data.flag == 1)
     np.testing.assert_array_equal(recoded.survey.z, plain.survey.z)
     placebo = SWITCHING._design(data.assign(flag=written), None, None).placebo
     np.testing.assert_array_equal(placebo, data.flag == 1)

@@ -82,7 +82,7 @@ def test_a_group_in_too_few_clusters_is_named_and_priors_are_judged_as_without_c
     )
     with pytest.warns(bs.CheckWarning, match="village 0, 1, .* too few households or clusters"):
         clustered.shadow(by="village")
-    assert "note" not in clustered.shadow(by="region").attrs
+    assert "too few" not in clustered.shadow(by="region").attrs["note"]
     ours, theirs = (
         fit.sensitivity().query("quantity != 'shadow'") for fit in (clustered, weighted)
     )
@@ -121,6 +121,10 @@ def test_a_placebo_that_evades_is_noticed():
     data, _ = survey(switching_population, SEED)
     fit = SWITCHING.replace(cannot_evade="self_employed").fit(data, **RUN | {"draws": 200})
     assert "Name another group" in check(fit, "income_shocks").message
+    assert "wholly below zero" in check(fit, "below_zero").message
+    assert check(fit, "below_zero").status == "fail"
+    assert "no evidence of evasion" in repr(fit).splitlines()[0]
+    assert "Unreported income" not in repr(fit)
 
 
 def test_the_placebo_must_be_a_group_outside_the_covariates(no_compiling):

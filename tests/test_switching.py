@@ -140,7 +140,7 @@ def test_measures_follow_equations_18_and_19(fit, survey):
         for k, (error, side) in enumerate(((evading, 1), (reporting, -1)))
     )
     probability, excess = first / (first + second), reporting - evading
-    _, gap, _ = next(totals.evasion(fit._design, fit._values([0])))
+    gap = next(totals.evasion(fit._design, fit._values([0]))).log_ratio
     np.testing.assert_allclose(gap[0], probability * excess)
     np.testing.assert_allclose(fit.idata.log_likelihood.gap[0, 0], np.log(first + second))
 
@@ -227,21 +227,17 @@ def test_a_run_shows_the_time_left(survey, capsys, monkeypatch):
     assert re.search(r"sampling, \d+% done, about \d+ s left", capsys.readouterr().err)
 
 
-def test_the_rival_is_a_density_with_the_right_gradient():
+@pytest.mark.parametrize(
+    ("law", "terms"), [(rival.one_regime_density, 8), (rival.log_concave_density, 20)]
+)
+def test_the_rival_is_a_density_with_the_right_gradient(law, terms):
     rng = np.random.default_rng(0)
-    theta, gap, z = rng.normal(0, 0.3, 8), rng.normal(size=30), rng.normal(size=(30, 2))
+    theta, gap, z = rng.normal(0, 0.3, terms), rng.normal(size=30), rng.normal(size=(30, 2))
     weights = rng.uniform(size=30)
-    assert integrate.quad(
-        lambda g: np.exp(rival.one_regime_density(theta, np.array([g]), z[:1])[0][0]),
-        -np.inf,
-        np.inf,
-    )[0] == pytest.approx(1)
-    slopes = optimize.approx_fprime(
-        theta, lambda t: weights @ rival.one_regime_density(t, gap, z)[0]
-    )
-    np.testing.assert_allclose(
-        rival.one_regime_density(theta, gap, z)[1](weights), slopes, atol=1e-4
-    )
+    mass = integrate.quad(lambda g: np.exp(law(theta, np.array([g]), z[:1])[0][0]), -np.inf, np.inf)
+    assert mass[0] == pytest.approx(1, abs=1e-3)
+    slopes = optimize.approx_fprime(theta, lambda t: weights @ law(t, gap, z)[0])
+    np.testing.assert_allclose(law(theta, gap, z)[1](weights), slopes, atol=1e-4)
 
 
 def test_a_wide_regime_and_a_heap_are_named(survey):

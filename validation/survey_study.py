@@ -99,18 +99,139 @@ def troubles(seeds):
     print_cases(cases, switching_population, seeds)
 
 
-def said_of_one_regime(shape, seed):
+def sources_of_error(seed):
+    data, truth = survey_data.survey(switching_population, seed)
+    fit = SWITCHING.fit(data, seed=seed, **SHORT)
+    values, total = fit._values(), fit.shadow().iloc[2]
+    values["hiding_variance"] = np.maximum(-np.diff(values["error_variance"]), 0)
+    unequal = Totals(fit._survey, totals.evasion(fit._design, values)).measures()[:, 0, 2].mean()
+    return {
+        "covered": 100 * (total.lower <= truth[2] <= total.upper),
+        "error": total["mean"] - truth[2],
+        "from the sample's own households": survey_data.measures(data)[2] - truth[2],
+        "from the doubt about unequal hiding": total["mean"] - unequal,
+        "the rest": unequal - survey_data.measures(data)[2],
+    }
+
+
+def clear_regimes(seeds):
+    """Where the error of the share of total income comes from."""
+    found = pd.DataFrame(on_two_cores(sources_of_error, seeds))
+    for rows in (found.head(PARTS[troubles]), found):
+        print(f"{len(rows)} surveys\n", rows.agg(["mean", "sem"]).round(2).T, flush=True)
+
+
+SHAPES = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "skewed (gamma, shape 4)": lambda rng, n: rng.gamma(4, size=n),
+    "heavy-tailed (t, 4 degrees)": lambda rng, n: rng.standard_t(4, n),
+    "very skewed (gamma, shape 2)": lambda rng, n: rng.gamma(2, size=n),
+    "skewed and heavy-tailed (lognormal)": lambda rng, n: rng.lognormal(0, 0.5, n),
+    "skewed to the left (Gumbel)": lambda rng, n: -rng.gumbel(size=n),
+    "normal plus exponential": lambda rng, n: rng.normal(size=n) + rng.exponential(2, n),
+}
+
+
+def passes_two_regimes(model, data, seed):
     # The check rests on the posterior's modes, so a few draws will do.
-    data = bs.simulate.survey(seed=seed, evading=0, errors=shape)
-    fit = PAPER.fit(data, seed=seed, draws=10, chains=1, tune=50, progress=False)
-    check = fit.checks().set_index("check").loc["two_regimes"]
-    return "one regime" if "show one regime" in check.message else check.status
+    fit = model.fit(data, seed=seed, draws=10, chains=1, tune=50, progress=False)
+    return fit.checks().set_index("check").status["two_regimes"] == "ok"
+
+
+def without_evasion(shape, seed):
+    data = bs.simulate.survey(seed=seed, evading=0, sds=(1e-6, 1e-6))
+    errors = SHAPES[shape](np.random.default_rng([seed, 1]), len(data))
+    consumption = data.consumption * np.exp(0.547 * (errors - errors.mean()) / errors.std())
+    return passes_two_regimes(PAPER, data.assign(consumption=consumption), seed)
+
+
+def with_evasion(regimes, seed):
+    if regimes == "clear":
+        return passes_two_regimes(
+            SWITCHING, survey_data.survey(switching_population, seed)[0], seed
+        )
+    return passes_two_regimes(PAPER, bs.simulate.survey(seed=seed), seed)
 
 
 def regimes(seeds):
-    for shape in ("normal", "skewed", "heavy_tailed"):
-        statuses = on_two_cores(partial(said_of_one_regime, shape), seeds)
-        print(f"No evasion, {shape} errors:", pd.Series(statuses).value_counts().to_dict())
+    cases = {f"No evasion, errors {shape}": partial(without_evasion, shape) for shape in SHAPES}
+    cases |= {f"Evasion, regimes {own}": partial(with_evasion, own) for own in ("clear", "overlap")}
+    for case, passes in cases.items():
+        print(f"{case}: {sum(on_two_cores(passes, seeds))} of {len(seeds)} pass", flush=True)
+
+
+def by_wave(model, population, paths, options, seed):
+    data, truth = survey_data.waves(population, seed, paths, **options)
+    fit, years = model.fit(data, seed=seed, **SHORT), list(survey_data.WAVES)
+    table = fit.shadow(by="wave").query("measure == 'share_of_total'")
+    true, pairs = truth[:, 2], [(k + 1, k) for k in range(4)] + [(4, 0)]
+    changes = pd.DataFrame(
+        fit.contrast({"wave": years[a]}, {"wave": years[b]}).iloc[2] for a, b in pairs
+    )
+    moves = np.array([true[a] - true[b] for a, b in pairs])
+    return (
+        ((table.lower <= true) & (true <= table.upper)).to_numpy(),
+        ((changes.lower <= moves) & (moves <= changes.upper)).to_numpy(),
+        (table.upper - table.lower).mean(),
+        (table["mean"] - true).mean(),
+        not changes.lower.iloc[-1] <= 0 <= changes.upper.iloc[-1],
+        true,
+    )
+
+
+def print_waves(cases, seeds):
+    for number, (case, arguments) in enumerate(cases.items()):
+        found = on_two_cores(partial(by_wave, *arguments), [s + 1000 * number for s in seeds])
+        shares, changes, width, bias, claims, true = (
+            np.mean(own, axis=0) for own in zip(*found, strict=True)
+        )
+        row = {
+            "Case": case,
+            "Truth": f"{true[0]:.1f} to {true[-1]:.1f}",
+            "Waves covered": " / ".join(f"{own:.0f}" for own in 100 * shares),
+            "Changes covered": " / ".join(f"{own:.0f}" for own in 100 * changes),
+            "Bias": f"{bias:.1f}",
+            "Width": f"{width:.1f}",
+            "Claims a change": f"{100 * claims:.0f}",
+        }
+        print(markdown(row, not number), flush=True)
+
+
+def engel_waves(seeds):
+    given, uneven = (ENGEL.replace(**DESIGN, varies_by="wave"), engel_population), {"unequal": True}
+    rising, fewer = {"more": (-1.2, 0.6)}, {"trades": (0.3, -0.3)}
+    cases = {
+        "more hiding, fewer self-employed": (*given, rising | fewer, uneven),
+        "the same hiding, fewer self-employed": (*given, fewer, uneven),
+        "no trend": (*given, {}, uneven),
+    }
+    print_waves(cases, seeds)
+
+
+def switching_waves(seeds):
+    model = SWITCHING.replace(**DESIGN, varies_by="wave")
+    rising = {"more": (-0.7, 0.7), "trades": (0.3, -0.3)}
+    netted, recession = model.replace(cannot_evade="public"), {"bad_years": (0.5, 1.5)}
+    cases = {
+        "more evaders, fewer self-employed": (model, switching_population, rising, {}),
+        "no trend": (model, switching_population, {}, {}),
+        "no trend, more bad years, net": (netted, switching_population, recession, {}),
+    }
+    print_waves(cases, seeds)
+
+
+def sources(seeds):
+    several = partial(ENGEL.replace, self_employed=None, **DESIGN)
+    options = {"weighted": True, "villages": 1, "count": 6000}
+    cases = {
+        "two groups": (
+            several(groups=["self_employed", "private"]),
+            options | {"by_source": False},
+        ),
+        "two sources": (several(sources=["profits", "private_wages"]), options),
+        "the same, with only `self_employed`": (ENGEL.replace(**DESIGN), options),
+    }
+    print_cases(cases, survey_data.sources_population, seeds)
 
 
 def fixed_priors(released):
@@ -235,7 +356,11 @@ PARTS = {
     engel: 100,
     correlations: 50,
     troubles: 40,
-    regimes: 10,
+    clear_regimes: 150,
+    regimes: 20,
+    engel_waves: 100,
+    switching_waves: 50,
+    sources: 100,
     calibration: 60,
     convergence: 20,
 }

@@ -11,6 +11,7 @@ from bayes_shadow.errors import InputError, listing, suggestion
 
 PARTS = ("informal_sector", "underground")
 CONCEPTS = ("total", *PARTS)
+HOUSEHOLD_SURVEY = "household_survey"
 
 
 class Scope(NamedTuple):
@@ -40,6 +41,8 @@ SCOPES = {
     ),
     # Without farms in the denominator too, it is nearer to the whole sector's share.
     "nonfarm_gva": Scope("informal_sector", "informal sector without farms", -0.2, 0.4, 0.3),
+    # It misses firms' profits, and counts income that is hidden only from the interviewer.
+    HOUSEHOLD_SURVEY: Scope("total", "income that households hide", 0.0, 0.7, 0.4),
 }
 ILLEGAL = "illegal"
 DENOMINATORS = {"gdp": "GDP", "gva": "value added", "nonfarm_gva": "non-farm value added"}

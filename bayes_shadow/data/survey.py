@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import answers, columns
+from bayes_shadow.data.groupings import Grouping
 from bayes_shadow.data.sampling_plan import SamplingPlan
 from bayes_shadow.errors import InputError, Remark, listing
 
@@ -17,17 +18,21 @@ _ROWS_PER_TERM = 10
 _LEAST_IN_GROUP = 10
 # One household's share of all weight is suspect beyond this, and beyond so many times the mean.
 _HEAVY_SHARE, _HEAVY_TIMES = 0.05, 20
+# Sources may exceed the income by this much for rounding, and by more in this share of the rows.
+_ROUNDING, _MOST_EXCEEDING = 0.01, 0.1
 
 
 class Group(NamedTuple):
     """A column that says which households are in a group, and `whom` it marks, for messages.
 
-    If `is_signed`, its regressor is 1 for that group, whatever the order of its labels.
+    If `is_signed`, its regressor is 1 for that group, whatever the order of its labels. The
+    column of an `is_source` holds a part of the income, and its regressor is that part's share.
     """
 
     column: str
     whom: str
     is_signed: bool = False
+    is_source: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,9 @@ class Survey:
 
     The weights sum to Kish's effective sample size, so their scale cannot fake precision.
     `has_design` says whether weights, clusters or strata were given, and `labels` names the
-    columns of the last two. `members` marks the households of the model's Group, if it has one.
+    columns of the last two. `kinds` is 0 for a household in none of the model's Groups, and else
+    the number of its own, or of its largest source. `groupings` are the columns that hiding varies
+    by, and `varies` names the one that each term is a contrast of, or is "".
     """
 
     table: pd.DataFrame
@@ -51,8 +58,11 @@ class Survey:
     plan: SamplingPlan
     has_design: bool
     labels: list[str]
-    members: np.ndarray | None
+    kinds: np.ndarray
     answer_cautions: list[str]
+    groupings: list[Grouping]
+    varies: np.ndarray
+    population_weights: np.ndarray | None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -100,8 +110,10 @@ def read_survey(
     weights: str | None,
     clusters: str | None,
     strata: str | None,
-    group: Group | None,
+    groups: Sequence[Group],
+    varies_by: Sequence[str],
 ) -> Survey:
+    """The `names` hold `varies_by` too. Last among the terms come the `groups` times those."""
     limits.require_within(len(table), limits.HOUSEHOLDS, "households", "Use a subsample.")
     positive = [consumption, income, *([] if weights is None else [weights])]
     labels = [name for name in (clusters, strata) if name is not None]
@@ -116,26 +128,50 @@ def read_survey(
         rows.drop(amounts == 0, f"zero {name}")
         rows.drop(amounts < 0, f"negative {name}")
     rows.drop_missing(table, [*names, *labels])
-    if group and (said := answers.yes_or_no(table[group.column])) is not None:
-        for label in table[group.column][said.isna().to_numpy() & rows.keep].unique():
-            rows.drop(table[group.column].isin([label]), f"{group.column} is {str(label)!r}")
+    sources = [group.column for group in groups if group.is_source]
+    shares = _source_shares(table, sources, income, rows)
+    for name in (group.column for group in groups if not group.is_source):
+        if (said := answers.yes_or_no(table[name])) is not None:
+            for label in table[name][said.isna().to_numpy() & rows.keep].unique():
+                rows.drop(table[name].isin([label]), f"{name} is {str(label)!r}")
     rows.require_some()
     used = table[rows.keep]
 
     cautions = [
         caution
         for name in (consumption, income, *names)
+        if name not in varies_by
         for caution in answers.code_cautions(table, name, rows.keep)
     ]
-    members, parts = None, [columns.regressors(used, [name]) for name in names]
-    if group:
-        members = _members(used, group)
+    groupings = [Grouping.read(used, name) for name in varies_by]
+    parts = {name: columns.regressors(used, [name]) for name in names if name not in varies_by}
+    held = shares[rows.keep] if sources else np.empty((len(used), len(groups)))
+    for own, group in zip(held.T, groups, strict=True):
+        if group.is_source:
+            parts[group.column] = own[:, None], [f"share of {group.column}"]
+            continue
+        own[:] = _members(used, group)
         cautions += answers.order_cautions(used, group.column, group.whom)
         if group.is_signed and columns.is_categorical(column := used[group.column]):
-            term = f"{group.column}={min(column[members].astype(str))}"
-            parts[names.index(group.column)] = members[:, None].astype(float), [term]
-    z = np.hstack([np.empty((len(used), 0)), *(matrix for matrix, _ in parts)])
-    terms = [term for _, own in parts for term in own]
+            term = f"{group.column}={min(column[own == 1].astype(str))}"
+            parts[group.column] = own[:, None], [term]
+    kinds = _kinds(used, groups, held)
+    compared = {
+        whom: kinds == k for k, whom in enumerate(_kinds_in_words(groups) if groups else [])
+    }
+    for grouping in groupings:
+        cautions += grouping.size_cautions(compared)
+        parts[grouping.column] = grouping.contrasts()
+    blocks = [(name, name * (name in varies_by), *parts[name]) for name in names]
+    for own, group in zip(held.T, groups, strict=True):
+        for name in varies_by:
+            matrix, terms = parts[name]
+            crossed = (own - own.mean())[:, None] * (matrix - matrix.mean(axis=0))
+            blocks.append((group.column, name, crossed, [f"{group.column}, {t}" for t in terms]))
+    z = np.hstack([np.empty((len(used), 0)), *(matrix for _, _, matrix, _ in blocks)])
+    origins, varies, terms = (
+        list(own) for own in zip(*((o, v, t) for o, v, _, ts in blocks for t in ts), strict=True)
+    )
     limits.require_within(len(terms), limits.SURVEY_REGRESSORS, "regressors", "Merge categories.")
     needed = _ROWS_PER_TERM * (len(terms) + 3)
     if len(used) < needed:
@@ -157,7 +193,6 @@ def read_survey(
     columns.require_independent(
         with_gap, [*terms, f"log({consumption}/{income})"], "with a constant"
     )
-    origins = [name for name, (_, own) in zip(names, parts, strict=True) for _ in own]
     scaled = raw * raw.sum() / (raw**2).sum()
     plan, has_design = SamplingPlan.read(used, clusters, strata), bool(labels or weights)
     return Survey(
@@ -173,9 +208,64 @@ def read_survey(
         plan,
         has_design,
         labels,
-        members,
+        kinds,
         cautions,
+        groupings,
+        np.array(varies, dtype=object),
+        None if weights is None else values[weights][rows.keep],
     )
+
+
+def _source_shares(
+    table: pd.DataFrame, sources: Sequence[str], income: str, rows: columns.RowFilter
+) -> np.ndarray:
+    """By (household, source), in whole percent of the income so that many households are alike."""
+    amounts = np.empty((len(table), len(sources)))
+    for own, name in zip(amounts.T, sources, strict=True):
+        own[:] = columns.numbers(table, name)
+        rows.drop(own < 0, f"negative {name}")
+    shares = amounts / np.where(rows.keep, columns.numbers(table, income), 1)[:, None]
+    exceeds = rows.keep & (shares.sum(axis=1) > 1 + _ROUNDING)
+    if exceeds.sum() > _MOST_EXCEEDING * (rows.keep & shares.any(axis=1)).sum():
+        raise InputError(
+            f"The sources {listing(sources)} add up to more than {income!r} in "
+            f"{columns.rows_named(table, exceeds)}. Give them for the same period as the income, "
+            "and before or after tax alike."
+        )
+    rows.drop(exceeds, f"sources above {income}")
+    shares = shares.round(2)
+    return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1))
+
+
+def _kinds(table: pd.DataFrame, groups: Sequence[Group], held: np.ndarray) -> np.ndarray:
+    """From each group's flag or each source's share, by (household, group)."""
+    if not groups:
+        return np.zeros(len(table), dtype=int)
+    names = listing(repr(group.column) for group in groups)
+    if not groups[0].is_source and (twice := held.sum(axis=1) > 1).any():
+        raise InputError(
+            f"A household can be in one of the groups {names} only, and "
+            f"{columns.rows_named(table, twice)} are in several. Put each in one, or give each "
+            "kind of income in sources=."
+        )
+    kinds = np.where(held.any(axis=1), 1 + held.argmax(axis=1), 0)
+    for whom, count in zip(
+        _kinds_in_words(groups), np.bincount(kinds, minlength=len(groups) + 1), strict=True
+    ):
+        if count < _LEAST_IN_GROUP:
+            raise InputError(
+                f"There are {count} usable households {whom}, and the comparison needs at least "
+                f"{_LEAST_IN_GROUP}. Merge some of {names}, or leave one out as the reference."
+            )
+    return kinds
+
+
+def _kinds_in_words(groups: Sequence[Group]) -> list[str]:
+    names = [repr(group.column) for group in groups]
+    if groups[0].is_source:
+        mainly = "with income from" if len(groups) == 1 else "whose largest source is"
+        return [f"with no income from {' or '.join(names)}", *(f"{mainly} {n}" for n in names)]
+    return [f"not marked by {' or '.join(names)}", *(f"marked by {name}" for name in names)]
 
 
 def _members(table: pd.DataFrame, group: Group) -> np.ndarray:

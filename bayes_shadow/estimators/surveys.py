@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from bayes_shadow.data.panel import Time
 from bayes_shadow.data.survey import Group, Survey, read_survey
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.errors import InputError
-from bayes_shadow.inference.parameters import log_priors
+from bayes_shadow.inference.parameters import POSITIVE, Parameter, Term, log_priors
+from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Sample, Settings
 from bayes_shadow.inference.sandwich import LogDensity, design_adjusted
@@ -25,6 +27,12 @@ class SurveySpecification(Specification):
     weights: str | None
     clusters: str | None
     strata: str | None
+    varies_by: tuple[str, ...]
+
+    @property
+    def _leading(self) -> list[str]:
+        """The columns that shift spending: each group has its own prices and incomes."""
+        return [*(name for name in self.covariates if name not in self.varies_by), *self.varies_by]
 
     def _survey(
         self,
@@ -32,15 +40,48 @@ class SurveySpecification(Specification):
         unit: str | None,
         time: Time,
         names: Sequence[str],
-        group: Group | None,
+        groups: Sequence[Group],
     ) -> Survey:
         if unit is not None or time is not None:
             raise InputError(
-                "A household survey is one cross-section: leave out unit= and time=. For results "
-                "by region or year, use fit.shadow(by=...)."
+                "A household survey takes no unit= or time=. For results by region or wave, fit "
+                "model.replace(varies_by=...), and call fit.shadow(by=...)."
             )
         plan = self.weights, self.clusters, self.strata
-        return read_survey(table, self.consumption, self.income, names, *plan, group)
+        return read_survey(
+            table, self.consumption, self.income, names, *plan, groups, self.varies_by
+        )
+
+
+def variation_spreads(survey: Survey, typical: float) -> dict[str, Parameter]:
+    """By column of `varies_by`, the sd of its groups about their mean, which pools them."""
+    prior = Prior("LogNormal", mu=np.log(typical), sigma=1)
+    return {
+        grouping.column: Parameter(
+            "variation_spread" + f"_{k + 1}" * (k > 0),
+            (Term("", prior, POSITIVE, start=typical),),
+            is_scale=True,
+        )
+        for k, grouping in enumerate(survey.groupings)
+    }
+
+
+def spread_names(parameters: Mapping[str, Parameter]) -> tuple[str, ...]:
+    return tuple(name for name in parameters if "_spread" in name)
+
+
+def pooling_arrays(
+    parameters: Mapping[str, Parameter], name: str, blur: np.ndarray
+) -> dict[str, np.ndarray]:
+    """`blur` is each term's rough sampling variance, over its prior variance at a spread of one."""
+    own = np.array(parameters[name].spreads)[:, None] == np.array(spread_names(parameters))
+    return {f"{name}_blur": own * blur[:, None]}
+
+
+def pooled_step(tensors: Mapping[str, Any], name: str, spreads: Sequence[str]) -> Any:
+    """Terms that the data cannot see move with their spread, so that there is no funnel."""
+    blur = tensors[f"{name}_blur"]
+    return (1 + sum(blur[:, k] / tensors[own][0] ** 2 for k, own in enumerate(spreads))) ** -0.5
 
 
 def adjusted_draws(

@@ -61,8 +61,8 @@ class Block:
 
 def blocks_of(parameter: Parameter) -> list[Block]:
     groups: dict[tuple[str, str, str | None], list[int]] = {}
-    for position, (term, pooled) in enumerate(zip(parameter.terms, parameter.pooled, strict=True)):
-        kind = term.density.kernel, _link(parameter, term), parameter.spread if pooled else None
+    for position, (term, spread) in enumerate(zip(parameter.terms, parameter.spreads, strict=True)):
+        kind = term.density.kernel, _link(parameter, term), spread
         groups.setdefault(kind, []).append(position)
     blocks = []
     for number, ((kernel, link, spread), positions) in enumerate(groups.items()):

@@ -23,7 +23,8 @@ class Term:
     """One number to estimate.
 
     `start` and `step` are a rough value and a rough posterior spread. They only set the
-    coordinates in which the sampler moves, and leave the posterior as it is.
+    coordinates in which the sampler moves, and leave the posterior as it is. `spread` is as
+    for a Parameter, and overrides that.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Term:
     start: float = 0.0
     step: float = 1.0
     is_default: bool = True
+    spread: str | None = None
 
     @property
     def _unrestricted(self) -> Density:
@@ -56,7 +58,7 @@ class Parameter:
     or through its root if it `may_vanish`, since the logarithm would have a long tail.
 
     `spread` names a one-term parameter that multiplies the terms whose prior is the default, a
-    Student-t about zero. So they learn their common size from each other.
+    Student-t or a normal about zero. So they learn their common size from each other.
     """
 
     name: str
@@ -70,8 +72,12 @@ class Parameter:
         return [term.name for term in self.terms]
 
     @property
+    def spreads(self) -> list[str | None]:
+        return [(t.spread or self.spread) if t.is_default else None for t in self.terms]
+
+    @property
     def pooled(self) -> np.ndarray:
-        return np.array([bool(self.spread) and term.is_default for term in self.terms])
+        return np.array([spread is not None for spread in self.spreads])
 
     def key(self, term: Term) -> str:
         return prior_key(self.name, term.name)
@@ -87,10 +93,11 @@ def prior_draws(
     parameters: Mapping[str, Parameter], rng: np.random.Generator, draws: int
 ) -> dict[str, np.ndarray]:
     values = {name: p.sample(rng, (draws,)) for name, p in parameters.items()}
-    return {
-        name: values[name] * values[p.spread] ** p.pooled if p.spread else values[name]
-        for name, p in parameters.items()
-    }
+    for name, parameter in parameters.items():
+        for k, spread in enumerate(parameter.spreads):
+            if spread:
+                values[name][:, k] *= values[spread][:, 0]
+    return values
 
 
 def log_priors(
@@ -160,13 +167,13 @@ def prior_rows(parameters: Mapping[str, Parameter]) -> list[dict[str, Any]]:
     """The priors in force, each with its median and central 90%."""
     rows = []
     for parameter in parameters.values():
-        for term, pooled in zip(parameter.terms, parameter.pooled, strict=True):
+        for term, spread in zip(parameter.terms, parameter.spreads, strict=True):
             told, quantiles = term.describe(), term.density.quantile([0.5, 0.05, 0.95])
-            if pooled and parameter.spread:
+            if spread:
                 levels = np.linspace(0.0025, 0.9975, 200)
-                spreads = parameters[parameter.spread].terms[0].density.quantile(levels)
+                spreads = parameters[spread].terms[0].density.quantile(levels)
                 end = np.quantile(np.outer(spreads, term.density.quantile(levels)), 0.95)
-                told, quantiles = f"{told} x {parameter.spread}", np.array([0, -end, end])
+                told, quantiles = f"{told} x {spread}", np.array([0, -end, end])
             source = "default" if term.is_default else "user"
             rows.append(prior_row(parameter.name, term.name, told, source, quantiles))
     return rows

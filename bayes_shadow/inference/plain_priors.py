@@ -35,7 +35,7 @@ class Priors:
 
     def _declare(self, parameter: Parameter) -> None:
         groups: dict[tuple[Any, ...], list[Term]] = {}
-        for term, pooled in zip(parameter.terms, parameter.pooled, strict=True):
+        for term, pooled in zip(parameter.terms, parameter.spreads, strict=True):
             own = term.density
             kind = own.kernel, own.flip, *map(np.sign, _cuts(own)), *np.isinf(_cuts(own)), pooled
             groups.setdefault(kind, []).append(term)
@@ -44,8 +44,9 @@ class Priors:
             if len(groups) == 1 and flip > 0 and not pooled:
                 _variable(name, terms)
                 return
-            spread = self(parameter.spread) if pooled and parameter.spread else 1.0
-            label = f"{name}_{'unscaled' if pooled else f'part{number + 1}'}"
+            spread = self(pooled) if pooled else 1.0
+            is_main = pooled and (pooled == parameter.spread or len(groups) == 1)
+            label = f"{name}_{'unscaled' if is_main else f'part{number + 1}'}"
             parts.append(pt.atleast_1d(flip * spread * _variable(label, terms)))
         declared = [term.name for terms in groups.values() for term in terms]
         joined = pt.concatenate(parts)[[declared.index(term) for term in parameter.names]]

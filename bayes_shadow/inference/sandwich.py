@@ -74,12 +74,19 @@ class SamplingError:
         self._influence = influence / spread
 
     def added(
-        self, quantities: np.ndarray, direct: np.ndarray, freedom: int, rng: np.random.Generator
+        self,
+        quantities: np.ndarray,
+        direct: np.ndarray,
+        freedom: int,
+        rng: np.random.Generator,
+        *,
+        distinct: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draws of closely related quantities, and the root of their whole sampling covariance.
 
         `direct` is that root at fixed parameters. The same households move the parameters, so part
-        of the error goes with the draws, and the rest is noise.
+        of the error goes with the draws, and the rest is noise. The noise of `distinct` quantities
+        is only as correlated as `direct` says.
         """
         deviations = quantities - quantities.mean(axis=0)
         indirect = self._influence @ (self._slopes @ deviations)
@@ -88,7 +95,12 @@ class SamplingError:
         along = np.clip((direct * indirect).sum(axis=0) / variance, -most, most)
         rest = np.sqrt(np.maximum(own - along**2 * variance, 0))
         noise = rng.standard_t(freedom, (len(quantities), 1))
-        return quantities + along * deviations + rest * (noise - noise.mean()), direct + indirect
+        if distinct:
+            standard = direct / np.sqrt(own + 1e-300)
+            noise = rng.normal(size=quantities.shape) @ _power(standard.T @ standard, 0.5)
+            noise *= np.sqrt(freedom / rng.chisquare(freedom, (len(quantities), 1)))
+        noise -= noise.mean(axis=0)
+        return quantities + along * deviations + rest * noise, direct + indirect
 
 
 def _power(matrix: np.ndarray, power: float) -> np.ndarray:

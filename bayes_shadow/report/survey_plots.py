@@ -1,12 +1,45 @@
 """Pictures of the household-survey estimators."""
 
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from bayes_shadow.data.groupings import Grouping
 from bayes_shadow.report.fan_chart import draw_fan
-from bayes_shadow.report.figure import BLUE, ORANGE, new_figure, tidy
+from bayes_shadow.report.figure import BLUE, GREY, ORANGE, RED, new_figure, tidy
+
+
+def groups_plot(
+    grouping: Grouping, draws: np.ndarray, title: str, notice: tuple[str, str] | None
+) -> Figure:
+    """Each group's share of total income, with its 50% and 90% intervals."""
+    count, labels = len(grouping.levels), grouping.labels
+    bands = [np.quantile(draws, ends, axis=0) for ends in ([0.05, 0.95], [0.25, 0.75])]
+    measure = "unreported, % of total income\n(mean, 50% and 90% intervals)"
+    figure = new_figure((8, 4.4 if grouping.is_time else 1.8 + 0.3 * count), title, notice)
+    axes, places = figure.subplots(), np.arange(count)
+    if grouping.is_time:
+        if grouping.levels.dtype.kind in "iuf":
+            places = grouping.levels.to_numpy()
+        draw_fan(axes, places, draws.mean(axis=0), bands, BLUE)
+        axes.plot(places, draws.mean(axis=0), "o", color=BLUE, markersize=4)
+        step = 1 + count // 13
+        axes.set_xticks(places[::step], labels[::step], parse_math=False)
+        axes.set_xlabel(grouping.column, parse_math=False)
+        axes.set_ylabel(measure)
+        axes.axhline(0, color=GREY, linewidth=0.8)
+    else:
+        for (lower, upper), width in zip(bands, (1.5, 4), strict=True):
+            axes.hlines(places, lower, upper, color=BLUE, linewidth=width)
+        axes.plot(draws.mean(axis=0), places, "o", color=BLUE, markerfacecolor="white")
+        axes.set_yticks(places, labels, parse_math=False)
+        axes.set_ylabel(grouping.column, parse_math=False)
+        axes.set(xlabel=measure.replace("\n", " "), ylim=(count - 0.5, -0.5))
+        axes.axvline(0, color=GREY, linewidth=0.8)
+    tidy(axes, "y" if grouping.is_time else "x")
+    return figure
 
 
 def switching_plot(
@@ -52,7 +85,8 @@ def engel_plot(
     figure = new_figure((8, 4.6), title, notice)
     axes = figure.subplots()
     income, spending, group = points
-    for k, ((name, draws), colour) in enumerate(zip(curves.items(), (BLUE, ORANGE), strict=True)):
+    colours = cycle((BLUE, ORANGE, "#3a8f3a", "#8e4a9e", RED))
+    for k, ((name, draws), colour) in enumerate(zip(curves.items(), colours, strict=False)):
         axes.plot(
             income[group == k], spending[group == k], ".", color=colour, alpha=0.15, markersize=3
         )
@@ -60,6 +94,7 @@ def engel_plot(
         axes.lines[-1].set_label(f"{name}, with 90% interval")
     axes.set(xlabel="log reported income", ylabel="log consumption, at average covariates")
     axes.set(xlim=grid[[0, -1]], ylim=np.quantile(spending, [0.002, 0.998]))
-    axes.legend(frameon=False, fontsize=9)
+    for text in axes.legend(frameon=False, fontsize=9).get_texts():
+        text.set_parse_math(False)
     tidy(axes)
     return figure

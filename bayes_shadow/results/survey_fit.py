@@ -1,27 +1,40 @@
 """A fit whose result is the share of household income that goes unreported."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_shadow import limits
-from bayes_shadow.data import columns
-from bayes_shadow.data.sampling_plan import LEAST_FREEDOM
+from bayes_shadow.data.concepts import HOUSEHOLD_SURVEY
+from bayes_shadow.data.groupings import Grouping, column_of_waves, selected
 from bayes_shadow.data.survey import MEASURES, Survey
 from bayes_shadow.design import SurveyDesign
-from bayes_shadow.errors import CheckWarning, listing, warn
+from bayes_shadow.errors import CheckWarning, InputError, listing, warn
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sandwich import SamplingError
-from bayes_shadow.report import display
+from bayes_shadow.report import display, page
+from bayes_shadow.results import survey_groups
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import pooled
-from bayes_shadow.results.summaries import labelled
+from bayes_shadow.results.summaries import labelled, summarise
 from bayes_shadow.results.survey_measures import Evasion, Totals
+from bayes_shadow.results.survey_money import (
+    amounts,
+    by_level,
+    population_weights,
+    reported_shares,
+    tax_of,
+)
+from bayes_shadow.shared_state import filtered
 
-_LEAST_HOUSEHOLDS, _DRAWS_FOR_INFLUENCE = 30, 400
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DRAWS_FOR_INFLUENCE = 400
 # So many households may not account for more than this share of the estimate's variance.
 _FEW_ROWS, _THEIR_SHARE = 5, 0.5
 _FEW_IN_A_HUNDRED, _THEIR_JOINT_SHARE = 1, 0.85
@@ -61,35 +74,316 @@ class SurveyFit(Fit):
 
         `log_gap` is the households' mean log of true over reported income. `share_of_reported`
         is hidden income over reported income, and `share_of_total` over the sum of both.
+        Groups differ in how much they hide only if the model has their column in `varies_by`.
         """
         if by is None:
             return self._shown(labelled({"measure": MEASURES}, self._estimates(), prob))
-        columns.require_columns(self._survey.table, [by])
-        codes, values = pd.factorize(self._survey.table[by], sort=True, use_na_sentinel=False)
-        limits.require_within(len(values), limits.UNITS, f"groups in {by!r}", "Put it into bands.")
-        totals = Totals(self._survey, self._evasion(self._values()), codes, self._design.placebo)
-        draws = totals.measures(self._sampling_error, self._rng("totals"))
-        labels = pd.MultiIndex.from_product([values, MEASURES]).to_frame(index=False)
+        grouping = self._grouping(by)
+        draws = self._measures_by(grouping)
+        labels = pd.MultiIndex.from_product([grouping.levels, MEASURES]).to_frame(index=False)
         labels.columns = pd.Index([by, "measure"])
-        table, plan = labelled(labels, draws.reshape(len(draws), -1), prob), self._survey.plan
-        thin = [
-            name
-            for k, name in enumerate(values)
-            if (codes == k).sum() < _LEAST_HOUSEHOLDS or plan.freedom_of(codes == k) < LEAST_FREEDOM
-        ]
-        if thin:
-            table.attrs["note"] = (
-                f"{by} {listing(thin)}: too few households or clusters to show the sampling error, "
-                "so the intervals are too narrow. Merge those groups."
+        table = labelled(labels, draws.reshape(len(draws), -1), prob)
+        return self._noted(table, self._cautions_by(grouping))
+
+    def contrast(self, first: Any, second: Any, *, prob: float = 0.9) -> pd.DataFrame:
+        """What one group of households hides, less what another does, in points.
+
+        Parameters
+        ----------
+        first, second : mapping
+            Each names a group by the values of some columns, as in ``{"wave": 2020}`` or
+            ``{"wave": 2020, "region": ["North", "East"]}``.
+        prob : float
+            The probability of the credible interval.
+
+        Returns
+        -------
+        DataFrame
+            measure, mean, sd, lower, upper, and the probability that the difference is positive.
+
+        Examples
+        --------
+        >>> fit.contrast({"wave": 2020}, {"wave": 2010})  # doctest: +SKIP
+        """
+        table, both = self._survey.table, (first, second)
+        groups = [selected(table, own) for own in both]
+        draws = self._totals(groups, both).difference(
+            0, 1, self._sampling_error, self._rng("totals")
+        )
+        found = labelled({"measure": MEASURES}, draws, prob)
+        named = dict(zip(map(str, both), groups, strict=True))
+        cautions = self._cautions(named, survey_groups.differing_columns(first, second))
+        return self._noted(found.assign(probability=(draws > 0).mean(axis=0)), cautions)
+
+    def share_of_gdp(
+        self, reported_income: Any, prob: float = 0.9, *, by: str | None = None
+    ) -> pd.DataFrame:
+        """The income that households hide, in percent of official GDP.
+
+        It is hidden over reported income, times `reported_income`. It misses the profits that firms
+        hide, and the rich who do not answer surveys.
+
+        Parameters
+        ----------
+        reported_income : number, Prior, or a mapping of these by group
+            The income that households report, in percent of official GDP.
+        prob : float
+            The probability of the credible interval.
+        by : str, optional
+            A column whose groups each have a GDP of their own, such as waves or countries.
+
+        Returns
+        -------
+        DataFrame
+            mean, sd, lower and upper, with a row for each group.
+
+        Examples
+        --------
+        >>> fit.share_of_gdp(reported_income=55, by="wave")  # doctest: +SKIP
+        """
+        grouping = None if by is None else self._grouping(by)
+        draws = self._estimates()[:, None] if grouping is None else self._measures_by(grouping)
+        shares = reported_shares(reported_income, grouping, len(draws), self._rng("gdp"))
+        return self._of_economy(grouping, draws[..., 1] * shares, prob)
+
+    def as_benchmarks(self, reported_income: Any, unit: str, time: Any = None) -> pd.DataFrame:
+        """The share of GDP as rows of benchmarks, which `Anchored` takes as evidence.
+
+        Parameters
+        ----------
+        reported_income : number, Prior, or a mapping of these by wave
+            As for `share_of_gdp`.
+        unit : str
+            The survey's country.
+        time : optional
+            The survey's year, or a mapping from its waves to their years. By default the waves
+            in `varies_by` are taken to be years.
+
+        Returns
+        -------
+        DataFrame
+            unit, time, value, sd, source and concept. The concept "household_survey" tells the
+            model that the figure may lie well above or below the total that offices measure.
+
+        Examples
+        --------
+        >>> rows = fit.as_benchmarks(55, "POL", 2020)  # doctest: +SKIP
+        >>> benchmarks = pd.concat([bs.examples.national_accounts(), rows])  # doctest: +SKIP
+        """
+        if reason := self._why_no_evasion():
+            raise InputError(f"This fit is no evidence of a shadow economy, since {reason}.")
+        waves = self._waves if time is None or isinstance(time, Mapping) else None
+        if waves is None and (time is None or isinstance(time, Mapping)):
+            raise InputError("This fit has no waves. Give the survey's year, as in time=2020.")
+        table = self.share_of_gdp(reported_income, by=waves.column if waves else None)
+        times = by_level("time", time, waves) if time is not None else table.iloc[:, 0]
+        rows = {"unit": unit, "time": list(times), "value": table["mean"], "sd": table["sd"]}
+        source = f"household survey, {self._name}{self._simulated_label}"
+        return pd.DataFrame(rows).assign(source=source, concept=HOUSEHOLD_SURVEY)
+
+    def money(
+        self, prob: float = 0.9, *, by: str | None = None, households: Any = None
+    ) -> pd.DataFrame:
+        """The income that the population's households hide, in the survey's currency and period.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the credible interval.
+        by : str, optional
+            A column whose groups each get a row. By default, the waves in `varies_by` do.
+        households : number or mapping by wave, optional
+            The population's number of households. By default it is the sum of the weights of the
+            households that were used.
+
+        Returns
+        -------
+        DataFrame
+            mean, sd, lower and upper.
+
+        Examples
+        --------
+        >>> fit.money(by="region")  # doctest: +SKIP
+        """
+        return self.tax_lost(100, prob, by=by, households=households)
+
+    def tax_lost(
+        self, rate: Any, prob: float = 0.9, *, by: str | None = None, households: Any = None
+    ) -> pd.DataFrame:
+        """The tax on hidden income, household by household, if it would still be earned when taxed.
+
+        Parameters
+        ----------
+        rate : number, str or mapping
+            A flat rate in percent, a column of each household's rate, or a schedule from the
+            income at which each bracket starts to its rate, as in ``{10_000: 20, 40_000: 40}``.
+            A schedule is applied to the household's income as the survey gives it.
+        prob, by, households
+            As for `money`.
+
+        Returns
+        -------
+        DataFrame
+            mean, sd, lower and upper.
+
+        Examples
+        --------
+        >>> fit.tax_lost({0: 0, 10_000: 20, 40_000: 40})  # doctest: +SKIP
+        """
+        survey, tax = self._survey, tax_of(rate, self._survey.table)
+        waves = self._waves
+        grouping = waves if by is None else self._grouping(by)
+        weights = population_weights(survey, waves, households)
+        cautions = []
+        if (
+            not waves
+            and households is None
+            and (name := column_of_waves(survey.table)) not in (None, by)
+        ):
+            cautions.append(
+                f"If the values of {name!r} are waves, this counts the population once for each. "
+                f"Then fit model.replace(varies_by={name!r})."
             )
+        if waves and grouping and waves.column != grouping.column:
+            weights = weights / len(waves.levels)
+            cautions.append(f"The amounts are averages over the {len(waves.levels)} waves.")
+        evasion, error = self._evasion(self._values()), self._sampling_error
+        totals, rng = self._totals_by(grouping), self._rng("totals")
+        draws = amounts(survey, evasion, totals, (grouping, waves), weights, tax, error, rng)
+        return self._of_economy(grouping, draws, prob, cautions)
+
+    def plot(self, by: str | None = None) -> "Figure":
+        """How well the model describes the households; with `by`, what each group hides.
+
+        Waves are joined into a path.
+        """
+        if by is None:
+            return self._model_plot()
+        from bayes_shadow.report.survey_plots import groups_plot
+
+        grouping = self._grouping(by)
+        for caution in self._cautions_by(grouping):
+            warn(caution, CheckWarning)
+        draws, notice = self._measures_by(grouping)[..., 2], display.notice(self._checks)
+        return groups_plot(grouping, draws, self._title(), notice)
+
+    def _grouping(self, column: str) -> Grouping:
+        return Grouping.read(self._survey.table, column)
+
+    @property
+    def _waves(self) -> Grouping | None:
+        return next((own for own in self._survey.groupings if own.is_time), None)
+
+    def _totals(self, groups: Sequence[np.ndarray], selections: Sequence[Any]) -> Totals:
+        return survey_groups.group_totals(
+            self._design, self._evasion(self._values()), groups, selections
+        )
+
+    def _totals_by(self, grouping: Grouping | None) -> Totals:
+        if grouping is None:
+            return self._totals([np.arange(len(self._survey))], [{}])
+        if self._waves and grouping.column == self._waves.column:
+            return self._totals_by_wave
+        return self._totals(grouping.members, [{grouping.column: own} for own in grouping.labels])
+
+    @cached_property
+    def _totals_by_wave(self) -> Totals:
+        waves = self._waves
+        assert waves is not None
+        return self._totals(waves.members, [{waves.column: own} for own in waves.labels])
+
+    def _measures_by(self, grouping: Grouping) -> np.ndarray:
+        return self._totals_by(grouping).measures(self._sampling_error, self._rng("totals"))
+
+    def _of_economy(
+        self,
+        grouping: Grouping | None,
+        draws: np.ndarray,
+        prob: float,
+        cautions: Sequence[str] = (),
+    ) -> pd.DataFrame:
+        table, cautions = summarise(draws, prob), list(cautions)
+        if grouping is not None:
+            table.insert(0, grouping.column, grouping.levels, allow_duplicates=True)
+            cautions += self._cautions_by(grouping)
+        if reason := self._why_no_evasion():
+            cautions.append(f"This is no estimate of evasion, since {reason}.")
+        return self._noted(table, cautions)
+
+    def _noted(self, table: pd.DataFrame, cautions: Sequence[str]) -> pd.DataFrame:
+        if cautions:
+            table.attrs["note"] = " ".join(cautions)
             warn(table.attrs["note"], CheckWarning)
         return self._shown(table)
 
+    def _cautions_by(self, grouping: Grouping) -> list[str]:
+        groups = dict(zip(grouping.labels, grouping.members, strict=True))
+        return self._cautions(groups, [grouping.column], grouping.column)
+
+    def _cautions(
+        self, groups: Mapping[str, np.ndarray], names: Sequence[str], column: str = ""
+    ) -> list[str]:
+        found = survey_groups.composition_cautions(self._survey, self._hiding_columns, names)
+        return found + survey_groups.thin_cautions(self._survey, groups, column)
+
     def _unanswered(self) -> dict[str, str]:
-        return {"change": "A survey is one cross-section.", "scenario": "The model has no policy."}
+        change = "If the survey has waves, name their column in varies_by=."
+        return ({} if self._waves else {"change": change}) | {
+            "scenario": "The model has no policy."
+        }
 
     def _caveats(self) -> dict[str, str]:
-        return {"ranking": "Compare groups of households with shadow(by=...)."}
+        groups = [own.column for own in self._survey.groupings if not own.is_time]
+        ranking = (
+            f"Compare groups with shadow(by={groups[0]!r}) or contrast()."
+            if groups
+            else "To compare regions or other groups, name their column in varies_by=."
+        )
+        return {"ranking": ranking} | ({"change": self._change(self._waves)} if self._waves else {})
+
+    def _change(self, waves: Grouping) -> str:
+        last, error = len(waves.levels) - 1, self._sampling_error
+        change = self._totals_by_wave.difference(last, 0, error, self._rng("totals"))[:, 2]
+        return survey_groups.change_in_words(waves, change)
+
+    @property
+    def _is_above_zero(self) -> bool:
+        return bool((self._estimates()[:, 2] > 0).mean() >= 0.95)
+
+    @property
+    def _is_below_zero(self) -> bool:
+        return bool((self._estimates()[:, 2] < 0).mean() > 0.95)
+
+    @property
+    @abstractmethod
+    def _hiding_columns(self) -> list[str]:
+        """The columns by which the model lets hiding differ."""
+
+    @abstractmethod
+    def _why_no_evasion(self) -> str | None:
+        """Why the estimate must not be read as evasion, if it must not."""
+
+    @abstractmethod
+    def _model_plot(self) -> "Figure": ...
+
+    def _thumbnail(self) -> "Figure":
+        return self.plot(self._waves.column if self._waves else None)
+
+    def _cover(self) -> "Figure":
+        return self._thumbnail()
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        with filtered(CheckWarning):
+            by_group = [self.shadow(by=own.column) for own in self._survey.groupings]
+        names = [f"shadow_by_group{f'_{k + 1}' * (k > 0)}" for k in range(len(by_group))]
+        return super()._tables() | dict(zip(names, by_group, strict=True))
+
+    def _report_pictures(self, outside: Any) -> list[str]:
+        pieces = []
+        for name in (own.column for own in self._survey.groupings):
+            pieces.append(page.picture(self.plot(name), f"Unreported income by {name}"))
+            pieces.append(page.folded(f"The figures by {name}", page.table(self.shadow(by=name))))
+        return pieces + super()._report_pictures(outside)
 
     @abstractmethod
     def _evasion(self, values: Values) -> Iterator[Evasion]: ...
@@ -147,12 +441,20 @@ class SurveyFit(Fit):
         return [str(label) for label in self._survey.table.index]
 
     def _title(self) -> str:
-        label = self._simulated_label
-        return f"{self._name}: {len(self._survey):,} households{label}"
+        finding = "; no evidence of evasion" if self._why_no_evasion() else ""
+        return f"{self._name}: {len(self._survey):,} households{self._simulated_label}{finding}"
 
     def _headline(self) -> str:
-        _, of_reported, of_total = self._estimates().T
+        draws, when = self._estimates(), ""
+        if reason := self._why_no_evasion():
+            found = display.with_interval(draws[:, 2], "% of total income")
+            return (
+                f"These data give no evidence of evasion, since {reason}. The model's figure, "
+                f"{found}, should not be quoted as hidden income."
+            )
+        if waves := self._waves:
+            draws, when = self._measures_by(waves)[:, -1], f" in {waves.column} {waves.labels[-1]}"
         return (
-            f"Unreported income: {display.with_interval(of_total, '% of total income')}, or "
-            f"{display.with_interval(of_reported, '% of reported income')}."
+            f"Unreported income{when}: {display.with_interval(draws[:, 2], '% of total income')}, "
+            f"or {display.with_interval(draws[:, 1], '% of reported income')}."
         )

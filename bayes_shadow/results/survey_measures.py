@@ -1,16 +1,27 @@
 """From what each household hides to the three measures of a population."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayes_shadow.data.sampling_plan import LEAST_FREEDOM
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.inference.sandwich import SamplingError
 
-# Some households, then by (draw, household) their expected log of true over reported income, and
-# their expected hidden over reported income.
-Evasion = tuple[slice, np.ndarray, np.ndarray]
+
+class Evasion(NamedTuple):
+    """For some households, by (draw, household), what each is expected to hide.
+
+    `log_ratio` is the log of true over reported income, and `hidden` is hidden over reported
+    income. With the probability `chance`, a household hides `hidden / chance`, and else nothing.
+    """
+
+    rows: slice
+    log_ratio: np.ndarray
+    hidden: np.ndarray
+    chance: np.ndarray | float = 1.0
 
 
 def household_chunks(households: int, draws: int) -> list[slice]:
@@ -19,29 +30,36 @@ def household_chunks(households: int, draws: int) -> list[slice]:
 
 
 class Totals:
-    """What groups of households hide; `groups` holds codes from 0, and by default all are one.
+    """What `groups` of households hide, each given by its positions; by default, all are one.
 
     `placebo` marks households that cannot evade. What the model finds among them, it is taken to
-    find among all others too, on top of any evasion.
+    find among all others too, on top of any evasion. It may also give each group its own.
     """
 
     def __init__(
         self,
         survey: Survey,
         evasion: Iterable[Evasion],
-        groups: np.ndarray | None = None,
-        placebo: np.ndarray | None = None,
+        groups: Sequence[np.ndarray] | None = None,
+        placebo: np.ndarray | Sequence[np.ndarray] | None = None,
     ) -> None:
-        self._plan, self._placebo = survey.plan, placebo
-        self._groups = np.zeros(len(survey), dtype=int) if groups is None else groups
-        self._count = int(self._groups.max()) + 1
+        self._plan = survey.plan
+        self._members: list[np.ndarray] = (
+            [np.arange(len(survey))] if groups is None else list(groups)
+        )
+        self._count = len(self._members)
+        if placebo is not None:
+            self._members += (
+                [np.flatnonzero(placebo)] if isinstance(placebo, np.ndarray) else list(placebo)
+            )
         self._sizes = np.column_stack([survey.weights, survey.weights * np.exp(survey.log_income)])
         self._expected = np.empty((len(survey), 2))
+        edges = np.cumsum([0, *map(len, self._members)])
+        every = (np.ones(edges[-1]), np.concatenate(self._members), edges)
+        members = sparse.csc_array(every, shape=(len(survey), len(edges) - 1)).tocsr()
         sums = 0.0
-        for rows, *both in evasion:
-            member = self._groups[rows, None] == np.arange(self._count)
-            if placebo is not None:
-                member = np.column_stack([member, placebo[rows]])
+        for rows, *both, _ in evasion:
+            member = members[rows].toarray()
             parts = [own @ (member * self._sizes[rows, k, None]) for k, own in enumerate(both)]
             sums = sums + np.stack(parts, axis=-1)
             self._expected[rows] = np.column_stack([own.mean(axis=0) for own in both])
@@ -54,23 +72,45 @@ class Totals:
         groups = range(self._count)
         return np.stack([self._in_percent(k, *self.net_logs(k), error, rng) for k in groups], 1)
 
+    def difference(
+        self, first: int, second: int, error: SamplingError | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        """By (draw, measure). Groups that share households or clusters share their errors too."""
+        found, pulls = [], []
+        for group in (first, second):
+            logs, terms = self.net_logs(group)
+            slopes = 100 * np.exp(logs[:, 1].mean() * np.array([0, 1, -1]))
+            found.append(_percent(logs))
+            pulls.append(terms[:, [0, 1, 1]] * slopes)
+        if error is None:
+            return np.asarray(found[0] - found[1])
+        freedom = min(self.freedom(first), self.freedom(second))
+        return error.added(found[0] - found[1], self._plan.root(pulls[0] - pulls[1]), freedom, rng)[
+            0
+        ]
+
+    def freedom(self, group: int) -> int:
+        return max(self._plan.freedom_of(self._members[group]), LEAST_FREEDOM)
+
     def net_logs(self, group: int) -> tuple[np.ndarray, np.ndarray]:
         """As `_logs`, less what is found among the placebo's households."""
-        base = (0.0, 0.0) if self._placebo is None else self._logs(self._count)
-        logs, terms = self._logs(group)
+        (logs, terms), base = self._logs(group), self.placebo_logs(group)
         return logs - base[0], terms - base[1]
+
+    def placebo_logs(self, group: int) -> tuple[np.ndarray, np.ndarray]:
+        if len(self._members) == self._count:
+            return np.zeros((len(self._sums), 2)), np.zeros_like(self._sizes)
+        return self._logs(min(self._count + group, len(self._members) - 1))
 
     def before_netting(self, error: SamplingError, rng: np.random.Generator) -> np.ndarray:
         """The same for each group and, last, for the placebo, with nothing taken off."""
-        found = [self._in_percent(k, *self._logs(k), error, rng) for k in range(self._count + 1)]
-        return np.stack(found, axis=1)
-
-    def _member(self, group: int) -> np.ndarray:
-        return np.asarray(self._groups == group if group < self._count else self._placebo)
+        every = range(len(self._members))
+        return np.stack([self._in_percent(k, *self._logs(k), error, rng) for k in every], axis=1)
 
     def _logs(self, group: int) -> tuple[np.ndarray, np.ndarray]:
         """Draws of the mean log ratio and of the totals' log ratio, and each household's pull."""
-        sizes = self._sizes * self._member(group)[:, None]
+        sizes, member = np.zeros_like(self._sizes), self._members[group]
+        sizes[member] = self._sizes[member]
         logs, shares = self._sums[:, group] / sizes.sum(axis=0), sizes / sizes.sum(axis=0)
         means = logs.mean(axis=0)
         logs[:, 1] = np.log1p(np.maximum(logs[:, 1], 1e-12 - 1))
@@ -85,6 +125,9 @@ class Totals:
         rng: np.random.Generator | None,
     ) -> np.ndarray:
         if error is not None and rng is not None:
-            freedom = max(self._plan.freedom_of(self._member(group)), LEAST_FREEDOM)
-            logs = error.added(logs, self._plan.root(terms), freedom, rng)[0]
-        return 100 * np.column_stack([logs[:, 0], np.expm1(logs[:, 1]), -np.expm1(-logs[:, 1])])
+            logs = error.added(logs, self._plan.root(terms), self.freedom(group), rng)[0]
+        return _percent(logs)
+
+
+def _percent(logs: np.ndarray) -> np.ndarray:
+    return 100 * np.column_stack([logs[:, 0], np.expm1(logs[:, 1]), -np.expm1(-logs[:, 1])])

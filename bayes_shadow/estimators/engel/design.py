@@ -1,6 +1,9 @@
 """The Engel curve's data and priors."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,7 @@ from bayes_shadow.data.panel import Time
 from bayes_shadow.data.survey import Group, Survey, period_cautions
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.engel.specification import EngelSpecification
+from bayes_shadow.estimators.surveys import variation_spreads
 from bayes_shadow.inference.parameters import (
     POSITIVE,
     Parameter,
@@ -19,7 +23,54 @@ from bayes_shadow.inference.parameters import (
 )
 from bayes_shadow.inference.priors import Prior
 
-GROUPS = ("employees", "self-employed")
+# The usual sd of the log multiplier across groups, and of one household's evidence on it.
+_USUAL_VARIATION, _USUAL_NOISE = 0.15, 0.6
+
+
+class Cells(NamedTuple):
+    """Households that the model takes to hide alike. `codes` is by household, the rest by cell.
+
+    `shares` are of the income, by group or source. `levels` marks the cell's level of each column
+    of `varies_by`, and `contrasts` codes the same.
+    """
+
+    codes: np.ndarray
+    shares: np.ndarray
+    kinds: np.ndarray
+    levels: np.ndarray
+    contrasts: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class EngelDesign(SurveyDesign):
+    """The terms after the covariates are the shares of income that may be hidden."""
+
+    @property
+    def kind_names(self) -> list[str]:
+        """The reference group's, and then those of the groups that may hide."""
+        return self.parameters["error_variance"].names
+
+    @cached_property
+    def cells(self) -> Cells:
+        survey = self.survey
+        shares = survey.z[:, self.covariates : self.covariates + len(self.kind_names) - 1]
+        shares = (shares - shares.min(axis=0)).round(12)
+        keys = np.column_stack([shares, *(own.codes for own in survey.groupings)])
+        _, first, codes = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        shares, none = shares[first], np.empty((len(first), 0))
+        levels = (np.eye(len(own.levels))[own.codes[first]] for own in survey.groupings)
+        contrasts = (own.contrasts()[0][first] for own in survey.groupings)
+        return Cells(
+            codes.ravel(),
+            shares,
+            np.where(shares.any(axis=1), 1 + shares.argmax(axis=1), 0),
+            np.hstack([none, *levels]),
+            np.hstack([none, *contrasts]),
+        )
+
+    @property
+    def kinds(self) -> np.ndarray:
+        return np.asarray(self.cells.kinds[self.cells.codes])
 
 
 def engel_design(
@@ -29,10 +80,11 @@ def engel_design(
     time: Time,
     *,
     by_order: bool = False,
-) -> SurveyDesign:
+) -> EngelDesign:
     """`by_order` takes the second label for the self-employed, as fits before format 3 did."""
-    group = Group(model.self_employed, "the self-employed", is_signed=not by_order)
-    survey = model._survey(table, unit, time, model._regressors, group)
+    whom = "the self-employed" if model.self_employed else "the group"
+    groups = [Group(name, whom, not by_order, bool(model.sources)) for name in model._may_hide]
+    survey = model._survey(table, unit, time, model._regressors, groups)
     cautions = period_cautions(survey, 0.06, 2.5)
     if not model.instruments:
         cautions.append(
@@ -40,15 +92,17 @@ def engel_design(
             "estimate away from zero. Add columns that predict permanent income, such as "
             "education."
         )
-    covariates = survey.count(model.covariates)
-    parameters = engel_parameters(survey, covariates, model._priors)
-    return SurveyDesign(table, None, None, survey, covariates, cautions, parameters=parameters)
+    covariates = survey.count(model._leading)
+    parameters = _parameters(model, survey, covariates, model._priors)
+    return EngelDesign(table, None, None, survey, covariates, cautions, parameters=parameters)
 
 
-def engel_parameters(
-    survey: Survey, covariates: int, priors: Mapping[str, Prior]
+def _parameters(
+    model: EngelSpecification, survey: Survey, covariates: int, priors: Mapping[str, Prior]
 ) -> dict[str, Parameter]:
-    precision = np.sqrt(survey.weights.sum())
+    precision, is_one = np.sqrt(survey.weights.sum()), bool(model.self_employed)
+    kinds = ["employees", "self-employed"] if is_one else ["reference group", *model._may_hide]
+    ones = np.ones(len(kinds))
 
     def equation(prefix: str, values: np.ndarray, count: int) -> list[Parameter]:
         mean, sd = survey.shares @ values, values.std()
@@ -56,7 +110,7 @@ def engel_parameters(
             "", Prior("Normal", mu=mean, sigma=2.5 * sd), start=mean, step=sd / precision
         )
         slopes = normal_terms(survey.terms[:count], 2.5 * sd / survey.spans[:count], precision)
-        variances = tuple(variance_term(group, sd**2 / 2, 4 * sd**2) for group in GROUPS)
+        variances = tuple(variance_term(kind, sd**2 / 2, 4 * sd**2) for kind in kinds)
         return [
             Parameter(f"{prefix}intercept", (intercept,)),
             Parameter(f"{prefix}coefficient", slopes),
@@ -64,16 +118,26 @@ def engel_parameters(
         ]
 
     elasticity = Term("", Prior("Normal", mu=0.5, sigma=1), POSITIVE, start=0.5, step=1 / precision)
+    multipliers = normal_terms([""] if is_one else kinds[1:], ones[1:], precision / 10)
     parameters = [
-        Parameter("log_multiplier", normal_terms([""], [1.0], precision / 10)),
+        Parameter("log_multiplier", multipliers),
         Parameter("elasticity", (elasticity,)),
         *equation("", survey.log_consumption, covariates),
         *equation("income_", survey.log_income, len(survey.terms)),
     ]
-    if len(survey.terms) > covariates + 1:
-        parameters.append(Parameter("feedback", normal_terms(GROUPS, [1.0, 1.0], precision)))
+    if model.instruments:
+        parameters.append(Parameter("feedback", normal_terms(kinds, ones, precision)))
+    if spreads := variation_spreads(survey, _USUAL_VARIATION):
+        # The last regressors are the shares times the contrasts, in the order that is needed here.
+        variation = tuple(
+            Term(
+                survey.terms[k],
+                Prior("Normal", mu=0, sigma=1),
+                step=_USUAL_NOISE / survey.z[:, k].std() / precision,
+                spread=spreads[survey.varies[k]].name,
+            )
+            for k in range(covariates, len(survey.terms))
+            if survey.varies[k]
+        )
+        parameters += [*spreads.values(), Parameter("variation", variation)]
     return override(parameters, priors)
-
-
-def is_self_employed(design: SurveyDesign) -> np.ndarray:
-    return np.asarray(design.survey.z[:, design.covariates] > 0)

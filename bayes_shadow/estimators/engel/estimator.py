@@ -7,10 +7,9 @@ import pandas as pd
 
 from bayes_shadow.data.panel import Time
 from bayes_shadow.data.simulate.households import engel_survey
-from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.engel import likelihood, totals
-from bayes_shadow.estimators.engel.design import engel_design
+from bayes_shadow.estimators.engel.design import EngelDesign, engel_design
 from bayes_shadow.estimators.engel.fit import EngelFit
 from bayes_shadow.estimators.engel.record import engel_record
 from bayes_shadow.estimators.engel.specification import EngelSpecification
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-class EngelCurve(EngelSpecification, Estimator[SurveyDesign, EngelFit]):
+class EngelCurve(EngelSpecification, Estimator[EngelDesign, EngelFit]):
     __doc__ = EngelSpecification.__doc__
     _fit_class = EngelFit
 
@@ -32,28 +31,26 @@ class EngelCurve(EngelSpecification, Estimator[SurveyDesign, EngelFit]):
         model = cls("food", "income", ["size"], "self_employed", ["schooling"])
         return [Example(model, engel_survey(800, seed=0))]
 
-    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> SurveyDesign:
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> EngelDesign:
         return engel_design(self, table, unit, time)
 
     def _restore(self, record: Record) -> EngelFit:
         by_order = record.notes.get("groups_by_order", False)
         return self._fit_of(record, engel_design(self, record.data, None, None, by_order=by_order))
 
-    def _generative(self, design: SurveyDesign) -> "pm.Model":
+    def _generative(self, design: EngelDesign) -> "pm.Model":
         from bayes_shadow.estimators.engel.model import generative
 
         return generative(design)
 
-    def _program(self, design: SurveyDesign) -> Program:
+    def _program(self, design: EngelDesign) -> Program:
         return likelihood.program(design)
 
-    def _run(self, design: SurveyDesign, settings: Settings) -> Record:
+    def _run(self, design: EngelDesign, settings: Settings) -> Record:
         return engel_record(self, design, settings)
 
-    def _implied(
-        self, design: SurveyDesign, values: Values, rng: np.random.Generator
-    ) -> np.ndarray:
-        log_total = values["log_multiplier"] - 0.5 * np.diff(values["income_error_variance"])
+    def _implied(self, design: EngelDesign, values: Values, rng: np.random.Generator) -> np.ndarray:
+        log_total = values["log_multiplier"] - totals.extra_variance(values) / 2
         values["total_multiplier"] = np.exp(log_total)
         values["mean_log_ratio"] = totals.mean_log_ratio(values, log_total, rng)
         return Totals(design.survey, totals.evasion(design, values)).measures()[:, 0]

@@ -1,13 +1,15 @@
 """A fitted Engel curve."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.estimators.engel import likelihood, totals
-from bayes_shadow.estimators.engel.design import GROUPS, is_self_employed
+from bayes_shadow.estimators.engel.design import EngelDesign
+from bayes_shadow.estimators.engel.specification import EngelSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check, verdict
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 
 class EngelFit(SurveyFit):
     _name = "Engel curve"
+    _design: EngelDesign
+    _model: EngelSpecification
 
     def multiplier(self, prob: float = 0.9) -> pd.DataFrame:
         """True over reported income of the self-employed: central, and the paper's two bounds.
@@ -28,30 +32,65 @@ class EngelFit(SurveyFit):
         Their reported income varies more than employees'. The "volatility" bound puts all of the
         excess down to true income, and the "concealment" bound to unequal under-reporting.
         These are households' means. `parameters()` has the ratio of the totals, `total_multiplier`.
+        With `groups` or `sources` each has its rows, and with `varies_by` they are for the average
+        wave or region.
         """
-        values = self._values()
-        excess = 0.5 * np.diff(values["income_error_variance"], axis=1)
-        draws = np.exp(values["log_multiplier"] + excess * np.array([0, -1, 1]))
-        return self._shown(
-            labelled({"bound": ["central", "volatility", "concealment"]}, draws, prob)
-        )
+        values, names = self._values(), self._design.kind_names[1:]
+        excess = totals.extra_variance(values)[..., None] / 2
+        draws = np.exp(values["log_multiplier"][..., None] + excess * np.array([0, -1, 1]))
+        labels = {} if self._model.self_employed else {"group": np.repeat(names, 3)}
+        bounds = {"bound": ["central", "volatility", "concealment"] * len(names)}
+        return self._shown(labelled(labels | bounds, draws.reshape(len(draws), -1), prob))
 
-    def plot(self) -> "Figure":
-        """Both groups' Engel curves for the average household, over the households."""
+    def _model_plot(self) -> "Figure":
+        """Each group's Engel curve for the average household, over the households."""
         from bayes_shadow.report.survey_plots import engel_plot
 
         survey, design, values = self._survey, self._design, self._values()
         adjusted = survey.log_consumption - design.x @ values["coefficient"].mean(axis=0)
         low, high = np.quantile(survey.log_income, [0.01, 0.99])
         grid = np.linspace(low, high, 30)
-        centred, share = grid - survey.shares @ survey.log_income, survey.centre[design.covariates]
+        centred = grid - survey.shares @ survey.log_income - likelihood.mean_hiding(design, values)
+        hiding = np.column_stack([np.zeros(len(centred)), values["log_multiplier"]])
+        names = design.kind_names
+        if self._model.sources:
+            names = [names[0], *(f"all income from {name}" for name in names[1:])]
         curves = {
-            name: values["intercept"]
-            + values["elasticity"] * (centred + values["log_multiplier"] * (k - share))
-            for k, name in enumerate(GROUPS)
+            name: values["intercept"] + values["elasticity"] * (centred + hiding[:, [k]])
+            for k, name in enumerate(names)
         }
-        points = (survey.log_income, adjusted, is_self_employed(design))
+        points = (survey.log_income, adjusted, design.kinds)
         return engel_plot(points, grid, curves, self._title(), display.notice(self._checks))
+
+    @property
+    def _hiding_columns(self) -> list[str]:
+        return [*self._model._may_hide, *self._model.varies_by]
+
+    @property
+    def _whom(self) -> tuple[str, str]:
+        """Those who may hide income, and those who are taken not to."""
+        if self._model.self_employed:
+            return "the self-employed", "employees"
+        kind = "with income from" if self._model.sources else "in"
+        return f"households {kind} {' or '.join(self._model._may_hide)}", "other households"
+
+    def _why_no_evasion(self) -> str | None:
+        """Hiding in one wave or one group is evidence, even where the whole survey shows none."""
+        if self._is_above_zero or (not self._is_below_zero and self._part_is_above_zero):
+            return None
+        who, others = self._whom
+        if self._is_below_zero:
+            return f"the estimate lies wholly below zero, as if {who} overstated their income"
+        return f"{who} show no clear under-reporting in total, compared with {others}"
+
+    @cached_property
+    def _part_is_above_zero(self) -> bool:
+        parts = [self._measures_by(own)[..., 2] for own in self._survey.groupings]
+        parts.append(
+            self._values().get("total_multiplier", np.ones((len(self._estimates()), 1))) - 1
+        )
+        above = (np.hstack(parts) > 0).mean(axis=0)
+        return len(above) > 1 and bool(above.max() > 1 - 0.05 / len(above))
 
     def _evasion(self, values: Values) -> Iterator[Evasion]:
         return totals.evasion(self._design, values)
@@ -61,18 +100,21 @@ class EngelFit(SurveyFit):
 
     def _influence(self, values: Values) -> np.ndarray:
         """Households also move the total through their group's mean income."""
-        log_total, pulls = totals.log_total_multiplier(self._design, values)
-        reported = self._survey.weights * np.exp(self._survey.log_income)
-        true = reported * np.exp(log_total.mean() * is_self_employed(self._design))
-        share = true @ is_self_employed(self._design) / true.sum()
-        in_sample = values | {"total_multiplier": np.exp(log_total)}
-        return np.asarray(super()._influence(in_sample) + share * pulls[:, 0])
+        design, (logs, pulls) = self._design, totals.corrections(self._design, values)
+        in_sample = values | totals.corrected(values, logs)
+        reported = likelihood.summing_cells(design) @ np.exp(self._survey.log_income)
+        shares, multipliers = design.cells.shares, in_sample["total_multiplier"].mean(axis=0)
+        true = reported @ shares * multipliers
+        parts = true / (true.sum() + reported @ (1 - shares.sum(axis=1)))
+        return np.asarray(super()._influence(in_sample) + pulls[:, : len(parts)] @ parts)
 
     def _observed(self) -> Values:
         return {"log_consumption": self._survey.log_consumption}
 
     def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
-        error, sd = likelihood.errors(self._design, self._values(picked))["log_consumption"]
+        design, values = self._design, self._values(picked)
+        average = likelihood.mean_hiding(design, values)
+        error, sd = likelihood.errors(design, values, average)["log_consumption"]
         return {"log_consumption": self._survey.log_consumption - error + rng.normal(0, sd)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
@@ -86,13 +128,18 @@ class EngelFit(SurveyFit):
         clarity = elasticity.mean() / elasticity.std()
         slope = f"The income elasticity is {in_brief(elasticity, 2)}"
         flat = f"{slope}, too near zero to turn spending into income: the prior sets the estimate."
-        sign = f"The probability that the self-employed over-report is {below:.2f}"
-        none = f"{sign}. The data show no clear under-reporting by them."
+        sign = f"The probability that {self._whom[0]} over-report is {below:.2f}"
+        none = f"{sign}. The data show no clear under-reporting by them in total."
+        if self._is_below_zero:
+            none = (
+                f"{sign}. Hidden income cannot be negative, so {self._whom[1]} hide some too, or "
+                "spend differently."
+            )
         found = [
             verdict("elasticity", clarity, f"{slope}.", flat, clarity < 4, clarity < 2),
-            verdict("below_zero", below, f"{sign}.", none, below > 0.05),
+            verdict("below_zero", below, f"{sign}.", none, below > 0.05, self._is_below_zero),
         ]
-        if (is_self_employed(self._design) != self._survey.members).any():
+        if (self._design.kinds != self._survey.kinds).any():
             told = (
                 "This fit was saved by a release that took the wrong households for the "
                 "self-employed, because of the order of that column's labels. Its figures are "
@@ -100,7 +147,9 @@ class EngelFit(SurveyFit):
             )
             found.append(Check("swapped_groups", "fail", np.nan, told))
         if "feedback" in values:
-            slopes = values["income_coefficient"][:, self._design.covariates + 1 :]
+            slopes = values["income_coefficient"][
+                :, np.isin(self._survey.origins, self._model.instruments)
+            ]
             mean = slopes.mean(axis=0)
             strength = mean @ np.linalg.solve(np.atleast_2d(np.cov(slopes.T)), mean) / mean.size
             told = f"The instruments' first-stage F is about {strength:.1f}"
@@ -115,13 +164,17 @@ class EngelFit(SurveyFit):
         values = self._values()
         slope = values["elasticity"] + values.get("feedback", 0)
         variances = values["error_variance"] + slope**2 * values["income_error_variance"]
-        extra = np.diff(variances) / values["elasticity"] ** 2
-        total, more = values["total_multiplier"], (extra > 0).mean()
+        extras = (variances[:, 1:] - variances[:, :1]) / values["elasticity"] ** 2
+        sds = np.log(values["total_multiplier"]).std(axis=0)
+        k = int(np.argmax(np.abs(np.median(extras, axis=0)) / sds))
+        extra, total = extras[:, k], values["total_multiplier"][:, k]
+        more = (extra > 0).mean()
         higher = max(np.median(np.log(total) + extra / 2), -10)
-        ratio = variances[:, 1] / variances[:, 0]
+        ratio = variances[:, k + 1] / variances[:, 0]
+        who = "the self-employed" if self._model.self_employed else self._model._may_hide[k]
         found = (
-            f"Given the regressors, the self-employed's spending varies {in_brief(ratio, 2)} times "
-            "as much as employees'"
+            f"Given the regressors, spending varies {in_brief(ratio, 2)} times as much for {who} "
+            f"as for {self._whom[1]}"
         )
         trouble = (
             f"{found}. The total takes their permanent incomes to vary alike. If it is these that "
@@ -135,7 +188,7 @@ class EngelFit(SurveyFit):
 
     def _outdated(self) -> Check:
         values = self._values()
-        values["total_multiplier"] = np.exp(totals.log_total_multiplier(self._design, values)[0])
+        values |= totals.corrected(values, totals.corrections(self._design, values)[0])
         right = Totals(self._survey, totals.evasion(self._design, values)).measures()[:, 0, 2]
         saved = self._estimates()[:, 2]
         error = abs(saved.mean() - right.mean()) / saved.std()
@@ -147,7 +200,6 @@ class EngelFit(SurveyFit):
         return Check("outdated_total", "fail" if error > 1 else "warn", error, told)
 
     def _caveats(self) -> dict[str, str]:
-        assumed = (
-            "It takes employees to report all their income, and to spend as the self-employed do."
-        )
+        who, others = self._whom
+        assumed = f"It takes {others} to report all their income, and to spend as {who} do."
         return super()._caveats() | {"level": assumed}

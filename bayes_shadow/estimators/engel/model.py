@@ -1,10 +1,12 @@
 """The Engel-curve estimator of Pissarides and Weber (1989).
 
-    log consumption_i = a + X_i b + elasticity log income_i + shift S_i + feedback_S v_i + e_i
-    log income_i      = c + X_i p + instruments_i q + d S_i + v_i
+    log consumption_i = a + X_i b + elasticity (log income_i + hiding_i) + feedback v_i + e_i
+    log income_i      = c + X_i p + instruments_i q + S_i d + v_i
+    hiding_i          = log(1 + S_i (exp(log_multiplier) - 1))
 
 S marks the self-employed, who alone are assumed to under-report. At equal reported income they
-spend `shift` more, so their true income is exp(shift / elasticity) times what they report.
+spend more, by the elasticity times `log_multiplier`. S may also mark several groups, or hold the
+shares of several sources in the income (Feldman and Slemrod 2007).
 Consumption follows permanent income, so income's own error v biases the elasticity towards zero.
 With instruments, the term in v removes that bias; without them it is left out. Both errors'
 variances differ by group.
@@ -14,8 +16,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_shadow.design import SurveyDesign
-from bayes_shadow.estimators.engel.design import is_self_employed
+from bayes_shadow.estimators.engel.design import EngelDesign
 from bayes_shadow.estimators.generative import (
     moments,
     survey_model,
@@ -24,36 +25,50 @@ from bayes_shadow.estimators.generative import (
 from bayes_shadow.inference.plain_priors import Priors
 
 
-def generative(design: SurveyDesign) -> pm.Model:
-    survey, prior, own = design.survey, Priors(design.parameters), is_self_employed(design)
-    group, log_income = own.astype(int), survey.log_income
+def generative(design: EngelDesign) -> pm.Model:
+    survey, prior, cells, kind = (
+        design.survey,
+        Priors(design.parameters),
+        design.cells,
+        design.kinds,
+    )
+    log_income, shares = survey.log_income, cells.shares[cells.codes]
+    count = shares.shape[1]
     with survey_model(survey) as model:
         z = (
             pm.Data("z", survey.z + survey.centre, dims=("observation", "regressor"))
             - survey.centre
         )
         fitted = prior("income_intercept") + z @ prior("income_coefficient")
-        sd = pt.sqrt(prior("income_error_variance"))[group]
+        sd = pt.sqrt(prior("income_error_variance"))[kind]
         income = pm.Normal("log_income", fitted, sd, observed=log_income, dims="observation")
 
-        true_income = (
-            income - survey.shares @ log_income + prior("log_multiplier") * z[:, design.covariates]
-        )
+        log_multiplier = prior("log_multiplier")
+        if "variation" in prior:
+            variation = prior("variation").reshape((count, -1))
+            log_multiplier += cells.contrasts[cells.codes] @ variation.T
+        given_shares = z[:, design.covariates :][:, :count] + survey.shares @ shares
+        hiding = pt.log1p((given_shares * pt.expm1(log_multiplier)).sum(axis=1))
+        scaled, rest = shares * pt.exp(log_multiplier), 1 - shares.sum(axis=1)
+        average = survey.shares @ (log_income + pt.log(rest + scaled.sum(axis=1)))
         mean = prior("intercept") + z[:, : design.covariates] @ prior("coefficient")
-        mean += prior("elasticity") * true_income
+        mean += prior("elasticity") * (income + hiding - average)
         if "feedback" in prior:
-            mean += prior("feedback")[group] * (income - fitted)
-        given = moments(mean, pt.sqrt(prior("error_variance"))[group], "observation")
+            mean += prior("feedback")[kind] * (income - fitted)
+        given = moments(mean, pt.sqrt(prior("error_variance"))[kind], "observation")
         spending = pm.Normal("log_consumption", **given, observed=survey.log_consumption)
         weigh(survey.weights, income, spending)
 
-        # The totals, as totals.py derives them. The log gap lies between its two bounds.
-        weights = survey.weights * np.array([~own, own])
-        reported, expected = weights @ np.exp(log_income), weights @ pt.exp(fitted)
-        extra = pt.log(reported[1] / expected[1]) - pt.log(reported[0] / expected[0])
-        hidden = pt.expm1(prior("log_multiplier") - extra) * reported[1] / reported.sum()
+        # The totals, as totals.py derives them, but with one correction for the whole survey.
+        weights = survey.weights * (kind == np.arange(count + 1)[:, None])
+        reported = weights * np.exp(log_income)
+        expected = weights @ (pt.exp(fitted) * (rest + scaled.sum(axis=1)))
+        true = reported[0].sum() * expected / expected[0]
+        factors = pt.linalg.solve(reported[1:] @ scaled, (true - reported @ rest)[1:])
+        hidden = true.sum() / reported.sum() - 1
+        # The log gap lies between its two bounds.
         volatile = pm.Normal("volatility_or_hiding") > 0
-        log_gap = (survey.shares @ own) * (prior("log_multiplier") - volatile * extra)
+        log_gap = survey.shares @ pt.log(rest + scaled @ pt.switch(volatile, factors, 1))
         shadow = 100 * pt.stack([log_gap, hidden, hidden / (1 + hidden)])
         pm.Deterministic("shadow", shadow, dims="measure")
     return model

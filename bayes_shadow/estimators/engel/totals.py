@@ -1,37 +1,95 @@
 """From the Engel curve's shift to hidden income, by the assumptions of Pissarides and Weber.
 
-True income is permanent income times p, whose mean is the same in both groups, and reported income
-is true income over k. `log_multiplier` is the mean of log(k / p) among the self-employed, less that
-among employees. Permanent income varies alike in both groups, given the regressors. So total true
-income is the regression's fitted income, times exp(log_multiplier), times the ratio of reported to
-fitted income among employees. With normal errors, total true over total reported income is thus
-exp(log_multiplier - half the extra variance). Real log incomes have a long left tail, which that
-formula would take for spread, so the ratios are those of the sample (Duan's 1983 smearing).
+True income is permanent income times p, whose mean is the same in all groups, and reported income
+is true income over k. `log_multiplier` is the mean of log(k / p) in a group, less that in the
+reference group. Permanent income varies alike in all groups, given the regressors. So a group's
+total true income is the regression's fitted income, times exp(log_multiplier), times the ratio of
+reported to fitted income in the reference group. With normal errors, total true over total reported
+income is thus exp(log_multiplier - half the extra variance). Real log incomes have a long left
+tail, which that formula would take for spread, so the ratios are those of the sample (Duan's 1983
+smearing). The "correction" is the log of the factor by which this changes a multiplier.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_shadow.design import SurveyDesign
-from bayes_shadow.estimators.engel.design import is_self_employed
+from bayes_shadow.estimators.engel import likelihood
+from bayes_shadow.estimators.engel.design import EngelDesign
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.survey_measures import Evasion, household_chunks
 
+# A source that is a small part of its households' income can leave a factor of zero or less.
+_LEAST_FACTOR = 0.01
 
-def log_total_multiplier(design: SurveyDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
-    """Its draws in the sample, and each household's pull on it at fixed parameters."""
-    survey, group, slopes = design.survey, is_self_employed(design), draws["income_coefficient"]
-    weights = survey.weights * np.array([~group, group])
-    fitted = sum(
-        np.exp(slopes @ survey.z[rows].T) @ weights[:, rows].T
-        for rows in household_chunks(len(survey), len(slopes))
-    )
-    reported = weights * np.exp(survey.log_income)
-    extra = np.diff(np.log(reported.sum(axis=1) / fitted), axis=1)
-    typical = weights * np.exp(survey.z @ slopes.mean(axis=0))
-    pulls = reported / reported.sum(axis=1)[:, None] - typical / typical.sum(axis=1)[:, None]
-    return draws["log_multiplier"] - extra, (pulls[0] - pulls[1])[:, None]
+
+def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Their draws in the sample, and each household's pull on them at fixed parameters.
+
+    The columns run over the groups or sources: first in the whole survey, then in each level of
+    `varies_by`.
+    """
+    cells, summing = design.cells, likelihood.summing_cells(design)
+    within = np.column_stack([np.ones(len(cells.kinds)), cells.levels])
+    kinds = np.eye(len(design.kind_names))[cells.kinds]
+    member = (within[:, :, None] * kinds[:, None]).reshape(len(kinds), -1)
+    income = np.exp(design.survey.log_income)
+    reported, rest = summing @ income, 1 - cells.shares.sum(axis=1)
+
+    def summed(by_cell: np.ndarray) -> np.ndarray:
+        """From (draw, cell) to (draw, level, kind)."""
+        return np.asarray(by_cell @ member).reshape(len(by_cell), within.shape[1], -1)
+
+    def solved(draws: Values) -> tuple[np.ndarray, ...]:
+        """Factors on the multipliers that give each kind of household its total true income."""
+        fitted = np.exp(design.survey.z @ draws["income_coefficient"].T)
+        scaled = cells.shares * np.exp(likelihood.log_multipliers(design, draws))
+        expected = summed((summing @ fitted).T * (rest + scaled.sum(axis=2)))
+        fixed = summed((reported * rest)[None])
+        smearing = fixed[..., :1] / expected[..., :1]
+        slopes = np.stack([summed(reported * own)[..., 1:] for own in np.moveaxis(scaled, 2, 0)], 3)
+        factors = np.linalg.solve(slopes, (smearing * expected - fixed)[..., 1:, None])[..., 0]
+        return np.maximum(factors, _LEAST_FACTOR), slopes, smearing, expected, scaled, fitted.T
+
+    used = {
+        k: draws[k] for k in ("income_coefficient", "log_multiplier", "variation") if k in draws
+    }
+    count = len(draws["log_multiplier"])
+    found = [
+        solved({name: own[some] for name, own in used.items()})[0]
+        for some in household_chunks(count, len(income) // 10 + 1)
+    ]
+
+    typical = solved({name: own.mean(axis=0, keepdims=True) for name, own in used.items()})
+    factors, slopes, smearing, expected, scaled, fitted = (own[0] for own in typical)
+    codes, pulls = cells.codes, []
+    for k in range(within.shape[1]):
+        errors = income * (rest + scaled @ factors[k])[codes]
+        errors -= smearing[k] * fitted * (rest + scaled.sum(axis=1))[codes]
+        by_kind = np.vstack([expected[k, 1:] / expected[k, 0], -np.eye(len(factors[k]))])
+        by_kind = np.linalg.solve(slopes[k], by_kind.T).T / factors[k]
+        pulls.append(
+            (design.survey.weights * within[codes, k] * errors)[:, None] * by_kind[design.kinds]
+        )
+    return np.log(np.vstack(found)).reshape(count, -1), np.hstack(pulls)
+
+
+def corrected(draws: Values, logs: np.ndarray) -> Values:
+    """`total_multiplier` and, with `varies_by`, how each level's correction differs from it."""
+    common, count = draws["log_multiplier"], draws["log_multiplier"].shape[1]
+    found = {"total_multiplier": np.exp(common + logs[:, :count])}
+    if logs.shape[1] > count:
+        found["total_variation"] = less_the_whole(logs, count)
+    return found
+
+
+def less_the_whole(logs: np.ndarray, count: int) -> np.ndarray:
+    return np.asarray(logs[:, count:] - np.tile(logs[:, :count], logs.shape[1] // count - 1))
+
+
+def extra_variance(draws: Values) -> np.ndarray:
+    """Of log income in each group, beyond that in the reference group."""
+    return np.asarray(draws["income_error_variance"][:, 1:] - draws["income_error_variance"][:, :1])
 
 
 def mean_log_ratio(draws: Values, log_total: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -39,13 +97,32 @@ def mean_log_ratio(draws: Values, log_total: np.ndarray, rng: np.random.Generato
 
     It is `log_multiplier` if the extra spread is all in k, and the total's if it is all in p.
     """
-    return np.where(rng.uniform(size=log_total.shape) < 0.5, draws["log_multiplier"], log_total)
+    is_in_k = rng.uniform(size=(len(draws["log_multiplier"]), 1)) < 0.5
+    return np.where(is_in_k, draws["log_multiplier"], log_total)
 
 
-def evasion(design: SurveyDesign, draws: Values) -> Iterator[Evasion]:
+def evasion(design: EngelDesign, draws: Values) -> Iterator[Evasion]:
     """Draws without the totals' multipliers are a format 1 fit's, and keep their meaning."""
-    group, central = is_self_employed(design), draws["log_multiplier"]
-    log_ratio = draws.get("mean_log_ratio", central)
-    hidden = draws.get("total_multiplier", np.exp(central)) - 1
-    for rows in household_chunks(design.rows_used, len(central)):
-        yield rows, group[rows] * log_ratio, group[rows] * hidden
+    central = draws["log_multiplier"]
+    of_total = np.log(draws.get("total_multiplier", np.exp(central))) - central
+    of_ratio = draws.get("mean_log_ratio", central) - central
+    is_corrected = np.abs(of_ratio) > np.abs(of_total) / 2
+
+    def by_cell(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        logs, shares = likelihood.log_multipliers(design, draws, cells), design.cells.shares[cells]
+        own = 0.0
+        if "total_variation" in draws:
+            variation = draws["total_variation"].reshape(len(central), -1, central.shape[1])
+            own = design.cells.levels[cells] @ variation
+        ratio = logs + of_ratio[:, None] + is_corrected[:, None] * own
+        return (
+            np.log1p(np.maximum(likelihood.hidden_over_reported(shares, ratio), 1e-16 - 1)),
+            likelihood.hidden_over_reported(shares, logs + of_total[:, None] + own),
+        )
+
+    count, chunks = len(design.cells.kinds), household_chunks(design.rows_used, len(central))
+    of_all = by_cell(np.arange(count)) if count <= 10 * chunks[0].stop else None
+    for rows in chunks:
+        cells = design.cells.codes[rows]
+        found = by_cell(cells) if of_all is None else [own[:, cells] for own in of_all]
+        yield Evasion(rows, *found)

@@ -122,8 +122,15 @@ def heaping(gap: np.ndarray, probability: np.ndarray) -> Check:
     )
 
 
-def below_zero(estimates: np.ndarray) -> Check:
-    below = (estimates[:, 1] < 0).mean()
+def below_zero(gross: np.ndarray, net: np.ndarray) -> Check:
+    below = (gross[:, 1] < 0).mean()
+    if below <= 0.5 and (net[:, 2] < 0).mean() > 0.95:
+        told = (
+            f"The net estimate, {in_brief(net[:, 2])}% of total income, lies wholly below zero, "
+            "which hidden income cannot. The households named in cannot_evade evade too, or have "
+            "more bad years than the rest. Name another group."
+        )
+        return Check("below_zero", "fail", (net[:, 2] < 0).mean(), told)
     found = f"Before any netting, hidden income is below zero with probability {below:.2f}"
     trouble = f"{found}: for many households the evading regime has the smaller gap."
     return verdict("below_zero", below, f"{found}.", trouble, below > 0.05, below > 0.5)

@@ -12,25 +12,29 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.surveys import pooled_step, pooling_arrays, spread_names
+from bayes_shadow.estimators.switching.priors import CONTRAST_SPANS
 from bayes_shadow.inference.program import Program, Values
 
 # Starting correlations; the splits of the sample take the two sets in turn.
 _ALIKE = ([0.0, 0.0], [0.7, 0.7], [-0.7, -0.7])
 _UNLIKE = ([0.0, 0.0], [0.7, -0.7], [-0.7, 0.7])
+_PLAIN_SCORE = 6.0
 
 
-def declaration(tensors: Mapping[str, Any], declare: Callable[..., Any], endogenous: bool) -> None:
+def declaration(
+    tensors: Mapping[str, Any],
+    declare: Callable[..., Any],
+    endogenous: bool,
+    spreads: tuple[str, ...],
+) -> None:
     import pytensor.tensor as pt
 
     rho = declare("correlation") if endogenous else pt.zeros(2)
     index = declare("selection_intercept")[0]
-    spread = declare("slope_spread")[0]
-
-    def seen(name: str) -> Any:
-        """Slopes that the data cannot see move with their spread, so that there is no funnel."""
-        return (1 + tensors[f"{name}_blur"] / spread**2) ** -0.5
-
-    selection = declare("selection", stretch=seen("selection"))
+    for name in spreads:
+        declare(name)
+    selection = declare("selection", stretch=pooled_step(tensors, "selection", spreads))
     shared = selection[: tensors["difference_blur"].shape[0]]
 
     edge = pt.clip(index, -5, 5) * np.array([1.0, -1.0])
@@ -43,15 +47,14 @@ def declaration(tensors: Mapping[str, Any], declare: Callable[..., Any], endogen
     pull = rho * pt.sqrt(declare("error_variance", lead=-pt.log(1 - rho**2 * narrowing)))
     shift = declare("shift", lead=(pull * hazard).sum(keepdims=True))
     tilt = pull[1] * narrowing[1] - pull[0] * narrowing[0]
-    difference = declare(
-        "difference", stretch=seen("difference"), lead=seen("difference") ** 2 * tilt * shared
-    )
+    step = pooled_step(tensors, "difference", spreads)
+    difference = declare("difference", stretch=step, lead=step**2 * tilt * shared)
     net = pull[1] - pull[0]
     declare("intercept", lead=-shares[0] * shift - bell * net)
     declare("coefficient", lead=-shares[0] * difference - bell * (shift[0] - index * net) * shared)
 
 
-def graph(tensors: Mapping[str, Any], endogenous: bool) -> None:
+def graph(tensors: Mapping[str, Any], endogenous: bool, spreads: tuple[str, ...]) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -68,23 +71,40 @@ def graph(tensors: Mapping[str, Any], endogenous: bool) -> None:
 
 def program(design: SurveyDesign) -> Program:
     survey = design.survey
-    # A slope's rough sampling variance, over its prior variance at a spread of one.
-    blur = 25 * (survey.spans / survey.z.std(axis=0)) ** 2 / survey.weights.sum()
+
+    def blur(name: str) -> np.ndarray:
+        spans = np.where(survey.varies != "", CONTRAST_SPANS[name], survey.spans)
+        return np.asarray(25 * (spans / survey.z.std(axis=0)) ** 2 / survey.weights.sum())
+
     arrays = {
         "gap": design.gap,
         "z": np.vstack([np.ones(len(survey)), survey.z.T]),
         "weights": survey.weights,
-        "selection_blur": blur * design.parameters["selection"].pooled,
-        "difference_blur": blur[: design.covariates] / 2 * design.parameters["difference"].pooled,
+        **pooling_arrays(design.parameters, "selection", blur("selection") * ~_is_plain(design)),
+        **pooling_arrays(
+            design.parameters, "difference", blur("difference")[: design.covariates] / 2
+        ),
     }
     return Program(
         graph,
-        ("correlation" in design.parameters,),
+        ("correlation" in design.parameters, spread_names(design.parameters)),
         design.parameters,
         arrays,
         starts=lambda rng: _starts(design),
         preconditioned=True,
         declaration=declaration,
+    )
+
+
+def _is_plain(design: SurveyDesign) -> np.ndarray:
+    """The terms outside X that clearly move the gap, so that they cannot shrink with the spread."""
+    survey = design.survey
+    z, gap = survey.z, design.gap - survey.shares @ design.gap
+    inverse = np.linalg.inv(z.T * survey.weights @ z)
+    slopes = inverse @ (z.T * survey.weights @ gap)
+    scores = slopes / np.sqrt(np.diag(inverse) * (survey.shares @ (gap - z @ slopes) ** 2))
+    return np.asarray(
+        (np.abs(scores) > _PLAIN_SCORE) & (np.arange(len(scores)) >= design.covariates)
     )
 
 

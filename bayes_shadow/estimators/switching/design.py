@@ -12,21 +12,22 @@ from bayes_shadow.estimators.switching.specification import SwitchingSpecificati
 def switching_design(
     model: SwitchingSpecification, table: pd.DataFrame, unit: str | None, time: Time
 ) -> SurveyDesign:
-    names = [*model.covariates, *model.selection]
+    names = list(dict.fromkeys([*model._leading, *model.selection]))
     # The group must be free to differ from the rest, or the model would find the same in both.
     if model.cannot_evade and model.cannot_evade not in names:
         names.append(model.cannot_evade)
     whom = "the households that cannot evade"
-    group = Group(model.cannot_evade, whom) if model.cannot_evade else None
-    survey = model._survey(table, unit, time, names, group)
+    groups = [Group(model.cannot_evade, whom)] if model.cannot_evade else []
+    survey = model._survey(table, unit, time, names, groups)
     cautions = period_cautions(survey, 0.3, 2.5)
-    if len(names) == len(model.covariates):
+    if len(names) == len(model._leading):
         cautions.append(
             "selection is empty, so identification rests on functional form: on the errors "
             "being normal. Add columns that affect evasion but not the gap, such as the job."
         )
-    covariates = survey.count(model.covariates)
+    covariates = survey.count(model._leading)
     parameters = switching_parameters(survey, covariates, model.endogenous, model._priors)
+    placebo = survey.kinds == 1 if groups else None
     return SurveyDesign(
-        table, None, None, survey, covariates, cautions, survey.members, parameters=parameters
+        table, None, None, survey, covariates, cautions, placebo, parameters=parameters
     )

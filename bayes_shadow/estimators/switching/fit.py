@@ -56,10 +56,11 @@ class SwitchingFit(SurveyFit):
         """term, mean, sd, lower, upper: average effects on the probability of evading.
 
         They are per unit of a numeric column, from the lower to the higher value of a two-valued
-        one, and from the first category to each other.
+        one, and from the first category to each other. For `varies_by`, use `shadow(by=...)`.
         """
         survey, values = self._survey, self._values()
-        slopes, binary = values["selection"], survey.is_binary
+        plain = survey.varies == ""
+        slopes, binary = values["selection"], survey.is_binary & plain
         low, high = survey.z.min(axis=0), survey.z.max(axis=0)
         effects = np.zeros_like(slopes)
         for rows in household_chunks(len(survey), len(slopes)):
@@ -68,14 +69,16 @@ class SwitchingFit(SurveyFit):
             density = np.exp(-0.5 * index**2) @ shares / np.sqrt(2 * np.pi)
             effects[:, ~binary] += density[:, None] * slopes[:, ~binary]
             for origin in dict.fromkeys(np.array(survey.origins)[binary]):
-                own = np.flatnonzero(np.array(survey.origins) == origin)
+                own = np.flatnonzero((np.array(survey.origins) == origin) & plain)
                 base = index - slopes[:, own] @ (z[:, own] - low[own]).T
                 before = ndtr(base) @ shares
                 for k in own:
                     effects[:, k] += ndtr(base + slopes[:, [k]] * (high - low)[k]) @ shares - before
-        return self._shown(labelled({"term": survey.terms}, effects, prob))
+        return self._shown(
+            labelled({"term": np.array(survey.terms)[plain]}, effects[:, plain], prob)
+        )
 
-    def plot(self) -> "Figure":
+    def _model_plot(self) -> "Figure":
         """The households' probabilities of evading, and the observed against the predicted gap."""
         from bayes_shadow.report.survey_plots import switching_plot
 
@@ -99,7 +102,24 @@ class SwitchingFit(SurveyFit):
     def _log_density(self, values: Values) -> Iterator[np.ndarray]:
         return likelihood.log_density(self._design, values)
 
+    @property
+    def _hiding_columns(self) -> list[str]:
+        return self._survey.origins
+
+    def _why_no_evasion(self) -> str | None:
+        if checks.two_regimes(self._survey, self._record.extras).status != "ok":
+            reason = "one population explains spending as well as two"
+            if self._design.placebo is None or self._is_above_zero:
+                return reason
+            return f"{reason}, and households that cannot evade show as much as the rest"
+        if self._design.placebo is None or self._is_above_zero:
+            return None
+        more = "more than" if self._is_below_zero else "as much as"
+        return f"households that cannot evade seem to hide {more} the rest"
+
     def _headline(self) -> str:
+        if self._why_no_evasion():
+            return super()._headline()
         if self._design.placebo is None:
             return f"{super()._headline()} This counts income shocks too, such as a bad year."
         found = display.with_interval(self._record.extras["before_netting"][:, 1, 2], "%")
@@ -131,7 +151,7 @@ class SwitchingFit(SurveyFit):
             checks.outliers(design, values),
             checks.spread_not_mean(design, values, self._mean_probability),
             checks.heaping(design.gap, self._mean_probability),
-            checks.below_zero(gross),
+            checks.below_zero(gross, self._estimates()),
             self._influential_rows(),
         ]
         return found + ([checks.correlation_at_bound(values)] if self._model.endogenous else [])

@@ -5,12 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_shadow.data.survey import Survey
+from bayes_shadow.estimators.surveys import variation_spreads
 from bayes_shadow.inference.parameters import POSITIVE, Parameter, Term, normal_terms, override
 from bayes_shadow.inference.priors import Prior
 
 REGIMES = ("evading", "reporting")
 # At a correlation of one the likelihood has steps, which no gradient sampler can cross.
 MOST_CORRELATION = 0.95
+# What counts as a large change in a contrast between the groups of `varies_by`. The data see the
+# amounts more sharply than the chances, and equal amounts must not pool the chances too.
+CONTRAST_SPANS = {"selection": 0.5, "difference": 1.5}
+
+
+def _contrast(name: str, scale: float, precision: float, spread: str) -> Term:
+    return Term(name, Prior("Normal", mu=0, sigma=scale), step=2 * scale / precision, spread=spread)
 
 
 def switching_parameters(
@@ -21,6 +29,8 @@ def switching_parameters(
     sd = float(np.sqrt(survey.shares @ (gap - mean) ** 2))
     precision = np.sqrt(survey.weights.sum()) / 5
 
+    by_group = variation_spreads(survey, 0.3)
+
     def slopes(name: str, count: int, size: float, spread: str | None = None) -> Parameter:
         # Regressors that nearly repeat each other, such as age and its square, need large slopes.
         scales = size / (survey.spans * survey.own_shares)[:count]
@@ -28,6 +38,13 @@ def switching_parameters(
             Term(term, Prior("StudentT", nu=3, mu=0, sigma=scale), step=2 * scale / precision)
             for term, scale in zip(survey.terms, scales, strict=False)
         )
+        if spread:
+            terms = (
+                _contrast(term.name, size / CONTRAST_SPANS[name], precision, by_group[column].name)
+                if column
+                else term
+                for term, column in zip(terms, survey.varies, strict=False)
+            )
         return Parameter(name, tuple(terms), spread=spread)
 
     # The inverse gamma vanishes at zero, where a regime could shrink on to a few equal gaps. So
@@ -50,6 +67,7 @@ def switching_parameters(
         Parameter("selection_intercept", normal_terms([""], [1.0], precision)),
         slopes("selection", len(survey.terms), 0.4, "slope_spread"),
         Parameter("slope_spread", (Term("", spread, POSITIVE, start=0.3),), is_scale=True),
+        *by_group.values(),
         Parameter(
             "error_variance",
             tuple(Term(regime, variance, POSITIVE, start=sd**2 / 2) for regime in REGIMES),

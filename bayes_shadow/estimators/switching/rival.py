@@ -1,7 +1,9 @@
-"""The flexible one-regime model that two regimes have to beat out of sample.
+"""The flexible one-regime models that two regimes have to beat out of sample.
 
-The gap's location, log scale and skew are all linear in Z. Its standardised value r, passed through
-sinh(stretch asinh(r) - skew), is Student-t (Jones and Pewsey 2009; Rosco, Jones and Pewsey 2011).
+The gap's location and log scale are linear in Z. In one model its standardised value r, passed
+through sinh(stretch asinh(r) - skew), is Student-t, with the skew linear in Z too (Jones and Pewsey
+2009; Rosco, Jones and Pewsey 2011). That allows heavy tails, but not a steep side, which two
+regimes mimic well. So in the other, r may have any log-concave density, written as a spline.
 """
 
 from collections.abc import Callable
@@ -27,6 +29,10 @@ _MOST_SAY = 5.0
 # those in the log scale and the skew. The best rival counts, so that two regimes cannot win by its
 # overfitting.
 _RIVALS = ((2.5, 2.5, 0.5, 0.15), (2.5, 2.5, 0.03, 0.02), (0.15, 0.02, 0.02, 0.01))
+# The log of the spline's curvature is a random walk over these knots, outwards from the mode.
+_KNOTS, _CURVATURE_STEP = np.array([0, 0.4, 0.8, 1.2, 1.6, 2.0, 2.6, 3.4]), 0.7
+_GRID = np.sinh(np.linspace(-4, 4, 401))
+Density = Callable[..., tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]]
 
 
 def lead(survey: Survey, advantage: np.ndarray) -> tuple[float, float, float]:
@@ -54,20 +60,19 @@ def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings)
     z = np.column_stack([np.ones(len(survey)), survey.z / (survey.spans * survey.own_shares)])
     x, fold = z[:, : 1 + design.covariates], _folds(survey, gap, z, settings.rng("folds"))
     two, normal = np.empty((2, len(survey)))
-    ones = np.empty((len(_RIVALS), len(survey)))
     with single_threaded():
-        zero = np.zeros(3 * z.shape[1] + 2)
-        priors = [_prior_sds(x.shape[1], z.shape[1], *sds) for sds in _RIVALS]
-        wholes = [_fit_one_regime(gap, z, survey.weights, zero, sds) for sds in priors]
+        rivals = _rivals(x.shape[1], z.shape[1])
+        wholes = [_fit_one_regime(own, gap, z, survey.weights, 0 * sds, sds) for own, sds in rivals]
+        ones = np.empty((len(rivals), len(survey)))
         for k in counted("Two regimes or one", settings.progress, items=np.unique(fold)):
             held, weights = fold == k, survey.weights * (fold != k)
             compiled = Compiled(replace(program, arrays={**program.arrays, "weights": weights}))
             _, point = climb(compiled, best.point, best)
             values = {name: value[None] for name, value in compiled.values(point).items()}
             two[held] = np.hstack(list(likelihood.log_density(design, values)))[0, held]
-            for one, whole, sds in zip(ones, wholes, priors, strict=True):
-                theta = _fit_one_regime(gap, z, weights, whole, sds)
-                one[held] = one_regime_density(theta, gap[held], z[held])[0]
+            for one, whole, (density, sds) in zip(ones, wholes, rivals, strict=True):
+                theta = _fit_one_regime(density, gap, z, weights, whole, sds)
+                one[held] = density(theta, gap[held], z[held])[0]
             residual = gap - x @ np.linalg.lstsq(x.T * weights @ x, x.T * weights @ gap)[0]
             variance = np.average(residual**2, weights=weights)
             normal[held] = -0.5 * (residual[held] ** 2 / variance + np.log(2 * np.pi * variance))
@@ -109,20 +114,57 @@ def one_regime_density(
     return constant - (nu + 1) / 2 * kernel + jacobian, gradient
 
 
-def _prior_sds(in_x: int, in_z: int, of_x: float, of_rest: float, *of_shape: float) -> np.ndarray:
-    sds = np.repeat([[of_rest], *([sd] for sd in of_shape)], in_z, axis=1)
-    sds[0, :in_x], sds[:, 0] = of_x, 3.0
-    return np.r_[sds.ravel(), 0.5, 1.5]
+def log_concave_density(
+    theta: np.ndarray, gap: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """As `one_regime_density`. The last terms are the steps of the log curvature on each side."""
+    count = len(_KNOTS)
+    location, log_scale = theta[: -2 * count].reshape(2, -1) @ z.T
+    curvature = np.exp(theta[-2 * count :].reshape(2, count).cumsum(axis=1))
+    jumps = np.diff(curvature, prepend=0, axis=1).ravel()
+
+    def hinges(r: np.ndarray) -> np.ndarray:
+        return np.maximum(np.array([-r, r])[:, None] - _KNOTS[:, None], 0).reshape(2 * count, -1)
+
+    r = (gap - location) * np.exp(-log_scale)
+    own, on_grid = hinges(r), hinges(_GRID) ** 2 / 2
+    squares, masses = own**2 / 2, np.exp(-jumps @ on_grid) * np.gradient(_GRID)
+
+    def gradient(weights: np.ndarray) -> np.ndarray:
+        by_r = -np.sign(r) * (jumps @ own)
+        linear = np.array([-by_r * np.exp(-log_scale), -by_r * r - 1]) * weights @ z
+        by_jump = weights.sum() * on_grid @ masses / masses.sum() - squares @ weights
+        by_log = -np.diff(by_jump.reshape(2, count), append=0, axis=1) * curvature
+        return np.r_[linear.ravel(), by_log[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()]
+
+    return -jumps @ squares - np.log(masses.sum()) - log_scale, gradient
+
+
+def _rivals(in_x: int, in_z: int) -> list[tuple[Density, np.ndarray]]:
+    """Each with its terms' prior sds."""
+    found: list[tuple[Density, np.ndarray]] = []
+    for of_x, of_rest, *of_shape in _RIVALS:
+        sds = np.repeat([[of_rest], *([sd] for sd in of_shape)], in_z, axis=1)
+        sds[0, :in_x], sds[:, 0] = of_x, 3.0
+        steps = np.full(2 * len(_KNOTS), _CURVATURE_STEP)
+        found.append((one_regime_density, np.r_[sds.ravel(), 0.5, 1.5]))
+        found.append((log_concave_density, np.r_[sds[:2].ravel(), steps]))
+    return found
 
 
 def _fit_one_regime(
-    gap: np.ndarray, z: np.ndarray, weights: np.ndarray, start: np.ndarray, sds: np.ndarray
+    law: Density,
+    gap: np.ndarray,
+    z: np.ndarray,
+    weights: np.ndarray,
+    start: np.ndarray,
+    sds: np.ndarray,
 ) -> np.ndarray:
     step = (weights.sum() + sds**-2) ** -0.5
 
     def downhill(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         theta = scaled * step
-        density, gradient = one_regime_density(theta, gap, z)
+        density, gradient = law(theta, gap, z)
         value = weights @ density - 0.5 * ((theta / sds) ** 2).sum()
         if not np.isfinite(value):
             return 1e30, np.zeros_like(theta)

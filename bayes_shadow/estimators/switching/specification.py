@@ -18,6 +18,8 @@ class SwitchingSpecification(SurveySpecification):
     cannot_evade: a column that is 1 for households that cannot hide income, such as public
         employees. The estimate is net of what the model finds among them.
     endogenous: False fixes both correlations at zero.
+    varies_by: one column or several, such as the wave or the region, whose groups may hide more or
+        less than each other. They are partially pooled, and each has its own prices and incomes.
     priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
     """
 
@@ -37,6 +39,7 @@ class SwitchingSpecification(SurveySpecification):
         strata: str | None = None,
         cannot_evade: str | None = None,
         endogenous: bool = True,
+        varies_by: str | Sequence[str] = (),
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         self._set(
@@ -49,10 +52,17 @@ class SwitchingSpecification(SurveySpecification):
             strata=arguments.optional_column("strata", strata),
             cannot_evade=arguments.optional_column("cannot_evade", cannot_evade),
             endogenous=arguments.flag("endogenous", endogenous),
+            varies_by=arguments.column_names("varies_by", varies_by),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_some("covariates", self.covariates)
         arguments.require_distinct([consumption, income, *self.covariates, *self.selection])
+        arguments.require_distinct([consumption, income, *self.varies_by])
+        if cannot_evade in self.varies_by:
+            raise InputError(
+                f"Those marked by cannot_evade={cannot_evade!r} already differ from the rest. Take "
+                "that column out of varies_by."
+            )
         if cannot_evade in (consumption, income, *self.covariates):
             raise InputError(
                 f"cannot_evade={cannot_evade!r} also explains the gap, so its effect on the gap "

@@ -77,4 +77,4 @@ def evasion(design: SurveyDesign, draws: Values, *, given_gap: bool = True) -> I
         # The evaders' share of such households' reported income, and not of their number.
         share = expit(log_odds + slopes[:, :1] * excess + slopes[:, 1:] * residual)
         in_total = np.minimum(excess - np.clip(excess, 0, lower), _MOST_EXCESS)
-        yield rows, expit(log_odds) * excess, share * np.expm1(in_total)
+        yield Evasion(rows, expit(log_odds) * excess, share * np.expm1(in_total), share)

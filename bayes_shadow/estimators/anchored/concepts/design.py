@@ -11,7 +11,7 @@ from scipy.special import logit
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.benchmarks import in_units_of, place_benchmarks
-from bayes_shadow.data.concepts import PARTS, SCOPES, in_percent_of_gdp
+from bayes_shadow.data.concepts import HOUSEHOLD_SURVEY, PARTS, SCOPES, in_percent_of_gdp
 from bayes_shadow.data.panel import Panel, Time, read_panel
 from bayes_shadow.data.transforms import operands, transformed
 from bayes_shadow.errors import InputError, Remark, listing
@@ -24,7 +24,6 @@ from bayes_shadow.inference.priors import Prior
 
 # The parameters that multiply the regressors, in their order.
 SLOPES = ("intercept", "cause", "movement", "level_weight", "movement_weight")
-GAPS = [name for name, scope in SCOPES.items() if scope.gap_sd]
 _TYPICAL_PART = float(logit(0.1))
 # Slopes between countries say little of changes within one, so those get half the prior sd.
 _MOVEMENT_SHRINKAGE = 0.5
@@ -140,10 +139,12 @@ def _parameters(model: AnchoredSpecification, panel: Panel, x: np.ndarray) -> di
         return replace(parameter, terms=tuple(terms))
 
     own = [name for name in (*SLOPES, "country_variance", "drift_variance") if name in single]
+    has_survey = HOUSEHOLD_SURVEY in set(model.benchmarks["concept"])
     gaps = tuple(
         Term(name, Prior("Normal", mu=mean, sigma=sd), start=mean, step=sd)
-        for name in GAPS
-        for mean, sd in [(SCOPES[name].gap, SCOPES[name].gap_sd)]
+        for name, scope in SCOPES.items()
+        if scope.gap_sd and (name != HOUSEHOLD_SURVEY or has_survey)
+        for mean, sd in [(scope.gap, scope.gap_sd)]
     )
     shared = [parameter for name, parameter in single.items() if name not in own]
     every = [*(for_each_part(single[name]) for name in own), *shared, Parameter("scope_gap", gaps)]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.data.concepts import PARTS, SCOPES
-from bayes_shadow.estimators.anchored.concepts.design import GAPS, SLOPES, ConceptDesign
+from bayes_shadow.estimators.anchored.concepts.design import SLOPES, ConceptDesign
 from bayes_shadow.estimators.anchored.likelihood import block_arrays, stacked
 from bayes_shadow.inference.program import Program, Values
 
@@ -105,7 +105,7 @@ def unit_arrays(design: ConceptDesign, number: int) -> Values:
     scopes = [SCOPES[name] for name in names]
     same_scope = (names[:, None] == names) * np.array([scope.own_sd**2 for scope in scopes])
     arrays["stated"] = arrays["stated"] + arrays["same_source"] * same_scope.ravel()
-    arrays["scope"] = 1.0 * (names[:, None] == np.array(GAPS))
+    arrays["scope"] = 1.0 * (names[:, None] == np.array(design.parameters["scope_gap"].names))
     arrays["effect"] = np.full(len(own), len(PARTS) * list(design.benchmarks).index(number))
     # By lag, the weights of a benchmark's covariance with the mean drift, less half its variance.
     period, count = design.panel.period[rows], len(_lags(design))

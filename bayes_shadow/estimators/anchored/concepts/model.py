@@ -19,7 +19,7 @@ import pytensor.tensor as pt
 from scipy.special import logit
 
 from bayes_shadow.data.concepts import CONCEPTS, PARTS, SCOPES
-from bayes_shadow.estimators.anchored.concepts.design import GAPS, SLOPES, ConceptDesign
+from bayes_shadow.estimators.anchored.concepts.design import SLOPES, ConceptDesign
 from bayes_shadow.estimators.anchored.likelihood import stated_variances
 from bayes_shadow.estimators.anchored.model import benchmark_places
 from bayes_shadow.estimators.generative import autoregression, moments, panel_model, within
@@ -68,7 +68,7 @@ def generative(design: ConceptDesign) -> pm.Model:
         own_sd = np.array([SCOPES[name].own_sd for name in scopes])
         mean = (
             pm.math.logit(measured)
-            + (scopes[:, None] == np.array(GAPS)) @ prior("scope_gap")
+            + (scopes[:, None] == np.array(prior.terms("scope_gap"))) @ prior("scope_gap")
             + own_sd * pm.Normal("scope_error", dims="series")[one]
             + pt.sqrt(prior("source_variance")) * pm.Normal("source_error", dims="source")[source]
         )

@@ -1,0 +1,149 @@
+"""From what each household hides to amounts of money, the tax on them, and a share of GDP."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.groupings import Grouping, label_of
+from bayes_shadow.data.survey import Survey
+from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
+from bayes_shadow.inference.priors import Prior, as_prior
+from bayes_shadow.inference.sandwich import SamplingError
+from bayes_shadow.results.survey_measures import Evasion, Totals
+
+# The tax that the households at some positions owe on these incomes, by (draw, household).
+Tax = Callable[[Any, np.ndarray], np.ndarray]
+# Weights that average less than this are taken to be scaled to the sample, not to the population.
+_LEAST_MEAN_WEIGHT = 2.0
+_STEP = 0.01
+
+
+def tax_of(rate: Any, table: pd.DataFrame) -> Tax:
+    """From a percentage, a column of them, or a mapping from thresholds to marginal rates."""
+    if isinstance(rate, Mapping):
+        if not rate or not all(is_number(k) and k >= 0 and is_number(v) for k, v in rate.items()):
+            raise InputError(
+                f"rate={rate!r}: a schedule maps the income at which each bracket starts to its "
+                "rate in percent, as in {0: 0, 10_000: 20, 40_000: 40}."
+            )
+        starts, rates = np.array(sorted(rate.items()), dtype=float).T
+        steps = np.diff(_as_fractions(rates, rate), prepend=0)
+        return lambda rows, income: np.maximum(income[..., None] - starts, 0) @ steps
+    if isinstance(rate, str):
+        columns.require_columns(table, [rate])
+        rates = columns.numbers(table, rate)
+        if np.isnan(rates).any():
+            where = columns.rows_named(table, np.isnan(rates))
+            raise InputError(f"The tax rate {rate!r} is missing in {where}. Give one, or 0.")
+    else:
+        rates = np.full(len(table), float(rate) if is_number(rate) else np.nan)
+    rates = _as_fractions(rates, rate)
+    return lambda rows, income: rates[rows] * income
+
+
+def _as_fractions(rates: np.ndarray, given: Any) -> np.ndarray:
+    if not ((rates >= 0) & (rates <= 100)).all():
+        raise InputError(
+            f"rate={given!r}: give percentages from 0 to 100, as a number, a column's name, or a "
+            "schedule such as {0: 0, 10_000: 20, 40_000: 40}."
+        )
+    if 0 < rates.max() < 1:
+        warn(f"rate={given!r} is read as a percentage. For a fifth, give 20.", DataWarning)
+    return rates / 100
+
+
+def population_weights(survey: Survey, waves: Grouping | None, households: Any) -> np.ndarray:
+    """How many households each stands for. `households` is their number in each of the `waves`."""
+    weights = survey.population_weights
+    if households is None:
+        if weights is None or weights.mean() < _LEAST_MEAN_WEIGHT:
+            cause = "has no weights" if weights is None else "has weights that average about one"
+            raise InputError(
+                f"This fit {cause}, so the size of the population is not known. Give its number "
+                "of households, as in households=5_000_000."
+            )
+        return weights
+    sizes = by_level("households", households, waves)
+    if not all(is_number(size) and size > 0 for size in sizes):
+        raise InputError(f"households={households!r}: give the population's number of households.")
+    codes = _codes(survey, waves)
+    return np.asarray(
+        survey.weights * (np.array(sizes) / np.bincount(codes, survey.weights))[codes]
+    )
+
+
+def _codes(survey: Survey, grouping: Grouping | None) -> np.ndarray:
+    return np.zeros(len(survey), dtype=int) if grouping is None else grouping.codes
+
+
+def amounts(
+    survey: Survey,
+    evasion: Iterable[Evasion],
+    totals: Totals,
+    groupings: tuple[Grouping | None, Grouping | None],
+    weights: np.ndarray,
+    tax: Tax,
+    error: SamplingError | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """By (draw, group), the tax on true income less that on reported income, summed.
+
+    `groupings` are the groups and the waves. `totals` has the same groups, and says what bad years
+    alone would add to an income.
+    """
+    codes, waves = (_codes(survey, grouping) for grouping in groupings)
+    count, income = codes.max() + 1, np.exp(survey.log_income)
+    shocks = np.column_stack([np.exp(totals.placebo_logs(k)[0][:, 1]) for k in range(count)])
+    sums, expected, taxed = np.zeros_like(shocks), np.empty(len(survey)), np.empty(len(survey))
+    for rows, _, hidden, chance in evasion:
+        own, shock = income[rows], shocks[:, codes[rows]]
+        paid, true = tax(rows, own), own * (1 + hidden / np.maximum(chance, 1e-300))
+        lost = (chance * (tax(rows, true) - paid) - (tax(rows, own * shock) - paid)) / shock
+        sums += lost @ (weights[rows, None] * (codes[rows, None] == np.arange(count)))
+        expected[rows] = lost.mean(axis=0)
+        taxed[rows] = expected[rows] + (tax(rows, own * (1 + _STEP)) - paid) / _STEP
+    if error is None:
+        return sums
+    for k in range(count):
+        own = weights * (codes == k)
+        pulls = own * expected - (own @ taxed) * totals.placebo_logs(k)[1][:, 1]
+        # The population's size is known, so only the mean amount is uncertain.
+        pulls -= weights * (np.bincount(waves, pulls) / np.bincount(waves, weights))[waves]
+        root = survey.plan.root(pulls[:, None])
+        sums[:, [k]] = error.added(sums[:, [k]], root, totals.freedom(k), rng)[0]
+    return sums
+
+
+def reported_shares(
+    given: Any, grouping: Grouping | None, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """By (draw, group), reported household income as a fraction of GDP."""
+    is_one = not isinstance(given, Mapping | pd.Series) or "family" in given
+    found: list[np.ndarray] = []
+    for value in [given] if is_one else by_level("reported_income", given, grouping):
+        if isinstance(value, Prior | Mapping):
+            shares = as_prior(value, "reported_income")._density.sample(rng, (draws,))
+        else:
+            shares = np.full(draws, float(value) if is_number(value) else np.nan)
+        low, high = np.quantile(shares, [0.01, 0.99])
+        if not 1 < low <= high <= 150:
+            raise InputError(
+                f"reported_income={value!r}: give the income that households report as a percent "
+                "of official GDP, such as 55, or a bs.Prior that lies between 1 and 150."
+            )
+        found.append(shares / 100)
+    return np.column_stack(found)
+
+
+def by_level(argument: str, given: Any, grouping: Grouping | None) -> Sequence[Any]:
+    if not isinstance(given, Mapping | pd.Series):
+        return [given] * (1 if grouping is None else len(grouping.levels))
+    if grouping is None:
+        raise InputError(f"{argument} is given by group. Name the groups' column in by=.")
+    values = {label_of(level): value for level, value in given.items()}
+    if lacking := [label for label in grouping.labels if label not in values]:
+        raise InputError(f"{argument} lacks a value for {grouping.column} {listing(lacking)}.")
+    return [values[label] for label in grouping.labels]
