@@ -11,7 +11,7 @@ from scipy import stats
 from survey_data import DESIGN, ENGEL, SWITCHING, engel_population, switching_population
 
 import bayes_shadow as bs
-from bayes_shadow.data.groupings import Grouping
+from bayes_shadow.data.groupings import Grouping, waves_among
 
 RUN = {"seed": SEED, "draws": 400, "chains": 2, "tune": 200, "progress": False}
 BY_WAVE = ENGEL.replace(**DESIGN, varies_by="wave")
@@ -67,7 +67,11 @@ def test_a_column_that_hiding_does_not_vary_by_is_called_composition(fit, waves)
 def test_each_waves_currency_and_label_do_not_matter(fit, waves):
     data = waves[0].assign(wave=waves[0].wave.map(lambda year: f"round {year - 2004}"))
     data.loc[data.wave == "round 10", ["food", "income"]] *= 1000
-    ours, theirs = (own.shadow(by="wave") for own in (fit, BY_WAVE.fit(data, **RUN)))
+    other = BY_WAVE.fit(data, **RUN)
+    assert abs(other.shadow()["mean"][2] - fit.shadow()["mean"][2]) < 0.5 * fit.shadow().sd[2]
+    with pytest.raises(bs.InputError, match="Give the year of each"):
+        other.as_benchmarks(55, "POL")
+    ours, theirs = (own.shadow(by="wave") for own in (fit, other))
     assert list(theirs.wave.unique()) == [f"round {k}" for k in (8, 10, 12, 14, 16)]
     assert (np.abs(ours["mean"] - theirs["mean"]) < 0.5 * ours.sd).all()
 
@@ -86,7 +90,7 @@ def test_the_likelihood_with_sources_and_waves_equals_a_dense_one():
     z, income = z - z.mean(axis=0), np.log(data.income)
     multipliers = np.exp(v["log_multiplier"] + later[:, None] * v["variation"])
     true = income + np.log(1 - shares.sum(axis=1) + (shares * multipliers).sum(axis=1))
-    first = income - v["income_intercept"] - z @ v["income_coefficient"]
+    first = true - (true - income).mean() - v["income_intercept"] - z @ v["income_coefficient"]
     mean = v["intercept"] + z[:, :2] @ v["coefficient"] + v["feedback"][kind] * first
     mean += v["elasticity"] * (true - true.mean())
     dense = stats.norm.logpdf(np.log(data.food), mean, np.sqrt(v["error_variance"][kind]))
@@ -107,6 +111,16 @@ def test_several_groups_or_sources_give_the_populations_total(by_source):
     assert len(fit.plot().axes[0].get_legend().texts) == 3
 
 
+def test_a_source_that_is_half_hidden_is_recovered_whatever_its_share_of_income():
+    data = survey_data.survey(engel_population, SEED, 30_000)[0]
+    shares = np.random.default_rng(SEED).uniform(-1.5, 1, len(data)).clip(0)
+    data["profits"] = data.true_income * shares / 2
+    data["income"] = data.true_income - data.profits
+    fit = SOURCES.replace(sources=["profits"]).fit(data, **RUN)
+    assert_near(fit.shadow(), survey_data.measures(data))
+    assert_near(fit.multiplier().head(1), 2)
+
+
 def test_money_and_tax_are_sums_over_the_households(fit, waves):
     data = waves[0]
     hidden = data.weight * (data.true_income - data.income)
@@ -117,7 +131,8 @@ def test_money_and_tax_are_sums_over_the_households(fit, waves):
     np.testing.assert_allclose(money["mean"], reported * ratio / 100, rtol=0.02, atol=5e7)
     np.testing.assert_allclose(fit.tax_lost(20)["mean"], money["mean"] / 5)
     np.testing.assert_allclose(fit.tax_lost({0: 20})["upper"], money["upper"] / 5)
-    assert (fit.tax_lost({1e12: 20})["mean"] == 0).all()
+    with pytest.warns(bs.DataWarning, match="same period and currency"):
+        assert (fit.tax_lost({1e12: 20})["mean"] == 0).all()
     twice = 2 * data.weight.groupby(data.wave).sum()
     np.testing.assert_allclose(fit.money(households=twice)["mean"], 2 * money["mean"])
 
@@ -155,13 +170,10 @@ def test_the_share_of_gdp_carries_the_doubt_about_reported_income(fit):
 
 
 def test_the_result_is_a_benchmark_of_its_own_concept(fit):
-    rows = fit.as_benchmarks(55, "POL")
-    assert list(rows.time) == list(survey_data.WAVES)
-    np.testing.assert_allclose(rows.value, fit.share_of_gdp(55, by="wave")["mean"])
+    rows, shares = fit.as_benchmarks(55, "POL", 2020), fit.share_of_gdp(55, by="wave")
+    assert rows[["time", "value", "sd"]].to_numpy().tolist() == [list(shares.iloc[-1, :3])]
     panel = bs.examples.penn_world_table()
-    model = bs.Anchored(
-        pd.concat([bs.examples.national_accounts(), rows.tail(2)]), ["human_capital"]
-    )
+    model = bs.Anchored(pd.concat([bs.examples.national_accounts(), rows]), ["human_capital"])
     assert "household_survey" in set(model.priors(panel, "iso3", "year").term)
 
 
@@ -181,6 +193,11 @@ def test_bad_groups_are_named(waves, no_compiling):
         BY_WAVE.fit(data.assign(wave=data.wave.mask(data.index < 7, 2022)))
     with pytest.raises(bs.InputError, match=r"marked by 'self_employed', and wave=2014 has 0"):
         BY_WAVE.fit(data.query("wave != 2014 or self_employed == 0"))
+    with pytest.raises(bs.InputError, match="'9999', which looks like a code"):
+        BY_WAVE.fit(data.assign(wave=data.wave.mask(data.index % 10 == 0, 9999)))
+    for profits, told in ((data.self_employed, "as an amount"), (data.income.shift(), "with 0")):
+        with pytest.raises(bs.InputError, match=told):
+            SOURCES.fit(data.assign(profits=profits, private_wages=0))
     with pytest.raises(bs.InputError, match="has one value"):
         BY_WAVE.fit(data.query("wave == 2014"))
     with pytest.raises(bs.InputError, match="exactly one way"):
@@ -195,16 +212,51 @@ def test_bad_groups_are_named(waves, no_compiling):
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "is_time"),
+    ("name", "values", "order"),
     [
-        ("round", [1, 2], True),
-        ("fieldwork", ["2010/11", "2012/13"], True),
-        ("region", [1, 2], False),
-        ("wave", ["spring", "autumn"], False),
+        ("wave_id", [1, 2], "known"),
+        ("fieldwork", ["2010/11", "2012/13"], "known"),
+        ("yyyymm", [201006, 201012], "known"),
+        ("wave", ["Nov 2010", "Mar 2015", "Jan 2020"], "known"),
+        ("wave", ["15/11/2010", "03/03/2015"], "known"),
+        ("wave", pd.Categorical(["Wave 9", "Wave 10"]), "known"),
+        ("wave", pd.Categorical([2010, 2020], [2020, 2010]), "known"),
+        ("wave", pd.Categorical(["start", "end"], ["start", "end"], ordered=True), "known"),
+        ("taken", pd.to_datetime(["2010-03-01", "2010-11-01"]), "known"),
+        ("wave", ["spring", "autumn"], "unknown"),
+        ("wave", ["Nov 2010", "Dec 2010"], "unknown"),
+        ("year", [98, 3], "unknown"),
+        ("region", [1, 2], None),
+        ("birth_year", [1960, 1980], None),
     ],
 )
-def test_only_waves_in_a_known_order_get_a_verdict_on_changes(name, values, is_time):
-    assert Grouping.read(pd.DataFrame({name: values}), name).is_time == is_time
+def test_waves_are_put_in_the_order_of_time_or_in_none(name, values, order):
+    waves = waves_among([Grouping.read(pd.DataFrame({name: values}), name)])
+    assert (waves and ("known" if waves.is_in_order_of_time else "unknown")) == order
+    if order == "known":
+        assert list(waves.codes) == list(range(len(values)))
+
+
+def test_a_year_written_in_two_ways_is_one_wave():
+    table = pd.DataFrame({"wave": [2010, "2010", 2020.0, "2020"]})
+    assert list(Grouping.read(table, "wave").codes) == [0, 0, 1, 1]
+
+
+def test_cells_of_two_columns_are_compared_with_a_warning(waves):
+    fit = BY_WAVE.replace(varies_by=["wave", "half"]).fit(
+        waves[0].assign(half=waves[0].index % 2), **RUN
+    )
+    assert_near(fit.shadow(by="wave"), waves[1].ravel())
+    with pytest.warns(bs.CheckWarning, match="fit each half's households by themselves"):
+        fit.contrast(LAST | {"half": 0}, FIRST | {"half": 0})
+
+
+def test_waves_on_different_scales_are_named(waves):
+    data = waves[0]
+    with pytest.warns(bs.DataWarning, match="sum of the weights is .* as in wave=2020"):
+        BY_WAVE.priors(data.assign(weight=data.weight.mask(data.wave == 2020, 1)))
+    with pytest.warns(bs.DataWarning, match="spending to income is .* as large in wave=2020"):
+        BY_WAVE.priors(data.assign(income=data.income.mask(data.wave == 2020, data.income / 12)))
 
 
 def test_the_switching_regression_follows_the_waves():

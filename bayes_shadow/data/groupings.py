@@ -1,7 +1,7 @@
 """The columns that divide a survey's households into groups, such as waves or regions."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,10 @@ from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.errors import InputError, Remark, listing
 
-_NAMES_OF_WAVES = r"(survey|interview)?[ _]?(wave|year|round|period)"
+_WORDS_FOR_WAVES = {"wave", "year", "yr", "round", "period", "yyyy", "yyyymm"}
+_WORDS_FOR_OTHER_TIMES = {"birth", "born", "cohort", "age", "built", "school", "start", "since"}
+_YEAR, _CODE_FOR_NO_ANSWER = r"(?<!\d)(?:19|20)\d\d", r"-\d+|9{2,}[6-9]"
+_MOST_WAVES = 60
 _LEAST_HOUSEHOLDS, _LEAST_OF_A_KIND = 20, 5
 _AMPLE_HOUSEHOLDS, _AMPLE_OF_A_KIND = 100, 20
 
@@ -30,11 +33,23 @@ class Grouping:
     def read(cls, table: pd.DataFrame, column: str) -> "Grouping":
         columns.require_columns(table, [column])
         codes, levels = pd.factorize(table[column], sort=True, use_na_sentinel=False)
+        # 2010 and "2010" are one level.
+        merged, labels = pd.factorize(np.array([label_of(level) for level in levels], dtype=object))
+        codes, levels = merged[codes], levels[np.unique(merged, return_index=True)[1]]
         limits.require_within(
             len(levels), limits.UNITS, f"groups in {column!r}", "Put it into bands."
         )
-        if not isinstance(levels, pd.CategoricalIndex) and levels.inferred_type == "string":
-            order = sorted(range(len(levels)), key=lambda k: _in_natural_order(levels[k]))
+        if not getattr(levels, "ordered", False) and levels.dtype.kind not in "iufMb":
+            keys = _years(list(labels))
+            if (keys is None and not isinstance(levels, pd.CategoricalIndex)) or _are_numbered(
+                labels
+            ):
+                keys = [_in_natural_order(label) for label in labels]
+            order = (
+                np.arange(len(levels))
+                if keys is None
+                else sorted(range(len(keys)), key=keys.__getitem__)
+            )
             codes, levels = np.argsort(order)[codes], levels[order]
         return cls(column, levels, codes)
 
@@ -53,17 +68,17 @@ class Grouping:
         return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
 
     @property
-    def is_time(self) -> bool:
-        """Whether the levels are waves, in the order of time."""
-        levels = self.levels
-        if isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex):
+    def is_in_order_of_time(self) -> bool:
+        """If these are waves, whether their order is known."""
+        labels = self.labels
+        if getattr(self.levels, "ordered", False) or _years(labels) is not None:
             return True
-        if all(re.match(r"(19|20)\d\d(\D|$)", label) for label in self.labels):
-            return True
-        in_order = getattr(levels, "ordered", False) or all(
-            re.search(r"\d", label) for label in self.labels
+        # Years of two digits wrap around at 2000.
+        wraps = (
+            all(re.fullmatch(r"\d\d?", label) for label in labels)
+            and np.ptp([*map(int, labels)]) > 50
         )
-        return _is_named_as_waves(self.column) and bool(in_order)
+        return _are_numbered(labels) and not wraps
 
     def contrasts(self) -> tuple[np.ndarray, list[str]]:
         """Orthonormal Helmert contrasts by household, and their terms.
@@ -105,13 +120,56 @@ class Grouping:
         return [Remark(told)] if small else []
 
 
+def waves_among(groupings: Sequence[Grouping]) -> Grouping | None:
+    """The first that is named as waves are, or else the first that holds years or dates."""
+    named = (own for own in groupings if _is_named_as_waves(own.column))
+    dated = (
+        own
+        for own in groupings
+        if _years(own.labels) is not None and not _words(own.column) & _WORDS_FOR_OTHER_TIMES
+    )
+    return next(named, None) or next(dated, None)
+
+
+def require_real_waves(waves: Grouping) -> None:
+    codes = [
+        own for own in waves.labels if re.fullmatch(_CODE_FOR_NO_ANSWER, own) or not own.strip()
+    ]
+    if codes:
+        raise InputError(
+            f"The waves in {waves.column!r} include {listing(map(repr, codes))}, which looks like "
+            "a code for no answer. Give those households their wave, or make it a missing value."
+        )
+
+
 def column_of_waves(table: pd.DataFrame) -> str | None:
     """The first column that is named as waves are, and has several values."""
-    return next((n for n in table if _is_named_as_waves(n) and table[n].nunique() > 1), None)
+    return next(
+        (n for n in table if _is_named_as_waves(n) and 1 < table[n].nunique() <= _MOST_WAVES), None
+    )
+
+
+def _words(column: Any) -> set[str]:
+    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column)).lower()))
 
 
 def _is_named_as_waves(column: Any) -> bool:
-    return bool(re.fullmatch(_NAMES_OF_WAVES, str(column), re.IGNORECASE))
+    words = _words(column)
+    return bool(words & _WORDS_FOR_WAVES) and not words & _WORDS_FOR_OTHER_TIMES
+
+
+def _years(labels: Sequence[str]) -> list[Any] | None:
+    """Keys in the order of time, if the labels start with a year or each hold a different one."""
+    if all(re.match(_YEAR + r"([-/ ]?[QMWH]?[\d\- /:]*)$", label) for label in labels):
+        return [_in_natural_order(label) for label in labels]
+    years = [re.findall(_YEAR + r"(?!\d)", label)[:1] for label in labels]
+    return years if all(years) and len({own[0] for own in years}) == len(years) else None
+
+
+def _are_numbered(labels: Iterable[str]) -> bool:
+    """Whether the labels differ only in one number, as "wave 9" and "wave 10" do."""
+    parts = [re.split(r"\d+", label) for label in labels]
+    return all(own == parts[0] for own in parts) and len(parts[0]) == 2
 
 
 def selected(table: pd.DataFrame, selection: Any) -> np.ndarray:

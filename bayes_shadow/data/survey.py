@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import answers, columns
-from bayes_shadow.data.groupings import Grouping
+from bayes_shadow.data.groupings import Grouping, require_real_waves, waves_among
 from bayes_shadow.data.sampling_plan import SamplingPlan
 from bayes_shadow.errors import InputError, Remark, listing
 
@@ -19,7 +19,9 @@ _LEAST_IN_GROUP = 10
 # One household's share of all weight is suspect beyond this, and beyond so many times the mean.
 _HEAVY_SHARE, _HEAVY_TIMES = 0.05, 20
 # Sources may exceed the income by this much for rounding, and by more in this share of the rows.
-_ROUNDING, _MOST_EXCEEDING = 0.01, 0.1
+_ROUNDING, _MOST_EXCEEDING, _LEAST_SHARE = 0.01, 0.1, 0.1
+# Waves whose populations, or ratios of spending to income, differ so many times are on two scales.
+_OTHER_SCALE = 3.0
 
 
 class Group(NamedTuple):
@@ -72,6 +74,19 @@ class Survey:
         return np.asarray(self.weights / self.weights.sum())
 
     @property
+    def waves(self) -> Grouping | None:
+        return waves_among(self.groupings)
+
+    @property
+    def income(self) -> np.ndarray:
+        """With waves it is relative to each wave's mean, so that prices do not weight them."""
+        income, waves = np.exp(self.log_income), self.waves
+        if waves is None:
+            return np.asarray(income)
+        sums = np.bincount(waves.codes, self.weights * income)
+        return np.asarray(income * (np.bincount(waves.codes, self.weights) / sums)[waves.codes])
+
+    @property
     def is_binary(self) -> np.ndarray:
         return np.asarray(((self.z == self.z.min(0)) | (self.z == self.z.max(0))).all(axis=0))
 
@@ -95,7 +110,30 @@ class Survey:
             f"{self.weights.sum():,.0f}. Check those weights, or trim them."
         )
         twins = columns.category_cautions(self.table, [*self.origins, *self.labels])
-        return self.answer_cautions + [uneven] * bool(heavy.any()) + self.plan.cautions + twins
+        return (
+            self.answer_cautions
+            + [uneven] * bool(heavy.any())
+            + self.plan.cautions
+            + twins
+            + self._cautions_of_waves()
+        )
+
+    def _cautions_of_waves(self) -> list[str]:
+        if (waves := self.waves) is None:
+            return []
+        gap = self.log_consumption - self.log_income
+        found = {
+            "ratio of spending to income": np.exp([np.median(gap[own]) for own in waves.members])
+        }
+        if self.population_weights is not None and self.population_weights.mean() > _OTHER_SCALE:
+            found["sum of the weights"] = np.bincount(waves.codes, self.population_weights)
+        return [
+            f"The {what} is {sizes.max() / sizes.min():,.1f} times as large in "
+            f"{waves.names[sizes.argmax()]} as in {waves.names[sizes.argmin()]}. Put all waves on "
+            "one scale."
+            for what, sizes in found.items()
+            if sizes.max() > _OTHER_SCALE * sizes.min()
+        ]
 
     def count(self, names: Sequence[str]) -> int:
         """How many terms come from these columns."""
@@ -159,6 +197,8 @@ def read_survey(
     compared = {
         whom: kinds == k for k, whom in enumerate(_kinds_in_words(groups) if groups else [])
     }
+    if waves := waves_among(groupings):
+        require_real_waves(waves)
     for grouping in groupings:
         cautions += grouping.size_cautions(compared)
         parts[grouping.column] = grouping.contrasts()
@@ -223,8 +263,20 @@ def _source_shares(
     amounts = np.empty((len(table), len(sources)))
     for own, name in zip(amounts.T, sources, strict=True):
         own[:] = columns.numbers(table, name)
+        if np.isnan(own).any() and not (own == 0).any():
+            raise InputError(
+                f"The source {name!r} has empty cells and no zeros. If an empty cell means no such "
+                "income, fill it with 0."
+            )
         rows.drop(own < 0, f"negative {name}")
     shares = amounts / np.where(rows.keep, columns.numbers(table, income), 1)[:, None]
+    for own, name in zip(shares[rows.keep].T, sources, strict=True):
+        if (own > 0).any() and np.quantile(own[own > 0], 0.9) < _LEAST_SHARE:
+            raise InputError(
+                f"The source {name!r} is under {_LEAST_SHARE:.0%} of {income!r} in nine of ten "
+                "households that have it, too little to show any hiding. Give it as an amount, for "
+                "the same period as the income, and not as a flag or a percentage."
+            )
     exceeds = rows.keep & (shares.sum(axis=1) > 1 + _ROUNDING)
     if exceeds.sum() > _MOST_EXCEEDING * (rows.keep & shares.any(axis=1)).sum():
         raise InputError(

@@ -16,7 +16,7 @@ from bayes_shadow.inference.program import Values
 
 # From draws by (draw, term), the unweighted log densities by (draw, household), in chunks.
 LogDensity = Callable[[Values], Iterable[np.ndarray]]
-_DRAWS_PER_TERM = 15
+_DRAWS_PER_TERM, _MOST_EXCESS = 15, 1.5
 
 
 def design_adjusted(
@@ -91,6 +91,10 @@ class SamplingError:
         deviations = quantities - quantities.mean(axis=0)
         indirect = self._influence @ (self._slopes @ deviations)
         variance, own = deviations.var(axis=0) + 1e-300, (direct**2).sum(axis=0)
+        # Quantities that nearly repeat each other can leave `indirect` mostly noise, and too large.
+        indirect /= np.maximum(
+            np.linalg.norm(indirect, axis=0) / np.sqrt(variance) / _MOST_EXCESS, 1
+        )
         most = np.sqrt(own) / np.sqrt(variance)
         along = np.clip((direct * indirect).sum(axis=0) / variance, -most, most)
         rest = np.sqrt(np.maximum(own - along**2 * variance, 0))

@@ -12,15 +12,15 @@ from bayes_shadow.report.figure import BLUE, GREY, ORANGE, RED, new_figure, tidy
 
 
 def groups_plot(
-    grouping: Grouping, draws: np.ndarray, title: str, notice: tuple[str, str] | None
+    grouping: Grouping, is_path: bool, draws: np.ndarray, title: str, notice: tuple[str, str] | None
 ) -> Figure:
     """Each group's share of total income, with its 50% and 90% intervals."""
     count, labels = len(grouping.levels), grouping.labels
     bands = [np.quantile(draws, ends, axis=0) for ends in ([0.05, 0.95], [0.25, 0.75])]
     measure = "unreported, % of total income\n(mean, 50% and 90% intervals)"
-    figure = new_figure((8, 4.4 if grouping.is_time else 1.8 + 0.3 * count), title, notice)
+    figure = new_figure((8, 4.4 if is_path else 1.8 + 0.3 * count), title, notice)
     axes, places = figure.subplots(), np.arange(count)
-    if grouping.is_time:
+    if is_path:
         if grouping.levels.dtype.kind in "iuf":
             places = grouping.levels.to_numpy()
         draw_fan(axes, places, draws.mean(axis=0), bands, BLUE)
@@ -38,7 +38,7 @@ def groups_plot(
         axes.set_ylabel(grouping.column, parse_math=False)
         axes.set(xlabel=measure.replace("\n", " "), ylim=(count - 0.5, -0.5))
         axes.axvline(0, color=GREY, linewidth=0.8)
-    tidy(axes, "y" if grouping.is_time else "x")
+    tidy(axes, "y" if is_path else "x")
     return figure
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import examples
-from bayes_shadow.data.concepts import CONCEPTS, DENOMINATORS, ILLEGAL, SCOPES
+from bayes_shadow.data.concepts import CONCEPTS, DENOMINATORS, HOUSEHOLD_SURVEY, ILLEGAL, SCOPES
 from bayes_shadow.data.countries import as_countries, spelt_as
 from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.errors import listing
@@ -275,7 +275,8 @@ class Country:
         )
 
     def _office(self) -> str:
-        latest = self._office_table().drop_duplicates("Measures", keep="last")[::-1]
+        is_official = self.benchmarks()["concept"] != HOUSEHOLD_SURVEY
+        latest = self._office_table()[is_official].drop_duplicates("Measures", keep="last")[::-1]
         told = [
             f"{measures}, {value:g}% of {denominator} in {period}"
             for period, measures, value, denominator, _ in latest.to_numpy()
@@ -293,6 +294,8 @@ class Country:
         relation = f"how the official figures of {others} other countries vary with {causes}"
         if count:
             own = f"{count} official figure{'s' * (count > 1)} for this country"
+            if surveys := placed[self._number].concepts.count(HOUSEHOLD_SURVEY):
+                own = f"{count - surveys} official and {surveys} survey figures for this country"
             told = [f"It rests on {own}, and on {relation if others else causes}."]
         else:
             told = [

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.concepts import HOUSEHOLD_SURVEY
-from bayes_shadow.data.groupings import Grouping, column_of_waves, selected
+from bayes_shadow.data.groupings import Grouping, selected
 from bayes_shadow.data.survey import MEASURES, Survey
 from bayes_shadow.design import SurveyDesign
-from bayes_shadow.errors import CheckWarning, InputError, listing, warn
+from bayes_shadow.errors import CheckWarning, InputError, is_number, listing, warn
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sandwich import SamplingError
 from bayes_shadow.report import display, page
@@ -24,10 +24,10 @@ from bayes_shadow.results.summaries import labelled, summarise
 from bayes_shadow.results.survey_measures import Evasion, Totals
 from bayes_shadow.results.survey_money import (
     amounts,
-    by_level,
     population_weights,
     reported_shares,
     tax_of,
+    years_of,
 )
 from bayes_shadow.shared_state import filtered
 
@@ -113,6 +113,7 @@ class SurveyFit(Fit):
         found = labelled({"measure": MEASURES}, draws, prob)
         named = dict(zip(map(str, both), groups, strict=True))
         cautions = self._cautions(named, survey_groups.differing_columns(first, second))
+        cautions += survey_groups.interaction_cautions(self._survey, first, second)
         return self._noted(found.assign(probability=(draws > 0).mean(axis=0)), cautions)
 
     def share_of_gdp(
@@ -156,8 +157,7 @@ class SurveyFit(Fit):
         unit : str
             The survey's country.
         time : optional
-            The survey's year, or a mapping from its waves to their years. By default the waves
-            in `varies_by` are taken to be years.
+            The survey's year. If it has waves that are not years, a mapping from them to years.
 
         Returns
         -------
@@ -172,12 +172,14 @@ class SurveyFit(Fit):
         """
         if reason := self._why_no_evasion():
             raise InputError(f"This fit is no evidence of a shadow economy, since {reason}.")
-        waves = self._waves if time is None or isinstance(time, Mapping) else None
-        if waves is None and (time is None or isinstance(time, Mapping)):
-            raise InputError("This fit has no waves. Give the survey's year, as in time=2020.")
+        waves = self._survey.waves
         table = self.share_of_gdp(reported_income, by=waves.column if waves else None)
-        times = by_level("time", time, waves) if time is not None else table.iloc[:, 0]
-        rows = {"unit": unit, "time": list(times), "value": table["mean"], "sd": table["sd"]}
+        table["time"] = years_of(waves, time)
+        if (negative := table["mean"] <= 0).any():
+            told = f"The estimate is not above zero in {listing(table['time'][negative])}"
+            warn(f"{told}, and is left out, since a benchmark must be positive.", CheckWarning)
+        table = table[~negative & (table["time"] == time if waves and is_number(time) else True)]
+        rows = {"unit": unit, "time": table["time"], "value": table["mean"], "sd": table["sd"]}
         source = f"household survey, {self._name}{self._simulated_label}"
         return pd.DataFrame(rows).assign(source=source, concept=HOUSEHOLD_SURVEY)
 
@@ -199,7 +201,7 @@ class SurveyFit(Fit):
         Returns
         -------
         DataFrame
-            mean, sd, lower and upper.
+            mean, sd, lower, upper, and the number of households that the row stands for.
 
         Examples
         --------
@@ -224,33 +226,21 @@ class SurveyFit(Fit):
         Returns
         -------
         DataFrame
-            mean, sd, lower and upper.
+            As for `money`.
 
         Examples
         --------
         >>> fit.tax_lost({0: 0, 10_000: 20, 40_000: 40})  # doctest: +SKIP
         """
-        survey, tax = self._survey, tax_of(rate, self._survey.table)
-        waves = self._waves
-        grouping = waves if by is None else self._grouping(by)
-        weights = population_weights(survey, waves, households)
-        cautions = []
-        if (
-            not waves
-            and households is None
-            and (name := column_of_waves(survey.table)) not in (None, by)
-        ):
-            cautions.append(
-                f"If the values of {name!r} are waves, this counts the population once for each. "
-                f"Then fit model.replace(varies_by={name!r})."
-            )
-        if waves and grouping and waves.column != grouping.column:
-            weights = weights / len(waves.levels)
-            cautions.append(f"The amounts are averages over the {len(waves.levels)} waves.")
+        survey, waves = self._survey, self._survey.waves
+        tax, grouping = tax_of(rate, survey), waves if by is None else self._grouping(by)
+        weights, cautions = population_weights(survey, grouping, households)
         evasion, error = self._evasion(self._values()), self._sampling_error
         totals, rng = self._totals_by(grouping), self._rng("totals")
-        draws = amounts(survey, evasion, totals, (grouping, waves), weights, tax, error, rng)
-        return self._of_economy(grouping, draws, prob, cautions)
+        draws = amounts(survey, evasion, totals, grouping, weights, tax, error, rng)
+        table = self._of_economy(grouping, draws, prob, cautions)
+        table["households"] = np.bincount(grouping.codes, weights) if grouping else weights.sum()
+        return table
 
     def plot(self, by: str | None = None) -> "Figure":
         """How well the model describes the households; with `by`, what each group hides.
@@ -265,14 +255,17 @@ class SurveyFit(Fit):
         for caution in self._cautions_by(grouping):
             warn(caution, CheckWarning)
         draws, notice = self._measures_by(grouping)[..., 2], display.notice(self._checks)
-        return groups_plot(grouping, draws, self._title(), notice)
+        is_path = self._waves is not None and self._waves.column == by
+        return groups_plot(grouping, is_path, draws, self._title(), notice)
 
     def _grouping(self, column: str) -> Grouping:
         return Grouping.read(self._survey.table, column)
 
     @property
     def _waves(self) -> Grouping | None:
-        return next((own for own in self._survey.groupings if own.is_time), None)
+        """The waves, if their order is known."""
+        waves = self._survey.waves
+        return waves if waves and waves.is_in_order_of_time else None
 
     def _totals(self, groups: Sequence[np.ndarray], selections: Sequence[Any]) -> Totals:
         return survey_groups.group_totals(
@@ -327,13 +320,17 @@ class SurveyFit(Fit):
         return found + survey_groups.thin_cautions(self._survey, groups, column)
 
     def _unanswered(self) -> dict[str, str]:
-        change = "If the survey has waves, name their column in varies_by=."
+        change = "If the survey has waves, call their column 'wave', and name it in varies_by=."
+        if waves := self._survey.waves:
+            change = (
+                f"The order of the waves is not known. Make {waves.column!r} an ordered category."
+            )
         return ({} if self._waves else {"change": change}) | {
             "scenario": "The model has no policy."
         }
 
     def _caveats(self) -> dict[str, str]:
-        groups = [own.column for own in self._survey.groupings if not own.is_time]
+        groups = [own.column for own in self._survey.groupings if own is not self._survey.waves]
         ranking = (
             f"Compare groups with shadow(by={groups[0]!r}) or contrast()."
             if groups
@@ -431,7 +428,8 @@ class SurveyFit(Fit):
         return self._survey.plan.cluster
 
     def _headline_draws(self) -> tuple[str, np.ndarray]:
-        return f"unreported income, {self._measure}", self._estimates()[:, -1]
+        pooled = " over all waves" * bool(self._survey.waves)
+        return f"unreported income{pooled}, {self._measure}", self._estimates()[:, -1]
 
     def _estimates(self) -> np.ndarray:
         return pooled(self._record.extras["measures"])
@@ -445,7 +443,7 @@ class SurveyFit(Fit):
         return f"{self._name}: {len(self._survey):,} households{self._simulated_label}{finding}"
 
     def _headline(self) -> str:
-        draws, when = self._estimates(), ""
+        draws, when = self._estimates(), " over all waves" * bool(self._survey.waves)
         if reason := self._why_no_evasion():
             found = display.with_interval(draws[:, 2], "% of total income")
             return (
@@ -453,7 +451,13 @@ class SurveyFit(Fit):
                 f"{found}, should not be quoted as hidden income."
             )
         if waves := self._waves:
-            draws, when = self._measures_by(waves)[:, -1], f" in {waves.column} {waves.labels[-1]}"
+            draws, when = (
+                self._measures_by(waves)[:, -1],
+                f" in {survey_groups.wave_in_words(waves, -1)}",
+            )
+            if np.quantile(draws[:, 2], 0.05) <= 0:
+                found = display.with_interval(draws[:, 2], "% of total income")
+                return f"There is no clear evasion{when}: the estimate is {found}."
         return (
             f"Unreported income{when}: {display.with_interval(draws[:, 2], '% of total income')}, "
             f"or {display.with_interval(draws[:, 1], '% of reported income')}."

@@ -1,5 +1,6 @@
 """Comparing groups of a survey's households, and saying when a comparison misleads."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -55,8 +56,8 @@ def composition_cautions(survey: Survey, varied: Sequence[str], names: Sequence[
         for name in names
         if name not in varied
         and not any(
-            survey.table[name].groupby(own.codes).nunique(dropna=False).max() == 1
-            for own in survey.groupings
+            survey.table[name].groupby(codes).nunique(dropna=False).max() == 1
+            for codes in (survey.kinds, *(own.codes for own in survey.groupings))
         )
     ]
     if not fixed:
@@ -67,6 +68,20 @@ def composition_cautions(survey: Survey, varied: Sequence[str], names: Sequence[
         f"The model does not let hiding vary by {listing(map(repr, fixed))}, so the differences "
         "come from the groups' composition alone, and can even have the wrong sign. To compare "
         f"them, fit model.replace(varies_by={argument})."
+    )
+    return [told]
+
+
+def interaction_cautions(
+    survey: Survey, first: Mapping[str, Any], second: Mapping[str, Any]
+) -> list[str]:
+    varied = [own.column for own in survey.groupings if own.column in {**first, **second}]
+    if len(varied) < 2 or not set(varied) & set(differing_columns(first, second)):
+        return []
+    told = (
+        f"The model adds up the effects of {listing(map(repr, varied))}, so it cannot see a change "
+        f"that happened in one {varied[-1]} only, and may give it the wrong sign. To see one, fit "
+        f"each {varied[-1]}'s households by themselves."
     )
     return [told]
 
@@ -84,10 +99,15 @@ def thin_cautions(survey: Survey, groups: Mapping[str, np.ndarray], column: str 
     return [told.lstrip()] if thin else []
 
 
+def wave_in_words(waves: Grouping, number: int) -> str:
+    label = waves.labels[number]
+    return label if re.search("[a-zA-Z]{3}", label) else f"{waves.column} {label}"
+
+
 def change_in_words(waves: Grouping, change: np.ndarray) -> str:
     """`change` holds draws of the last wave's share of total income less the first's."""
     lower, upper = np.quantile(change, [0.05, 0.95])
-    span = f"From {waves.column} {waves.labels[0]} to {waves.labels[-1]}"
+    span = f"From {wave_in_words(waves, 0)} to {waves.labels[-1]}"
     if lower <= 0 <= upper:
         found = display.with_interval(change, " points")
         return f"{span} there is no clear change in the share of total income: {found}."

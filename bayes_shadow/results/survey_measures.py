@@ -52,7 +52,7 @@ class Totals:
             self._members += (
                 [np.flatnonzero(placebo)] if isinstance(placebo, np.ndarray) else list(placebo)
             )
-        self._sizes = np.column_stack([survey.weights, survey.weights * np.exp(survey.log_income)])
+        self._sizes = np.column_stack([survey.weights, survey.weights * survey.income])
         self._expected = np.empty((len(survey), 2))
         edges = np.cumsum([0, *map(len, self._members)])
         every = (np.ones(edges[-1]), np.concatenate(self._members), edges)

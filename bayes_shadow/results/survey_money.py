@@ -1,5 +1,6 @@
 """From what each household hides to amounts of money, the tax on them, and a share of GDP."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.groupings import Grouping, label_of
+from bayes_shadow.data.groupings import Grouping, column_of_waves, label_of
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
 from bayes_shadow.inference.priors import Prior, as_prior
@@ -18,11 +19,12 @@ from bayes_shadow.results.survey_measures import Evasion, Totals
 Tax = Callable[[Any, np.ndarray], np.ndarray]
 # Weights that average less than this are taken to be scaled to the sample, not to the population.
 _LEAST_MEAN_WEIGHT = 2.0
-_STEP = 0.01
+_STEP, _MOST_GROWTH, _FEW_TAXED = 0.01, 1.3, 0.05
 
 
-def tax_of(rate: Any, table: pd.DataFrame) -> Tax:
+def tax_of(rate: Any, survey: Survey) -> Tax:
     """From a percentage, a column of them, or a mapping from thresholds to marginal rates."""
+    table = survey.table
     if isinstance(rate, Mapping):
         if not rate or not all(is_number(k) and k >= 0 and is_number(v) for k, v in rate.items()):
             raise InputError(
@@ -31,6 +33,13 @@ def tax_of(rate: Any, table: pd.DataFrame) -> Tax:
             )
         starts, rates = np.array(sorted(rate.items()), dtype=float).T
         steps = np.diff(_as_fractions(rates, rate), prepend=0)
+        least = starts[np.argmax(rates > 0)]
+        if (taxed := survey.shares @ (np.exp(survey.log_income) > least)) < _FEW_TAXED:
+            warn(
+                f"Only {taxed:.0%} of households report more than {least:,.0f}, where the tax "
+                "starts. Give the brackets for the same period and currency as the income.",
+                DataWarning,
+            )
         return lambda rows, income: np.maximum(income[..., None] - starts, 0) @ steps
     if isinstance(rate, str):
         columns.require_columns(table, [rate])
@@ -55,24 +64,58 @@ def _as_fractions(rates: np.ndarray, given: Any) -> np.ndarray:
     return rates / 100
 
 
-def population_weights(survey: Survey, waves: Grouping | None, households: Any) -> np.ndarray:
-    """How many households each stands for. `households` is their number in each of the `waves`."""
-    weights = survey.population_weights
-    if households is None:
-        if weights is None or weights.mean() < _LEAST_MEAN_WEIGHT:
-            cause = "has no weights" if weights is None else "has weights that average about one"
-            raise InputError(
-                f"This fit {cause}, so the size of the population is not known. Give its number "
-                "of households, as in households=5_000_000."
-            )
-        return weights
-    sizes = by_level("households", households, waves)
-    if not all(is_number(size) and size > 0 for size in sizes):
-        raise InputError(f"households={households!r}: give the population's number of households.")
-    codes = _codes(survey, waves)
-    return np.asarray(
-        survey.weights * (np.array(sizes) / np.bincount(codes, survey.weights))[codes]
-    )
+def population_weights(
+    survey: Survey, grouping: Grouping | None, households: Any
+) -> tuple[np.ndarray, list[str]]:
+    """How many households each stands for in amounts by `grouping`, and any doubts about that.
+
+    `households` is their number in each wave.
+    """
+    weights, waves, cautions = survey.population_weights, survey.waves, []
+    codes, by = _codes(survey, waves), grouping.column if grouping else None
+    if households is not None:
+        sizes = _by_level("households", households, waves)
+        if not all(is_number(size) and size > 0 for size in sizes):
+            raise InputError(f"households={households!r}: give the number of households.")
+        weights = survey.weights * (np.array(sizes) / np.bincount(codes, survey.weights))[codes]
+    elif weights is None or weights.mean() < _LEAST_MEAN_WEIGHT:
+        cause = "has no weights" if weights is None else "has weights that average about one"
+        raise InputError(
+            f"This fit {cause}, so the size of the population is not known. Give its number of "
+            "households, as in households=5_000_000."
+        )
+    elif waves is None and (name := column_of_waves(survey.table)) not in (None, by):
+        cautions.append(
+            f"If the values of {name!r} are waves, this counts the population once for each. Then "
+            f"fit model.replace(varies_by={name!r})."
+        )
+    elif waves and (counts := np.bincount(codes, weights)).max() > _MOST_GROWTH * counts.min():
+        cautions.append(
+            f"The households used stand for {counts.min():,.0f} in {waves.names[counts.argmin()]} "
+            f"and {counts.max():,.0f} in {waves.names[counts.argmax()]}. Unless the population "
+            "changed so much, give its size in households=."
+        )
+    if waves and by != waves.column:
+        weights = weights / len(waves.levels)
+        cautions.append(f"The amounts are averages over the {len(waves.levels)} waves.")
+    return weights, cautions
+
+
+def years_of(waves: Grouping | None, time: Any) -> list[Any]:
+    """The year of each wave, or of the one survey."""
+    if waves is None:
+        if time is None or isinstance(time, Mapping):
+            raise InputError("This fit has no waves. Give the survey's year, as in time=2020.")
+        return [time]
+    if isinstance(time, Mapping):
+        return list(_by_level("time", time, waves))
+    are_years = all(re.fullmatch(r"(19|20)\d\d", label) for label in waves.labels)
+    if not are_years or (time is not None and label_of(time) not in waves.labels):
+        raise InputError(
+            f"The waves are {listing(waves.labels)}. Give the year of each, as in "
+            f"time={{{waves.labels[0]!r}: 2010, ...}}."
+        )
+    return [int(label) for label in waves.labels]
 
 
 def _codes(survey: Survey, grouping: Grouping | None) -> np.ndarray:
@@ -83,7 +126,7 @@ def amounts(
     survey: Survey,
     evasion: Iterable[Evasion],
     totals: Totals,
-    groupings: tuple[Grouping | None, Grouping | None],
+    grouping: Grouping | None,
     weights: np.ndarray,
     tax: Tax,
     error: SamplingError | None,
@@ -91,10 +134,9 @@ def amounts(
 ) -> np.ndarray:
     """By (draw, group), the tax on true income less that on reported income, summed.
 
-    `groupings` are the groups and the waves. `totals` has the same groups, and says what bad years
-    alone would add to an income.
+    `totals` has the same groups, and says what bad years alone would add to an income.
     """
-    codes, waves = (_codes(survey, grouping) for grouping in groupings)
+    codes, waves = _codes(survey, grouping), _codes(survey, survey.waves)
     count, income = codes.max() + 1, np.exp(survey.log_income)
     shocks = np.column_stack([np.exp(totals.placebo_logs(k)[0][:, 1]) for k in range(count)])
     sums, expected, taxed = np.zeros_like(shocks), np.empty(len(survey)), np.empty(len(survey))
@@ -123,7 +165,7 @@ def reported_shares(
     """By (draw, group), reported household income as a fraction of GDP."""
     is_one = not isinstance(given, Mapping | pd.Series) or "family" in given
     found: list[np.ndarray] = []
-    for value in [given] if is_one else by_level("reported_income", given, grouping):
+    for value in [given] if is_one else _by_level("reported_income", given, grouping):
         if isinstance(value, Prior | Mapping):
             shares = as_prior(value, "reported_income")._density.sample(rng, (draws,))
         else:
@@ -138,7 +180,7 @@ def reported_shares(
     return np.column_stack(found)
 
 
-def by_level(argument: str, given: Any, grouping: Grouping | None) -> Sequence[Any]:
+def _by_level(argument: str, given: Any, grouping: Grouping | None) -> Sequence[Any]:
     if not isinstance(given, Mapping | pd.Series):
         return [given] * (1 if grouping is None else len(grouping.levels))
     if grouping is None:

@@ -43,7 +43,13 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class EngelDesign(SurveyDesign):
-    """The terms after the covariates are the shares of income that may be hidden."""
+    """The terms after the covariates are the shares of income that may be hidden.
+
+    With sources the income equation `explains_true_income`, since reported income is not linear
+    in their shares. With groups it makes no difference, and it explains reported income.
+    """
+
+    explains_true_income: bool
 
     @property
     def kind_names(self) -> list[str]:
@@ -94,7 +100,16 @@ def engel_design(
         )
     covariates = survey.count(model._leading)
     parameters = _parameters(model, survey, covariates, model._priors)
-    return EngelDesign(table, None, None, survey, covariates, cautions, parameters=parameters)
+    return EngelDesign(
+        table,
+        None,
+        None,
+        survey,
+        covariates,
+        cautions,
+        parameters=parameters,
+        explains_true_income=bool(model.sources),
+    )
 
 
 def _parameters(

@@ -43,7 +43,7 @@ def graph(tensors: Mapping[str, Any], spreads: tuple[str, ...]) -> None:
         variation = tensors["variation"].reshape((shares.shape[1], -1))
         log_multiplier += (tensors["cell_contrasts"][:, None] * variation).sum(axis=2)
     hiding = pt.log1p((shares * pt.expm1(log_multiplier)).sum(axis=1))
-    shift = elasticity[0] * (hiding - (weights * hiding).sum() / weights.sum())
+    hiding -= (weights * hiding).sum() / weights.sum()
 
     # A row of `_columns` times one of these is that row's error, apart from its cell's shift.
     rest = pt.zeros(slopes.shape[0] - tensors["coefficient"].shape[0])
@@ -56,13 +56,17 @@ def graph(tensors: Mapping[str, Any], spreads: tuple[str, ...]) -> None:
     times_own, times_income = ((products * contrast).sum(axis=2) for contrast in (own, income))
     of_income = (times_income * income).sum(axis=1)
     of_spending = (times_own * (own - 2 * feedback[:, None] * income)).sum(axis=1)
-    errors = (sums * own).sum(axis=1) - (kinds * feedback).sum(axis=1) * (sums * income).sum(axis=1)
+    income_errors, own_feedback = (sums * income).sum(axis=1), (kinds * feedback).sum(axis=1)
+    errors = (sums * own).sum(axis=1) - own_feedback * income_errors
+    lift = tensors["explains_true_income"][0] * hiding
+    shift = elasticity[0] * hiding + own_feedback * lift
     of_shift = (kinds * (shift * (weights * shift - 2 * errors))[:, None]).sum(axis=0)
+    of_lift = (kinds * (lift * (weights * lift + 2 * income_errors))[:, None]).sum(axis=0)
     deviance = sum(
         (tensors["sizes"] * pt.log(2 * np.pi * variance) + squares / variance).sum()
         for squares, variance in (
             (of_spending + feedback**2 * of_income + of_shift, tensors["error_variance"]),
-            (of_income, tensors["income_error_variance"]),
+            (of_income + of_lift, tensors["income_error_variance"]),
         )
     )
     pm.Potential("likelihood", -0.5 * deviance)
@@ -82,6 +86,7 @@ def program(design: EngelDesign) -> Program:
         "products": np.array([table.T * own @ table for own in weights]),
         "sizes": weights.sum(axis=1),
         "mean_income": np.array([survey.shares @ survey.log_income]),
+        "explains_true_income": np.array([float(design.explains_true_income)]),
         "cell_shares": cells.shares,
         "cell_weights": np.bincount(cells.codes, survey.weights),
         "cell_kinds": (cells.kinds[:, None] == kinds).astype(float),
@@ -138,11 +143,14 @@ def errors(
     cells, cell = np.unique(design.cells.codes[rows], return_inverse=True)
     z, log_income, kind = survey.z[rows], survey.log_income[rows], design.cells.kinds[cells][cell]
     income = log_income - draws["income_intercept"] - draws["income_coefficient"] @ z.T
+    hiding = (_hiding(design, draws, cells) - average)[:, cell]
+    if design.explains_true_income:
+        income += hiding
     centred = log_income - survey.shares @ survey.log_income
     spending = (
         survey.log_consumption[rows] - draws["intercept"] - draws["coefficient"] @ design.x[rows].T
     )
-    spending -= draws["elasticity"] * (centred + (_hiding(design, draws, cells) - average)[:, cell])
+    spending -= draws["elasticity"] * (centred + hiding)
     if "feedback" in draws:
         spending -= draws["feedback"][:, kind] * income
     return {

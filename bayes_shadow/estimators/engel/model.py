@@ -6,7 +6,8 @@
 
 S marks the self-employed, who alone are assumed to under-report. At equal reported income they
 spend more, by the elasticity times `log_multiplier`. S may also mark several groups, or hold the
-shares of several sources in the income (Feldman and Slemrod 2007).
+shares of several sources in the income (Feldman and Slemrod 2007). With sources, the second
+equation is for true income.
 Consumption follows permanent income, so income's own error v biases the elasticity towards zero.
 With instruments, the term in v removes that bias; without them it is left out. Both errors'
 variances differ by group.
@@ -39,20 +40,23 @@ def generative(design: EngelDesign) -> pm.Model:
             pm.Data("z", survey.z + survey.centre, dims=("observation", "regressor"))
             - survey.centre
         )
-        fitted = prior("income_intercept") + z @ prior("income_coefficient")
-        sd = pt.sqrt(prior("income_error_variance"))[kind]
-        income = pm.Normal("log_income", fitted, sd, observed=log_income, dims="observation")
-
         log_multiplier = prior("log_multiplier")
         if "variation" in prior:
             variation = prior("variation").reshape((count, -1))
             log_multiplier += cells.contrasts[cells.codes] @ variation.T
+        scaled, rest = shares * pt.exp(log_multiplier), 1 - shares.sum(axis=1)
         given_shares = z[:, design.covariates :][:, :count] + survey.shares @ shares
         hiding = pt.log1p((given_shares * pt.expm1(log_multiplier)).sum(axis=1))
-        scaled, rest = shares * pt.exp(log_multiplier), 1 - shares.sum(axis=1)
-        average = survey.shares @ (log_income + pt.log(rest + scaled.sum(axis=1)))
+        hiding -= survey.shares @ pt.log(rest + scaled.sum(axis=1))
+
+        fitted = prior("income_intercept") + z @ prior("income_coefficient")
+        if design.explains_true_income:
+            fitted -= hiding
+        sd = pt.sqrt(prior("income_error_variance"))[kind]
+        income = pm.Normal("log_income", fitted, sd, observed=log_income, dims="observation")
+
         mean = prior("intercept") + z[:, : design.covariates] @ prior("coefficient")
-        mean += prior("elasticity") * (income + hiding - average)
+        mean += prior("elasticity") * (income - survey.shares @ log_income + hiding)
         if "feedback" in prior:
             mean += prior("feedback")[kind] * (income - fitted)
         given = moments(mean, pt.sqrt(prior("error_variance"))[kind], "observation")

@@ -36,6 +36,8 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
     income = np.exp(design.survey.log_income)
     reported, rest = summing @ income, 1 - cells.shares.sum(axis=1)
 
+    power = int(not design.explains_true_income)
+
     def summed(by_cell: np.ndarray) -> np.ndarray:
         """From (draw, cell) to (draw, level, kind)."""
         return np.asarray(by_cell @ member).reshape(len(by_cell), within.shape[1], -1)
@@ -44,7 +46,7 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
         """Factors on the multipliers that give each kind of household its total true income."""
         fitted = np.exp(design.survey.z @ draws["income_coefficient"].T)
         scaled = cells.shares * np.exp(likelihood.log_multipliers(design, draws))
-        expected = summed((summing @ fitted).T * (rest + scaled.sum(axis=2)))
+        expected = summed((summing @ fitted).T * (rest + scaled.sum(axis=2)) ** power)
         fixed = summed((reported * rest)[None])
         smearing = fixed[..., :1] / expected[..., :1]
         slopes = np.stack([summed(reported * own)[..., 1:] for own in np.moveaxis(scaled, 2, 0)], 3)
@@ -65,7 +67,7 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
     codes, pulls = cells.codes, []
     for k in range(within.shape[1]):
         errors = income * (rest + scaled @ factors[k])[codes]
-        errors -= smearing[k] * fitted * (rest + scaled.sum(axis=1))[codes]
+        errors -= smearing[k] * fitted * (rest + scaled.sum(axis=1))[codes] ** power
         by_kind = np.vstack([expected[k, 1:] / expected[k, 0], -np.eye(len(factors[k]))])
         by_kind = np.linalg.solve(slopes[k], by_kind.T).T / factors[k]
         pulls.append(
