@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -168,7 +169,13 @@ def test_hodge_and_treiman(tmp_path):
 
 
 def lavaan_case(name):
-    expected = json.loads(outside_data(f"mimic/{name}.lavaan.json").read_text())
+    """lavaan/write.R made the cases that need no outside data."""
+
+    def path(file):
+        kept = Path(__file__).parent / "lavaan" / file
+        return kept if kept.exists() else outside_data(f"mimic/{file}")
+
+    expected = json.loads(path(f"{name}.lavaan.json").read_text())
     measurement, structure = expected["model"].split(";")[:2]
     model = bs.Mimic(
         *(
@@ -179,7 +186,11 @@ def lavaan_case(name):
     if name == "hodge_treiman":
         data = bs.from_covariance(bs.examples.hodge_treiman(), 530)
     else:
-        data = pd.read_csv(outside_data(f"mimic/{name.removesuffix('_zero_variance')}.csv"))
+        data = pd.read_csv(path(f"{name.removesuffix('_zero_variance')}.csv"))
+    if any(p["op"] == "~1" for p in expected["parameters"]):
+        # With intercepts, lavaan's SRMR also averages over the means, which fit exactly.
+        count = len(model.causes) + len(model.indicators)
+        expected["fit"]["srmr"] *= np.sqrt((count + 3) / (count + 1))
     kinds = {"=~": "loading", "~": "cause", "~~": "error_variance"}
     rows = [
         (kinds[p["op"]], p["rhs"], p["est"], p["se_expected"])
@@ -198,7 +209,14 @@ def lavaan_case(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["hodge_treiman", "holzinger_swineford", "heywood_produc", "heywood_produc_zero_variance"],
+    [
+        "hodge_treiman",
+        "simulated",
+        "simulated_heywood",
+        "holzinger_swineford",
+        "heywood_produc",
+        "heywood_produc_zero_variance",
+    ],
 )
 def test_matches_lavaan(name):
     model, data, expected, measures = lavaan_case(name)
@@ -206,18 +224,21 @@ def test_matches_lavaan(name):
     both = expected.merge(found.parameters())
     assert len(both) == len(expected)
     np.testing.assert_allclose(both[["estimate", "se"]], both[["theirs", "their_se"]], atol=5e-4)
-    ours = [found.measures()[key] for key in ("chi_square", "df", "rmsea", "log_likelihood")]
-    assert ours == pytest.approx(
-        [measures[key] for key in ("chisq", "df", "rmsea", "logl")], abs=5e-4
-    )
-    assert found.inadmissible == (["error_variance[lgsp]"] if name == "heywood_produc" else [])
+    ours = found.measures()
+    ours |= {"chisq": ours["chi_square"], "logl": ours["log_likelihood"]}
+    shared = ours.keys() & measures.keys()
+    assert len(shared) >= 5
+    assert {k: ours[k] for k in shared} == pytest.approx({k: measures[k] for k in shared}, abs=5e-4)
+    negative = expected.query("parameter == 'error_variance' and theirs < 0").term
+    assert found.inadmissible == [f"error_variance[{term}]" for term in negative]
+    assert len(negative) == (name in ("simulated_heywood", "heywood_produc"))
 
     fit = model.fit(data, **RUN)
-    if name.startswith("heywood"):
+    if "heywood" in name:
         assert fit.idata.posterior.error_variance.min() > 0
-        assert (
-            "cannot tell error_variance[lgsp] from zero" in check(fit, "variance_at_zero").message
-        )
+        term = "y1" if name == "simulated_heywood" else "lgsp"
+        told = check(fit, "variance_at_zero").message
+        assert f"cannot tell error_variance[{term}] from zero" in told
     else:
         both = expected.merge(fit.parameters()).query("parameter in ('cause', 'loading')")
         assert (np.abs(both["mean"] - both.theirs) < 0.5 * both.their_se).all()

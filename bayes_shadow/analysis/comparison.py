@@ -59,6 +59,7 @@ def compare(
     executor: Any = None,
     draws: int = DRAWS,
     chains: int = CHAINS,
+    tune: int = TUNE,
     progress: bool = True,
 ) -> "Comparison":
     """Fit each model to the rows that all can use, score it, and average the estimates.
@@ -74,7 +75,7 @@ def compare(
         if isinstance(models, Mapping)
         else {f"model {k + 1}": m for k, m in enumerate(models)}
     )
-    sampler = Settings.checked(seed, draws, chains, TUNE, TARGET_ACCEPT, False)
+    sampler = Settings.checked(seed, draws, chains, tune, TARGET_ACCEPT, False)
     executor, table = checked_executor(executor), _common_rows(named, data, unit, time)
     first = next(iter(named.values()))
     design = first._announced(table, unit, time)

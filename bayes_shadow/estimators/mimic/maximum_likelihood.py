@@ -61,7 +61,11 @@ class MaximumLikelihood:
         return self._table.copy()
 
     def measures(self) -> dict[str, float]:
-        """n and log_likelihood; for a Mimic also chi_square, df, p_value and rmsea."""
+        """n and log_likelihood; for a Mimic also the fit statistics.
+
+        They are chi_square, df, p_value, rmsea, aic, bic and srmr as lavaan gives them for a model
+        without means, and LISREL's gfi.
+        """
         return dict(self._measures)
 
     def _verdict(self) -> str:
@@ -132,15 +136,35 @@ def classic_estimates(design: IndexDesign, restricted: bool) -> MaximumLikelihoo
     n, (p, q) = moments.n, moments.slopes.shape
     chi_square = max(n * (best.fun - np.linalg.slogdet(standard.residual)[1] - p), 0.0)
     df = p * q + p * (p + 1) // 2 - int(free.sum())
+    log_likelihood = -n * (0.5 * (best.fun + p * np.log(2 * np.pi)) + log_unit)
     measures = {
         "n": n,
-        "log_likelihood": -n * (0.5 * (best.fun + p * np.log(2 * np.pi)) + log_unit),
+        "log_likelihood": log_likelihood,
         "chi_square": chi_square,
         "df": df,
         "p_value": stats.chi2.sf(chi_square, df) if df else np.nan,
         "rmsea": np.sqrt(max(chi_square - df, 0) / (df * n)) if df else 0.0,
+        "aic": 2 * free.sum() - 2 * log_likelihood,
+        "bic": np.log(n) * free.sum() - 2 * log_likelihood,
+        **_covariance_fit(standard, *structure.reduced_form(structure.unpack(point))),
     }
     return MaximumLikelihood(table, {name: float(value) for name, value in measures.items()})
+
+
+def _covariance_fit(standard: Moments, slopes: np.ndarray, omega: np.ndarray) -> dict[str, float]:
+    """The SRMR (Bentler 1995) and LISREL's GFI, over the indicators and the causes."""
+
+    def covariance(slopes: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        yx = slopes @ standard.xx
+        return np.block([[yx @ slopes.T + residual, yx], [yx.T, standard.xx]])
+
+    observed, implied = covariance(standard.slopes, standard.residual), covariance(slopes, omega)
+    ratio = np.linalg.solve(implied, observed)
+    misfit = ratio - np.eye(len(ratio))
+    return {
+        "srmr": np.sqrt(np.mean((observed - implied)[np.tril_indices(len(ratio))] ** 2)),
+        "gfi": 1 - np.trace(misfit @ misfit) / np.trace(ratio @ ratio),
+    }
 
 
 def _standardised(moments: Moments, structure: Structure) -> tuple[Moments, np.ndarray, float]:
