@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 FOR_DEMO := $(VENV)/.for-demo
 
-.PHONY: demo test test-seeds test-slow test-forms test-lowest lint notebooks notebooks-check benchmarks validation
+.PHONY: demo test test-quick test-seeds test-slow test-forms test-lowest lint notebooks notebooks-check benchmarks validation
 
 demo: $(FOR_DEMO)
 	$(BIN)/bayes-shadow demo --out demo-output
 
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+QUICK := periods transforms joining reading engel
+test-quick: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK:%=tests/test_%.py)
 
 # The suite again with other seeds for the sampler, as another processor would give other draws.
 test-seeds: $(READY)
