@@ -1,12 +1,17 @@
 """The currency demand approach of Dybka et al. (2017, section 2.1.2), in plain PyMC.
 
     cash_nt   = a_n + b1'x1_nt + b2'x2_nt + b3'x3_nt + e_nt                    (1)
-    shadow_nt = natural + b1'(x1_nt - best) + w b2'(x2_nt - best)              (3, and step 4)
+    shadow_nt = natural + b1'(x1_nt - best) + w b2'(x2_nt - best)              (steps 2 to 4)
 
 cash is currency in percent of M1. x1 are the determinants, x2 the payment variables and x3 the
 controls. If money circulates equally fast in both economies (2), hidden cash in percent of M1 is
-the shadow economy in percent of GDP including unrecorded output. The errors are AR(1), with a
-standard deviation for each country.
+the shadow economy in percent of GDP including unrecorded output. A variable's best value is
+the one that gives the least cash, and the natural level is what remains when all are at their best.
+The errors are AR(1), with a standard deviation for each country, as in the paper's FGLS-AR.
+
+Departures: the best values are the sample's, where the paper takes the OECD's, so include a country
+that does well. The slopes are held to their signs, the natural level of 1.95 is uncertain, and the
+formula for w is ours, since the paper gives it in words.
 """
 
 import numpy as np
@@ -25,9 +30,12 @@ def currency_demand(
     """`determinants` and `payments` map each column to its sign, 1 or -1.
 
     The rows must be complete, and sorted by the column `country` and then by time, with no gaps.
+    There must be a control, and each must vary within countries.
     """
     country, countries = pd.factorize(data["country"])
     is_first = np.diff(country, prepend=-1) != 0
+    if is_first.sum() != len(countries):
+        raise ValueError("Sort the rows by country, and then by time.")
     signs = pd.Series(determinants | payments)
     is_determinant = signs.index.isin(determinants)
     # Each driver is turned so that more of it means more cash. Its best value is then its lowest.
@@ -37,7 +45,12 @@ def currency_demand(
     within = z - z.groupby(country).transform("mean")
     spread = (cash - data[cash_ratio].groupby(country).transform("mean")).std()
 
-    coords = {"country": countries, "driver": signs.index, "control": controls, "row": data.index}
+    coords = {
+        "country": countries,
+        "driver": signs.index,
+        "control": controls,
+        "row": range(len(data)),
+    }
     with pm.Model(coords=coords) as model:
         distance = pm.Data("distance", distances, dims=("row", "driver"))
 
@@ -57,11 +70,13 @@ def currency_demand(
         # Equation 1. Centring the regressors on each country's mean only redefines its level.
         centre = distances.groupby(country).transform("mean").to_numpy()
         mean = level[country] + (distance - centre) @ slope + within.to_numpy() @ control
+        # Each row is given the last one's error. A country's first has the stationary variance.
         last_error = pt.roll(cash - mean, 1) * ~is_first
         sd = sigma[country] / pt.sqrt(1 - is_first * rho**2)
         pm.Normal("cash_ratio", mean + rho * last_error, sd, observed=cash, dims="row")
 
-        # Card payments replace honest cash too, so only the share w of their effect counts.
+        # Card payments replace honest cash too, so only the share w of their effect counts:
+        # the determinants' part of the cash that would remain with payments at their best.
         parts = distances.mean().to_numpy() * slope
         w = parts @ is_determinant / (cash.mean() - parts @ ~is_determinant)
         pm.Deterministic(

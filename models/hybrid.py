@@ -5,10 +5,13 @@
     var(eta_n) = gamma'Phi_n gamma + var(epsilon_n)                            (13)
 
 A MIMIC alone gives the shadow economy eta neither a level nor a scale. The paper takes each
-country's mean mu_n and variance var(eta_n) from currency demand as known. It then solves (13) for
-var(epsilon_n), which can come out negative (14). Here the two are informative priors, which carry
-the first stage's uncertainty, and var(epsilon_n) is a square. Phi_n is the covariance of country
-n's causes, where the paper has one for all.
+country's mean mu_n and variance var(eta_n) from currency demand as known, solves (13) for
+var(epsilon_n), and constrains its optimiser to keep that positive. Here the two are informative
+priors, which carry the first stage's uncertainty, and var(epsilon_n) is a square.
+
+Other departures: each country has its own covariance of the causes, Phi_n, and its own intercepts
+a_n, and the currency demand estimate is not used again as an indicator. The paper's estimate is
+`fitted`; `shadow` adds the shocks that the indicators reveal.
 """
 
 import numpy as np
@@ -22,7 +25,8 @@ def hybrid(
 ) -> pm.Model:
     """`first_stage` holds currency demand's draws of the shadow economy, by (draw, row of `data`).
 
-    `indicators` maps each column to its sign, 1 or -1. The rows must be complete.
+    `indicators` maps each column to its sign, 1 or -1. The rows must be complete, and every
+    column must vary within countries.
     """
     country, countries = pd.factorize(data["country"])
     x = data[causes] - data[causes].groupby(country).transform("mean")
@@ -33,15 +37,14 @@ def hybrid(
     # From each draw of the first stage: every country's mean, and the log of its sd over time.
     by_country = pd.DataFrame(first_stage.T).groupby(country)
     means, log_sds = by_country.mean().to_numpy(), np.log(by_country.std().to_numpy())
-    # An sd over T periods has a sampling error of its own.
-    sampling_variance = np.diag(1 / (2 * (np.bincount(country) - 1)))
-    scale, y_sd = np.exp(log_sds.mean()), y.std().to_numpy()
+    log_scale = log_sds.mean(axis=0)
+    scale, y_sd = np.exp(log_scale.mean()), y.std().to_numpy()
 
     coords = {
         "country": countries,
         "cause": causes,
         "indicator": list(indicators),
-        "row": data.index,
+        "row": range(len(data)),
     }
     with pm.Model(coords=coords) as model:
         # Priors. Standard deviations are half-normal, so no variance can be negative.
@@ -51,24 +54,30 @@ def hybrid(
         latent_sd = pm.HalfNormal("latent_sd", 2 * scale, dims="country")
         error_sd = pm.HalfNormal("error_sd", y_sd, dims="indicator")
 
-        # The first stage's means are the prior of mu. Countries share slopes, so it is a joint one.
-        root = np.linalg.cholesky(np.cov(means) + 1e-6 * np.eye(len(countries)))
-        mu = means.mean(axis=1) + root @ pm.Normal("standard_mu", dims="country")
+        # The first stage's posterior is the prior of the means, and of the scale that countries
+        # share. It is a multivariate normal, written as a mean plus a Cholesky factor times noise.
+        both = np.vstack([means, log_scale])
+        root = np.linalg.cholesky(np.cov(both) + 1e-6 * np.eye(len(both)))
+        drawn = both.mean(axis=1) + root @ pm.Normal("first_stage", shape=len(both))
+        mu = pm.Deterministic("mu", drawn[:-1], dims="country")
 
-        # Its variances are the prior of equation 13, which is written as one observation of each.
-        variance = (phi * gamma[:, None] * gamma).sum(axis=(1, 2)) + latent_sd**2
-        covariance = np.cov(log_sds) + sampling_variance
-        pm.MvNormal("log_sd", pt.log(variance) / 2, covariance, observed=log_sds.mean(axis=1))
+        # Equation 13. Each country's sd is pulled towards the first stage's, which counts as a
+        # noisy observation of it. The noise includes the sampling error of an sd over T periods.
+        log_sd = pt.log((phi * gamma[:, None] * gamma).sum(axis=(1, 2)) + latent_sd**2) / 2
+        noise = np.cov(log_sds - log_scale) + np.diag(1 / (2 * (np.bincount(country) - 1)))
+        pm.MvNormal("first_stage_log_sd", log_sd, noise, observed=log_sds.mean(axis=1))
 
-        # Equation 8. The shocks sum to zero in each country, so that mu is its mean.
+        # Equation 9. The shocks sum to zero in each country, so that mu is its mean.
         shock = pm.Normal("shock", dims="row")
         shock -= pt.bincount(country, shock)[country] / np.bincount(country)[country]
-        fitted = pm.Deterministic("fitted", mu[country] + x.to_numpy() @ gamma, dims="row")
-        shadow = pm.Deterministic("shadow", fitted + latent_sd[country] * shock, dims="row")
-
-        # Equation 9.
-        mean = intercept[country] + (shadow - mu[country])[:, None] * loading
+        explained, unexplained = x.to_numpy() @ gamma, latent_sd[country] * shock
+        mean = intercept[country] + (explained + unexplained)[:, None] * loading
         pm.Normal("indicators", mean, error_sd, observed=y.to_numpy(), dims=("row", "indicator"))
+
+        # Equation 8. The indicators cannot tell the common scale, so it is the first stage's alone.
+        rescale = pm.Deterministic("rescale", pt.exp(drawn[-1] - log_sd.mean()))
+        fitted = pm.Deterministic("fitted", mu[country] + rescale * explained, dims="row")
+        pm.Deterministic("shadow", fitted + rescale * unexplained, dims="row")
     return model
 
 
@@ -90,7 +99,7 @@ if __name__ == "__main__":
     with hybrid(data, first_stage, [*determinants, *payments], indicators) as model:
         draws = pm.sample(random_seed=1, target_accept=0.9)
         # Posterior predictive paths have fresh shocks: they use the causes, not the indicators.
-        sd = model["latent_sd"][pd.factorize(data["country"])[0]]
+        sd = model["rescale"] * model["latent_sd"][pd.factorize(data["country"])[0]]
         pm.Normal("predicted", model["fitted"], sd, dims="row")
         fresh = pm.sample_posterior_predictive(draws, var_names=["predicted"], random_seed=1)
 

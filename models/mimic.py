@@ -5,7 +5,8 @@
 
 x are the causes of the shadow economy eta, and y its indicators. The first loading is fixed at 1,
 so eta is in the first indicator's units. It has no level: it is an index, and no share of GDP.
-hybrid.py gives it a level and a scale from currency demand.
+hybrid.py gives it a level and a scale from currency demand. The indicators' errors are taken to be
+independent, and the intercepts a stand in for the paper's removal of the means.
 """
 
 import pandas as pd
@@ -14,11 +15,19 @@ import pytensor.tensor as pt
 
 
 def mimic(data: pd.DataFrame, causes: list[str], indicators: list[str]) -> pm.Model:
-    """For one country, or a cross-section. The rows must be complete."""
+    """For one country, or a cross-section. The rows must be complete.
+
+    The first indicator must rise with the shadow economy, or the index is upside down.
+    """
     x, y = data[causes] - data[causes].mean(), data[indicators]
     x_sd, y_sd = x.std().to_numpy(), y.std().to_numpy()
 
-    coords = {"cause": causes, "indicator": indicators, "other": indicators[1:], "row": data.index}
+    coords = {
+        "cause": causes,
+        "indicator": indicators,
+        "other": indicators[1:],
+        "row": range(len(data)),
+    }
     with pm.Model(coords=coords) as model:
         # Priors. Standard deviations are half-normal, so no variance can be negative.
         gamma = pm.Normal("gamma", 0, 2.5 * y_sd[0] / x_sd, dims="cause")

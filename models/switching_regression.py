@@ -6,7 +6,8 @@
 
 The gap is log consumption less log reported income, and nobody's regime is observed. e_s is
 standard normal, and is correlated with the other two errors. A bad year looks like evasion, and
-this model finds two regimes even where there is one: `bs.SwitchingRegression` checks for both.
+this model finds two regimes even where there is one. `bs.SwitchingRegression` tests for one regime,
+and takes bad years off if it is told which households cannot evade.
 """
 
 import numpy as np
@@ -19,6 +20,8 @@ def switching_regression(
     data: pd.DataFrame, consumption: str, income: str, covariates: list[str], selection: list[str]
 ) -> pm.Model:
     """`covariates` is X, and `selection` is what Z adds to it. All are numeric and complete."""
+    if not (data[[consumption, income]] > 0).all(axis=None):
+        raise ValueError("Keep only the households whose consumption and income are above zero.")
     gap = np.log(data[consumption] / data[income]).to_numpy()
     z = data[covariates + selection]
     # In units of two standard deviations, one prior suits every regressor.
@@ -26,8 +29,8 @@ def switching_regression(
     x, sd = z[:, : len(covariates)], gap.std()
 
     coords = {"x": covariates, "z": covariates + selection, "regime": ["evading", "reporting"]}
-    with pm.Model(coords=coords | {"household": data.index}) as model:
-        # Priors. Evaders are the regime with the larger gap, since the shift is positive.
+    with pm.Model(coords=coords | {"household": range(len(data))}) as model:
+        # Priors. The shift is positive, so the average household has the larger gap if it evades.
         intercept = pm.Normal("intercept", gap.mean(), 2.5 * sd, initval=gap.mean() - sd / 2)
         slope = pm.Normal("slope", 0, sd, dims="x")
         shift = pm.Gamma("shift", alpha=2, beta=0.5 / sd, initval=1.5 * sd)
@@ -64,7 +67,7 @@ if __name__ == "__main__":
     columns = ["employed", "age", "married"], ["self_employed", "spouse_white_collar"]
     with switching_regression(data, "consumption", "income", *columns) as model:
         draws = pm.sample(random_seed=1, target_accept=0.9)
-        # Posterior predictive draws of the shadow economy decide which households evade.
+        # For the posterior predictive, draw which households evade, and average their excess.
         evades = pm.Bernoulli("evades", model["probability"], dims="household")
         pm.Deterministic("predicted", 100 * (evades * model["excess"]).mean())
         fresh = pm.sample_posterior_predictive(

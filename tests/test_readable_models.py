@@ -78,6 +78,8 @@ def test_hybrid(panel, cash_fit):
     # The doubt about the level would hide a wrong movement.
     paths, theirs = draws["shadow"].values.reshape(-1, 6, 40), fit.shadow()["mean"].to_numpy()
     moves, fitted = np.diff(paths), np.diff(theirs.reshape(6, 40))
+    sds = fit.idata.posterior["shadow"].values.reshape(-1, 6, 40).std(axis=2).mean()
+    assert paths.std(axis=2).mean() == pytest.approx(sds, rel=0.08)
     assert np.sqrt(np.mean(((moves.mean(axis=0) - fitted) / moves.std(axis=0)) ** 2)) < 0.5
 
 

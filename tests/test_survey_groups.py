@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import survey_data
-from helpers import SEED, assert_one_posterior, evaluate
+from helpers import SEED, assert_one_posterior, check, evaluate
 from scipy import stats
 from survey_data import DESIGN, ENGEL, SWITCHING, engel_population, switching_population
 
@@ -260,7 +260,7 @@ def test_waves_on_different_scales_are_named(waves):
 
 
 def test_the_switching_regression_follows_the_waves():
-    paths = {"more": (-1.0, 1.0), "trades": (0.3, -0.3), "bad_years": (1.5, 0.5)}
+    paths = {"more": (-1.0, 1.0), "trades": (0.3, -0.3), "bad_years": (1.5, 0.25)}
     data, truth = survey_data.waves(switching_population, SEED, paths)
     model = SWITCHING.replace(**DESIGN, cannot_evade="public", endogenous=False, varies_by="wave")
     fit = model.fit(data, **RUN | {"draws": 250})
@@ -268,6 +268,8 @@ def test_the_switching_regression_follows_the_waves():
     assert of_total(fit.contrast(LAST, FIRST)).lower.item() > 0
     hidden = data.weight * (data.true_income - data.income)
     assert_near(fit.money(), hidden.groupby(data.wave).sum().to_numpy())
+    assert check(fit, "shocks_by_wave").affects == "change"
+    assert check(fit, "shocks_by_wave").status == "warn"
     assert list(fit.marginal_effects().term) == [*SWITCHING.covariates, *SWITCHING.selection]
 
 

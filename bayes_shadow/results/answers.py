@@ -79,6 +79,7 @@ _MEANINGS: Mapping[str, Meaning] = {
     "outvoted": Meaning("an indicator has more say than the benchmarks give it"),
     "two_regimes": Meaning("one population explains the data as well as two"),
     "income_shocks": Meaning("bad years cannot be told from evasion", _SIZES),
+    "shocks_by_wave": Meaning("bad years are not equally common in all waves", ("change",)),
     "outdated_total": Meaning("an earlier release computed the total wrongly", _SIZES),
     "spread_not_mean": Meaning("the two groups differ in spread, not in mean"),
     "outliers": Meaning("a few extreme households may decide the estimate"),

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_shadow.data.columns import rows_named
+from bayes_shadow.data.groupings import Grouping
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.switching.priors import REGIMES
@@ -11,6 +12,7 @@ from bayes_shadow.estimators.switching.rival import is_no_better, lead
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.summaries import in_brief
+from bayes_shadow.results.survey_measures import Totals
 
 # The share of surveys with normal regimes in which some household looks like an outlier.
 _FALSE_OUTLIERS = 0.005
@@ -84,6 +86,25 @@ def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
         "another group."
     )
     return verdict("income_shocks", before_netting[:, 1, 0].mean(), fine, trouble, below > 0.975)
+
+
+def shocks_by_wave(survey: Survey, waves: Grouping, totals: Totals) -> Check:
+    """Two regimes cannot hold a household that evades in a bad year, so netting is only rough."""
+    (first, of_first), (last, of_last) = (
+        totals.placebo_logs(k) for k in (0, len(waves.levels) - 1)
+    )
+    change, error = (last - first)[:, 0], survey.plan.root((of_last - of_first)[:, :1])
+    score = abs(change.mean()) / np.sqrt(change.var() + (error**2).sum())
+    found = (
+        f"Among those who cannot evade, the log gap is {100 * first[:, 0].mean():.1f} in "
+        f"{waves.names[0]} and {100 * last[:, 0].mean():.1f} in {waves.names[-1]}"
+    )
+    trouble = (
+        f"{found}. Bad years became more or less common, and taking them off is only approximate, "
+        "so the net estimate can show a change that did not happen. Compare waves with similar "
+        "economic conditions."
+    )
+    return verdict("shocks_by_wave", score, f"{found}.", trouble, score > 2)
 
 
 def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarray) -> Check:

@@ -154,6 +154,8 @@ class SwitchingFit(SurveyFit):
             checks.below_zero(gross, self._estimates()),
             self._influential_rows(),
         ]
+        if self._waves and design.placebo is not None:
+            found.append(checks.shocks_by_wave(self._survey, self._waves, self._totals_by_wave))
         return found + ([checks.correlation_at_bound(values)] if self._model.endogenous else [])
 
     def _sampler_checks(self) -> list[Check]:
