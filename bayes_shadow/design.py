@@ -22,6 +22,11 @@ class Design(ABC):
     parameters: dict[str, Parameter] = field(kw_only=True)
 
     @property
+    def rows_kept(self) -> int:
+        """For how many rows a fit keeps each draw."""
+        return self.rows_used
+
+    @property
     @abstractmethod
     def dropped(self) -> dict[str, int]:
         """How many rows were left out, by cause."""
@@ -79,6 +84,11 @@ class SurveyDesign(Design):
     covariates: int
     cautions: list[str]
     placebo: np.ndarray | None = None
+
+    @property
+    def rows_kept(self) -> int:
+        """Households are summed in chunks, so only the parameters count."""
+        return sum(len(parameter.terms) for parameter in self.parameters.values())
 
     @property
     def dropped(self) -> dict[str, int]:

@@ -41,12 +41,15 @@ def large(name):
     model, population = CASES[name]
     data = survey_data.survey(population, 0, 100_000, weighted=True, villages=1)[0]
     data["wave"] = 2012 + 2 * (data.village // 10 % 5)
-    return seconds(model.replace(**DESIGN, varies_by="wave"), data, 0), peak_gigabytes()
+    # No public employee evades here, which makes the sampler run again: slower, but no larger.
+    fewer = {"selection": ["self_employed"]} if model is SWITCHING else {}
+    return seconds(model.replace(**DESIGN, **fewer, varies_by="wave"), data, 0), peak_gigabytes()
 
 
 if __name__ == "__main__":
     for name in CASES:
         ratio(name)
+    for name in CASES:
         taken, memory = in_fresh_process("survey_waves", "large", name)
         report(
             f"{name}, peak GB for 100,000 households", memory, at_most=2, detail=f"{taken:.0f} s"

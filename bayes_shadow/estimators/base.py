@@ -202,8 +202,7 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         return prior_rows(design.parameters)
 
     def _require_room(self, design: DesignType, draws: int) -> None:
-        what = "values (rows x draws x chains)"
-        limits.require_within(design.rows_used * draws, limits.PATH_VALUES, what, "Lower draws=.")
+        limits.require_room(design.rows_kept, draws)
 
     def _table(self, data: Any, unit: str | None, time: Time) -> pd.DataFrame:
         return columns.as_table(data, [unit, time, self._named_columns()])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow import limits
 from bayes_shadow.data.concepts import HOUSEHOLD_SURVEY
 from bayes_shadow.data.groupings import Grouping, selected
 from bayes_shadow.data.survey import MEASURES, Survey
@@ -388,6 +389,19 @@ class SurveyFit(Fit):
     @abstractmethod
     def _log_density(self, values: Values) -> Iterator[np.ndarray]:
         """Unweighted, by (draw, household), in chunks of households."""
+
+    def _weighted_log_density(self) -> np.ndarray:
+        limits.require_room(len(self._survey), len(self._estimates()))
+        density = np.hstack(list(self._log_density(self._unadjusted())))
+        density *= self._survey.weights
+        return density
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        weights, total = self._survey.weights, np.zeros(len(self._estimates()))
+        for part in self._log_density(self._unadjusted()):
+            total += part @ weights[: part.shape[1]]
+            weights = weights[part.shape[1] :]
+        return total
 
     def _influence(self, values: Values) -> np.ndarray:
         """How far each household raises the log of true over reported income, to first order.

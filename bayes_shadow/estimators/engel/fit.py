@@ -118,9 +118,7 @@ class EngelFit(SurveyFit):
         return {"log_consumption": self._survey.log_consumption - error + rng.normal(0, sd)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = np.hstack(list(self._log_density(self._unadjusted())))
-        density *= self._survey.weights
-        return {"household": density}, self._observed_rows
+        return {"household": self._weighted_log_density()}, self._observed_rows
 
     def _model_checks(self) -> list[Check]:
         values = self._values()

@@ -138,9 +138,7 @@ class SwitchingFit(SurveyFit):
         return {"gap": likelihood.replicate(self._design, self._values(picked), rng)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
-        density = np.hstack(list(self._log_density(self._unadjusted())))
-        density *= self._survey.weights
-        return {"gap": density}, self._observed_rows
+        return {"gap": self._weighted_log_density()}, self._observed_rows
 
     def _model_checks(self) -> list[Check]:
         design, values, extras = self._design, self._values(), self._record.extras
