@@ -47,10 +47,11 @@ def large(name):
 
 
 if __name__ == "__main__":
-    for name in CASES:
-        ratio(name)
+    # Memory comes first, since a child's peak starts at its parent's.
     for name in CASES:
         taken, memory = in_fresh_process("survey_waves", "large", name)
         report(
             f"{name}, peak GB for 100,000 households", memory, at_most=2, detail=f"{taken:.0f} s"
         )
+    for name in CASES:
+        ratio(name)
