@@ -68,6 +68,7 @@ if __name__ == "__main__":
     with switching_regression(data, "consumption", "income", *columns) as model:
         draws = pm.sample(random_seed=1, target_accept=0.9)
         # For the posterior predictive, draw which households evade, and average their excess.
+        # PyMC warns that it ignores the Potential, which is harmless: the gaps are not drawn anew.
         evades = pm.Bernoulli("evades", model["probability"], dims="household")
         pm.Deterministic("predicted", 100 * (evades * model["excess"]).mean())
         fresh = pm.sample_posterior_predictive(
