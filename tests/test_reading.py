@@ -235,7 +235,7 @@ def test_value_labels(tmp_path, write):
     for flag in ("own", "farms"):
         model = bs.EngelCurve("food", "income", ["job"], flag, ["schooling"])
         survey = model._design(found, None, None).survey
-        assert list(survey.members) == list(table[flag] == 1)
+        assert list(survey.kinds == 1) == list(table[flag] == 1)
 
 
 @pytest.mark.parametrize(

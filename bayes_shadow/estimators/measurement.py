@@ -9,7 +9,7 @@ has blocks of two, whose inverses are known too.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -139,7 +139,7 @@ class UnitDraws:
     error_variance: np.ndarray
     direct: Any = 0.0
     correlation: Any = 0.0
-    partner: Any = slice(None)
+    partner: Any = field(default_factory=lambda: slice(None))
 
     def _over_covariance(self, values: np.ndarray) -> np.ndarray:
         """Values by (..., draw, indicator), times the inverse of the errors' covariance."""
