@@ -167,7 +167,7 @@ def read_survey(
         rows.drop(amounts < 0, f"negative {name}")
     rows.drop_missing(table, [*names, *labels])
     sources = [group.column for group in groups if group.is_source]
-    shares = _source_shares(table, sources, income, rows)
+    shares = _source_shares(table, sources, income, values[income], rows)
     for name in (group.column for group in groups if not group.is_source):
         if (said := answers.yes_or_no(table[name])) is not None:
             for label in table[name][said.isna().to_numpy() & rows.keep].unique():
@@ -257,7 +257,11 @@ def read_survey(
 
 
 def _source_shares(
-    table: pd.DataFrame, sources: Sequence[str], income: str, rows: columns.RowFilter
+    table: pd.DataFrame,
+    sources: Sequence[str],
+    income: str,
+    totals: np.ndarray,
+    rows: columns.RowFilter,
 ) -> np.ndarray:
     """By (household, source), in whole percent of the income so that many households are alike."""
     amounts = np.empty((len(table), len(sources)))
@@ -269,7 +273,7 @@ def _source_shares(
                 "income, fill it with 0."
             )
         rows.drop(own < 0, f"negative {name}")
-    shares = amounts / np.where(rows.keep, columns.numbers(table, income), 1)[:, None]
+    shares = amounts / np.where(rows.keep, totals, 1)[:, None]
     for own, name in zip(shares[rows.keep].T, sources, strict=True):
         if (own > 0).any() and np.quantile(own[own > 0], 0.9) < _LEAST_SHARE:
             raise InputError(

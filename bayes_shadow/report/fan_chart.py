@@ -17,13 +17,13 @@ from matplotlib.ticker import MaxNLocator
 from bayes_shadow import limits
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.report.figure import BLUE, GREY, ORANGE, RED, new_figure, tidy
+from bayes_shadow.report.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure, tidy
 
 _BAND_OPACITY = 0.22
 _MOST_CHARTS = 250
 _CROSS: dict[str, Any] = {"color": RED, "marker": "x", "markersize": 4, "linestyle": ""}
 _BENCHMARK: dict[str, Any] = {"color": "black", "marker": "D", "markersize": 4, "linestyle": ""}
-_OUTSIDE = (ORANGE, "#3a8f3a", "#8e4a9e", RED, GREY)
+_OUTSIDE = (ORANGE, GREEN, PURPLE, RED, GREY)
 
 
 def _time_axis(axes: Any, panel: Panel, ticks: int) -> None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from bayes_shadow.data.groupings import Grouping
 from bayes_shadow.report.fan_chart import draw_fan
-from bayes_shadow.report.figure import BLUE, GREY, ORANGE, RED, new_figure, tidy
+from bayes_shadow.report.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure, tidy
 
 
 def groups_plot(
@@ -85,7 +85,7 @@ def engel_plot(
     figure = new_figure((8, 4.6), title, notice)
     axes = figure.subplots()
     income, spending, group = points
-    colours = cycle((BLUE, ORANGE, "#3a8f3a", "#8e4a9e", RED))
+    colours = cycle((BLUE, ORANGE, GREEN, PURPLE, RED))
     for k, ((name, draws), colour) in enumerate(zip(curves.items(), colours, strict=False)):
         axes.plot(
             income[group == k], spending[group == k], ".", color=colour, alpha=0.15, markersize=3

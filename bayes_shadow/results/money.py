@@ -29,6 +29,11 @@ def tax_rates(rate: Any, panel: Panel) -> np.ndarray:
     values = by_row(rate, panel)
     if values is None or np.isnan(values).all() or ((values < 0) | (values > 100)).any():
         raise InputError(f"rate={rate!r}: give a percentage from 0 to 100 for every row.")
+    return as_fractions(values, rate)
+
+
+def as_fractions(values: np.ndarray, rate: Any) -> np.ndarray:
+    """From percentages; `rate` is what the user gave."""
     if 0 < np.nanmax(values) < 1:
         warn(f"rate={rate!r} is read as a percentage. For a fifth, give 20.", DataWarning)
     return values / 100

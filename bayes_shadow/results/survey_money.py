@@ -13,6 +13,7 @@ from bayes_shadow.data.survey import Survey
 from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
 from bayes_shadow.inference.priors import Prior, as_prior
 from bayes_shadow.inference.sandwich import SamplingError
+from bayes_shadow.results.money import as_fractions
 from bayes_shadow.results.survey_measures import Evasion, Totals
 
 # The tax that the households at some positions owe on these incomes, by (draw, household).
@@ -32,7 +33,7 @@ def tax_of(rate: Any, survey: Survey) -> Tax:
                 "rate in percent, as in {0: 0, 10_000: 20, 40_000: 40}."
             )
         starts, rates = np.array(sorted(rate.items()), dtype=float).T
-        steps = np.diff(_as_fractions(rates, rate), prepend=0)
+        steps = np.diff(_checked_rates(rates, rate), prepend=0)
         least = starts[np.argmax(rates > 0)]
         if (taxed := survey.shares @ (np.exp(survey.log_income) > least)) < _FEW_TAXED:
             warn(
@@ -49,19 +50,17 @@ def tax_of(rate: Any, survey: Survey) -> Tax:
             raise InputError(f"The tax rate {rate!r} is missing in {where}. Give one, or 0.")
     else:
         rates = np.full(len(table), float(rate) if is_number(rate) else np.nan)
-    rates = _as_fractions(rates, rate)
+    rates = _checked_rates(rates, rate)
     return lambda rows, income: rates[rows] * income
 
 
-def _as_fractions(rates: np.ndarray, given: Any) -> np.ndarray:
+def _checked_rates(rates: np.ndarray, given: Any) -> np.ndarray:
     if not ((rates >= 0) & (rates <= 100)).all():
         raise InputError(
             f"rate={given!r}: give percentages from 0 to 100, as a number, a column's name, or a "
             "schedule such as {0: 0, 10_000: 20, 40_000: 40}."
         )
-    if 0 < rates.max() < 1:
-        warn(f"rate={given!r} is read as a percentage. For a fifth, give 20.", DataWarning)
-    return rates / 100
+    return as_fractions(rates, given)
 
 
 def population_weights(

@@ -1,6 +1,5 @@
 """The Engel curve's data and priors."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -99,7 +98,7 @@ def engel_design(
             "education."
         )
     covariates = survey.count(model._leading)
-    parameters = _parameters(model, survey, covariates, model._priors)
+    parameters = _parameters(model, survey, covariates)
     return EngelDesign(
         table,
         None,
@@ -112,9 +111,7 @@ def engel_design(
     )
 
 
-def _parameters(
-    model: EngelSpecification, survey: Survey, covariates: int, priors: Mapping[str, Prior]
-) -> dict[str, Parameter]:
+def _parameters(model: EngelSpecification, survey: Survey, covariates: int) -> dict[str, Parameter]:
     precision, is_one = np.sqrt(survey.weights.sum()), bool(model.self_employed)
     kinds = ["employees", "self-employed"] if is_one else ["reference group", *model._may_hide]
     ones = np.ones(len(kinds))
@@ -155,4 +152,4 @@ def _parameters(
             if survey.varies[k]
         )
         parameters += [*spreads.values(), Parameter("variation", variation)]
-    return override(parameters, priors)
+    return override(parameters, model._priors)

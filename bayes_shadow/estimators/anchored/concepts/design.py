@@ -141,10 +141,14 @@ def _parameters(model: AnchoredSpecification, panel: Panel, x: np.ndarray) -> di
     own = [name for name in (*SLOPES, "country_variance", "drift_variance") if name in single]
     has_survey = HOUSEHOLD_SURVEY in set(model.benchmarks["concept"])
     gaps = tuple(
-        Term(name, Prior("Normal", mu=mean, sigma=sd), start=mean, step=sd)
+        Term(
+            name,
+            Prior("Normal", mu=scope.gap, sigma=scope.gap_sd),
+            start=scope.gap,
+            step=scope.gap_sd,
+        )
         for name, scope in SCOPES.items()
         if scope.gap_sd and (name != HOUSEHOLD_SURVEY or has_survey)
-        for mean, sd in [(scope.gap, scope.gap_sd)]
     )
     shared = [parameter for name, parameter in single.items() if name not in own]
     every = [*(for_each_part(single[name]) for name in own), *shared, Parameter("scope_gap", gaps)]
