@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from bayes_shadow.loading import load
     from bayes_shadow.published.estimate import world
     from bayes_shadow.report.export import write_table
-    from bayes_shadow.results.official import to_official_gdp
+    from bayes_shadow.results.conversions import to_official_gdp
     from bayes_shadow.theory.equilibrium import Equilibrium
 
 __all__ = [
@@ -91,7 +91,7 @@ _HOMES = {
     "load": "loading",
     "world": "published.estimate",
     "read_table": "data.reading.tables",
-    "to_official_gdp": "results.official",
+    "to_official_gdp": "results.conversions",
 }
 
 

@@ -5,7 +5,7 @@ from helpers import CDA, HYBRID, PANEL
 from hypothesis import settings
 
 import bayes_shadow as bs
-from bayes_shadow.inference import compiled
+from bayes_shadow.inference.compiler import Compiled
 
 # A fault in the fast bridge must fail a test, and not fall back on the slow path.
 os.environ.setdefault("BAYES_SHADOW_SAMPLER", "fast")
@@ -45,4 +45,4 @@ def no_compiling(monkeypatch):
     def refuse(self, program):
         raise AssertionError("something was compiled")
 
-    monkeypatch.setattr(compiled.Compiled, "__init__", refuse)
+    monkeypatch.setattr(Compiled, "__init__", refuse)

@@ -102,7 +102,7 @@ def test_paths_have_the_dense_conditional_law(quarterly):
 
 
 def test_the_compiled_gradient_is_right(quarterly):
-    from bayes_shadow.inference.compiled import Compiled
+    from bayes_shadow.inference.compiler import Compiled
 
     data, model = quarterly
     code = Compiled(model._program(model._design(data, **INDEX)))

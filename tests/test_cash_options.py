@@ -14,7 +14,7 @@ from trouble_data import CDA, HYBRID, INDEX, INDICATORS, simulate
 
 import bayes_shadow as bs
 from bayes_shadow.data.panel import read_panel
-from bayes_shadow.estimators.currency_demand.noise import denoised
+from bayes_shadow.estimators.currency_demand.measurement_error import true_values
 from bayes_shadow.estimators.error_filter import error_filter, filter_arrays
 
 RUN = {**INDEX, "seed": SEED, "draws": 300, "chains": 2, "tune": 200, "progress": False}
@@ -181,7 +181,7 @@ def test_the_true_values_of_a_noisy_determinant_are_covered():
     data = simulate("none", 40, 25, 0).data
     rng, panel = np.random.default_rng(0), read_panel(data, **INDEX)
     se = rng.uniform(0.3, 1.5, len(data))
-    law = denoised(panel, rng.normal(data.tax, se), data[["interest"]].to_numpy(), se)
+    law = true_values(panel, rng.normal(data.tax, se), data[["interest"]].to_numpy(), se)
     errors = (law.mean - data.tax) / law.deviations(panel, 1000, rng).std(axis=0)
     assert errors.std() == pytest.approx(1, abs=0.08)
     assert (law.mean - data.tax).std() < 0.75 * se.mean()

@@ -14,7 +14,7 @@ import bayes_shadow as bs
 from bayes_shadow.data.panel import read_panel
 from bayes_shadow.estimators.anchored.concepts.missing_causes import filled
 from bayes_shadow.estimators.anchored.concepts.paths import unit_paths
-from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.compiler import Compiled
 from bayes_shadow.study import read_study
 
 RUN = {**INDEX, "seed": SEED, "draws": 300, "chains": 2, "tune": 300, "progress": False}

@@ -21,7 +21,7 @@ from statsmodels.tsa.stattools import levinson_durbin_pacf
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.dynamic import likelihood
-from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.compiler import Compiled
 from bayes_shadow.study import read_study
 
 X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]

@@ -72,7 +72,7 @@ def test_options_can_be_simulated_from(name):
 def test_plain_priors_are_the_priors_in_force():
     import pymc as pm
 
-    from bayes_shadow.inference.plain_priors import Priors
+    from bayes_shadow.estimators.generative import Priors
 
     given = [
         (bs.Prior("Normal", sigma=2), "-"),

@@ -113,7 +113,7 @@ def test_latent_draws_have_the_dense_conditional_law():
 def test_the_variance_carries_its_prior_with_the_jacobian(data):
     """With no causes to speak of and no data, log sd(eta) must have exactly its normal prior."""
     from bayes_shadow.estimators.hybrid import likelihood
-    from bayes_shadow.estimators.hybrid.stage import mimic_stage
+    from bayes_shadow.estimators.hybrid.first_stage import mimic_stage
     from bayes_shadow.inference.sampling import Settings, sample
 
     data = data.head(24)

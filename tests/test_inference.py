@@ -7,7 +7,8 @@ from helpers import CDA, INDEX, QUICK, SEED
 from scipy import signal, stats
 
 import bayes_shadow as bs
-from bayes_shadow.inference import compiled, compiling, diagnostics
+from bayes_shadow.inference import diagnostics
+from bayes_shadow.inference.compiler import Compiled, compiled
 from bayes_shadow.inference.parameters import Parameter, Term
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings, sample
@@ -66,7 +67,7 @@ def test_compiled_code_equals_pymcs_density_at_any_size_of_data():
 
     for units, periods in ((5, 14), (9, 8)):
         program = CDA._program(CDA._design(bs.simulate.panel(units, periods, seed=0), **INDEX))
-        code, model = compiled.Compiled(program), build_model(program)
+        code, model = Compiled(program), build_model(program)
         point = code.point({}) + np.random.default_rng(0).normal(0, 0.3, code.size)
         named = {
             model.rvs_to_values[model[name]].name: point[part].reshape(program.free_shapes[name])
@@ -83,8 +84,8 @@ def test_compiled_code_equals_pymcs_density_at_any_size_of_data():
 
 
 def test_other_numbers_signs_and_sizes_reuse_the_compiled_code(cda_fit, monkeypatch):
-    monkeypatch.setattr(compiling, "_compile", None)
-    monkeypatch.setattr(compiling, "_kept", None)
+    monkeypatch.setattr(compiled, "_compile", None)
+    monkeypatch.setattr(compiled, "_kept", None)
     priors = {"coefficient[tax_time]": bs.Prior("HalfNormal", sigma=0.01)}
     model = CDA.replace(signs="free", controls=["inflation"], priors=priors)
     assert len(model.fit(bs.simulate.panel(7, 15, seed=3), **QUICK).shadow()) == 105
@@ -120,7 +121,8 @@ def test_a_variance_sampled_by_its_root_keeps_its_prior():
 def test_the_public_path_is_taken_by_itself_and_gives_the_same_posterior(unfit, monkeypatch):
     import nutpie
 
-    from bayes_shadow.inference import bridge, chains
+    from bayes_shadow.inference import chains
+    from bayes_shadow.inference.compiler import bridge
 
     model, *data = (
         bs.ScaleEquation._examples()[0] if unfit == "numba" else bs.Anchored._examples()[0]
@@ -130,8 +132,8 @@ def test_the_public_path_is_taken_by_itself_and_gives_the_same_posterior(unfit, 
     monkeypatch.delenv("BAYES_SHADOW_SAMPLER")
     monkeypatch.setattr(chains._BridgedChain, "_read", None)
     if unfit == "numba":
-        monkeypatch.setattr(compiling, "_CODE", {})
-        monkeypatch.setattr(compiling, "_kept", lambda *keys, **more: None)
+        monkeypatch.setattr(compiled, "_CODE", {})
+        monkeypatch.setattr(compiled, "_kept", lambda *keys, **more: None)
         monkeypatch.setattr(bridge, "machine_code", None)
     elif unfit == "nutpie's class":
         monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")

@@ -433,7 +433,7 @@ def test_command_line_writes_an_index(series, tmp_path):
 
 
 def test_rounding_error_makes_no_peak_at_a_vanishing_variance(series):
-    from bayes_shadow.inference.compiled import Compiled
+    from bayes_shadow.inference.compiler import Compiled
 
     code = Compiled(MODEL._program(MODEL._design(series, **INDEX)))
     for variance in np.logspace(-40, -12, 30):

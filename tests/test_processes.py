@@ -16,9 +16,10 @@ from helpers import HYBRID, INDEX
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.hybrid import likelihood
-from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
-from bayes_shadow.estimators.hybrid.stage import stage_on
-from bayes_shadow.inference import compiling, machine_code, progress, sampling
+from bayes_shadow.estimators.hybrid.first_stage import provisional_anchor, stage_on
+from bayes_shadow.inference import progress, sampling
+from bayes_shadow.inference.compiler import compiled, machine_code
+from bayes_shadow.inference.compiler.compiled import _compile_despite_caches
 from bayes_shadow.shared_state import filtered
 
 FIT = """
@@ -57,7 +58,7 @@ def test_compiled_models_outlast_the_process_and_a_damaged_one_is_rebuilt(tmp_pa
 def test_a_second_process_compiles_ahead(tmp_path):
     ahead = """
 import sys, bayes_shadow as bs
-from bayes_shadow.inference.ahead import compiled_meanwhile
+from bayes_shadow.inference.compiler.ahead import compiled_meanwhile
 model, *data = bs.ScaleEquation._examples()[0]
 with compiled_meanwhile(model._program(model._design(*data)), "", False):
     pass
@@ -207,9 +208,9 @@ def test_a_full_disk_names_the_folder_and_the_remedy(monkeypatch):
     def full(program):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(compiling, "_compile", full)
+    monkeypatch.setattr(compiled, "_compile", full)
     with pytest.raises(bs.InputError, match=r"cache in '.*' is damaged, or its disk is full.*free"):
-        compiling._compile_despite_caches(None)
+        _compile_despite_caches(None)
 
 
 def test_a_damaged_cache_of_a_kernel_costs_only_time(tmp_path):

@@ -7,7 +7,7 @@ from helpers import CDA, HYBRID, INDEX, QUICK, SEED
 
 import bayes_shadow as bs
 from bayes_shadow.cli import main
-from bayes_shadow.inference import compiling
+from bayes_shadow.inference.compiler import compiled
 
 GRID = {
     "natural_level": [1.0, 3.0],
@@ -54,7 +54,7 @@ def test_plots(found):
 
 
 def test_settings_share_a_compilation(cda_fit, data, monkeypatch):
-    monkeypatch.setattr(compiling, "_compile", None)
+    monkeypatch.setattr(compiled, "_compile", None)
     grid = {"signs": ["free"], "controls": [["inflation"]], "leave_out": ["Simulated 01"]}
     assert "error" not in set(
         bs.sweep(CDA, data, grid, combine="one_at_a_time", **QUICK).table().status

@@ -8,9 +8,10 @@ from scipy import integrate, optimize, special, stats
 
 import bayes_shadow as bs
 from bayes_shadow.cli import main
-from bayes_shadow.estimators.switching import likelihood, rival, totals
+from bayes_shadow.estimators.switching import likelihood, totals
+from bayes_shadow.estimators.switching.one_regime import log_concave_density, one_regime_density
 from bayes_shadow.inference import progress, sampling
-from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.compiler import Compiled
 from bayes_shadow.inference.parameters import log_priors
 from bayes_shadow.results.survey_measures import Totals
 from bayes_shadow.study import read_study
@@ -227,9 +228,7 @@ def test_a_run_shows_the_time_left(survey, capsys, monkeypatch):
     assert re.search(r"sampling, \d+% done, about \d+ s left", capsys.readouterr().err)
 
 
-@pytest.mark.parametrize(
-    ("law", "terms"), [(rival.one_regime_density, 8), (rival.log_concave_density, 20)]
-)
+@pytest.mark.parametrize(("law", "terms"), [(one_regime_density, 8), (log_concave_density, 20)])
 def test_the_rival_is_a_density_with_the_right_gradient(law, terms):
     rng = np.random.default_rng(0)
     theta, gap, z = rng.normal(0, 0.3, terms), rng.normal(size=30), rng.normal(size=(30, 2))

@@ -77,7 +77,7 @@ class Calibrations:
 
     def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
         """One unit's path (default: the first's) under each method, with the benchmarks."""
-        from bayes_shadow.report.calibration_plot import calibration_plot
+        from bayes_shadow.report.plots import calibration_plot
 
         first = _paths(self._first)
         panel = first.panel

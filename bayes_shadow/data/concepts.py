@@ -104,7 +104,7 @@ def _require_parts_within_totals(table: pd.DataFrame, found: pd.DataFrame) -> No
 
 
 def in_percent_of_gdp(table: pd.DataFrame) -> pd.DataFrame:
-    """Checked benchmarks with value added converted, and with `concept` a key of SCOPES.
+    """Estimate benchmarks with value added converted, and with `concept` a key of SCOPES.
 
     Figures for illegal output are left out, since it is too small a part to tell the whole.
     """

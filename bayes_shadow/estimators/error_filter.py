@@ -1,8 +1,8 @@
 """Whitening autoregressive errors of any order, for NumPy arrays and PyTensor tensors alike.
 
-The process is given by its partial autocorrelations, and starts from its stationary law. After a
-gap of k periods it starts again from the last value alone, with correlation rho^k. That is exact
-for order one.
+The process is given by its partial autocorrelations, and starts from its stationary distribution.
+After a gap of k periods it starts again from the last value alone, with correlation rho^k. That is
+exact for order one.
 """
 
 from collections.abc import Mapping, Sequence

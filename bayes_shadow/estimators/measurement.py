@@ -20,7 +20,7 @@ from bayes_shadow.inference.parameters import SIGN_RANGE, Term
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
-from bayes_shadow.results.predictive import Surprise, with_first_rows
+from bayes_shadow.results.inference_data import Surprise, with_first_rows
 
 SLOPE_SDS = 2.5
 
@@ -53,7 +53,7 @@ def partners(count: int, pairs: Sequence[Sequence[int]]) -> tuple[np.ndarray, np
 
 
 def one_step(residual: np.ndarray) -> np.ndarray:
-    """Each (draw, period, indicator) residual less the mean of those before, with the same law."""
+    """Each (draw, period, indicator) residual less the mean of those before, rescaled."""
     before = np.arange(1, residual.shape[1])[:, None]
     surprise = residual[:, 1:] - np.cumsum(residual, axis=1)[:, :-1] / before
     return np.asarray(surprise * np.sqrt(before / (before + 1)))

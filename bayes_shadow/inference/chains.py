@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_shadow.errors import warn_once
-from bayes_shadow.inference.compiled import Compiled
-from bayes_shadow.inference.compiling import public_only
+from bayes_shadow.inference.compiler import Compiled, public_only
 from bayes_shadow.inference.program import Values
 from bayes_shadow.shared_state import imported
 from bayes_shadow.source import library_version

@@ -12,8 +12,8 @@ from pymc.logprob.transforms import Transform
 from pytensor.graph import clone_replace, rewrite_graph
 
 from bayes_shadow.inference.coordinates import ROWS, Block, Layout, blocks_of, prior_data
-from bayes_shadow.inference.density import KERNELS, Density
 from bayes_shadow.inference.parameters import Parameter
+from bayes_shadow.inference.priors import KERNELS, Density
 from bayes_shadow.inference.product_op import AS_LOOPS
 from bayes_shadow.inference.program import Program
 
@@ -171,7 +171,7 @@ def build_model(program: Program) -> Any:
 def _follow_ridge(position: Any, leader: Any, tensors: Mapping[str, Any]) -> None:
     """Swap the position's prior for one about the log size of `leader`.
 
-    That is a proper law given the parameters, so their posterior is unchanged. But the curved
+    That is a proper prior given the parameters, so their posterior is unchanged. But the curved
     ridge becomes a straight line, along which the position alone moves.
     """
     size = 0.5 * pt.log(((leader / tensors["ridge_unit"]) ** 2).mean())

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayes_shadow.errors import InputError
-from bayes_shadow.inference.compiled import Compiled
+from bayes_shadow.inference.compiler import Compiled
 from bayes_shadow.inference.program import Values
 
 _JITTER = 0.5

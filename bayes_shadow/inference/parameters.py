@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.errors import PriorError, listing, suggestion
-from bayes_shadow.inference.density import Density
-from bayes_shadow.inference.priors import Prior
+from bayes_shadow.inference.priors import Density, Prior
 
 REAL = (-inf, inf)
 POSITIVE = (0.0, inf)

@@ -14,7 +14,7 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor.math import Dot
 
-from bayes_shadow.inference.kernel_op import digest
+from bayes_shadow.inference.operations import digest
 
 
 class Product(Op):

@@ -1,4 +1,4 @@
-"""Sampling a Program: search for modes, run chains from the heavy ones, weigh any rivals."""
+"""Sampling a Program: search for modes, run chains from the heavy ones, weigh separate modes."""
 
 import secrets
 from collections.abc import Sequence
@@ -11,8 +11,7 @@ from scipy.special import logsumexp, softmax
 
 from bayes_shadow.errors import InputError, is_number, require_count
 from bayes_shadow.inference.chains import Chain, RunningChain, start_chain
-from bayes_shadow.inference.compiled import Compiled
-from bayes_shadow.inference.compiling import compiling
+from bayes_shadow.inference.compiler import Compiled, compiling
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.inference.modes import Mode, find_modes
 from bayes_shadow.inference.program import Program, Values
@@ -104,7 +103,7 @@ def search(program: Program, settings: Settings, label: str) -> Search:
 
 
 def sample_modes(found: Search, settings: Settings, *, brief: bool = False) -> Sample:
-    """A `brief` run has short trajectories, and is neither repeated nor divided among rivals."""
+    """A `brief` run has short trajectories, and is neither repeated nor divided among modes."""
     compiled, modes, label, rng = found.compiled, found.modes, found.label, found.rng
     with single_threaded():
         heavy = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _HEAVY_LOG_MASS]
@@ -272,7 +271,7 @@ def _weighted(
     evenly = (np.arange(np.prod(shape)) + 0.5) / np.prod(shape)
     chosen = rng.permutation(np.searchsorted(np.cumsum(weights), evenly)).reshape(shape)
     where = (chosen, *np.indices(shape))
-    rivals = [
+    regions = [
         {
             "weight": float(weight),
             "r_hat": float(r_hat(_points(chains)).max()),
@@ -284,4 +283,4 @@ def _weighted(
     def mixed(parts: Sequence[Values]) -> Values:
         return {name: np.stack([part[name] for part in parts])[where] for name in parts[0]}
 
-    return mixed(values), {**mixed(statistics), "mode": chosen}, rivals
+    return mixed(values), {**mixed(statistics), "mode": chosen}, regions

@@ -14,8 +14,7 @@ from bayes_shadow.data.countries import as_countries
 from bayes_shadow.errors import DataWarning, InputError, listing, require_count, suggestion, warn
 from bayes_shadow.report import display
 from bayes_shadow.results.country import Country, explorer_of
-from bayes_shadow.results.path_plots import PathPlots
-from bayes_shadow.results.path_tables import time_label
+from bayes_shadow.results.path_estimate import PathEstimate, time_label
 from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.scores import Scores
 from bayes_shadow.results.summaries import thinned
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 _NAMES = {"total": "", "informal_sector": ", informal sector", "underground": ", underground part"}
 
 
-class ByConcept(PathPlots):
+class ByConcept(PathEstimate):
     """The methods of any fit, with a `concept`: "total", "informal_sector" or "underground".
 
     The two parts add up to the total in every draw, unless `kind` is "measured".
@@ -58,19 +57,19 @@ class ByConcept(PathPlots):
         >>> len(bs.world().shadow(concept="informal_sector", unit="India"))
         29
         """
-        return PathPlots.shadow(self._of(concept), prob, **options)
+        return PathEstimate.shadow(self._of(concept), prob, **options)
 
     def average(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
         """As for any fit, for one `concept`."""
-        return PathPlots.average(self._of(concept), *arguments, **options)
+        return PathEstimate.average(self._of(concept), *arguments, **options)
 
     def contrast(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
         """As for any fit, for one `concept`."""
-        return PathPlots.contrast(self._of(concept), *arguments, **options)
+        return PathEstimate.contrast(self._of(concept), *arguments, **options)
 
     def against(self, *arguments: Any, concept: str = "total", **options: Any) -> Scores:
         """As for any fit, for the benchmarks of one `concept`."""
-        return PathPlots.against(self._of(concept), *arguments, **options)
+        return PathEstimate.against(self._of(concept), *arguments, **options)
 
     def money(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
         """One `concept` in money, laid out as `shadow`.
@@ -78,21 +77,21 @@ class ByConcept(PathPlots):
         Give `gdp=` in any currency, with the `unit=` and `time=` that it is for. The shipped world
         estimate uses each country's latest GDP in US dollars by default.
         """
-        return PathPlots.money(self._of(concept), *arguments, **options)
+        return PathEstimate.money(self._of(concept), *arguments, **options)
 
     def tax_lost(
         self, *arguments: Any, concept: str = "underground", **options: Any
     ) -> pd.DataFrame:
         """As for any fit, but by default on the underground part: subsistence farms owe no tax."""
-        return PathPlots.tax_lost(self._of(concept), *arguments, **options)
+        return PathEstimate.tax_lost(self._of(concept), *arguments, **options)
 
     def plot(self, *arguments: Any, concept: str = "total", **options: Any) -> "Figure":
         """As for any fit, for one `concept`."""
-        return PathPlots.plot(self._of(concept), *arguments, **options)
+        return PathEstimate.plot(self._of(concept), *arguments, **options)
 
     def plot_map(self, *arguments: Any, concept: str = "total", **options: Any) -> "Figure":
         """As for any fit, for one `concept`."""
-        return PathPlots.plot_map(self._of(concept), *arguments, **options)
+        return PathEstimate.plot_map(self._of(concept), *arguments, **options)
 
     def country(self, name: str, *, tax_rate: float = 20) -> Country:
         """One country's latest figure, its parts, and the amounts in dollars.

@@ -92,10 +92,12 @@ def merged(stages: Mapping[str, Sequence[Check]], most: int = 2) -> list[Check]:
 
 
 def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
-    rivals = record.notes["modes"]["rivals"]
+    secondaries = record.notes["modes"]["rivals"]
     spread = record.notes["modes"].get("r_hat_of_all_chains", 1.0)
-    r_hat = max([diagnostics["r_hat"].max(), spread, *(rival["r_hat"] for rival in rivals)])
-    ess = min([diagnostics["ess"].min(), *(rival["ess"] for rival in rivals)])
+    r_hat = max(
+        [diagnostics["r_hat"].max(), spread, *(secondary["r_hat"] for secondary in secondaries)]
+    )
+    ess = min([diagnostics["ess"].min(), *(secondary["ess"] for secondary in secondaries)])
     diverging = record.statistics["diverging"].mean()
     found = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {diverging:.2%} divergences"
     unsettled = not (r_hat <= 1.01 and ess >= 400 and diverging < 0.005)
@@ -145,7 +147,7 @@ def _second_run(runs: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
 def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[str]) -> Check:
     """Rival modes, named by the parameters that set them apart."""
     account = record.notes["modes"]
-    weights = [rival["weight"] for rival in account["rivals"]] or [1.0]
+    weights = [secondary["weight"] for secondary in account["rivals"]] or [1.0]
     rival_mass = 1 - max(weights)
     searched = f"Distinct optima from {account['starts']} starts: {account['optima']}."
     untried = account["untried_mass"]
@@ -187,8 +189,8 @@ def _differences(
     # Only what has a prior can be given another.
     for name, values in ((k, v) for k, v in draws.items() if k in record.prior_terms):
         main = values[mode == 0]
-        for rival in np.unique(mode[mode > 0]):
-            other = values[mode == rival]
+        for secondary in np.unique(mode[mode > 0]):
+            other = values[mode == secondary]
             spread = np.sqrt(main.var(axis=0) + other.var(axis=0)) + 1e-300
             for k, term in enumerate(record.terms[name]):
                 ours, theirs = main[:, k].mean(), other[:, k].mean()

@@ -15,10 +15,10 @@ from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.errors import listing
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.report import display, page
-from bayes_shadow.report.explorer import explorer
+from bayes_shadow.report.atlas import explorer
 from bayes_shadow.results.answers import meaning
-from bayes_shadow.results.money import tax_rates
-from bayes_shadow.results.path_tables import time_label
+from bayes_shadow.results.conversions import tax_rates
+from bayes_shadow.results.path_estimate import time_label
 from bayes_shadow.results.summaries import labelled, summarise
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class Country:
     ) -> None:
         """`shares` has the draws of all countries by concept, if they are at hand."""
         panel, rows = estimate._panel, estimate._panel.slices[number]
-        self._estimate, self._number, self._tax_rate = estimate, number, tax_rate
+        self._estimate, self._number = estimate, number
         self._panel = panel.take(np.arange(rows.start, rows.stop))
         self._rate = tax_rates(tax_rate, self._panel)[-1]
         self._shares = {

@@ -15,9 +15,9 @@ from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
-from bayes_shadow.results.checked import Checked
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.path_plots import PathPlots
+from bayes_shadow.results.estimate import Estimate
+from bayes_shadow.results.path_estimate import PathEstimate
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.summaries import labelled
 from bayes_shadow.specification import Specification
@@ -78,7 +78,7 @@ def _entries(variable: xr.DataArray) -> list[str]:
     return [", ".join(own) for own in product(*(map(str, variable[dim].values) for dim in dims))]
 
 
-class Drawn(Checked):
+class Drawn(Estimate):
     """The record's `paths` hold the estimate, whatever its rows are."""
 
     _name: ClassVar[str] = "Your own model"
@@ -96,7 +96,7 @@ class Drawn(Checked):
         return [checks.convergence(pd.concat([self._diagnostics, own]), self._record)]
 
 
-class DrawnPaths(Drawn, PathPlots):
+class DrawnPaths(Drawn, PathEstimate):
     _kinds = ("posterior",)
 
     def _model_checks(self) -> list[Check]:
@@ -106,7 +106,7 @@ class DrawnPaths(Drawn, PathPlots):
         return super()._unanswered() | {"scenario": "Use pm.do on your model."}
 
     def _official(self, draws: np.ndarray, official: Any, panel: Any) -> np.ndarray:
-        if official is not None and self._measure != PathPlots._measure:
+        if official is not None and self._measure != PathEstimate._measure:
             raise InputError(f"The estimate is in {self._measure}. Leave official= out.")
         return super()._official(draws, official, panel)
 
@@ -140,7 +140,7 @@ class DrawnMeasures(Drawn):
 
     def plot(self) -> "Figure":
         """Each measure with its interval."""
-        from bayes_shadow.report.interval_plot import interval_plot
+        from bayes_shadow.report.plots import interval_plot
 
         table = labelled({"label": self._design.labels()["measure"]}, self._estimates(), 0.9)
         told = "percent, with 90% interval"
@@ -171,7 +171,7 @@ def drawn_fit(
     design: Design,
     posterior: xr.Dataset,
     diverging: np.ndarray,
-    like: type[Checked],
+    like: type[Estimate],
 ) -> Drawn:
     """`like` is the class of the estimator's own fits."""
     name, labels = like._estimate_name, design.labels()

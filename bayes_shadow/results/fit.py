@@ -16,6 +16,7 @@ from bayes_shadow.errors import (
     InputError,
     listing,
     require_choice,
+    require_count,
 )
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.inference.parameters import (
@@ -29,20 +30,22 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.report import page
 from bayes_shadow.results.assumptions import REFITTED, Alternative, Assumptions, of_priors
-from bayes_shadow.results.checked import UNINFORMED
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.predictive import Predictive
+from bayes_shadow.results.estimate import UNINFORMED, Estimate
+from bayes_shadow.results.inference_data import Surprise, by_observation, predictive_groups
 from bayes_shadow.results.protocol import Pointwise, Result
 from bayes_shadow.results.record import pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
 from bayes_shadow.results.sensitivity import DATA, INCOMPLETE, power_scaling
-from bayes_shadow.results.storage import write_record
+from bayes_shadow.results.storage import draws_dataset, write_record
+from bayes_shadow.results.summaries import thinned
 from bayes_shadow.shared_state import filtered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_REFITS = 4
+_PRIOR_DRAWS = 1000
 
 
 class Source(Protocol):
@@ -67,7 +70,7 @@ def _by_key(arrays: Values, terms: Mapping[str, Sequence[str]]) -> Values:
     }
 
 
-class Fit(Predictive):
+class Fit(Estimate):
     """Posterior draws with the specification and the data that gave them."""
 
     _shows_progress = False
@@ -130,39 +133,6 @@ class Fit(Predictive):
         """
         return self._assumptions(unit, time, refits=_MOST_REFITS)
 
-    def _assumptions(self, unit: Any, time: Any, *, refits: int) -> Assumptions:
-        subject, draws, weights = self._examined(unit, time)
-        given = {p.key(t): t.prior for p in self._declared() for t in p.terms}
-        measure = self._headline_draws()[0].partition(", ")[2]
-        found = list(self._alternatives(weights))
-        # What no data inform is varied exactly, among the alternatives.
-        tried = {own.assumption.replace(" ", "_") for own in found}
-        log_priors = {key: own for key, own in self._log_priors().items() if key not in tried}
-        found += sorted(of_priors(draws, log_priors, given), key=lambda own: -abs(own.change))
-        for k in [k for k, own in enumerate(found) if own.setting][:refits]:
-            refit = self._source._refit(found[k].setting or {}, self._design, self._record.settings)
-            if refit is not None:
-                change = refit._examined(unit, time)[1].mean() - draws.mean()
-                found[k] = found[k]._replace(change=change, method=REFITTED)
-        return Assumptions(found, float(draws.mean()), subject + self._simulated_label, measure)
-
-    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
-        """What `assumptions` is about, its draws, and the rows' weights unless it is about all."""
-        if unit is not None or time is not None:
-            raise InputError("This fit gives one figure. Leave unit= and time= out.")
-        name, draws = self._headline_draws()
-        return f"the {name.partition(', ')[0]}", draws, None
-
-    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
-        """The assumptions that are no priors."""
-        yield from ()
-
-    def _declared(self) -> list[Parameter]:
-        return list(self._design.parameters.values())
-
-    def _log_priors(self) -> Values:
-        return _by_key(self._record.log_prior, self._record.prior_terms)
-
     def priors(self) -> pd.DataFrame:
         """The priors that were in force."""
         return prior_table(self._record.priors)
@@ -204,6 +174,35 @@ class Fit(Predictive):
             record = with_columns(record, {*texts(self._model._named_columns()), *others})
         write_record(record, path)
 
+    def posterior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.Dataset:
+        """Replicates of the observed variables, by chain, draw and observation."""
+        chains, length = self._record.shape
+        wanted = -(-require_count("draws", draws, 1, 10**7) // chains)
+        picked = (np.arange(chains)[:, None] * length + thinned(length, wanted)).ravel()
+        replicates = self._replicate(picked, self._rng("replicates", seed))
+        shaped = {name: v.reshape(chains, -1, v.shape[-1]) for name, v in replicates.items()}
+        return by_observation(shaped, self._observed_rows)
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """Posterior, prior, replicates, log likelihood, log prior and data, as ArviZ takes them."""
+        record = self._record
+        estimated = {name: record.draws[name] for name in self._diagnostics["parameter"].unique()}
+        groups = {
+            "posterior": draws_dataset(estimated, record.terms).merge(self._as_estimates(None)),
+            "prior": self._prior_group(),
+            "sample_stats": draws_dataset(record.statistics, {}),
+            "log_prior": draws_dataset(record.log_prior, record.prior_terms),
+        }
+        groups |= predictive_groups(
+            record.shape,
+            self._observed_rows,
+            self._observed(),
+            *self._value_by_value(self._rng("idata")),
+            *self._terms_for_arviz(),
+        )
+        return xr.DataTree.from_dict(groups)
+
     def __result__(self) -> Result:
         return Result(
             checks=self._checks,
@@ -216,6 +215,39 @@ class Fit(Predictive):
             tables=self._tables,
             cover=self._cover,
         )
+
+    def _assumptions(self, unit: Any, time: Any, *, refits: int) -> Assumptions:
+        subject, draws, weights = self._examined(unit, time)
+        given = {p.key(t): t.prior for p in self._declared() for t in p.terms}
+        measure = self._headline_draws()[0].partition(", ")[2]
+        found = list(self._alternatives(weights))
+        # What no data inform is varied exactly, among the alternatives.
+        tried = {own.assumption.replace(" ", "_") for own in found}
+        log_priors = {key: own for key, own in self._log_priors().items() if key not in tried}
+        found += sorted(of_priors(draws, log_priors, given), key=lambda own: -abs(own.change))
+        for k in [k for k, own in enumerate(found) if own.setting][:refits]:
+            refit = self._source._refit(found[k].setting or {}, self._design, self._record.settings)
+            if refit is not None:
+                change = refit._examined(unit, time)[1].mean() - draws.mean()
+                found[k] = found[k]._replace(change=change, method=REFITTED)
+        return Assumptions(found, float(draws.mean()), subject + self._simulated_label, measure)
+
+    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
+        """What `assumptions` is about, its draws, and the rows' weights unless it is about all."""
+        if unit is not None or time is not None:
+            raise InputError("This fit gives one figure. Leave unit= and time= out.")
+        name, draws = self._headline_draws()
+        return f"the {name.partition(', ')[0]}", draws, None
+
+    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+        """The assumptions that are no priors."""
+        yield from ()
+
+    def _declared(self) -> list[Parameter]:
+        return list(self._design.parameters.values())
+
+    def _log_priors(self) -> Values:
+        return _by_key(self._record.log_prior, self._record.prior_terms)
 
     @abstractmethod
     def _headline_draws(self) -> tuple[str, np.ndarray]:
@@ -280,6 +312,7 @@ class Fit(Predictive):
         return source
 
     def _prior(self, count: int, rng: np.random.Generator) -> tuple[Values, np.ndarray | None]:
+        """Draws from the priors: the parameters, and the estimate if it follows from them."""
         parameters = self._design.parameters
         values = prior_draws(parameters, rng, count)
         # A saved fit may have had other default priors than today's, which must not pass for them.
@@ -292,6 +325,7 @@ class Fit(Predictive):
         return {name: own for name, own in values.items() if name not in other}, estimates
 
     def _as_estimates(self, draws: np.ndarray | None) -> xr.Dataset:
+        """The estimate by (chain, draw, row), or the posterior's if None, with its labels."""
         draws = self._estimates().reshape(*self._record.shape, -1) if draws is None else draws
         measures = list(self._design.labels()["measure"])
         if len(measures) == 1:
@@ -312,3 +346,49 @@ class Fit(Predictive):
             told = f"{check.message} As they stand, the data do not allow that: {reason}"
             return check._replace(message=told, remedy=None)
         return check
+
+    @abstractmethod
+    def _log_likelihood(self) -> tuple[Values, list[str]]:
+        """(draw, observation) terms that sum to the log likelihood, and their names."""
+
+    @abstractmethod
+    def _observed(self) -> Values: ...
+
+    @property
+    @abstractmethod
+    def _observed_rows(self) -> list[str]: ...
+
+    @abstractmethod
+    def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values: ...
+
+    def _value_by_value(self, rng: np.random.Generator) -> tuple[Values, Values]:
+        """By series and (draw, row): a replicate of each value, and the value's log density.
+
+        Both are given what the value's term of the likelihood is given, as LOO-PIT needs.
+        """
+        observed, surprises = self._observed(), self._surprises()
+        if surprises is None:
+            (terms,) = self._log_likelihood()[0].values()
+            everything = np.arange(len(terms))
+            return self._replicate(everything, rng), dict.fromkeys(observed, terms)
+        replicates, densities = {}, {}
+        for name, (z, sd) in surprises.items():
+            replicates[name] = observed[name] + sd * (rng.standard_normal(z.shape) - z)
+            densities[name] = -0.5 * z**2 - np.log(np.sqrt(2 * np.pi) * sd)
+        return replicates, densities
+
+    def _surprises(self) -> dict[str, Surprise] | None:
+        """None if the rows are independent, and the likelihood has one term for each."""
+        return None
+
+    def _terms_for_arviz(self) -> tuple[Values, list[str]]:
+        return self._log_likelihood()
+
+    def _prior_group(self) -> xr.Dataset:
+        count = min(int(np.prod(self._record.shape)), _PRIOR_DRAWS)
+        values, estimates = self._prior(count, self._rng("prior"))
+        group = draws_dataset({k: v[None] for k, v in values.items()}, self._record.terms)
+        return group if estimates is None else group.merge(self._as_estimates(estimates[None]))
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        return np.sum([terms.sum(axis=1) for terms in self._log_likelihood()[0].values()], axis=0)

@@ -12,7 +12,7 @@ from bayes_shadow.errors import InputError, listing
 from bayes_shadow.report import atlas, page
 from bayes_shadow.results.answers import meaning
 from bayes_shadow.results.protocol import Paths
-from bayes_shadow.results.standings import period_of, standings
+from bayes_shadow.results.ranking import period_of, ranking_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,13 +55,13 @@ def path_pictures(
     _, names = as_countries(paths.panel.unit_names)
     each = SingleCharts(charts, [name + label for name in names], measure, others)
     over_time = [page.element("h2", "One path at a time"), atlas.picker(names, each), told]
-    return (_standings(paths, measure, world) if ranked else []) + over_time
+    return (_ranking(paths, measure, world) if ranked else []) + over_time
 
 
-def _standings(paths: Paths, measure: str, world: "Figure | None") -> list[str]:
+def _ranking(paths: Paths, measure: str, world: "Figure | None") -> list[str]:
     from bayes_shadow.report.world_map import outlines
 
-    table, parts = standings(paths, None, 0.9), []
+    table, parts = ranking_table(paths, None, 0.9), []
     if world is not None:
         parts.append(page.picture(world, "Maps of the estimate and of its uncertainty"))
         if absent := list(table["name"][~table["iso3"].isin(outlines())]):

@@ -71,7 +71,7 @@ class Scores:
 
     def plot(self) -> "Figure":
         """The estimates and their intervals against the benchmarks, a chart for each test."""
-        from bayes_shadow.report.score_plot import score_plot
+        from bayes_shadow.report.plots import score_plot
 
         own = self._found[self._found["model"] == self._found["model"].iloc[0]]
         if "concept" in own:

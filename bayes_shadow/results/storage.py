@@ -1,5 +1,6 @@
 """A Record as one netCDF file. docs/files.md describes the format."""
 
+import contextlib
 import hashlib
 import json
 from pathlib import Path
@@ -7,15 +8,15 @@ from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_shadow import limits
-from bayes_shadow.errors import InputError
+from bayes_shadow.errors import InputError, is_number
 from bayes_shadow.files import PathLike, existing_file, replacing
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.migrations import upgraded
 from bayes_shadow.results.record import Record
-from bayes_shadow.results.table_codec import decode_table, encode_table
 
 FORMAT = 3
 _FIRST_WITH_CHECKSUM = 3
@@ -172,3 +173,52 @@ def _record(node: Any) -> Record:
         stages={name: _record(node[f"stage_{name}"]) for name in description["stages"]},
         **{name: description[name] for name in _JSON_FIELDS},
     )
+
+
+def encode_table(table: pd.DataFrame) -> xr.Dataset:
+    variables = {f"column_{k}": _encode(table.iloc[:, k]) for k in range(table.shape[1])}
+    variables["index"] = _encode(table.index.to_flat_index().to_series())
+    return xr.Dataset(variables, attrs={"names": json.dumps([_plain(c) for c in table.columns])})
+
+
+def decode_table(group: xr.Dataset) -> pd.DataFrame:
+    names = json.loads(group.attrs["names"])
+    table = pd.DataFrame({k: _decode(group[f"column_{k}"]) for k in range(len(names))})
+    table.columns = pd.Index(names)
+    table.index = pd.Index(_decode(group["index"]))
+    return table
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.number | np.bool_) else value
+    return value if isinstance(value, str | bool) or is_number(value) else str(value)
+
+
+def _encode(column: pd.Series) -> xr.Variable:
+    """Numbers as they are; anything else as codes into a JSON list of levels."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        return xr.Variable("row", column.to_numpy())
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, levels = column.cat.codes.to_numpy(), column.cat.categories
+        kind = {"categories": str(levels.dtype), "ordered": bool(column.cat.ordered)}
+    else:
+        if column.dtype == object:
+            column = column.map(_plain, na_action="ignore").astype(object)
+        codes, levels = pd.factorize(column)
+        kind = {"dtype": str(column.dtype)}
+    description = {**kind, "levels": [_plain(level) for level in levels]}
+    return xr.Variable("row", codes.astype(np.int64), {"coding": json.dumps(description)})
+
+
+def _decode(variable: xr.DataArray) -> pd.Series:
+    if "coding" not in variable.attrs:
+        return pd.Series(variable.values)
+    coding = json.loads(variable.attrs["coding"])
+    levels = pd.Series(coding["levels"], dtype=object)
+    dtype = coding.get("dtype", coding.get("categories"))
+    # Intervals (from pandas.cut) and other exotic types come back as their labels.
+    with contextlib.suppress(TypeError, ValueError):
+        levels = levels.astype(dtype)
+    if "categories" in coding:
+        return pd.Series(pd.Categorical.from_codes(variable.values, levels, coding["ordered"]))
+    return levels.reindex(variable.values).reset_index(drop=True)

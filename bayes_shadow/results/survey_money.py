@@ -13,7 +13,7 @@ from bayes_shadow.data.survey import Survey
 from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
 from bayes_shadow.inference.priors import Prior, as_prior
 from bayes_shadow.inference.sandwich import SamplingError
-from bayes_shadow.results.money import as_fractions
+from bayes_shadow.results.conversions import as_fractions
 from bayes_shadow.results.survey_measures import Evasion, Totals
 
 # The tax that the households at some positions owe on these incomes, by (draw, household).

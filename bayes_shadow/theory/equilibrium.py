@@ -223,8 +223,7 @@ class Equilibria:
 
     def plot(self, prob: float = 0.9) -> "Figure":
         """Each quantity against each varied parameter; with none, their intervals."""
-        from bayes_shadow.report.curve_plot import curve_plot
-        from bayes_shadow.report.interval_plot import interval_plot
+        from bayes_shadow.report.plots import curve_plot, interval_plot
 
         notice = (self._account(), "#9a6700") if self._most_lost else None
         if not self._grid:

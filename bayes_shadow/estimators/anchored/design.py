@@ -4,10 +4,11 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
@@ -22,14 +23,25 @@ from bayes_shadow.data.panel import SINGLE_UNIT, Panel, Time, read_panel
 from bayes_shadow.data.transforms import explaining_lags, looks_back, operands, transformed
 from bayes_shadow.design import PanelDesign
 from bayes_shadow.errors import InputError, Remark, listing, suggestion
-from bayes_shadow.estimators.anchored.priors import anchored_parameters
 from bayes_shadow.estimators.anchored.signals import Signal, signal_of
 from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
-from bayes_shadow.inference.parameters import override
+from bayes_shadow.inference.parameters import SIGN_RANGE, Parameter, Term, override, variance_term
+from bayes_shadow.inference.priors import Prior
 
 _SPARE_BENCHMARKS = 2
 _MOST_PERIODS = 2000
 _MOST_IN_A_UNIT = 200
+_TYPICAL_SHARE = float(logit(0.15))
+# The scale of each half-normal sd. At a share of 15%, 0.1 on the logit is 1.3 points.
+_SDS = {
+    "country_variance": 0.7,
+    "drift_variance": 0.25,
+    "source_variance": 0.2,
+    "error_variance": 0.1,
+}
+# What all causes together, or all indicators, move the logit by for one sd.
+_CAUSES_BETWEEN, _CAUSES_WITHIN = 1.0, 0.3
+_WEIGHTS = {"level_weight": 0.3, "movement_weight": 0.15}
 
 
 @dataclass(frozen=True)
@@ -186,3 +198,39 @@ def _require_known_periods(benchmarks: pd.DataFrame, indexed: Panel) -> None:
         f"The data have no row for the benchmark(s) {listing(unmatched)}. They run from {first} to "
         f"{last}.{suggestion(unmatched[0], indexed.row_names())} Add the rows, or leave those out."
     )
+
+
+def anchored_parameters(
+    model: AnchoredSpecification, panel: Panel, x: np.ndarray
+) -> dict[str, Parameter]:
+    """The defaults, before the user's priors take their place."""
+    several = len(panel.units) > 1
+
+    def slopes(name: str, signs: Any, sds: np.ndarray) -> Parameter:
+        terms = (
+            Term(term, Prior("Normal", mu=0, sigma=sd), SIGN_RANGE[sign], sign, step=sd / 4)
+            for (term, sign), sd in zip(signs.items(), sds / np.sqrt(len(signs)), strict=True)
+        )
+        return Parameter(name, tuple(terms))
+
+    level = Term("", Prior("Normal", mu=_TYPICAL_SHARE, sigma=1.5), start=_TYPICAL_SHARE, step=0.2)
+    persistence = Term("", Prior("Beta", alpha=9, beta=1.5), (0, 1), start=0.85)
+    parameters = [
+        Parameter("intercept", (level,)),
+        slopes(
+            "cause", model.causes, (_CAUSES_BETWEEN if several else _CAUSES_WITHIN) / x.std(axis=0)
+        ),
+        *(
+            slopes(name, model.indicators, np.full(len(model.indicators), sd))
+            for name, sd in _WEIGHTS.items()
+            if model.indicators
+        ),
+        *(
+            Parameter(name, (variance_term("", sd**2 / 2, sd**2),), is_scale=True)
+            for name, sd in _SDS.items()
+        ),
+        Parameter("persistence", (persistence,)),
+    ]
+    # One unit's own level is the intercept.
+    between = () if several else ("country_variance", "level_weight")
+    return {p.name: p for p in parameters if p.name not in between}

@@ -37,8 +37,8 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.report import page
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.path_estimate import KINDS
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.path_tables import KINDS
 from bayes_shadow.results.scores import HELD_OUT, Scores
 
 _NO_POLICY = (

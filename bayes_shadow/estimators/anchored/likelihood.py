@@ -45,7 +45,7 @@ def graph(tensors: Mapping[str, Any]) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from bayes_shadow.inference.blocks_op import BlockNormal
+    from bayes_shadow.inference.operations import BlockNormal
 
     # A vector of one must say so, or PyTensor will not broadcast it.
     values = {

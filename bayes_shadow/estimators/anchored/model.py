@@ -18,12 +18,12 @@ from scipy.special import logit
 from bayes_shadow.estimators.anchored.design import AnchoredDesign
 from bayes_shadow.estimators.anchored.likelihood import stated_variances
 from bayes_shadow.estimators.generative import (
+    Priors,
     autoregression,
     moments,
     panel_model,
 )
 from bayes_shadow.estimators.state_space.layout import states_of
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: AnchoredDesign) -> pm.Model:

@@ -10,11 +10,10 @@ import numpy as np
 from bayes_shadow.errors import PriorError
 from bayes_shadow.estimators.average.design import AverageDesign, Background, Breaks, Shape
 from bayes_shadow.estimators.average.specification import AverageSpecification
-from bayes_shadow.estimators.currency_demand import trends
-from bayes_shadow.estimators.currency_demand.cautions import LIKE_A_BREAK
 from bayes_shadow.estimators.currency_demand.design import CashDesign
-from bayes_shadow.estimators.currency_demand.noise import likely_noise
-from bayes_shadow.estimators.currency_demand.unit_effects import unit_effects
+from bayes_shadow.estimators.currency_demand.measurement_error import likely_noise
+from bayes_shadow.estimators.currency_demand.preparation import LIKE_A_BREAK
+from bayes_shadow.estimators.currency_demand.regressors import as_matrix, beyond, unit_effects
 from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.inference.parameters import (
     POSITIVE,
@@ -188,9 +187,9 @@ def _background(model: AverageSpecification, base: CashDesign) -> Iterator[Backg
     fixed = base.regressors[:, len(base.best) :]
 
     def new(addition: str, columns: list[np.ndarray], sds: list[float]) -> Iterator[Background]:
-        kept = trends.beyond(panel, {str(k): own for k, own in enumerate(columns)}, fixed)
+        kept = beyond(panel, {str(k): own for k, own in enumerate(columns)}, fixed)
         if kept and (probability := model._probability(addition)):
-            matrix = panel.within(trends.as_matrix(kept, len(panel)))
+            matrix = panel.within(as_matrix(kept, len(panel)))
             yield Background(addition, matrix, np.array(sds)[list(map(int, kept))], probability)
 
     yield from new("trend", [time], [level_sd])

@@ -132,7 +132,9 @@ class AverageDesign(CashDesign):
                 columns.append(sums[:, np.array(variants) - 1] / variants - own)
             elif addition == "noise":
                 # New rows' values are taken as true.
-                true = [law.mean - best if panel is self.panel else own[:, 0] for law in variants]
+                true = [
+                    truth.mean - best if panel is self.panel else own[:, 0] for truth in variants
+                ]
                 columns.append(np.column_stack(true) - own)
             elif addition == "curvature":
                 columns.append(np.abs(own + best - variants) - np.abs(best - np.array(variants)))
@@ -144,7 +146,7 @@ class AverageDesign(CashDesign):
     def _earlier(self, panel: Panel, distance: np.ndarray, k: int, lags: int) -> np.ndarray:
         """By (row, lag), from these rows or else the fitted ones; before those, the first value."""
         fitted = dict(zip(self.panel.unit_names, self.panel.slices, strict=True))
-        back, known = np.arange(1, lags + 1) * self.delays.step, self._from_best[:, k]
+        back, known = np.arange(1, lags + 1) * self.effect_lags.step, self._from_best[:, k]
         earlier = np.full((len(panel), lags), np.nan)
         for name, rows in zip(panel.unit_names, panel.slices, strict=True):
             old = fitted.get(name, slice(0))

@@ -15,8 +15,7 @@ from bayes_shadow.estimators.average.specification import AverageSpecification
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.tanzi.design import TanziDesign
-from bayes_shadow.estimators.tanzi.estimator import Tanzi
-from bayes_shadow.estimators.tanzi.record import from_equation
+from bayes_shadow.estimators.tanzi.estimator import Tanzi, from_equation
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.results.record import Record

@@ -22,8 +22,8 @@ from bayes_shadow.report import page
 from bayes_shadow.results import checks
 from bayes_shadow.results.assumptions import REWEIGHTED, UNRELIABLE, Alternative
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.path_estimate import time_label
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.path_tables import time_label
 from bayes_shadow.results.summaries import in_brief
 
 # How each addition reads in a sentence.

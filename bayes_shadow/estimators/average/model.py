@@ -21,9 +21,9 @@ from bayes_shadow.estimators.currency_demand.model import (
     observe_cash,
     with_velocity,
 )
+from bayes_shadow.estimators.generative import Priors
 from bayes_shadow.estimators.tanzi.design import TanziDesign
 from bayes_shadow.estimators.tanzi.model import share_of_gdp
-from bayes_shadow.inference.plain_priors import Priors
 
 
 class _SpikeAndSlab(Priors):

@@ -11,10 +11,10 @@ from scipy.special import ndtr
 from bayes_shadow.errors import PriorError
 from bayes_shadow.estimators.average.design import WEIGHTS, AverageDesign
 from bayes_shadow.estimators.currency_demand import residuals
+from bayes_shadow.estimators.currency_demand.estimator import cash_paths, cash_prior_rows
 from bayes_shadow.estimators.currency_demand.priors import other_signs
-from bayes_shadow.estimators.currency_demand.record import cash_paths, cash_prior_rows
 from bayes_shadow.estimators.error_filter import earlier_places
-from bayes_shadow.inference.compiling import compiling
+from bayes_shadow.inference.compiler import compiling
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.inference.parameters import REAL, Parameter, Term
 from bayes_shadow.inference.program import Values

@@ -1,5 +1,6 @@
 """The steps of a calibration. It samples nothing, so its models are its MIMIC's."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,14 +9,18 @@ import pandas as pd
 from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import DataWarning, InputError, warn
 from bayes_shadow.estimators.base import Estimator, Example
-from bayes_shadow.estimators.calibration.design import CalibrationDesign, calibration_design
+from bayes_shadow.estimators.calibration import methods
+from bayes_shadow.estimators.calibration.design import (
+    CalibrationDesign,
+    calibration_design,
+    unit_scores,
+)
 from bayes_shadow.estimators.calibration.fit import CalibratedFit
-from bayes_shadow.estimators.calibration.record import calibrated_record
 from bayes_shadow.estimators.calibration.specification import CalibrationSpecification
 from bayes_shadow.estimators.mimic.estimator import Mimic
 from bayes_shadow.estimators.mimic.index_fit import IndexFit
 from bayes_shadow.inference.program import Program
-from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.inference.sampling import Settings, stream
 from bayes_shadow.results.drawn import Drawn
 from bayes_shadow.results.record import Record
 
@@ -80,3 +85,29 @@ def calibrate(
     for caution in design.cautions:
         warn(caution, DataWarning)
     return CalibratedFit(model, calibrated_record(model, design, fit), design)
+
+
+def calibrated_record(
+    model: CalibrationSpecification, design: CalibrationDesign, source: IndexFit
+) -> Record:
+    record = source._record
+    rng, scores = stream(record.settings["seed"], "calibration"), unit_scores(design, source)
+    drift = model._yearly_drift / 100 * design.panel.years_per_step
+    found = [
+        methods.calibration(model.method, s, b, rng, drift)
+        for s, b in zip(scores, design.used, strict=True)
+    ]
+    paths = np.hstack(
+        [methods.path(model.method, *pair, s.values) for pair, s in zip(found, scores, strict=True)]
+    )
+    offset, slope = (part.T.reshape(*record.shape, -1) for part in np.swapaxes(found, 0, 1))
+    units = design.panel.unit_names
+    return replace(
+        record,
+        model=model._as_dict(),
+        draws={**record.draws, "calibration_offset": offset, "calibration_slope": slope},
+        terms={**record.terms, "calibration_offset": units, "calibration_slope": units},
+        paths=paths.reshape(*record.shape, -1),
+        extras={},
+        stages={"mimic": record},
+    )

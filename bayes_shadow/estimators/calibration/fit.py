@@ -18,8 +18,8 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.fit import Fit
+from bayes_shadow.results.inference_data import Surprise
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.predictive import Surprise
 
 _CAUSES_ONLY = (
     "The path holds only what the causes explain, so the interval for a change is too narrow. "

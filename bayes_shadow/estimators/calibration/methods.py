@@ -106,9 +106,9 @@ def _regression(
     slope = (dx * dy).sum(axis=1) / spread
     if rng is None:
         return y.mean(axis=1), slope
-    squares, law = ((dy - slope[:, None] * dx) ** 2).sum(axis=1), stats.chi2(count - 2)
+    squares, chi_square = ((dy - slope[:, None] * dx) ** 2).sum(axis=1), stats.chi2(count - 2)
     least = squares / (4 * y.var(axis=1, ddof=1))
-    sd = np.sqrt(squares / law.isf(law.sf(least) * rng.uniform(size=len(x))))
+    sd = np.sqrt(squares / chi_square.isf(chi_square.sf(least) * rng.uniform(size=len(x))))
     return rng.normal(y.mean(axis=1), sd / np.sqrt(count)), rng.normal(slope, sd / np.sqrt(spread))
 
 

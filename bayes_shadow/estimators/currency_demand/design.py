@@ -9,10 +9,9 @@ import numpy as np
 from bayes_shadow.data import columns
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.design import PanelDesign
-from bayes_shadow.estimators.currency_demand.delays import Delays
-from bayes_shadow.estimators.currency_demand.noise import Denoised
-from bayes_shadow.estimators.currency_demand.options import ERRORS
-from bayes_shadow.estimators.currency_demand.unit_effects import UnitEffects
+from bayes_shadow.estimators.currency_demand.measurement_error import TrueValues
+from bayes_shadow.estimators.currency_demand.regressors import DistributedLags, UnitEffects
+from bayes_shadow.estimators.currency_demand.specification import ERRORS
 from bayes_shadow.estimators.error_filter import filter_arrays
 from bayes_shadow.inference.program import Values
 
@@ -62,10 +61,10 @@ class CashDesign(PanelDesign):
     determinants: int
     best: np.ndarray
     errors: str
-    delays: Delays
+    effect_lags: DistributedLags
     trend: list[str]
     effects: UnitEffects
-    noise: dict[int, Denoised]
+    noise: dict[int, TrueValues]
     pilot: Pilot
     best_in_sample: list[bool]
     fixed: dict[str, float]
@@ -81,12 +80,14 @@ class CashDesign(PanelDesign):
     @property
     def shadow_columns(self) -> np.ndarray:
         """The places among the regressors of the drivers and their delays."""
-        return np.r_[: len(self.best), len(self.terms) : len(self.terms) + len(self.delays.terms)]
+        return np.r_[
+            : len(self.best), len(self.terms) : len(self.terms) + len(self.effect_lags.terms)
+        ]
 
     @property
     def driver_of(self) -> np.ndarray:
         """For each of those columns, its driver."""
-        delayed = [self.drivers.index(name) for name, _ in self.delays.pairs]
+        delayed = [self.drivers.index(name) for name, _ in self.effect_lags.pairs]
         return np.array([*range(len(self.best)), *delayed])
 
     @property
@@ -97,7 +98,7 @@ class CashDesign(PanelDesign):
     @property
     def distance(self) -> np.ndarray:
         """How far the drivers are from their best, and then the delays."""
-        origin = np.pad(self.best, (0, len(self.delays.terms)))
+        origin = np.pad(self.best, (0, len(self.effect_lags.terms)))
         return np.asarray(self.regressors[:, self.shadow_columns] - origin)
 
     def distance_of(self, new: Panel) -> np.ndarray:
@@ -106,7 +107,7 @@ class CashDesign(PanelDesign):
             columns.numbers(new.table, name) if name in new.table else np.full(len(new), np.nan)
             for name in self.drivers
         ]
-        return np.hstack([np.column_stack(given) - self.best, self.delays.columns(new)])
+        return np.hstack([np.column_stack(given) - self.best, self.effect_lags.columns(new)])
 
     def filter_arrays(self, rows: slice = slice(None)) -> Values:
         gap = self.panel.gap[rows]
@@ -216,18 +217,18 @@ class CashDesign(PanelDesign):
         """What doubt about the drivers' true values adds to paths, by (draw, row)."""
         slopes, own = self.shadow_slopes(draws), self.own_slopes(draws)
         effect = np.zeros((len(slopes), len(self.panel)))
-        for k, law in self.noise.items():
-            doubt = self.true_less_expected(k, law, len(slopes), rng)
+        for k, truth in self.noise.items():
+            doubt = self.true_less_expected(k, truth, len(slopes), rng)
             effect += doubt * (slopes[:, [k]] + (own[:, self.panel.code, k] if own.size else 0))
         return effect
 
     def true_less_expected(
-        self, k: int, law: Denoised, count: int, rng: np.random.Generator
+        self, k: int, truth: TrueValues, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         """A reference value from the sample is the best of the true values, so is in doubt too."""
-        doubt = law.deviations(self.panel, count, rng)
+        doubt = truth.deviations(self.panel, count, rng)
         if self.best_in_sample[k]:
-            distance = doubt + (law.mean - self.best[k])
+            distance = doubt + (truth.mean - self.best[k])
             lowest = self.best[k] == self.regressors[:, k].min()
             doubt -= (distance.min if lowest else distance.max)(axis=1, keepdims=True)
         return doubt

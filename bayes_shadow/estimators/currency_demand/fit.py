@@ -1,26 +1,24 @@
 """A fitted currency demand model."""
 
-from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.currency_demand import residuals
-from bayes_shadow.estimators.currency_demand.delays import LACKING
 from bayes_shadow.estimators.currency_demand.design import CashDesign
-from bayes_shadow.estimators.currency_demand.level import setting_rows
-from bayes_shadow.estimators.currency_demand.level_fit import CashLevel, LevelFit
-from bayes_shadow.estimators.currency_demand.misfit import misfit_checks
-from bayes_shadow.estimators.currency_demand.options import ERRORS
+from bayes_shadow.estimators.currency_demand.level import CashLevel, LevelFit, setting_rows
 from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
-from bayes_shadow.estimators.currency_demand.specification import CashSpecification
+from bayes_shadow.estimators.currency_demand.regressors import LACKS_LAG
+from bayes_shadow.estimators.currency_demand.specification import ERRORS, CashSpecification
+from bayes_shadow.estimators.currency_demand.specification_tests import specification_checks
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check, verdict
-from bayes_shadow.results.predictive import Surprise, with_first_rows
+from bayes_shadow.results.inference_data import Surprise, with_first_rows
 from bayes_shadow.results.summaries import in_brief
 
 _EXPLAINED_ONLY = (
@@ -46,12 +44,15 @@ def richer_arguments(design: CashDesign, least: int = 1) -> dict[str, str] | Non
     return {"errors": f"ar{order}"} if allowed else None
 
 
-class CashFit(LevelFit):
+class CurrencyDemandFit(LevelFit):
     """A fit whose path comes from a cash equation."""
 
     _design: CashDesign
     # Whether what the equation lacks is left to the checks to find.
     _rests_on_checks = True
+    _name = "Currency demand"
+    _change_note: str | None = _EXPLAINED_ONLY
+    _model: Any
 
     def best(self) -> pd.DataFrame:
         """term, best, unit, time: the reference values, each with the first row that has it."""
@@ -70,10 +71,6 @@ class CashFit(LevelFit):
         return CashLevel(self._cash_model, self._design, values, float(ratio * shift))
 
     @property
-    @abstractmethod
-    def _cash_model(self) -> CashSpecification: ...
-
-    @property
     def _drivers(self) -> list[str]:
         return self._design.drivers
 
@@ -88,7 +85,7 @@ class CashFit(LevelFit):
         panel = self._new_panel(table, self._drivers)
         distance = self._design.distance_of(panel)
         lacking = np.isnan(distance).any(axis=1)
-        panel = panel.without(lacking, LACKING)
+        panel = panel.without(lacking, LACKS_LAG)
         return panel, self._at(self._values(), panel, distance[~lacking], rng), None
 
     def _at(
@@ -160,7 +157,7 @@ class CashFit(LevelFit):
     def _structure_checks(self, base: Regression | None = None) -> list[Check]:
         """Whether the equation lacks something."""
         base = base or regression_at(self._design, self._values())
-        return [*misfit_checks(self._cash_model, self._design, base), *self._common_shocks()]
+        return [*specification_checks(self._cash_model, self._design, base), *self._common_shocks()]
 
     def _common_shocks(self) -> list[Check]:
         if len(self._panel.units) == 1:
@@ -232,15 +229,10 @@ class CashFit(LevelFit):
         check = verdict("unit_root", root, f"{found}.", trouble, root > 0.9)
         return check._replace(affects=ALL).advising(errors="ar1")
 
-
-class CurrencyDemandFit(CashFit):
-    _name = "Currency demand"
-    _change_note = _EXPLAINED_ONLY
-    _model: CashSpecification
-
     @property
     def _cash_model(self) -> CashSpecification:
-        return self._model
+        model: CashSpecification = self._model
+        return model
 
     def _observed(self) -> Values:
         return {self._design.cash_ratio: self._design.cash}

@@ -4,8 +4,9 @@ A fit's own paths are for hidden cash that turns over as fast as all of M1 (Dybk
 equations 2 and 3). Another `velocity_ratio` multiplies their excess over the natural level.
 """
 
+from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.estimators.currency_demand.design import REFERENCE, CashDesign
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
+from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.assumptions import REFITTED, Alternative
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.path_tables import time_label
+from bayes_shadow.results.path_estimate import time_label
+from bayes_shadow.results.path_fit import PathFit
 
 # Among enough countries, a reference value is outlying if the next one's is this many sds away.
 _OUTLYING_SDS, _LEAST_COUNTRIES = 0.5, 8
@@ -156,3 +159,57 @@ def with_remedy(
         "Near the reference values, the estimate varies by more than the natural level leaves room "
         "for. Quote those rows as too small to tell from zero."
     )
+
+
+class CashLevel(NamedTuple):
+    """`values` go draw for draw with the fit's. `sign_shift` is what the other signs would add."""
+
+    model: CashSpecification
+    design: CashDesign
+    values: Values
+    sign_shift: float
+
+
+class LevelFit(PathFit):
+    @property
+    @abstractmethod
+    def _level(self) -> CashLevel | None:
+        """None if the level comes from elsewhere."""
+
+    def _scaled(self, paths: np.ndarray) -> np.ndarray:
+        if "velocity_ratio" not in self._record.draws:
+            return paths
+        return np.asarray(at_velocity(paths, self._values()))
+
+    def _scaled_parts(self, parts: Values) -> Values:
+        """From parts at equal velocities, of which one is the natural level."""
+        if "velocity_ratio" not in self._record.draws:
+            return parts
+        ratio = self._values()["velocity_ratio"]
+        if parts["natural level"].ndim == 1:
+            return {k: v if k == "natural level" else v * ratio[:, 0] for k, v in parts.items()}
+        rest: Any = {k: v for k, v in parts.items() if k != "natural level"}
+        doubt = (ratio - ratio.mean()) * sum(rest.values())
+        return parts | {k: ratio.mean() * v for k, v in rest.items()} | {"velocity ratio": doubt}
+
+    def _range_checks(self) -> list[Check]:
+        if (own := self._level) is None:
+            return super()._range_checks()
+        return [with_remedy(check, *own[:3]) for check in self._range_findings("")]
+
+    def _declared(self) -> list[Parameter]:
+        of_cash = [] if self._level is None else self._level.design.parameters.values()
+        return [*of_cash, *super()._declared()]
+
+    def _level_caveat(self) -> str:
+        return "" if self._level is None else reference_values(*self._level[:3])
+
+    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+        if (own := self._level) is None:
+            return
+        rows = np.full(len(self._panel), 1 / len(self._panel)) if weights is None else weights
+        excess = float((self._draws() @ rows).mean() - own.values["natural_level"].mean())
+        yield from alternatives(*own[:3], excess, rows)
+        signs = other_signs(own.model.signs)
+        # The fit has tried the other signs already, but keeps only their average.
+        yield signs._replace(change=own.sign_shift, setting=None) if weights is None else signs

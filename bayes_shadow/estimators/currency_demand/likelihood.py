@@ -1,7 +1,7 @@
-"""The likelihood of the cash ratio, with each unit's fixed effect integrated out.
+"""The likelihood of the cash ratio (Dybka's equation 1), with the fixed effects integrated out.
 
 The errors follow e_t = rho e_(t-1) + innovation, with innovation variance s2, from their
-stationary law. After a gap of k periods, phi = rho^k and the variance is v s2, with
+stationary distribution. After a gap of k periods, phi = rho^k and the variance is v s2, with
 v = (1 - phi^2) / (1 - rho^2). Let u be the residuals so whitened and w a whitened column of ones.
 Under a flat prior on the fixed effect, a unit of T rows contributes
 
@@ -9,7 +9,7 @@ Under a flat prior on the fixed effect, a unit of T rows contributes
 
 The sums need only cross-products by unit and length of gap, so their cost does not grow with T.
 They are kept in differences and lags, which stays exact as rho nears one. Higher orders, and
-effects of a unit's own, are left to row_likelihood.py.
+effects of a unit's own, are left to `row_graph`.
 """
 
 from collections.abc import Mapping
@@ -17,9 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.currency_demand import row_likelihood
 from bayes_shadow.estimators.currency_demand.design import CashDesign, all_slopes
 from bayes_shadow.estimators.currency_demand.level import at_velocity
+from bayes_shadow.estimators.currency_demand.regressors import scales
+from bayes_shadow.estimators.error_filter import error_filter, order_of
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.layout import sparsity
 from bayes_shadow.inference.program import Program, Values
 
 _MOST_TO_ROTATE = 600
@@ -72,7 +75,7 @@ def program(design: CashDesign) -> Program:
         name: p for name, p in design.parameters.items() if name not in design.assumed_terms
     }
     by_row = design.order > 1 or design.effects.count > 0
-    arrays = row_likelihood.arrays(design) if by_row else _cross_products(design)
+    arrays = _row_arrays(design) if by_row else _cross_products(design)
     terms, latent = {}, {}
     if "error_spread" in parameters:
         arrays["pilot_log_sd"] = 0.5 * np.log(design.pilot.unit_variance)[:, None]
@@ -88,7 +91,7 @@ def program(design: CashDesign) -> Program:
 
     # With the same parameters, "heteroskedastic" and "iid" are one graph.
     errors = design.errors if design.errors.endswith("ar1") else "independent"
-    chosen: tuple[Any, Any] = (row_likelihood.graph, ()) if by_row else (graph, (errors,))
+    chosen: tuple[Any, Any] = (row_graph, ()) if by_row else (graph, (errors,))
     # Period effects and trending controls leave the coefficients strongly correlated.
     size = sum(len(p.terms) for p in parameters.values()) + len(latent) * len(panel.units)
     rotated = size <= _MOST_TO_ROTATE and (by_row or design.pilot.collinearity > _COLLINEAR)
@@ -149,3 +152,45 @@ def _packed(matrices: np.ndarray) -> Values:
     left, right = np.triu_indices(matrices.shape[1])
     both_sides = matrices[:, left, right] + matrices[:, right, left] * (left != right)
     return {"products": both_sides, "left": left, "right": right}
+
+
+def row_graph(tensors: Mapping[str, Any]) -> None:
+    """The same likelihood row by row, for errors of any order and countries' own effects.
+
+    A country's unknowns are its fixed effect, with a flat prior, and its other effects over their
+    prior sds, which are standard normal. All are integrated out exactly.
+    """
+    import pytensor.tensor as pt
+
+    from bayes_shadow.inference.graph import output, pooled_variances
+
+    variance = tensors["error_variance"][0]
+    if "error_spread" in tensors:
+        variance = output("unit_error_variance", pooled_variances(tensors))[tensors["owner"]]
+    rho = tensors["autocorrelation"][tensors["root"]] if "autocorrelation" in tensors else 0.0
+    higher = [tensors["partial_autocorrelation"][k] for k in range(order_of(tensors) - 1)]
+    whitening = error_filter(tensors, [rho, *higher], variance)
+    residual = tensors["cash"] - tensors["x"] @ all_slopes(tensors, pt)
+    scale = pt.concatenate([pt.ones(1), scales(tensors)])
+    columns = whitening.applied(tensors["own"]).T * scale
+    blocks = [
+        state_space.Rows(whitening.applied(residual), columns, whitening.variance),
+        state_space.standard_normals(tensors["effect_zeros"], pt),
+    ]
+    state_space.add_likelihood(tensors, blocks)
+
+
+def _row_arrays(design: CashDesign) -> Values:
+    panel, effects = design.panel, design.effects
+    unknowns = np.arange(len(panel.units) * (1 + effects.count)).reshape(len(panel.units), -1)
+    return {
+        "cash": panel.within(design.cash),
+        "x": panel.within(design.regressors),
+        "own": np.vstack([np.ones(len(panel)), effects.columns.T]),
+        "owner": panel.code,
+        "root": panel.code * (design.errors == "panel_ar1"),
+        "effect_zeros": np.zeros(unknowns[:, 1:].size),
+        **effects.arrays,
+        **design.filter_arrays(),
+        **sparsity([unknowns[panel.code], unknowns[:, 1:].reshape(-1, 1)], unknowns.size),
+    }

@@ -17,16 +17,16 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_shadow.estimators.currency_demand.design import CashDesign
-from bayes_shadow.estimators.currency_demand.unit_effects import scales
+from bayes_shadow.estimators.currency_demand.regressors import scales
 from bayes_shadow.estimators.error_filter import order_of
 from bayes_shadow.estimators.generative import (
+    Priors,
     error_variances,
     given_the_past,
     intercepts,
     moments,
     panel_model,
 )
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: CashDesign) -> pm.Model:
@@ -84,25 +84,25 @@ def cash_equation(design: CashDesign, prior: Priors) -> tuple[Any, Any, Any]:
 
     assumed = design.with_assumed(values, lambda name: prior(name)[None])
     response *= design.shares(assumed, design.driver_of[: len(design.shadow_columns)])
-    distance = x[:, design.shadow_columns] - np.pad(design.best, (0, len(design.delays.terms)))
+    distance = x[:, design.shadow_columns] - np.pad(design.best, (0, len(design.effect_lags.terms)))
     return mean, design.base_level(assumed).sum() + (response * distance).sum(axis=1), response
 
 
 def noise_effect(design: CashDesign, response: Any) -> Any:
     """`x` holds a noisy driver's expected true values. This is what doubt about them adds."""
     effect = pt.zeros(len(design.panel))
-    for k, law in design.noise.items():
-        doubt = law.spread() @ pm.Normal(f"noise_{k}", dims="observation")
-        doubt += law.shift * pm.Normal(f"lasting_noise_{k}", dims="unit")[design.panel.code]
+    for k, truth in design.noise.items():
+        doubt = truth.spread() @ pm.Normal(f"noise_{k}", dims="observation")
+        doubt += truth.shift * pm.Normal(f"lasting_noise_{k}", dims="unit")[design.panel.code]
         if design.best_in_sample[k]:
             distance = doubt + design.distance[:, k]
-            doubt -= distance.min() if design.best[k] == law.mean.min() else distance.max()
+            doubt -= distance.min() if design.best[k] == truth.mean.min() else distance.max()
         effect += response[:, k] * doubt
     return effect
 
 
 def cash_model(design: CashDesign, **coords: list[str]) -> pm.Model:
-    effects, regressors = design.effects, [*design.terms, *design.delays.terms]
+    effects, regressors = design.effects, [*design.terms, *design.effect_lags.terms]
     breaks = [f"break {k + 1}" for k in range(effects.count - len(effects.pooled))]
     regressors += [f"{shape} trend" for shape in design.trend]
     return panel_model(design.panel, regressor=regressors, effect=effects.pooled + breaks, **coords)

@@ -76,7 +76,7 @@ def _slope_parameters(
         return Term(name, Prior("Normal", mu=0, sigma=sds[k]), allowed, sign, start, step)
 
     parameters, first = [], 0
-    groups = {"coefficient": design.terms, "delay": design.delays.terms, "trend": design.trend}
+    groups = {"coefficient": design.terms, "delay": design.effect_lags.terms, "trend": design.trend}
     for group, names in groups.items():
         if names:
             terms = tuple(term(*item) for item in enumerate(names, start=first))

@@ -1,4 +1,4 @@
-"""The cash equation as generalised least squares at the fitted error law, to test additions."""
+"""The cash equation as generalised least squares at the fitted errors, to test additions."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse, stats
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.currency_demand import residuals, unit_effects
+from bayes_shadow.estimators.currency_demand import residuals
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.regressors import scales
 from bayes_shadow.inference.program import Values
 
 # An effect whose prior is this much wider than its estimate costs a degree of freedom.
@@ -147,7 +148,7 @@ def regression_at(design: CashDesign, draws: Values) -> Regression:
         for weight, earlier in zip(own.weights, own.earlier, strict=True):
             entries.append((-weight[0] / sd, places, rows.start + earlier))
     values, row, column = map(np.concatenate, zip(*entries, strict=True))
-    scale = unit_effects.scales(middle | design.effects.arrays)
+    scale = scales(middle | design.effects.arrays)
     z = np.column_stack([np.ones(len(panel)), design.effects.columns * scale])
     columns = panel.within(design.cash), panel.within(design.regressors), z
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_shadow.estimators.currency_demand import unit_effects
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.regressors import scales
 from bayes_shadow.estimators.error_filter import Filter, error_filter
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.record import pooled
@@ -52,7 +52,7 @@ def _whitened(design: CashDesign, draws: Values, unit: _Unit) -> tuple[np.ndarra
 
 
 def _scales(design: CashDesign, draws: Values) -> np.ndarray:
-    return np.asarray(unit_effects.scales(draws | design.effects.arrays))
+    return np.asarray(scales(draws | design.effects.arrays))
 
 
 def _prior_precision(design: CashDesign) -> np.ndarray:

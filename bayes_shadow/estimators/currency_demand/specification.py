@@ -8,13 +8,17 @@ from typing import Any, Self
 import pandas as pd
 
 from bayes_shadow import limits
-from bayes_shadow.errors import InputError, is_number, require_choice, suggestion
+from bayes_shadow.errors import InputError, is_number, require_choice, require_count, suggestion
 from bayes_shadow.estimators import arguments
-from bayes_shadow.estimators.currency_demand import options
+from bayes_shadow.estimators.arguments import FrozenMap
 from bayes_shadow.inference.priors import Prior, as_prior
 from bayes_shadow.specification import Specification
 
 NATURAL_LEVEL = Prior("Gamma", mu=1.95, sigma=0.6)
+# Each error structure's autoregressive order.
+ERRORS = {"iid": 0, "heteroskedastic": 0, "ar1": 1, "panel_ar1": 1, "ar2": 2, "ar3": 3, "ar4": 4}
+MOST_EFFECT_LAGS = 12
+Breaks = Mapping[str, tuple[str, ...]] | tuple[str, ...]
 
 
 class CashSpecification(Specification):
@@ -57,7 +61,7 @@ class CashSpecification(Specification):
     period_effects: bool
     trend: bool | str
     slopes: str
-    breaks: options.Breaks
+    breaks: Breaks
     measurement_error: Mapping[str, float | str]
     effect_lags: Mapping[str, int]
     transforms: Mapping[str, tuple[Any, ...]]
@@ -84,7 +88,7 @@ class CashSpecification(Specification):
         transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
-        require_choice("errors", errors, list(options.ERRORS))
+        require_choice("errors", errors, list(ERRORS))
         require_choice("slopes", slopes, ("common", "by_unit"))
         require_choice("signs", signs, ("constrained", "free"))
         drivers = arguments.signed_columns("determinants", determinants, sign_needed=True)
@@ -107,11 +111,11 @@ class CashSpecification(Specification):
             velocity_ratio=_number_or_prior("velocity_ratio", velocity_ratio, 100),
             payment_split=payment_split,
             period_effects=arguments.flag("period_effects", period_effects),
-            trend=options.trend(trend),
+            trend=checked_trend(trend),
             slopes=slopes,
-            breaks=options.breaks(breaks),
-            measurement_error=options.measurement_error(measurement_error, [*drivers, *cards]),
-            effect_lags=options.effect_lags(effect_lags, [*drivers, *cards]),
+            breaks=checked_breaks(breaks),
+            measurement_error=checked_measurement_error(measurement_error, [*drivers, *cards]),
+            effect_lags=checked_lags(effect_lags, [*drivers, *cards]),
             transforms=arguments.transforms(
                 transforms, [cash_ratio, *drivers, *cards, *others], [cash_ratio]
             ),
@@ -166,7 +170,7 @@ class CashSpecification(Specification):
         return [self.cash_ratio] if self.effect_lags else []
 
     def _has_term(self, name: str, term: str) -> bool:
-        return name == "trend" and options.has_shape(self.trend, term)
+        return name == "trend" and has_shape(self.trend, term)
 
     def _without_unit(self, unit: str) -> Self:
         if not isinstance(self.breaks, Mapping):
@@ -197,8 +201,70 @@ def _best(best: Any, names: list[str]) -> Mapping[str, float | str | Prior] | tu
     if isinstance(best, str) and best.endswith("%"):
         best = dict.fromkeys(names, best)
     if best is None or isinstance(best, Mapping):
-        given = options.by_driver("best", best, names, "0")
+        given = by_driver("best", best, names, "0")
         return arguments.FrozenMap({name: _best_value(name, own) for name, own in given.items()})
     if not pd.api.types.is_list_like(best) or not len(best):
         raise InputError("best takes a mapping from column to level, or a list of reference units.")
     return tuple(sorted(str(unit) for unit in best))
+
+
+def checked_trend(value: Any) -> bool | str:
+    if not isinstance(value, str) and pd.api.types.is_scalar(value) and value in (True, False):
+        return bool(value)
+    if not isinstance(value, str) or value not in ("quadratic", "by_unit"):
+        raise InputError(f"trend={value!r}: give True, False, 'quadratic' or 'by_unit'.")
+    return value
+
+
+def has_shape(trend: bool | str, shape: str) -> bool:
+    return trend == "quadratic" if shape == "quadratic" else bool(trend)
+
+
+def checked_breaks(value: Any) -> Breaks:
+    def periods(given: Any) -> tuple[str, ...]:
+        listed = list(given) if pd.api.types.is_list_like(given) else [given]
+        if isinstance(given, Mapping) or any(
+            isinstance(period, bool) or pd.api.types.is_list_like(period) or pd.isna(period)
+            for period in listed
+        ):
+            raise InputError(
+                f"breaks={value!r}: give the first period of each new regime, as in "
+                "breaks=[2009] or breaks={'POL': [2009]}."
+            )
+        return tuple(dict.fromkeys(map(str, listed)))
+
+    if isinstance(value, Mapping):
+        return FrozenMap({str(unit): periods(given) for unit, given in value.items()})
+    return () if value is None else periods(value)
+
+
+def by_driver(argument: str, value: Any, drivers: list[str], example: str) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{argument} takes a mapping, as in {{{drivers[0]!r}: {example}}}.")
+    for name in value or {}:
+        if name not in drivers:
+            raise InputError(
+                f"{argument} names {name!r}, which is no determinant or payment variable."
+                f"{suggestion(name, drivers)} It takes: {', '.join(drivers)}."
+            )
+    return value or {}
+
+
+def checked_lags(value: Any, drivers: list[str]) -> Mapping[str, int]:
+    given = by_driver("effect_lags", value, drivers, "2")
+    counts = {
+        name: require_count(f"effect_lags[{name!r}]", count, 0, MOST_EFFECT_LAGS)
+        for name, count in given.items()
+    }
+    return FrozenMap({name: count for name, count in counts.items() if count})
+
+
+def checked_measurement_error(value: Any, drivers: list[str]) -> Mapping[str, float | str]:
+    given = by_driver("measurement_error", value, drivers, "0.5")
+    for name, size in given.items():
+        if not (isinstance(size, str) and size) and not (is_number(size) and size >= 0):
+            raise InputError(
+                f"measurement_error[{name!r}] is {size!r}. Give a standard error of zero or more, "
+                "or the name of a column of them."
+            )
+    return FrozenMap({k: v if isinstance(v, str) else float(v) for k, v in given.items() if v})

@@ -24,8 +24,8 @@ from bayes_shadow.estimators.dynamic.specification import (
 )
 from bayes_shadow.estimators.mimic.index_fit import IndexFit
 from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.fit import SmoothedFit
 from bayes_shadow.estimators.state_space.layout import states_of
-from bayes_shadow.estimators.state_space.smoothed import SmoothedFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check
@@ -150,7 +150,7 @@ class StructuralFit(DynamicFit):
         )
 
     def plot_impulse_response(self, horizon: int = 12, prob: float = 0.9) -> "Figure":
-        from bayes_shadow.report.response_plot import response_plot
+        from bayes_shadow.report.plots import response_plot
 
         responses = self._responses(require_count("horizon", horizon, 1, 1000))
         drawn = {k: (v.mean(axis=0), [*bands(v, prob).values()]) for k, v in responses.items()}

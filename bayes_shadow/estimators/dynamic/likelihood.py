@@ -25,7 +25,8 @@ def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
             values["latent_variance"][0],
         )
 
-    # The first states come from the stationary law about the steady state of the first causes.
+    # The first states come from the stationary distribution about the steady state of the first
+    # causes.
     polynomials, shares = state_space.autoregression(values, lags, xp)
     steady = polynomials.sum(axis=1) / polynomials[-1].sum()
     noise = latent + values["unseen"] * (cause @ (values["input_covariance"] @ cause))

@@ -18,6 +18,7 @@ import pytensor.tensor as pt
 
 from bayes_shadow.estimators.dynamic.design import DynamicDesign
 from bayes_shadow.estimators.generative import (
+    Priors,
     autoregression,
     error_variances,
     moments,
@@ -27,7 +28,6 @@ from bayes_shadow.estimators.generative import (
     within,
 )
 from bayes_shadow.estimators.mimic.model import indicator_means
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: DynamicDesign) -> pm.Model:

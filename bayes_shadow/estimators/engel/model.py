@@ -19,11 +19,11 @@ import pytensor.tensor as pt
 
 from bayes_shadow.estimators.engel.design import EngelDesign
 from bayes_shadow.estimators.generative import (
+    Priors,
     moments,
     survey_model,
     weigh,
 )
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: EngelDesign) -> pm.Model:

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
-from bayes_shadow.estimators.hybrid.fit import HybridFit
+from bayes_shadow.estimators.hybrid.fit import DynamicHybridFit, HybridFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.assumptions import Alternative

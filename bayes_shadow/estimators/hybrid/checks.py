@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_shadow.errors import listing
-from bayes_shadow.estimators import agreement as stories
+from bayes_shadow.estimators import agreement
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
@@ -20,7 +20,7 @@ def variances(design: HybridDesign, values: Values, y: np.ndarray, names: list[s
         f"error_variance[{name}]": values["error_variance"][:, k] / typical[k]
         for k, name in enumerate(names)
     }
-    return checks.variance_at_zero(shares, stories.COPIED)._replace(affects=MOVEMENTS)
+    return checks.variance_at_zero(shares, agreement.COPIED)._replace(affects=MOVEMENTS)
 
 
 def direct_effects(
@@ -29,7 +29,7 @@ def direct_effects(
     through = design.x @ (values["cause"].T @ values["loading"]) / len(values["cause"])
     mean = {name: draws.mean(axis=0, keepdims=True) for name, draws in values.items()}
     residual = (y - through - design.direct.effect(mean)[0])[:, -len(model.indicators) :]
-    return stories.direct_effects_check(
+    return agreement.direct_effects_check(
         design.sample,
         dict(zip(model.indicators, residual.T, strict=True)),
         dict(zip(design.causes, design.x.T, strict=False)),
@@ -39,7 +39,7 @@ def direct_effects(
     )
 
 
-def agreement(
+def cda_agreement(
     model: HybridSpecification,
     design: HybridDesign,
     cda: CurrencyDemandFit,
@@ -56,7 +56,7 @@ def agreement(
     own = {n: v for n, v in zip(design.causes, values["cause"].T, strict=False) if n in of_cash}
     signs = {**cda._model.determinants, **cda._model.payments}
     contrary = [n for n, v in own.items() if ((v > 0) == (signs[n] == "+")).mean() < 0.05]
-    apart = stories.differing_slopes(own, of_cash)
+    apart = agreement.differing_slopes(own, of_cash)
 
     found = f"Within units, the path's correlation with currency demand's is {correlation:.2f}."
     told = [found, *(f"{text}." for text in list(apart.values())[:2])]
@@ -67,7 +67,7 @@ def agreement(
     check = verdict("cda_agreement", correlation, fine, " ".join(told), warn, correlation < 0)
     if design.anchor == "total":
         return check.advising(anchor="explained")
-    return stories.freeing_all(check, model, list(own) if design.cash_indicator else [])
+    return agreement.freeing_all(check, model, list(own) if design.cash_indicator else [])
 
 
 def first_stage(design: HybridDesign) -> Check:

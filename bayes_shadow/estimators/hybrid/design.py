@@ -1,20 +1,38 @@
 """Which rows enter the hybrid's MIMIC stage, and with what values."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayes_shadow.data.panel import Panel
+from bayes_shadow import limits
+from bayes_shadow.data import columns
+from bayes_shadow.data.countries import spelt_as
+from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
+from bayes_shadow.data.transforms import explaining_lags, with_available_transforms, with_transforms
 from bayes_shadow.design import PanelDesign
+from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators.currency_demand.design import CashDesign
-from bayes_shadow.estimators.direct_effects import DirectEffects
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
+from bayes_shadow.estimators.currency_demand.regressors import as_matrix, beyond, trend_shapes
+from bayes_shadow.estimators.direct_effects import DirectEffects, direct_effects
+from bayes_shadow.estimators.hybrid.specification import (
+    HybridSpecification,
+    equation_of,
+    fraction_cautions,
+    model_of,
+)
+from bayes_shadow.estimators.state_space.layout import require_regular
 from bayes_shadow.estimators.tanzi.design import TanziDesign
-from bayes_shadow.inference.parameters import Parameter
+from bayes_shadow.estimators.tanzi.estimator import Tanzi
+from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.program import Values
 
 # The cause that stands for each unit's own slopes, as the first stage found them.
 OWN_SLOPES = "own slopes"
 _ADDITIONS = "the average's additions"
+_LEAST_PERIODS = 3
 
 
 @dataclass(frozen=True)
@@ -23,8 +41,8 @@ class HybridDesign(PanelDesign):
 
     `x` and `y` are the causes and the user's indicators on those rows. After the `causes`, `x` has
     the first stage's `delayed` columns for them, and what its `own_slopes` by unit add. The first
-    stage is `cash`, `tanzi`, or `published` (mean and sd by unit) with the priors `table_error`.
-    `parameters` stays empty until the first stage has set the scale of the priors (stage.py).
+    stage is `cash`, `tanzi`, or `published` (mean and sd by unit).
+    `parameters` stays empty until the first stage has set the scale of the priors (first_stage.py).
     If it `keeps_first_stage`, the MIMIC only adds to that stage's paths, at the scale of cash.
     `correlated` holds the places of pairs of indicators, with that of cash counted first.
     """
@@ -36,7 +54,6 @@ class HybridDesign(PanelDesign):
     cash_indicator: str | None
     cash: CashDesign | None
     published: np.ndarray | None
-    table_error: Parameter | None
     lags: int
     anchor: str
     causes: list[str]
@@ -55,7 +72,7 @@ class HybridDesign(PanelDesign):
 
     @property
     def cause_terms(self) -> list[str]:
-        later = [] if self.cash is None else [*self.cash.drivers, *self.cash.delays.terms]
+        later = [] if self.cash is None else [*self.cash.drivers, *self.cash.effect_lags.terms]
         own = [OWN_SLOPES] * (self.own_slopes is not None)
         return [*self.causes, *(later[k] for k in self.delayed), *own]
 
@@ -99,3 +116,192 @@ class HybridDesign(PanelDesign):
         own = self.cash.own_slopes(first_stage)
         is_cause = np.isin(self.cash.effects.slopes, self.causes)
         return np.asarray((own - own.mean(axis=1, keepdims=True)) * is_cause)
+
+
+def hybrid_design(
+    model: HybridSpecification, table: pd.DataFrame, unit: str | None, time: Time
+) -> HybridDesign:
+    names = [*model.causes, *model.indicators]
+    limits.require_within(len(model.indicators), limits.INDICATORS, "indicators", "Use fewer.")
+    limits.require_within(len(model.causes), limits.REGRESSORS, "causes", "Use fewer.")
+    steps = {name: own for name, own in model._transforms().items() if name in names}
+    prepared = with_transforms(table, steps, unit, time)
+    complete = explaining_lags(read_panel(prepared, unit, time, names), steps)
+    values = complete.numbers(names)
+    source, cash, published, tanzi = model.cda, None, None, None
+    if isinstance(source, pd.DataFrame):
+        listed = source.set_index("unit")
+        # Only if none matches as written, so that a saved fit keeps the units that it had.
+        if not listed.index.isin(complete.unit_names).any():
+            listed.index = pd.Index(spelt_as(list(listed.index), complete.unit_names))
+        if len(listed) == len(complete.units) == 1 and "all" in (*listed.index, *complete.units):
+            listed.index = pd.Index(complete.unit_names)
+        eligible = np.isin(complete.unit.astype(str), listed.index)
+        found = np.flatnonzero(eligible)
+    elif isinstance(equation_of(source), Tanzi):
+        tanzi = (
+            source._design
+            if isinstance(source, TanziFit)
+            else model_of(source)._design(table, unit, time)
+        )
+        found = np.flatnonzero(complete.keys.isin(tanzi.panel.keys))
+    else:
+        cash = _cash_design(model, source, table, unit, time)
+        in_cash = cash.panel.keys.get_indexer(complete.keys)
+        found = np.flatnonzero(in_cash >= 0)
+        found = found[np.argsort(in_cash[found])]
+    if not found.size:
+        first = cash or tanzi
+        known = list(listed.index) if first is None else first.panel.unit_names
+        raise InputError(
+            f"No row with all causes and indicators (units {listing(complete.unit_names)}) has a "
+            f"currency demand estimate (units {listing(known)}). Use the same units and periods."
+        )
+
+    distance = None
+    specification, keeps = model_of(source), model._keeps_first_stage
+    if cash is not None:
+        moving = cash.determinants if specification.payment_split == 0 else len(cash.best)
+        distance = cash.distance[in_cash[found], :moving]
+    usable = found[_usable(complete.take(found), values[found, len(model.causes) :], distance)]
+    if len(usable) - len(set(complete.unit[usable])) < len(names) + 2:
+        raise InputError(
+            f"Too few periods: {len(usable)} rows can enter the MIMIC stage. A unit needs at least "
+            f"{_LEAST_PERIODS} periods with all of {listing(names)}, and indicators that change. "
+            "Add periods, or use fewer causes and indicators."
+        )
+    sample = complete.take(usable)
+    if model.lags:
+        require_regular(sample, model.lags)
+    require_within_variation(sample, values[usable], names)
+
+    if cash is None:
+        if tanzi is None:
+            published = listed.loc[sample.unit_names, ["mean", "sd"]].to_numpy()
+        lost = {
+            "not in Tanzi's fit" if tanzi else "unit not in the table of means": len(complete)
+            - len(found),
+            "unit too short, or an indicator constant": len(found) - len(usable),
+        }
+        panel = replace(sample, dropped=complete.dropped | {k: n for k, n in lost.items() if n})
+        rows = np.arange(len(sample))
+    else:
+        panel, rows = _with_own_columns(cash, table, unit, time), in_cash[usable]
+    cash_indicator = None if cash is None else model.cash_indicator
+    x, y = np.hsplit(values[usable], [len(model.causes)])
+    shapes: Values = {}
+    delayed: list[int] = []
+    if cash is not None:
+        if not keeps:
+            x, delayed = _as_in_first_stage(cash, rows, x, list(model.causes))
+        shapes = beyond(sample, trend_shapes(sample, specification.trend), x)
+    series = [*filter(None, [cash_indicator]), *model.indicators]
+    direct = direct_effects(
+        series,
+        list(model.indicators),
+        dict.fromkeys(model.indicators, tuple(model.causes)) if keeps else model.direct,
+        dict(zip(model.causes, sample.within(x).T, strict=False)),
+        {name: sample.within(shape) for name, shape in shapes.items()},
+    )
+    return HybridDesign(
+        table=table,
+        unit=unit,
+        time=time,
+        panel=panel,
+        cautions=first.cautions if (first := cash or tanzi) else fraction_cautions(source),
+        sample=sample,
+        rows=rows,
+        x=x,
+        y=y,
+        cash_indicator=cash_indicator,
+        cash=cash,
+        published=published,
+        lags=model.lags,
+        anchor=model.anchor or ("explained" if published is None else "total"),
+        causes=list(model.causes),
+        delayed=delayed,
+        trends=as_matrix(shapes, len(sample)),
+        direct=direct,
+        tanzi=tanzi,
+        keeps_first_stage=keeps,
+        correlated=tuple(tuple(map(series.index, pair)) for pair in model.correlated),
+        parameters={},
+    )
+
+
+def _as_in_first_stage(
+    cash: CashDesign, rows: np.ndarray, x: np.ndarray, causes: list[str]
+) -> tuple[np.ndarray, list[int]]:
+    """The causes cleared of noise and followed by their delays, and the delays' places."""
+    x = x.copy()
+    for k, truth in cash.noise.items():
+        if cash.drivers[k] in causes:
+            x[:, causes.index(cash.drivers[k])] = truth.mean[rows]
+    places = enumerate(cash.effect_lags.pairs, start=len(cash.drivers))
+    delayed = [k for k, (name, _) in places if name in causes]
+    return np.hstack([x, cash.distance[rows][:, delayed]]), delayed
+
+
+def _cash_design(
+    model: HybridSpecification,
+    source: Any,
+    table: pd.DataFrame,
+    unit: str | None,
+    time: Time,
+) -> CashDesign:
+    cash: CashDesign = (
+        source._design
+        if isinstance(source, CurrencyDemandFit)
+        else source._design(table, unit, time)
+    )
+    for name in (cash.cash_ratio, model.cash_indicator):
+        if name in model.indicators:
+            raise InputError(
+                f"{name!r} cannot be an indicator: cash enters through cash_indicator=. "
+                "Remove it from indicators."
+            )
+    if isinstance(source, CurrencyDemandFit):
+        prepared = with_available_transforms(table, source.model.transforms, unit, time)
+        _require_same_values(cash, read_panel(prepared, unit, time))
+    return cash
+
+
+def _require_same_values(cash: CashDesign, given: Panel) -> None:
+    position = cash.panel.keys.get_indexer(given.keys)
+    shared = given.take(np.flatnonzero(position >= 0))
+    for name in {cash.cash_ratio, *cash.terms} & set(given.table) & set(cash.panel.table):
+        now, fitted = (columns.numbers(rows.table, name) for rows in (shared, cash.panel))
+        differs = ~np.isclose(now, fitted[position[position >= 0]], atol=0) & ~np.isnan(now)
+        if differs.any():
+            raise InputError(
+                f"Column {name!r} differs from the data of the currency demand fit in "
+                f"{columns.rows_named(shared.table, differs)}. Give the same data, or give Hybrid "
+                "the CurrencyDemand itself so that it is fitted again."
+            )
+
+
+def _with_own_columns(cash: CashDesign, table: pd.DataFrame, unit: str | None, time: Time) -> Panel:
+    """The first stage's rows, with this table's columns and its count of rows left out."""
+    if cash.table is table:
+        return cash.panel
+    given = read_panel(table, unit, time)
+    position = given.keys.get_indexer(cash.panel.keys)
+    added = given.table.loc[:, ~given.table.columns.isin(cash.table.columns)]
+    added = added.reset_index(drop=True).reindex(position).set_axis(cash.panel.table.index)
+    outside = len(given) - int((position >= 0).sum())
+    dropped = given.dropped | ({"not in the currency demand fit": outside} if outside else {})
+    return replace(cash.panel, table=pd.concat([cash.panel.table, added], axis=1), dropped=dropped)
+
+
+def _usable(candidates: Panel, y: np.ndarray, distance: np.ndarray | None) -> np.ndarray:
+    """Rows of units that are long enough, and whose indicators and CDA path all move."""
+    usable = [
+        rows.stop - rows.start >= _LEAST_PERIODS
+        and np.ptp(y[rows], axis=0).all()
+        and (
+            distance is None
+            or (np.ptp(distance[rows], axis=0) > 1e-9 * np.ptp(distance, axis=0)).any()
+        )
+        for rows in candidates.slices
+    ]
+    return np.array(usable)[candidates.code]

@@ -13,20 +13,17 @@ from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Estimator, Example
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.hybrid import likelihood
-from bayes_shadow.estimators.hybrid.anchor import provisional_anchor
 from bayes_shadow.estimators.hybrid.average_fit import AverageHybridFit, DynamicAverageHybridFit
-from bayes_shadow.estimators.hybrid.design import HybridDesign
-from bayes_shadow.estimators.hybrid.dynamic_fit import DynamicHybridFit
-from bayes_shadow.estimators.hybrid.fit import HybridFit
-from bayes_shadow.estimators.hybrid.reading import hybrid_design
+from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
+from bayes_shadow.estimators.hybrid.first_stage import mimic_stage, provisional_anchor, stage_on
+from bayes_shadow.estimators.hybrid.fit import DynamicHybridFit, HybridFit
+from bayes_shadow.estimators.hybrid.maximum_likelihood import restricted_estimates
+from bayes_shadow.estimators.hybrid.priors import stand_in_parameters
 from bayes_shadow.estimators.hybrid.record import all_prior_rows, hybrid_record
-from bayes_shadow.estimators.hybrid.restricted import restricted_estimates
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
-from bayes_shadow.estimators.hybrid.stage import mimic_stage, stage_on
 from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
 from bayes_shadow.estimators.tanzi.estimator import Tanzi
-from bayes_shadow.inference.ahead import compiled_meanwhile
-from bayes_shadow.inference.compiling import is_lacking
+from bayes_shadow.inference.compiler import compiled_meanwhile, is_lacking
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.results.record import Record
@@ -77,7 +74,9 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         return [Example(own, data, "country", "quarter") for own in (model, model.replace(lags=1))]
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> HybridDesign:
-        return hybrid_design(self, table, unit, time)
+        design = hybrid_design(self, table, unit, time)
+        stand_in_parameters(self, design)
+        return design
 
     def _generative(self, design: HybridDesign) -> "pm.Model":
         from bayes_shadow.estimators.hybrid.model import generative

@@ -1,4 +1,4 @@
-"""A fitted hybrid."""
+"""A fitted hybrid, static or with a persistent latent error."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,15 +11,17 @@ import pandas as pd
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators import measurement
-from bayes_shadow.estimators.currency_demand.delays import LACKING
-from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
-from bayes_shadow.estimators.currency_demand.level_fit import CashLevel, LevelFit
-from bayes_shadow.estimators.hybrid import checks as own_checks
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit, richer_arguments
+from bayes_shadow.estimators.currency_demand.level import CashLevel, LevelFit
+from bayes_shadow.estimators.currency_demand.regressors import LACKS_LAG
+from bayes_shadow.estimators.hybrid import checks as hybrid_checks
 from bayes_shadow.estimators.hybrid.design import HybridDesign
-from bayes_shadow.estimators.hybrid.paths import anchored, at_reference, hybrid_paths
+from bayes_shadow.estimators.hybrid.likelihood import smoother
 from bayes_shadow.estimators.hybrid.priors import hybrid_parameters
-from bayes_shadow.estimators.hybrid.record import side_by_side
+from bayes_shadow.estimators.hybrid.record import anchored, at_reference, hybrid_paths, side_by_side
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification, model_of
+from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.fit import PersistentError, SmoothedFit
 from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.inference.parameters import prior_draws
 from bayes_shadow.inference.program import Values
@@ -27,8 +29,8 @@ from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.assumptions import REFITTED, Alternative
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.inference_data import Surprise
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.predictive import Surprise
 from bayes_shadow.results.record import Record
 
 _MOSTLY_CDA = 0.25
@@ -183,7 +185,7 @@ class HybridFit(LevelFit):
             needed: Any = slice(None) if design.keeps_first_stage else design.delayed
             lacking = np.isnan(distance[:, needed]).any(axis=1)
             lacking |= np.isnan(distance).any(axis=1) & ~np.isin(panel.unit.astype(str), known)
-            panel, distance = panel.without(lacking, LACKING), distance[~lacking]
+            panel, distance = panel.without(lacking, LACKS_LAG), distance[~lacking]
         paths = np.empty((int(np.prod(self._record.shape)), len(panel)))
         for name, rows in zip(panel.unit_names, panel.slices, strict=True):
             own = panel.take(np.arange(rows.start, rows.stop))
@@ -341,15 +343,17 @@ class HybridFit(LevelFit):
         design, values, y = self._design, self._mimic_values(), self._record.extras["indicators"]
         found = [
             self._autocorrelation()._replace(affects=MOVEMENTS),
-            own_checks.variances(design, values, y, self._indicator_names),
+            hybrid_checks.variances(design, values, y, self._indicator_names),
             *self._range_checks(),
         ]
         if not design.keeps_first_stage:
-            found.append(own_checks.direct_effects(self._model, design, values, y))
+            found.append(hybrid_checks.direct_effects(self._model, design, values, y))
         if self._cash is not None and not design.keeps_first_stage:
             path, first = self._draws().mean(axis=0), self._cda_values()
-            found.append(own_checks.agreement(self._model, design, self._cash, first, values, path))
-        return found + ([] if design.tanzi else [own_checks.first_stage(design)])
+            found.append(
+                hybrid_checks.cda_agreement(self._model, design, self._cash, first, values, path)
+            )
+        return found + ([] if design.tanzi else [hybrid_checks.first_stage(design)])
 
     def _autocorrelation(self) -> Check:
         scores = np.hstack([unit.one_step_scores() for unit in self._units(self._some(50))])
@@ -376,3 +380,64 @@ class HybridFit(LevelFit):
             "This change rests on rows that lack indicators (source 'cda'). There the interval "
             "covers only what the determinants explain. Joint carries the rest too."
         )
+
+
+class DynamicHybridFit(HybridFit, SmoothedFit):
+    _name = "Dynamic hybrid"
+
+    @cached_property
+    def _smoother(self) -> state_space.Smoother:
+        return smoother(self._design, self._record.extras["indicators"])
+
+    @cached_property
+    def _error(self) -> PersistentError:
+        values, design = self._mimic_values(), self._design
+        return PersistentError(
+            design.sample,
+            self._record.extras["states"],
+            values,
+            values["latent_variance"],
+            design.lags,
+        )
+
+    def _paths(self, kind: str) -> np.ndarray:
+        if kind != "predictive":
+            return super()._paths(kind)
+        paths = super()._paths("fitted")
+        paths[:, self._design.rows] += self._error.fresh(self._rng(kind))
+        return paths
+
+    def _new_errors(self, number: int, new: Panel, rng: np.random.Generator) -> np.ndarray:
+        errors = self._error.forecast(new, rng)
+        if self._design.anchor == "total":
+            # The level has absorbed the error's mean over the sample.
+            own = self._smoother.layout.states.of_row[self._design.sample.slices[number]]
+            errors = errors - self._error.smoothed[:, own].mean(axis=1, keepdims=True)
+        return errors
+
+    def _expected(self, number: int) -> np.ndarray:
+        sample = self._design.sample
+        return np.asarray(
+            self._values()["cause"] @ sample.within(self._design.x)[sample.slices[number]].T
+        )
+
+    @property
+    def _smoothed_panel(self) -> Panel:
+        return self._design.sample
+
+    def _system_values(self, picked: Any = slice(None)) -> Values:
+        return self._mimic_values(picked)
+
+    _replicate, _surprises = SmoothedFit._replicate, SmoothedFit._surprises
+    _own_log_likelihood = SmoothedFit._total_log_likelihood
+
+    def _own_terms(self) -> tuple[np.ndarray, list[str]]:
+        terms, names = SmoothedFit._log_likelihood(self)
+        return terms["indicators"], names
+
+    def _autocorrelation(self) -> Check:
+        richer = None if self._cash is None else richer_arguments(self._cash._design, least=2)
+        return self._leftover_autocorrelation(self._design.lags, richer)
+
+    def _model_checks(self) -> list[Check]:
+        return [*super()._model_checks(), *state_space.root_checks(self._mimic_values())]

@@ -11,14 +11,17 @@ with the mean and covariance that the first stage gives their relative sizes, pl
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_shadow.estimators import measurement
-from bayes_shadow.estimators.hybrid import dynamic
-from bayes_shadow.estimators.hybrid.stage import Stage, bounded_factor
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.first_stage import MimicStage, bounded_factor
 from bayes_shadow.estimators.state_space import system as state_space
+from bayes_shadow.estimators.state_space.layout import layout
+from bayes_shadow.estimators.state_space.system import Rows, Smoother
 from bayes_shadow.inference.program import Program, Values
 
 _STARTS = 24
@@ -28,6 +31,7 @@ _THINNING, _DYNAMIC_THINNING = 3, 5
 
 
 def graph(tensors: Mapping[str, Any], lags: int) -> None:
+    """Dybka's equations 8, 9 and 13, with the latent variable integrated out."""
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -63,7 +67,7 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
         )
     else:
         values = {**tensors, "latent_variance": latent, "unit_error_variance": flat}
-        state_space.add_likelihood(tensors, dynamic.system(lags, values, pt))
+        state_space.add_likelihood(tensors, system(lags, values, pt))
 
 
 def declaration(tensors: Mapping[str, Any], declare: Callable[..., Any], lags: int) -> None:
@@ -83,7 +87,7 @@ def variance_log_prior(arrays: Mapping[str, Any], variance: Any, log: Any = np.l
     return -0.5 * ((surprise**2).sum(axis=-1) - (shared**2).sum(axis=-1))
 
 
-def program(stage: Stage, observed: bool = True) -> Program:
+def program(stage: MimicStage, observed: bool = True) -> Program:
     """With `observed` false the indicators carry no weight, which leaves the prior."""
     design, anchor, floor = stage.design, stage.anchor, stage.error_floor
     sample, y, parameters = design.sample, anchor.indicators, design.parameters
@@ -95,7 +99,7 @@ def program(stage: Stage, observed: bool = True) -> Program:
         arrays = {name: np.zeros_like(array) for name, array in arrays.items()}
     weight = arrays["freedom"]
     if observed and design.lags:
-        arrays = dict(dynamic.smoother(design, y).arrays)
+        arrays = dict(smoother(design, y).arrays)
     if design.correlated:
         arrays["partner"], arrays["pairing"] = measurement.partners(y.shape[1], design.correlated)
     if design.left_to_cash:
@@ -155,3 +159,30 @@ def program(stage: Stage, observed: bool = True) -> Program:
         declaration=declaration if design.left_to_cash else None,
         plain_latent=True,
     )
+
+
+def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
+    """The hybrid with a persistent latent error and autoregressive indicator errors.
+
+    The equations and the prior on var(eta_n) are the static hybrid's, with var(eps_n) now the
+    stationary variance of an autoregression. Excess cash then keeps the persistence that the first
+    stage found in it, instead of counting every period as fresh evidence.
+    """
+    series = values["series"]
+    loading, fitted = values["loading"][series], values["x"] @ values["cause"]
+    errors, rho = values["unit_error_variance"][values["cell"]], values["autocorrelation"][series]
+    return [
+        state_space.error_transitions(
+            values, values["latent_variance"][values["state_unit"]], lags, xp
+        ),
+        state_space.observations(
+            values, loading * fitted[values["observed_row"]], loading, errors, rho, xp
+        ),
+    ]
+
+
+def smoother(design: HybridDesign, y: np.ndarray) -> Smoother:
+    sample = design.sample
+    placed = layout(sample, y, design.lags, autocorrelated=True, error_order=design.error_order)
+    arrays = placed.arrays | {"x": sample.within(design.x)} | design.direct.by_observation(placed)
+    return Smoother(partial(system, design.lags), arrays, placed)

@@ -8,8 +8,8 @@ the prior of mu_n and of gamma'Phi_n gamma (in the paper, var(eta_n)).
 
 The indicators say nothing of the level or of the scale that all units share. So the MIMIC is
 sampled at a reference scale, and each of its draws then takes its levels and its common scale from
-one currency demand draw. Here the first stage's posterior is a joint normal law, and what it says
-of the variances is an observation.
+one currency demand draw. Here the first stage's posterior is a joint normal distribution, and what
+it says of the variances is an observation.
 """
 
 from typing import Any
@@ -20,6 +20,7 @@ import pytensor.tensor as pt
 
 from bayes_shadow.estimators.currency_demand.model import with_velocity
 from bayes_shadow.estimators.generative import (
+    Priors,
     autoregression,
     error_variances,
     given_their_partners,
@@ -30,9 +31,8 @@ from bayes_shadow.estimators.generative import (
     partial_persistence,
     within,
 )
-from bayes_shadow.estimators.hybrid.stage import Stage, bounded_factor
+from bayes_shadow.estimators.hybrid.first_stage import MimicStage, bounded_factor
 from bayes_shadow.estimators.state_space.layout import layout
-from bayes_shadow.inference.plain_priors import Priors
 
 # Far above any variance that the first stage allows.
 _WIDE = 100.0
@@ -40,7 +40,7 @@ _WIDE = 100.0
 _NATURAL = ""
 
 
-def generative(stage: Stage) -> pm.Model:
+def generative(stage: MimicStage) -> pm.Model:
     design, y = stage.design, stage.anchor.indicators
     sample, prior = design.sample, Priors(design.parameters)
     placed = layout(sample, y, design.lags, autocorrelated=True, error_order=design.error_order)
@@ -88,7 +88,7 @@ def generative(stage: Stage) -> pm.Model:
     return model
 
 
-def _variances(stage: Stage, prior: Priors, explained: Any) -> tuple[Any, Any]:
+def _variances(stage: MimicStage, prior: Priors, explained: Any) -> tuple[Any, Any]:
     """By unit, the latent error's variance and the variance that the first stage speaks of."""
     said, typical = stage.variance_prior, np.exp(2 * stage.variance_prior["prior_log_sd"])
     if stage.design.anchor == "explained":
@@ -102,7 +102,7 @@ def _variances(stage: Stage, prior: Priors, explained: Any) -> tuple[Any, Any]:
     latent = pm.Uniform("latent_variance", 0, _WIDE * typical, dims="unit", initval=typical / 2)
     shared, spread = said["prior_factors"], said["prior_spread"]
     covariance = np.linalg.inv(np.eye(len(spread)) - shared @ shared.T) * np.outer(spread, spread)
-    # The first stage's law is for log sds; this shift makes up for a prior flat in variances.
+    # The first stage's prior is for log sds; this shift makes up for a prior flat in variances.
     log_sd = said["prior_log_sd"] - 2 * covariance.sum(axis=1)
     pm.MvNormal(
         "anchor", 0.5 * pt.log(explained + latent), covariance, observed=log_sd, dims="unit"
@@ -110,7 +110,7 @@ def _variances(stage: Stage, prior: Priors, explained: Any) -> tuple[Any, Any]:
     return latent, explained + latent
 
 
-def _first_stage(stage: Stage) -> tuple[Any, Any, dict[str, Any], Any]:
+def _first_stage(stage: MimicStage) -> tuple[Any, Any, dict[str, Any], Any]:
     """The units' levels, the common scale, the slopes left to cash, and the paths of cash alone."""
     design, anchor = stage.design, stage.anchor
     paths, slopes = anchor.paths(), anchor.slopes_left_to_cash()

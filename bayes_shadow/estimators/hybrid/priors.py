@@ -5,8 +5,7 @@ import numpy as np
 from bayes_shadow.errors import PriorError
 from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.estimators.hybrid.design import OWN_SLOPES, HybridDesign
-from bayes_shadow.estimators.hybrid.published import TABLE_ERROR
-from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.hybrid.specification import TABLE_ERROR, HybridSpecification
 from bayes_shadow.estimators.measurement import SLOPE_SDS, slope_term
 from bayes_shadow.estimators.state_space.system import persistence_parameter
 from bayes_shadow.inference.parameters import (
@@ -91,3 +90,9 @@ def hybrid_parameters(
         "whose own priors go to CurrencyDemand."
     )
     return override(parameters, model._priors, hint)
+
+
+def stand_in_parameters(model: HybridSpecification, design: HybridDesign) -> dict[str, Parameter]:
+    """The priors at an arbitrary scale, so that a bad key is refused before any sampling."""
+    y = np.column_stack([design.y[:, 0], design.y]) if design.cash_indicator else design.y
+    return hybrid_parameters(model, design, y, 1.0)

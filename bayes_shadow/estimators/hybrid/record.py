@@ -1,30 +1,29 @@
-"""From the hybrid's MIMIC stage to the draws of both stages."""
+"""From the hybrid's MIMIC stage to the draws and the paths of both stages."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.currency_demand.record import as_stage
-from bayes_shadow.estimators.hybrid import dynamic, likelihood
-from bayes_shadow.estimators.hybrid.paths import (
-    SCALE_POWERS,
-    anchored,
-    at_reference,
-    hybrid_paths,
-    rescaled,
-)
+from bayes_shadow.estimators import measurement
+from bayes_shadow.estimators.currency_demand.estimator import as_stage
+from bayes_shadow.estimators.hybrid import likelihood
+from bayes_shadow.estimators.hybrid.design import HybridDesign
+from bayes_shadow.estimators.hybrid.first_stage import Anchor, MimicStage
+from bayes_shadow.estimators.hybrid.likelihood import smoother
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
-from bayes_shadow.estimators.hybrid.stage import Stage
 from bayes_shadow.estimators.state_space.system import with_persistence
 from bayes_shadow.inference.parameters import prior_rows
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import Record, all_pooled, new_record
 
+# The power of the latent variable's scale that each parameter carries.
+SCALE_POWERS = {"cause": 1, "loading": -1, "latent_variance": 2, "total_variance": 2}
+
 
 def hybrid_record(
-    model: HybridSpecification, stage: Stage, settings: Settings, *, observed: bool = True
+    model: HybridSpecification, stage: MimicStage, settings: Settings, *, observed: bool = True
 ) -> Record:
     own = _mimic_record(model, stage, settings, observed)
     paths, extras = _paths(stage, all_pooled(own.draws), settings.rng("posterior"))
@@ -33,7 +32,7 @@ def hybrid_record(
 
 
 def _mimic_record(
-    model: HybridSpecification, stage: Stage, settings: Settings, observed: bool
+    model: HybridSpecification, stage: MimicStage, settings: Settings, observed: bool
 ) -> Record:
     """The MIMIC's draws at the first stage's scale, with its log priors at the reference scale."""
     design, program = stage.design, likelihood.program(stage, observed=observed)
@@ -55,7 +54,7 @@ def _mimic_record(
     )
 
 
-def _beside_first_stage(own: Record, stage: Stage) -> Record:
+def _beside_first_stage(own: Record, stage: MimicStage) -> Record:
     anchor, first, cda = stage.anchor, stage.anchor.first_stage, stage.anchor.cda
     stages = {} if cda is None else {"cda": as_stage(cda._record, cda._design)}
     stages |= {} if anchor.tanzi is None else {"cda": anchor.tanzi._record}
@@ -71,7 +70,7 @@ def _beside_first_stage(own: Record, stage: Stage) -> Record:
     )
 
 
-def _paths(stage: Stage, draws: Values, rng: np.random.Generator) -> tuple[np.ndarray, Values]:
+def _paths(stage: MimicStage, draws: Values, rng: np.random.Generator) -> tuple[np.ndarray, Values]:
     """The paths, and what a fit needs to work out others."""
     design, anchor = stage.design, stage.anchor
     kind = "fitted" if design.lags else "posterior"
@@ -82,15 +81,15 @@ def _paths(stage: Stage, draws: Values, rng: np.random.Generator) -> tuple[np.nd
     if anchor.additions is not None:
         extras["additions"] = anchor.additions
     if design.lags:
-        smoother = dynamic.smoother(design, anchor.indicators)
-        extras["states"] = smoother.states(draws, rng)
-        errors = extras["states"][:, smoother.layout.states.of_row]
+        smoothing = smoother(design, anchor.indicators)
+        extras["states"] = smoothing.states(draws, rng)
+        errors = extras["states"][:, smoothing.layout.states.of_row]
         in_level = design.anchor == "total"
         paths[:, design.rows] += design.sample.within(errors.T).T if in_level else errors
     return paths, extras
 
 
-def all_prior_rows(stage: Stage) -> list[dict[str, Any]]:
+def all_prior_rows(stage: MimicStage) -> list[dict[str, Any]]:
     own = [
         {
             **row,
@@ -113,3 +112,71 @@ def _joined_terms(
     first: dict[str, list[str]], second: dict[str, list[str]]
 ) -> dict[str, list[str]]:
     return {name: [*first.get(name, []), *second.get(name, [])] for name in first | second}
+
+
+def anchored(draws: Values, anchor: str) -> np.ndarray:
+    """By unit, the variance that the first stage speaks of."""
+    return draws["total_variance"] - (anchor == "explained") * draws["latent_variance"]
+
+
+def rescaled(sampled: Values, anchor: Anchor) -> Values:
+    """Give each draw the common scale and the levels of its first-stage draw."""
+    shape = (*sampled["cause"].shape[:2], -1)
+    own_scale = np.sqrt(anchored(sampled, anchor.design.anchor).mean(axis=-1, keepdims=True))
+    scale = anchor.scale.reshape(shape) / own_scale
+    if anchor.design.keeps_first_stage:
+        scale = np.ones_like(scale)
+    draws = {name: values * scale ** SCALE_POWERS.get(name, 0) for name, values in sampled.items()}
+    if anchor.design.left_to_cash:
+        draws |= _left_to_cash(draws, anchor)
+    return {**draws, "scale": scale, "level": anchor.level.reshape(shape)}
+
+
+def at_reference(draws: Values) -> Values:
+    """Draws at the scale at which they were sampled, and at which their priors hold."""
+    return {name: v / draws["scale"] ** SCALE_POWERS.get(name, 0) for name, v in draws.items()}
+
+
+def _left_to_cash(draws: Values, anchor: Anchor) -> Values:
+    """A cause that acts on every indicator directly takes its slope from the first stage.
+
+    Only cash speaks of it, and the first stage knows cash's errors best. The direct effects make up
+    the difference, so the indicators are fitted as before.
+    """
+    design, cause, direct = anchor.design, draws["cause"].copy(), draws["direct"].copy()
+    for name, slope in anchor.slopes_left_to_cash().items():
+        k, own = (
+            design.causes.index(name),
+            np.flatnonzero(np.array(design.direct.regressors) == name),
+        )
+        slope = slope.reshape(*cause.shape[:2], 1)
+        loading = draws["loading"] @ design.direct.owner[own].T
+        direct[..., own] += loading * (cause[..., [k]] - slope)
+        cause[..., [k]] = slope
+    return {"cause": cause, "direct": direct}
+
+
+def hybrid_paths(
+    design: HybridDesign,
+    draws: Values,
+    indicators: np.ndarray,
+    cda_paths: np.ndarray | None,
+    kind: str,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """(draw, row) paths, written over `cda_paths` wherever the MIMIC has something to say."""
+    sample, x = design.sample, design.sample.within(design.x)
+    paths = np.empty((len(draws["cause"]), len(sample))) if cda_paths is None else cda_paths
+    units = measurement.by_unit(
+        sample, design.x, indicators, draws, design.direct.effect, design.correlated
+    )
+    for number, (rows, unit) in enumerate(zip(sample.slices, units, strict=True)):
+        base = draws["level"][:, [number]]
+        if design.keeps_first_stage:
+            base = paths[:, design.rows[rows]] - (draws["cause"] * design.is_driver) @ x[rows].T
+        paths[:, design.rows[rows]] = base + unit.latent(kind, rng)
+        if kind == "posterior" and design.anchor == "explained":
+            # The first stage's level lacks the latent error's mean, which no indicator can see.
+            sd = np.sqrt(unit.latent_variance / sample.sizes[number])
+            paths[:, design.rows[rows]] += rng.normal(0, sd)
+    return paths

@@ -5,22 +5,26 @@ from typing import Any, Self, TypeAlias
 
 import pandas as pd
 
+from bayes_shadow.data import columns
 from bayes_shadow.data.columns import texts
-from bayes_shadow.errors import InputError, is_number, require_choice, require_count
+from bayes_shadow.data.panel import SINGLE_UNIT
+from bayes_shadow.errors import InputError, is_number, listing, require_choice, require_count
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.average.estimator import ModelAverage
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
-from bayes_shadow.estimators.hybrid.published import published_table
 from bayes_shadow.estimators.state_space.system import MOST_LAGS
 from bayes_shadow.estimators.tanzi.estimator import Tanzi
 from bayes_shadow.estimators.tanzi.fit import TanziFit
+from bayes_shadow.inference.parameters import POSITIVE, Parameter, Term
 from bayes_shadow.inference.priors import Prior
+from bayes_shadow.results.fit import Fit
 from bayes_shadow.specification import Specification
 
 FirstStage: TypeAlias = (
     CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit | ModelAverage | pd.DataFrame
 )
+_EQUATIONS = (CurrencyDemand, Tanzi, ModelAverage)
 _OWN_PRIORS = (
     "cause",
     "loading",
@@ -32,6 +36,16 @@ _OWN_PRIORS = (
     "direct",
     "persistence",
     "partial_persistence",
+)
+# A table has no interval. These are the spreads of log levels across the three specifications in
+# Dybka's Table 9: 0.24 shared by all countries, 0.08 a country's own. Both factors have mean one.
+_SPREAD = {"common": 0.24, "unit": 0.08}
+TABLE_ERROR = Parameter(
+    "table_error",
+    tuple(
+        Term(name, Prior("LogNormal", mu=-(sd**2) / 2, sigma=sd), POSITIVE, start=1.0)
+        for name, sd in _SPREAD.items()
+    ),
 )
 
 
@@ -115,9 +129,7 @@ class HybridSpecification(Specification):
         require_choice("cash_indicator", cash_indicator, ("excess_cash", "cda_estimate", None))
         if not is_number(prior_strength) or not 0.01 <= prior_strength <= 100:
             raise InputError(f"prior_strength={prior_strength!r}: give a number from 0.01 to 100.")
-        if not isinstance(
-            cda, CurrencyDemand | CurrencyDemandFit | Tanzi | TanziFit | ModelAverage
-        ):
+        if not isinstance(cda.model if isinstance(cda, Fit) else cda, _EQUATIONS):
             cda = published_table(cda)
         x = arguments.signed_columns("causes", causes, sign_needed=False)
         y = arguments.signed_columns("indicators", indicators, sign_needed=False)
@@ -193,3 +205,47 @@ class HybridSpecification(Specification):
 
     def _setting_names(self) -> list[str]:
         return list(dict.fromkeys([*self._arguments, *self._inner_names()]))
+
+
+def published_table(source: Any) -> pd.DataFrame:
+    """A checked copy with the columns unit, mean and sd. Units may also be given as the index."""
+    if isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
+        source = pd.DataFrame(source)
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(
+            "cda must be a CurrencyDemand, a Tanzi or a ModelAverage, a fit of one, or a "
+            f"DataFrame with the columns unit, mean and sd; got {type(source).__name__}."
+        )
+    table = columns.as_table(source)
+    columns.require_columns(table, ["mean", "sd"])
+    labels = [name for name in table.columns if name not in ("mean", "sd")]
+    if "unit" in labels or len(labels) == 1:
+        units = table["unit" if "unit" in labels else labels[0]]
+    elif not labels and not isinstance(table.index, pd.RangeIndex):
+        units = table.index.to_series()
+    elif len(table) == 1:
+        units = pd.Series([SINGLE_UNIT])
+    else:
+        raise InputError("The table of means needs a column 'unit' that names each row's unit.")
+    if units.duplicated().any():
+        repeated = listing(units[units.duplicated()].unique())
+        raise InputError(
+            f"The table of means has more than one row for {repeated}. "
+            "Give each unit's mean and its standard deviation over time, once."
+        )
+    mean, sd = columns.numbers(table, "mean"), columns.numbers(table, "sd")
+    bad = ~((mean > 0) & (mean < 100) & (sd > 0))
+    if bad.any():
+        raise InputError(
+            f"The table of means is impossible for {listing(units[bad])}. "
+            "Give a mean between 0 and 100 percent and a positive sd."
+        )
+    return pd.DataFrame({"unit": [str(unit) for unit in units], "mean": mean, "sd": sd})
+
+
+def fraction_cautions(table: pd.DataFrame) -> list[str]:
+    caution = (
+        "No mean in the table exceeds 1, so they look like fractions. They are read as percent of "
+        "GDP: multiply mean and sd by 100 if they are fractions."
+    )
+    return [caution] if table["mean"].max() <= 1 else []

@@ -7,8 +7,8 @@ import numpy as np
 from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.errors import InputError
-from bayes_shadow.estimators.currency_demand import trends
 from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.regressors import as_matrix, beyond, trend_shapes
 from bayes_shadow.estimators.direct_effects import DirectEffects, direct_effects
 from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.estimators.joint.specification import JointSpecification
@@ -82,7 +82,7 @@ def joint_design(model: JointSpecification, cash: CashDesign) -> JointDesign:
     for parameter in higher_orders(names, cash.order):
         added[parameter.name] = parameter.terms
     series, drivers = [cash.cash_ratio, *names], cash.distance[:, : len(cash.best)]
-    shapes = trends.beyond(panel, trends.trend_shapes(panel, model.cda.trend), drivers)
+    shapes = beyond(panel, trend_shapes(panel, model.cda.trend), drivers)
     direct = direct_effects(
         series,
         names,
@@ -116,7 +116,7 @@ def joint_design(model: JointSpecification, cash: CashDesign) -> JointDesign:
         **inherited,
         alone=replace(cash, parameters=cash.parameters | of_slopes),
         direct=direct,
-        trends=trends.as_matrix(shapes, len(panel)),
+        trends=as_matrix(shapes, len(panel)),
         series=series,
         y=both,
         lags=model.lags,

@@ -7,22 +7,22 @@ import pandas as pd
 
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators import agreement
-from bayes_shadow.estimators.currency_demand.fit import CashFit, CurrencyDemandFit, richer_arguments
+from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit, richer_arguments
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign
 from bayes_shadow.estimators.joint.specification import JointSpecification
 from bayes_shadow.estimators.state_space import system as state_space
-from bayes_shadow.estimators.state_space.forecasting import PersistentError
-from bayes_shadow.estimators.state_space.smoothed import SmoothedFit
+from bayes_shadow.estimators.state_space.fit import PersistentError, SmoothedFit
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 
 
-class JointFit(SmoothedFit, CashFit):
+class JointFit(SmoothedFit, CurrencyDemandFit):
     _name = "Joint model"
     _signable = ("loading",)
+    _change_note = None
     _model: JointSpecification
     _design: JointDesign
 

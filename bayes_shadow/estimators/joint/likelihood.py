@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.currency_demand import unit_effects
 from bayes_shadow.estimators.currency_demand.design import all_slopes
+from bayes_shadow.estimators.currency_demand.regressors import scales
 from bayes_shadow.estimators.joint.design import JointDesign
 from bayes_shadow.estimators.state_space import system as state_space
 from bayes_shadow.estimators.state_space.system import Rows, Smoother
@@ -41,7 +41,7 @@ def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
         # A unit's own slopes reach the indicators through the shadow economy; the rest do not.
         share = values["own_roles"][0] + split * values["own_roles"][1]
         reach = xp.where(series < 1, 1.0, loading * share[:, None])
-        effects = values["own"] * reach * unit_effects.scales(values)[:, None]
+        effects = values["own"] * reach * scales(values)[:, None]
         priors = [state_space.standard_normals(values["effect_zeros"], xp)]
     return [
         state_space.error_transitions(values, values["latent_variance"][0], lags, xp),

@@ -18,6 +18,7 @@ from bayes_shadow.estimators.currency_demand.model import (
     with_velocity,
 )
 from bayes_shadow.estimators.generative import (
+    Priors,
     autoregression,
     error_variances,
     intercepts,
@@ -27,7 +28,6 @@ from bayes_shadow.estimators.generative import (
     within,
 )
 from bayes_shadow.estimators.joint.design import JointDesign
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: JointDesign) -> pm.Model:

@@ -13,7 +13,7 @@ from bayes_shadow.estimators.mimic.index_fit import IndexFit
 from bayes_shadow.estimators.mimic.maximum_likelihood import complete_moments
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check, verdict
-from bayes_shadow.results.predictive import Surprise
+from bayes_shadow.results.inference_data import Surprise
 
 _BATCH_VALUES = 2_000_000
 

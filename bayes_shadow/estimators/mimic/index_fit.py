@@ -78,7 +78,7 @@ class IndexFit(PathFit):
         """Fan charts of the index; for a cross-section, the loadings and cause coefficients."""
         if self._design.time is not None:
             return super().plot(unit, prob=prob, kind=kind, official=official)
-        from bayes_shadow.report.interval_plot import interval_plot
+        from bayes_shadow.report.plots import interval_plot
 
         names = [(name, term) for name in ("loading", "cause") for term in self._record.terms[name]]
         draws = np.hstack([self._values()[name] for name in ("loading", "cause")])

@@ -13,6 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_shadow.estimators.generative import (
+    Priors,
     error_variances,
     given_their_partners,
     intercepts,
@@ -23,7 +24,6 @@ from bayes_shadow.estimators.generative import (
 )
 from bayes_shadow.estimators.mimic.design import IndexDesign
 from bayes_shadow.estimators.state_space.layout import layout
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: IndexDesign) -> pm.Model:

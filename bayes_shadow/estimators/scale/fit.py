@@ -12,8 +12,8 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.conversions import gdp_by_row, tax_rates
 from bayes_shadow.results.fit import Fit
-from bayes_shadow.results.money import gdp_by_row, tax_rates
 from bayes_shadow.results.summaries import labelled
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class ScaleFit(Fit):
 
     def plot(self) -> "Figure":
         """The ratio's interval before and after seeing the data."""
-        from bayes_shadow.report.interval_plot import interval_plot
+        from bayes_shadow.report.plots import interval_plot
 
         prior = self._record.priors[0]
         table = labelled({"label": ["posterior"]}, self._estimates(), 0.9)

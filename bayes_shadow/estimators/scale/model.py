@@ -16,11 +16,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_shadow.estimators.generative import (
+    Priors,
     moments,
     panel_model,
 )
 from bayes_shadow.estimators.scale.design import ScaleDesign
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: ScaleDesign) -> pm.Model:

@@ -5,8 +5,8 @@
 
 States and intercepts are integrated out exactly (inference/skyline.py), which is what a Kalman
 filter with a diffuse prior on the intercepts does. The process is stationary because its partial
-autocorrelations lie in (-1, 1), and it starts from its stationary law. Functions that take `xp`
-work on NumPy arrays and on PyTensor tensors alike.
+autocorrelations lie in (-1, 1), and it starts from its stationary distribution. Functions that take
+`xp` work on NumPy arrays and on PyTensor tensors alike.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -149,7 +149,7 @@ def add_likelihood(tensors: Mapping[str, Any], blocks: Sequence[Rows]) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from bayes_shadow.inference.skyline_op import GaussianIntegral
+    from bayes_shadow.inference.operations import GaussianIntegral
 
     target, entries, constants = _whitened(blocks, pt)
     integral = GaussianIntegral()(target, entries, *(tensors[name] for name in _SPARSITY))[0][0]

@@ -7,8 +7,8 @@ from bayes_shadow.data.columns import rows_named
 from bayes_shadow.data.groupings import Grouping
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.design import SurveyDesign
-from bayes_shadow.estimators.switching.priors import REGIMES
-from bayes_shadow.estimators.switching.rival import is_no_better, lead
+from bayes_shadow.estimators.switching.design import REGIMES
+from bayes_shadow.estimators.switching.one_regime import is_no_better, lead
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.summaries import in_brief
@@ -28,10 +28,10 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
     total, error, score = lead(
         survey, extras["advantage_over_normal" if plain else "held_out_advantage"]
     )
-    rival = "normal regression" if plain else "skewed, heavy-tailed, heteroskedastic regime"
+    alternative = "normal regression" if plain else "skewed, heavy-tailed, heteroskedastic regime"
     found = (
         f"Out of sample, two regimes score {total:+.1f} (standard error {error:.1f}) in log "
-        f"density against one {rival}"
+        f"density against one {alternative}"
     )
     if plain:
         told = (

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.surveys import pooled_step, pooling_arrays, spread_names
-from bayes_shadow.estimators.switching.priors import CONTRAST_SPANS
+from bayes_shadow.estimators.switching.design import CONTRAST_SPANS
 from bayes_shadow.inference.program import Program, Values
 
 # Starting correlations; the splits of the sample take the two sets in turn.

@@ -1,12 +1,24 @@
-"""The switching regression's data."""
+"""The switching regression's data, and its default priors scaled to them."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Time
-from bayes_shadow.data.survey import Group, period_cautions
+from bayes_shadow.data.survey import Group, Survey, period_cautions
 from bayes_shadow.design import SurveyDesign
-from bayes_shadow.estimators.switching.priors import switching_parameters
+from bayes_shadow.estimators.surveys import variation_spreads
 from bayes_shadow.estimators.switching.specification import SwitchingSpecification
+from bayes_shadow.inference.parameters import POSITIVE, Parameter, Term, normal_terms, override
+from bayes_shadow.inference.priors import Prior
+
+REGIMES = ("evading", "reporting")
+# At a correlation of one the likelihood has steps, which no gradient sampler can cross.
+MOST_CORRELATION = 0.95
+# What counts as a large change in a contrast between the groups of `varies_by`. The data see the
+# amounts more sharply than the chances, and equal amounts must not pool the chances too.
+CONTRAST_SPANS = {"selection": 0.5, "difference": 1.5}
 
 
 def switching_design(
@@ -31,3 +43,66 @@ def switching_design(
     return SurveyDesign(
         table, None, None, survey, covariates, cautions, placebo, parameters=parameters
     )
+
+
+def _contrast(name: str, scale: float, precision: float, spread: str) -> Term:
+    return Term(name, Prior("Normal", mu=0, sigma=scale), step=2 * scale / precision, spread=spread)
+
+
+def switching_parameters(
+    survey: Survey, covariates: int, endogenous: bool, priors: Mapping[str, Prior]
+) -> dict[str, Parameter]:
+    gap = survey.log_consumption - survey.log_income
+    mean = survey.shares @ gap
+    sd = float(np.sqrt(survey.shares @ (gap - mean) ** 2))
+    precision = np.sqrt(survey.weights.sum()) / 5
+
+    by_group = variation_spreads(survey, 0.3)
+
+    def slopes(name: str, count: int, size: float, spread: str | None = None) -> Parameter:
+        # Regressors that nearly repeat each other, such as age and its square, need large slopes.
+        scales = size / (survey.spans * survey.own_shares)[:count]
+        terms = (
+            Term(term, Prior("StudentT", nu=3, mu=0, sigma=scale), step=2 * scale / precision)
+            for term, scale in zip(survey.terms, scales, strict=False)
+        )
+        if spread:
+            terms = (
+                _contrast(term.name, size / CONTRAST_SPANS[name], precision, by_group[column].name)
+                if column
+                else term
+                for term, column in zip(terms, survey.varies, strict=False)
+            )
+        return Parameter(name, tuple(terms), spread=spread)
+
+    # The inverse gamma vanishes at zero, where a regime could shrink on to a few equal gaps. So
+    # does the shift's prior, since at zero the regimes would trade names.
+    variance = Prior("InverseGamma", alpha=0.5, beta=0.05 * sd**2)
+    shift = Prior("Gamma", alpha=2, beta=0.5 / sd)
+    # A slope of selection moves the gap in proportion to the shift. So a fixed prior that is wider
+    # than the slopes would count against a large shift, once for each of them. The differences
+    # get more room than selection could need, or their smallness would decide the correlations.
+    spread = Prior("LogNormal", mu=np.log(0.3), sigma=1)
+    step = sd / precision
+    parameters = [
+        Parameter(
+            "intercept",
+            (Term("", Prior("Normal", mu=mean, sigma=2.5 * sd), start=mean, step=step),),
+        ),
+        slopes("coefficient", covariates, sd),
+        Parameter("shift", (Term("", shift, POSITIVE, start=sd, step=step),)),
+        slopes("difference", covariates, 0.6 * sd, "slope_spread"),
+        Parameter("selection_intercept", normal_terms([""], [1.0], precision)),
+        slopes("selection", len(survey.terms), 0.4, "slope_spread"),
+        Parameter("slope_spread", (Term("", spread, POSITIVE, start=0.3),), is_scale=True),
+        *by_group.values(),
+        Parameter(
+            "error_variance",
+            tuple(Term(regime, variance, POSITIVE, start=sd**2 / 2) for regime in REGIMES),
+            is_scale=True,
+        ),
+    ]
+    if endogenous:
+        flat = Prior("Uniform", lower=-MOST_CORRELATION, upper=MOST_CORRELATION)
+        parameters.append(Parameter("correlation", tuple(Term(r, flat, (-1, 1)) for r in REGIMES)))
+    return override(parameters, priors)

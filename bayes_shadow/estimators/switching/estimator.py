@@ -1,5 +1,6 @@
 """The steps of the switching regression."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,16 +11,19 @@ from bayes_shadow.data.panel import Time
 from bayes_shadow.data.survey import MEASURES
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.base import Estimator, Example
-from bayes_shadow.estimators.switching import coordinates, totals
+from bayes_shadow.estimators.surveys import adjusted_draws, survey_record
+from bayes_shadow.estimators.switching import coordinates, likelihood, totals
 from bayes_shadow.estimators.switching.design import switching_design
 from bayes_shadow.estimators.switching.fit import SwitchingFit
-from bayes_shadow.estimators.switching.record import switching_record
+from bayes_shadow.estimators.switching.one_regime import held_out_advantages, is_no_better
 from bayes_shadow.estimators.switching.specification import SwitchingSpecification
 from bayes_shadow.inference.program import Program, Values
-from bayes_shadow.inference.sampling import Settings
+from bayes_shadow.inference.progress import counted
+from bayes_shadow.inference.sampling import Settings, sample_modes, search
 from bayes_shadow.results.drawn import Drawn, drawn_fit, named_draws
 from bayes_shadow.results.record import Record, all_pooled, pooled
-from bayes_shadow.results.survey_measures import Totals
+from bayes_shadow.results.survey_fit import sampling_error
+from bayes_shadow.results.survey_measures import Totals, household_chunks
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -30,6 +34,7 @@ _DRAWN = (
     *("intercept", "coefficient", "shift", "difference"),
     *("selection_intercept", "selection", "error_variance"),
 )
+_LABEL = "Switching regression"
 
 
 class SwitchingRegression(SwitchingSpecification, Estimator[SurveyDesign, SwitchingFit]):
@@ -77,3 +82,38 @@ class SwitchingRegression(SwitchingSpecification, Estimator[SurveyDesign, Switch
         posterior = posterior.drop_dims("measure", errors="ignore").assign(shadow=shadow)
         posterior = posterior.assign_coords(measure=list(MEASURES))
         return drawn_fit(self, design, posterior, diverging, SwitchingFit)
+
+
+def switching_record(
+    model: SwitchingSpecification, design: SurveyDesign, settings: Settings
+) -> Record:
+    program, survey = coordinates.program(design), design.survey
+    found = search(program, settings, _LABEL)
+    advantage = held_out_advantages(design, found, settings)
+    sampled = sample_modes(found, settings, brief=is_no_better(survey, advantage[1]))
+    density = partial(likelihood.log_density, design)
+    draws, influence = adjusted_draws(design, sampled, density, settings.rng("design"))
+    draws |= totals.corrections(design, draws, settings.seed)
+    evasion = counted(
+        f"{_LABEL}: households",
+        settings.progress,
+        items=totals.evasion(design, draws),
+        total=len(household_chunks(len(survey), len(draws["shift"]))),
+    )
+    overall = Totals(survey, evasion, placebo=design.placebo)
+    error, rng = sampling_error(draws, influence), settings.rng("totals")
+    extras = {
+        "measures": overall.measures(error, rng),
+        "influence": influence,
+        "held_out_advantage": advantage[0],
+        "advantage_over_normal": advantage[1],
+    }
+    if design.placebo is not None:
+        extras["before_netting"] = overall.before_netting(error, rng)
+    draws["evader_coefficient"] = draws["coefficient"] + draws["difference"]
+    terms = {
+        **program.outputs,
+        **totals.TERMS,
+        "evader_coefficient": program.outputs["coefficient"],
+    }
+    return survey_record(model, design, settings, sampled, draws, terms, extras)

@@ -5,7 +5,7 @@ from typing import Any
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayes_shadow.estimators.switching import kernel
-from bayes_shadow.inference.kernel_op import KernelOp, digest
+from bayes_shadow.inference.operations import KernelOp, digest
 
 
 class SwitchingDensity(KernelOp):

@@ -13,8 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_shadow.design import SurveyDesign
-from bayes_shadow.estimators.generative import survey_model, weigh
-from bayes_shadow.inference.plain_priors import Priors
+from bayes_shadow.estimators.generative import Priors, survey_model, weigh
 
 
 def generative(design: SurveyDesign) -> pm.Model:

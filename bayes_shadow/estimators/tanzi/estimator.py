@@ -1,5 +1,6 @@
 """The steps of Tanzi's method."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,15 +10,14 @@ from bayes_shadow.data.panel import Time
 from bayes_shadow.data.simulate.currency import currency_economy
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand import likelihood
-from bayes_shadow.estimators.currency_demand.record import with_unit_effects
-from bayes_shadow.estimators.tanzi.design import TanziDesign
+from bayes_shadow.estimators.currency_demand.estimator import equation_record, with_unit_effects
+from bayes_shadow.estimators.tanzi.design import TanziDesign, tanzi_design
 from bayes_shadow.estimators.tanzi.fit import TanziFit
-from bayes_shadow.estimators.tanzi.reading import tanzi_design
-from bayes_shadow.estimators.tanzi.record import tanzi_record
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings
-from bayes_shadow.results.record import Record
+from bayes_shadow.results.record import Record, all_pooled, pooled
+from bayes_shadow.specification import Specification
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -49,3 +49,33 @@ class Tanzi(TanziSpecification, Estimator[TanziDesign, TanziFit]):
     def _implied(self, design: TanziDesign, values: Values, rng: np.random.Generator) -> np.ndarray:
         values = with_unit_effects(design.equation, values, rng)
         return design.shadow(values, design.excess(values), rng)[0]
+
+
+def tanzi_record(model: TanziSpecification, design: TanziDesign, settings: Settings) -> Record:
+    record = equation_record(design.stated, design.equation, settings, "Tanzi")
+    return from_equation(model, design, record, settings)
+
+
+def from_equation(
+    model: Specification, design: TanziDesign, record: Record, settings: Settings
+) -> Record:
+    """From the record of log currency to that of the shares."""
+    assert record.paths is not None
+    draws = {name: own for name, own in record.draws.items() if name != "natural_level"}
+    values, terms = all_pooled(draws), {name: record.terms[name] for name in draws}
+    excess = design.long_run(values, pooled(record.paths))
+    paths, added = design.shadow(values, excess, settings.rng("benchmark"))
+    terms |= dict.fromkeys(added, design.panel.unit_names)
+    if design.adjustment is not None:
+        # The lagged currency and the changes come last, but for any period effects.
+        added["long_run"] = design.long_run(values, values["coefficient"][:, : design.adjustment])
+        terms["long_run"] = design.equation.terms[: design.adjustment]
+    return replace(
+        record,
+        model=model._as_dict(),
+        data=design.table,
+        draws=draws | {name: own.reshape(*record.shape, -1) for name, own in added.items()},
+        terms=terms,
+        priors=[row for row in record.priors if row["parameter"] != "natural_level"],
+        paths=paths.reshape(*record.shape, -1),
+    )

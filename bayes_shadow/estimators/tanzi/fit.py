@@ -19,15 +19,14 @@ from bayes_shadow.estimators.currency_demand.level import (
 )
 from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
 from bayes_shadow.estimators.tanzi import checks
-from bayes_shadow.estimators.tanzi.design import TanziDesign
-from bayes_shadow.estimators.tanzi.reading import cash_share, with_forms
+from bayes_shadow.estimators.tanzi.design import TanziDesign, cash_share, with_forms
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.assumptions import Alternative
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.money import tax_rates
+from bayes_shadow.results.conversions import tax_rates
+from bayes_shadow.results.inference_data import Surprise
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.predictive import Surprise
 from bayes_shadow.results.summaries import summarise
 
 

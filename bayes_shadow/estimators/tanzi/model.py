@@ -19,8 +19,8 @@ from bayes_shadow.estimators.currency_demand.model import (
     noise_effect,
     observe_cash,
 )
+from bayes_shadow.estimators.generative import Priors
 from bayes_shadow.estimators.tanzi.design import TanziDesign
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: TanziDesign) -> pm.Model:
@@ -38,7 +38,7 @@ def share_of_gdp(design: TanziDesign, prior: Priors, effect: Any) -> Any:
     values = {"coefficient": prior("coefficient")}
     excess, beta = design.long_run(values, effect), design.power(values)
     if design.benchmarks:
-        value, sd = design.benchmark_law
+        value, sd = design.benchmark_moments
         benchmark = value + sd * pm.Normal("benchmark_error", dims="unit")
         excess += design.base_shift(excess, beta, benchmark, pt)[design.panel.code]
     return design.share(excess, beta, design.cash_share, pt)

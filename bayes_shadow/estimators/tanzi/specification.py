@@ -9,7 +9,16 @@ from bayes_shadow.data.benchmarks import benchmark_table
 from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.errors import InputError, is_number, require_choice
 from bayes_shadow.estimators import arguments
-from bayes_shadow.estimators.currency_demand import options
+from bayes_shadow.estimators.currency_demand.specification import (
+    ERRORS,
+    Breaks,
+    by_driver,
+    checked_breaks,
+    checked_lags,
+    checked_measurement_error,
+    checked_trend,
+    has_shape,
+)
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.specification import Specification
 
@@ -54,7 +63,7 @@ class TanziSpecification(Specification):
     trend: bool | str
     period_effects: bool
     slopes: str
-    breaks: options.Breaks
+    breaks: Breaks
     measurement_error: Mapping[str, float | str]
     effect_lags: Mapping[str, int]
     transforms: Mapping[str, tuple[Any, ...]]
@@ -84,14 +93,14 @@ class TanziSpecification(Specification):
         transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
-        require_choice("errors", errors, [*options.ERRORS, "ecm"])
+        require_choice("errors", errors, [*ERRORS, "ecm"])
         require_choice("slopes", slopes, ("common", "by_unit"))
         require_choice("signs", signs, ("constrained", "free"))
         drivers = arguments.signed_columns("determinants", determinants, sign_needed=True)
         arguments.require_some("determinants", drivers)
         names = list(drivers)
-        levels = options.by_driver("best", best, names, "0")
-        shapes = options.by_driver("forms", forms, names, "'log1p'")
+        levels = by_driver("best", best, names, "0")
+        shapes = by_driver("forms", forms, names, "'log1p'")
         for name, form in shapes.items():
             require_choice(f"forms[{name!r}]", form, FORMS)
         for name, level in levels.items():
@@ -120,12 +129,12 @@ class TanziSpecification(Specification):
             benchmark=None if benchmark is None else benchmark_table(benchmark),
             errors=errors,
             signs=signs,
-            trend=options.trend(trend),
+            trend=checked_trend(trend),
             period_effects=arguments.flag("period_effects", period_effects),
             slopes=slopes,
-            breaks=options.breaks(breaks),
-            measurement_error=options.measurement_error(measurement_error, names),
-            effect_lags=options.effect_lags(effect_lags, names),
+            breaks=checked_breaks(breaks),
+            measurement_error=checked_measurement_error(measurement_error, names),
+            effect_lags=checked_lags(effect_lags, names),
             transforms=arguments.transforms(transforms, [*amounts, *drivers, *others], amounts),
             priors=arguments.prior_mapping(priors),
         )
@@ -145,7 +154,7 @@ class TanziSpecification(Specification):
         return [self.currency] if self.effect_lags else []
 
     def _has_term(self, name: str, term: str) -> bool:
-        return name == "trend" and options.has_shape(self.trend, term)
+        return name == "trend" and has_shape(self.trend, term)
 
     def _without_unit(self, unit: str) -> Self:
         changes: dict[str, Any] = {}

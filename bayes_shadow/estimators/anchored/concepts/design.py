@@ -16,8 +16,12 @@ from bayes_shadow.data.panel import Panel, Time, read_panel
 from bayes_shadow.data.transforms import operands, transformed
 from bayes_shadow.errors import InputError, Remark, listing
 from bayes_shadow.estimators.anchored.concepts.missing_causes import can_be_filled, filled
-from bayes_shadow.estimators.anchored.design import AnchoredDesign, design_on, require_known_units
-from bayes_shadow.estimators.anchored.priors import anchored_parameters
+from bayes_shadow.estimators.anchored.design import (
+    AnchoredDesign,
+    anchored_parameters,
+    design_on,
+    require_known_units,
+)
 from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
 from bayes_shadow.inference.parameters import POSITIVE, Parameter, Term, normal_terms, override
 from bayes_shadow.inference.priors import Prior

@@ -6,7 +6,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_defa
 
 from bayes_shadow.estimators.anchored.concepts import kernel
 from bayes_shadow.inference import blocks
-from bayes_shadow.inference.kernel_op import KernelOp, digest
+from bayes_shadow.inference.operations import KernelOp, digest
 
 
 class ConceptDensity(KernelOp):

@@ -22,9 +22,8 @@ from bayes_shadow.data.concepts import CONCEPTS, PARTS, SCOPES
 from bayes_shadow.estimators.anchored.concepts.design import SLOPES, ConceptDesign
 from bayes_shadow.estimators.anchored.likelihood import stated_variances
 from bayes_shadow.estimators.anchored.model import benchmark_places
-from bayes_shadow.estimators.generative import autoregression, moments, panel_model, within
+from bayes_shadow.estimators.generative import Priors, autoregression, moments, panel_model, within
 from bayes_shadow.estimators.state_space.layout import states_of
-from bayes_shadow.inference.plain_priors import Priors
 
 
 def generative(design: ConceptDesign) -> pm.Model:

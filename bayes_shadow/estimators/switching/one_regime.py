@@ -1,0 +1,179 @@
+"""The flexible one-regime models that two regimes have to beat out of sample.
+
+The gap's location and log scale are linear in Z. In one model its standardised value r, passed
+through sinh(stretch asinh(r) - skew), is Student-t, with the skew linear in Z too (Jones and Pewsey
+2009; Rosco, Jones and Pewsey 2011). That allows heavy tails, but not a steep side, which two
+regimes mimic well. So in the other, r may have any log-concave density, written as a spline.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import digamma, gammaln
+
+from bayes_shadow.data.survey import Survey
+from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.switching import likelihood
+from bayes_shadow.inference.compiler import Compiled
+from bayes_shadow.inference.modes import climb
+from bayes_shadow.inference.progress import counted
+from bayes_shadow.inference.sampling import Search, Settings, single_threaded
+
+_FOLDS = 10
+# Two regimes that lead a normal regression by no more standard errors than this are not there.
+_NO_LEAD = 1.0
+_MOST_SAY = 5.0
+# Prior sds, in standardised units, of the slopes of X and of the rest of Z in the location, and of
+# those in the log scale and the skew. The best one counts, so that two regimes cannot win by its
+# overfitting.
+_RIVALS = ((2.5, 2.5, 0.5, 0.15), (2.5, 2.5, 0.03, 0.02), (0.15, 0.02, 0.02, 0.01))
+# The log of the spline's curvature is a random walk over these knots, outwards from the mode.
+_KNOTS, _CURVATURE_STEP = np.array([0, 0.4, 0.8, 1.2, 1.6, 2.0, 2.6, 3.4]), 0.7
+_GRID = np.sinh(np.linspace(-4, 4, 401))
+Density = Callable[..., tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]]
+
+
+def lead(survey: Survey, advantage: np.ndarray) -> tuple[float, float, float]:
+    """The sum of the households' advantages, its standard error, and their ratio."""
+    total = float(survey.weights @ advantage)
+    terms = survey.weights * (advantage - survey.shares @ advantage)
+    error = float(np.linalg.norm(survey.plan.root(terms[:, None])))
+    return total, error, total / max(error, 1e-12)
+
+
+def is_no_better(survey: Survey, advantage: np.ndarray) -> bool:
+    """No household has much say, so that one mistyped income cannot hide two regimes."""
+    return lead(survey, advantage.clip(-_MOST_SAY, _MOST_SAY))[2] <= _NO_LEAD
+
+
+def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings) -> np.ndarray:
+    """Each household's held-out log density under two regimes, less that under one.
+
+    The first row is against the flexible regime, and the second against a normal regression on X.
+    All are refitted, by their posterior mode, to each nine tenths of the survey.
+    """
+    survey, program, best = design.survey, found.compiled.program, found.modes[0]
+    scale = design.gap.std()
+    gap = (design.gap - np.median(design.gap)) / scale
+    z = np.column_stack([np.ones(len(survey)), survey.z / (survey.spans * survey.own_shares)])
+    x, fold = z[:, : 1 + design.covariates], _folds(survey, gap, z, settings.rng("folds"))
+    two, normal = np.empty((2, len(survey)))
+    with single_threaded():
+        alternatives = _alternatives(x.shape[1], z.shape[1])
+        wholes = [
+            _fit_one_regime(own, gap, z, survey.weights, 0 * sds, sds) for own, sds in alternatives
+        ]
+        ones = np.empty((len(alternatives), len(survey)))
+        for k in counted("Two regimes or one", settings.progress, items=np.unique(fold)):
+            held, weights = fold == k, survey.weights * (fold != k)
+            compiled = Compiled(replace(program, arrays={**program.arrays, "weights": weights}))
+            _, point = climb(compiled, best.point, best)
+            values = {name: value[None] for name, value in compiled.values(point).items()}
+            two[held] = np.hstack(list(likelihood.log_density(design, values)))[0, held]
+            for one, whole, (density, sds) in zip(ones, wholes, alternatives, strict=True):
+                theta = _fit_one_regime(density, gap, z, weights, whole, sds)
+                one[held] = density(theta, gap[held], z[held])[0]
+            residual = gap - x @ np.linalg.lstsq(x.T * weights @ x, x.T * weights @ gap)[0]
+            variance = np.average(residual**2, weights=weights)
+            normal[held] = -0.5 * (residual[held] ** 2 / variance + np.log(2 * np.pi * variance))
+    return np.asarray(two + np.log(scale) - [ones[np.argmax(ones @ survey.weights)], normal])
+
+
+def _folds(survey: Survey, gap: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Whole clusters, dealt by the rank of their gap so that the rows' order does not matter."""
+    cluster = survey.plan.cluster
+    keys = [np.bincount(cluster, column) for column in (*z.T, gap)]
+    fold = np.empty(len(keys[0]), dtype=int)
+    fold[np.lexsort(keys)] = rng.permutation(len(fold)) % _FOLDS
+    return np.asarray(fold[cluster])
+
+
+def one_regime_density(
+    theta: np.ndarray, gap: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """Each row's log density, and a function that gives the gradient of their weighted sum."""
+    location, log_scale, skew = theta[:-2].reshape(3, -1) @ z.T
+    stretch, nu = np.exp(theta[-2]), 10 * np.exp(theta[-1])
+    r = (gap - location) * np.exp(-log_scale)
+    angle = stretch * np.arcsinh(r) - skew
+    t, slope = np.sinh(angle), np.cosh(angle)
+    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * np.log(nu * np.pi)
+    kernel = np.log1p(t**2 / nu)
+    jacobian = np.log(stretch * slope) - 0.5 * np.log1p(r**2) - log_scale
+
+    def gradient(weights: np.ndarray) -> np.ndarray:
+        by_angle = t / slope - (nu + 1) * t * slope / (nu + t**2)
+        by_r = by_angle * stretch / np.sqrt(1 + r**2) - r / (1 + r**2)
+        linear = np.array([-by_r * np.exp(-log_scale), -by_r * r - 1, -by_angle]) * weights @ z
+        by_nu = digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / nu - kernel
+        by_nu += (nu + 1) * t**2 / (nu * (nu + t**2))
+        return np.r_[
+            linear.ravel(), weights @ (by_angle * (angle + skew) + 1), weights @ by_nu * nu / 2
+        ]
+
+    return constant - (nu + 1) / 2 * kernel + jacobian, gradient
+
+
+def log_concave_density(
+    theta: np.ndarray, gap: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """As `one_regime_density`. The last terms are the steps of the log curvature on each side."""
+    count = len(_KNOTS)
+    location, log_scale = theta[: -2 * count].reshape(2, -1) @ z.T
+    curvature = np.exp(theta[-2 * count :].reshape(2, count).cumsum(axis=1))
+    jumps = np.diff(curvature, prepend=0, axis=1).ravel()
+
+    def hinges(r: np.ndarray) -> np.ndarray:
+        return np.maximum(np.array([-r, r])[:, None] - _KNOTS[:, None], 0).reshape(2 * count, -1)
+
+    r = (gap - location) * np.exp(-log_scale)
+    own, on_grid = hinges(r), hinges(_GRID) ** 2 / 2
+    squares, masses = own**2 / 2, np.exp(-jumps @ on_grid) * np.gradient(_GRID)
+
+    def gradient(weights: np.ndarray) -> np.ndarray:
+        by_r = -np.sign(r) * (jumps @ own)
+        linear = np.array([-by_r * np.exp(-log_scale), -by_r * r - 1]) * weights @ z
+        by_jump = weights.sum() * on_grid @ masses / masses.sum() - squares @ weights
+        by_log = -np.diff(by_jump.reshape(2, count), append=0, axis=1) * curvature
+        return np.r_[linear.ravel(), by_log[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()]
+
+    return -jumps @ squares - np.log(masses.sum()) - log_scale, gradient
+
+
+def _alternatives(in_x: int, in_z: int) -> list[tuple[Density, np.ndarray]]:
+    """Each with its terms' prior sds."""
+    found: list[tuple[Density, np.ndarray]] = []
+    for of_x, of_rest, *of_shape in _RIVALS:
+        sds = np.repeat([[of_rest], *([sd] for sd in of_shape)], in_z, axis=1)
+        sds[0, :in_x], sds[:, 0] = of_x, 3.0
+        steps = np.full(2 * len(_KNOTS), _CURVATURE_STEP)
+        found.append((one_regime_density, np.r_[sds.ravel(), 0.5, 1.5]))
+        found.append((log_concave_density, np.r_[sds[:2].ravel(), steps]))
+    return found
+
+
+def _fit_one_regime(
+    log_density: Density,
+    gap: np.ndarray,
+    z: np.ndarray,
+    weights: np.ndarray,
+    start: np.ndarray,
+    sds: np.ndarray,
+) -> np.ndarray:
+    step = (weights.sum() + sds**-2) ** -0.5
+
+    def downhill(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        theta = scaled * step
+        density, gradient = log_density(theta, gap, z)
+        value = weights @ density - 0.5 * ((theta / sds) ** 2).sum()
+        if not np.isfinite(value):
+            return 1e30, np.zeros_like(theta)
+        return -value, (theta / sds**2 - gradient(weights)) * step
+
+    with np.errstate(all="ignore"):
+        found = minimize(
+            downhill, start / step, jac=True, method="L-BFGS-B", options={"ftol": 1e-7}
+        )
+    return np.asarray(found.x * step)

@@ -1,0 +1,83 @@
+"""From percent of total GDP to percent of official GDP, to money and to tax, draw by draw."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.countries import spelt_as
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
+
+
+def to_official_gdp(share: Any, included: Any = 0.0) -> Any:
+    """Convert a share s of total GDP to a share of official GDP: s / (1 - s) x (1 - o).
+
+    `included` is o, the share of official GDP that the statistical office already adds for the
+    shadow economy. Both arguments and the result are in percent.
+    """
+    if not (np.all(np.asarray(included) >= 0) and np.all(np.asarray(included) < 100)):
+        raise InputError("The share included in official GDP must be a percentage below 100.")
+    if np.any(np.asarray(share) >= 100):
+        raise InputError(
+            "A shadow economy of 100% of total GDP or more has no value in official GDP. "
+            "Tighten the priors, or stay with percent of total GDP."
+        )
+    return share / (100 - share) * (100 - included)
+
+
+def by_row(given: Any, panel: Panel) -> np.ndarray | None:
+    """From a number, a mapping by unit, or a column's name; None if it is none of these."""
+    if is_number(given):
+        return np.full(len(panel), float(given))
+    if isinstance(given, str):
+        return panel.as_given(given)
+    if not isinstance(given, Mapping | pd.Series):
+        return None
+    numbers = {str(unit): value for unit, value in given.items() if is_number(value)}
+    by_name = dict(zip(spelt_as(list(numbers), panel.unit_names), numbers.values(), strict=True))
+    return np.array([by_name.get(name, np.nan) for name in panel.unit_names], float)[panel.code]
+
+
+def included_by_row(official: Any, panel: Panel) -> np.ndarray:
+    included = by_row(official, panel)
+    if included is None:
+        raise InputError(
+            f"official={official!r}: give the percent of official GDP that the office already "
+            "includes, as a number (0 for none), a mapping by unit, or a column's name."
+        )
+    if np.isnan(included).any():
+        lacking = listing(dict.fromkeys(panel.unit[np.isnan(included)]))
+        raise InputError(f"official= lacks a value for {lacking}. Give one, or 0 for none.")
+    return included
+
+
+def gdp_by_row(gdp: Any, panel: Panel) -> np.ndarray:
+    """NaN where it is not known."""
+    values = by_row(gdp, panel)
+    if values is None or np.isnan(values).all():
+        raise InputError(
+            f"gdp={gdp!r}: give official GDP in the currency that you want, as a column's name, a "
+            "number, or a mapping by country."
+        )
+    if (values <= 0).any():
+        where = columns.rows_named(panel.table, values <= 0)
+        raise InputError(f"gdp={gdp!r} is not positive in {where}. Give GDP itself, in money.")
+    return values
+
+
+def tax_rates(rate: Any, panel: Panel) -> np.ndarray:
+    """By row, as fractions; NaN where there is none."""
+    values = by_row(rate, panel)
+    if values is None or np.isnan(values).all() or ((values < 0) | (values > 100)).any():
+        raise InputError(f"rate={rate!r}: give a percentage from 0 to 100 for every row.")
+    return as_fractions(values, rate)
+
+
+def as_fractions(values: np.ndarray, rate: Any) -> np.ndarray:
+    """From percentages; `rate` is what the user gave."""
+    if 0 < np.nanmax(values) < 1:
+        warn(f"rate={rate!r} is read as a percentage. For a fifth, give 20.", DataWarning)
+    return values / 100

@@ -1,0 +1,192 @@
+"""Draws with their model, data and checks: the base of fits and of the world estimate."""
+
+import hashlib
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.design import Design
+from bayes_shadow.errors import CheckWarning, warn
+from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
+from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.sampling import checked_seed, stream
+from bayes_shadow.report import display
+from bayes_shadow.results import checks
+from bayes_shadow.results.answers import ALL
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.record import Record, pooled
+from bayes_shadow.results.summaries import labelled, thinned
+from bayes_shadow.results.verdicts import Verdict, verdicts
+from bayes_shadow.specification import Fitted, Specification
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+UNINFORMED = {
+    "natural_level": "No data inform the natural level: it is an assumption, and enters in full.",
+    "payment_split": "No data inform the payment split once it is given a prior.",
+    "velocity_ratio": "No data inform the velocity ratio: it is an assumption, and enters in full.",
+    "reference_value": "No data inform a reference value: it is an assumption.",
+    "table_error": "No data inform the published table's error.",
+}
+
+
+class Estimate(Fitted):
+    _name: ClassVar[str] = "Estimate"
+    _measure: str
+    # What the estimate is called, in tables and among the draws.
+    _estimate_name = "shadow"
+    # What the interval of a change leaves out in any model of this form.
+    _change_note: str | None = None
+    # The parameters whose sign a user can declare.
+    _signable: ClassVar[tuple[str, ...]] = ()
+    _design: Design
+
+    def __init__(self, model: Specification, record: Record, design: Design) -> None:
+        self._model = model
+        self._record = record
+        self._design = design
+
+    @abstractmethod
+    def shadow(self, prob: float = 0.9) -> pd.DataFrame:
+        """The estimate with its equal-tailed interval."""
+
+    @abstractmethod
+    def plot(self) -> "Figure":
+        """The main picture of the result."""
+
+    def parameters(self, prob: float = 0.9) -> pd.DataFrame:
+        """parameter, term, mean, sd, lower, upper, r_hat, ess; fixed values are left out."""
+        draws = np.hstack([pooled(values) for values in self._record.draws.values()])
+        diagnostics = self._diagnostics
+        table = labelled(diagnostics[["parameter", "term"]], draws[:, diagnostics.index], prob)
+        table[["r_hat", "ess"]] = diagnostics[["r_hat", "ess"]].to_numpy()
+        return self._shown(table)
+
+    def checks(self) -> pd.DataFrame:
+        """check, status ("ok", "warn" or "fail"), value, message, affects.
+
+        `affects` lists the answers that an objection undermines: level, ranking, change, scenario.
+        """
+        rows = [(*check[:4], ", ".join(check.undermines)) for check in self._checks]
+        return pd.DataFrame(rows, columns=[*Check._fields[:4], "affects"])
+
+    @property
+    def model(self) -> Any:
+        """The specification."""
+        return self._model
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The data as they were given, with the rows that were left out."""
+        return self._record.data.copy()
+
+    def dropped(self) -> pd.DataFrame:
+        """cause, rows: the rows left out, each counted under its first cause."""
+        return pd.DataFrame(list(self._design.dropped.items()), columns=["cause", "rows"])
+
+    def __repr__(self) -> str:
+        return display.as_text(self._title(), self._headline(), self._verdicts(), self._checks)
+
+    def _repr_html_(self) -> str:
+        told = self._title(), self._headline(), self._verdicts(), self._checks
+        return display.as_html(*told, self._thumbnail())
+
+    def _verdicts(self) -> list[Verdict]:
+        return verdicts(self._checks, self._unanswered(), self._caveats())
+
+    def _unanswered(self) -> dict[str, str]:
+        """The answers that this fit does not give, each with the reason."""
+        return dict.fromkeys(ALL[1:], "The model gives one figure for the whole sample.")
+
+    def _caveats(self) -> dict[str, str]:
+        """By answer, what the method assumes and no check can test."""
+        return {}
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _headline(self) -> str: ...
+
+    @abstractmethod
+    def _model_checks(self) -> list[Check]: ...
+
+    @abstractmethod
+    def _estimates(self) -> np.ndarray:
+        """Draws of the rows of `shadow()`."""
+
+    def _thumbnail(self) -> "Figure":
+        return self.plot()
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        """A row for each term that varies, indexed by its position among all terms."""
+        terms = self._record.terms
+        names = [(name, term) for name in self._record.draws for term in terms[name]]
+        sampled = self._sampled()
+        draws = np.concatenate([sampled[name] for name in self._record.draws], axis=-1)
+        # A fixed value is no estimate, but a sampled one that never moves is a stuck chain.
+        varies = (np.ptp(draws, axis=(0, 1)) > 0) | [name not in UNINFORMED for name, _ in names]
+        table = pd.DataFrame(names, columns=["parameter", "term"])[varies]
+        return table.assign(r_hat=r_hat(draws[..., varies]), ess=bulk_ess(draws[..., varies]))
+
+    def _sampler_checks(self) -> list[Check]:
+        return [
+            checks.convergence(self._diagnostics, self._record),
+            checks.modes(self._record, self._sampled(), self._signable),
+        ]
+
+    @cached_property
+    def _checks(self) -> list[Check]:
+        return self._all_checks()
+
+    def _all_checks(self) -> list[Check]:
+        design = self._design
+        of_data = checks.data_checks(design.dropped, design.rows_used, design.all_cautions)
+        return [*self._sampler_checks(), *self._model_checks(), *of_data]
+
+    def _shown(self, table: pd.DataFrame, answers: Sequence[str] = ALL) -> pd.DataFrame:
+        """Every table passes through here, so that none hides a failure against its `answers`."""
+        failed = [
+            check
+            for check in self._checks
+            if check.status == "fail" and set(answers) & set(check.undermines)
+        ]
+        table.attrs["failed_checks"] = [check.check for check in failed]
+        table.attrs["simulated"] = bool(self._simulated_label)
+        if failed:
+            told = " ".join(f"[{check.check}] {check.message}" for check in failed)
+            warn(f"This fit failed a check. {told}", CheckWarning)
+        return table
+
+    def _reference(self) -> dict[str, Any]:
+        record = self._record
+        digest = hashlib.sha256(next(iter(record.draws.values())).tobytes()).hexdigest()
+        return {"fit": record.model, "settings": record.settings, "draws": digest}
+
+    @property
+    def _simulated_label(self) -> str:
+        return display.simulated_label(self._record.data)
+
+    def _values(self, picked: Any = slice(None)) -> Values:
+        """The draws, pooled over chains."""
+        return {name: pooled(values)[picked] for name, values in self._record.draws.items()}
+
+    def _some(self, most: int) -> np.ndarray:
+        """Evenly spaced draws, for work that does not need them all."""
+        return thinned(int(np.prod(self._record.shape)), most)
+
+    def _sampled(self) -> Values:
+        """The draws by which to judge the sampler."""
+        return self._record.draws
+
+    def _rng(self, purpose: str, seed: int | None = None) -> np.random.Generator:
+        return stream(
+            self._record.settings["seed"] if seed is None else checked_seed(seed), purpose
+        )

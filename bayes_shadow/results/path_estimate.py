@@ -1,0 +1,510 @@
+"""Tables, fan charts and maps from draws of a path for each country."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data import columns
+from bayes_shadow.data.benchmarks import (
+    UnitBenchmarks,
+    benchmark_cautions,
+    benchmark_table,
+    in_units_of,
+    place_benchmarks,
+)
+from bayes_shadow.data.concepts import in_percent_of_gdp
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.data.panel import SINGLE_UNIT, Panel
+from bayes_shadow.design import PanelDesign
+from bayes_shadow.errors import (
+    CheckWarning,
+    DataWarning,
+    InputError,
+    is_number,
+    listing,
+    require_choice,
+    require_probability,
+    warn,
+)
+from bayes_shadow.report import display
+from bayes_shadow.results import checks
+from bayes_shadow.results.answers import OF_PATHS
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.conversions import gdp_by_row, included_by_row, tax_rates, to_official_gdp
+from bayes_shadow.results.estimate import Estimate
+from bayes_shadow.results.protocol import Paths
+from bayes_shadow.results.ranking import by_country, period_of, ranking_table
+from bayes_shadow.results.record import pooled
+from bayes_shadow.results.scores import Scores, predictions
+from bayes_shadow.results.summaries import bands, labelled, summarise, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayes_shadow.report.fan_chart import Fans
+
+KINDS = ("posterior", "fitted", "predictive")
+_MOSTLY_MARKED = 0.25
+_IF_NEGATIVE = "Quote those rows as too small to tell from zero."
+_THUMBNAIL_UNITS = 12
+
+
+class PathEstimate(Estimate):
+    """Every figure is worked out draw by draw, so that correlations between units count.
+
+    Where a method takes `official`, the result is in percent of official GDP: give the percent
+    of it that the office already includes, as a number, a mapping by unit, or a column's name.
+    `kind` is "posterior" (given causes and indicators), "fitted" (causes alone) or "predictive"
+    (causes and a fresh latent error); without a latent error the three are the same.
+    """
+
+    _measure = "% of total GDP"
+    _kinds: ClassVar[tuple[str, ...]] = KINDS
+    _design: PanelDesign
+    _concept = "total"
+
+    def shadow(
+        self,
+        prob: float = 0.9,
+        *,
+        kind: str = "posterior",
+        official: Any = None,
+        unit: Any = None,
+        time: Any = None,
+    ) -> pd.DataFrame:
+        """unit, time, mean, sd, lower, upper, in percent of the GDP that the fit's summary names.
+
+        `unit` and `time` pick some rows. If a check objects to particular rows, or their causes
+        were filled in, a further column `flag` says so there.
+        """
+        rows = slice(None) if unit is None and time is None else self._panel.select(unit, time)
+        table = labelled(self._panel.labels()[rows], self._draws(kind, official)[:, rows], prob)
+        flags, sources = self._flags()[rows], self._sources()
+        table = with_sources(table, None if sources is None else sources[rows])
+        table = self._named(table.assign(flag=flags) if any(flags) else table, rows)
+        return self._shown(table, OF_PATHS)
+
+    def money(
+        self,
+        prob: float = 0.9,
+        *,
+        gdp: Any = None,
+        official: Any = None,
+        unit: Any = None,
+        time: Any = None,
+    ) -> pd.DataFrame:
+        """The shadow economy in money, worked out draw by draw.
+
+        An estimate in percent of total GDP comes on top of official GDP, so a share s gives
+        GDP x s / (100 - s). One that is tied to benchmarks lies inside it, and gives GDP x s / 100.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the credible interval.
+        gdp : str, number or mapping by unit
+            Official GDP, in the currency that you want. Rows without it are left out. `Tanzi`
+            takes its column of income by default, and `bs.world()` the latest GDP in dollars.
+        official : str, number or mapping by unit, optional
+            For an estimate in percent of total GDP, the percent of official GDP that the
+            statistical office already adds for the shadow economy. By default it adds none.
+        unit, time : optional
+            The units and periods that are wanted; by default, all.
+
+        Returns
+        -------
+        DataFrame
+            unit, time, mean, sd, lower and upper.
+
+        Examples
+        --------
+        >>> bs.world().money(unit="Poland")["time"].tolist()
+        [2024]
+        """
+        return self._in_money(None, prob, gdp, official, self._panel.select(unit, time))
+
+    def tax_lost(
+        self,
+        rate: Any,
+        prob: float = 0.9,
+        *,
+        gdp: Any = None,
+        official: Any = None,
+        unit: Any = None,
+        time: Any = None,
+    ) -> pd.DataFrame:
+        """The tax on the shadow economy, if all of it would still be produced once it was taxed.
+
+        Parameters
+        ----------
+        rate : number, str or mapping by unit
+            The tax rate in percent, or the name of its column.
+        prob, gdp, official, unit, time
+            As for `money`.
+
+        Returns
+        -------
+        DataFrame
+            unit, time, mean, sd, lower and upper, in the currency of `gdp`.
+
+        Examples
+        --------
+        >>> len(bs.world().tax_lost(20, unit=["Poland", "Peru"]))
+        2
+        """
+        return self._in_money(
+            self._tax_rates(rate), prob, gdp, official, self._panel.select(unit, time)
+        )
+
+    def average(
+        self,
+        unit: Any = None,
+        time: Any = None,
+        *,
+        weights: str | None = None,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+    ) -> pd.DataFrame:
+        """The average over the given units and periods (default: all), weighted by a column."""
+        row_weights = self._row_weights({"unit": unit, "time": time}, weights)
+        table = summarise(self._draws(kind, official) @ row_weights[:, None], prob)
+        return self._shown_for(table, row_weights, "level")
+
+    def contrast(
+        self,
+        first: Any,
+        second: Any,
+        *,
+        weights: str | None = None,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+    ) -> pd.DataFrame:
+        """`first` less `second`, with the probability that the difference is positive.
+
+        Each is a unit, a list of units, or a selection such as {"unit": "POL", "time": 2012};
+        a selection of several rows stands for their average. If the interval of a change leaves
+        out an error, a CheckWarning says so.
+        """
+        row_weights = self._row_weights(first, weights) - self._row_weights(second, weights)
+        difference = self._draws(kind, official) @ row_weights[:, None]
+        table = summarise(difference, prob).assign(probability=(difference > 0).mean())
+        return self._shown_for(table, row_weights, "ranking")
+
+    def decomposition(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
+        """The percent of the panel's variance that lies between units and within them."""
+        draws, panel = self._draws(kind), self._panel
+        means = panel.means(draws.T).T
+        between = (means - draws.mean(axis=1, keepdims=True)) ** 2 @ panel.sizes
+        within = sum(draws[:, rows].var(axis=1) * (rows.stop - rows.start) for rows in panel.slices)
+        shares = 100 * np.column_stack([between, within]) / (between + within)[:, None]
+        return self._shown(labelled({"component": ["between", "within"]}, shares, prob))
+
+    def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
+        """unit, time, below_zero, above_cash_ratio: the probability of an impossible value."""
+        draws, ceiling = self._draws(kind), self._cash_ratio()
+        above = np.nan if ceiling is None else (self._paths(kind) > ceiling).mean(axis=0)
+        table = self._panel.labels().assign(below_zero=(draws < 0).mean(axis=0))
+        return self._shown(table.assign(above_cash_ratio=above))
+
+    def against(
+        self, benchmarks: Any, prob: float = 0.9, *, kind: str | None = None, official: Any = None
+    ) -> Scores:
+        """Score the estimates against direct measurements: error, rank correlation and coverage.
+
+        `benchmarks` is a table of unit, time and value, with optional sd and source. By default
+        the paths are of the kind "measured" where the fit has it, else "posterior".
+        """
+        kind = kind or ("measured" if "measured" in self._kinds else "posterior")
+        draws, panel, rng = self._draws(kind, official), self._panel, self._rng("against")
+        given = in_units_of(benchmark_table(benchmarks, by_source=True), panel)
+        count = len(given)
+        if "concept" in given:
+            given = in_percent_of_gdp(given)
+            given = given[given["concept"] == self._concept]
+        if given.empty:
+            raise InputError(f"No benchmark measures the concept {self._concept!r}. Give some.")
+        placed, unmatched = place_benchmarks(given, panel)
+        if not placed:
+            raise InputError(
+                f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units "
+                f"({listing(panel.unit_names)}) and periods."
+            )
+        notes = benchmark_cautions(given, placed, panel)
+        if others := count - len(given):
+            notes.append(
+                f"{others} benchmark(s) of other concepts than {self._concept!r} are left out."
+            )
+        if unmatched:
+            notes.append(f"{len(unmatched)} benchmark(s) have no estimate: {listing(unmatched)}.")
+        for note in notes:
+            warn(note, DataWarning)
+        if seen := len(placed.keys() & self._benchmarks().keys()):
+            notes.append(
+                f"The fit was given benchmarks for {seen} of these units, so this is no test."
+            )
+        tables = [
+            predictions(panel.units[k], own, draws[:, panel.slices[k]] @ own.places.T, prob, rng)
+            for k, own in sorted(placed.items())
+        ]
+        found = pd.concat(tables, ignore_index=True).assign(test="as fitted", model=self._name)
+        return Scores(self._shown(found, ["level", "ranking"]), self._title(), prob, notes)
+
+    def plot(
+        self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
+    ) -> "Figure":
+        """Fan charts, one a unit: the mean, and bands of 50% and `prob`."""
+        from bayes_shadow.report.fan_chart import fan_charts
+
+        rows = self._panel.select(unit)
+        return fan_charts(
+            self._fans(unit, prob, kind, official),
+            title=self._title() if unit is None else f"{self._subject()}: {self._scope(rows)}",
+            measure=self._measure if official is None else "% of official GDP",
+            notice=display.notice(self._checks_of(rows)),
+        )
+
+    def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
+        """World maps of the estimate and of its interval's width; by default, the latest."""
+        from bayes_shadow.report.world_map import world_map
+
+        table = by_country(ranking_table(self._view(), time, prob))
+        title = f"{self._subject()}, {period_of(table)}{self._simulated_label}"
+        return world_map(table, title, self._measure, prob, display.notice(self._checks))
+
+    @property
+    def _panel(self) -> Panel:
+        return self._design.panel
+
+    def _view(self) -> Paths:
+        return Paths(self._panel, self._draws(), self._objections(), self._benchmarks())
+
+    def _unanswered(self) -> dict[str, str]:
+        return {} if len(self._panel.units) > 1 else {"ranking": "There is only one unit."}
+
+    def _flags(self) -> np.ndarray:
+        """For each row, the checks that object to it in particular, and how it was filled in."""
+        both = self._objections() + ", " + self._filled_rows()
+        return np.array([text.strip(", ") for text in both], dtype=object)
+
+    def _filled_rows(self) -> np.ndarray:
+        return np.full(len(self._panel), "", dtype=object)
+
+    def _checks_of(self, rows: np.ndarray) -> list[Check]:
+        """Without the objections that are to other rows alone."""
+        return [c for c in self._checks if not c.local or c.marked is None or c.marked[rows].any()]
+
+    def _named(self, table: pd.DataFrame, rows: Any) -> pd.DataFrame:
+        """A table about one of several units shows that unit's name in its corner."""
+        numbers = np.unique(self._panel.code[rows])
+        if len(numbers) == 1 < len(self._panel.units):
+            table.columns.name = as_countries(self._panel.unit_names)[1][numbers[0]]
+        return table
+
+    def _gdp(self, gdp: Any) -> np.ndarray:
+        return gdp_by_row(gdp, self._panel)
+
+    def _tax_rates(self, rate: Any) -> np.ndarray:
+        return tax_rates(rate, self._panel)
+
+    def _of_official_gdp(self, official: Any) -> np.ndarray:
+        is_on_top = self._measure == PathEstimate._measure
+        return self._draws(official=0 if is_on_top and official is None else official)
+
+    def _in_money(
+        self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, chosen: np.ndarray
+    ) -> pd.DataFrame:
+        shares = self._of_official_gdp(official)
+        given = self._gdp(gdp)
+        amounts = given / 100 * (1 if rates is None else rates)
+        rows = chosen & ~np.isnan(amounts)
+        if not rows.any():
+            raise InputError("GDP or the tax rate is not known for those rows. Give gdp=.")
+        if is_number(gdp) and len(np.unique(self._panel.code[rows])) > 1:
+            warn(
+                "One GDP is used for every unit. Pick one with unit=, and a period with time=.",
+                DataWarning,
+            )
+        if lacking := np.count_nonzero(chosen & ~rows & ((gdp is not None) | ~np.isnan(given))):
+            warn(f"{lacking:,} row(s) have no GDP or tax rate, and are left out.", DataWarning)
+        table = labelled(self._panel.labels()[rows], shares[:, rows] * amounts[rows], prob)
+        if (table["mean"] > table["upper"]).any() and prob >= 0.9:
+            warn("A few draws near 100% set these means. Quote the intervals alone.", CheckWarning)
+        flags = self._flags()[rows]
+        return self._shown(
+            self._named(table.assign(flag=flags) if any(flags) else table, rows), OF_PATHS
+        )
+
+    def _objections(self) -> np.ndarray:
+        marks = {c.check: c.marked for c in self._checks if c.marked is not None}
+        flags = np.full(len(self._panel), "", dtype=object)
+        for name, rows in marks.items():
+            flags[rows] = [f"{earlier}, {name}".removeprefix(", ") for earlier in flags[rows]]
+        return flags
+
+    def _left_out_of_change(self, weights: np.ndarray) -> str | None:
+        """What the interval for this change leaves out, if anything."""
+        return self._change_note
+
+    def _shown_for(self, table: pd.DataFrame, weights: np.ndarray, answer: str) -> pd.DataFrame:
+        """A table about a weighted sum of rows. If each unit's weights cancel, it is a change."""
+        notes, flags = list[str](), self._objections()
+        if weights.any() and np.allclose(np.bincount(self._panel.code, weights), 0):
+            answer = "change"
+            notes += filter(None, [self._left_out_of_change(weights)])
+        marked = (flags != "") & (weights != 0)
+        if np.abs(weights[marked]).sum() > _MOSTLY_MARKED:
+            names = listing(dict.fromkeys(flags[marked]))
+            notes.append(f"This figure rests on rows that are marked by {names}. See fit.checks().")
+        if notes:
+            table.attrs["note"] = " ".join(notes)
+            warn(table.attrs["note"], CheckWarning)
+        return self._shown(self._named(table, weights != 0), [answer])
+
+    def _benchmarks(self) -> dict[int, UnitBenchmarks]:
+        """The benchmarks that the fit was given, by the number of their unit."""
+        return {}
+
+    def _estimates(self) -> np.ndarray:
+        return self._draws()
+
+    def _paths(self, kind: str) -> np.ndarray:
+        """(draw, row) values of the shadow economy."""
+        assert self._record.paths is not None
+        return pooled(self._record.paths)
+
+    def _cash_ratio(self) -> np.ndarray | None:
+        return None
+
+    def _sources(self) -> np.ndarray | None:
+        """The model behind each row, where more than one can be."""
+        return None
+
+    def _draws(self, kind: str = "posterior", official: Any = None) -> np.ndarray:
+        require_choice("kind", kind, self._kinds)
+        return self._official(self._scaled(self._paths(kind)), official, self._panel)
+
+    def _scaled(self, paths: np.ndarray) -> np.ndarray:
+        """From the paths that a model keeps to the estimate, where an assumption lies between."""
+        return paths
+
+    def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
+        return (
+            draws if official is None else to_official_gdp(draws, included_by_row(official, panel))
+        )
+
+    def _row_weights(self, selection: Any, column: str | None) -> np.ndarray:
+        selection = selection if isinstance(selection, Mapping) else {"unit": selection}
+        if not set(selection) <= {"unit", "time"}:
+            raise InputError(f"The selection {selection!r} may only have the keys unit and time.")
+        weights = self._panel.select(**selection).astype(float)
+        if column is not None:
+            weights = np.where(weights > 0, self._panel.as_given(column), 0.0)
+            bad = ~(weights >= 0)
+            if bad.any() or not weights.any():
+                where = columns.rows_named(self._panel.table, bad) if bad.any() else "every row"
+                where += f" ({listing(np.array(self._panel.row_names())[bad], 3)})" * bool(
+                    bad.any()
+                )
+                raise InputError(f"Give the weights {column!r} positive values; see {where}.")
+        return np.asarray(weights / weights.sum())
+
+    @property
+    def _if_negative(self) -> str:
+        return _IF_NEGATIVE
+
+    def _range_checks(self) -> list[Check]:
+        return self._range_findings(self._if_negative)
+
+    def _range_findings(self, if_negative: str) -> list[Check]:
+        draws, ceiling, rows = self._draws(), self._cash_ratio(), self._panel.row_names()
+        ranges = {"below_zero": (draws < 0, "below zero", if_negative)}
+        if ceiling is not None:
+            ranges["above_cash_ratio"] = (
+                self._paths("posterior") > ceiling,
+                "above the cash ratio",
+                "",
+            )
+        return [
+            checks.out_of_range(name, outside.mean(axis=0), rows, where, remedy)
+            for name, (outside, where, remedy) in ranges.items()
+        ]
+
+    def _title(self) -> str:
+        return f"{self._subject()}: {self._scope()}"
+
+    def _subject(self) -> str:
+        return self._name
+
+    def _scope(self, rows: np.ndarray | None = None) -> str:
+        panel = self._panel if rows is None else self._panel.take(np.flatnonzero(rows))
+        first, last = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
+        codes, names = as_countries(self._panel.unit_names)
+        who = f"{len(panel.units)} {'countries' if any(codes) else 'units'}"
+        if len(panel.units) == 1:
+            who = names[self._panel.unit_names.index(panel.unit_names[0])]
+        span = " to ".join(dict.fromkeys(map(time_label, (first, last))))
+        scope = span if who == SINGLE_UNIT else f"{who}, {span}"
+        return scope + self._simulated_label
+
+    def _headline(self) -> str:
+        draws, panel = self._draws(), self._panel
+        scope = "all units and periods" if len(panel.units) > 1 else "all periods"
+        average = display.with_interval(draws.mean(axis=1), self._measure)
+        text = f"Shadow economy, averaged over {scope}: {average}."
+        if len(panel.units) == 1:
+            latest = display.with_interval(draws[:, -1], self._measure)
+            text += f" In {time_label(panel.time[-1])}: {latest}."
+        return text
+
+    def _fans(
+        self, unit: Any = None, prob: float = 0.9, kind: str = "posterior", official: Any = None
+    ) -> "Fans":
+        from bayes_shadow.report.fan_chart import Fans
+
+        require_probability(prob)
+        rows = np.flatnonzero(self._panel.select(unit))
+        draws, sources = self._draws(kind, official), self._sources()
+        draws = draws if unit is None else draws[:, rows]
+        return Fans(
+            self._panel.take(rows),
+            draws.mean(axis=0),
+            bands(draws, prob),
+            set_apart=None if sources is None else sources[rows] == "cda",
+            flagged=self._objections()[rows] != "",
+            points=self._benchmark_points() if official is None else {},
+        )
+
+    def _benchmark_points(self) -> dict[str, np.ndarray]:
+        """By unit, the benchmarks' years and values."""
+        panel = self._panel
+        return {
+            panel.unit_names[k]: np.array([own.places @ panel.years[panel.slices[k]], own.value])
+            for k, own in self._benchmarks().items()
+        }
+
+    @property
+    def _is_mappable(self) -> bool:
+        codes, _ = as_countries(self._panel.unit_names)
+        return self._estimate_name == "shadow" and sum(map(bool, codes)) > 1
+
+    def _thumbnail(self) -> "Figure":
+        units = self._panel.units
+        if len(units) <= _THUMBNAIL_UNITS:
+            return self.plot()
+        figure = self.plot([units[k] for k in thinned(len(units), _THUMBNAIL_UNITS)])
+        shown = f"{self._title()}; {_THUMBNAIL_UNITS} shown, and fit.plot() draws all\n"
+        figure.suptitle(shown, parse_math=False)
+        return figure
+
+
+def time_label(time: Any) -> str:
+    return str(time).removesuffix(" 00:00:00").removesuffix(".0")
+
+
+def with_sources(table: pd.DataFrame, sources: np.ndarray | None) -> pd.DataFrame:
+    mixed = sources is not None and (sources == "cda").any()
+    return table.assign(source=sources) if mixed else table

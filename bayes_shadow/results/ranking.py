@@ -1,0 +1,43 @@
+"""Where each unit of a panel stands in its latest period, for maps and rankings."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.errors import InputError
+from bayes_shadow.results.protocol import Paths
+from bayes_shadow.results.summaries import labelled
+
+
+def ranking_table(paths: Paths, time: Any, prob: float) -> pd.DataFrame:
+    """By the unit's number: its names, period and estimate, likely ranks, flag and benchmarks."""
+    panel = paths.panel
+    within = np.flatnonzero(panel.select(time=time))
+    rows = within[np.diff(panel.code[within], append=-1) != 0]
+    numbers, draws = panel.code[rows], paths.draws[:, rows]
+    codes, names = as_countries(panel.unit_names)
+    given = paths.benchmarks
+    labels = {
+        "name": [names[k] for k in numbers],
+        "iso3": [codes[k] for k in numbers],
+        "time": list(panel.time[rows].astype(str)),
+        "flag": list(paths.flags[rows]),
+        "benchmarks": [len(given[k]) if k in given else 0 for k in numbers],
+    }
+    ranks = (-draws).argsort(axis=1).argsort(axis=1) + 1
+    best, worst = np.quantile(ranks, [(1 - prob) / 2, (1 + prob) / 2], axis=0).round().astype(int)
+    return labelled(labels, draws, prob).assign(best_rank=best, worst_rank=worst).set_axis(numbers)
+
+
+def by_country(table: pd.DataFrame) -> pd.DataFrame:
+    found = table.dropna(subset="iso3").drop_duplicates("iso3").set_index("iso3")
+    if found.empty:
+        raise InputError("A map needs units that are countries, by name or ISO code. Use plot().")
+    return found
+
+
+def period_of(table: pd.DataFrame) -> str:
+    usual = table["time"].mode()[0]
+    return str(usual) + " or each one's latest" * (table["time"].nunique() > 1)
