@@ -13,9 +13,9 @@ demo: $(FOR_DEMO)
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-QUICK := periods transforms joining reading engel
+QUICK := data/test_periods data/test_transforms data/test_joining data/test_reading estimators/test_engel
 test-quick: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK:%=tests/test_%.py)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK:%=tests/%.py)
 
 # The suite again with other seeds for the sampler, as another processor would give other draws.
 test-seeds: $(READY)

@@ -93,14 +93,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: argparse.Namespace) -> None:
     commands = {"solve": _equilibrium, "country": _country, "world": _world, "demo": _demo}
-    told, writers = commands.get(arguments.command, _study)(arguments)
+    summary, writers = commands.get(arguments.command, _study)(arguments)
     if arguments.out is not None:
         folder = Path(arguments.out).expanduser()
         _write_all(folder, writers)
-        told += f"\n\nWrote {', '.join(writers)} to {folder}"
+        summary += f"\n\nWrote {', '.join(writers)} to {folder}"
     # A console that cannot show a country's name must not turn success into a traceback.
     encoding = sys.stdout.encoding or "utf-8"
-    print(told.encode(encoding, "replace").decode(encoding))
+    print(summary.encode(encoding, "replace").decode(encoding))
 
 
 def _country(arguments: argparse.Namespace) -> tuple[str, Writers]:
@@ -175,11 +175,11 @@ def _equilibrium(arguments: argparse.Namespace) -> tuple[str, Writers]:
     model, settings = read_equilibrium(arguments.study)
     writable_folder(arguments.out)
     given = {k: v for k in ("seed", "draws") if (v := getattr(arguments, k)) is not None}
-    found = model.solve(**settings | given)
-    return repr(found), {
-        "equilibria.csv": partial(write_csv, found.table()),
-        "claims.csv": partial(write_csv, found.claims()),
-        "equilibria.png": partial(found.plot().savefig, dpi=130),
+    equilibria = model.solve(**settings | given)
+    return repr(equilibria), {
+        "equilibria.csv": partial(write_csv, equilibria.table()),
+        "claims.csv": partial(write_csv, equilibria.claims()),
+        "equilibria.png": partial(equilibria.plot().savefig, dpi=130),
     }
 
 
@@ -197,9 +197,9 @@ def _printing_data_warnings() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         yield
-    for found in caught:
-        if found.category is DataWarning:
-            print(found.message)
+    for warning in caught:
+        if warning.category is DataWarning:
+            print(warning.message)
 
 
 def _outputs(fit: Any, columns: str) -> Writers:
@@ -227,15 +227,15 @@ def _sweep(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writer
         raise InputError(
             'The study has no [grid]. Add one, with lines like errors = ["iid", "ar1"].'
         )
-    found = sweep(study.model, data, study.grid, **settings)
-    table = found.table()
+    result = sweep(study.model, data, study.grid, **settings)
+    table = result.table()
     if (table["status"] == "error").all():
         raise InputError(f"No setting could be fitted. The first said: {table['message'][0]}")
-    return found, {
+    return result, {
         "sweep.csv": partial(write_csv, table),
-        "paths.csv": partial(write_csv, found.paths()),
-        "tornado.png": partial(found.plot_tornado().savefig, dpi=130),
-        "specification_curve.png": partial(found.plot_specification_curve().savefig, dpi=130),
+        "paths.csv": partial(write_csv, result.paths()),
+        "tornado.png": partial(result.plot_tornado().savefig, dpi=130),
+        "specification_curve.png": partial(result.plot_specification_curve().savefig, dpi=130),
     }
 
 

@@ -78,8 +78,8 @@ def _clear_abandoned(folder: Path) -> None:
     """Remove the scratch files of processes that were killed while they wrote."""
     for file in folder.glob(".bayes_shadow-*"):
         with suppress(OSError):
-            if (found := _SCRATCH.fullmatch(file.name)) and (
-                (found[1] == _host() and _has_ended(int(found[2])))
+            if (matched := _SCRATCH.fullmatch(file.name)) and (
+                (matched[1] == _host() and _has_ended(int(matched[2])))
                 or file.stat().st_ctime < time.time() - _ABANDONED_SECONDS
             ):
                 file.unlink()

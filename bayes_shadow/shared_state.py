@@ -39,9 +39,9 @@ def filtered(
         threads.clear()
         # Someone else's catch_warnings may have copied the list meanwhile.
         current: Any = warnings.filters
-        for own in (filters, current):
+        for active in (filters, current):
             with suppress(ValueError):
-                own.remove(entry)
+                active.remove(entry)
 
 
 def imported(name: str) -> Any:

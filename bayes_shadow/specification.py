@@ -32,10 +32,10 @@ class Specification(ABC):
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed, or those of a model within."""
         inner = {k for k in changes.keys() - self._arguments.keys() if k in self._inner_names()}
-        own = self._from_arguments(
+        changed = self._from_arguments(
             {**self._arguments, **{k: v for k, v in changes.items() if k not in inner}}
         )
-        return own._with({name: changes[name] for name in inner}) if inner else own
+        return changed._with({name: changes[name] for name in inner}) if inner else changed
 
     def _inner_names(self) -> list[str]:
         """The arguments of the specifications within it."""
@@ -64,7 +64,7 @@ class Specification(ABC):
             }
             named = set(texts(list(roles.values())))
             steps = self._arguments["transforms"].items()
-            changes["transforms"] = {name: own for name, own in steps if name in named}
+            changes["transforms"] = {name: recipe for name, recipe in steps if name in named}
         if "priors" not in self._arguments:
             return self.replace(**changes)
         changed = self.replace(**changes | {"priors": {}})
@@ -93,7 +93,9 @@ class Specification(ABC):
         values = (v._model if isinstance(v, Fitted) else v for v in self._arguments.values())
         inner = (v._transforms() for v in values if isinstance(v, Specification))
         return {
-            k: v for own in (*inner, self._arguments.get("transforms", {})) for k, v in own.items()
+            k: v
+            for transforms in (*inner, self._arguments.get("transforms", {}))
+            for k, v in transforms.items()
         }
 
     def _setting_names(self) -> list[str]:

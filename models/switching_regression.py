@@ -77,6 +77,6 @@ if __name__ == "__main__":
 
     print("The mean log of true over reported income, in percent (simulated data)")
     print(f"truth: {data.attrs['truth']['log_gap']:.1f}")
-    for found in (draws.posterior["log_gap"], fresh.posterior_predictive["predicted"]):
-        lower, upper = np.quantile(found, [0.05, 0.95])
-        print(f"{found.name}: {found.values.mean():.1f} (90% interval {lower:.1f} to {upper:.1f})")
+    for paths in (draws.posterior["log_gap"], fresh.posterior_predictive["predicted"]):
+        lower, upper = np.quantile(paths, [0.05, 0.95])
+        print(f"{paths.name}: {paths.values.mean():.1f} (90% interval {lower:.1f} to {upper:.1f})")

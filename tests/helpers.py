@@ -21,6 +21,7 @@ CAUSES = [*CDA.determinants, *CDA.payments]
 REGRESSORS = [*CAUSES, *CDA.controls]
 HYBRID = bs.Hybrid(CDA, CAUSES, {"electricity": "+", "labour_participation": "-"})
 MODELS = Path(__file__).parent.parent / "models"
+SAVED = Path(__file__).parent / "saved"
 
 
 def outside_data(name):

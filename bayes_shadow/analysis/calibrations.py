@@ -70,8 +70,8 @@ class Calibrations:
         if failed:
             warn(f"These calibrations failed a check: {listing(failed)}.", CheckWarning)
         parts = {
-            m: labelled(_paths(own).panel.labels(), own.estimates(), prob)
-            for m, own in self._results.items()
+            m: labelled(_paths(result).panel.labels(), result.estimates(), prob)
+            for m, result in self._results.items()
         }
         return pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
 
@@ -84,8 +84,8 @@ class Calibrations:
         number = panel.code[panel.select(unit)][0]
         rows, benchmarks = panel.slices[number], first.benchmarks[number]
         drawn = {
-            m: (own.estimates()[:, rows], display.notice(own.checks))
-            for m, own in self._results.items()
+            m: (result.estimates()[:, rows], display.notice(result.checks))
+            for m, result in self._results.items()
         }
         points = (benchmarks.places @ panel.years[rows], benchmarks.value, benchmarks.sd)
         who = "" if panel.unit_names == ["all"] else f" for {panel.unit_names[number]}"

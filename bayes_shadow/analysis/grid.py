@@ -26,7 +26,7 @@ def settings_of(
         raise InputError("The grid is empty. Give one like {'errors': ['iid', 'ar1']}.")
     values = {key: _values(key, given, data, unit) for key, given in grid.items()}
     if combine == "one_at_a_time":
-        return [{key: value} for key, own in values.items() for value in own]
+        return [{key: value} for key, array in values.items() for value in array]
     count = math.prod(map(len, values.values()))
     limits.require_within(count, limits.SETTINGS, "settings", "Use combine='one_at_a_time'.")
     return [
@@ -46,7 +46,7 @@ def _values(key: Any, given: Any, data: pd.DataFrame, unit: str | None) -> list[
     if not isinstance(key, str) or not listed or not len(given):
         raise InputError(f"The grid's {key!r} needs a list of one or more values; got {given!r}.")
     if key == LEAVE_OUT:
-        given = [spelt_as([own], units)[0] if isinstance(own, str) else own for own in given]
+        given = [spelt_as([item], units)[0] if isinstance(item, str) else item for item in given]
         for name in given:
             if name is not None and str(name) not in units:
                 raise InputError(f"leave_out names {name!r}, not a unit.{suggestion(name, units)}")

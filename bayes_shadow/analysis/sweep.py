@@ -72,12 +72,14 @@ def sweep(
 
     outcomes: list[Outcome] = []
     names, jobs, results = [], {}, {}
-    for setting, own in zip(settings, models, strict=True):
+    for setting, variant in zip(settings, models, strict=True):
         rows = grids.rows_for(table, setting, unit)
-        name = fingerprint(own, rows, {**asdict(sampler), "unit": unit, "time": time, "prob": prob})
+        name = fingerprint(
+            variant, rows, {**asdict(sampler), "unit": unit, "time": time, "prob": prob}
+        )
         names.append(name)
         try:
-            outcomes.append(Outcome(setting, own._design(rows, unit, time).labels()))
+            outcomes.append(Outcome(setting, variant._design(rows, unit, time).labels()))
         except PriorError:
             raise
         except InputError as error:
@@ -87,7 +89,7 @@ def sweep(
         if kept := store.get(name):
             results[name] = kept
         else:
-            jobs[name] = (own, table, setting, unit, time, sampler, prob)
+            jobs[name] = (variant, table, setting, unit, time, sampler, prob)
 
     for name, result in run_jobs(_summary, jobs, executor, progress):
         if isinstance(result, BaseException):

@@ -44,10 +44,10 @@ class Sweep:
         outcomes: list[Outcome],
         prob: float,
         label: str,
-        own: Mapping[str, str],
+        baseline_labels: Mapping[str, str],
     ) -> None:
-        """`own` has, for each key whose values include the model's own, that value's label."""
-        self._own = own
+        """`baseline_labels` has the label of the model's own value, for each key that has it."""
+        self._baseline_labels = baseline_labels
         self._keys, self._baseline, self._outcomes = keys, baseline, outcomes
         self._prob, self._label = prob, label
 
@@ -83,22 +83,26 @@ class Sweep:
         """
         means = {}
         for key in self._keys:
-            found = [
+            pairs = [
                 (str(label(o.setting[key])), self._change(o))
                 for _, o in self._fitted()
                 if key in o.setting
             ]
-            changes = pd.DataFrame(found, columns=["value", "change"]).dropna()
+            changes = pd.DataFrame(pairs, columns=["value", "change"]).dropna()
             if len(changes):
                 means[key] = changes.groupby("value")["change"].mean()
-        own = {
-            key: mean[self._own[key]] for key, mean in means.items() if self._own.get(key) in mean
+        at_baseline = {
+            key: mean[self._baseline_labels[key]]
+            for key, mean in means.items()
+            if self._baseline_labels.get(key) in mean
         }
         alone, rows = all(len(outcome.setting) == 1 for outcome in self._outcomes), []
         for key, mean in means.items():
             # What the other keys add on average is no part of this one's move.
-            others = 0 if alone else sum(means[k].mean() - value for k, value in own.items())
-            mean = mean - own.get(key, others)
+            others = (
+                0 if alone else sum(means[k].mean() - value for k, value in at_baseline.items())
+            )
+            mean = mean - at_baseline.get(key, others)
             if alone and not mean.min() <= 0 <= mean.max():
                 mean[AS_GIVEN] = 0.0
             rows.append((key, mean.min(), mean.max(), mean.idxmin(), mean.idxmax()))

@@ -76,11 +76,11 @@ def order_cautions(table: pd.DataFrame, name: str, whom: str) -> list[str]:
     if yes_or_no(table[name]) is not None or not _is_ordered_pair(table[name]):
         return []
     rest, group = table[name].cat.categories
-    told = (
+    message = (
         f"In {name!r}, {group!r} is taken for {whom} and {rest!r} for the rest, by their order. "
         "If it is the other way round, give a column of 1 and 0."
     )
-    return [Remark(told)]
+    return [Remark(message)]
 
 
 def code_cautions(table: pd.DataFrame, name: str, kept: np.ndarray) -> list[str]:
@@ -111,9 +111,9 @@ def code_cautions(table: pd.DataFrame, name: str, kept: np.ndarray) -> list[str]
         )
     ]
     return [
-        _caution(name, {written[code]: int((rows == code).sum()) for code in found}, in_use)
+        _caution(name, {written[code]: int((rows == code).sum()) for code in suspicious}, in_use)
         for in_use, rows in ((True, values[kept]), (False, values))
-        if (found := [code for code in codes if (code in values[kept]) == in_use])
+        if (suspicious := [code for code in codes if (code in values[kept]) == in_use])
     ]
 
 
@@ -124,12 +124,12 @@ def _looks_like_code(text: str) -> bool:
 
 
 def _caution(name: str, counts: dict[str, Any], in_use: bool) -> str:
-    found = listing(f"{code} in {count:,} row(s)" for code, count in counts.items())
-    told = f"Column {name!r} holds {found}, which looks like a code for no answer."
+    counted = listing(f"{code} in {count:,} row(s)" for code, count in counts.items())
+    message = f"Column {name!r} holds {counted}, which looks like a code for no answer."
     if not in_use:
-        return Remark(f"{told} Those rows are left out.")
+        return Remark(f"{message} Those rows are left out.")
     return (
-        f"{told} It is used as a real value, which can distort the estimate badly. If it is a "
+        f"{message} It is used as a real value, which can distort the estimate badly. If it is a "
         f"code, empty those cells: data[{name!r}] = data[{name!r}].mask("
         f"data[{name!r}].isin([{', '.join(counts)}]))."
     )

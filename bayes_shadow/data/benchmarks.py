@@ -93,8 +93,8 @@ class UnitBenchmarks:
 
     def take(self, chosen: Any) -> "UnitBenchmarks":
         labels = self.times, self.sources, self.concepts
-        times, sources, concepts = (np.array(own)[chosen].tolist() for own in labels)
-        value, sd, places = (own[chosen] for own in (self.value, self.sd, self.places))
+        times, sources, concepts = (np.array(label)[chosen].tolist() for label in labels)
+        value, sd, places = (array[chosen] for array in (self.value, self.sd, self.places))
         return UnitBenchmarks(times, value, sd, places, sources, concepts)
 
 
@@ -116,22 +116,26 @@ def place_benchmarks(
     )
     at = cache(lambda time: np.ones(len(panel)) if time == "average" else panel.at(time))
     placed, unmatched = {}, []
-    for name, own in table.groupby(units):
+    for name, rows_of_unit in table.groupby(units):
         number = panel.unit_names.index(name) if name in panel.unit_names else None
         rows = slice(0) if number is None else panel.slices[number]
-        places = np.array([at(time)[rows] for time in own["time"]], dtype=float)
-        found = places.any(axis=1)
-        unmatched += [f"{name} {time}".removeprefix("all ") for time in own["time"][~found]]
-        if number is not None and found.any():
-            order = np.flatnonzero(found)[np.argsort(places[found].argmax(axis=1), kind="stable")]
-            places[found] /= places[found].sum(axis=1, keepdims=True)
+        places = np.array([at(time)[rows] for time in rows_of_unit["time"]], dtype=float)
+        matched = places.any(axis=1)
+        unmatched += [
+            f"{name} {time}".removeprefix("all ") for time in rows_of_unit["time"][~matched]
+        ]
+        if number is not None and matched.any():
+            order = np.flatnonzero(matched)[
+                np.argsort(places[matched].argmax(axis=1), kind="stable")
+            ]
+            places[matched] /= places[matched].sum(axis=1, keepdims=True)
             everything = UnitBenchmarks(
-                list(own["time"]),
-                own["value"].to_numpy(),
-                own["sd"].to_numpy(),
+                list(rows_of_unit["time"]),
+                rows_of_unit["value"].to_numpy(),
+                rows_of_unit["sd"].to_numpy(),
                 places,
-                list(own.get("source", [""] * len(own))),
-                list(own.get("concept", ["total"] * len(own))),
+                list(rows_of_unit.get("source", [""] * len(rows_of_unit))),
+                list(rows_of_unit.get("concept", ["total"] * len(rows_of_unit))),
             )
             placed[number] = everything.take(order)
     return placed, unmatched
@@ -143,13 +147,13 @@ def in_units_of(table: pd.DataFrame, panel: Panel) -> pd.DataFrame:
         return table
     if panel.unit_names == [SINGLE_UNIT]:
         named = panel.table[[name for name in ("iso3", "country") if name in panel.table]]
-        own = {
+        countries = {
             iso3_in_any_language(str(label)) for label in pd.unique(named.to_numpy().ravel())
         } - {None}
         theirs = {iso3_in_any_language(label) for label in table["unit"]} - {None}
-        if own and theirs and not own & theirs:
+        if countries and theirs and not countries & theirs:
             raise InputError(
-                f"The data are for {listing(own)}, and the benchmarks for {listing(theirs)}. "
+                f"The data are for {listing(countries)}, and the benchmarks for {listing(theirs)}. "
                 "Give that country's benchmarks."
             )
     return table.assign(unit=spelt_as(list(table["unit"]), panel.unit_names))
@@ -160,8 +164,8 @@ def benchmark_cautions(
 ) -> list[str]:
     partial = [
         time
-        for own in placed.values()
-        for time, places in zip(own.times, own.places, strict=True)
+        for figures in placed.values()
+        for time, places in zip(figures.times, figures.places, strict=True)
         if re.fullmatch(r"\d{4}", time) and np.count_nonzero(places) * panel.years_per_step < 0.99
     ]
     of_years = (

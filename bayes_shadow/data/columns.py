@@ -31,8 +31,10 @@ def as_table(data: Any, wanted: Any = ()) -> pd.DataFrame:
     table = data.reset_index(level=levels) if levels else data.copy()
     names = set(texts(wanted))
     absent = {_folded(name): name for name in names if name not in table.columns}
-    spellings = {own: absent.get(_folded(own)) for own in table.columns if own not in names}
-    return table.rename(columns={own: name for own, name in spellings.items() if name})
+    spellings = {
+        heading: absent.get(_folded(heading)) for heading in table.columns if heading not in names
+    }
+    return table.rename(columns={spelling: name for spelling, name in spellings.items() if name})
 
 
 def found_among(table: pd.DataFrame, names: Iterable[str]) -> list[Any]:

@@ -55,7 +55,7 @@ _WRITTEN = [*(name for name in SCOPES if name not in DENOMINATORS), ILLEGAL]
 def concept_columns(table: pd.DataFrame, value: np.ndarray) -> dict[str, list[str]]:
     """The checked columns concept and denominator of a table of benchmarks."""
     given = table.get("denominator", pd.Series(None, table.index, object)).astype(object)
-    found = pd.DataFrame(
+    concepts = pd.DataFrame(
         {
             "concept": _chosen(table["concept"], _WRITTEN),
             "denominator": _chosen(
@@ -63,14 +63,16 @@ def concept_columns(table: pd.DataFrame, value: np.ndarray) -> dict[str, list[st
             ),
         }
     )
-    if (wrong := found["denominator"].eq("nonfarm_gva") & found["concept"].ne(_NONFARM)).any():
+    if (
+        wrong := concepts["denominator"].eq("nonfarm_gva") & concepts["concept"].ne(_NONFARM)
+    ).any():
         raise InputError(
             "The benchmarks have the denominator 'nonfarm_gva' in "
             f"{columns.rows_named(table, wrong)}, which suits only the concept {_NONFARM!r}. Use "
             "that, or give a percentage of GDP."
         )
-    _require_parts_within_totals(table, found.assign(value=value))
-    return {name: list(column) for name, column in found.items()}
+    _require_parts_within_totals(table, concepts.assign(value=value))
+    return {name: list(column) for name, column in concepts.items()}
 
 
 def _chosen(column: pd.Series, choices: list[str]) -> pd.Series:
@@ -86,18 +88,18 @@ def _chosen(column: pd.Series, choices: list[str]) -> pd.Series:
     return words
 
 
-def _require_parts_within_totals(table: pd.DataFrame, found: pd.DataFrame) -> None:
+def _require_parts_within_totals(table: pd.DataFrame, concepts: pd.DataFrame) -> None:
     units = table["unit"].astype(str) if "unit" in table else pd.Series("", table.index)
     codes = units.map({name: iso3_in_any_language(name) or name for name in units.unique()})
-    value = found["value"] * np.where(found["denominator"] == "gva", VALUE_ADDED_IN_GDP, 1)
+    value = concepts["value"] * np.where(concepts["denominator"] == "gva", VALUE_ADDED_IN_GDP, 1)
     keys = [codes.to_numpy(), table["time"].astype(str).str.removesuffix(".0").to_numpy()]
-    total = value.where(found["concept"] == "total").groupby(keys).transform("max")
-    is_part = found["concept"].isin([*PARTS, _NONFARM, ILLEGAL])
-    if (above := is_part & found["denominator"].ne("nonfarm_gva") & (value > total)).any():
+    total = value.where(concepts["concept"] == "total").groupby(keys).transform("max")
+    is_part = concepts["concept"].isin([*PARTS, _NONFARM, ILLEGAL])
+    if (above := is_part & concepts["denominator"].ne("nonfarm_gva") & (value > total)).any():
         k = above.argmax()
         raise InputError(
             f"The benchmarks have a part above its total in {columns.rows_named(table, above)}: "
-            f"{found['concept'].iloc[k]} is {value.iloc[k]:.3g}% of GDP in "
+            f"{concepts['concept'].iloc[k]} is {value.iloc[k]:.3g}% of GDP in "
             f"{f'{units.iloc[k]} {keys[1][k]}'.strip()}, and the total {total.iloc[k]:.3g}%. "
             "Correct the value or the concept; a part can be at most the total."
         )

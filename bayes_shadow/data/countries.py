@@ -93,9 +93,9 @@ def _known() -> dict[str | frozenset[str], str]:
             owners[_words(getattr(country, field, country.name))].add(country.alpha_3)
     for code, names in _OTHER_NAMES.items():
         owners.update({_words(name): {code} for name in names})
-    for words, own in owners.items():
-        if len(own) == 1:
-            codes[words] = min(own)
+    for words, matches in owners.items():
+        if len(matches) == 1:
+            codes[words] = min(matches)
     codes.update(_OTHER_CODES.items())
     return codes
 
@@ -118,7 +118,7 @@ def _translated() -> dict[frozenset[str], str]:
         # A name as short as a code could be anything.
         if len(name) > 3 or not unaccented(name).isascii():
             owners[_words(name)].add(_known().get(code, code))
-    return {words: min(own) for words, own in owners.items() if len(own) == 1}
+    return {words: min(codes) for words, codes in owners.items() if len(codes) == 1}
 
 
 def iso3_in_any_language(label: str) -> str | None:
@@ -131,7 +131,11 @@ def iso3_in_any_language(label: str) -> str | None:
 
 def foreign_codes(labels: Iterable[Any]) -> list[str]:
     """Those that look like countries' codes, but are not ISO's, nor a publisher's for a group."""
-    former = {code for own in pycountry.historic_countries for code in (own.alpha_2, own.alpha_3)}
+    former = {
+        code
+        for country in pycountry.historic_countries
+        for code in (country.alpha_2, country.alpha_3)
+    }
     return [
         label
         for label in labels
@@ -148,8 +152,8 @@ def are_foreign_codes(labels: Sequence[Any]) -> bool:
 
 
 def are_countries(labels: Iterable[Any]) -> bool:
-    found = [isinstance(label, str) and bool(iso3_in_any_language(label)) for label in labels]
-    return bool(found) and sum(found) >= _MOSTLY * len(found)
+    is_country = [isinstance(label, str) and bool(iso3_in_any_language(label)) for label in labels]
+    return bool(is_country) and sum(is_country) >= _MOSTLY * len(is_country)
 
 
 def iso3_of_number(number: str) -> str | None:
@@ -200,5 +204,8 @@ def is_aggregate(name: str) -> bool:
 
 
 def names_of(codes: Iterable[str]) -> list[str]:
-    names = {own.alpha_3: getattr(own, "common_name", own.name) for own in pycountry.countries}
+    names = {
+        country.alpha_3: getattr(country, "common_name", country.name)
+        for country in pycountry.countries
+    }
     return [names.get(code) or _OTHER_NAMES[code][0] for code in codes]

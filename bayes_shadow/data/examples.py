@@ -67,7 +67,7 @@ def national_accounts() -> pd.DataFrame:
     table = pd.read_csv(_BUNDLE / "national_accounts.csv")
     named = table["office"].mask(table["office"] == "national office").groupby(table["iso3"])
     return table.assign(
-        source=named.transform(lambda own: own.mode().max()).fillna(table["office"]),
+        source=named.transform(lambda row: row.mode().max()).fillna(table["office"]),
         sd=0.1 * table["value"] * table["caveat"].str.contains("round figure", na=False),
     ).rename(columns={"iso3": "unit", "year": "time"})
 

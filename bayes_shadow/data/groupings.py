@@ -101,8 +101,13 @@ class Grouping:
             ("households", np.bincount(self.codes), _LEAST_HOUSEHOLDS, _AMPLE_HOUSEHOLDS)
         ]
         counted += [
-            (f"households {kind}", np.bincount(self.codes, own), _LEAST_OF_A_KIND, _AMPLE_OF_A_KIND)
-            for kind, own in kinds.items()
+            (
+                f"households {kind}",
+                np.bincount(self.codes, member),
+                _LEAST_OF_A_KIND,
+                _AMPLE_OF_A_KIND,
+            )
+            for kind, member in kinds.items()
         ]
         small: dict[str, None] = {}
         for whom, counts, least, ample in counted:
@@ -113,27 +118,30 @@ class Grouping:
                     "bands."
                 )
             small |= dict.fromkeys(self.names[k] for k in np.where(counts < ample)[0])
-        told = (
+        message = (
             f"There are few households in {listing(small)}, so the hiding found there leans on "
             "that of the other groups."
         )
-        return [Remark(told)] if small else []
+        return [Remark(message)] if small else []
 
 
 def waves_among(groupings: Sequence[Grouping]) -> Grouping | None:
     """The first that is named as waves are, or else the first that holds years or dates."""
-    named = (own for own in groupings if _is_named_as_waves(own.column))
+    named = (grouping for grouping in groupings if _is_named_as_waves(grouping.column))
     dated = (
-        own
-        for own in groupings
-        if _years(own.labels) is not None and not _words(own.column) & _WORDS_FOR_OTHER_TIMES
+        grouping
+        for grouping in groupings
+        if _years(grouping.labels) is not None
+        and not _words(grouping.column) & _WORDS_FOR_OTHER_TIMES
     )
     return next(named, None) or next(dated, None)
 
 
 def require_real_waves(waves: Grouping) -> None:
     codes = [
-        own for own in waves.labels if re.fullmatch(_CODE_FOR_NO_ANSWER, own) or not own.strip()
+        label
+        for label in waves.labels
+        if re.fullmatch(_CODE_FOR_NO_ANSWER, label) or not label.strip()
     ]
     if codes:
         raise InputError(
@@ -163,13 +171,13 @@ def _years(labels: Sequence[str]) -> list[Any] | None:
     if all(re.match(_YEAR + r"([-/ ]?[QMWH]?[\d\- /:]*)$", label) for label in labels):
         return [_in_natural_order(label) for label in labels]
     years = [re.findall(_YEAR + r"(?!\d)", label)[:1] for label in labels]
-    return years if all(years) and len({own[0] for own in years}) == len(years) else None
+    return years if all(years) and len({year[0] for year in years}) == len(years) else None
 
 
 def _are_numbered(labels: Iterable[str]) -> bool:
     """Whether the labels differ only in one number, as "wave 9" and "wave 10" do."""
     parts = [re.split(r"\d+", label) for label in labels]
-    return all(own == parts[0] for own in parts) and len(parts[0]) == 2
+    return all(part == parts[0] for part in parts) and len(parts[0]) == 2
 
 
 def selected(table: pd.DataFrame, selection: Any) -> np.ndarray:

@@ -46,22 +46,22 @@ def month_numbers(words: Set[str]) -> dict[str, int]:
     """Each word's month, whole or abbreviated; empty unless the languages that fit them agree."""
 
     def read(months: list[tuple[str, int]]) -> dict[str, int] | None:
-        found = {}
+        by_name = {}
         for word in words:
             plain = unaccented(word)
             exact = {number for name, number in months if name == plain}
             numbers = exact or {number for name, number in months if name.startswith(plain)}
             if len(numbers) != 1:
                 return None
-            found[word] = min(numbers)
-        return found
+            by_name[word] = min(numbers)
+        return by_name
 
     if not 0 < len(words) <= _MOST_SPELLINGS or min(map(len, words)) < 3:
         return {}
     if english := read([(name, k + 1) for k, name in enumerate(_ENGLISH)]):
         return english
     readings = list(filter(None, map(read, _months())))
-    return readings[0] if readings and all(own == readings[0] for own in readings) else {}
+    return readings[0] if readings and all(reading == readings[0] for reading in readings) else {}
 
 
 def place_names() -> Iterator[tuple[str, str]]:

@@ -210,13 +210,13 @@ class Panel:
 
     def at(self, label: Any) -> np.ndarray:
         """A mask of the rows in a period, however it is written."""
-        found = np.asarray(self.time.astype(str) == str(label)) | np.asarray(self.time == label)
-        if not found.any():
+        matches = np.asarray(self.time.astype(str) == str(label)) | np.asarray(self.time == label)
+        if not matches.any():
             # Among months, 2011-12 is a December and no fiscal year.
             is_month = self.per_year > 1 and bool(re.fullmatch(r"\d{4}-\d\d", str(label)))
             asked = read_periods(pd.Series([label], name="time"), 12 if is_month else 1)
-            found = np.floor(self.years * asked.per_year + 1e-6) == asked.count[0]
-        return found
+            matches = np.floor(self.years * asked.per_year + 1e-6) == asked.count[0]
+        return matches
 
 
 def cross_section(table: pd.DataFrame) -> Panel:

@@ -95,16 +95,18 @@ def _full_year(digits: str) -> int:
 
 def _in_iso_order(labels: list[Any]) -> list[Any]:
     """With the names of months as numbers, if one language has them all."""
-    found = {
+    matches = {
         label: match
         for label in labels
         if isinstance(label, str)
-        and (match := next(filter(None, (own.fullmatch(label.strip()) for own in _NAMED)), None))
+        and (
+            match := next(filter(None, (month.fullmatch(label.strip()) for month in _NAMED)), None)
+        )
     }
-    months = month_numbers({match["month"] for match in found.values()})
+    months = month_numbers({match["month"] for match in matches.values()})
     written = {
         label: f"{year}-{month}-{day}" if day else f"{year}M{month}"
-        for label, match in found.items()
+        for label, match in matches.items()
         if (month := months.get(match["month"]))
         for year, day in [(_full_year(match["year"]), match.groupdict().get("day"))]
     }
@@ -113,8 +115,8 @@ def _in_iso_order(labels: list[Any]) -> list[Any]:
 
 def _year_first(labels: list[Any]) -> list[Any]:
     """Dates like 01/04/2005 in ISO order: in periodic data, the day is the part that stays put."""
-    found = [_YEAR_LAST.fullmatch(str(label).strip()) for label in labels]
-    parts = np.array([[int(number) for number in match.groups()] for match in found if match])
+    matches = [_YEAR_LAST.fullmatch(str(label).strip()) for label in labels]
+    parts = np.array([[int(number) for number in match.groups()] for match in matches if match])
     if len(parts) < len(labels):
         return labels
     for day, month in ((0, 1), (1, 0)):
@@ -204,16 +206,16 @@ def _read_label(label: Any, column: Any) -> tuple[str, float]:
     text = str(label).strip()
     if _NUMBER.fullmatch(text):
         return "number", float(text)
-    if found := _QUARTER.fullmatch(text):
-        return "quarter", 4 * int(found[1]) + int(found[2]) - 1
-    if found := _FISCAL.fullmatch(text):
-        return "fiscal", _full_year(found[1])
-    if found := _PART_FIRST.fullmatch(text):
-        form = "quarter" if found[1] else "month"
-        return form, _PER_YEAR[form] * int(found[3]) + int(found[1] or found[2]) - 1
+    if matched := _QUARTER.fullmatch(text):
+        return "quarter", 4 * int(matched[1]) + int(matched[2]) - 1
+    if matched := _FISCAL.fullmatch(text):
+        return "fiscal", _full_year(matched[1])
+    if matched := _PART_FIRST.fullmatch(text):
+        form = "quarter" if matched[1] else "month"
+        return form, _PER_YEAR[form] * int(matched[3]) + int(matched[1] or matched[2]) - 1
     for form, pattern in (("month", _MONTH), ("date", _DATE)):
-        if found := pattern.fullmatch(text):
-            return form, 12 * int(found[1]) + int(found[2]) - 1
+        if matched := pattern.fullmatch(text):
+            return form, 12 * int(matched[1]) + int(matched[2]) - 1
     raise InputError(f"Column {column!r} holds {label!r}, which is not a period. {_REMEDY}")
 
 

@@ -31,7 +31,9 @@ def twin_cautions(
     for label in labels:
         if isinstance(label, str):
             spellings[meaning(label) or _UNIMPORTANT.sub("", unaccented(label))].append(label)
-    twins = [" and ".join(map(_shown, own)) for own in spellings.values() if len(own) > 1]
+    twins = [
+        " and ".join(map(_shown, variants)) for variants in spellings.values() if len(variants) > 1
+    ]
     caution = (
         f"{where} has what looks like one label typed in two ways: {listing(twins, 4)}. They are "
         "taken as different. If they are one, spell them alike."

@@ -122,16 +122,18 @@ class Survey:
         if (waves := self.waves) is None:
             return []
         gap = self.log_consumption - self.log_income
-        found = {
-            "ratio of spending to income": np.exp([np.median(gap[own]) for own in waves.members])
+        medians = {
+            "ratio of spending to income": np.exp(
+                [np.median(gap[members]) for members in waves.members]
+            )
         }
         if self.population_weights is not None and self.population_weights.mean() > _OTHER_SCALE:
-            found["sum of the weights"] = np.bincount(waves.codes, self.population_weights)
+            medians["sum of the weights"] = np.bincount(waves.codes, self.population_weights)
         return [
             f"The {what} is {sizes.max() / sizes.min():,.1f} times as large in "
             f"{waves.names[sizes.argmax()]} as in {waves.names[sizes.argmin()]}. Put all waves on "
             "one scale."
-            for what, sizes in found.items()
+            for what, sizes in medians.items()
             if sizes.max() > _OTHER_SCALE * sizes.min()
         ]
 
@@ -169,8 +171,8 @@ def read_survey(
     sources = [group.column for group in groups if group.is_source]
     shares = _source_shares(table, sources, income, values[income], rows)
     for name in (group.column for group in groups if not group.is_source):
-        if (said := answers.yes_or_no(table[name])) is not None:
-            for label in table[name][said.isna().to_numpy() & rows.keep].unique():
+        if (flags := answers.yes_or_no(table[name])) is not None:
+            for label in table[name][flags.isna().to_numpy() & rows.keep].unique():
                 rows.drop(table[name].isin([label]), f"{name} is {str(label)!r}")
     rows.require_some()
     used = table[rows.keep]
@@ -184,15 +186,15 @@ def read_survey(
     groupings = [Grouping.read(used, name) for name in varies_by]
     parts = {name: columns.regressors(used, [name]) for name in names if name not in varies_by}
     held = shares[rows.keep] if sources else np.empty((len(used), len(groups)))
-    for own, group in zip(held.T, groups, strict=True):
+    for membership, group in zip(held.T, groups, strict=True):
         if group.is_source:
-            parts[group.column] = own[:, None], [f"share of {group.column}"]
+            parts[group.column] = membership[:, None], [f"share of {group.column}"]
             continue
-        own[:] = _members(used, group)
+        membership[:] = _members(used, group)
         cautions += answers.order_cautions(used, group.column, group.whom)
         if group.is_signed and columns.is_categorical(column := used[group.column]):
-            term = f"{group.column}={min(column[own == 1].astype(str))}"
-            parts[group.column] = own[:, None], [term]
+            term = f"{group.column}={min(column[membership == 1].astype(str))}"
+            parts[group.column] = membership[:, None], [term]
     kinds = _kinds(used, groups, held)
     compared = {
         whom: kinds == k for k, whom in enumerate(_kinds_in_words(groups) if groups else [])
@@ -203,14 +205,15 @@ def read_survey(
         cautions += grouping.size_cautions(compared)
         parts[grouping.column] = grouping.contrasts()
     blocks = [(name, name * (name in varies_by), *parts[name]) for name in names]
-    for own, group in zip(held.T, groups, strict=True):
+    for membership, group in zip(held.T, groups, strict=True):
         for name in varies_by:
             matrix, terms = parts[name]
-            crossed = (own - own.mean())[:, None] * (matrix - matrix.mean(axis=0))
+            crossed = (membership - membership.mean())[:, None] * (matrix - matrix.mean(axis=0))
             blocks.append((group.column, name, crossed, [f"{group.column}, {t}" for t in terms]))
     z = np.hstack([np.empty((len(used), 0)), *(matrix for _, _, matrix, _ in blocks)])
     origins, varies, terms = (
-        list(own) for own in zip(*((o, v, t) for o, v, _, ts in blocks for t in ts), strict=True)
+        list(column)
+        for column in zip(*((o, v, t) for o, v, _, ts in blocks for t in ts), strict=True)
     )
     limits.require_within(len(terms), limits.SURVEY_REGRESSORS, "regressors", "Merge categories.")
     needed = _ROWS_PER_TERM * (len(terms) + 3)
@@ -265,17 +268,17 @@ def _source_shares(
 ) -> np.ndarray:
     """By (household, source), in whole percent of the income so that many households are alike."""
     amounts = np.empty((len(table), len(sources)))
-    for own, name in zip(amounts.T, sources, strict=True):
-        own[:] = columns.numbers(table, name)
-        if np.isnan(own).any() and not (own == 0).any():
+    for amount, name in zip(amounts.T, sources, strict=True):
+        amount[:] = columns.numbers(table, name)
+        if np.isnan(amount).any() and not (amount == 0).any():
             raise InputError(
                 f"The source {name!r} has empty cells and no zeros. If an empty cell means no such "
                 "income, fill it with 0."
             )
-        rows.drop(own < 0, f"negative {name}")
+        rows.drop(amount < 0, f"negative {name}")
     shares = amounts / np.where(rows.keep, totals, 1)[:, None]
-    for own, name in zip(shares[rows.keep].T, sources, strict=True):
-        if (own > 0).any() and np.quantile(own[own > 0], 0.9) < _LEAST_SHARE:
+    for amount, name in zip(shares[rows.keep].T, sources, strict=True):
+        if (amount > 0).any() and np.quantile(amount[amount > 0], 0.9) < _LEAST_SHARE:
             raise InputError(
                 f"The source {name!r} is under {_LEAST_SHARE:.0%} of {income!r} in nine of ten "
                 "households that have it, too little to show any hiding. Give it as an amount, for "

@@ -20,8 +20,8 @@ def lagged(panel: Panel, values: np.ndarray, lag: int = 1) -> np.ndarray:
     """Each row's value `lag` periods earlier in the same unit, or NaN."""
     span = np.ptp(panel.period) + 1 + lag * panel.step
     place = panel.code * span + panel.period
-    found = np.minimum(np.searchsorted(place, place - lag * panel.step), len(panel) - 1)
-    return np.where(place[found] == place - lag * panel.step, values[found], np.nan)
+    places = np.minimum(np.searchsorted(place, place - lag * panel.step), len(panel) - 1)
+    return np.where(place[places] == place - lag * panel.step, values[places], np.nan)
 
 
 def ratio(table: pd.DataFrame, name: str, recipe: Mapping[str, Any]) -> np.ndarray:
@@ -57,15 +57,21 @@ def with_transforms(
     # The table's own labels may repeat, and messages need them.
     panel = read_panel(table.assign(**{AS_GIVEN: range(len(table))}), unit, time)
     changed = transformed(panel, transforms).table.set_index(AS_GIVEN).reindex(range(len(table)))
-    names = [own for own in changed.columns if own in transforms or own not in table.columns]
-    return table.assign(**{own: changed[own].to_numpy() for own in names})
+    names = [
+        heading
+        for heading in changed.columns
+        if heading in transforms or heading not in table.columns
+    ]
+    return table.assign(**{heading: changed[heading].to_numpy() for heading in names})
 
 
 def with_available_transforms(
     table: pd.DataFrame, transforms: Transforms, unit: str | None, time: Time
 ) -> pd.DataFrame:
     """The same, for those whose columns the table has."""
-    possible = {k: own for k, own in transforms.items() if set(operands(k, own)) <= set(table)}
+    possible = {
+        k: steps for k, steps in transforms.items() if set(operands(k, steps)) <= set(table)
+    }
     return with_transforms(table, possible, unit, time)
 
 
@@ -76,7 +82,9 @@ def explaining_lags(panel: Panel, transforms: Transforms) -> Panel:
         for name, steps in transforms.items()
         if looks_back(steps)
     }
-    return panel.counting({causes.get(own, own): count for own, count in panel.dropped.items()})
+    return panel.counting(
+        {causes.get(cause, cause): count for cause, count in panel.dropped.items()}
+    )
 
 
 def transformed(panel: Panel, transforms: Transforms) -> Panel:

@@ -91,9 +91,9 @@ def _wanted(series: Any) -> dict[str, str]:
 
 def _spellings(code: str) -> list[tuple[str, int | None]]:
     """The codes to try, each with its database: the governance indicators have several."""
-    if not (found := _GOVERNANCE.fullmatch(code)):
+    if not (matched := _GOVERNANCE.fullmatch(code)):
         return [(code, None)]
-    topic, part = found.groups()
+    topic, part = matched.groups()
     dotted, plain = part.replace("_", "."), part.replace(".", "_")
     known = [
         (f"GOV_WGI_{topic}_{plain}", None),
@@ -107,7 +107,7 @@ def _spellings(code: str) -> list[tuple[str, int | None]]:
 
 def _copy_of(code: str, folder: Path, refresh: bool, timeout: float) -> dict[str, Any]:
     file, today = folder / f"{code}.json", datetime.date.today()
-    copies = filter(None, (_kept(folder / f"{own}.json") for own, _ in _spellings(code)))
+    copies = filter(None, (_kept(folder / f"{spelling}.json") for spelling, _ in _spellings(code)))
     kept = max(copies, key=lambda copy: ("total" in copy, copy["retrieved"]), default=None)
     oldest = (today - datetime.timedelta(_FRESH_DAYS)).isoformat()
     # A copy without the Bank's total was never compared with it.
@@ -176,15 +176,15 @@ def _fetched(code: str, database: int | None, timeout: float) -> list[list[Any]]
             if not body[0]:
                 break
             for row in body[0]:
-                name, own = row["country"]["value"], row.get("countryiso3code")
+                name, iso3 = row["country"]["value"], row.get("countryiso3code")
                 rows.append(
-                    [name, own or row["country"]["id"] or name, str(row["date"]), row["value"]]
+                    [name, iso3 or row["country"]["id"] or name, str(row["date"]), row["value"]]
                 )
     except InputError:
         raise
     except (LookupError, TypeError, ValueError) as error:
         raise _UnavailableError(f"{failed} (its answer cannot be read).") from error
-    distinct = len({(own, time) for _, own, time, _ in rows})
+    distinct = len({(country, time) for _, country, time, _ in rows})
     if totals != {distinct} or distinct != len(rows):
         raise _UnavailableError(
             f"{failed} (its answer is incomplete, with {distinct:,} of {max(totals):,} rows)."
@@ -220,8 +220,8 @@ def _page(code: str, query: dict[str, Any], timeout: float) -> Any:
                 url, params={"format": "json", "per_page": _ROWS_A_PAGE, **query}, **options
             )
     except requests.Timeout as error:
-        told = f"The World Bank did not answer within {timeout:g} seconds (timeout=)."
-        raise _UnavailableError(told) from error
+        message = f"The World Bank did not answer within {timeout:g} seconds (timeout=)."
+        raise _UnavailableError(message) from error
     except requests.RequestException as error:
         raise _UnavailableError(f"The World Bank cannot be reached for {code!r}.") from error
     if not reply.ok:

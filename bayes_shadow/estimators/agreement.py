@@ -22,7 +22,7 @@ Direct = Mapping[str, Sequence[str]]
 
 def with_direct(declared: Direct, indicators: Sequence[str], causes: Sequence[str]) -> Direct:
     added = {name: [*dict.fromkeys([*declared.get(name, ()), *causes])] for name in indicators}
-    return {name: list(own) for name, own in {**declared, **added}.items()}
+    return {name: list(listed) for name, listed in {**declared, **added}.items()}
 
 
 class WithIndicators(Protocol):
@@ -43,18 +43,18 @@ def freeing_all(check: Check, model: WithIndicators, causes: Sequence[str]) -> C
     return check._replace(message=check.message + other)
 
 
-def differing_slopes(own: Values, of_cash: Values) -> dict[str, str]:
+def differing_slopes(of_mimic: Values, of_cash: Values) -> dict[str, str]:
     """The causes whose slopes, paired draw by draw, differ from cash's; each with both figures."""
-    found = {}
-    for name, slope in own.items():
+    differing = {}
+    for name, slope in of_mimic.items():
         gap = slope - of_cash[name]
-        clear = stats.norm.isf(_LEVEL / 2 / len(own)) * gap.std()
+        clear = stats.norm.isf(_LEVEL / 2 / len(of_mimic)) * gap.std()
         if abs(gap.mean()) > max(clear, _MATERIAL_SDS * of_cash[name].std()):
-            found[name] = (
+            differing[name] = (
                 f"{name} has the slope {slope.mean():.3g} here, and "
                 f"{in_brief(of_cash[name], _digits(of_cash[name]))} in cash alone"
             )
-    return found
+    return differing
 
 
 def _digits(draws: np.ndarray) -> int:

@@ -72,9 +72,9 @@ def lists_by_column(
 ) -> Mapping[str, tuple[str, ...]]:
     if not isinstance(value, Mapping | None):
         raise InputError(f"{argument} takes a mapping, as in {example}.")
-    lists = {key: column_names(argument, own) for key, own in (value or {}).items()}
-    for key, own in lists.items():
-        for name, known in ((key, keys), *((item, items) for item in own)):
+    lists = {key: column_names(argument, listed) for key, listed in (value or {}).items()}
+    for key, listed in lists.items():
+        for name, known in ((key, keys), *((item, items) for item in listed)):
             if name not in known:
                 raise InputError(
                     f"{argument} names {name!r}, which is not one of {listing(known, 20)}."
@@ -112,7 +112,10 @@ def _ratio(name: str, recipe: Mapping[str, Any], example: str) -> FrozenMap[Any]
     if not recipe or set(recipe) - {"of", "to", "times"} or not is_number(recipe.get("times", 1)):
         raise InputError(f"The ratio {name!r} takes of, to and a number times, as in {example}.")
     return FrozenMap(
-        {k: float(own) if k == "times" else column_name(k, own) for k, own in recipe.items()}
+        {
+            k: float(operand) if k == "times" else column_name(k, operand)
+            for k, operand in recipe.items()
+        }
     )
 
 
@@ -120,18 +123,18 @@ def second_stage_transforms(
     value: Any, names: Sequence[str], first: Iterable[str]
 ) -> FrozenMap[tuple[Any, ...]]:
     """A column means one thing in both stages, so those of the `first` are transformed there."""
-    found = transforms(value, names)
-    if shared := [repr(name) for name in first if name in found]:
+    steps = transforms(value, names)
+    if shared := [repr(name) for name in first if name in steps]:
         raise InputError(f"cda uses {listing(shared)} too. Give that transform to cda, for both.")
-    return found
+    return steps
 
 
 def direct_effects(
     value: Any, indicators: Sequence[str], causes: Sequence[str]
 ) -> Mapping[str, tuple[str, ...]]:
     effects = lists_by_column("direct", value, indicators, causes, "{'gdp': ['unemployment']}")
-    for own in effects.values():
-        require_distinct(own)
+    for listed in effects.values():
+        require_distinct(listed)
     return effects
 
 

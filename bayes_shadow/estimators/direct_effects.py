@@ -37,7 +37,9 @@ class DirectEffects:
 
     def columns_after(self, change: Any, causes: Sequence[str]) -> Any:
         """The columns once the `causes`, which lead the columns of `change`, have moved by it."""
-        places = np.array([[name == own for own in self.regressors] for name in causes], float)
+        places = np.array(
+            [[name == regressor for regressor in self.regressors] for name in causes], float
+        )
         return self.columns + change[:, : len(causes)] @ places
 
     def by_observation(self, placed: Layout) -> Values:
@@ -53,7 +55,7 @@ def direct_effects(
     trends: Values,
 ) -> DirectEffects:
     """Each of the user's `indicators` gets its `declared` causes, and every trend."""
-    found = [
+    effects = [
         (name, regressor, values)
         for name in indicators
         for regressor, values in (
@@ -63,8 +65,8 @@ def direct_effects(
     ]
     rows = len(next(iter(causes.values())))
     return DirectEffects(
-        [f"{name} ~ {regressor}" for name, regressor, _ in found],
-        [regressor for _, regressor, _ in found],
-        np.array([values for *_, values in found]).reshape(len(found), rows).T,
-        np.eye(len(series))[[series.index(name) for name, *_ in found]],
+        [f"{name} ~ {regressor}" for name, regressor, _ in effects],
+        [regressor for _, regressor, _ in effects],
+        np.array([values for *_, values in effects]).reshape(len(effects), rows).T,
+        np.eye(len(series))[[series.index(name) for name, *_ in effects]],
     )

@@ -71,7 +71,9 @@ def error_filter(
     carried = roots[0] ** arrays["distance"] if carried is None else carried
     for (_, follows), root, reaching in zip(places, roots, [carried, *roots[1:]], strict=True):
         new = follows * reaching
-        weights = [own - new * other for own, other in zip(weights, weights[::-1], strict=True)]
+        weights = [
+            weight - new * other for weight, other in zip(weights, weights[::-1], strict=True)
+        ]
         weights.append(new)
         variance = variance * (1 - new**2) / (1 - root**2)
     return Filter(weights, [earlier for earlier, _ in places], variance)

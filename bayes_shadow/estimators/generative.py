@@ -47,8 +47,14 @@ class Priors:
     def _declare(self, parameter: Parameter) -> None:
         groups: dict[tuple[Any, ...], list[Term]] = {}
         for term, pooled in zip(parameter.terms, parameter.spreads, strict=True):
-            own = term.density
-            kind = own.kernel, own.flip, *map(np.sign, _cuts(own)), *np.isinf(_cuts(own)), pooled
+            density = term.density
+            kind = (
+                density.kernel,
+                density.flip,
+                *map(np.sign, _cuts(density)),
+                *np.isinf(_cuts(density)),
+                pooled,
+            )
             groups.setdefault(kind, []).append(term)
         name, parts = parameter.name, []
         for number, ((_, flip, *_, pooled), terms) in enumerate(groups.items()):
@@ -124,8 +130,8 @@ def error_variances(prior: Priors, units: int, *dims: str) -> Any:
     variance = prior("error_variance") * pt.ones((units, 1))
     if "error_spread" not in prior:
         return variance
-    own = pm.Normal("error_deviation", dims=("unit", *dims)).reshape((units, -1))
-    return variance * pt.exp(2 * prior("error_spread") * own)
+    deviation = pm.Normal("error_deviation", dims=("unit", *dims)).reshape((units, -1))
+    return variance * pt.exp(2 * prior("error_spread") * deviation)
 
 
 def given_the_past(
@@ -156,9 +162,11 @@ def autoregression(
     polynomials, shares = system.autoregression({key: partial}, lags, pt)
     order = np.minimum(np.arange(length), lags)
     recursion = sum(polynomials[order, k][:, None] * np.eye(length, k=-k) for k in range(lags + 1))
-    steady, own = polynomials.sum(axis=1) / polynomials[-1].sum(), order[states.position]
-    pm.modelcontext(None).add_coord("state", range(len(own)))
-    pushes = steady[own] * inputs + pt.sqrt(shares[own] * variance) * pm.Normal(name, dims="state")
+    steady, orders = polynomials.sum(axis=1) / polynomials[-1].sum(), order[states.position]
+    pm.modelcontext(None).add_coord("state", range(len(orders)))
+    pushes = steady[orders] * inputs + pt.sqrt(shares[orders] * variance) * pm.Normal(
+        name, dims="state"
+    )
     place = states.position, states.unit
     grid = pt.set_subtensor(pt.zeros((length, states.unit.max() + 1))[place], pushes)
     return pt.linalg.solve_triangular(recursion, grid, lower=True, b_ndim=2)[place]
@@ -222,5 +230,5 @@ def weigh(weights: np.ndarray, *observed: Any) -> None:
     """Raise each household's likelihood to the power of its survey weight."""
     if np.ptp(weights):
         model = pm.modelcontext(None)
-        density = sum(pm.logp(own, model.rvs_to_values[own]) for own in observed)
+        density = sum(pm.logp(variable, model.rvs_to_values[variable]) for variable in observed)
         pm.Potential("weights", ((weights - 1) * density).sum())

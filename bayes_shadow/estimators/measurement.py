@@ -237,8 +237,8 @@ def autocorrelation_check(
     errors: np.ndarray, adjacent: np.ndarray, names: Sequence[str], meaning: str
 ) -> checks.Check:
     """`errors` are standardised one-step errors by (draw, row, indicator)."""
-    found = [checks.lag_correlation(errors[..., k], adjacent) for k in range(len(names))]
-    worst = max(range(len(names)), key=lambda k: abs(found[k][0]))
-    value, clear = found[worst]
-    told = f"The largest leftover autocorrelation is {value:.2f}, in {names[worst]}."
-    return checks.verdict("autocorrelation", value, told, f"{told} {meaning}", clear)
+    diagnostics = [checks.lag_correlation(errors[..., k], adjacent) for k in range(len(names))]
+    worst = max(range(len(names)), key=lambda k: abs(diagnostics[k][0]))
+    value, clear = diagnostics[worst]
+    message = f"The largest leftover autocorrelation is {value:.2f}, in {names[worst]}."
+    return checks.verdict("autocorrelation", value, message, f"{message} {meaning}", clear)

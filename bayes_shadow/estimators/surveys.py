@@ -74,14 +74,16 @@ def pooling_arrays(
     parameters: Mapping[str, Parameter], name: str, blur: np.ndarray
 ) -> dict[str, np.ndarray]:
     """`blur` is each term's rough sampling variance, over its prior variance at a spread of one."""
-    own = np.array(parameters[name].spreads)[:, None] == np.array(spread_names(parameters))
-    return {f"{name}_blur": own * blur[:, None]}
+    membership = np.array(parameters[name].spreads)[:, None] == np.array(spread_names(parameters))
+    return {f"{name}_blur": membership * blur[:, None]}
 
 
 def pooled_step(tensors: Mapping[str, Any], name: str, spreads: Sequence[str]) -> Any:
     """Terms that the data cannot see move with their spread, so that there is no funnel."""
     blur = tensors[f"{name}_blur"]
-    return (1 + sum(blur[:, k] / tensors[own][0] ** 2 for k, own in enumerate(spreads))) ** -0.5
+    return (
+        1 + sum(blur[:, k] / tensors[spread][0] ** 2 for k, spread in enumerate(spreads))
+    ) ** -0.5
 
 
 def adjusted_draws(
@@ -106,6 +108,6 @@ def survey_record(
     by_chain = {name: values.reshape(shape) for name, values in draws.items()}
     extras = extras | {"measures": extras["measures"].reshape(shape)}
     if design.survey.has_design:
-        extras |= {f"unadjusted_{name}": own for name, own in sampled.values.items()}
+        extras |= {f"unadjusted_{name}": array for name, array in sampled.values.items()}
     record = new_record(model, design, settings, sampled, by_chain, terms)
     return replace(record, extras=extras, log_prior=log_priors(design.parameters, sampled.values))

@@ -64,9 +64,9 @@ class RunningChain:
             }
         if "progress_callback" in accepted:
             settings["progress_callback"] = lambda of: finished.__setitem__(0, of[0].finished_draws)
-        model, own = self._model(start)
+        model, extra = self._model(start)
         self._sampler: Any = nutpie.sample(
-            model, chains=1, cores=1, blocking=False, progress_bar=False, **own, **settings
+            model, chains=1, cores=1, blocking=False, progress_bar=False, **extra, **settings
         )
 
     @property
@@ -115,9 +115,9 @@ class RunningChain:
             return np.array(trace[group][name].values[0, :: self._thinning])
 
         points, recorded = np.hsplit(kept("posterior", "both"), [self._compiled.size])
-        found = trace["sample_stats"].data_vars
+        available = trace["sample_stats"].data_vars
         statistics = {
-            ours: kept("sample_stats", theirs if theirs in found else ours)
+            ours: kept("sample_stats", theirs if theirs in available else ours)
             for theirs, ours in _STATISTICS.items()
         }
         return points, recorded, statistics
@@ -134,7 +134,7 @@ class _BridgedChain(RunningChain):
         table = compiled.table.copy()
         if self._frame is not None:
             table[:2] = self._frame.ctypes.data, self._frame.shape[1]
-        fields = dict.fromkeys(own.name for own in dataclasses.fields(CompiledPyMCModel))
+        fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
         fields.update(
             compiled_logp_func=linked.log_density,
             compiled_expand_func=linked.record,

@@ -34,8 +34,8 @@ def _by_term(work: Callable[[np.ndarray], np.ndarray], draws: np.ndarray) -> np.
     chains = np.moveaxis(np.concatenate([draws[:, :half], draws[:, -half:]]), -1, 0)
     parts = np.array_split(chains, min(1 + chains.size // _VALUES_AT_ONCE, max(len(chains), 1)))
     with np.errstate(all="ignore"):
-        found = [work(np.ascontiguousarray(part)) for part in parts if len(part)]
-    return np.where(np.isnan(chains).any(axis=(1, 2)), np.nan, np.concatenate([[], *found]))
+        results = [work(np.ascontiguousarray(part)) for part in parts if len(part)]
+    return np.where(np.isnan(chains).any(axis=(1, 2)), np.nan, np.concatenate([[], *results]))
 
 
 def _scores(chains: np.ndarray) -> np.ndarray:

@@ -139,8 +139,8 @@ def declare(
     order, parts, first = data[f"{name}_order"], [], 0
     for block in blocks:
         numbers = data[f"{block.layout.name}_prior"]
-        own = pt.argsort(order)[first : first + numbers.shape[1]]
-        frame = (v if v is None or v.ndim == 0 else v[own] for v in (stretch, lead))
+        positions = pt.argsort(order)[first : first + numbers.shape[1]]
+        frame = (v if v is None or v.ndim == 0 else v[positions] for v in (stretch, lead))
         parts.append(_variable(block, numbers, None, *frame))
         first += numbers.shape[1]
     return pm.Deterministic(name, pt.concatenate(parts)[order], dims=dims)

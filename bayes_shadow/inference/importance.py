@@ -44,8 +44,8 @@ def local_sensitivity(draws: np.ndarray, log_component: np.ndarray) -> float:
         return 0.0
     lower, upper = (softmax((power - 1) * log_component)[None] for power in (_NUDGE, 1 / _NUDGE))
     with np.errstate(all="ignore"):
-        found = _arviz().power_scale_sense(draws[None], lower, upper, _NUDGE, 1 / _NUDGE)
-    return float(np.nan_to_num(found))
+        sensitivity = _arviz().power_scale_sense(draws[None], lower, upper, _NUDGE, 1 / _NUDGE)
+    return float(np.nan_to_num(sensitivity))
 
 
 def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -56,7 +56,7 @@ def find_modes(
         )
         if like is None and compiled.program.preconditioned and np.isfinite(optima[-1][0]):
             like = _laplace(compiled, optima[-1][1], optima[-1][0])
-    optima = sorted((found for found in optima if np.isfinite(found[0])), key=lambda o: -o[0])
+    optima = sorted((optimum for optimum in optima if np.isfinite(optimum[0])), key=lambda o: -o[0])
     if not optima:
         raise InputError(
             "The posterior density is zero at every starting point. Look for a prior far from "

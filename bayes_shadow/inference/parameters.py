@@ -167,14 +167,14 @@ def prior_rows(parameters: Mapping[str, Parameter]) -> list[dict[str, Any]]:
     rows = []
     for parameter in parameters.values():
         for term, spread in zip(parameter.terms, parameter.spreads, strict=True):
-            told, quantiles = term.describe(), term.density.quantile([0.5, 0.05, 0.95])
+            description, quantiles = term.describe(), term.density.quantile([0.5, 0.05, 0.95])
             if spread:
                 levels = np.linspace(0.0025, 0.9975, 200)
                 spreads = parameters[spread].terms[0].density.quantile(levels)
                 end = np.quantile(np.outer(spreads, term.density.quantile(levels)), 0.95)
-                told, quantiles = f"{told} x {spread}", np.array([0, -end, end])
+                description, quantiles = f"{description} x {spread}", np.array([0, -end, end])
             source = "default" if term.is_default else "user"
-            rows.append(prior_row(parameter.name, term.name, told, source, quantiles))
+            rows.append(prior_row(parameter.name, term.name, description, source, quantiles))
     return rows
 
 

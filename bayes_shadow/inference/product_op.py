@@ -34,7 +34,7 @@ def _product(x: Any, y: Any) -> Any:
     rows, inner, columns = x.shape[0], x.shape[1], y.shape[1]
     if y.shape[0] != inner:
         raise ValueError("The shapes of a product do not match.")
-    found, vector = np.zeros((columns, rows)), np.empty(inner)
+    product, vector = np.zeros((columns, rows)), np.empty(inner)
     for column in range(columns):
         for k in range(inner):
             vector[k] = y[k, column]
@@ -43,12 +43,12 @@ def _product(x: Any, y: Any) -> Any:
                 total = 0.0
                 for k in range(inner):
                     total += x[row, k] * vector[k]
-                found[column, row] = total
+                product[column, row] = total
         else:
             for k in range(inner):
                 for row in range(rows):
-                    found[column, row] += x[row, k] * vector[k]
-    return found
+                    product[column, row] += x[row, k] * vector[k]
+    return product
 
 
 @register_funcify_default_op_cache_key(Product)
@@ -59,15 +59,18 @@ def _in_numba(op: Any, node: Any, **options: Any) -> Any:
 
     @numba_njit
     def of_columns(x: Any, y: Any) -> Any:
-        found = _product(x, y)
-        return found.reshape((found.shape[1], 1)) if len(found) == 1 else found.T.copy()
+        product = _product(x, y)
+        return product.reshape((product.shape[1], 1)) if len(product) == 1 else product.T.copy()
 
     return of_a_row if node.inputs[0].type.shape[0] == 1 else of_columns
 
 
 @node_rewriter([Dot])
 def _as_loops(graph: Any, node: Any) -> Any:
-    is_usual = all(own.type.ndim == 2 for own in node.inputs) and node.outputs[0].dtype == "float64"
+    is_usual = (
+        all(operand.type.ndim == 2 for operand in node.inputs)
+        and node.outputs[0].dtype == "float64"
+    )
     return [Product()(*node.inputs)] if is_usual else None
 
 

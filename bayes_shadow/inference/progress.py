@@ -35,9 +35,9 @@ def _stage(label: str) -> Iterator[_Stage]:
 
 
 def _has_bars() -> bool:
-    found = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    finding = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     # Here, and not on a watcher's thread, where the import would disturb the warnings' filters.
-    return found and imported("tqdm.auto") is not None
+    return finding and imported("tqdm.auto") is not None
 
 
 def _bar(label: str, **options: Any) -> Any:
@@ -55,16 +55,16 @@ def waiting(label: str, show: bool) -> Iterator[None]:
     done, stream, has_bars = threading.Event(), sys.stderr, _has_bars()
 
     def watch(stage: _Stage) -> None:
-        told, bar = None, None
+        shown, bar = None, None
         while not done.wait(_LOOK_EVERY):
             if bar is not None and not stage.is_innermost:
                 bar.close()
             if (
                 stage.is_innermost
-                and told != stage.since
+                and shown != stage.since
                 and time.monotonic() > stage.since + _PATIENCE
             ):
-                told = stage.since
+                shown = stage.since
                 if has_bars:
                     bar = _bar(label, bar_format="{desc}", file=stream)
                 else:

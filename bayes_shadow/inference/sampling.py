@@ -102,14 +102,14 @@ def search(program: Program, settings: Settings, label: str) -> Search:
             return Search(compiled, find_modes(compiled, starts, rng), len(starts), label, rng)
 
 
-def sample_modes(found: Search, settings: Settings, *, brief: bool = False) -> Sample:
+def sample_modes(optima: Search, settings: Settings, *, brief: bool = False) -> Sample:
     """A `brief` run has short trajectories, and is neither repeated nor divided among modes."""
-    compiled, modes, label, rng = found.compiled, found.modes, found.label, found.rng
+    compiled, modes, label, rng = optima.compiled, optima.modes, optima.label, optima.rng
     with single_threaded():
         heavy = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _HEAVY_LOG_MASS]
         tried = heavy[:_MOST_MODES]
         untried = softmax([mode.log_mass for mode in modes])[len(tried) :].sum()
-        account: dict[str, Any] = {"starts": found.starts, "optima": len(modes), "rivals": []}
+        account: dict[str, Any] = {"starts": optima.starts, "optima": len(modes), "rivals": []}
         account["untried_mass"] = float(untried)
         log: list[dict[str, Any]] = []
         run = partial(_run_carefully, compiled, settings, rng, label, log, brief)
@@ -118,8 +118,12 @@ def sample_modes(found: Search, settings: Settings, *, brief: bool = False) -> S
         if brief or len(tried) == 1 or _agree(chains):
             return Sample(*_stacked(chains[: settings.chains]), account, modes[0], log)
         runs = [chains[k :: len(tried)] for k in range(len(tried))]
-        for mode, own in zip(tried, runs, strict=True):
-            own += run([mode] * (settings.chains - len(own))) if len(own) < settings.chains else []
+        for mode, of_mode in zip(tried, runs, strict=True):
+            of_mode += (
+                run([mode] * (settings.chains - len(of_mode)))
+                if len(of_mode) < settings.chains
+                else []
+            )
         basins = _basins(tried, runs)
     if len(basins) == 1:
         # One region that is slow to cross: the spread chains show that honestly.

@@ -40,22 +40,26 @@ def design_adjusted(
         return dict(zip(parameters, np.split(draws, edges, axis=1), strict=True))
 
     for mode in np.unique(modes):
-        own = draws[modes == mode]
-        if len(np.unique(own[:, 0])) < 2 * own.shape[1]:
+        in_mode = draws[modes == mode]
+        if len(np.unique(in_mode[:, 0])) < 2 * in_mode.shape[1]:
             continue
-        free = np.column_stack([_free(v, *ends) for v, ends in zip(own.T, supports, strict=True)])
+        free = np.column_stack(
+            [_free(v, *ends) for v, ends in zip(in_mode.T, supports, strict=True)]
+        )
         centre = free.mean(axis=0)
-        white, colour = np.linalg.qr((free - centre) / np.sqrt(len(own)))
-        white *= np.sqrt(len(own))
-        some = slice(None, None, max(1, len(own) // (_DRAWS_PER_TERM * own.shape[1])))
+        white, colour = np.linalg.qr((free - centre) / np.sqrt(len(in_mode)))
+        white *= np.sqrt(len(in_mode))
+        some = slice(None, None, max(1, len(in_mode) // (_DRAWS_PER_TERM * in_mode.shape[1])))
         slopes = np.linalg.pinv(white[some] - white[some].mean(axis=0))
-        scores = np.hstack([slopes @ part for part in log_density(named(own[some]))]).T
+        scores = np.hstack([slopes @ part for part in log_density(named(in_mode[some]))]).T
         root = survey.plan.root(survey.weights[:, None] * scores)
-        influence += root @ (white.T @ (own - own.mean(axis=0))) / len(draws)
+        influence += root @ (white.T @ (in_mode - in_mode.mean(axis=0))) / len(draws)
         if survey.has_design:
             informed = scores.T * survey.weights @ scores
             of_priors = _power(np.eye(len(informed)) - informed, 1)
-            widening = np.sqrt(survey.plan.freedom / rng.chisquare(survey.plan.freedom, len(own)))
+            widening = np.sqrt(
+                survey.plan.freedom / rng.chisquare(survey.plan.freedom, len(in_mode))
+            )
             moved = (
                 centre + widening[:, None] * white @ _power(root.T @ root + of_priors, 0.5) @ colour
             )
@@ -90,17 +94,17 @@ class SamplingError:
         """
         deviations = quantities - quantities.mean(axis=0)
         indirect = self._influence @ (self._slopes @ deviations)
-        variance, own = deviations.var(axis=0) + 1e-300, (direct**2).sum(axis=0)
+        variance, direct_variance = deviations.var(axis=0) + 1e-300, (direct**2).sum(axis=0)
         # Quantities that nearly repeat each other can leave `indirect` mostly noise, and too large.
         indirect /= np.maximum(
             np.linalg.norm(indirect, axis=0) / np.sqrt(variance) / _MOST_EXCESS, 1
         )
-        most = np.sqrt(own) / np.sqrt(variance)
+        most = np.sqrt(direct_variance) / np.sqrt(variance)
         along = np.clip((direct * indirect).sum(axis=0) / variance, -most, most)
-        rest = np.sqrt(np.maximum(own - along**2 * variance, 0))
+        rest = np.sqrt(np.maximum(direct_variance - along**2 * variance, 0))
         noise = rng.standard_t(freedom, (len(quantities), 1))
         if distinct:
-            standard = direct / np.sqrt(own + 1e-300)
+            standard = direct / np.sqrt(direct_variance + 1e-300)
             noise = rng.normal(size=quantities.shape) @ _power(standard.T @ standard, 0.5)
             noise *= np.sqrt(freedom / rng.chisquare(freedom, (len(quantities), 1)))
         noise -= noise.mean(axis=0)

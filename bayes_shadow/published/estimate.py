@@ -146,7 +146,9 @@ class World(ByConcept):
         )
         scores = self.scores().set_index(["test", "concept", "model"])
         total, informal = (scores.loc[_COUNTRIES, concept, "anchored"] for concept in CONCEPTS[:2])
-        change, none = (scores.loc[CHANGES, "any", own]["error"] for own in ("anchored", NO_CHANGE))
+        change, none = (
+            scores.loc[CHANGES, "any", baseline]["error"] for baseline in ("anchored", NO_CHANGE)
+        )
         tested = (
             "For countries left out of the fit, it misses the official total by "
             f"{total['error']:.1f} points of GDP on average, and the informal sector by "
@@ -239,7 +241,7 @@ def published(fit: ConceptFit, scores: Scores, causes_until: int) -> World:
     compact = replace(
         record,
         data=data.assign(filled=fit._filled_rows(), **{"extrapolation": False} | marks),
-        draws={name: own[:, kept] for name, own in record.draws.items()},
+        draws={name: array[:, kept] for name, array in record.draws.items()},
         statistics={},
         log_prior={},
         prior_terms={},

@@ -33,11 +33,11 @@ def world_model(benchmarks: Any = None) -> Anchored:
     """With the user's `benchmarks` added to the bundled ones; by default they are totals."""
     tables = [benchmark_table(examples.national_accounts(), by_source=True)]
     if benchmarks is not None:
-        own = benchmark_table(_table(benchmarks), by_source=True)
-        columns.require_columns(own, ["unit"])
+        added = benchmark_table(_table(benchmarks), by_source=True)
+        columns.require_columns(added, ["unit"])
         usual = {"concept": "total", "denominator": "gdp", "source": "your table"}
         # The user's rows come first, so that messages count them as the user's table does.
-        tables.insert(0, own.assign(**{k: v for k, v in usual.items() if k not in own}))
+        tables.insert(0, added.assign(**{k: v for k, v in usual.items() if k not in added}))
     return Anchored(
         pd.concat(tables, ignore_index=True),
         {name: cause.sign for name, cause in CAUSES.items()},
@@ -62,8 +62,10 @@ def world_panel(causes: Any = None) -> pd.DataFrame:
             "them, or fit bs.Anchored to causes of your own. The columns are: "
             f"{listing(table, 30)}."
         )
-    unused = [own for own in table.select_dtypes("number") if own not in CAUSES]
-    table = table.drop(columns=[own for own in unused if str(own).lower() not in ("year", "time")])
+    unused = [heading for heading in table.select_dtypes("number") if heading not in CAUSES]
+    table = table.drop(
+        columns=[heading for heading in unused if str(heading).lower() not in ("year", "time")]
+    )
     known = join([table], frequency="annual").data.set_index(["iso3", "time"])[list(CAUSES)]
     shares = [name for name, cause in CAUSES.items() if cause.transform == "logit"]
     for name in shares:

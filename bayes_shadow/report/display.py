@@ -33,19 +33,19 @@ def troubles(checks: Sequence[Any]) -> list[Any]:
 
 def notice(checks: Sequence[Any]) -> tuple[str, str] | None:
     """A line for a figure that names the checks not passed, and its colour."""
-    found = [check for check in troubles(checks) if check.undermines]
+    raised = [check for check in troubles(checks) if check.undermines]
     parts = [
-        f"{label}: {', '.join(check.check for check in found if check.status == status)}."
+        f"{label}: {', '.join(check.check for check in raised if check.status == status)}."
         for status, label in (("fail", "FAILED CHECKS"), ("warn", "Warnings"))
-        if any(check.status == status for check in found)
+        if any(check.status == status for check in raised)
     ]
-    return (" ".join(parts), _COLOURS[found[0].status]) if found else None
+    return (" ".join(parts), _COLOURS[raised[0].status]) if raised else None
 
 
 def notice_of_many(statuses: Sequence[str], what: str) -> tuple[str, str] | None:
-    told = {"error": "could not be fitted", "fail": "FAILED A CHECK", "warn": "have warnings"}
+    phrases = {"error": "could not be fitted", "fail": "FAILED A CHECK", "warn": "have warnings"}
     parts = [
-        f"{statuses.count(status)} {text}" for status, text in told.items() if status in statuses
+        f"{statuses.count(status)} {text}" for status, text in phrases.items() if status in statuses
     ]
     colour = _COLOURS["fail" if {"fail", "error"} & set(statuses) else "warn"]
     return (f"Of {len(statuses)} {what}, {' and '.join(parts)}.", colour) if parts else None

@@ -63,8 +63,8 @@ def _write_excel(table: pd.DataFrame, notes: list[str], path: Path) -> None:
         # Without this handler, "{=1+1}" would still become an array formula.
         sheet.add_write_handler(
             str,
-            lambda own, row, column, *rest: (
-                own.write_string(row, column, *rest) if rest[0] else None
+            lambda worksheet, row, column, *rest: (
+                worksheet.write_string(row, column, *rest) if rest[0] else None
             ),
         )
         table.to_excel(writer, sheet_name="table", index=False, freeze_panes=(1, 0))
@@ -80,7 +80,10 @@ def _latex(table: pd.DataFrame, notes: list[str], digits: int) -> str:
             small = 0 < abs(value) < 10 ** (1 - digits)
             return f"{value:.2g}" if small else f"{value:.{digits}f}"
         return re.sub(
-            ".", lambda found: _LATEX.get(found[0], found[0]), str(value), flags=re.DOTALL
+            ".",
+            lambda character: _LATEX.get(character[0], character[0]),
+            str(value),
+            flags=re.DOTALL,
         )
 
     aligned = "".join("r" if pd.api.types.is_numeric_dtype(kind) else "l" for kind in table.dtypes)

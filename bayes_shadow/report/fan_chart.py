@@ -116,11 +116,11 @@ def fans_side_by_side(
     figure = new_figure((9.5, 4.2), title, notice)
     figure.supylabel(measure, fontsize=10, parse_math=False)
     grid, key = list(figure.subplots(1, len(fans))), dict[str, Any]()
-    for axes, (name, own) in zip(grid, fans.items(), strict=True):
-        _time_axis(axes, own.panel, 4)
+    for axes, (name, fan) in zip(grid, fans.items(), strict=True):
+        _time_axis(axes, fan.panel, 4)
         axes.set_title(name, fontsize=10)
-        own.draw(axes, 0)
-        key |= {handle.get_label(): handle for handle in own.key()}
+        fan.draw(axes, 0)
+        key |= {handle.get_label(): handle for handle in fan.key()}
     common_range(grid, from_zero=True)
     add_key(figure, list(key.values()), columns=6)
     return figure
@@ -177,9 +177,9 @@ def overlay(figure: Figure, unit: str, others: Panel) -> None:
     (axes,) = figure.axes
     key = _dots(axes, unit, others)
     axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * axes.dataLim.ymax))
-    own = figure.legends.pop()
+    legend = figure.legends.pop()
     figure.suptitle(figure.get_suptitle().rstrip("\n"), parse_math=False)
-    add_key(figure, [*own.legend_handles, *key])
+    add_key(figure, [*legend.legend_handles, *key])
 
 
 def common_range(grid: list[Any], *, from_zero: bool) -> None:

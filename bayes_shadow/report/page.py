@@ -92,7 +92,7 @@ def document(title: str, parts: Sequence[str]) -> str:
     body, policy = "".join(parts), _POLICY
     for mark, files in _SCRIPTS.items():
         if mark in body:
-            script = "\n".join((Path(__file__).parent / own).read_text("utf-8") for own in files)
+            script = "\n".join((Path(__file__).parent / file).read_text("utf-8") for file in files)
             digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
             body += f"<script>{script}</script>"
             policy += f"; script-src 'sha256-{digest}'"

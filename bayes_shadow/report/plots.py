@@ -32,10 +32,12 @@ def interval_plot(table: pd.DataFrame, title: str, measure: str, notice: Notice)
     return figure
 
 
-def score_plot(found: pd.DataFrame, title: str, prob: float) -> Figure:
-    tests = found.groupby("test", sort=False)
+def score_plot(predictions: pd.DataFrame, title: str, prob: float) -> Figure:
+    tests = predictions.groupby("test", sort=False)
     figure = new_figure((max(6.5, 4.6 * len(tests)), 5.2), title)
-    top = 1.05 * max(found["upper"].quantile(0.95), found["value"].max(), found["mean"].max())
+    top = 1.05 * max(
+        predictions["upper"].quantile(0.95), predictions["value"].max(), predictions["mean"].max()
+    )
     for place, (test, rows) in enumerate(tests, start=1):
         axes = figure.add_subplot(1, len(tests), place)
         inside = rows["value"].between(rows["lower"], rows["upper"])

@@ -107,8 +107,8 @@ def setting_paths(
     axes_of = dict(zip(shown.unit_names, grid, strict=True))
     few = len(names) <= _MOST_COLOURS
     colours = {number: f"C{k}" if few else GREY for k, number in enumerate(names)}
-    for number, own in paths.groupby("setting"):
-        panel = read_panel(own, "unit", "time")
+    for number, setting in paths.groupby("setting"):
+        panel = read_panel(setting, "unit", "time")
         mean = panel.numbers(["mean"])[:, 0]
         for name, rows in zip(panel.unit_names, panel.slices, strict=True):
             for run in stretches(panel, rows, np.zeros(len(panel))) if name in axes_of else []:

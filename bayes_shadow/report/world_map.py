@@ -51,7 +51,7 @@ def _rings(topology: dict, geometry: dict) -> Iterator[np.ndarray]:
 @cache
 def outlines() -> dict[str, Path]:
     """By ISO code, or by name for a territory that has none."""
-    topology, found = json.loads(_OUTLINES.read_text(encoding="utf-8")), {}
+    topology, shapes = json.loads(_OUTLINES.read_text(encoding="utf-8")), {}
     for geometry in topology["objects"]["countries"]["geometries"]:
         name = geometry["properties"]["name"]
         code = (
@@ -61,8 +61,8 @@ def outlines() -> dict[str, Path]:
         )
         if code != "ATA":
             rings = (Path(_equal_earth(ring), closed=True) for ring in _rings(topology, geometry))
-            found[code or name] = Path.make_compound_path(*rings)
-    return found
+            shapes[code or name] = Path.make_compound_path(*rings)
+    return shapes
 
 
 def _marks(flag: str) -> set[str]:

@@ -53,9 +53,11 @@ class Assumptions:
     """What an estimate rests on. Print it for the assumptions that matter most."""
 
     def __init__(
-        self, found: Iterable[Alternative], estimate: float, subject: str, measure: str
+        self, alternatives: Iterable[Alternative], estimate: float, subject: str, measure: str
     ) -> None:
-        table = pd.DataFrame(list(found), columns=list(Alternative._fields)).drop(columns="setting")
+        table = pd.DataFrame(list(alternatives), columns=list(Alternative._fields)).drop(
+            columns="setting"
+        )
         table = table.dropna(subset="change")
         table.insert(4, "estimate", estimate + table["change"])
         size = table["change"].abs().groupby(table["assumption"]).transform("max")
@@ -112,12 +114,12 @@ class Assumptions:
 
     def _sentence(self) -> str:
         unit = self._measure if self._measure.startswith("%") else ""
-        told = f"The estimate for {self._subject} is {self._estimate:.1f}{unit}."
+        message = f"The estimate for {self._subject} is {self._estimate:.1f}{unit}."
         if self._table.empty:
-            return told
+            return message
         row = self._table.loc[self._table["change"].abs().idxmax()]
         return (
-            f"{told} Of the assumptions tried, it depends most on the {row['assumption']}: with "
+            f"{message} Of the assumptions tried, it depends most on the {row['assumption']}: with "
             f"{row['alternative']} in place of {row['as_given']}, it would be "
             f"{row['estimate']:.1f}."
         )

@@ -192,10 +192,10 @@ class ByConcept(PathEstimate):
         """Those that can be read against the concept as they stand."""
         alike = [self._concept, *["informal_economy"] * (self._concept == "total")]
         chosen = {
-            k: own.take(np.isin(own.concepts, alike))
-            for k, own in self._placed_benchmarks().items()
+            k: figures.take(np.isin(figures.concepts, alike))
+            for k, figures in self._placed_benchmarks().items()
         }
-        return {number: own for number, own in chosen.items() if len(own)}
+        return {number: figures for number, figures in chosen.items() if len(figures)}
 
     def _view(self) -> Paths:
         return super()._view()._replace(benchmarks=self._placed_benchmarks())

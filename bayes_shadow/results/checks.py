@@ -58,11 +58,12 @@ def verdict(name: str, value: Any, fine: str, trouble: str, warn: Any, fail: Any
     return Check(name, status, float(value), fine if status == "ok" else trouble)
 
 
-def brief_status(found: Sequence[Check]) -> tuple[str, str]:
+def brief_status(checks: Sequence[Check]) -> tuple[str, str]:
     """The worst status, and the names of the checks not passed. A note is no warning."""
-    kinds = [c.status if c.undermines or c.status == "ok" else "note" for c in found]
+    kinds = [c.status if c.undermines or c.status == "ok" else "note" for c in checks]
     parts = [
-        f"{kind}: {', '.join(c.check for c, own in zip(found, kinds, strict=True) if own == kind)}"
+        f"{kind}: "
+        f"{', '.join(c.check for c, label in zip(checks, kinds, strict=True) if label == kind)}"
         for kind in ("fail", "warn", "note")
         if kind in kinds
     ]
@@ -72,20 +73,20 @@ def brief_status(found: Sequence[Check]) -> tuple[str, str]:
 def merged(stages: Mapping[str, Sequence[Check]], most: int = 2) -> list[Check]:
     """One row a check: the worst stage's status and value, and each stage's message."""
     by_name: dict[str, list[tuple[str, Check]]] = {}
-    for stage, found in stages.items():
-        for check in found:
+    for stage, checks in stages.items():
+        for check in checks:
             by_name.setdefault(check.check, []).append((stage, check))
     rows = []
     for found_in in by_name.values():
         worst = max((c for _, c in found_in), key=lambda c: (SEVERITY.index(c.status), c.value))
         if len(found_in) > 1:
-            told = [(s, c) for s, c in found_in if c.status != "ok" or worst.status == "ok"]
-            told.sort(key=lambda item: -SEVERITY.index(item[1].status))
-            rest = f" Likewise for {len(told) - most} more." * (len(told) > most)
+            sentences = [(s, c) for s, c in found_in if c.status != "ok" or worst.status == "ok"]
+            sentences.sort(key=lambda item: -SEVERITY.index(item[1].status))
+            rest = f" Likewise for {len(sentences) - most} more." * (len(sentences) > most)
             worst = worst._replace(
-                message=" ".join(f"{s}: {c.message}" for s, c in told[:most]) + rest,
-                affects=tuple(a for a in ALL if any(a in c.undermines for _, c in told)),
-                remedy={k: v for _, c in told for k, v in (c.remedy or {}).items()} or None,
+                message=" ".join(f"{s}: {c.message}" for s, c in sentences[:most]) + rest,
+                affects=tuple(a for a in ALL if any(a in c.undermines for _, c in sentences)),
+                remedy={k: v for _, c in sentences for k, v in (c.remedy or {}).items()} or None,
             )
         rows.append(worst)
     return rows
@@ -99,21 +100,23 @@ def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
     )
     ess = min([diagnostics["ess"].min(), *(secondary["ess"] for secondary in secondaries)])
     diverging = record.statistics["diverging"].mean()
-    found = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {diverging:.2%} divergences"
+    finding = (
+        f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {diverging:.2%} divergences"
+    )
     unsettled = not (r_hat <= 1.01 and ess >= 400 and diverging < 0.005)
     runs = record.notes.get("runs", [])
     careful = max((run["target_accept"] for run in runs), default=0) >= 0.98
     smoother = "Tighten the priors." if careful else "Raise target_accept=, or tighten priors."
     remedy = "Raise draws=." if diverging < 0.005 else smoother
     wanted = f"; wanted are at most 1.01, at least 400 and under 0.5%. {remedy}"
-    told, first_diverging = _second_run(runs)
+    second_run, first_diverging = _second_run(runs)
     rough = first_diverging >= _MANY_DIVERGENCES
     hard = " The posterior is hard to sample, so confirm the result with another seed." * rough
     return verdict(
         "convergence",
         r_hat,
-        f"{found}.{told}",
-        f"{found}{wanted if unsettled else '.'}{told}{hard}",
+        f"{finding}.{second_run}",
+        f"{finding}{wanted if unsettled else '.'}{second_run}{hard}",
         warn=unsettled or rough,
         fail=not (r_hat <= 1.05 and ess >= 100 and diverging < _MANY_DIVERGENCES),
     )
@@ -122,10 +125,10 @@ def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
 def mixing(diagnostics: pd.DataFrame) -> Check:
     """Convergence for a sampler that cannot diverge."""
     r_hat, ess = diagnostics["r_hat"].max(), diagnostics["ess"].min()
-    found = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}"
-    trouble = f"{found}; wanted are at most 1.01 and at least 400. Raise draws=."
+    finding = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}"
+    trouble = f"{finding}; wanted are at most 1.01 and at least 400. Raise draws=."
     warn, fail = r_hat > 1.01 or ess < 400, r_hat > 1.05 or ess < 100
-    return verdict("convergence", r_hat, f"{found}.", trouble, warn, fail)
+    return verdict("convergence", r_hat, f"{finding}.", trouble, warn, fail)
 
 
 def _second_run(runs: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
@@ -135,13 +138,13 @@ def _second_run(runs: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
         return "", 0.0
     number = max(aside, key=lambda number: runs[number]["divergences"])
     first, second = runs[number : number + 2]
-    told = (
+    message = (
         f" This is a second run, with target_accept={second['target_accept']:g}, "
         f"tune={second['tune']} and one draw kept in {second['thinning']}; the first had "
         f"{first['divergences']:.2%} divergences"
         f"{' and mixed slowly' * (second['thinning'] > first['thinning'])}. See fit.runs()."
     )
-    return told, first["divergences"]
+    return message, first["divergences"]
 
 
 def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[str]) -> Check:
@@ -236,10 +239,10 @@ def common_shocks(errors: np.ndarray, period: np.ndarray) -> Check:
     pairs = (sizes * (sizes - 1)).sum()
     products = (np.bincount(code, errors) ** 2).sum() - (errors**2).sum()
     value = products / max(pairs, 1) / (errors**2).mean()
-    found = f"Different units' errors in the same period have a correlation of {value:.2f}"
-    trouble = f"{found}. The model takes them as independent, so the intervals are too narrow."
+    finding = f"Different units' errors in the same period have a correlation of {value:.2f}"
+    trouble = f"{finding}. The model takes them as independent, so the intervals are too narrow."
     clear = value > max(0.1, 3 * np.sqrt(2 / max(pairs, 1)))
-    return verdict("common_shocks", value, f"{found}.", trouble, clear)
+    return verdict("common_shocks", value, f"{finding}.", trouble, clear)
 
 
 def unit_root(roots: np.ndarray, what: str) -> Check:
@@ -281,7 +284,7 @@ def out_of_range(
     """`probability` is each row's posterior probability of lying `where`."""
     worst = int(probability.argmax())
     likely = int((probability > 0.05).sum())
-    found = verdict(
+    check = verdict(
         name,
         probability[worst],
         f"The largest probability of a value {where} is {probability[worst]:.3f}.",
@@ -291,6 +294,6 @@ def out_of_range(
         warn=likely,
         fail=(probability > 0.5).mean() > _FEW_ROWS,
     ).confined(probability > 0.05)
-    if found.local or not likely:
-        return found
-    return found._replace(message=f"{found.message} {remedy}".strip(), marked=probability > 0.5)
+    if check.local or not likely:
+        return check
+    return check._replace(message=f"{check.message} {remedy}".strip(), marked=probability > 0.5)

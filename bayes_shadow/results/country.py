@@ -122,12 +122,12 @@ class Country:
             dollars is known for one of the periods, `dollars`, `dollars_lower` and `dollars_upper`
             give the amounts in the year `dollars_year`.
         """
-        latest = np.column_stack([own[:, -1] for own in self._shares.values()])
+        latest = np.column_stack([draws[:, -1] for draws in self._shares.values()])
         table = labelled({"concept": CONCEPTS, "time": self._panel.time[-1]}, latest, prob)
         if self._gdp is not None:
             year, gdp = self._gdp
             at = self._panel.at(year)
-            shares = np.column_stack([own[:, at].mean(axis=1) for own in self._shares.values()])
+            shares = np.column_stack([draws[:, at].mean(axis=1) for draws in self._shares.values()])
             amounts = summarise(shares * gdp / 100, prob)
             names = ["dollars", "dollars_lower", "dollars_upper"]
             table[names], table["dollars_year"] = amounts[["mean", "lower", "upper"]], year
@@ -277,15 +277,19 @@ class Country:
     def _office(self) -> str:
         is_official = self.benchmarks()["concept"] != HOUSEHOLD_SURVEY
         latest = self._office_table()[is_official].drop_duplicates("Measures", keep="last")[::-1]
-        told = [
+        sentences = [
             f"{measures}, {value:g}% of {denominator} in {period}"
             for period, measures, value, denominator, _ in latest.to_numpy()
         ]
-        sources = listing(own for own in latest["Source"].unique() if own not in ("", _UNNAMED))
+        sources = listing(
+            source for source in latest["Source"].unique() if source not in ("", _UNNAMED)
+        )
         whose = f", from {sources}," * bool(sources)
         kinds = set(self.benchmarks()[["concept", "denominator"]].to_numpy().ravel())
         notes = "".join(f" {text}" for kind, text in _COMPARED.items() if kind in kinds)
-        return f"The latest official figures{whose} are: {'; '.join(told)}.{notes}" * bool(told)
+        return f"The latest official figures{whose} are: {'; '.join(sentences)}.{notes}" * bool(
+            sentences
+        )
 
     def _basis(self) -> str:
         estimate, placed = self._estimate, self._estimate._placed_benchmarks()
@@ -293,23 +297,25 @@ class Country:
         count, others = len(placed.get(self._number, ())), len(placed.keys() - {self._number})
         relation = f"how the official figures of {others} other countries vary with {causes}"
         if count:
-            own = f"{count} official figure{'s' * (count > 1)} for this country"
+            figures = f"{count} official figure{'s' * (count > 1)} for this country"
             if surveys := placed[self._number].concepts.count(HOUSEHOLD_SURVEY):
-                own = f"{count - surveys} official and {surveys} survey figures for this country"
-            told = [f"It rests on {own}, and on {relation if others else causes}."]
+                figures = (
+                    f"{count - surveys} official and {surveys} survey figures for this country"
+                )
+            sentences = [f"It rests on {figures}, and on {relation if others else causes}."]
         else:
-            told = [
+            sentences = [
                 f"We have no usable official figure for this country, so it rests on {relation}."
             ]
         flags = estimate._flags()[estimate._panel.slices[self._number]][-1].split(", ")
-        told += [text for name, text in _FILLED.items() if name in flags]
+        sentences += [text for name, text in _FILLED.items() if name in flags]
         if (
             count
             and others
-            and {SCOPES[own].concept for own in placed[self._number].concepts}
+            and {SCOPES[concept].concept for concept in placed[self._number].concepts}
             == {"informal_sector"}
         ):
-            told.append(
+            sentences.append(
                 "None of its own figures covers the underground economy, so that part and the tax "
                 "lost follow from the other countries."
             )
@@ -319,7 +325,7 @@ class Country:
         ]
         reasons = "; ".join(meaning(check.check).words for check in doubts)
         care += [f"Use the figure with care: {reasons} (see checks())."] * bool(doubts)
-        return " ".join(told + (care or ["Diagnostics passed."]))
+        return " ".join(sentences + (care or ["Diagnostics passed."]))
 
 
 def explorer_of(estimate: Any) -> str:
@@ -327,7 +333,7 @@ def explorer_of(estimate: Any) -> str:
     panel, flags = estimate._panel, estimate._flags()
     shares = {concept: estimate._of(concept)._draws() for concept in CONCEPTS}
     tables = {
-        c: summarise(own, 0.9)[["mean", "lower", "upper"]].round(1) for c, own in shares.items()
+        c: summarise(draws, 0.9)[["mean", "lower", "upper"]].round(1) for c, draws in shares.items()
     }
     points = {concept: estimate._of(concept)._benchmark_points() for concept in CONCEPTS}
     countries = []
@@ -341,9 +347,11 @@ def explorer_of(estimate: Any) -> str:
                 "years": panel.years[rows].round(3).tolist(),
                 "extrapolated": ["extrapolation" in flag for flag in flags[rows]],
                 "benchmarked": number in estimate._placed_benchmarks(),
-                "values": {c: own[rows].to_numpy().tolist() for c, own in tables.items()},
+                "values": {c: table[rows].to_numpy().tolist() for c, table in tables.items()},
                 "points": {
-                    c: own[unit].T.round(2).tolist() for c, own in points.items() if unit in own
+                    c: by_unit[unit].T.round(2).tolist()
+                    for c, by_unit in points.items()
+                    if unit in by_unit
                 },
                 "headline": country._headline(),
                 "paragraphs": [text for text in country._paragraphs() if text != MEANING],

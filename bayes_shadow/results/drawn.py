@@ -75,7 +75,9 @@ def named_draws(posterior: xr.Dataset, name: str, labels: list[str] | None = Non
 
 def _entries(variable: xr.DataArray) -> list[str]:
     dims: list[Hashable] = [dim for dim in variable.dims if dim not in _SAMPLE]
-    return [", ".join(own) for own in product(*(map(str, variable[dim].values) for dim in dims))]
+    return [
+        ", ".join(labels) for labels in product(*(map(str, variable[dim].values) for dim in dims))
+    ]
 
 
 class Drawn(Estimate):
@@ -92,8 +94,10 @@ class Drawn(Estimate):
     def _sampler_checks(self) -> list[Check]:
         assert self._record.paths is not None
         moving = self._record.paths[..., np.ptp(self._record.paths, axis=(0, 1)) > 0]
-        own = pd.DataFrame({"r_hat": r_hat(moving), "ess": bulk_ess(moving)} if moving.size else {})
-        return [checks.convergence(pd.concat([self._diagnostics, own]), self._record)]
+        of_estimates = pd.DataFrame(
+            {"r_hat": r_hat(moving), "ess": bulk_ess(moving)} if moving.size else {}
+        )
+        return [checks.convergence(pd.concat([self._diagnostics, of_estimates]), self._record)]
 
 
 class DrawnPaths(Drawn, PathEstimate):
@@ -143,17 +147,17 @@ class DrawnMeasures(Drawn):
         from bayes_shadow.report.plots import interval_plot
 
         table = labelled({"label": self._design.labels()["measure"]}, self._estimates(), 0.9)
-        told = "percent, with 90% interval"
-        return interval_plot(table, self._title(), told, display.notice(self._checks))
+        message = "percent, with 90% interval"
+        return interval_plot(table, self._title(), message, display.notice(self._checks))
 
     def _model_checks(self) -> list[Check]:
         if not isinstance(self._design, SurveyDesign):
             return super()._model_checks()
-        told = (
+        message = (
             "The intervals take this sample as given. They lack the error of its totals, and of "
             "any weights and clusters, so for the population they are too narrow."
         )
-        return [*super()._model_checks(), Check("sample_as_given", "warn", np.nan, told)]
+        return [*super()._model_checks(), Check("sample_as_given", "warn", np.nan, message)]
 
     def _estimates(self) -> np.ndarray:
         assert self._record.paths is not None

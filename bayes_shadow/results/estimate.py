@@ -94,8 +94,8 @@ class Estimate(Fitted):
         return display.as_text(self._title(), self._headline(), self._verdicts(), self._checks)
 
     def _repr_html_(self) -> str:
-        told = self._title(), self._headline(), self._verdicts(), self._checks
-        return display.as_html(*told, self._thumbnail())
+        parts = self._title(), self._headline(), self._verdicts(), self._checks
+        return display.as_html(*parts, self._thumbnail())
 
     def _verdicts(self) -> list[Verdict]:
         return verdicts(self._checks, self._unanswered(), self._caveats())
@@ -161,8 +161,8 @@ class Estimate(Fitted):
         table.attrs["failed_checks"] = [check.check for check in failed]
         table.attrs["simulated"] = bool(self._simulated_label)
         if failed:
-            told = " ".join(f"[{check.check}] {check.message}" for check in failed)
-            warn(f"This fit failed a check. {told}", CheckWarning)
+            message = " ".join(f"[{check.check}] {check.message}" for check in failed)
+            warn(f"This fit failed a check. {message}", CheckWarning)
         return table
 
     def _reference(self) -> dict[str, Any]:

@@ -101,7 +101,7 @@ class Fit(Estimate):
         headline, total = ("shadow", self._headline_draws()[1]), self._total_log_likelihood()
         table = power_scaling(headline, parameters, log_priors, total, uninformed, power)
         if unseen := dict.fromkeys(
-            own.assumption.partition(" of ")[0] for own in self._alternatives(None)
+            alternative.assumption.partition(" of ")[0] for alternative in self._alternatives(None)
         ):
             table.loc[0, "note"] += (
                 f" This does not cover the {listing(unseen)}, which may matter more: see "
@@ -220,17 +220,25 @@ class Fit(Estimate):
         subject, draws, weights = self._examined(unit, time)
         given = {p.key(t): t.prior for p in self._declared() for t in p.terms}
         measure = self._headline_draws()[0].partition(", ")[2]
-        found = list(self._alternatives(weights))
+        alternatives = list(self._alternatives(weights))
         # What no data inform is varied exactly, among the alternatives.
-        tried = {own.assumption.replace(" ", "_") for own in found}
-        log_priors = {key: own for key, own in self._log_priors().items() if key not in tried}
-        found += sorted(of_priors(draws, log_priors, given), key=lambda own: -abs(own.change))
-        for k in [k for k, own in enumerate(found) if own.setting][:refits]:
-            refit = self._source._refit(found[k].setting or {}, self._design, self._record.settings)
+        tried = {alternative.assumption.replace(" ", "_") for alternative in alternatives}
+        log_priors = {
+            key: log_prior for key, log_prior in self._log_priors().items() if key not in tried
+        }
+        alternatives += sorted(
+            of_priors(draws, log_priors, given), key=lambda alternative: -abs(alternative.change)
+        )
+        for k in [k for k, alternative in enumerate(alternatives) if alternative.setting][:refits]:
+            refit = self._source._refit(
+                alternatives[k].setting or {}, self._design, self._record.settings
+            )
             if refit is not None:
                 change = refit._examined(unit, time)[1].mean() - draws.mean()
-                found[k] = found[k]._replace(change=change, method=REFITTED)
-        return Assumptions(found, float(draws.mean()), subject + self._simulated_label, measure)
+                alternatives[k] = alternatives[k]._replace(change=change, method=REFITTED)
+        return Assumptions(
+            alternatives, float(draws.mean()), subject + self._simulated_label, measure
+        )
 
     def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
         """What `assumptions` is about, its draws, and the rows' weights unless it is about all."""
@@ -322,7 +330,7 @@ class Fit(Estimate):
             r["parameter"] for r in rows if (r["parameter"], r["term"], r["prior"]) not in fitted
         }
         estimates = None if other else self._source._implied(self._design, dict(values), rng)
-        return {name: own for name, own in values.items() if name not in other}, estimates
+        return {name: array for name, array in values.items() if name not in other}, estimates
 
     def _as_estimates(self, draws: np.ndarray | None) -> xr.Dataset:
         """The estimate by (chain, draw, row), or the posterior's if None, with its labels."""
@@ -343,8 +351,8 @@ class Fit(Estimate):
     def _if_possible(self, check: Check) -> Check:
         """A remedy that the data would refuse is said to be so, with the reason."""
         if check.remedy and (reason := self._source._refusal(check.remedy, self._design)):
-            told = f"{check.message} As they stand, the data do not allow that: {reason}"
-            return check._replace(message=told, remedy=None)
+            message = f"{check.message} As they stand, the data do not allow that: {reason}"
+            return check._replace(message=message, remedy=None)
         return check
 
     @abstractmethod

@@ -247,11 +247,13 @@ class PathEstimate(Estimate):
                 f"The fit was given benchmarks for {seen} of these units, so this is no test."
             )
         tables = [
-            predictions(panel.units[k], own, draws[:, panel.slices[k]] @ own.places.T, prob, rng)
-            for k, own in sorted(placed.items())
+            predictions(
+                panel.units[k], figures, draws[:, panel.slices[k]] @ figures.places.T, prob, rng
+            )
+            for k, figures in sorted(placed.items())
         ]
-        found = pd.concat(tables, ignore_index=True).assign(test="as fitted", model=self._name)
-        return Scores(self._shown(found, ["level", "ranking"]), self._title(), prob, notes)
+        predicted = pd.concat(tables, ignore_index=True).assign(test="as fitted", model=self._name)
+        return Scores(self._shown(predicted, ["level", "ranking"]), self._title(), prob, notes)
 
     def plot(
         self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
@@ -482,8 +484,10 @@ class PathEstimate(Estimate):
         """By unit, the benchmarks' years and values."""
         panel = self._panel
         return {
-            panel.unit_names[k]: np.array([own.places @ panel.years[panel.slices[k]], own.value])
-            for k, own in self._benchmarks().items()
+            panel.unit_names[k]: np.array(
+                [figures.places @ panel.years[panel.slices[k]], figures.value]
+            )
+            for k, figures in self._benchmarks().items()
         }
 
     @property

@@ -124,7 +124,7 @@ class PathFit(PathEstimate, Fit):
         position = np.arange(len(panel)) - panel.starts[panel.code]
         place = np.cumsum(position > 0) - (position > 0)
         shares = np.where(position < 2, 0.5, 1)
-        return {name: own[:, place] * shares for name, own in terms.items()}, panel.row_names()
+        return {name: term[:, place] * shares for name, term in terms.items()}, panel.row_names()
 
     def _as_estimates(self, draws: np.ndarray | None) -> xr.Dataset:
         draws = self._draws().reshape(*self._record.shape, -1) if draws is None else draws
@@ -153,9 +153,9 @@ class PathFit(PathEstimate, Fit):
         shares = (
             self.uncertainty().round(0).query("share > 0").sort_values("share", ascending=False)
         )
-        told = "The uncertainty in the intervals comes from these sources:"
+        message = "The uncertainty in the intervals comes from these sources:"
         return [
-            page.element("p", told),
+            page.element("p", message),
             page.table(
                 shares.rename(columns={"share": "% of the variance", "from_prior": "% assumed"})
             ),
@@ -183,7 +183,7 @@ class PathFit(PathEstimate, Fit):
         if (unit := settings["unit"]) in table:
             given = [name for name in table[unit].unique() if isinstance(name, str)]
             names = dict(zip(given, spelt_as(given, self._panel.unit_names), strict=True))
-            if any(name != own for name, own in names.items()):
+            if any(name != spelling for name, spelling in names.items()):
                 table[unit] = table[unit].astype(object).replace(names)
         return table
 
@@ -191,7 +191,7 @@ class PathFit(PathEstimate, Fit):
         """New rows with their transforms, whose lags may reach back into the fitted data."""
         table, old = self._new_table(data), self._record.data
         unit, time = self._record.settings["unit"], self._record.settings["time"]
-        steps = {k: own for k, own in self._model._transforms().items() if k in self._inputs}
+        steps = {k: recipe for k, recipe in self._model._transforms().items() if k in self._inputs}
         for name in steps.keys() & self._drivers:
             columns.require_columns(table, operands(name, steps[name]))
         if not any(map(looks_back, steps.values())):
@@ -205,7 +205,9 @@ class PathFit(PathEstimate, Fit):
         """A change in a column that the path does not depend on would pass for 'no effect'."""
         steps = self._model._transforms()
         read = [
-            own for name in self._inputs for own in (name, *operands(name, steps.get(name, ())))
+            operand
+            for name in self._inputs
+            for operand in (name, *operands(name, steps.get(name, ())))
         ]
         ignored = [
             name

@@ -47,14 +47,14 @@ def path_pictures(
     from bayes_shadow.report.fan_chart import Fans, SingleCharts, overlay
 
     others = None if outside is None else _outside_panel(outside, paths.panel)
-    told = page.element("p", _BANDS + f" {_OUTSIDE}" * (others is not None))
+    legend = page.element("p", _BANDS + f" {_OUTSIDE}" * (others is not None))
     if not isinstance(charts, Fans):
         if others is not None:
             overlay(charts, paths.panel.unit_names[0], others)
-        return [page.picture(charts, "The estimate over time"), told]
+        return [page.picture(charts, "The estimate over time"), legend]
     _, names = as_countries(paths.panel.unit_names)
     each = SingleCharts(charts, [name + label for name in names], measure, others)
-    over_time = [page.element("h2", "One path at a time"), atlas.picker(names, each), told]
+    over_time = [page.element("h2", "One path at a time"), atlas.picker(names, each), legend]
     return (_ranking(paths, measure, world) if ranked else []) + over_time
 
 
@@ -65,8 +65,10 @@ def _ranking(paths: Paths, measure: str, world: "Figure | None") -> list[str]:
     if world is not None:
         parts.append(page.picture(world, "Maps of the estimate and of its uncertainty"))
         if absent := list(table["name"][~table["iso3"].isin(outlines())]):
-            told = f"In the ranking but not on the map, mostly for being small: {listing(absent)}."
-            parts.append(page.element("p", told))
+            message = (
+                f"In the ranking but not on the map, mostly for being small: {listing(absent)}."
+            )
+            parts.append(page.element("p", message))
     notes = [
         "; ".join(
             [f"{count} benchmark{'s' * (count > 1)}"] * bool(count)
@@ -82,19 +84,19 @@ def _ranking(paths: Paths, measure: str, world: "Figure | None") -> list[str]:
     ]
 
 
-def _outside_panel(outside: Any, own: Panel) -> Panel:
+def _outside_panel(outside: Any, fitted: Panel) -> Panel:
     """A table of time, value and optionally unit and source, as one column for each source."""
     table = with_usual_names(columns.as_table(outside))
-    columns.require_columns(table, ["time", "value", *["unit"] * (len(own.units) > 1)])
+    columns.require_columns(table, ["time", "value", *["unit"] * (len(fitted.units) > 1)])
     table = table.assign(
         value=columns.numbers(table, "value"), source=table.get("source", "outside estimate")
     )
-    if "unit" in table and own.unit_names == ["all"] and table["unit"].nunique() > 1:
+    if "unit" in table and fitted.unit_names == ["all"] and table["unit"].nunique() > 1:
         raise InputError("outside has several units, and the fit names none. Keep one's rows.")
-    if "unit" not in table or own.unit_names == ["all"]:
-        table["unit"] = own.unit_names[0]
-    table["unit"] = spelt_as(list(table["unit"].astype(str)), own.unit_names)
-    table = table[table["unit"].isin(own.unit_names)].dropna(subset="value")
+    if "unit" not in table or fitted.unit_names == ["all"]:
+        table["unit"] = fitted.unit_names[0]
+    table["unit"] = spelt_as(list(table["unit"].astype(str)), fitted.unit_names)
+    table = table[table["unit"].isin(fitted.unit_names)].dropna(subset="value")
     if table.empty or table.duplicated(["unit", "time", "source"]).any():
         raise InputError(
             "outside must have values for the fit's units, one for each time and source."

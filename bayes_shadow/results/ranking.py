@@ -32,10 +32,10 @@ def ranking_table(paths: Paths, time: Any, prob: float) -> pd.DataFrame:
 
 
 def by_country(table: pd.DataFrame) -> pd.DataFrame:
-    found = table.dropna(subset="iso3").drop_duplicates("iso3").set_index("iso3")
-    if found.empty:
+    countries = table.dropna(subset="iso3").drop_duplicates("iso3").set_index("iso3")
+    if countries.empty:
         raise InputError("A map needs units that are countries, by name or ISO code. Use plot().")
-    return found
+    return countries
 
 
 def period_of(table: pd.DataFrame) -> str:

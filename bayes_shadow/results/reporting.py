@@ -82,15 +82,15 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 
 def _assumptions(report: Report) -> list[str]:
     table = report.sensitivity
-    own = table[
+    of_priors = table[
         (table["quantity"] == "shadow") & ~table["component"].isin(["all priors", "likelihood"])
     ]
-    moving = own[own["verdict"] != DATA]
-    told = [
+    moving = of_priors[of_priors["verdict"] != DATA]
+    sentences = [
         element("p", "A prior is what the model assumes about a number before it sees the data.")
     ]
     if moving.empty:
-        told.append(
+        sentences.append(
             element(
                 "p",
                 "Giving any one prior a little more or less weight barely moves the estimate. "
@@ -99,9 +99,11 @@ def _assumptions(report: Report) -> list[str]:
         )
     for row in moving.itertuples():
         how = "disagrees with the data, and moves" if row.verdict == CONFLICT else "shapes"
-        told.append(element("p", f"The prior for {row.component} {how} the estimate. {row.note}"))
+        sentences.append(
+            element("p", f"The prior for {row.component} {how} the estimate. {row.note}")
+        )
     signs = report.checks.query("check == 'sign_assumption'")["message"]
-    return told + [
+    return sentences + [
         element("p", f"The direction of each effect is an assumption too. {message}")
         for message in signs
     ]

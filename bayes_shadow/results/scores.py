@@ -36,14 +36,16 @@ def predictions(
 class Scores:
     """How near the estimates come to benchmarks. In a panel each country counts once."""
 
-    def __init__(self, found: pd.DataFrame, title: str, prob: float, notes: Sequence[str]) -> None:
-        self._groups = [name for name in _GROUPS if name in found]
-        self._found = found[[*self._groups, *found.columns.drop(self._groups)]]
+    def __init__(
+        self, predicted: pd.DataFrame, title: str, prob: float, notes: Sequence[str]
+    ) -> None:
+        self._groups = [name for name in _GROUPS if name in predicted]
+        self._predicted = predicted[[*self._groups, *predicted.columns.drop(self._groups)]]
         self._title, self._prob, self._notes = title, prob, list(notes)
 
     def predictions(self) -> pd.DataFrame:
         """test, model, unit, time, source, value, and the estimate's mean, sd, lower and upper."""
-        return self._found.copy()
+        return self._predicted.copy()
 
     def table(self) -> pd.DataFrame:
         """test, model, benchmarks, units, error, bias, rank_correlation, coverage, width.
@@ -53,8 +55,8 @@ class Scores:
         If the benchmarks have concepts, each is scored apart, and a column `concept` says which.
         """
         rows = [
-            dict(zip(self._groups, key, strict=True)) | measures(own)
-            for key, own in self._found.groupby(self._groups, sort=False)
+            dict(zip(self._groups, key, strict=True)) | measures(group)
+            for key, group in self._predicted.groupby(self._groups, sort=False)
         ]
         table = pd.DataFrame(rows)
         # A mean ranks nothing: it differs between units only by which of them were held out.
@@ -73,11 +75,13 @@ class Scores:
         """The estimates and their intervals against the benchmarks, a chart for each test."""
         from bayes_shadow.report.plots import score_plot
 
-        own = self._found[self._found["model"] == self._found["model"].iloc[0]]
-        if "concept" in own:
-            own = own[own["test"] == own["test"].iloc[0]]
-            own = own.assign(test=own["concept"].str.replace("_", " ") + ", " + own["test"])
-        return score_plot(own, self._title, self._prob)
+        predicted = self._predicted[self._predicted["model"] == self._predicted["model"].iloc[0]]
+        if "concept" in predicted:
+            predicted = predicted[predicted["test"] == predicted["test"].iloc[0]]
+            predicted = predicted.assign(
+                test=predicted["concept"].str.replace("_", " ") + ", " + predicted["test"]
+            )
+        return score_plot(predicted, self._title, self._prob)
 
     def __repr__(self) -> str:
         table = self.table().to_string(index=False, float_format="{:.2f}".format)
@@ -89,19 +93,19 @@ class Scores:
         return table + notes + display.image(self.plot(), self._title)
 
 
-def measures(found: pd.DataFrame) -> dict[str, Any]:
-    excess = found["mean"] - found["value"]
-    rows = found[["mean", "value"]].assign(
+def measures(predicted: pd.DataFrame) -> dict[str, Any]:
+    excess = predicted["mean"] - predicted["value"]
+    rows = predicted[["mean", "value"]].assign(
         error=excess.abs(),
         bias=excess,
-        coverage=100.0 * found["value"].between(found["lower"], found["upper"]),
-        width=found["upper"] - found["lower"],
+        coverage=100.0 * predicted["value"].between(predicted["lower"], predicted["upper"]),
+        width=predicted["upper"] - predicted["lower"],
     )
-    units = found["unit"].nunique()
-    rows = rows.groupby(found["unit"]).mean() if units > 1 else rows
+    units = predicted["unit"].nunique()
+    rows = rows.groupby(predicted["unit"]).mean() if units > 1 else rows
     ranks = rows[["mean", "value"]].corr("spearman", min_periods=_LEAST_TO_RANK).iloc[0, 1]
     return {
-        "benchmarks": len(found),
+        "benchmarks": len(predicted),
         "units": units,
         **rows[["error", "bias"]].mean(),
         "rank_correlation": ranks,

@@ -50,10 +50,10 @@ def power_scaling(
 
     rows, verdicts = [], dict.fromkeys(uninformed, PRIOR)
     for key, draws in parameters.items():
-        own, of_data = row(key, draws, key), row(key, draws, _LIKELIHOOD)
+        of_prior, of_data = row(key, draws, key), row(key, draws, _LIKELIHOOD)
         informed = _beyond_noise(of_data["sensitivity"], draws, log_likelihood)
-        verdicts.setdefault(key, _verdict(own["sensitivity"], informed))
-        rows += [own | {"verdict": verdicts[key]}, of_data | {"verdict": NO_PRIOR}]
+        verdicts.setdefault(key, _verdict(of_prior["sensitivity"], informed))
+        rows += [of_prior | {"verdict": verdicts[key]}, of_data | {"verdict": NO_PRIOR}]
 
     first = {name: row(*headline, name) for name in components}
     for name in log_priors:
@@ -61,11 +61,11 @@ def power_scaling(
         # Conflict is judged on the parameter: the headline also answers to other parameters' data.
         verdict = CONFLICT if verdicts.get(name) == CONFLICT else PRIOR
         first[name]["verdict"] = verdict if moves else DATA
-    found = [first[name]["verdict"] for name in log_priors]
-    together = PRIOR if PRIOR in found or first[_ALL]["sensitivity"] >= _SENSITIVE else DATA
-    first[_ALL]["verdict"] = CONFLICT if CONFLICT in found else together
+    of_priors = [first[name]["verdict"] for name in log_priors]
+    together = PRIOR if PRIOR in of_priors or first[_ALL]["sensitivity"] >= _SENSITIVE else DATA
+    first[_ALL]["verdict"] = CONFLICT if CONFLICT in of_priors else together
     first[_LIKELIHOOD]["verdict"] = NO_PRIOR
-    by_size = sorted((first[name] for name in log_priors), key=lambda own: -own["sensitivity"])
+    by_size = sorted((first[name] for name in log_priors), key=lambda entry: -entry["sensitivity"])
 
     table = pd.DataFrame([first[_ALL], first[_LIKELIHOOD], *by_size, *rows])
     unreliable = "Pareto k is too high to trust weaker and stronger: refit with bs.sweep."

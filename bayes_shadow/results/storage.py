@@ -67,11 +67,11 @@ def _checksum(tree: xr.DataTree) -> str:
             {name: str(value) for name, value in node.attrs.items() if name != "checksum"},
             {
                 name: [
-                    own.shape,
-                    own.attrs,
-                    None if _has_own_checksum(own) else own.values.tolist(),
+                    variable.shape,
+                    variable.attrs,
+                    None if _has_own_checksum(variable) else variable.values.tolist(),
                 ]
-                for name, own in node.data_vars.items()
+                for name, variable in node.data_vars.items()
             },
         ]
         for node in tree.subtree
@@ -107,18 +107,18 @@ def read_record(path: PathLike) -> Record:
     try:
         _require_self_contained(file)
         with xr.open_datatree(file, engine="h5netcdf") as tree:
-            found = tree.attrs.get("bayes_shadow_format")
-            if found is None:
+            saved_format = tree.attrs.get("bayes_shadow_format")
+            if saved_format is None:
                 raise InputError(f"{file.name!r} is no saved fit. Give a file from fit.save().")
-            if found > FORMAT:
+            if saved_format > FORMAT:
                 raise InputError(
-                    f"{file.name!r} has format {found}, and this release reads up to {FORMAT}. "
-                    "Upgrade bayes_shadow."
+                    f"{file.name!r} has format {saved_format}, and this release reads up to "
+                    f"{FORMAT}. Upgrade bayes_shadow."
                 )
-            is_covered = found >= _FIRST_WITH_CHECKSUM or "checksum" in tree.attrs
+            is_covered = saved_format >= _FIRST_WITH_CHECKSUM or "checksum" in tree.attrs
             if is_covered and tree.attrs["checksum"] != _checksum(tree):
                 raise ValueError("its content does not match its checksum")
-            return upgraded(_record(tree), int(found))
+            return upgraded(_record(tree), int(saved_format))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

@@ -55,15 +55,15 @@ def _influence_check(survey: Survey, influence: np.ndarray, shares: np.ndarray) 
     count = min(int(np.searchsorted(variance, 0.9)) + 1, _FEW_ROWS if is_few else many)
     share, rows = variance[count - 1], order[:count]
     without = 100 - (100 - shares.mean()) * np.exp(influence[rows].sum())
-    found = f"The {count} most influential household(s) account for {share:.0%} of the variance"
+    finding = f"The {count} most influential household(s) account for {share:.0%} of the variance"
     trouble = (
-        f"{found} of the estimate: rows {listing(survey.table.index[rows], 10)}. Without them it "
+        f"{finding} of the estimate: rows {listing(survey.table.index[rows], 10)}. Without them it "
         f"would be roughly {without:.1f}% of total income, and not {shares.mean():.1f}%. Check "
         "their incomes, spending and weights."
     )
     is_carried = is_few or share > _THEIR_JOINT_SHARE
     moves = abs(without - shares.mean()) > shares.std()
-    return verdict("influential_rows", share, f"{found}.", trouble, is_carried and moves)
+    return verdict("influential_rows", share, f"{finding}.", trouble, is_carried and moves)
 
 
 class SurveyFit(Fit):
@@ -107,15 +107,15 @@ class SurveyFit(Fit):
         >>> fit.contrast({"wave": 2020}, {"wave": 2010})  # doctest: +SKIP
         """
         table, both = self._survey.table, (first, second)
-        groups = [selected(table, own) for own in both]
+        groups = [selected(table, selection) for selection in both]
         draws = self._totals(groups, both).difference(
             0, 1, self._sampling_error, self._rng("totals")
         )
-        found = labelled({"measure": MEASURES}, draws, prob)
+        differences = labelled({"measure": MEASURES}, draws, prob)
         named = dict(zip(map(str, both), groups, strict=True))
         cautions = self._cautions(named, survey_groups.differing_columns(first, second))
         cautions += survey_groups.interaction_cautions(self._survey, first, second)
-        return self._noted(found.assign(probability=(draws > 0).mean(axis=0)), cautions)
+        return self._noted(differences.assign(probability=(draws > 0).mean(axis=0)), cautions)
 
     def share_of_gdp(
         self, reported_income: Any, prob: float = 0.9, *, by: str | None = None
@@ -177,8 +177,8 @@ class SurveyFit(Fit):
         table = self.share_of_gdp(reported_income, by=waves.column if waves else None)
         table["time"] = years_of(waves, time)
         if (negative := table["mean"] <= 0).any():
-            told = f"The estimate is not above zero in {listing(table['time'][negative])}"
-            warn(f"{told}, and is left out, since a benchmark must be positive.", CheckWarning)
+            message = f"The estimate is not above zero in {listing(table['time'][negative])}"
+            warn(f"{message}, and is left out, since a benchmark must be positive.", CheckWarning)
         table = table[~negative & (table["time"] == time if waves and is_number(time) else True)]
         rows = {"unit": unit, "time": table["time"], "value": table["mean"], "sd": table["sd"]}
         source = f"household survey, {self._name}{self._simulated_label}"
@@ -278,13 +278,15 @@ class SurveyFit(Fit):
             return self._totals([np.arange(len(self._survey))], [{}])
         if self._waves and grouping.column == self._waves.column:
             return self._totals_by_wave
-        return self._totals(grouping.members, [{grouping.column: own} for own in grouping.labels])
+        return self._totals(
+            grouping.members, [{grouping.column: label} for label in grouping.labels]
+        )
 
     @cached_property
     def _totals_by_wave(self) -> Totals:
         waves = self._waves
         assert waves is not None
-        return self._totals(waves.members, [{waves.column: own} for own in waves.labels])
+        return self._totals(waves.members, [{waves.column: label} for label in waves.labels])
 
     def _measures_by(self, grouping: Grouping) -> np.ndarray:
         return self._totals_by(grouping).measures(self._sampling_error, self._rng("totals"))
@@ -317,8 +319,8 @@ class SurveyFit(Fit):
     def _cautions(
         self, groups: Mapping[str, np.ndarray], names: Sequence[str], column: str = ""
     ) -> list[str]:
-        found = survey_groups.composition_cautions(self._survey, self._hiding_columns, names)
-        return found + survey_groups.thin_cautions(self._survey, groups, column)
+        cautions = survey_groups.composition_cautions(self._survey, self._hiding_columns, names)
+        return cautions + survey_groups.thin_cautions(self._survey, groups, column)
 
     def _unanswered(self) -> dict[str, str]:
         change = "If the survey has waves, call their column 'wave', and name it in varies_by=."
@@ -331,7 +333,11 @@ class SurveyFit(Fit):
         }
 
     def _caveats(self) -> dict[str, str]:
-        groups = [own.column for own in self._survey.groupings if own is not self._survey.waves]
+        groups = [
+            grouping.column
+            for grouping in self._survey.groupings
+            if grouping is not self._survey.waves
+        ]
         ranking = (
             f"Compare groups with shadow(by={groups[0]!r}) or contrast()."
             if groups
@@ -372,13 +378,13 @@ class SurveyFit(Fit):
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         with filtered(CheckWarning):
-            by_group = [self.shadow(by=own.column) for own in self._survey.groupings]
+            by_group = [self.shadow(by=grouping.column) for grouping in self._survey.groupings]
         names = [f"shadow_by_group{f'_{k + 1}' * (k > 0)}" for k in range(len(by_group))]
         return super()._tables() | dict(zip(names, by_group, strict=True))
 
     def _report_pictures(self, outside: Any) -> list[str]:
         pieces = []
-        for name in (own.column for own in self._survey.groupings):
+        for name in (grouping.column for grouping in self._survey.groupings):
             pieces.append(page.picture(self.plot(name), f"Unreported income by {name}"))
             pieces.append(page.folded(f"The figures by {name}", page.table(self.shadow(by=name))))
         return pieces + super()._report_pictures(outside)
@@ -417,7 +423,9 @@ class SurveyFit(Fit):
 
     def _influential_rows(self) -> Check:
         some = self._some(_DRAWS_FOR_INFLUENCE)
-        influence = self._influence({name: own[some] for name, own in self._unadjusted().items()})
+        influence = self._influence(
+            {name: array[some] for name, array in self._unadjusted().items()}
+        )
         return _influence_check(self._survey, influence, self._estimates()[:, 2])
 
     @property
@@ -433,10 +441,10 @@ class SurveyFit(Fit):
     def _sampled(self) -> Values:
         """The draws before the design widened them, which alone follow prior and likelihood."""
         draws, extras = self._record.draws, self._record.extras
-        return {name: extras.get(f"unadjusted_{name}", own) for name, own in draws.items()}
+        return {name: extras.get(f"unadjusted_{name}", array) for name, array in draws.items()}
 
     def _unadjusted(self) -> Values:
-        return {name: pooled(own) for name, own in self._sampled().items()}
+        return {name: pooled(array) for name, array in self._sampled().items()}
 
     def _clusters(self, rows: list[str]) -> np.ndarray:
         return self._survey.plan.cluster
@@ -459,10 +467,10 @@ class SurveyFit(Fit):
     def _headline(self) -> str:
         draws, when = self._estimates(), " over all waves" * bool(self._survey.waves)
         if reason := self._why_no_evasion():
-            found = display.with_interval(draws[:, 2], "% of total income")
+            figure = display.with_interval(draws[:, 2], "% of total income")
             return (
                 f"These data give no evidence of evasion, since {reason}. The model's figure, "
-                f"{found}, should not be quoted as hidden income."
+                f"{figure}, should not be quoted as hidden income."
             )
         if waves := self._waves:
             draws, when = (
@@ -470,8 +478,8 @@ class SurveyFit(Fit):
                 f" in {survey_groups.wave_in_words(waves, -1)}",
             )
             if np.quantile(draws[:, 2], 0.05) <= 0:
-                found = display.with_interval(draws[:, 2], "% of total income")
-                return f"There is no clear evasion{when}: the estimate is {found}."
+                figure = display.with_interval(draws[:, 2], "% of total income")
+                return f"There is no clear evasion{when}: the estimate is {figure}."
         return (
             f"Unreported income{when}: {display.with_interval(draws[:, 2], '% of total income')}, "
             f"or {display.with_interval(draws[:, 1], '% of reported income')}."

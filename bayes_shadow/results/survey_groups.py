@@ -28,13 +28,17 @@ def group_totals(
     `selections` give the `groups` by the values of their columns.
     """
     survey, placebo = design.survey, design.placebo
-    varied = [own.column for own in survey.groupings]
-    shared = [{name: v for name, v in own.items() if name in varied} for own in selections]
+    varied = [grouping.column for grouping in survey.groupings]
+    shared = [
+        {name: v for name, v in selection.items() if name in varied} for selection in selections
+    ]
     if placebo is None or not any(shared):
         return Totals(survey, evasion, groups, placebo)
     everywhere = np.flatnonzero(placebo)
-    found = [selected(survey.table, own) if own else everywhere for own in shared]
-    placebos = [rows[placebo[rows]] if placebo[rows].any() else everywhere for rows in found]
+    members = [
+        selected(survey.table, selection) if selection else everywhere for selection in shared
+    ]
+    placebos = [rows[placebo[rows]] if placebo[rows].any() else everywhere for rows in members]
     return Totals(survey, evasion, groups, placebos)
 
 
@@ -57,33 +61,35 @@ def composition_cautions(survey: Survey, varied: Sequence[str], names: Sequence[
         if name not in varied
         and not any(
             survey.table[name].groupby(codes).nunique(dropna=False).max() == 1
-            for codes in (survey.kinds, *(own.codes for own in survey.groupings))
+            for codes in (survey.kinds, *(grouping.codes for grouping in survey.groupings))
         )
     ]
     if not fixed:
         return []
-    wanted = [*(own.column for own in survey.groupings), *fixed]
+    wanted = [*(grouping.column for grouping in survey.groupings), *fixed]
     argument = repr(wanted[0] if len(wanted) == 1 else wanted)
-    told = (
+    message = (
         f"The model does not let hiding vary by {listing(map(repr, fixed))}, so the differences "
         "come from the groups' composition alone, and can even have the wrong sign. To compare "
         f"them, fit model.replace(varies_by={argument})."
     )
-    return [told]
+    return [message]
 
 
 def interaction_cautions(
     survey: Survey, first: Mapping[str, Any], second: Mapping[str, Any]
 ) -> list[str]:
-    varied = [own.column for own in survey.groupings if own.column in {**first, **second}]
+    varied = [
+        grouping.column for grouping in survey.groupings if grouping.column in {**first, **second}
+    ]
     if len(varied) < 2 or not set(varied) & set(differing_columns(first, second)):
         return []
-    told = (
+    message = (
         f"The model adds up the effects of {listing(map(repr, varied))}, so it cannot see a change "
         f"that happened in one {varied[-1]} only, and may give it the wrong sign. To see one, fit "
         f"each {varied[-1]}'s households by themselves."
     )
-    return [told]
+    return [message]
 
 
 def thin_cautions(survey: Survey, groups: Mapping[str, np.ndarray], column: str = "") -> list[str]:
@@ -92,11 +98,11 @@ def thin_cautions(survey: Survey, groups: Mapping[str, np.ndarray], column: str 
         for name, rows in groups.items()
         if len(rows) < _LEAST_HOUSEHOLDS or survey.plan.freedom_of(rows) < LEAST_FREEDOM
     ]
-    told = (
+    message = (
         f"{column} {listing(thin)}: too few households or clusters to show the sampling error, "
         "so the intervals are too narrow. Merge those groups."
     )
-    return [told.lstrip()] if thin else []
+    return [message.lstrip()] if thin else []
 
 
 def wave_in_words(waves: Grouping, number: int) -> str:
@@ -109,7 +115,7 @@ def change_in_words(waves: Grouping, change: np.ndarray) -> str:
     lower, upper = np.quantile(change, [0.05, 0.95])
     span = f"From {wave_in_words(waves, 0)} to {waves.labels[-1]}"
     if lower <= 0 <= upper:
-        found = display.with_interval(change, " points")
-        return f"{span} there is no clear change in the share of total income: {found}."
-    found = display.with_interval(change * np.sign(upper), " points")
-    return f"{span} the share of total income {'rose' if upper > 0 else 'fell'} by {found}."
+        figure = display.with_interval(change, " points")
+        return f"{span} there is no clear change in the share of total income: {figure}."
+    figure = display.with_interval(change * np.sign(upper), " points")
+    return f"{span} the share of total income {'rose' if upper > 0 else 'fell'} by {figure}."

@@ -60,9 +60,11 @@ class Totals:
         sums = 0.0
         for rows, *both, _ in evasion:
             member = members[rows].toarray()
-            parts = [own @ (member * self._sizes[rows, k, None]) for k, own in enumerate(both)]
+            parts = [
+                hiding @ (member * self._sizes[rows, k, None]) for k, hiding in enumerate(both)
+            ]
             sums = sums + np.stack(parts, axis=-1)
-            self._expected[rows] = np.column_stack([own.mean(axis=0) for own in both])
+            self._expected[rows] = np.column_stack([hiding.mean(axis=0) for hiding in both])
         self._sums = np.asarray(sums)
 
     def measures(
@@ -76,18 +78,18 @@ class Totals:
         self, first: int, second: int, error: SamplingError | None, rng: np.random.Generator
     ) -> np.ndarray:
         """By (draw, measure). Groups that share households or clusters share their errors too."""
-        found, pulls = [], []
+        percentages, pulls = [], []
         for group in (first, second):
             logs, terms = self.net_logs(group)
             slopes = 100 * np.exp(logs[:, 1].mean() * np.array([0, 1, -1]))
-            found.append(_percent(logs))
+            percentages.append(_percent(logs))
             pulls.append(terms[:, [0, 1, 1]] * slopes)
         if error is None:
-            return np.asarray(found[0] - found[1])
+            return np.asarray(percentages[0] - percentages[1])
         freedom = min(self.freedom(first), self.freedom(second))
-        return error.added(found[0] - found[1], self._plan.root(pulls[0] - pulls[1]), freedom, rng)[
-            0
-        ]
+        return error.added(
+            percentages[0] - percentages[1], self._plan.root(pulls[0] - pulls[1]), freedom, rng
+        )[0]
 
     def freedom(self, group: int) -> int:
         return max(self._plan.freedom_of(self._members[group]), LEAST_FREEDOM)

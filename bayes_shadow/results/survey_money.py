@@ -140,17 +140,17 @@ def amounts(
     shocks = np.column_stack([np.exp(totals.placebo_logs(k)[0][:, 1]) for k in range(count)])
     sums, expected, taxed = np.zeros_like(shocks), np.empty(len(survey)), np.empty(len(survey))
     for rows, _, hidden, chance in evasion:
-        own, shock = income[rows], shocks[:, codes[rows]]
-        paid, true = tax(rows, own), own * (1 + hidden / np.maximum(chance, 1e-300))
-        lost = (chance * (tax(rows, true) - paid) - (tax(rows, own * shock) - paid)) / shock
+        reported, shock = income[rows], shocks[:, codes[rows]]
+        paid, true = tax(rows, reported), reported * (1 + hidden / np.maximum(chance, 1e-300))
+        lost = (chance * (tax(rows, true) - paid) - (tax(rows, reported * shock) - paid)) / shock
         sums += lost @ (weights[rows, None] * (codes[rows, None] == np.arange(count)))
         expected[rows] = lost.mean(axis=0)
-        taxed[rows] = expected[rows] + (tax(rows, own * (1 + _STEP)) - paid) / _STEP
+        taxed[rows] = expected[rows] + (tax(rows, reported * (1 + _STEP)) - paid) / _STEP
     if error is None:
         return sums
     for k in range(count):
-        own = weights * (codes == k)
-        pulls = own * expected - (own @ taxed) * totals.placebo_logs(k)[1][:, 1]
+        reported = weights * (codes == k)
+        pulls = reported * expected - (reported @ taxed) * totals.placebo_logs(k)[1][:, 1]
         # The population's size is known, so only the mean amount is uncertain.
         pulls -= weights * (np.bincount(waves, pulls) / np.bincount(waves, weights))[waves]
         root = survey.plan.root(pulls[:, None])
@@ -163,7 +163,7 @@ def reported_shares(
 ) -> np.ndarray:
     """By (draw, group), reported household income as a fraction of GDP."""
     is_one = not isinstance(given, Mapping | pd.Series) or "family" in given
-    found: list[np.ndarray] = []
+    columns: list[np.ndarray] = []
     for value in [given] if is_one else _by_level("reported_income", given, grouping):
         if isinstance(value, Prior | Mapping):
             shares = as_prior(value, "reported_income")._density.sample(rng, (draws,))
@@ -175,8 +175,8 @@ def reported_shares(
                 f"reported_income={value!r}: give the income that households report as a percent "
                 "of official GDP, such as 55, or a bs.Prior that lies between 1 and 150."
             )
-        found.append(shares / 100)
-    return np.column_stack(found)
+        columns.append(shares / 100)
+    return np.column_stack(columns)
 
 
 def _by_level(argument: str, given: Any, grouping: Grouping | None) -> Sequence[Any]:

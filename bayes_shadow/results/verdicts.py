@@ -18,7 +18,7 @@ class Verdict(NamedTuple):
 
 
 def verdicts(
-    found: Sequence[Check], unanswered: Mapping[str, str], caveats: Mapping[str, str]
+    checks: Sequence[Check], unanswered: Mapping[str, str], caveats: Mapping[str, str]
 ) -> list[Verdict]:
     """`caveats` hold for the method whatever the data, so no check can raise them."""
     rows = []
@@ -27,7 +27,7 @@ def verdicts(
         if answer in unanswered:
             rows.append(Verdict(question, "none", f"Not answered. {unanswered[answer]}"))
             continue
-        against = [c for c in found if c.status != "ok" and answer in c.undermines]
+        against = [c for c in checks if c.status != "ok" and answer in c.undermines]
         failed, warned = (
             [c for c in against if c.status == status and not c.local]
             for status in ("fail", "warn")
@@ -37,14 +37,16 @@ def verdicts(
             continue
         local = [c for c in against if c.local]
         fine = "No check objects to the unmarked rows." if local else "No check objects."
-        told = [f"Doubtful: {_reasons(warned)}." if warned else fine]
+        sentences = [f"Doubtful: {_reasons(warned)}." if warned else fine]
         if local:
             count = np.count_nonzero(sum(c.marked for c in local if c.marked is not None))
-            told.append(f"Do not rely on the {count:,} marked row(s), where {_reasons(local)}.")
-        told += [caveats[answer]] if answer in caveats else []
-        rows.append(Verdict(question, "warn" if warned else "ok", " ".join(told)))
+            sentences.append(
+                f"Do not rely on the {count:,} marked row(s), where {_reasons(local)}."
+            )
+        sentences += [caveats[answer]] if answer in caveats else []
+        rows.append(Verdict(question, "warn" if warned else "ok", " ".join(sentences)))
     return rows
 
 
-def _reasons(found: Sequence[Check]) -> str:
-    return "; ".join(dict.fromkeys(meaning(check.check).words for check in found))
+def _reasons(checks: Sequence[Check]) -> str:
+    return "; ".join(dict.fromkeys(meaning(check.check).words for check in checks))

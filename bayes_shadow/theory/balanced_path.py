@@ -84,7 +84,11 @@ def balanced_paths(parameters: Arrays) -> dict[str, np.ndarray]:
             middle = (low + high) / 2
             like_low = (_at_leisure(p, middle)["unsold"] > 0) == at_low
             low, high = np.where(like_low, middle, low), np.where(like_low, high, middle)
-        found = _at_leisure(p, low)
-    interior = (most > 0) & (crossing.sum(axis=0) == 1) & (np.abs(found.pop("unsold")) < 1e-9)
-    interior &= (found["market_work"] > 0) & (found["credit"] < 1) & (found["interest_rate"] > 0)
-    return {name: np.where(interior, values, np.nan) for name, values in found.items()}
+        equilibrium = _at_leisure(p, low)
+    interior = (most > 0) & (crossing.sum(axis=0) == 1) & (np.abs(equilibrium.pop("unsold")) < 1e-9)
+    interior &= (
+        (equilibrium["market_work"] > 0)
+        & (equilibrium["credit"] < 1)
+        & (equilibrium["interest_rate"] > 0)
+    )
+    return {name: np.where(interior, values, np.nan) for name, values in equilibrium.items()}

@@ -42,7 +42,7 @@ def claims(parameters: Arrays) -> pd.DataFrame:
 
     taxed = {"labour_tax": labour, "capital_tax": capital, "goods_tax": goods}
     of_taxes = np.max(
-        [np.abs(mix(own) - mix(base)) * parameters[k] for k, own in taxed.items()], axis=0
+        [np.abs(mix(array) - mix(base)) * parameters[k] for k, array in taxed.items()], axis=0
     )
     of_size = np.log(larger["rent"] / base["rent"]) / np.log(
         larger["shadow_share"] / base["shadow_share"]

@@ -112,10 +112,10 @@ class Equilibrium(Specification):
         given = {name: parameters.get(name, usual) for name, (_, usual) in _PARAMETERS.items()}
         self._set(
             **{
-                name: as_prior(own, name)
-                if isinstance(own, Prior | Mapping)
-                else _number(name, own)
-                for name, own in given.items()
+                name: as_prior(value, name)
+                if isinstance(value, Prior | Mapping)
+                else _number(name, value)
+                for name, value in given.items()
             }
         )
         self._uncertain()
@@ -127,10 +127,10 @@ class Equilibrium(Specification):
     def priors(self) -> pd.DataFrame:
         """Every parameter, with its median and central 90%."""
         rows = {row["parameter"]: row for row in prior_rows(self._uncertain())}
-        for name, own in self._arguments.items():
+        for name, value in self._arguments.items():
             if name not in rows:
-                source = "default" if own == _PARAMETERS[name][1] else "user"
-                rows[name] = prior_row(name, "", f"fixed at {own:g}", source, [own] * 3)
+                source = "default" if value == _PARAMETERS[name][1] else "user"
+                rows[name] = prior_row(name, "", f"fixed at {value:g}", source, [value] * 3)
         return prior_table([rows[name] for name in self._arguments])
 
     def solve(
@@ -161,16 +161,16 @@ class Equilibrium(Specification):
         drawn = {
             name: uncertain[name].sample(stream(seed, name), (draws,))[:, 0]
             if name in uncertain
-            else np.full(draws, own)
-            for name, own in self._arguments.items()
+            else np.full(draws, value)
+            for name, value in self._arguments.items()
         }
         return Equilibria(drawn, grid)
 
     def _uncertain(self) -> dict[str, Parameter]:
-        given = {name: own for name, own in self._arguments.items() if isinstance(own, Prior)}
-        terms = {name: Term("", own, _PARAMETERS[name][0]) for name, own in given.items()}
-        own = {name: prior for name, prior in given.items() if prior != _PARAMETERS[name][1]}
-        return override([Parameter(name, (term,)) for name, term in terms.items()], own)
+        given = {name: value for name, value in self._arguments.items() if isinstance(value, Prior)}
+        terms = {name: Term("", value, _PARAMETERS[name][0]) for name, value in given.items()}
+        priors = {name: prior for name, prior in given.items() if prior != _PARAMETERS[name][1]}
+        return override([Parameter(name, (term,)) for name, term in terms.items()], priors)
 
 
 class Equilibria:
@@ -183,8 +183,8 @@ class Equilibria:
         self._solved = {("", np.nan): self._quantities(self._base)}
         for name, values in grid.items():
             for value in values:
-                found = balanced_paths({**parameters, name: np.full(self._draws, value)})
-                self._solved[name, value] = self._quantities(found)
+                solution = balanced_paths({**parameters, name: np.full(self._draws, value)})
+                self._solved[name, value] = self._quantities(solution)
         if not any(map(len, self._solved.values())):
             raise InputError(
                 "No draw has an interior equilibrium. That needs money_growth above -discount, "
@@ -203,11 +203,11 @@ class Equilibria:
             pd.concat(
                 [
                     pd.DataFrame({"varied": name, "value": value, "quantity": list(_QUANTITIES)}),
-                    summarise(self._enough(found), prob),
+                    summarise(self._enough(solution), prob),
                 ],
                 axis=1,
-            ).assign(no_equilibrium=self._draws - len(found))
-            for (name, value), found in self._solved.items()
+            ).assign(no_equilibrium=self._draws - len(solution))
+            for (name, value), solution in self._solved.items()
         ]
         table = pd.concat(parts, ignore_index=True)
         table.attrs["note"] = _TITLE
@@ -231,9 +231,9 @@ class Equilibria:
             return interval_plot(table, _TITLE, f"percent, with {100 * prob:g}% interval", notice)
         curves = {}
         for name, values in self._grid.items():
-            found = [self._enough(self._solved[name, value]) for value in values]
-            means = np.array([own.mean(axis=0) for own in found])
-            ends = np.array([list(bands(own, prob).values()) for own in found])
+            solutions = [self._enough(self._solved[name, value]) for value in values]
+            means = np.array([draws.mean(axis=0) for draws in solutions])
+            ends = np.array([list(bands(draws, prob).values()) for draws in solutions])
             curves[name] = (np.array(values), means, np.moveaxis(ends, 0, -2))
         labels = [f"{name.replace('_', ' ')}, {unit}" for name, unit in _QUANTITIES.items()]
         return curve_plot(curves, labels, f"{_TITLE} (50% and {100 * prob:g}% bands)", notice)
@@ -243,16 +243,18 @@ class Equilibria:
         return f"{_TITLE}\n{self._account()}\n{table}"
 
     def _repr_html_(self) -> str:
-        told = page.element("h4", _TITLE) + page.element("p", self._account())
-        return told + display.image(self.plot(), _TITLE)
+        opening = page.element("h4", _TITLE) + page.element("p", self._account())
+        return opening + display.image(self.plot(), _TITLE)
 
     @staticmethod
-    def _quantities(found: Arrays) -> np.ndarray:
-        return np.column_stack([found[name] for name in _QUANTITIES])[np.isfinite(found["growth"])]
+    def _quantities(solution: Arrays) -> np.ndarray:
+        return np.column_stack([solution[name] for name in _QUANTITIES])[
+            np.isfinite(solution["growth"])
+        ]
 
     @staticmethod
-    def _enough(found: np.ndarray) -> np.ndarray:
-        return found if len(found) > 1 else np.full((2, len(_QUANTITIES)), np.nan)
+    def _enough(draws: np.ndarray) -> np.ndarray:
+        return draws if len(draws) > 1 else np.full((2, len(_QUANTITIES)), np.nan)
 
     @property
     def _most_lost(self) -> int:

@@ -29,8 +29,8 @@ def by_month(
         covered = ((steps <= longest).to_numpy() | (dates.day <= reach + 1)) & (
             (following <= longest).to_numpy() | (dates.days_in_month - dates.day < reach)
         )
-        own = pd.DataFrame({"value": seen.to_numpy(), "covered": covered})
-        groups = own.groupby([iso3, 12 * dates.year + dates.month - 1])
+        monthly = pd.DataFrame({"value": seen.to_numpy(), "covered": covered})
+        groups = monthly.groupby([iso3, 12 * dates.year + dates.month - 1])
         whole = groups["covered"].all()
         if not whole.all():
             count = int((~whole).sum())
@@ -51,30 +51,36 @@ def at_frequency(
 
     A publisher's annual figure may be a year's end and no average, so two are never spliced.
     """
-    found: list[tuple[pd.DataFrame, pd.DataFrame]] = []
+    converted: list[tuple[pd.DataFrame, pd.DataFrame]] = []
     taken = None
-    for own in sorted(tables, key=lambda own: (own < wanted, abs(own - wanted))):
-        table = tables[own]
+    for frequency in sorted(
+        tables, key=lambda frequency: (frequency < wanted, abs(frequency - wanted))
+    ):
+        table = tables[frequency]
         if taken is not None:
             is_taken = taken.reindex(table.index.get_level_values(0), fill_value=False).to_numpy()
             if count := int((table.notna() & is_taken).sum().sum()):
-                name = next(name for name, number in PER_YEAR.items() if number == own)
+                name = next(name for name, number in PER_YEAR.items() if number == frequency)
                 left_out.append(
                     Loss(label, f"{count} {name} value(s)", "given at another frequency too", count)
                 )
             table = table.mask(is_taken).dropna(how="all")
-        if len(table) or not found:
+        if len(table) or not converted:
             has = table.notna().groupby(level=0).any()
             taken = has if taken is None else pd.concat([taken, has]).groupby(level=0).any()
-            found.append(_aligned(label, table, own, wanted, totals, interpolate, left_out))
-    values, marks = (pd.concat(own).groupby(level=[0, 1]) for own in zip(*found, strict=True))
+            converted.append(
+                _aligned(label, table, frequency, wanted, totals, interpolate, left_out)
+            )
+    values, marks = (
+        pd.concat(pieces).groupby(level=[0, 1]) for pieces in zip(*converted, strict=True)
+    )
     return values.first(), marks.any()
 
 
 def _aligned(
     label: str,
     table: pd.DataFrame,
-    own: int,
+    given_frequency: int,
     wanted: int,
     totals: Sequence[str],
     interpolate: bool,
@@ -82,22 +88,22 @@ def _aligned(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The series at the wanted frequency, and which of their values were interpolated."""
     iso3, period = (table.index.get_level_values(level) for level in (0, 1))
-    summed = np.where(table.columns.isin(totals), own / wanted, 1.0)
-    if own > wanted:
-        groups = table.groupby([iso3, period // (own // wanted)])
+    summed = np.where(table.columns.isin(totals), given_frequency / wanted, 1.0)
+    if given_frequency > wanted:
+        groups = table.groupby([iso3, period // (given_frequency // wanted)])
         counts = groups.count()
-        if partial := int(((counts > 0) & (counts < own // wanted)).sum().sum()):
+        if partial := int(((counts > 0) & (counts < given_frequency // wanted)).sum().sum()):
             left_out.append(
                 Loss(label, f"{partial} value(s) of {label}", "incomplete period", partial)
             )
-        table = groups.mean().where(counts == own // wanted)
-    elif own < wanted:
+        table = groups.mean().where(counts == given_frequency // wanted)
+    elif given_frequency < wanted:
         # A longer period's value stands in its last part; an interpolated one, at its middle.
-        parts = wanted // own
+        parts = wanted // given_frequency
         table = table.set_axis(pd.MultiIndex.from_arrays([iso3, (period + 1) * parts - 1]))
     if not interpolate:
-        return table * (summed if own > wanted else 1), table.notna() & False
-    shift = (max(wanted // own, 1) - 1) / 2
+        return table * (summed if given_frequency > wanted else 1), table.notna() & False
+    shift = (max(wanted // given_frequency, 1) - 1) / 2
     filled = {}
     for code, rows in table.groupby(level=0):
         at = rows.index.get_level_values(1).to_numpy()
@@ -109,4 +115,4 @@ def _aligned(
         }
         filled[code] = pd.DataFrame(lines, every, table.columns, float)
     whole = pd.concat(filled) * summed
-    return whole, whole.notna() & (table.reindex(whole.index).isna() | (own < wanted))
+    return whole, whole.notna() & (table.reindex(whole.index).isna() | (given_frequency < wanted))

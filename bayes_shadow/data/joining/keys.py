@@ -56,22 +56,22 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
             known = table[table[[period, part]].notna().all(axis=1)]
             year, number = columns.numbers(known, period), columns.numbers(known, part)
             times = pd.Series(join_year_and_part(year, number, part), known.index, name=period)
-    usual = roles.found(table, (*_CODES, *_NAMES, *_TIMES, "timecode"))
+    usual = roles.columns_named(table, (*_CODES, *_NAMES, *_TIMES, "timecode"))
     # Numbers under a less usual name of a key may as well be a series.
-    sure = roles.found(table, (*_SURE_CODES, "country", "economy", "unit", *_TIMES[:6]))
-    sure = [own for own in sure if own != "Time" or are_periods(table[own])]
-    usual = [own for own in usual if own in sure or roles.is_text(table[own])]
+    sure = roles.columns_named(table, (*_SURE_CODES, "country", "economy", "unit", *_TIMES[:6]))
+    sure = [heading for heading in sure if heading != "Time" or are_periods(table[heading])]
+    usual = [heading for heading in usual if heading in sure or roles.is_text(table[heading])]
     return Keys(places, times.reindex(table.index), [*places, period, part, *usual])
 
 
 def _places(table: pd.DataFrame, given: Sequence[str]) -> list[Any]:
-    if named := roles.found(table, map(roles.folded, given)):
+    if named := roles.columns_named(table, map(roles.folded, given)):
         return named[:1]
     code, name = roles.first(table, _CODES), roles.first(table, _NAMES)
-    usual = [own for own in (code, name) if own is not None]
-    holding = [own for own in usual if roles.holds_countries(table[own])]
+    usual = [heading for heading in (code, name) if heading is not None]
+    holding = [heading for heading in usual if roles.holds_countries(table[heading])]
     if not holding:
-        others = [own for own in table.columns if own not in usual]
+        others = [heading for heading in table.columns if heading not in usual]
         usual = [*filter(None, [roles.place_by_content(table, others)]), *usual][:2]
     elif len(usual) == 2 and roles.folded(code) not in _SURE_CODES and name in holding:
         # A column such as location may hold other places than the row's country.
@@ -79,19 +79,21 @@ def _places(table: pd.DataFrame, given: Sequence[str]) -> list[Any]:
             table[usual].dropna().drop_duplicates().astype(str).map(countries.iso3_in_any_language)
         )
         usual = usual if (pairs[code] == pairs[name]).mean() > 0.5 else [name]
-    return usual or roles.found(table, ["unit"])[:1]
+    return usual or roles.columns_named(table, ["unit"])[:1]
 
 
 def _time(table: pd.DataFrame, given: Sequence[str]) -> tuple[Any, Any]:
     """The column of periods, and that of the quarter or month if the first holds only years."""
-    named = roles.found(table, map(roles.folded, given))
+    named = roles.columns_named(table, map(roles.folded, given))
     if len(named) == 2 and table[named[1]].dropna().isin(range(1, 13)).all():
         return named[0], named[1]
     # A column called Time may hold time deposits.
-    usual = sorted(roles.found(table, _TIMES), key=lambda own: _holds_amounts(table[own]))
+    usual = sorted(
+        roles.columns_named(table, _TIMES), key=lambda heading: _holds_amounts(table[heading])
+    )
     period = next(iter([*named, *usual]), None)
     if period is None:
-        possible = [own for own in table.columns if are_periods(table[own])]
+        possible = [heading for heading in table.columns if are_periods(table[heading])]
         # Figures near 2000 look like years.
         likely = [c for c in possible if _OF_TIME.search(str(c)) or roles.is_text(table[c])]
         period = likely[0] if len(likely) == 1 else None
@@ -111,11 +113,11 @@ def _month_names(table: pd.DataFrame, period: Any) -> tuple[Any, pd.Series] | No
     """Beside a column of years, the one that names months, and their numbers; a total has none."""
     if not (pd.api.types.is_numeric_dtype(table[period]) and are_periods(table[period])):
         return None
-    for own, column in table.items():
+    for heading, column in table.items():
         labels = column.dropna().unique() if roles.is_text(column) else []
         words = {w for w in labels if isinstance(w, str) and not _TOTAL.match(w)}
         if 3 <= len(words) <= 12 and (numbers := month_numbers({w.rstrip(".") for w in words})):
-            return own, column.astype(object).str.rstrip(".").map(numbers)
+            return heading, column.astype(object).str.rstrip(".").map(numbers)
     return None
 
 
@@ -127,7 +129,9 @@ def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.
     plain = distinct if parts is None else parts[0]
     codes = dict(zip(distinct, map(countries.iso3_in_any_language, map(str, plain)), strict=True))
     # A code that is none of ISO's, as with the IMF's numbers, leaves it to the name.
-    matches = pd.DataFrame({k: own.map(codes) for k, (_, own) in enumerate(written.items())})
+    matches = pd.DataFrame(
+        {k: spelling.map(codes) for k, (_, spelling) in enumerate(written.items())}
+    )
     iso3 = matches.astype(object).bfill(axis=1).iloc[:, 0]
     labels = written.ffill(axis=1).iloc[:, -1].astype(str)
     # The World Bank's NAM is North America in some files.
@@ -137,12 +141,12 @@ def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.
             f"Nothing in {label!r} ({listing(labels.unique())}) is a country. Use ISO names or "
             "codes, or name their column with unit=."
         )
-    for own, count in labels[iso3.isna()].value_counts(sort=False).items():
-        reason = "aggregate" if countries.is_aggregate(own) else "no such country"
-        left_out.append(Loss(label, own, reason, count))
+    for spelling, count in labels[iso3.isna()].value_counts(sort=False).items():
+        reason = "aggregate" if countries.is_aggregate(spelling) else "no such country"
+        left_out.append(Loss(label, spelling, reason, count))
     unsure = matches.iloc[:, -1].notna() & matches.iloc[:, -1].ne(iso3)
-    for own, count in labels[unsure].value_counts(sort=False).items():
-        left_out.append(Loss(label, own, "code and name disagree", count))
+    for spelling, count in labels[unsure].value_counts(sort=False).items():
+        left_out.append(Loss(label, spelling, "code and name disagree", count))
     return iso3.mask(unsure), labels
 
 
@@ -152,7 +156,7 @@ def _without_foreign_codes(written: pd.DataFrame, label: str) -> pd.DataFrame:
     codes = list(written[column].dropna().unique())
     is_named = (
         _OTHER_SYSTEM.search(roles.folded(column))
-        and len(str(max(codes, key=lambda own: len(str(own)), default=""))) <= 3
+        and len(str(max(codes, key=lambda label: len(str(label)), default=""))) <= 3
     )
     if not (is_named or countries.are_foreign_codes(codes)):
         return written

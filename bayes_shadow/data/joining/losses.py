@@ -44,7 +44,7 @@ _SENTENCES = {
 
 def account(left_out: LeftOut) -> str:
     """For each reason, the count and the remedy; empty if nothing is lost."""
-    told = [
+    sentences = [
         sentence.format(
             size=sum(loss.size for loss in losses),
             sources=listing(dict.fromkeys(repr(loss.source) for loss in losses), 3),
@@ -54,8 +54,8 @@ def account(left_out: LeftOut) -> str:
         if (losses := [loss for loss in left_out if loss.reason == reason and loss.size])
     ]
     if foreign_codes(loss.what for loss in left_out if loss.reason == "no such country"):
-        told.append(
+        sentences.append(
             "If the codes are of another system than ISO's, such as FIPS, those that did match may "
             "be the wrong countries."
         )
-    return " ".join(told)
+    return " ".join(sentences)

@@ -27,8 +27,8 @@ class Joined:
 
     def __repr__(self) -> str:
         lost = [
-            f"Left out, {why}: {listing(own['what'].unique(), 8)}"
-            for why, own in self.left_out.groupby("reason")
+            f"Left out, {why}: {listing(entries['what'].unique(), 8)}"
+            for why, entries in self.left_out.groupby("reason")
         ]
         size = f"{self.data['iso3'].nunique()} countries, {len(self.data):,} rows"
         return "\n".join([size, self.coverage.to_string(index=False, max_rows=30), *lost])
@@ -63,7 +63,9 @@ def join(
     named = (
         sources.items() if isinstance(sources, Mapping) else ((None, source) for source in sources)
     )
-    options = Options(*([own] if isinstance(own, str) else own for own in (unit, time, totals)))
+    options = Options(
+        *([heading] if isinstance(heading, str) else heading for heading in (unit, time, totals))
+    )
     parts = [read_source(name, source, options, left_out) for name, source in named]
     names = pd.Index([name for part in parts for name in part.series])
     if names.has_duplicates:
@@ -95,18 +97,18 @@ def join(
     coverage = [
         (
             name,
-            own["iso3"].nunique(),
-            len(own),
+            present["iso3"].nunique(),
+            len(present),
             int(filled[name].sum()),
-            own["time"].min(),
-            own["time"].max(),
+            present["time"].min(),
+            present["time"].max(),
         )
         for name in names
-        for own in [keys[data[name].notna()]]
+        for present in [keys[data[name].notna()]]
     ]
     lost = pd.DataFrame([loss[:3] for loss in left_out], columns=["source", "what", "reason"])
-    if told := account(left_out):
-        warn(f"Some data are not in the panel; its left_out lists them all. {told}", DataWarning)
+    if losses := account(left_out):
+        warn(f"Some data are not in the panel; its left_out lists them all. {losses}", DataWarning)
     return Joined(
         data,
         pd.DataFrame(

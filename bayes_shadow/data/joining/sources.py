@@ -49,8 +49,8 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
             f"{label!r} holds interpolated values, whose marks would be lost. Join the original "
             "sources in one call."
         )
-    if found := _as_download(table, options, name or "value"):
-        table, aliases = found[:2]
+    if download := _as_download(table, options, name or "value"):
+        table, aliases = download[:2]
     keys = find_keys(table, label, options.unit, options.time)
     usable = table[keys.places].notna().any(axis=1) & keys.times.notna()
     if not usable.all():
@@ -72,12 +72,14 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
             else f"{label!r} has no column of numbers beside its countries and periods."
         )
     else:
-        rest = [own for own in table.columns if own not in (*keys.columns, *series)]
-        for own in rest:
+        rest = [heading for heading in table.columns if heading not in (*keys.columns, *series)]
+        for heading in rest:
             # Labels are no series, so nothing is lost with them.
-            count = int(table[own].count()) if len(text_among_numbers(table[own])) else 0
-            left_out.append(Loss(label, own, "not numeric", count))
-    values = pd.DataFrame({name or own: columns.numbers(table, own) for own in series}, table.index)
+            count = int(table[heading].count()) if len(text_among_numbers(table[heading])) else 0
+            left_out.append(Loss(label, heading, "not numeric", count))
+    values = pd.DataFrame(
+        {name or heading: columns.numbers(table, heading) for heading in series}, table.index
+    )
     iso3, written = iso_codes(table[keys.places], label, left_out)
     kept = iso3.notna() & values.notna().any(axis=1)
     if not kept.any():
@@ -89,7 +91,7 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
 
 def _as_download(table: pd.DataFrame, options: Options, default: str) -> layouts.Tidy | None:
     """A layout that shows only now: in a DataFrame, or once its countries are named."""
-    named = roles.found(table, map(roles.folded, options.unit))[:1]
+    named = roles.columns_named(table, map(roles.folded, options.unit))[:1]
     if not named and len(roles.period_columns(table)) > 1 and not any(roles.places(table, [])):
         named = list(filter(None, [roles.place_by_content(table, list(table.columns))]))
     if named and "country" not in table:
@@ -99,21 +101,31 @@ def _as_download(table: pd.DataFrame, options: Options, default: str) -> layouts
 
 def _spread(table: pd.DataFrame, keys: Keys, label: str) -> layouts.Tidy | None:
     """A column for each series, if the table is long: it has several, or a scale."""
-    scales = [own for own in roles.found(table, roles.SCALES) if roles.holds_scales(table[own])]
-    other_scales = [own for own in roles.found(table, roles.SCALES) if own not in scales]
+    scales = [
+        heading
+        for heading in roles.columns_named(table, roles.SCALES)
+        if roles.holds_scales(table[heading])
+    ]
+    other_scales = [
+        heading for heading in roles.columns_named(table, roles.SCALES) if heading not in scales
+    ]
     rest = table.drop(columns=[*keys.columns, *scales], errors="ignore")
-    texts = [own for own in rest.columns if roles.is_text(rest[own]) or is_unit(own)]
-    numeric = [own for own in rest.select_dtypes("number") if own not in texts]
+    texts = [
+        heading for heading in rest.columns if roles.is_text(rest[heading]) or is_unit(heading)
+    ]
+    numeric = [heading for heading in rest.select_dtypes("number") if heading not in texts]
     if not numeric:
         return None
     # A row's own identifier would make a series of each value, and `unit` may be the country again.
     ignored = [
-        own
-        for own in texts
-        if (len(rest) > _FEW_ROWS and rest[own].is_unique)
-        or (roles.folded(own) == "unit" and roles.holds_countries(rest[own]))
+        heading
+        for heading in texts
+        if (len(rest) > _FEW_ROWS and rest[heading].is_unique)
+        or (roles.folded(heading) == "unit" and roles.holds_countries(rest[heading]))
     ]
-    varying = [own for own in texts if own not in ignored and rest[own].nunique() > 1]
+    varying = [
+        heading for heading in texts if heading not in ignored and rest[heading].nunique() > 1
+    ]
     index = table[keys.places].set_axis(["code", "country"][-len(keys.places) :], axis=1)
     index = index.assign(time=keys.times)
     main, repeated = roles.first(rest[numeric], roles.VALUES), index.duplicated(keep=False)
@@ -130,9 +142,9 @@ def _spread(table: pd.DataFrame, keys: Keys, label: str) -> layouts.Tidy | None:
                 DataWarning,
             )
         return None
-    values = sorted(numeric, key=lambda own: own != main)
+    values = sorted(numeric, key=lambda heading: heading != main)
     base, table = layouts.series_column(rest[texts]), table.drop(columns=other_scales)
-    values = [own for own in values if own in table]
+    values = [heading for heading in values if heading in table]
     try:
         return layouts.spread(
             table, index, values, [*keys.columns, *ignored], base, str(values[0]), [], is_one
@@ -155,17 +167,17 @@ def _picked(
     def is_called(name: Any, word: Any) -> bool:
         text = str(word).casefold()
         in_name = re.search(rf"(^|[_\[(]){re.escape(text)}($|[_\])])", str(name).casefold())
-        return bool(in_name) or text in {own.casefold() for own in aliases.get(name, ())}
+        return bool(in_name) or text in {alias.casefold() for alias in aliases.get(name, ())}
 
-    found = [name for name in series if all(is_called(name, word) for word in wanted)]
-    found = [name for name in found if name in aliases] or found
-    if len(found) == 1:
-        return found[0]
+    matches = [name for name in series if all(is_called(name, word) for word in wanted)]
+    matches = [name for name in matches if name in aliases] or matches
+    if len(matches) == 1:
+        return matches[0]
     asked = " and ".join(map(repr, wanted))
-    if found:
+    if matches:
         raise InputError(
-            f"In {label!r}, {asked} fits the series {listing(found, 12)}. Give one in full, or add "
-            "a word, as in (source, 'series', 'unit')."
+            f"In {label!r}, {asked} fits the series {listing(matches, 12)}. Give one in full, or "
+            "add a word, as in (source, 'series', 'unit')."
         )
     raise InputError(
         f"{label!r} has no series {asked}.{suggestion(wanted[0], series)} It has: "
@@ -187,26 +199,26 @@ def _by_frequency(
     except InputError as error:
         raise InputError(f"{label!r}: {error}") from error
     for form in np.unique(forms):
-        own, part = rows[forms == form], values[forms == form]
-        read = periods.read_periods(own["time"].rename(time))
+        of_form, part = rows[forms == form], values[forms == form]
+        read = periods.read_periods(of_form["time"].rename(time))
         if (wrong := periods.impossible_years(read.years)).any():
             raise InputError(
-                f"{label!r} has the period {listing(own['time'][wrong].unique())}, which is no "
+                f"{label!r} has the period {listing(of_form['time'][wrong].unique())}, which is no "
                 "year like the others. Correct it."
             )
         if (far := periods.stray_years(read.years)).any():
-            stray = listing(own["time"][far].unique())
+            stray = listing(of_form["time"][far].unique())
             warn(f"In {label!r}, {stray} lies far from all other periods. Check it.", DataWarning)
         if form in ("span", "fiscal"):
             warn(
-                f"{label!r} has fiscal years. {own['time'].iloc[0]} is joined with the calendar "
-                f"year {read.count[0]}, and so on.",
+                f"{label!r} has fiscal years. {of_form['time'].iloc[0]} is joined with the "
+                f"calendar year {read.count[0]}, and so on.",
                 DataWarning,
             )
-        table = part.set_axis(pd.MultiIndex.from_arrays([own["iso3"], read.count]))
+        table = part.set_axis(pd.MultiIndex.from_arrays([of_form["iso3"], read.count]))
         if form == "date" and table.index.has_duplicates:
             dated = pd.MultiIndex.from_arrays(
-                [own["iso3"], periods.dates_of(own["time"].rename(time))]
+                [of_form["iso3"], periods.dates_of(of_form["time"].rename(time))]
             )
             if not dated.has_duplicates:
                 table = by_month(label, part.set_axis(dated), options.totals, left_out)

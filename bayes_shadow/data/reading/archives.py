@@ -59,8 +59,8 @@ def unpacked(file: Path, wanted: str | None) -> Iterator[tuple[Path, str | None]
 
 def _member(archive: zipfile.ZipFile, name: str, wanted: str | None) -> str:
     files = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
-    named = [own for own in files if wanted in (own, PurePosixPath(own).name)]
-    tables = named or [own for own in files if not _BESIDE_THE_DATA.search(own)]
+    named = [entry for entry in files if wanted in (entry, PurePosixPath(entry).name)]
+    tables = named or [entry for entry in files if not _BESIDE_THE_DATA.search(entry)]
     is_workbook = bool(tables) and ".xls" in tables[0].lower()
     if len(tables) == 1 and (named or wanted is None or is_workbook):
         return tables[0]

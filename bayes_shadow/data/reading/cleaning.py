@@ -58,10 +58,10 @@ def clean_table(header: Header, table: pd.DataFrame, name: str, options: Options
         )
     table, decimal = with_numbers(table, name, options.decimal, options.separator or "")
     unparsed = {
-        own: f"{str(cells.iloc[0])[:40]!r} in row {cells.index[0]}"
-        for own, column in table.items()
+        heading: f"{str(cells.iloc[0])[:40]!r} in row {cells.index[0]}"
+        for heading, column in table.items()
         if len(cells := text_among_numbers(column))
     }
     every = sorted({*header.above, *skipped})
-    found = options._replace(decimal=decimal, header_rows=header.rows, skip_rows=every)
-    return Read(table.reset_index(drop=True), found, unparsed)
+    settled = options._replace(decimal=decimal, header_rows=header.rows, skip_rows=every)
+    return Read(table.reset_index(drop=True), settled, unparsed)

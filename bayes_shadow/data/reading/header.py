@@ -140,16 +140,16 @@ def _first_full_row(rows: Rows) -> int:
 def _is_data(row: list[str], below: Rows) -> bool:
     """Whether the row goes on as the columns below it do. Periods above figures are a header."""
     # An empty corner above a column of names or periods is a header's.
-    keys = pd.Series([own[0] for own in below], dtype=object)
+    keys = pd.Series([lower[0] for lower in below], dtype=object)
     if row and not row[0] and (keys.str.match(r"[^\W\d]").all() or are_periods(keys)):
         return False
     signs = []
     for k, cell in enumerate(row):
-        column = [own[k] for own in below if k < len(own) and own[k].lower() not in MISSING]
+        column = [lower[k] for lower in below if k < len(lower) and lower[k].lower() not in MISSING]
         if cell.lower() in MISSING or not column:
             continue
         is_number = bool(_NUMBER.fullmatch(cell))
-        of_numbers = sum(bool(_NUMBER.fullmatch(own)) for own in column) > len(column) / 2
+        of_numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in column) > len(column) / 2
         if (of_numbers and not is_number) or (not is_number and not cell[0].isdigit()):
             if of_numbers or not (
                 cell in column or iso3_of(cell) or are_periods(pd.Series([cell, *column]))
@@ -201,9 +201,9 @@ def _names(rows: Rows) -> list[str]:
                 names[k] = f"{upper[j]} {name}".strip()
     for heading in headings:
         counts = Counter(names)
-        needed = {own for own, name in zip(heading, names, strict=True) if counts[name] > 1}
+        needed = {title for title, name in zip(heading, names, strict=True) if counts[name] > 1}
         names = [
-            f"{own} {name}".strip() if own in needed else name
-            for own, name in zip(heading, names, strict=True)
+            f"{title} {name}".strip() if title in needed else name
+            for title, name in zip(heading, names, strict=True)
         ]
     return names

@@ -32,14 +32,18 @@ def read_labelled(file: Path, kind: str, encoding: str | None) -> tuple[pd.DataF
                 # pandas does not tell which variable uses which set of labels.
                 about = pyreadstat.read_dta(str(file), metadataonly=True, encoding="latin1")[1]
                 sets = enumerate(map(about.variable_to_label.get, about.column_names))
-                labels = {table.columns[k]: labels[own] for k, own in sets if own in labels}
+                labels = {
+                    table.columns[k]: labels[label_set]
+                    for k, label_set in sets
+                    if label_set in labels
+                }
     if kind == "Stata":
         table, labels, encoding = _decoded_again(file, table, labels, encoding)
     # These formats write missing text as an empty string.
     text = table.select_dtypes(exclude=["number", "category", "datetime"]).replace("", None)
     table = table.assign(**text)
-    for name, own in labels.items():
-        table[name] = _with_labels(table[name], own, kind == "Stata")
+    for name, label_set in labels.items():
+        table[name] = _with_labels(table[name], label_set, kind == "Stata")
     return table, encoding
 
 
@@ -52,15 +56,15 @@ def _decoded_again(
             return table, labels, None
     columns = table.select_dtypes(exclude=["number", "datetime"])
     every = [*(column.unique() for _, column in columns.items())]
-    every += [own.values() for own in labels.values()]
-    words = list({word for own in every for word in own if not str(word).isascii()})
+    every += [label_set.values() for label_set in labels.values()]
+    words = list({word for label in every for word in label if not str(word).isascii()})
     if not words:
         return table, labels, encoding
     text, encoding = decoded("\x01".join(sorted(words)).encode("latin-1"), file.name, encoding)
     right = dict(zip(sorted(words), text.split("\x01"), strict=True))
     labels = {
-        name: {code: right.get(word, word) for code, word in own.items()}
-        for name, own in labels.items()
+        name: {code: right.get(word, word) for code, word in label_set.items()}
+        for name, label_set in labels.items()
     }
     return table.assign(**columns.replace(right)), labels, encoding
 
@@ -72,14 +76,14 @@ def _with_labels(column: pd.Series, labels: Mapping[Any, str], by_code: bool) ->
     no_answer = [value for value, label in named.items() if NO_ANSWER.search(label)]
     if 2 * len(named) > len(values) and (len(no_answer) < len(named) or len(named) == len(values)):
         return _categories(column, values, named, by_code)
-    for told, codes in (
+    for treatment, codes in (
         ("are read as missing", no_answer),
         ("are kept as numbers", [value for value in named if value not in no_answer]),
     ):
         if codes:
             meanings = listing(f"{clean_name(code)} ({named[code]!r})" for code in codes)
             count = column.isin(codes).sum()
-            warn(f"In {column.name!r}, {count} value(s) of {meanings} {told}.", DataWarning)
+            warn(f"In {column.name!r}, {count} value(s) of {meanings} {treatment}.", DataWarning)
     return column.mask(column.isin(no_answer)) if no_answer else column
 
 

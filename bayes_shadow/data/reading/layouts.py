@@ -47,8 +47,8 @@ def tidied(table: pd.DataFrame, default: str) -> Tidy | None:
     if "\\" in str(table.columns[0]):
         table = _eurostat_columns(table)
     for layout in (_dated, _long, _periods_across, _codes_across):
-        if (found := layout(table, default)) is not None:
-            return found
+        if (reshaped := layout(table, default)) is not None:
+            return reshaped
     return None
 
 
@@ -76,10 +76,10 @@ def _keys(table: pd.DataFrame, among: list[Any]) -> tuple[pd.DataFrame, list[Any
         return None if areas is None or areas.isna().all() else (areas.to_frame("country"), [])
     keys = {"country": table[code if name is None else name]}
     keys |= {} if code is None or name is None else {"code": table[code]}
-    for own in list(keys.values()):
-        if parts := roles.code_and_label(own):
+    for heading in list(keys.values()):
+        if parts := roles.code_and_label(heading):
             keys = {"country": parts[1], "code": parts[0]}
-    return pd.DataFrame(keys), [name, *roles.found(table, (*roles.CODES, *roles.NAMES))]
+    return pd.DataFrame(keys), [name, *roles.columns_named(table, (*roles.CODES, *roles.NAMES))]
 
 
 def _dated(table: pd.DataFrame, default: str) -> Tidy | None:
@@ -87,58 +87,66 @@ def _dated(table: pd.DataFrame, default: str) -> Tidy | None:
     if table.columns[0] not in ("DATE", "observation_date") or any(roles.places(table, [])):
         return None
     table = table.rename(columns={table.columns[0]: "time"})
-    keys = {own: m[2] for own in table.columns if (m := _WITH_KEY.fullmatch(str(own)))}
-    areas = {own: key_country(key) for own, key in keys.items()}
-    aliases = {own: {key} for own, key in keys.items()}
+    keys = {heading: m[2] for heading in table.columns if (m := _WITH_KEY.fullmatch(str(heading)))}
+    areas = {heading: key_country(key) for heading, key in keys.items()}
+    aliases = {heading: {key} for heading, key in keys.items()}
     if len(set(areas.values())) < 2 or not all(areas.values()):
         if areas and all(areas.values()):
             return Tidy(table, aliases, next(iter(areas.values())))
         return Tidy(table, aliases)
     long = table.melt("time", list(keys), "column", "value")
-    names = {own: key.replace(f".{areas[own]}.", "..", 1) for own, key in keys.items()}
+    names = {heading: key.replace(f".{areas[heading]}.", "..", 1) for heading, key in keys.items()}
     long = long.assign(country=long["column"].map(areas), series=long["column"].map(names))
     return Tidy(_one_column_a_series(long.drop(columns="column")))
 
 
 def _long(table: pd.DataFrame, default: str) -> Tidy | None:
     """A row for each value. A user's own table of `value` stays as it is, unless it has a scale."""
-    if any(re.match(r"OBS_VALUE:", str(own)) for own in table.columns):
-        table = table.rename(columns=lambda own: str(own).partition(":")[0])
+    if any(re.match(r"OBS_VALUE:", str(heading)) for heading in table.columns):
+        table = table.rename(columns=lambda heading: str(heading).partition(":")[0])
     value, time = (
         roles.first(table, roles.VALUES[:2]),
         roles.first(table, ("timeperiod", "time", "year")),
     )
     if value is None or time is None:
         return None
-    if roles.folded(value) == "value" and not roles.found(
+    if roles.folded(value) == "value" and not roles.columns_named(
         table, ("powercode", "powercodecode", "flagcodes", "unitmult")
     ):
         return None
     is_sdmx = (time, value) == ("TIME_PERIOD", "OBS_VALUE")
     if not is_sdmx and any(
-        roles.folded(own) not in ("time", "year", "timeperiod", *roles.VALUES[:2])
-        for own in roles.figures(table)
+        roles.folded(heading) not in ("time", "year", "timeperiod", *roles.VALUES[:2])
+        for heading in roles.figures(table)
     ):
         return None
     if (keys := _keys(table, list(table.columns))) is None:
         return None
     base = roles.first(table, ("indicatorlabel",)) or ("MEASURE" if "MEASURE" in table else None)
-    times = roles.found(table, ("timeperiod", "time", "year", "observationvalue"))
+    times = roles.columns_named(table, ("timeperiod", "time", "year", "observationvalue"))
     # By the SDMX standard, dimensions stand before the period and attributes after it.
     before = list(table.columns[: table.columns.get_loc(time)]) if time == "TIME_PERIOD" else []
     dimensions = [
-        own
-        for own in before
+        heading
+        for heading in before
         if re.fullmatch(
-            r"(?!STRUCTURE|DATAFLOW|ACTION|KEY|SERIES_CODE|CURRENCY)([A-Z\d_]+|[a-z\d_]+)", own
+            r"(?!STRUCTURE|DATAFLOW|ACTION|KEY|SERIES_CODE|CURRENCY)([A-Z\d_]+|[a-z\d_]+)", heading
         )
     ]
-    parts = {own: roles.code_and_label(table[own]) for own in table.columns if own not in keys[1]}
-    labels = {f"{own}, label": part[1] for own, part in parts.items() if part and own not in times}
-    for own, part in parts.items():
-        if part and own not in (*times, *roles.found(table, roles.SCALES)):
+    parts = {
+        heading: roles.code_and_label(table[heading])
+        for heading in table.columns
+        if heading not in keys[1]
+    }
+    labels = {
+        f"{heading}, label": part[1]
+        for heading, part in parts.items()
+        if part and heading not in times
+    }
+    for heading, part in parts.items():
+        if part and heading not in (*times, *roles.columns_named(table, roles.SCALES)):
             # A code of digits alone says nothing to a reader.
-            table = table.assign(**{own: part[part[0].dropna().str.isdigit().all().item()]})
+            table = table.assign(**{heading: part[part[0].dropna().str.isdigit().all().item()]})
     return spread(
         table,
         keys[0].assign(time=table[time]),
@@ -174,19 +182,19 @@ def spread(
     aliases = _aliases(pd.concat([details, labels], axis=1), names)
     long = pd.concat(
         keys.assign(
-            series=names + f"_{own}" * bool(k or (not has_main and base)),
-            value=columns.numbers(table, own) * (1 if k else scale),
+            series=names + f"_{heading}" * bool(k or (not has_main and base)),
+            value=columns.numbers(table, heading) * (1 if k else scale),
         )
-        for k, own in enumerate(values)
+        for k, heading in enumerate(values)
     )
     return Tidy(_one_column_a_series(long), aliases)
 
 
 def _periods_across(table: pd.DataFrame, default: str) -> Tidy | None:
     periods = roles.period_columns(table)
-    others = [own for own in table.columns if own not in periods]
-    own_times = roles.found(table, ("time", "year", "date", "timeperiod"))
-    if not periods or any(are_periods(table[own]) for own in own_times):
+    others = [heading for heading in table.columns if heading not in periods]
+    own_times = roles.columns_named(table, ("time", "year", "date", "timeperiod"))
+    if not periods or any(are_periods(table[heading]) for heading in own_times):
         return None
     # A table with figures of its own beside the periods is a cross-section or a survey.
     figures = roles.figures(table[others])
@@ -228,8 +236,8 @@ def _lengthened(table: pd.DataFrame, keys: pd.DataFrame, periods: dict[Any, str]
     scale, keys = roles.multipliers(table), keys.astype("category")
     times = pd.CategoricalDtype(sorted(set(periods.values())))
     parts = []
-    for own, period in periods.items():
-        values = columns.numbers(table, own) * scale
+    for heading, period in periods.items():
+        values = columns.numbers(table, heading) * scale
         known = ~np.isnan(values)
         time = pd.Categorical([period], dtype=times).repeat(known.sum())
         parts.append(keys[known].reset_index(drop=True).assign(time=time, value=values[known]))
@@ -238,7 +246,7 @@ def _lengthened(table: pd.DataFrame, keys: pd.DataFrame, periods: dict[Any, str]
 
 def _codes_across(table: pd.DataFrame, default: str) -> Tidy | None:
     """DataBank with series or countries in columns, each as `Name [CODE]`."""
-    coded = {own: m for own in table.columns if (m := _WITH_CODE.fullmatch(str(own)))}
+    coded = {heading: m for heading in table.columns if (m := _WITH_CODE.fullmatch(str(heading)))}
     time = roles.first(table, ("time",))
     if (
         not coded
@@ -248,17 +256,20 @@ def _codes_across(table: pd.DataFrame, default: str) -> Tidy | None:
     ):
         return None
     long = table.melt(
-        [own for own in table.columns if own not in coded], list(coded), "_column", "_value"
+        [heading for heading in table.columns if heading not in coded],
+        list(coded),
+        "_column",
+        "_value",
     )
     header = long.pop("_column")
-    names, codes = (header.map({own: m[k] for own, m in coded.items()}) for k in (1, 2))
+    names, codes = (header.map({heading: m[k] for heading, m in coded.items()}) for k in (1, 2))
     if not any(roles.places(table, [])) and are_countries(codes.unique()):
         long = long.assign(**{"Country Name": names, "Country Code": codes})
     else:
         long = long.assign(**{"Series Name": names, "Series Code": codes})
     if (keys := _keys(long, [])) is None:
         return None
-    ignored = [*keys[1], *roles.found(long, ("time", "timecode"))]
+    ignored = [*keys[1], *roles.columns_named(long, ("time", "timecode"))]
     base = columns.first_among(long, _SERIES)
     return spread(long, keys[0].assign(time=long[time]), ["_value"], ignored, base, default, [])
 
@@ -270,8 +281,10 @@ def series_column(table: pd.DataFrame) -> Any:
 
 def _details(table: pd.DataFrame, taken: list[Any]) -> pd.DataFrame:
     # A period's label tells its frequency.
-    gone = {*taken, *roles.found(table, (*roles.SCALES, *_FREQUENCIES))}
-    return table[[own for own in table.columns if own not in gone]].dropna(axis=1, how="all")
+    gone = {*taken, *roles.columns_named(table, (*roles.SCALES, *_FREQUENCIES))}
+    return table[[heading for heading in table.columns if heading not in gone]].dropna(
+        axis=1, how="all"
+    )
 
 
 def _names(
@@ -303,8 +316,8 @@ def _one_column_a_series(long: pd.DataFrame) -> pd.DataFrame:
     if long.empty:
         raise InputError("The download has no values. Choose other series, countries or periods.")
     index = [name for name in ("country", "code", "time") if name in long]
-    if all(re.fullmatch(r"\d{4}(\.0)?", str(own)) for own in long["time"].unique()):
-        years = {own: int(float(own)) for own in long["time"].unique()}
+    if all(re.fullmatch(r"\d{4}(\.0)?", str(label)) for label in long["time"].unique()):
+        years = {label: int(float(label)) for label in long["time"].unique()}
         long = long.assign(
             time=long["time"].astype("category").cat.remove_unused_categories().map(years)
         )

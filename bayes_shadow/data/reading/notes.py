@@ -33,7 +33,9 @@ def find_notes(table: pd.DataFrame, names: list[str], name: str) -> list[int]:
         """Text where other rows have figures, and no country."""
         row = table.loc[[label], figures.columns]
         has_figure, lead = _figures(row).iloc[0], clean_name(row.iloc[0, 0])
-        cells = [clean_name(row[own].iloc[0]).lower() for own in numeric if not has_figure[own]]
+        cells = [
+            clean_name(row[column].iloc[0]).lower() for column in numeric if not has_figure[column]
+        ]
         words = sum(cell not in MISSING for cell in cells)
         # A unit such as 1000 is a figure, but its row has no key.
         if not lead:
@@ -106,8 +108,10 @@ def _counts_the_columns(row: pd.Series, first: pd.Series) -> bool:
 
 
 def _figures(rows: pd.DataFrame) -> pd.DataFrame:
-    found = [[bool(_FIGURE.fullmatch(str(cell))) for cell in row] for row in rows.to_numpy(object)]
-    return pd.DataFrame(found, columns=rows.columns)
+    is_figure = [
+        [bool(_FIGURE.fullmatch(str(cell))) for cell in row] for row in rows.to_numpy(object)
+    ]
+    return pd.DataFrame(is_figure, columns=rows.columns)
 
 
 def _is_footer(cells: pd.Series, first: pd.Series, width: int) -> bool:

@@ -58,19 +58,19 @@ def with_numbers(
             and not only_namibia
             and all(isinstance(v, int | float) and not isinstance(v, bool) for v in others)
         ):
-            found = codes, values, dict(zip(written, text.mask(missing), strict=True))
+            parsed = codes, values, dict(zip(written, text.mask(missing), strict=True))
             # Only a column that reads either way must wait, since waiting takes much memory.
             if len(fits) == 2:
-                candidates[column] = found
+                candidates[column] = parsed
             elif decimal in (None, *fits):
-                table[column] = _parsed(*found, *fits)
+                table[column] = _parsed(*parsed, *fits)
             marks |= fits if len(fits) == 1 else set()
         else:
             table[column] = table[column].infer_objects()
 
-    for column, found in candidates.items():
+    for column, parsed in candidates.items():
         table[column] = _parsed(
-            *found, decimal or _settled(marks, separator, found[2], column, name)
+            *parsed, decimal or _settled(marks, separator, parsed[2], column, name)
         )
     return table, decimal or (next(iter(marks)) if len(marks) == 1 else None)
 
@@ -94,7 +94,7 @@ def text_among_numbers(column: pd.Series) -> pd.Series:
         return column[:0]
     text = cells.astype(str).str.replace(_DECORATION, "", regex=True)
     known = ~text.str.lower().isin(MISSING_NUMBER)
-    faults = [cells[known & ~text.str.fullmatch(own)] for own in (_WITH_POINT, _WITH_COMMA)]
+    faults = [cells[known & ~text.str.fullmatch(pattern)] for pattern in (_WITH_POINT, _WITH_COMMA)]
     return min(filter(len, faults), key=len, default=cells)
 
 

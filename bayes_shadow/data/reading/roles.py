@@ -32,14 +32,14 @@ def folded(name: Any) -> str:
     return re.sub(r"[\W_]", "", str(name).casefold())
 
 
-def found(table: pd.DataFrame, names: Iterable[str]) -> list[Any]:
+def columns_named(table: pd.DataFrame, names: Iterable[str]) -> list[Any]:
     """The columns with these folded names, in their order."""
-    own = [(folded(column), column) for column in table.columns]
-    return [column for name in names for key, column in own if key == name]
+    headings = [(folded(column), column) for column in table.columns]
+    return [column for name in names for key, column in headings if key == name]
 
 
 def first(table: pd.DataFrame, names: Iterable[str]) -> Any:
-    return next(iter(found(table, names)), None)
+    return next(iter(columns_named(table, names)), None)
 
 
 def is_text(column: pd.Series) -> bool:
@@ -51,7 +51,9 @@ def is_text(column: pd.Series) -> bool:
 def figures(table: pd.DataFrame) -> list[Any]:
     """The columns of numbers that vary, and are no codes or attributes."""
     numeric = table.select_dtypes("number").items()
-    return [name for name, own in numeric if own.nunique() > 1 and not _LABEL.search(folded(name))]
+    return [
+        name for name, column in numeric if column.nunique() > 1 and not _LABEL.search(folded(name))
+    ]
 
 
 def holds_countries(column: pd.Series) -> bool:
@@ -68,11 +70,15 @@ def places(table: pd.DataFrame, among: list[Any]) -> tuple[Any, Any]:
 
 def place_by_content(table: pd.DataFrame, among: list[Any]) -> Any:
     """The column with the most countries. One short label may be any other code."""
-    labels = {own: table[own].dropna().unique() for own in among if holds_countries(table[own])}
+    labels = {
+        heading: table[heading].dropna().unique()
+        for heading in among
+        if holds_countries(table[heading])
+    }
     likely = [
         name
-        for name, own in labels.items()
-        if len(own) > 1 or len(str(own[0])) > 2 or folded(name) == "unit"
+        for name, label in labels.items()
+        if len(label) > 1 or len(str(label[0])) > 2 or folded(name) == "unit"
     ]
     return max(likely, key=lambda name: len(labels[name]), default=None)
 
@@ -86,17 +92,17 @@ def period_columns(table: pd.DataFrame) -> dict[Any, str]:
     }
     if are_periods(pd.Series(list(labels.values()))):
         return labels
-    return {column: own for column, own in labels.items() if are_periods(pd.Series([own]))}
+    return {column: label for column, label in labels.items() if are_periods(pd.Series([label]))}
 
 
 def code_and_label(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
     """The two parts of cells like "AT:Austria", if all are so."""
     if not is_text(column):
         return None
-    parts = {own: _CODED.fullmatch(str(own)) for own in column.dropna().unique()}
+    parts = {cell: _CODED.fullmatch(str(cell)) for cell in column.dropna().unique()}
     if not all(parts.values()):
         return None
-    code, label = ({own: m[k] for own, m in parts.items() if m} for k in (1, 2))
+    code, label = ({cell: m[k] for cell, m in parts.items() if m} for k in (1, 2))
     # In "Sex: Male" and "Sex: Total", the first part is no code.
     if len(set(code.values())) < len(code):
         return None

@@ -46,32 +46,37 @@ def series_names(
     """
     names = base.astype(str)
     text = details.astype(object).where(details.notna(), "").astype(str)
-    is_late = {own: bool(_ATTRIBUTE.search(folded(own))) and own not in dimensions for own in text}
-    for own in (own for own in text if not is_late[own] and text[own].nunique() > 1):
-        split = _varies(text[own], [names, place, slot], names)
-        if folded(own) == "currency":
-            split = _varies(text[own], [names, place], names)
-        elif is_unit(own) and folded(own) != "unitmeasure":
-            split |= _differing_units(text[own], names, place)
-        elif own in dimensions or is_dimension(own):
-            split = _varies(text[own], [names], names)
-        names = names.mask(split, names + "_" + text[own])
-    for own in (own for own in text if is_late[own]):
+    is_late = {
+        heading: bool(_ATTRIBUTE.search(folded(heading))) and heading not in dimensions
+        for heading in text
+    }
+    for heading in (
+        heading for heading in text if not is_late[heading] and text[heading].nunique() > 1
+    ):
+        split = _varies(text[heading], [names, place, slot], names)
+        if folded(heading) == "currency":
+            split = _varies(text[heading], [names, place], names)
+        elif is_unit(heading) and folded(heading) != "unitmeasure":
+            split |= _differing_units(text[heading], names, place)
+        elif heading in dimensions or is_dimension(heading):
+            split = _varies(text[heading], [names], names)
+        names = names.mask(split, names + "_" + text[heading])
+    for heading in (heading for heading in text if is_late[heading]):
         clash = pd.concat([names, place, slot], axis=1, keys=range(3)).duplicated(keep=False)
         if not clash.any():
             break
-        split = clash & (text[own].groupby([names, place, slot]).transform("nunique") > 1)
-        if folded(own) in ("key", "seriescode"):
+        split = clash & (text[heading].groupby([names, place, slot]).transform("nunique") > 1)
+        if folded(heading) in ("key", "seriescode"):
             split = split.groupby(names).transform("any")
-            text[own] = text[own].map(_without_country)
+            text[heading] = text[heading].map(_without_country)
         elif split.any():
             warn(
                 f"{listing(place[split].unique())} has several values of "
-                f"{listing(names[split].unique(), 2)} for one period, which differ in {own!r}. "
+                f"{listing(names[split].unique(), 2)} for one period, which differ in {heading!r}. "
                 "They stand in columns of their own.",
                 DataWarning,
             )
-        names = names.mask(split, names + "_" + text[own])
+        names = names.mask(split, names + "_" + text[heading])
     return names
 
 
@@ -84,7 +89,7 @@ def _varies(values: pd.Series, within: list[pd.Series], names: pd.Series) -> pd.
 def _differing_units(units: pd.Series, names: pd.Series, place: pd.Series) -> pd.Series:
     """Each country's own currency counts as one unit, as it does with the IMF."""
     varies = _varies(units, [names], names)
-    other = units.map({own: bool(_NO_CURRENCY.search(own)) for own in units.unique()})
+    other = units.map({unit: bool(_NO_CURRENCY.search(unit)) for unit in units.unique()})
     split = varies & (other.groupby(names).transform("any") | _varies(units, [names, place], names))
     if (mixed := varies & ~split).any():
         warn(
@@ -98,7 +103,7 @@ def _differing_units(units: pd.Series, names: pd.Series, place: pd.Series) -> pd
 def key_country(key: str) -> str | None:
     """The country in a series key: the ECB's third part, or else the first."""
     parts = key.split(".")
-    return next((own for own in parts[2:3] + parts[:1] if len(parts) > 2 and iso3_of(own)), None)
+    return next((part for part in parts[2:3] + parts[:1] if len(parts) > 2 and iso3_of(part)), None)
 
 
 def _without_country(key: str) -> str:

@@ -86,13 +86,13 @@ def read_tidy(path: PathLike, options: Options, country: str | None = None) -> T
     remedy = "Keep only the rows and columns in use."
     limits.require_within(file.stat().st_size, limits.FILE_BYTES, "bytes", remedy)
     try:
-        found, used = _from_archive(file, options)
+        tidy, used = _from_archive(file, options)
     except MemoryError:
         raise InputError(f"There is not enough memory to read {file.name!r}. {remedy}") from None
-    table = found.table
+    table = tidy.table
     read_as = {name: value for name, value in used._asdict().items() if value is not None}
     table.attrs["read_as"] = read_as | ({} if country is None else {"country": country})
-    if (country := country or found.country) is not None:
+    if (country := country or tidy.country) is not None:
         if "country" in table:
             raise InputError(f"{file.name!r} has its own column of countries. Leave country= out.")
         table.insert(0, "country", country)
@@ -100,7 +100,7 @@ def read_tidy(path: PathLike, options: Options, country: str | None = None) -> T
         if is_text(column) and len(labels := column.unique()) <= _MOST_LABELS:
             for caution in twin_cautions(labels, f"Column {name!r} of {file.name!r}"):
                 warn(caution, DataWarning)
-    return found
+    return tidy
 
 
 def _start(file: Path) -> bytes:
@@ -114,8 +114,8 @@ def _from_archive(file: Path, options: Options) -> tuple[Tidy, Options]:
     with archives.unpacked(file, options.sheet) as (inner, sheet):
         if archives.is_archive(inner, _start(inner)):
             raise InputError(f"{file.name!r} holds another archive. Unpack it once yourself.")
-        found, used = _read(inner, options._replace(sheet=sheet))
-    return found, used._replace(sheet=options.sheet or used.sheet)
+        tidy, used = _read(inner, options._replace(sheet=sheet))
+    return tidy, used._replace(sheet=options.sheet or used.sheet)
 
 
 def _read(file: Path, options: Options) -> tuple[Tidy, Options]:
@@ -144,16 +144,16 @@ def _read(file: Path, options: Options) -> tuple[Tidy, Options]:
     ]:
         warn(f"{listing(unused)} does not apply to {name}, and was ignored.", DataWarning)
     try:
-        found = tidied(read.table, series) if options.reshape else None
+        tidy = tidied(read.table, series) if options.reshape else None
     except InputError as error:
         raise InputError(
             f"{name}: {error} To see the table as it was saved, give reshape=False."
         ) from error
-    table = (found or read).table
+    table = (tidy or read).table
     if unparsed := [
-        f"{own!r} (because of {cell})"
-        for own, cell in read.unparsed.items()
-        if own in table and is_text(table[own])
+        f"{heading!r} (because of {cell})"
+        for heading, cell in read.unparsed.items()
+        if heading in table and is_text(table[heading])
     ]:
         warn(
             f"{len(unparsed)} column(s) of {name} hold numbers, but were left as text: "
@@ -161,19 +161,19 @@ def _read(file: Path, options: Options) -> tuple[Tidy, Options]:
             "header_rows= or skip_rows=.",
             DataWarning,
         )
-    return found or Tidy(table), read.options._replace(reshape=found is not None)
+    return tidy or Tidy(table), read.options._replace(reshape=tidy is not None)
 
 
 def _from_sheets(sheets: dict[str, Read], file: Path) -> Tidy:
     """A workbook with a sheet for each series."""
     try:
-        found = [
-            tidied(own.table, title) if own.options.reshape else None
-            for title, own in sheets.items()
+        reshaped = [
+            tidied(sheet.table, title) if sheet.options.reshape else None
+            for title, sheet in sheets.items()
         ]
     except InputError as error:
         raise workbooks.several_sheets(file, list(sheets)) from error
-    series = [own.table for own in found if own and "code" in own.table]
+    series = [tidy.table for tidy in reshaped if tidy and "code" in tidy.table]
     names = [name for table in series for name in table.columns[3:]]
     is_one_frequency = len({table["time"].dtype for table in series}) == 1
     if len(series) < len(sheets) or len(set(names)) < len(names) or not is_one_frequency:

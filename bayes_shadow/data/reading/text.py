@@ -70,12 +70,12 @@ def _code_page(content: bytes, name: str) -> str:
     words = b" ".join(
         dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:1_000_000]))
     )
-    found = list(from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1))
+    candidates = list(from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1))
     # Among readings that look equally clean, the most common code page is the best guess.
     clean = [
         page
-        for match in found
-        if match.chaos <= found[0].chaos + 0.02
+        for match in candidates
+        if match.chaos <= candidates[0].chaos + 0.02
         for page in match.could_be_from_charset
     ]
     page = next((page for page in _CODE_PAGES if page in clean), "latin-1")
@@ -93,8 +93,8 @@ def _separator(lines: list[str]) -> str:
     bare = _QUOTED.sub("x", "".join(lines)).splitlines()
     widths = {mark: [line.count(mark) + 1 for line in bare] for mark in _SEPARATORS}
     usual = {
-        mark: max(Counter(w for w in own if w > 1).items(), key=lambda i: i[1], default=(0, 0))
-        for mark, own in widths.items()
+        mark: max(Counter(w for w in counts if w > 1).items(), key=lambda i: i[1], default=(0, 0))
+        for mark, counts in widths.items()
     }
 
     def score(mark: str) -> tuple[int, bool, int]:

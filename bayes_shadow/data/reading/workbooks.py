@@ -31,7 +31,11 @@ def read_sheets(file: Path, options: Options) -> dict[str, Read]:
     with read_or_damaged(file, "Excel"), file.open("rb") as stream:
         members = _members(file) if zipfile.is_zipfile(file) else {}
         book = CalamineWorkbook.from_filelike(stream)
-        titles = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+        titles = [
+            metadata.name
+            for metadata in book.sheets_metadata
+            if metadata.typ == SheetTypeEnum.WorkSheet
+        ]
         if sheet is not None and sheet not in titles:
             raise InputError(
                 f"{file.name!r} has no sheet {sheet!r}.{suggestion(sheet, titles)} It has: "
@@ -39,15 +43,17 @@ def read_sheets(file: Path, options: Options) -> dict[str, Read]:
             )
 
         def filled(chosen: list[str]) -> dict[str, pd.DataFrame]:
-            found = {}
+            by_sheet = {}
             for title in chosen:
                 if title in members:
                     _refuse_stray_cells(file, title, members[title])
                 loaded = book.get_sheet_by_name(title)
                 merged[title] = loaded.merged_cell_ranges or []
                 rows = loaded.to_python(skip_empty_area=False)
-                found[title] = pd.DataFrame([list(map(_value, row)) for row in rows], dtype=object)
-            return {title: cells for title, cells in found.items() if len(cells) > 1}
+                by_sheet[title] = pd.DataFrame(
+                    [list(map(_value, row)) for row in rows], dtype=object
+                )
+            return {title: cells for title, cells in by_sheet.items() if len(cells) > 1}
 
         about = [title for title in titles if _ABOUT.search(title)]
         others = [title for title in titles if title not in about]
@@ -131,7 +137,7 @@ def _refuse_stray_cells(file: Path, title: str, member: str) -> None:
             tail = chunk[-200:]
     if not letters:
         return
-    bottom, right = max(numbers, key=int), max(letters, key=lambda own: (len(own), own))
+    bottom, right = max(numbers, key=int), max(letters, key=lambda cell: (len(cell), cell))
     width = sum((letter - 64) * 26**k for k, letter in enumerate(reversed(right)))
     if int(bottom) * width > max(_LARGE, _MOSTLY_EMPTY * len(numbers) * len(letters)):
         is_below = int(bottom) / len(numbers) > width / len(letters)

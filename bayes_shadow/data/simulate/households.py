@@ -132,13 +132,14 @@ def engel_survey(households: int, *, seed: int) -> pd.DataFrame:
     """A simulated survey in which the self-employed report two thirds of their income."""
     rng = np.random.default_rng(seed)
     size, schooling = rng.integers(1, 6, households), rng.normal(size=households)
-    own = rng.uniform(size=households) < 0.25
+    is_self_employed = rng.uniform(size=households) < 0.25
     permanent = 6 + 0.1 * size + 0.3 * schooling + rng.normal(0, 0.15, households)
     table = {
         "food": np.exp(1.5 + 0.6 * permanent + 0.1 * size + rng.normal(0, 0.2, households)),
-        "income": np.exp(permanent + rng.normal(0, 0.3, households)) / np.where(own, 1.5, 1),
+        "income": np.exp(permanent + rng.normal(0, 0.3, households))
+        / np.where(is_self_employed, 1.5, 1),
         "size": size,
-        "self_employed": own.astype(int),
+        "self_employed": is_self_employed.astype(int),
         "schooling": schooling,
     }
     return pd.DataFrame(table).assign(simulated=True)

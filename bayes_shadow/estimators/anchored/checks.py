@@ -43,18 +43,20 @@ def extrapolation(design: AnchoredDesign, causes: list[str]) -> Check:
 def few_benchmarks(design: AnchoredDesign) -> Check:
     several, causes = len(design.panel.units) > 1, design.x.shape[1]
     count = len(design.benchmarks) if several else design.count
-    told = f"{design.count} benchmarks{f' in {count} unit(s)' * several} inform {causes} cause(s)."
-    trouble = f"{told} So few leave much to the priors: add benchmarks if you can."
-    return verdict("few_benchmarks", count, told, trouble, count < _BENCHMARKS_A_CAUSE * causes)
+    message = (
+        f"{design.count} benchmarks{f' in {count} unit(s)' * several} inform {causes} cause(s)."
+    )
+    trouble = f"{message} So few leave much to the priors: add benchmarks if you can."
+    return verdict("few_benchmarks", count, message, trouble, count < _BENCHMARKS_A_CAUSE * causes)
 
 
 def sources_conflict(design: AnchoredDesign, middle: Values, moments: Callable[..., Any]) -> Check:
     """`middle` is one typical draw. Many conflicts widen the sources' sd, so size counts too."""
-    found, worst = {}, 0.0
-    for number, own in design.benchmarks.items():
+    conflicts, worst = {}, 0.0
+    for number, figures in design.benchmarks.items():
         (residual,), (covariance,) = moments(design, number, middle)
-        sources, concepts = np.array(own.sources), np.array(own.concepts)
-        series = dict.fromkeys(zip(own.sources, own.concepts, strict=True))
+        sources, concepts = np.array(figures.sources), np.array(figures.concepts)
+        series = dict.fromkeys(zip(figures.sources, figures.concepts, strict=True))
         for (first, concept), (second, other) in combinations(series, 2):
             if concept != other:
                 continue
@@ -64,20 +66,22 @@ def sources_conflict(design: AnchoredDesign, middle: Values, moments: Callable[.
             sds = gap / np.sqrt(contrast @ covariance @ contrast)
             worst = max(worst, sds)
             if sds > _CONFLICT_SDS or gap > np.log(_CONFLICT_ODDS):
-                values = (f"{s} {own.value[rows[s]].mean():.3g}" for s in (first, second))
-                found[number] = f"{design.panel.unit_names[number]} ({' against '.join(values)})"
-    several = any(len(set(own.sources)) > 1 for own in design.benchmarks.values())
+                values = (f"{s} {figures.value[rows[s]].mean():.3g}" for s in (first, second))
+                conflicts[number] = (
+                    f"{design.panel.unit_names[number]} ({' against '.join(values)})"
+                )
+    several = any(len(set(figures.sources)) > 1 for figures in design.benchmarks.values())
     fine = (
         "No unit's sources are in conflict."
         if several
         else "No unit has two sources, so the size of a source's lasting error is assumed."
     )
     trouble = (
-        f"Sources disagree far beyond their errors: {listing(found.values(), 4)}. If one measures "
-        "another concept, make it an indicator; otherwise give it an sd."
+        f"Sources disagree far beyond their errors: {listing(conflicts.values(), 4)}. If one "
+        "measures another concept, make it an indicator; otherwise give it an sd."
     )
-    check = verdict("sources_conflict", worst, fine, trouble, found)
-    return check.confined(np.isin(design.panel.code, list(found)))
+    check = verdict("sources_conflict", worst, fine, trouble, conflicts)
+    return check.confined(np.isin(design.panel.code, list(conflicts)))
 
 
 def outvoted(design: AnchoredDesign, middle: Values) -> Check:
@@ -86,17 +90,17 @@ def outvoted(design: AnchoredDesign, middle: Values) -> Check:
     moving = middle["movement_weight"][0]
     weights = np.r_[middle["level_weight"][0] if "level_weight" in middle else 0 * moving, moving]
     score, information, overlap = np.zeros((3, count))
-    for number, own in design.benchmarks.items():
+    for number, figures in design.benchmarks.items():
         (residual,), (covariance,) = likelihood.unit_moments(design, number, middle)
         added = likelihood.unit_arrays(design, number)["signal_mean"] * weights
         added = added[:, :count] + added[:, count:]
         weighted = np.linalg.solve(covariance, added)
         score += residual @ weighted
         information += (added * weighted).sum(axis=0)
-        overlap += added.any(axis=0) * (1 if len(panel.units) > 1 else len(own))
+        overlap += added.any(axis=0) * (1 if len(panel.units) > 1 else len(figures))
     against = -score / np.sqrt(np.maximum(information, 1e-12))
     size = np.hypot(weights[:count], weights[count:])
-    told = [
+    sentences = [
         f"The benchmarks contradict the weight that {name} gets."
         if against[k] > _OVERRULED_SDS
         else f"{name} moves the estimates, but only {overlap[k]:.0f} benchmark(s) test it."
@@ -104,6 +108,6 @@ def outvoted(design: AnchoredDesign, middle: Values) -> Check:
         if against[k] > _OVERRULED_SDS
         or (overlap[k] < _LEAST_OVERLAP and size[k] > _MATERIAL_LOGIT)
     ]
-    trouble = f"{' '.join(told)} Remove its declared sign or its prior, or leave it out."
+    trouble = f"{' '.join(sentences)} Remove its declared sign or its prior, or leave it out."
     fine = "Each indicator has only the weight that the benchmarks give it."
-    return verdict("outvoted", against.max(), fine, trouble, told)
+    return verdict("outvoted", against.max(), fine, trouble, sentences)

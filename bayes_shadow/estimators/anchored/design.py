@@ -79,7 +79,7 @@ class AnchoredDesign(PanelDesign):
 
     def keeping(self, kept: Mapping[int, np.ndarray]) -> Self:
         """With only the benchmarks that each unit's mask marks."""
-        rest = {k: own.take(kept[k]) for k, own in self.benchmarks.items() if kept[k].any()}
+        rest = {k: figures.take(kept[k]) for k, figures in self.benchmarks.items() if kept[k].any()}
         return replace(self, benchmarks=rest)
 
     def benchmark_names(self) -> list[str]:
@@ -88,8 +88,10 @@ class AnchoredDesign(PanelDesign):
                 f"{self.panel.unit_names[number]} {time}".removeprefix(f"{SINGLE_UNIT} ")
                 + f" ({source})" * bool(source)
                 + f", {concept}" * (concept != "total")
-                for number, own in self.benchmarks.items()
-                for time, source, concept in zip(own.times, own.sources, own.concepts, strict=True)
+                for number, figures in self.benchmarks.items()
+                for time, source, concept in zip(
+                    figures.times, figures.sources, figures.concepts, strict=True
+                )
             ]
         )
         # One figure may be given for two denominators.
@@ -106,7 +108,9 @@ def with_causes(model: AnchoredSpecification, indexed: Panel) -> Panel:
     columns.require_columns(indexed.table, itertools.chain(*sources.values()))
     # A row that is left out anyway need not have a logarithm, unless a lag reads it.
     if not any(map(looks_back, steps.values())):
-        indexed = indexed.requiring({own: every for name in model.causes for own in sources[name]})
+        indexed = indexed.requiring(
+            {operand: every for name in model.causes for operand in sources[name]}
+        )
     panel = transformed(indexed, steps).requiring(
         dict.fromkeys(model.causes, every[: len(indexed)])
     )
@@ -172,7 +176,9 @@ def design_on(
         raise InputError(f"The cause {str(name)!r} is the same in every row. Remove it.")
     columns.require_independent(x, causes, "once means are removed")
     y = panel.numbers(list(model.indicators))
-    signals = {n: signal_of(n, panel, own, x) for n, own in zip(model.indicators, y.T, strict=True)}
+    signals = {
+        n: signal_of(n, panel, column, x) for n, column in zip(model.indicators, y.T, strict=True)
+    }
     return replace(design, signals=signals)
 
 

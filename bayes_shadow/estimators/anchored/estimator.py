@@ -40,7 +40,7 @@ class Anchored(AnchoredSpecification, Estimator[AnchoredDesign, AnchoredFit]):
         parts = benchmarks.assign(concept=np.resize(["total", *PARTS, "total"], len(benchmarks)))
         parts["value"] *= np.where(parts["concept"] == "total", 1, 0.5)
         by_concept = model.replace(benchmarks=parts)
-        return [Example(own, data, "country", "quarter") for own in (model, by_concept)]
+        return [Example(example, data, "country", "quarter") for example in (model, by_concept)]
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> AnchoredDesign:
         make = concept_design if "concept" in self.benchmarks else anchored_design
@@ -69,11 +69,11 @@ class Anchored(AnchoredSpecification, Estimator[AnchoredDesign, AnchoredFit]):
         sampled = sample(program, likelihood.sampler_settings(design, settings), "Anchored")
         draws = {name: sampled.values[name] for name in design.parameters}
         record = new_record(self, design, settings, sampled, draws, program.outputs)
-        extras = {name: own for name, own in sampled.values.items() if name not in draws}
+        extras = {name: array for name, array in sampled.values.items() if name not in draws}
         values = all_pooled(sampled.values)
         if isinstance(design, ConceptDesign):
             shares, fractions = concept_paths.all_shares(
-                design, values, lambda own: own.logits(rng)
+                design, values, lambda paths: paths.logits(rng)
             )
             extras["informal_fraction"] = fractions.reshape(*record.shape, -1)
         else:

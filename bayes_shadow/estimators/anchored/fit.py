@@ -150,10 +150,10 @@ class AnchoredFit(PathFit):
 
     def _income(self, name: str | None) -> tuple[np.ndarray | None, list[str]]:
         if name is None:
-            found = [c for c in (*self._drivers, *self._panel.table) if _INCOME.search(str(c))]
-            if not found:
+            candidates = [c for c in (*self._drivers, *self._panel.table) if _INCOME.search(str(c))]
+            if not candidates:
                 return None, ["There is no baseline of income alone: name its column in income=."]
-            name = found[0]
+            name = candidates[0]
         columns.require_columns(self._panel.table, [name])
         values = columns.numbers(self._panel.table, name)
         # A column that spans so much is in levels, and not in logs already.
@@ -180,12 +180,12 @@ class AnchoredFit(PathFit):
     def _paths(self, kind: str) -> np.ndarray:
         if kind == "posterior":
             return super()._paths(kind)
-        rng, own = self._rng(kind), super()._paths("posterior")
+        rng, posterior = self._rng(kind), super()._paths("posterior")
 
         def logits(path: UnitPath) -> np.ndarray:
             if kind == "measured":
                 return path.measured(
-                    logit(own[:, self._panel.slices[path.number or 0]].T / 100), rng
+                    logit(posterior[:, self._panel.slices[path.number or 0]].T / 100), rng
                 )
             return path.fitted() if kind == "fitted" else path.logits(rng, anchored=False)
 
@@ -206,8 +206,8 @@ class AnchoredFit(PathFit):
         known = self._panel.unit_names
         names = spelt_as(panel.unit_names, known)
         if unseen := [name for name in names if name not in known]:
-            told = f"The fit has not seen {listing(unseen)}, so only the causes speak there."
-            warn(told + suggestion(unseen[0], known), DataWarning)
+            message = f"The fit has not seen {listing(unseen)}, so only the causes speak there."
+            warn(message + suggestion(unseen[0], known), DataWarning)
         parts = [
             self._new_shares(name, panel.years[rows], x[rows], rng)
             for name, rows in zip(names, panel.slices, strict=True)
@@ -227,7 +227,7 @@ class AnchoredFit(PathFit):
         variances = {name: part.var(axis=1) for name, part in parts.items()}
         whole = self._draws()[:, self._panel.slices[unit]].var(axis=0)
         scale = selected * whole / sum(variances.values())
-        return {name: float(own @ scale) for name, own in variances.items()}
+        return {name: float(variance @ scale) for name, variance in variances.items()}
 
     def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """Each part of the logit, times the slope of the chord from the average row to this one."""
@@ -249,10 +249,10 @@ class AnchoredFit(PathFit):
 
     def _replicate(self, picked: np.ndarray, rng: np.random.Generator) -> Values:
         values, parts = self._values(picked), []
-        for number, own in self._design.benchmarks.items():
+        for number, figures in self._design.benchmarks.items():
             residual, covariance = self._likelihood.unit_moments(self._design, number, values)
             fresh = np.linalg.cholesky(covariance) @ rng.standard_normal((*residual.shape, 1))
-            parts.append(percent(logit(own.value / 100) - residual + fresh[..., 0]))
+            parts.append(percent(logit(figures.value / 100) - residual + fresh[..., 0]))
         return {"benchmark": np.hstack(parts)}
 
     def _log_likelihood(self) -> tuple[Values, list[str]]:
@@ -278,17 +278,17 @@ class AnchoredFit(PathFit):
 
     def _clusters(self, rows: list[str]) -> np.ndarray:
         given = self._design.benchmarks
-        return np.repeat(list(given), [len(own) for own in given.values()])
+        return np.repeat(list(given), [len(figures) for figures in given.values()])
 
     def _model_checks(self) -> list[Check]:
         design = self._design
         middle = {name: np.median(v, axis=0, keepdims=True) for name, v in self._values().items()}
-        found = [
+        diagnostics = [
             checks.few_benchmarks(design),
             checks.extrapolation(design, self._drivers),
             checks.sources_conflict(design, middle, likelihood.unit_moments),
         ]
-        return found + ([checks.outvoted(design, middle)] if design.signals else [])
+        return diagnostics + ([checks.outvoted(design, middle)] if design.signals else [])
 
     def _unanswered(self) -> dict[str, str]:
         return super()._unanswered() | {"scenario": _NO_POLICY}
@@ -296,9 +296,11 @@ class AnchoredFit(PathFit):
     def _caveats(self) -> dict[str, str]:
         design, several = self._design, len(self._panel.units) > 1
         where = f" for {len(design.benchmarks)} of {len(self._panel.units)} units" * several
-        told = {"level": f"It rests on {design.count} benchmarks{where}, and means what they mean."}
+        caveats = {
+            "level": f"It rests on {design.count} benchmarks{where}, and means what they mean."
+        }
         assumed = "Between benchmarks it follows the causes, by slopes found mostly between units."
-        return told | ({"change": assumed} if several else {})
+        return caveats | ({"change": assumed} if several else {})
 
     @cached_property
     def _validation(self) -> Scores:

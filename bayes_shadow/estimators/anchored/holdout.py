@@ -32,15 +32,15 @@ def splits(
     several = len(given) > 1
     order = rng.permutation(len(given) if several else design.count) % folds
     fold = {
-        k: np.full(len(own), order[place]) if several else order
-        for place, (k, own) in enumerate(given.items())
+        k: np.full(len(figures), order[place]) if several else order
+        for place, (k, figures) in enumerate(given.items())
     }
     for number in np.unique(order):
         test = "countries held out" if several else "benchmarks held out"
-        yield test, {k: own == number for k, own in fold.items()}
-    years = {k: own.places @ panel.years[panel.slices[k]] for k, own in given.items()}
+        yield test, {k: kept == number for k, kept in fold.items()}
+    years = {k: figures.places @ panel.years[panel.slices[k]] for k, figures in given.items()}
     last = np.quantile(np.concatenate(list(years.values())), _EARLIER_SHARE, method="lower")
-    yield "later years", {k: own > last for k, own in years.items()}
+    yield "later years", {k: dates > last for k, dates in years.items()}
 
 
 def held_out_predictions(
@@ -66,8 +66,12 @@ def held_out_predictions(
         quiet = likelihood.sampler_settings(rest, replace(settings, progress=False))
         sampled = sample(program(rest), quiet, "Anchored")
         worst = max(worst, *(r_hat(values).max() for values in sampled.values.values()))
-        found = predicted(design, rest, held, all_pooled(sampled.values), baselines, prob, rng)
-        tables += [table if "test" in table else table.assign(test=test) for table in found]
+        predictions_of_fold = predicted(
+            design, rest, held, all_pooled(sampled.values), baselines, prob, rng
+        )
+        tables += [
+            table if "test" in table else table.assign(test=test) for table in predictions_of_fold
+        ]
     lacking = f"{len(skipped)} refit(s) lacked benchmarks: {listing(dict.fromkeys(skipped))}."
     unsettled = f"A refit has an R-hat of {worst:.2f}, so the scores are rough. Raise draws=."
     return tables, [lacking] * bool(skipped) + [unsettled] * bool(worst > 1.05)
@@ -84,9 +88,9 @@ def predicted(
 ) -> Iterator[pd.DataFrame]:
     """The `held` benchmarks, from the `draws` of a fit to the `rest` and from each baseline."""
     for number in (k for k, mask in held.items() if mask.any()):
-        own, path = design.benchmarks[number].take(held[number]), unit_path(rest, draws, number)
-        shares = percent(own.places @ path.measured(path.logits(rng), rng)).T
-        yield predictions(design.panel.units[number], own, shares, prob, rng).assign(
+        figures, path = design.benchmarks[number].take(held[number]), unit_path(rest, draws, number)
+        shares = percent(figures.places @ path.measured(path.logits(rng), rng)).T
+        yield predictions(design.panel.units[number], figures, shares, prob, rng).assign(
             model="anchored"
         )
     yield from line_predictions(design, rest, held, baselines, len(draws["cause"]), prob, rng)
@@ -104,9 +108,13 @@ def line_predictions(
     for name, x in baselines.items():
         slopes, sd = _line(rest, x, count, rng)
         for number in (k for k, mask in held.items() if mask.any()):
-            own = design.benchmarks[number].take(held[number])
-            shares = percent(rng.normal(own.places @ x[design.panel.slices[number]] @ slopes, sd)).T
-            yield predictions(design.panel.units[number], own, shares, prob, rng).assign(model=name)
+            figures = design.benchmarks[number].take(held[number])
+            shares = percent(
+                rng.normal(figures.places @ x[design.panel.slices[number]] @ slopes, sd)
+            ).T
+            yield predictions(design.panel.units[number], figures, shares, prob, rng).assign(
+                model=name
+            )
 
 
 def _line(
@@ -114,9 +122,12 @@ def _line(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Posterior draws of a regression of the logit benchmarks on `x`; each unit counts once."""
     given, slices = design.benchmarks, design.panel.slices
-    rows = [np.c_[own.places @ x[slices[k]], logit(own.value / 100)] for k, own in given.items()]
+    rows = [
+        np.c_[figures.places @ x[slices[k]], logit(figures.value / 100)]
+        for k, figures in given.items()
+    ]
     enough = len(given) > x.shape[1] + 1
-    both = np.vstack([own.mean(axis=0) for own in rows] if enough else rows)
+    both = np.vstack([row.mean(axis=0) for row in rows] if enough else rows)
     inverse = np.linalg.pinv(both[:, :-1])
     slopes = inverse @ both[:, -1]
     squares = ((both[:, -1] - both[:, :-1] @ slopes) ** 2).sum()

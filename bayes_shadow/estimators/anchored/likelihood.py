@@ -56,48 +56,50 @@ def graph(tensors: Mapping[str, Any]) -> None:
     pm.Potential("likelihood", density[0][0])
 
 
-def stated_variances(own: UnitBenchmarks) -> np.ndarray:
+def stated_variances(figures: UnitBenchmarks) -> np.ndarray:
     """The benchmarks' sds as variances of their logits."""
-    return np.asarray((100 * own.sd / (own.value * (100 - own.value))) ** 2)
+    return np.asarray((100 * figures.sd / (figures.value * (100 - figures.value))) ** 2)
 
 
 def block_arrays(design: AnchoredDesign, number: int) -> Values:
     """A unit's benchmarks as `observed`, and the patterns of their covariance."""
-    own, rows = design.benchmarks[number], design.panel.slices[number]
-    places, years = own.places, design.panel.years[rows]
+    figures, rows = design.benchmarks[number], design.panel.slices[number]
+    places, years = figures.places, design.panel.years[rows]
     first, second = np.nonzero(places)
     apart = np.round(np.abs(years[second][:, None] - years[second]), 6).ravel()
     years_apart, which = np.unique(apart, return_inverse=True)
-    weights = np.zeros((len(own) ** 2, len(years_apart)))
+    weights = np.zeros((len(figures) ** 2, len(years_apart)))
     products = np.outer(places[first, second], places[first, second]).ravel()
-    np.add.at(weights, ((first[:, None] * len(own) + first).ravel(), which), products)
-    sources = np.array(own.sources)
+    np.add.at(weights, ((first[:, None] * len(figures) + first).ravel(), which), products)
+    sources = np.array(figures.sources)
     return {
-        "observed": logit(own.value / 100),
+        "observed": logit(figures.value / 100),
         "years_apart": years_apart,
         "lag_weights": weights,
         "lag_pattern": np.arange(len(weights)),
         "same_source": 1.0 * (sources[:, None] == sources).ravel(),
-        "diagonal": np.eye(len(own)).ravel(),
-        "stated": np.diag(stated_variances(own)).ravel(),
+        "diagonal": np.eye(len(figures)).ravel(),
+        "stated": np.diag(stated_variances(figures)).ravel(),
     }
 
 
 def unit_arrays(design: AnchoredDesign, number: int) -> Values:
     """What `moments` needs for one unit."""
-    own, rows = design.benchmarks[number], design.panel.slices[number]
-    places, years = own.places, design.panel.years[rows]
+    figures, rows = design.benchmarks[number], design.panel.slices[number]
+    places, years = figures.places, design.panel.years[rows]
     arrays = block_arrays(design, number) | {"x": places @ design.x[rows]}
     means, covariances = [], []
     for signal in design.signals.values():
         mean, covariance = signal.conditional(years, signal.residual[rows])
-        means.append([np.full(len(own), mean[0]), places @ mean[1:]])
+        means.append([np.full(len(figures), mean[0]), places @ mean[1:]])
         across = places @ covariance[1:, 0]
         moving = places @ covariance[1:, 1:] @ places.T
         covariances.append([covariance[0, 0] + 0 * moving, across[:, None] + across, moving])
     if means:
-        arrays["signal_mean"] = np.swapaxes(means, 0, 1).reshape(-1, len(own)).T
-        arrays["signal_covariance"] = np.swapaxes(covariances, 0, 1).reshape(-1, len(own) ** 2).T
+        arrays["signal_mean"] = np.swapaxes(means, 0, 1).reshape(-1, len(figures)).T
+        arrays["signal_covariance"] = (
+            np.swapaxes(covariances, 0, 1).reshape(-1, len(figures) ** 2).T
+        )
     return arrays
 
 
@@ -117,13 +119,13 @@ def program(design: AnchoredDesign) -> Program:
 
 def stacked(units: list[Values]) -> Values:
     """The units' arrays end to end, with each pattern of lags kept once."""
-    years_apart = np.unique(np.concatenate([own["years_apart"] for own in units]))
-    for own in units:
-        own["lag_weights"] = own["lag_weights"] @ (own["years_apart"][:, None] == years_apart)
-    arrays = {name: np.concatenate([own[name] for own in units]) for name in units[0]}
+    years_apart = np.unique(np.concatenate([arrays["years_apart"] for arrays in units]))
+    for unit in units:
+        unit["lag_weights"] = unit["lag_weights"] @ (unit["years_apart"][:, None] == years_apart)
+    arrays = {name: np.concatenate([arrays[name] for arrays in units]) for name in units[0]}
     patterns, which = np.unique(arrays["lag_weights"], axis=0, return_inverse=True)
     arrays |= {"years_apart": years_apart, "lag_weights": patterns, "lag_pattern": which.ravel()}
-    return arrays | {"sizes": np.array([len(own["observed"]) for own in units])}
+    return arrays | {"sizes": np.array([len(arrays["observed"]) for arrays in units])}
 
 
 def sampler_settings(design: AnchoredDesign, settings: Settings) -> Settings:

@@ -30,7 +30,9 @@ def generative(design: AnchoredDesign) -> pm.Model:
     panel, prior, states = design.panel, Priors(design.parameters), states_of(design.panel)
     given = design.benchmarks.values()
     sources = [
-        f"{panel.unit_names[k]} {s}" for k, own in design.benchmarks.items() for s in own.sources
+        f"{panel.unit_names[k]} {s}"
+        for k, figures in design.benchmarks.items()
+        for s in figures.sources
     ]
     labels, source = np.unique(sources, return_inverse=True)
     with panel_model(panel, benchmark=design.benchmark_names(), source=list(labels)) as model:
@@ -54,16 +56,16 @@ def generative(design: AnchoredDesign) -> pm.Model:
         lasting = pt.sqrt(prior("source_variance")) * pm.Normal("source_error", dims="source")
         mean = benchmark_places(design) @ eta + lasting[source]
         sd = pt.sqrt(prior("error_variance") + np.concatenate([*map(stated_variances, given)]))
-        observed = logit(np.concatenate([own.value for own in given]) / 100)
+        observed = logit(np.concatenate([figures.value for figures in given]) / 100)
         pm.Normal("logit_benchmark", **moments(mean, sd, "benchmark"), observed=observed)
     return model
 
 
 def benchmark_places(design: AnchoredDesign) -> np.ndarray:
     """By benchmark, the weights of the rows that it measures."""
-    rows = [(design.panel.slices[k], own.places) for k, own in design.benchmarks.items()]
+    rows = [(design.panel.slices[k], figures.places) for k, figures in design.benchmarks.items()]
     size = len(design.panel)
-    return np.vstack([np.pad(own, ((0, 0), (at.start, size - at.stop))) for at, own in rows])
+    return np.vstack([np.pad(places, ((0, 0), (at.start, size - at.stop))) for at, places in rows])
 
 
 def _indicated(design: AnchoredDesign, prior: Priors) -> Any:
@@ -74,10 +76,10 @@ def _indicated(design: AnchoredDesign, prior: Priors) -> Any:
     for k, signal in enumerate(design.signals.values()):
         mean, root = np.zeros((len(panel.units), width)), np.zeros((len(panel.units), width, width))
         for unit, rows in enumerate(panel.slices):
-            own, covariance = signal.conditional(panel.years[rows], signal.residual[rows])
+            expected, covariance = signal.conditional(panel.years[rows], signal.residual[rows])
             sizes, axes = np.linalg.eigh(covariance)
-            mean[unit, : len(own)] = own
-            root[unit, : len(own), : len(own)] = axes * np.sqrt(sizes.clip(0))
+            mean[unit, : len(expected)] = expected
+            root[unit, : len(expected), : len(expected)] = axes * np.sqrt(sizes.clip(0))
         pm.modelcontext(None).add_coord("signal", range(width))
         drawn = mean + (root * pm.Normal(f"signal_{k}", dims=("unit", "signal"))[:, None]).sum(
             axis=2

@@ -20,7 +20,7 @@ EXPECTED = "causes and parameters"
 
 @dataclass(frozen=True)
 class UnitPath:
-    """Arrays are by (period, draw). `years` holds all of the unit's rows, which are at `own`.
+    """Arrays are by (period, draw). `years` holds all of the unit's rows, which are at `rows`.
 
     `number` is None for a unit that the fit has not seen.
     """
@@ -30,7 +30,7 @@ class UnitPath:
     number: int | None
     years: np.ndarray
     x: np.ndarray
-    own: np.ndarray
+    rows: np.ndarray
 
     def _scalar(self, name: str) -> np.ndarray:
         return self.draws[name][:, 0] if name in self.draws else np.zeros(len(self.draws["cause"]))
@@ -44,15 +44,15 @@ class UnitPath:
     @cached_property
     def _signals(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Each indicator's weights by (L or period of M, draw), with their mean and covariance."""
-        found = []
+        signals = []
         for k, signal in enumerate(self.design.signals.values()):
             residual = np.full(len(self.years), np.nan)
             if self.number is not None:
-                residual[self.own] = signal.residual[self.design.panel.slices[self.number]]
+                residual[self.rows] = signal.residual[self.design.panel.slices[self.number]]
             weights = np.tile(self.draws["movement_weight"][:, k], (1 + len(self.years), 1))
             weights[0] = self.draws["level_weight"][:, k] if "level_weight" in self.draws else 0
-            found.append((weights, *signal.conditional(self.years, residual)))
-        return found
+            signals.append((weights, *signal.conditional(self.years, residual)))
+        return signals
 
     def fitted(self) -> np.ndarray:
         return np.asarray(self._scalar("intercept") + self.x @ self.draws["cause"].T)
@@ -78,24 +78,24 @@ class UnitPath:
     def _of_sources(self, rng: np.random.Generator) -> Iterator[tuple[str, np.ndarray]]:
         """Each source's errors, by (benchmark, draw)."""
         assert self.number is not None
-        own = self.design.benchmarks[self.number]
-        stated = np.sqrt(likelihood.stated_variances(own))[:, None]
+        figures = self.design.benchmarks[self.number]
+        stated = np.sqrt(likelihood.stated_variances(figures))[:, None]
         passing = rng.normal(0, np.hypot(stated, np.sqrt(self._scalar("error_variance"))))
-        for source in dict.fromkeys(own.sources):
+        for source in dict.fromkeys(figures.sources):
             lasting = rng.normal(0, np.sqrt(self._scalar("source_variance")))
             label = f"source {source}" if source else "the benchmarks' errors"
-            yield label, (np.array(own.sources) == source)[:, None] * (lasting + passing)
+            yield label, (np.array(figures.sources) == source)[:, None] * (lasting + passing)
 
     def _covariance_times(self, values: np.ndarray) -> np.ndarray:
         carried = self._carried
         both_ways = forward(values, carried) + forward(values[::-1], carried[::-1])[::-1] - values
-        found = self._scalar("drift_variance") * both_ways
-        found += self._scalar("country_variance") * values.sum(axis=0)
+        product = self._scalar("drift_variance") * both_ways
+        product += self._scalar("country_variance") * values.sum(axis=0)
         for weights, _, covariance in self._signals:
-            found += _summed(
+            product += _summed(
                 weights * (covariance @ (weights * np.vstack([values.sum(0), values])))
             )
-        return np.asarray(found)
+        return np.asarray(product)
 
     def parts(self, rng: np.random.Generator, *, apart: bool, anchored: bool = True) -> Values:
         """Parts that sum to the logit share. Unless wanted `apart`, only their sum is right."""
@@ -103,7 +103,7 @@ class UnitPath:
         parts = dict(self._unknown(rng))
         if anchored and self.number is not None and self.number in design.benchmarks:
             places = np.zeros((len(design.benchmarks[self.number]), len(self.years)))
-            places[:, self.own] = design.benchmarks[self.number].places
+            places[:, self.rows] = design.benchmarks[self.number].places
             residual, covariance = likelihood.unit_moments(design, self.number, self.draws)
             seen = {name: -places @ part for name, part in parts.items()}
             seen |= {name: -errors for name, errors in self._of_sources(rng)}
@@ -137,10 +137,10 @@ def _summed(terms: np.ndarray) -> np.ndarray:
 
 def forward(values: np.ndarray, carried: np.ndarray) -> np.ndarray:
     """Each period's value plus what is carried over from the period before."""
-    found = values.copy()
-    for t in range(1, len(found)):
-        found[t] += carried[t - 1] * found[t - 1]
-    return found
+    filtered = values.copy()
+    for t in range(1, len(filtered)):
+        filtered[t] += carried[t - 1] * filtered[t - 1]
+    return filtered
 
 
 def percent(logits: np.ndarray) -> np.ndarray:
@@ -150,8 +150,8 @@ def percent(logits: np.ndarray) -> np.ndarray:
 
 def unit_path(design: AnchoredDesign, draws: Values, number: int) -> UnitPath:
     rows = design.panel.slices[number]
-    own = np.arange(rows.stop - rows.start)
-    return UnitPath(design, draws, number, design.panel.years[rows], design.x[rows], own)
+    positions = np.arange(rows.stop - rows.start)
+    return UnitPath(design, draws, number, design.panel.years[rows], design.x[rows], positions)
 
 
 def new_path(

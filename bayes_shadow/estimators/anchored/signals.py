@@ -38,8 +38,8 @@ class Signal:
         prior[1:, 1:] = self.persistence ** np.abs(years[:, None] - years)
         seen = np.flatnonzero(~np.isnan(residual))
         across = self.level_sd * prior[:, :1] + self.movement_sd * prior[:, 1 + seen]
-        own = self.level_sd * across[:1] + self.movement_sd * across[1 + seen]
-        gain = np.linalg.solve(own + self.noise_sd**2 * np.eye(len(seen)), across.T)
+        cross_covariance = self.level_sd * across[:1] + self.movement_sd * across[1 + seen]
+        gain = np.linalg.solve(cross_covariance + self.noise_sd**2 * np.eye(len(seen)), across.T)
         return residual[seen] @ gain, prior - across @ gain
 
 

@@ -99,14 +99,16 @@ def _parameters(
         sizes = [_root_mean_square(term) / 2 for term in terms[: len(base.best)]]
         sizes.append(base.panel.within(base.cash).std() / years)
         added.append(Parameter("coefficient_spread", tuple(map(_scale_term, pooled, sizes))))
-    if any(own.addition == "common_shocks" for own in background):
+    if any(addition.addition == "common_shocks" for addition in background):
         added.append(Parameter("shock_sd", (_scale_term("", sds[-1]),)))
-    own = {key: p for key, p in model._priors.items() if key.partition("[")[0] in OWN_PARAMETERS}
+    overrides = {
+        key: p for key, p in model._priors.items() if key.partition("[")[0] in OWN_PARAMETERS
+    }
     parameters = base.parameters | {"coefficient": Parameter("coefficient", tuple(terms))}
     for name in ("coefficient", "delay", "trend"):
         for term in parameters[name].terms if name in parameters else ():
             _require_normal(prior_key(name, term.name), term)
-    return parameters | override(added, own)
+    return parameters | override(added, overrides)
 
 
 def _root_mean_square(term: Term) -> float:
@@ -175,8 +177,8 @@ def _shapes(model: AverageSpecification, base: CashDesign) -> Iterator[Shape]:
         if is_open and longest >= _LEAST_PERIODS and model._probability("noise", name):
             others = np.delete(x, base.shadow_columns[base.driver_of == k], axis=1)
             variants["noise"] = list(likely_noise(panel, x[:, k], others))
-        for addition, own in variants.items():
-            yield Shape(addition, k, tuple(own), model._probability(addition, name))
+        for addition, columns in variants.items():
+            yield Shape(addition, k, tuple(columns), model._probability(addition, name))
 
 
 def _background(model: AverageSpecification, base: CashDesign) -> Iterator[Background]:
@@ -187,7 +189,7 @@ def _background(model: AverageSpecification, base: CashDesign) -> Iterator[Backg
     fixed = base.regressors[:, len(base.best) :]
 
     def new(addition: str, columns: list[np.ndarray], sds: list[float]) -> Iterator[Background]:
-        kept = beyond(panel, {str(k): own for k, own in enumerate(columns)}, fixed)
+        kept = beyond(panel, {str(k): column for k, column in enumerate(columns)}, fixed)
         if kept and (probability := model._probability(addition)):
             matrix = panel.within(as_matrix(kept, len(panel)))
             yield Background(addition, matrix, np.array(sds)[list(map(int, kept))], probability)
@@ -197,7 +199,7 @@ def _background(model: AverageSpecification, base: CashDesign) -> Iterator[Backg
     curves = [(time**2 - 1) * np.sqrt(5) / 2, (5 * time**3 - 9 * time) * np.sqrt(7 / 108)]
     yield from new("curved_trend", curves, [level_sd, level_sd / 3])
     if 0.05 < step < 1:
-        dummies = [1.0 * (season == own) for own in np.unique(season)[1:]]
+        dummies = [1.0 * (season == quarter) for quarter in np.unique(season)[1:]]
         sd = _BREAK_SDS * np.sqrt(np.median(base.pilot.unit_variance))
         yield from new("seasons", dummies, [sd] * len(dummies))
     if len(panel.units) > 1 and not model.period_effects and model._probability("common_shocks"):
@@ -206,7 +208,7 @@ def _background(model: AverageSpecification, base: CashDesign) -> Iterator[Backg
             years if len(years) <= _MOST_SHOCKS else np.linspace(years[0], years[-1], _MOST_SHOCKS)
         )
         root = np.linalg.cholesky(_SHOCKS_PERSISTENCE ** np.abs(knots[:, None] - knots))
-        shocks = np.column_stack([np.interp(panel.years, knots, own) for own in root.T])
+        shocks = np.column_stack([np.interp(panel.years, knots, column) for column in root.T])
         probability = model._probability("common_shocks")
         yield Background("common_shocks", panel.within(shocks), np.ones(len(knots)), probability)
 

@@ -116,7 +116,9 @@ class AverageDesign(CashDesign):
         Otherwise any shift in the level of cash could pass for a change in the shadow economy.
         """
         centred = self._shape_columns(self.panel, self.panel.within(self._from_best))
-        changes = [own.addition == "changing_slopes" for own in self.shapes for _ in own.variants]
+        changes = [
+            shape.addition == "changing_slopes" for shape in self.shapes for _ in shape.variants
+        ]
         return self.panel.within(np.where(changes, centred, self.shape_distance))
 
     @cached_property
@@ -126,21 +128,21 @@ class AverageDesign(CashDesign):
     def _shape_columns(self, panel: Panel, distance: np.ndarray) -> np.ndarray:
         columns = [np.empty((len(panel), 0))]
         for addition, k, variants, _ in self.shapes:
-            own, best = distance[:, [k]], self.best[k]
+            column, best = distance[:, [k]], self.best[k]
             if addition == "lags":
-                sums = self._earlier(panel, own[:, 0], k, max(variants)).cumsum(axis=1)
-                columns.append(sums[:, np.array(variants) - 1] / variants - own)
+                sums = self._earlier(panel, column[:, 0], k, max(variants)).cumsum(axis=1)
+                columns.append(sums[:, np.array(variants) - 1] / variants - column)
             elif addition == "noise":
                 # New rows' values are taken as true.
                 true = [
-                    truth.mean - best if panel is self.panel else own[:, 0] for truth in variants
+                    truth.mean - best if panel is self.panel else column[:, 0] for truth in variants
                 ]
-                columns.append(np.column_stack(true) - own)
+                columns.append(np.column_stack(true) - column)
             elif addition == "curvature":
-                columns.append(np.abs(own + best - variants) - np.abs(best - np.array(variants)))
+                columns.append(np.abs(column + best - variants) - np.abs(best - np.array(variants)))
             else:
                 phases = [np.interp(panel.years, between, [-1, 1]) for between in variants]
-                columns.append(np.column_stack(phases) * own)
+                columns.append(np.column_stack(phases) * column)
         return np.hstack(columns)
 
     def _earlier(self, panel: Panel, distance: np.ndarray, k: int, lags: int) -> np.ndarray:
@@ -218,23 +220,23 @@ class AverageDesign(CashDesign):
         shift = np.zeros((len(rows), len(self.panel)))
         draw = np.broadcast_to(np.arange(len(rows))[:, None, None], rows.shape)
         np.add.at(shift, (draw[rows >= 0], rows[rows >= 0]), sizes[rows >= 0])
-        for own in self.panel.slices:
-            np.cumsum(shift[:, own], axis=1, out=shift[:, own])
+        for span in self.panel.slices:
+            np.cumsum(shift[:, span], axis=1, out=shift[:, span])
         return shift
 
     def with_prior_inclusion(self, values: Values, rng: np.random.Generator) -> Values:
         """From draws of the parameters as they are when included, to draws of the whole prior."""
-        count, found = len(values["coefficient"]), dict(values)
+        count, drawn = len(values["coefficient"]), dict(values)
         chance = {label[:2]: rng.random(count) for label in self.included.values()}
         for (name, term), (addition, label, probability) in self.included.items():
-            found[name] = found[name].copy()
+            drawn[name] = drawn[name].copy()
             place = self.parameters[name].names.index(term)
-            found[name][:, place] *= chance[addition, label] < probability
-        found["weight"] = np.zeros((count, len(self.shape_drivers)))
+            drawn[name][:, place] *= chance[addition, label] < probability
+        drawn["weight"] = np.zeros((count, len(self.shape_drivers)))
         for shape, places in zip(self.shapes, self.shape_places, strict=True):
             weight = rng.uniform(*WEIGHTS[shape.addition], count)
             variant = rng.integers(places.start, places.stop, count)
-            found["weight"][range(count), variant] = weight * (
+            drawn["weight"][range(count), variant] = weight * (
                 rng.random(count) < shape.probability
             )
-        return found
+        return drawn

@@ -64,11 +64,11 @@ class ModelAverage(AverageSpecification, Estimator[Any, Any]):
         raise NotImplementedError("An average has discrete parameters, and a sampler of its own.")
 
     def _run(self, design: Any, settings: Settings) -> Record:
-        own = record.average_record(self, _equation(design), settings)
+        averaged = record.average_record(self, _equation(design), settings)
         if isinstance(design, TanziDesign):
-            return from_equation(self, design, own, settings)
+            return from_equation(self, design, averaged, settings)
         excess = record.other_signs_excess(design, self.signs, settings)
-        return replace(own, extras=own.extras | {"other_signs_excess": excess})
+        return replace(averaged, extras=averaged.extras | {"other_signs_excess": excess})
 
     def _prior_rows(self, design: Any) -> list[dict[str, Any]]:
         rows, is_tanzi = record.average_prior_rows(_equation(design)), isinstance(self.cda, Tanzi)

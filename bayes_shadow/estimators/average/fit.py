@@ -91,8 +91,10 @@ class _Averaged(PathFit):
 
     def _report_sources(self) -> list[str]:
         table = self.inclusion().query("posterior > prior + 0.05 or addition == 'determinants'")
-        told = "The estimate is averaged over specifications. The data favour these parts of them:"
-        return [*super()._report_sources(), page.element("p", told), page.table(table.round(3))]
+        message = (
+            "The estimate is averaged over specifications. The data favour these parts of them:"
+        )
+        return [*super()._report_sources(), page.element("p", message), page.table(table.round(3))]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return super()._tables() | {"inclusion": self.inclusion()}
@@ -115,8 +117,10 @@ class AverageFit(_Averaged, CurrencyDemandFit):
     @cached_property
     def _additions(self) -> Values:
         none = np.empty((int(np.prod(self._record.shape)), 0))
-        found = {name: self._record.extras.get(name, none) for name in ADDITIONS}
-        return found | {"shift": self._design.shifts(found["break_row"], found["break_size"])}
+        additions = {name: self._record.extras.get(name, none) for name in ADDITIONS}
+        return additions | {
+            "shift": self._design.shifts(additions["break_row"], additions["break_size"])
+        }
 
     def _values(self, picked: Any = slice(None)) -> Values:
         return super()._values(picked) | {k: v[picked] for k, v in self._additions.items()}
@@ -124,20 +128,23 @@ class AverageFit(_Averaged, CurrencyDemandFit):
     @cached_property
     def _switches(self) -> dict[tuple[str, str], tuple[float, np.ndarray]]:
         """By addition and term: its prior probability, and the draws that include it."""
-        design, values, found = self._design, self._values(), {}
+        design, values, switches = self._design, self._values(), {}
         for (name, term), (addition, label, prior) in design.included.items():
-            found[addition, label] = (
+            switches[addition, label] = (
                 prior,
                 values[name][:, self._record.terms[name].index(term)] != 0,
             )
-        ends = np.cumsum([len(own.sds) for own in design.background], dtype=int)
-        for own, end in zip(design.background, ends, strict=True):
-            found[own.addition, ""] = own.probability, values["background"][:, end - 1] != 0
+        ends = np.cumsum([len(background.sds) for background in design.background], dtype=int)
+        for background, end in zip(design.background, ends, strict=True):
+            switches[background.addition, ""] = (
+                background.probability,
+                values["background"][:, end - 1] != 0,
+            )
         for shape, places in zip(design.shapes, design.shape_places, strict=True):
             drawn = values["weight"][:, places].any(axis=1)
-            found[shape.addition, design.drivers[shape.driver]] = shape.probability, drawn
+            switches[shape.addition, design.drivers[shape.driver]] = shape.probability, drawn
         order = ["determinants", "optional", *_WORDS]
-        return dict(sorted(found.items(), key=lambda item: order.index(item[0][0])))
+        return dict(sorted(switches.items(), key=lambda item: order.index(item[0][0])))
 
     @cached_property
     def _break_shares(self) -> np.ndarray:
@@ -164,8 +171,8 @@ class AverageFit(_Averaged, CurrencyDemandFit):
         likely += (
             [f"{len(dates)} breaks"] if len(dates) > 3 else map(_WORDS["breaks"].format, dates)
         )
-        told = f"The probability that a determinant moves cash is: {', '.join(drivers)}."
-        return told + f" The data favour {listing(dict.fromkeys(likely), 6)}." * bool(likely)
+        message = f"The probability that a determinant moves cash is: {', '.join(drivers)}."
+        return message + f" The data favour {listing(dict.fromkeys(likely), 6)}." * bool(likely)
 
     def _other_probabilities(self, estimate: np.ndarray, picked: Any) -> Iterator[Alternative]:
         """Each kind of addition at a third of its prior odds, and at three times them."""
@@ -196,13 +203,15 @@ class AverageFit(_Averaged, CurrencyDemandFit):
     def _sign_assumption(self) -> Check:
         """A determinant without evidence drops out, so signs matter only where cash defies one."""
         values, design = self._values(), self._design
-        own, other = design.average_excess(values), self._record.extras["other_signs_excess"]
+        as_fitted, other = design.average_excess(values), self._record.extras["other_signs_excess"]
         ratio, natural = values.get("velocity_ratio", 1.0), values["natural_level"][:, 0]
-        own, other = (
+        as_fitted, other = (
             np.resize(natural, excess.size) + excess * np.resize(ratio, excess.size)
-            for excess in (own, other)
+            for excess in (as_fitted, other)
         )
-        constrained, free = (own, other) if self._model.signs == "constrained" else (other, own)
+        constrained, free = (
+            (as_fitted, other) if self._model.signs == "constrained" else (other, as_fitted)
+        )
         both = (
             f"The average is {in_brief(constrained)} with constrained signs and {in_brief(free)} "
             "with free ones."
@@ -214,16 +223,18 @@ class AverageFit(_Averaged, CurrencyDemandFit):
     def _evidence(self) -> Check:
         values, count = self._values(), len(self._model.determinants)
         switches = [self._switches.get(("determinants", n), (1.0,)) for n in self._drivers[:count]]
-        prior = np.prod([1 - own[0] for own in switches])
+        prior = np.prod([1 - switch[0] for switch in switches])
         none = 1 - values["coefficient"][:, :count].any(axis=1).mean()
         is_favoured = none * (1 - prior) > _BAYES_FACTOR * prior * (1 - none)
-        found = f"With probability {none:.2f}, no determinant moves cash in its declared direction"
+        finding = (
+            f"With probability {none:.2f}, no determinant moves cash in its declared direction"
+        )
         trouble = (
-            f"{found}; before the data it was {prior:.2f}. So these data say little of the shadow "
-            "economy, and much of the estimate is assumed. Try other determinants."
+            f"{finding}; before the data it was {prior:.2f}. So these data say little of the "
+            "shadow economy, and much of the estimate is assumed. Try other determinants."
         )
         warn = none > _LIKELY or (none > _POSSIBLE and is_favoured)
-        return verdict("determinants", none, f"{found}.", trouble, warn)
+        return verdict("determinants", none, f"{finding}.", trouble, warn)
 
     def _equation_checks(self) -> list[Check]:
         return [self._evidence(), *super()._equation_checks()]
@@ -244,15 +255,15 @@ class TanziAverageFit(_Averaged, TanziFit):
 
     def _values(self, picked: Any = slice(None)) -> Values:
         values = self._equation._values(picked)
-        return {name: own for name, own in values.items() if name != "natural_level"}
+        return {name: array for name, array in values.items() if name != "natural_level"}
 
     def _model_checks(self) -> list[Check]:
         design, equation, values = self._design, self._equation, self._values()
         base = regression_at(design.equation, values)
-        found = [
+        diagnostics = [
             equation._evidence(),
             *tanzi_checks.long_run(design, base, values, self._rng("walks")),
         ]
-        found += self._level_checks(base)
-        found += [equation._autocorrelation(), *equation._structure_checks()]
-        return found + self._range_checks()
+        diagnostics += self._level_checks(base)
+        diagnostics += [equation._autocorrelation(), *equation._structure_checks()]
+        return diagnostics + self._range_checks()

@@ -30,10 +30,10 @@ class Problem(NamedTuple):
     An unrestricted one has a prior `sd`, times the scale whose score is its `group` (-1 for those
     that are always in, which come first). A row of `slopes` is the first column, the end of the
     shapes, the prior's mean, sd, two bounds and log mass, and the probability of being in. A row of
-    `shapes` is its slope, first column, number of variants, two bounds and probability. `own` has a
-    column of ones, the `pooled` effects, then named breaks. Rows of one `pattern` share a filter:
-    it has a `reach` in rows, and the nearest lies a `distance` back. `quantiles` tabulates, by
-    score, the log of a scale or the inverse tanh of a root.
+    `shapes` is its slope, first column, number of variants, two bounds and probability. `by_unit`
+    has a column of ones, the `pooled` effects, then named breaks. Rows of one `pattern` share a
+    filter: it has a `reach` in rows, and the nearest lies a `distance` back. `quantiles` tabulates,
+    by score, the log of a scale or the inverse tanh of a root.
     """
 
     columns: Array
@@ -42,7 +42,7 @@ class Problem(NamedTuple):
     group: Array
     slopes: Array
     shapes: Array
-    own: Array
+    by_unit: Array
     pooled: int
     named_break_sd: float
     break_slots: Array
@@ -187,18 +187,21 @@ def _filters(problem: Problem, score: Array) -> Array:
     """By pattern, the weights of a row and its earlier ones that give a standardised innovation."""
     filters = np.zeros((len(problem.reach), problem.order + 1))
     for c in range(len(filters)):
-        own, variance = filters[c], 1.0
-        own[0] = 1.0
+        weights_of_lags, variance = filters[c], 1.0
+        weights_of_lags[0] = 1.0
         for lag in range(1, problem.order + 1):
             z = score[ROOTS + lag - 1]
             root = 0.0 if isnan(z) else tanh(_value(problem.quantiles[ROOTS + lag - 1], z))
             new = (root ** problem.distance[c] if lag == 1 else root) * (lag <= problem.reach[c])
             for j in range(1, lag // 2 + 1):
-                own[j], own[lag - j] = own[j] - new * own[lag - j], own[lag - j] - new * own[j]
-            own[lag] = -new
+                weights_of_lags[j], weights_of_lags[lag - j] = (
+                    weights_of_lags[j] - new * weights_of_lags[lag - j],
+                    weights_of_lags[lag - j] - new * weights_of_lags[j],
+                )
+            weights_of_lags[lag] = -new
             variance *= (1 - new**2) / (1 - root**2)
-        for j in range(len(own)):
-            own[j] /= sqrt(variance)
+        for j in range(len(weights_of_lags)):
+            weights_of_lags[j] /= sqrt(variance)
     return filters
 
 
@@ -221,8 +224,8 @@ def _whitened(problem: Problem, state: State, filters: Array, columns: Array) ->
 @kernel
 def _own(problem: Problem, state: State, extra: int) -> tuple[Array, Array]:
     """The units' own columns, breaks last, with room for `extra` ones; and their precisions."""
-    count, slots = problem.own.shape[1], state.break_row.shape[1]
-    columns = np.zeros((len(problem.own), count + slots + extra))
+    count, slots = problem.by_unit.shape[1], state.break_row.shape[1]
+    columns = np.zeros((len(problem.by_unit), count + slots + extra))
     precision = np.full((len(state.log_sd), count + slots + extra), inf)
     for unit in range(len(precision)):
         precision[unit, 0] = 0.0
@@ -233,7 +236,7 @@ def _own(problem: Problem, state: State, extra: int) -> tuple[Array, Array]:
                 precision[unit, j] = _precision(problem.quantiles[k], state.score[k])
         for row in range(problem.starts[unit], problem.starts[unit + 1]):
             for j in range(count):
-                columns[row, j] = problem.own[row, j]
+                columns[row, j] = problem.by_unit[row, j]
         for slot in range(slots):
             if state.break_row[unit, slot] >= 0:
                 precision[unit, count + slot] = problem.break_sd[unit] ** -2
@@ -314,14 +317,16 @@ def _move_breaks(problem: Problem, state: State, filters: Array, slope: int, rng
                     for a in range(j + 1, size):
                         left[a] -= factor * gram[j, a]
             pivot = max(information, 0.0) + problem.break_sd[unit] ** -2
-            own = chance * problem.break_chances[date] / (problem.break_sd[unit] * sqrt(pivot))
-            own = log(own) + 0.5 * left[-1] ** 2 / pivot
+            break_chance = (
+                chance * problem.break_chances[date] / (problem.break_sd[unit] * sqrt(pivot))
+            )
+            break_chance = log(break_chance) + 0.5 * left[-1] ** 2 / pivot
             if alone:
                 factor = left[-2] / pivot
-                own += _evidence(
+                break_chance += _evidence(
                     prior, gram[-2, -2] - factor * left[-2], gram[-2, -1] - factor * left[-1]
                 )
-            odds[date - first], most = own, max(most, own)
+            odds[date - first], most = break_chance, max(most, break_chance)
         total = 0.0
         for k in range(len(odds)):
             total += exp(odds[k] - most)
@@ -356,10 +361,11 @@ def _move_spreads(problem: Problem, state: State, filters: Array, rng: Rng) -> N
             score, ratio = _proposal(state.score[k], problem.probability[k], rng)
             if not attempt:
                 score, ratio = state.score[k], 0.0
-            fit, own = 0.0, _precision(problem.quantiles[k], score)
-            for unit in range(units if own < inf and ratio > -inf else 0):
+            fit, prior_precision = 0.0, _precision(problem.quantiles[k], score)
+            for unit in range(units if prior_precision < inf and ratio > -inf else 0):
                 fit += 0.5 * (
-                    products[unit] ** 2 / (own + squares[unit]) - log1p(squares[unit] / own)
+                    products[unit] ** 2 / (prior_precision + squares[unit])
+                    - log1p(squares[unit] / prior_precision)
                 )
             if log(rng.random()) < fit - now + ratio:
                 state.score[k], now = score, fit
@@ -372,11 +378,11 @@ def _common_gram(problem: Problem, state: State, filters: Array) -> Array:
     """The cross-products of the whitened columns, with all units' own effects integrated out."""
     white = _whitened(problem, state, filters, problem.columns)
     columns, precision = _own(problem, state, 0)
-    own, size = _whitened(problem, state, filters, columns), columns.shape[1]
+    white_columns, size = _whitened(problem, state, filters, columns), columns.shape[1]
     removed, count = np.empty((precision.size, white.shape[1])), 0
     for unit in range(len(precision)):
         rows = slice(problem.starts[unit], problem.starts[unit + 1])
-        gram, products = _gram(own[rows]), np.dot(own[rows].T, white[rows])
+        gram, products = _gram(white_columns[rows]), np.dot(white_columns[rows].T, white[rows])
         _integrate(gram, precision[unit], 0, size)
         for j in range(size):
             if precision[unit, j] < inf:
@@ -504,7 +510,7 @@ def _errors(problem: Problem, state: State, filters: Array, rng: Rng) -> Array:
             for j in range(size):
                 errors[row] -= effects[j] * columns[row, j]
         for slot in range(state.break_size.shape[1]):
-            state.break_size[unit, slot] = effects[problem.own.shape[1] + slot]
+            state.break_size[unit, slot] = effects[problem.by_unit.shape[1] + slot]
     return errors
 
 

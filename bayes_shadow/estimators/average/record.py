@@ -77,11 +77,13 @@ class _Sampler:
             else:
                 free.append((-1 if label is None else group(label, None, label[2]), k, sd))
         source = len(terms) + len(design.shape_drivers)
-        for own in design.background:
-            scale = parameters["shock_sd"].terms[0] if own.addition == "common_shocks" else None
-            number = group(own.addition, scale, own.probability)
-            free += [(number, source + k, sd) for k, sd in enumerate(own.sds)]
-            source += len(own.sds)
+        for background in design.background:
+            scale = (
+                parameters["shock_sd"].terms[0] if background.addition == "common_shocks" else None
+            )
+            number = group(background.addition, scale, background.probability)
+            free += [(number, source + k, sd) for k, sd in enumerate(background.sds)]
+            source += len(background.sds)
         free.sort()
         sources, slopes, shapes = [k for _, k, _ in free], [], []
         for number, k in enumerate(restricted):
@@ -149,21 +151,21 @@ class _Sampler:
 
     def values(self, flat: np.ndarray) -> Values:
         """From states by (chain, draw)."""
-        state, design, found = self._views(flat), self.design, {}
+        state, design, drawn = self._views(flat), self.design, {}
         slopes, first = state.coefficient[..., self.places], 0
         for name in (name for name in _SLOPES if name in design.parameters):
             count = len(design.parameters[name].terms)
-            found[name], first = slopes[..., first : first + count], first + count
+            drawn[name], first = slopes[..., first : first + count], first + count
         end = first + len(design.shape_drivers)
         for k, (name, term) in enumerate(self.scales):
             if term is not None:
                 score, table = state.score[..., [k]], self.problem.quantiles[k]
                 value = _extended(score, self.gibbs.SCORES, table)
                 value = np.nan_to_num((np.tanh if "autocorrelation" in name else np.exp)(value))
-                found[name] = np.concatenate([found.get(name, value[..., :0]), value], axis=-1)
-        if "error_spread" in found:
-            found["unit_error_variance"] = np.exp(2 * state.log_sd)
-        return found | {
+                drawn[name] = np.concatenate([drawn.get(name, value[..., :0]), value], axis=-1)
+        if "error_spread" in drawn:
+            drawn["unit_error_variance"] = np.exp(2 * state.log_sd)
+        return drawn | {
             "weight": state.weight[..., self.places[first:end]],
             "background": slopes[..., end:],
             "break_row": state.break_row.astype(np.int32),
@@ -229,7 +231,7 @@ def average_record(model: Specification, design: AverageDesign, settings: Settin
     values |= effects
     terms = {name: parameter.names for name, parameter in design.parameters.items()}
     terms |= {"unit_error_variance": design.panel.unit_names} | design.assumed_terms
-    draws = {name: own for name, own in values.items() if name not in ADDITIONS}
+    draws = {name: array for name, array in values.items() if name not in ADDITIONS}
     record = new_record(model, design, settings, None, draws, terms | of_effects)
     return replace(
         record,
@@ -240,7 +242,7 @@ def average_record(model: Specification, design: AverageDesign, settings: Settin
             for name, parameter in design.parameters.items()
         },
         paths=cash_paths(design, values, rng),
-        extras={name: own for name, own in extras.items() if own.size},
+        extras={name: array for name, array in extras.items() if array.size},
         notes={"runs": runs, "best": design.best.tolist()},
     )
 

@@ -112,13 +112,13 @@ class AverageSpecification(Specification):
 
     def _with(self, setting: Mapping[str, Any]) -> Self:
         """A key such as "inclusion[lags]" sets one prior probability."""
-        own = {k: v for k, v in setting.items() if k in self._arguments}
+        direct = {k: v for k, v in setting.items() if k in self._arguments}
         single = {k[10:-1]: v for k, v in setting.items() if k.startswith("inclusion[")}
         inner = {k: v for k, v in setting.items() if k.partition("[")[0] not in self._arguments}
         if single:
-            own["inclusion"] = {**own.get("inclusion", self.inclusion), **single}
-        cda = own.get("cda", self.cda)
-        return self._around(cda._with(inner) if inner else cda, own)
+            direct["inclusion"] = {**direct.get("inclusion", self.inclusion), **single}
+        cda = direct.get("cda", self.cda)
+        return self._around(cda._with(inner) if inner else cda, direct)
 
     def _around(self, cda: Any, changes: Mapping[str, Any]) -> Self:
         """What was said of a regressor goes with it."""

@@ -33,28 +33,28 @@ class Audit:
     is_signed: bool
 
     def checks(self) -> list[Check]:
-        found = [self._inverted_trend(), self._too_flat(), self._alignment()]
+        diagnostics = [self._inverted_trend(), self._too_flat(), self._alignment()]
         if self.method == "giles_tedds":
-            found.append(self._base_near_zero())
+            diagnostics.append(self._base_near_zero())
         if self.method in methods.ANCHORED:
             choices = {
                 f"base {base.times[0]}": (self.scores, base)
                 for base in bases(self.method, self.benchmarks)
             }
-            found.append(
+            diagnostics.append(
                 self._dependence("base_year", choices, "Report the range over base periods.")
             )
         else:
-            found += self._regression_checks()
+            diagnostics += self._regression_checks()
         if self.method not in ("giles_tedds", "dellanno_1", "mean_variance"):
             choices = {
                 f"{name} as reference": (scores, self.used)
                 for name, scores in self.alternatives.items()
             }
-            found.append(
+            diagnostics.append(
                 self._dependence("reference_indicator", choices, "The scale is arbitrary.")
             )
-        return found
+        return diagnostics
 
     def ingredients(self) -> dict[str, float]:
         """The terms of equations 20 and 21, at the scores' posterior mean."""
@@ -86,15 +86,15 @@ class Audit:
         levels = self._levels(self.scores.values)
         together = ((levels - levels.mean(axis=1, keepdims=True)) * self.paths).sum(axis=1)
         probability = (together < 0).mean()
-        found = f"The probability that the path runs against the index is {probability:.2f}"
+        finding = f"The probability that the path runs against the index is {probability:.2f}"
         trouble = (
-            f"{found}. Every cause then acts with the opposite sign; use other benchmarks or "
+            f"{finding}. Every cause then acts with the opposite sign; use other benchmarks or "
             "another model."
         )
         return verdict(
             "inverted_trend",
             probability,
-            f"{found}.",
+            f"{finding}.",
             trouble,
             probability > 0.1,
             probability > 0.5,
@@ -111,8 +111,8 @@ class Audit:
             "economy, and '-' if it falls."
         )
         if against > 1 - _CLEAR:
-            told = f"The path runs against the benchmarks, so it is upside down. {remedy}"
-            return Check("inverted_trend", "fail", against, told)
+            message = f"The path runs against the benchmarks, so it is upside down. {remedy}"
+            return Check("inverted_trend", "fail", against, message)
         source = "benchmarks" if against < _CLEAR else f"sign declared for {self.reference!r}"
         trouble = (
             f"The path may be upside down: its direction rests on {self.reference!r} rising with "
@@ -128,7 +128,7 @@ class Audit:
         least = max(value.std() / 3, 0.005 * value.mean())
         # Judged on the published path: the regression's own uncertainty would pass for movement.
         probability = (self._published(self.scores, self.used).std(axis=1) < least).mean()
-        found = f"The probability that the path's sd is below {least:.2g} is {probability:.2f}"
+        finding = f"The probability that the path's sd is below {least:.2g} is {probability:.2f}"
         why = ""
         if self.method in ("dellanno_1", "dellanno_2"):
             of_benchmarks, of_scores, of_partner, correlation, sd = self.ingredients().values()
@@ -138,8 +138,8 @@ class Audit:
                 "of "
                 f"{of_scores / of_partner:.2g} {operator} a correlation of {abs(correlation):.2f}."
             )
-        trouble = f"{found}: too flat beside the benchmarks.{why}"
-        return verdict("too_flat", probability, f"{found}.{why}", trouble, probability > 0.5)
+        trouble = f"{finding}: too flat beside the benchmarks.{why}"
+        return verdict("too_flat", probability, f"{finding}.{why}", trouble, probability > 0.5)
 
     def _alignment(self) -> Check:
         count = len(self.benchmarks)
@@ -151,33 +151,33 @@ class Audit:
             return Check("alignment", "warn", np.nan, message)
         r = self.ingredients()["correlation"]
         p = stats.beta.sf(r**2, 0.5, (count - 2) / 2)
-        found = (
+        finding = (
             f"The auxiliary regression has R-squared {r**2:.2f}, correlation {r:.2f} and p = "
             f"{p:.3f}"
         )
         trouble = (
-            f"{found}; wanted are at least 0.6, a positive sign and at most 0.1. Index and "
+            f"{finding}; wanted are at least 0.6, a positive sign and at most 0.1. Index and "
             "benchmarks seem to measure different things."
         )
         return verdict(
-            "alignment", r**2, f"{found}.", trouble, not (r > 0 and r**2 >= 0.6 and p <= 0.1)
+            "alignment", r**2, f"{finding}.", trouble, not (r > 0 and r**2 >= 0.6 and p <= 0.1)
         )
 
     def _base_near_zero(self) -> Check:
         values = self.scores.values
         probability = (np.abs(values @ self.used.places[0]) < 2 * values.std(axis=1)).mean()
-        found = (
+        finding = (
             "The probability that the base period's index is within two of its sds of zero is "
             f"{probability:.2f}"
         )
         trouble = (
-            f"{found}. Dividing by it blows the path up, and it depends on the causes' arbitrary "
+            f"{finding}. Dividing by it blows the path up, and it depends on the causes' arbitrary "
             "origins."
         )
         return verdict(
             "base_near_zero",
             probability,
-            f"{found}.",
+            f"{finding}.",
             trouble,
             probability > 0.1,
             probability > 0.5,
@@ -222,10 +222,10 @@ class Audit:
     def _dependence(
         self, name: str, choices: dict[str, tuple[methods.Scores, UnitBenchmarks]], meaning: str
     ) -> Check:
-        own, level = self._published(self.scores, self.used), self.benchmarks.value.mean()
+        path, level = self._published(self.scores, self.used), self.benchmarks.value.mean()
         with np.errstate(all="ignore"):
             moves = {
-                label: np.abs(self._published(*choice) - own).max(axis=1)
+                label: np.abs(self._published(*choice) - path).max(axis=1)
                 for label, choice in choices.items()
             }
         moves = {
@@ -235,11 +235,11 @@ class Audit:
             return Check(name, "ok", np.nan, "There is no other choice to compare with.")
         label = max(moves, key=lambda key: np.median(moves[key]))
         probability = (moves[label] > _MATERIAL * level).mean()
-        found = (
+        finding = (
             f"With {label} the path moves by up to {np.median(moves[label]):.2g} points; by over a "
             f"tenth of its level with probability {probability:.2f}"
         )
-        return verdict(name, probability, f"{found}.", f"{found}. {meaning}", probability > 0.5)
+        return verdict(name, probability, f"{finding}.", f"{finding}. {meaning}", probability > 0.5)
 
 
 def other_reference(

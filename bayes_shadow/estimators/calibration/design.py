@@ -117,7 +117,7 @@ def _require_suited(model: CalibrationSpecification, reference: str) -> float:
     order, unit = differences(steps), growth_unit(steps)
     suited = {"levels": order == 0, "changes": order == 1, "growth": unit is not None}
     if not suited[form]:
-        others = [name for name, (own, _) in METHODS.items() if suited[own]]
+        others = [name for name, (requirement, _) in METHODS.items() if suited[requirement]]
         has = {0: "levels", 1: "first differences"}.get(order, "higher differences")
         needs = {"levels": "levels", "changes": "first differences", "growth": "growth rates"}[form]
         raise InputError(

@@ -93,14 +93,17 @@ def calibrated_record(
     record = source._record
     rng, scores = stream(record.settings["seed"], "calibration"), unit_scores(design, source)
     drift = model._yearly_drift / 100 * design.panel.years_per_step
-    found = [
+    fitted = [
         methods.calibration(model.method, s, b, rng, drift)
         for s, b in zip(scores, design.used, strict=True)
     ]
     paths = np.hstack(
-        [methods.path(model.method, *pair, s.values) for pair, s in zip(found, scores, strict=True)]
+        [
+            methods.path(model.method, *pair, s.values)
+            for pair, s in zip(fitted, scores, strict=True)
+        ]
     )
-    offset, slope = (part.T.reshape(*record.shape, -1) for part in np.swapaxes(found, 0, 1))
+    offset, slope = (part.T.reshape(*record.shape, -1) for part in np.swapaxes(fitted, 0, 1))
     units = design.panel.unit_names
     return replace(
         record,

@@ -107,32 +107,34 @@ class CalibratedFit(PathFit):
         )
         draws, rows = self._draws(), self._panel.row_names()
         outside = ((draws < 0) | (draws > 100)).mean(axis=0)
-        found = []
+        diagnostics = []
         for check in checks.merged(by_unit, most=3):
             at_fault = [
-                any(c.check == check.check and c.status != "ok" for c in own)
-                for own in by_unit.values()
+                any(c.check == check.check and c.status != "ok" for c in of_unit)
+                for of_unit in by_unit.values()
             ]
-            found.append(check.confined(np.array(at_fault)[self._panel.code]))
+            diagnostics.append(check.confined(np.array(at_fault)[self._panel.code]))
         remedy = "Use another method; bs.calibrations shows them all."
-        found.append(checks.out_of_range("outside_0_100", outside, rows, "outside 0-100", remedy))
-        return [*found, *self.mimic._model_checks()]
+        diagnostics.append(
+            checks.out_of_range("outside_0_100", outside, rows, "outside 0-100", remedy)
+        )
+        return [*diagnostics, *self.mimic._model_checks()]
 
     def _caveats(self) -> dict[str, str]:
-        told = {"level": "It is the benchmarks' level, and means what they mean."}
+        caveats = {"level": "It is the benchmarks' level, and means what they mean."}
         if lacking := self._left_out_of_change(np.empty(0)):
-            told["change"] = lacking
-        return told | ({"scenario": _ASSUMED_SCALE} if self._scale_is_assumed else {})
+            caveats["change"] = lacking
+        return caveats | ({"scenario": _ASSUMED_SCALE} if self._scale_is_assumed else {})
 
     @property
     def _scale_is_assumed(self) -> bool:
         return self._model.method in methods.ANCHORED
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
-        told = [_CAUSES_ONLY] * (score_kind(self._design, self.mimic) == "fitted")
+        sentences = [_CAUSES_ONLY] * (score_kind(self._design, self.mimic) == "fitted")
         if self._design.with_errors:
-            told.append(_UNSEEN_DRIFT.format(self._model._yearly_drift))
-        return " ".join(told + [_ASSUMED_SCALE] * self._scale_is_assumed) or None
+            sentences.append(_UNSEEN_DRIFT.format(self._model._yearly_drift))
+        return " ".join(sentences + [_ASSUMED_SCALE] * self._scale_is_assumed) or None
 
     def runs(self) -> pd.DataFrame:
         """The runs of the MIMIC's sampler; a calibration has none of its own."""
@@ -209,9 +211,9 @@ class CalibratedFit(PathFit):
         for k, (number, rows) in enumerate(
             zip(self._design.units, self._panel.slices, strict=True)
         ):
-            own = np.zeros(len(source))
-            own[source.slices[number]] = weights[rows]
-            for name, part in self.mimic._explained_parts(own).items() if own.any() else ():
+            of_unit = np.zeros(len(source))
+            of_unit[source.slices[number]] = weights[rows]
+            for name, part in self.mimic._explained_parts(of_unit).items() if of_unit.any() else ():
                 parts[name] = parts.get(name, 0) + values["calibration_slope"][:, k] * part
         return parts
 

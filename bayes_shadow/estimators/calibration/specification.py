@@ -66,6 +66,6 @@ class CalibrationSpecification(Specification):
         return self.mimic.model if isinstance(self.mimic, IndexFit) else self.mimic
 
     def _with(self, setting: Mapping[str, Any]) -> Self:
-        own = {key: value for key, value in setting.items() if key in self._arguments}
-        passed_on = {key: value for key, value in setting.items() if key not in own}
-        return self.replace(**{"mimic": self._specification._with(passed_on), **own})
+        direct = {key: value for key, value in setting.items() if key in self._arguments}
+        passed_on = {key: value for key, value in setting.items() if key not in direct}
+        return self.replace(**{"mimic": self._specification._with(passed_on), **direct})

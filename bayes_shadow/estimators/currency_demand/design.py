@@ -119,6 +119,7 @@ class CashDesign(PanelDesign):
         return np.asarray(all_slopes(draws, np) @ self.regressors[rows].T)
 
     def derived_split(self, coefficient: Any) -> Any:
+        """w in model.py, which the paper gives in words."""
         count = len(self.best)
         mean_effect = coefficient[..., :count] * self.distance[:, :count].mean(axis=0)
         of_determinants = mean_effect[..., : self.determinants].sum(axis=-1, keepdims=True)
@@ -136,10 +137,10 @@ class CashDesign(PanelDesign):
 
     def with_assumed(self, draws: Mapping[str, Any], drawn: Callable[[str], Any]) -> dict[str, Any]:
         """For draws or for tensors."""
-        found = {name: self._assumed(name, draws["coefficient"], drawn) for name in ASSUMED}
-        found = {name: value for name, value in found.items() if value is not None}
-        found |= {REFERENCE: drawn(REFERENCE)} if REFERENCE in self.parameters else {}
-        return {"coefficient": draws["coefficient"], **found, **draws}
+        assumed = {name: self._assumed(name, draws["coefficient"], drawn) for name in ASSUMED}
+        assumed = {name: value for name, value in assumed.items() if value is not None}
+        assumed |= {REFERENCE: drawn(REFERENCE)} if REFERENCE in self.parameters else {}
+        return {"coefficient": draws["coefficient"], **assumed, **draws}
 
     def with_assumed_draws(self, draws: Values, rng: np.random.Generator) -> Values:
         shape = draws["coefficient"].shape[:-1]
@@ -203,23 +204,26 @@ class CashDesign(PanelDesign):
         return np.asarray(spread * rng.normal(size=spread.shape))
 
     def shadow(self, draws: Values, rows: slice = slice(None)) -> np.ndarray:
+        """natural + b1'(x1 - best) + w b2'(x2 - best): Dybka's steps 2 to 4, and equation 2."""
         distance, code = self.distance[rows], self.panel.code[rows]
         paths = self.shadow_slopes(draws) @ distance.T
         paths += self.base_level(draws)
-        own = self.own_slopes(draws)
-        for number in np.unique(code) if own.size else ():
+        deviations = self.own_slopes(draws)
+        for number in np.unique(code) if deviations.size else ():
             paths[..., code == number] += (
-                own[..., number, :] @ distance[code == number, : len(self.best)].T
+                deviations[..., number, :] @ distance[code == number, : len(self.best)].T
             )
         return np.asarray(paths)
 
     def noise_effect(self, draws: Values, rng: np.random.Generator) -> np.ndarray:
         """What doubt about the drivers' true values adds to paths, by (draw, row)."""
-        slopes, own = self.shadow_slopes(draws), self.own_slopes(draws)
+        slopes, deviations = self.shadow_slopes(draws), self.own_slopes(draws)
         effect = np.zeros((len(slopes), len(self.panel)))
         for k, truth in self.noise.items():
             doubt = self.true_less_expected(k, truth, len(slopes), rng)
-            effect += doubt * (slopes[:, [k]] + (own[:, self.panel.code, k] if own.size else 0))
+            effect += doubt * (
+                slopes[:, [k]] + (deviations[:, self.panel.code, k] if deviations.size else 0)
+            )
         return effect
 
     def true_less_expected(

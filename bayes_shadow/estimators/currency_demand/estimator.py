@@ -106,13 +106,15 @@ def other_signs_excess(
     program: Callable[[Any], Program],
     design: CashDesign,
     signs: str,
-    own: Values,
+    draws_as_fitted: Values,
     settings: Settings,
 ) -> np.ndarray:
     """Draws of the average excess over the natural level, had the `signs` been the others."""
     parameters = other_signs(design.parameters, signs)
-    if not _signs_bind(design.parameters["coefficient"], parameters["coefficient"], own):
-        return pooled(design.average_excess(own))
+    if not _signs_bind(
+        design.parameters["coefficient"], parameters["coefficient"], draws_as_fitted
+    ):
+        return pooled(design.average_excess(draws_as_fitted))
     other = replace(program(replace(design, parameters=parameters)), thinning=1)
     brief = replace(settings, draws=min(settings.draws, 500), chains=2, tune=200)
     sampled = sample(other, brief, "Sign assumption")
@@ -120,7 +122,7 @@ def other_signs_excess(
     return pooled(design.average_excess(draws))
 
 
-def _signs_bind(own: Parameter, other: Parameter, draws: Values) -> bool:
+def _signs_bind(as_fitted: Parameter, other: Parameter, draws: Values) -> bool:
     """Not if the two priors differ only by a cut that lies far from every draw."""
     slopes = pooled(draws["coefficient"])
     margins = np.abs(slopes.mean(axis=0)) / slopes.std(axis=0)
@@ -129,7 +131,7 @@ def _signs_bind(own: Parameter, other: Parameter, draws: Values) -> bool:
         or margin < _FAR_SDS
         or (slope > 0) != (first.sign == "+")
         for first, second, margin, slope in zip(
-            own.terms, other.terms, margins, slopes[0], strict=True
+            as_fitted.terms, other.terms, margins, slopes[0], strict=True
         )
         if first.sign
     )
@@ -148,5 +150,5 @@ def with_unit_effects(design: CashDesign, values: Values, rng: np.random.Generat
     """Draws from the priors, with all else that a path needs."""
     scale = scales(values | design.effects.arrays)[..., None, :]
     effects = scale * rng.normal(size=(len(values["coefficient"]), *design.effects.means.shape))
-    own, _ = design.effects.recorded(effects, values["coefficient"], design.panel.unit_names)
-    return design.with_assumed_draws(values | own, rng)
+    of_units, _ = design.effects.recorded(effects, values["coefficient"], design.panel.unit_names)
+    return design.with_assumed_draws(values | of_units, rng)

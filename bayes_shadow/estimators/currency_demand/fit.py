@@ -97,12 +97,12 @@ class CurrencyDemandFit(LevelFit):
         if design.effects.slopes:
             seen = design.own_slopes(values)
             for name, rows in zip(new.unit_names, new.slices, strict=True):
-                own = (
+                deviation = (
                     seen[:, known.index(name)]
                     if name in known
                     else design.new_unit_slopes(values, rng)
                 )
-                paths[:, rows] += own @ distance[rows, : own.shape[1]].T
+                paths[:, rows] += deviation @ distance[rows, : deviation.shape[1]].T
         return np.asarray(paths)
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
@@ -116,12 +116,12 @@ class CurrencyDemandFit(LevelFit):
         return parts | {"measurement error": rest}
 
     def _caveats(self) -> dict[str, str]:
-        told = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}
+        caveats = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}
         if self._rests_on_checks and len(self._panel) < _FEW_ROWS:
-            told |= dict.fromkeys(("level", "scenario"), _SHORT)
+            caveats |= dict.fromkeys(("level", "scenario"), _SHORT)
         if "other_signs_excess" in self._record.extras:
-            told["level"] = f"{self._level_caveat()} {told.get('level', '')}".strip()
-        return told
+            caveats["level"] = f"{self._level_caveat()} {caveats.get('level', '')}".strip()
+        return caveats
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
         errors = residuals.mean_errors(self._design, self._values())
@@ -147,8 +147,8 @@ class CurrencyDemandFit(LevelFit):
         values, design = self._values(), self._design
         share = values["error_variance"][:, 0] / self._panel.within(design.cash).var()
         piled = checks.variance_at_zero({f"error_variance[{design.cash_ratio}]": share})
-        found = [self._sign_assumption(), self._autocorrelation(), self._unit_root(), piled]
-        return found + self._structure_checks() + self._split_checks()
+        diagnostics = [self._sign_assumption(), self._autocorrelation(), self._unit_root(), piled]
+        return diagnostics + self._structure_checks() + self._split_checks()
 
     @cached_property
     def _one_step_errors(self) -> np.ndarray:
@@ -174,19 +174,21 @@ class CurrencyDemandFit(LevelFit):
         if split is None:
             return []
         outside = ((split < 0) | (split > 1)).mean()
-        told = f"The shadow economy's share of the payment effect is {in_brief(split, 2)}"
-        trouble = f"{told}, which leaves 0 to 1. Set payment_split= to a number or a prior."
-        return [verdict("payment_split", outside, f"{told}.", trouble, outside > 0.05)]
+        message = f"The shadow economy's share of the payment effect is {in_brief(split, 2)}"
+        trouble = f"{message}, which leaves 0 to 1. Set payment_split= to a number or a prior."
+        return [verdict("payment_split", outside, f"{message}.", trouble, outside > 0.05)]
 
     def _sign_assumption(self) -> Check:
         values = self._values()
-        own = self._design.average_excess(values)
+        as_fitted = self._design.average_excess(values)
         other = self._record.extras["other_signs_excess"]
         constrained, free = (
-            (own, other) if self._cash_model.signs == "constrained" else (other, own)
+            (as_fitted, other) if self._cash_model.signs == "constrained" else (other, as_fitted)
         )
         natural, ratio = values["natural_level"][:, 0], values.get("velocity_ratio", 1.0)
-        constrained, free = (own * np.resize(ratio, own.size) for own in (constrained, free))
+        constrained, free = (
+            excess * np.resize(ratio, excess.size) for excess in (constrained, free)
+        )
         shift = constrained.mean() - free.mean()
         both = (
             f"The average is {in_brief(constrained + np.resize(natural, constrained.size))} with "
@@ -207,14 +209,14 @@ class CurrencyDemandFit(LevelFit):
     def _autocorrelation(self) -> Check:
         adjacent = self._panel.adjacent_later_rows()
         value, clear = checks.lag_correlation(self._one_step_errors, adjacent, 2.0)
-        found = f"The cash equation's errors have a leftover autocorrelation of {value:.2f}"
-        trouble = f"{found}, so the intervals are too {'narrow' if value > 0 else 'wide'}."
+        finding = f"The cash equation's errors have a leftover autocorrelation of {value:.2f}"
+        trouble = f"{finding}, so the intervals are too {'narrow' if value > 0 else 'wide'}."
         richer = richer_arguments(self._design)
         if richer is None:
             trouble += " No higher order is available: look for an omitted control."
             trouble += " Or use annual data." * (self._panel.years_per_step < 1)
         check = verdict(
-            "autocorrelation", value, f"{found}.", trouble, clear, clear and value > 0.5
+            "autocorrelation", value, f"{finding}.", trouble, clear, clear and value > 0.5
         )
         return check if richer is None else check.advising(**richer)
 
@@ -224,9 +226,9 @@ class CurrencyDemandFit(LevelFit):
             return checks.unit_root(values["autocorrelation"], "the cash equation's errors")
         errors = residuals.mean_errors(self._design, values)
         root, _ = checks.lag_correlation(errors, panel.gap == 1)
-        found = f"The residuals' first-order autocorrelation is {root:.2f}"
-        trouble = f"{found}, close to a random walk: the regression may be spurious."
-        check = verdict("unit_root", root, f"{found}.", trouble, root > 0.9)
+        finding = f"The residuals' first-order autocorrelation is {root:.2f}"
+        trouble = f"{finding}, close to a random walk: the regression may be spurious."
+        check = verdict("unit_root", root, f"{finding}.", trouble, root > 0.9)
         return check._replace(affects=ALL).advising(errors="ar1")
 
     @property

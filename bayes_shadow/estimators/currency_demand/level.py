@@ -41,23 +41,23 @@ def _signs(model: CashSpecification) -> np.ndarray:
 
 def setting_rows(design: CashDesign) -> list[int | None]:
     """For each driver, the first row that has its reference value, if one does."""
-    found = design.distance[:, : len(design.best)] == 0
-    return [int(own.argmax()) if own.any() else None for own in found.T]
+    is_reference = design.distance[:, : len(design.best)] == 0
+    return [int(column.argmax()) if column.any() else None for column in is_reference.T]
 
 
 def reference_values(model: CashSpecification, design: CashDesign, values: Values) -> str:
     """In words, with the country and period of each, and what an outlying one does."""
-    panel, told, outlying = design.panel, [], []
+    panel, described, outlying = design.panel, [], []
     names, slopes = as_countries(panel.unit_names)[1], _slopes(design, values)
     for k, (name, row) in enumerate(zip(design.drivers, setting_rows(design), strict=True)):
         is_given = not design.best_in_sample[k] and not isinstance(model.best, tuple)
         if row is None or is_given:
             is_drawn = name in design.assumed_terms.get(REFERENCE, ())
-            told.append(f"{name} {design.best[k]:.3g}" + " (its prior's median)" * is_drawn)
+            described.append(f"{name} {design.best[k]:.3g}" + " (its prior's median)" * is_drawn)
             continue
         country = names[panel.code[row]]
         where = f"{country}, {time_label(panel.time[row])}".removeprefix(f"{SINGLE_UNIT}, ")
-        told.append(f"{name} {design.best[k]:.3g} ({where})")
+        described.append(f"{name} {design.best[k]:.3g} ({where})")
         if len(panel.units) >= _LEAST_COUNTRIES and design.best_in_sample[k]:
             distance = design.distance[:, k]
             gap = min(distance[panel.code != panel.code[row]], key=abs)
@@ -70,7 +70,7 @@ def reference_values(model: CashSpecification, design: CashDesign, values: Value
     return (
         f"Of the estimate, {values['natural_level'].mean():.2f} points are assumed: that is the "
         "natural level, which would remain with the determinants at their reference values. Those "
-        f"are {', '.join(told)}.{''.join(outlying)}"
+        f"are {', '.join(described)}.{''.join(outlying)}"
     )
 
 
@@ -97,8 +97,8 @@ def alternatives(
     for other in _OTHER_NATURAL_LEVELS:
         yield Alternative("natural level", f"{natural:.3g}", f"{other:g}", other - natural)
     for times in _OTHER_VELOCITIES:
-        told = f"{ratio:.2g}", f"{ratio * times:.2g}"
-        yield Alternative("velocity ratio", *told, excess * (times - 1))
+        message = f"{ratio:.2g}", f"{ratio * times:.2g}"
+        yield Alternative("velocity ratio", *message, excess * (times - 1))
     by_unit = np.bincount(design.panel.code, weights, len(design.panel.units))
     slopes = np.sum(
         [
@@ -113,14 +113,14 @@ def alternatives(
 
 
 def other_reference(name: str, best: float, other: float) -> Alternative:
-    told = f"{other:.3g} (best tenth of rows)"
-    return Alternative(f"reference value of {name}", f"{best:.3g}", told)
+    message = f"{other:.3g} (best tenth of rows)"
+    return Alternative(f"reference value of {name}", f"{best:.3g}", message)
 
 
 def other_signs(signs: str) -> Alternative:
     other = "free" if signs == "constrained" else "constrained"
-    told = f"{signs} signs", f"{other} signs"
-    return Alternative("signs", *told, method=REFITTED, setting={"signs": other})
+    message = f"{signs} signs", f"{other} signs"
+    return Alternative("signs", *message, method=REFITTED, setting={"signs": other})
 
 
 def with_remedy(
@@ -193,9 +193,9 @@ class LevelFit(PathFit):
         return parts | {k: ratio.mean() * v for k, v in rest.items()} | {"velocity ratio": doubt}
 
     def _range_checks(self) -> list[Check]:
-        if (own := self._level) is None:
+        if (cash_level := self._level) is None:
             return super()._range_checks()
-        return [with_remedy(check, *own[:3]) for check in self._range_findings("")]
+        return [with_remedy(check, *cash_level[:3]) for check in self._range_findings("")]
 
     def _declared(self) -> list[Parameter]:
         of_cash = [] if self._level is None else self._level.design.parameters.values()
@@ -205,11 +205,13 @@ class LevelFit(PathFit):
         return "" if self._level is None else reference_values(*self._level[:3])
 
     def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
-        if (own := self._level) is None:
+        if (cash_level := self._level) is None:
             return
         rows = np.full(len(self._panel), 1 / len(self._panel)) if weights is None else weights
-        excess = float((self._draws() @ rows).mean() - own.values["natural_level"].mean())
-        yield from alternatives(*own[:3], excess, rows)
-        signs = other_signs(own.model.signs)
+        excess = float((self._draws() @ rows).mean() - cash_level.values["natural_level"].mean())
+        yield from alternatives(*cash_level[:3], excess, rows)
+        signs = other_signs(cash_level.model.signs)
         # The fit has tried the other signs already, but keeps only their average.
-        yield signs._replace(change=own.sign_shift, setting=None) if weights is None else signs
+        yield (
+            signs._replace(change=cash_level.sign_shift, setting=None) if weights is None else signs
+        )

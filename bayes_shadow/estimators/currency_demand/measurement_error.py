@@ -40,9 +40,9 @@ class TrueValues:
 
     def deviations(self, panel: Panel, count: int, rng: np.random.Generator) -> np.ndarray:
         """(draw, row) true values less their mean."""
-        own = linalg.solve_banded((0, 1), self.root, rng.normal(size=(len(panel), count))).T
-        own += rng.normal(size=(count, len(panel.units)))[:, panel.code] * self.shift
-        return np.asarray(own)
+        errors = linalg.solve_banded((0, 1), self.root, rng.normal(size=(len(panel), count))).T
+        errors += rng.normal(size=(count, len(panel.units)))[:, panel.code] * self.shift
+        return np.asarray(errors)
 
 
 class _Series:
@@ -80,12 +80,14 @@ def true_values(
 ) -> TrueValues:
     """Published standard errors often exceed a series' every movement: they mostly last."""
     series = _Series(panel, observed, others)
-    (found, passing), (freely, factor) = (series.fitted(se, free) for free in (False, True))
-    if factor < 1 and freely.log_likelihood - found.log_likelihood > _TOO_SMOOTH:
-        found, passing = freely, factor
+    (solution, passing), (freely, factor) = (series.fitted(se, free) for free in (False, True))
+    if factor < 1 and freely.log_likelihood - solution.log_likelihood > _TOO_SMOOTH:
+        solution, passing = freely, factor
     lasting = panel.means(se)[panel.code] * np.sqrt(1 - passing**2)
-    shift = np.hypot(series.sd * found.shift, lasting)
-    return TrueValues(observed - series.sd * found.noise, found.root / series.sd, shift, passing)
+    shift = np.hypot(series.sd * solution.shift, lasting)
+    return TrueValues(
+        observed - series.sd * solution.noise, solution.root / series.sd, shift, passing
+    )
 
 
 def likely_noise(panel: Panel, observed: np.ndarray, others: np.ndarray) -> list[TrueValues]:
@@ -100,11 +102,11 @@ def likely_noise(panel: Panel, observed: np.ndarray, others: np.ndarray) -> list
     def at(point: np.ndarray) -> tuple[Solved, float, float]:
         """`point` is the root's inverse tanh, and the log of the noise's relative sd."""
         noise_sd = np.full(len(panel), np.exp(np.clip(point[1], -6, 3)))
-        found = series.solved(np.array([point[0], 0.0]), noise_sd)
-        squares = series.columns @ found.contrast @ (found.noise / noise_sd**2)
+        solution = series.solved(np.array([point[0], 0.0]), noise_sd)
+        squares = series.columns @ solution.contrast @ (solution.noise / noise_sd**2)
         prior = ((point[0] - 1) / 0.75) ** 2 + (point[1] - np.log(0.7)) ** 2 / 0.5
-        deviance = freedom * np.log(squares) - squares - 2 * found.log_likelihood + prior
-        return found, series.sd * np.sqrt(squares / freedom), 0.5 * deviance
+        deviance = freedom * np.log(squares) - squares - 2 * solution.log_likelihood + prior
+        return solution, series.sd * np.sqrt(squares / freedom), 0.5 * deviance
 
     options = {"xatol": 0.01, "fatol": 0.01, "initial_simplex": [[1, -0.4], [1.6, -0.4], [1, -1.4]]}
     mode = minimize(lambda point: at(point)[2], [1, -0.4], method="Nelder-Mead", options=options).x
@@ -113,8 +115,10 @@ def likely_noise(panel: Panel, observed: np.ndarray, others: np.ndarray) -> list
     bend = sum(at(mode + np.r_[0, step])[2] - at(mode)[2] for step in (-0.1, 0.1)) / 0.01
     candidates = [at(mode + np.r_[0, step / np.sqrt(max(bend, 2.0))]) for step in (-1.2, 0, 1.2)]
     return [
-        TrueValues(observed - series.sd * found.noise, found.root / sd, sd * found.shift, 1.0)
-        for found, sd, _ in candidates
+        TrueValues(
+            observed - series.sd * solution.noise, solution.root / sd, sd * solution.shift, 1.0
+        )
+        for solution, sd, _ in candidates
     ]
 
 

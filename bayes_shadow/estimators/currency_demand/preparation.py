@@ -144,7 +144,7 @@ def _trend(
 def _noise(
     model: CashSpecification, panel: Panel, x: np.ndarray, terms: list[str]
 ) -> dict[int, TrueValues]:
-    found = {}
+    truths = {}
     for name, size in model.measurement_error.items():
         se = panel.numbers([size])[:, 0] if isinstance(size, str) else np.full(len(panel), size)
         if (se < 0).any():
@@ -152,8 +152,8 @@ def _noise(
             raise InputError(f"The standard errors {size!r} are negative in {where}. Correct them.")
         if se.any():
             k = terms.index(name)
-            found[k] = true_values(panel, x[:, k], np.delete(x, k, axis=1), se)
-    return found
+            truths[k] = true_values(panel, x[:, k], np.delete(x, k, axis=1), se)
+    return truths
 
 
 def _require_estimable(

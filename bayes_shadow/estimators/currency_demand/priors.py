@@ -123,7 +123,7 @@ def cash_parameters(
             parameters.append(Parameter(name, (term,)))
     given = model.best.items() if isinstance(model.best, Mapping) else ()
     if terms := [
-        Term(name, own, is_default=False) for name, own in given if isinstance(own, Prior)
+        Term(name, value, is_default=False) for name, value in given if isinstance(value, Prior)
     ]:
         parameters.append(Parameter(REFERENCE, tuple(terms)))
     return override(parameters, model._priors)

@@ -122,9 +122,11 @@ class Regression:
 
         precision = whitening.T @ whitening
         whole = from_here(2 * sparse.triu(precision).sum(axis=1) - precision.diagonal())
-        score, own, shared = (from_here(whitening.T @ v) for v in (self.residual, self.z, self._x))
+        score, of_unit, shared = (
+            from_here(whitening.T @ v) for v in (self.residual, self.z, self._x)
+        )
         information = whole - ((shared @ self.covariance) * shared).sum(axis=1)
-        information -= np.einsum("ri,rij,rj->r", own, self._own_covariance[panel.code], own)
+        information -= np.einsum("ri,rij,rj->r", of_unit, self._own_covariance[panel.code], of_unit)
         usable = (panel.gap > 0) & (information > 1e-6 * whole)
         gain = usable * score**2 / np.where(usable, information, 1)
         # A break inflates its unit's fitted scale, so each is judged by the unit's other errors.
@@ -142,10 +144,10 @@ def regression_at(design: CashDesign, draws: Values) -> Regression:
     panel = design.panel
     middle = {name: np.median(values, axis=0, keepdims=True) for name, values in draws.items()}
     entries = []
-    for rows, own in residuals.unit_filters(design, middle):
-        places, sd = np.arange(rows.start, rows.stop), np.sqrt(own.variance[0])
+    for rows, unit_filter in residuals.unit_filters(design, middle):
+        places, sd = np.arange(rows.start, rows.stop), np.sqrt(unit_filter.variance[0])
         entries.append((1 / sd, places, places))
-        for weight, earlier in zip(own.weights, own.earlier, strict=True):
+        for weight, earlier in zip(unit_filter.weights, unit_filter.earlier, strict=True):
             entries.append((-weight[0] / sd, places, rows.start + earlier))
     values, row, column = map(np.concatenate, zip(*entries, strict=True))
     scale = scales(middle | design.effects.arrays)
@@ -153,12 +155,12 @@ def regression_at(design: CashDesign, draws: Values) -> Regression:
     columns = panel.within(design.cash), panel.within(design.regressors), z
 
     def whitened(matrix: sparse.csr_array) -> Regression:
-        return Regression(panel, matrix, *(matrix @ own for own in columns))
+        return Regression(panel, matrix, *(matrix @ column for column in columns))
 
-    found = whitened(sparse.csr_array((values, (row, column)), shape=(len(panel),) * 2))
-    follows, residual = panel.gap == panel.step, found.residual
+    regression = whitened(sparse.csr_array((values, (row, column)), shape=(len(panel),) * 2))
+    follows, residual = panel.gap == panel.step, regression.residual
     left = residual[follows] @ np.roll(residual, 1)[follows] / (residual @ residual)
     if abs(left) < max(0.1, 2 / np.sqrt(follows.sum() + 1)):
-        return found
+        return regression
     diagonals = [np.where(follows, 1, np.sqrt(1 - left**2)), -left * follows[1:]]
-    return whitened(sparse.diags_array(diagonals, offsets=[0, -1]).tocsr() @ found.whitening)
+    return whitened(sparse.diags_array(diagonals, offsets=[0, -1]).tocsr() @ regression.whitening)

@@ -32,10 +32,10 @@ def beyond(panel: Panel, shapes: Values, x: np.ndarray) -> Values:
     """The `shapes` that the unit effects, the columns of `x` and earlier shapes do not span."""
     kept: Values = {}
     for name, shape in shapes.items():
-        own, others = panel.within(shape), panel.within(np.column_stack([x, *kept.values()]))
+        centred, others = panel.within(shape), panel.within(np.column_stack([x, *kept.values()]))
         others = others / np.maximum(np.linalg.norm(others, axis=0), 1e-300)
-        rest = own - others @ np.linalg.lstsq(others, own)[0]
-        if np.linalg.norm(rest) > max(_REDUNDANT * np.linalg.norm(own), 1e-9):
+        rest = centred - others @ np.linalg.lstsq(others, centred)[0]
+        if np.linalg.norm(rest) > max(_REDUNDANT * np.linalg.norm(centred), 1e-9):
             kept[name] = shape
     return kept
 
@@ -50,7 +50,7 @@ def period_dummies(panel: Panel, controls: np.ndarray) -> tuple[np.ndarray, list
     limits.require_within(len(periods), limits.REGRESSORS, "period effects", "Use longer periods.")
     dummies = (panel.period[:, None] == periods[1:]).astype(float)
     shapes = {
-        f"period={panel.time[row]}": own for row, own in zip(first[1:], dummies.T, strict=True)
+        f"period={panel.time[row]}": dummy for row, dummy in zip(first[1:], dummies.T, strict=True)
     }
     both = panel.within(np.hstack([controls, dummies]))
     both /= np.maximum(np.linalg.norm(both, axis=0), 1e-300)
@@ -82,7 +82,7 @@ class DistributedLags:
 
     def columns(self, panel: Panel) -> np.ndarray:
         """Earlier values come from `panel`, else from the history; NaN if neither has them."""
-        found = np.full((len(panel), len(self.pairs)), np.nan)
+        differences = np.full((len(panel), len(self.pairs)), np.nan)
         for k, (name, lag) in enumerate(self.pairs):
             if name in panel.table:
                 now, past = (
@@ -91,8 +91,8 @@ class DistributedLags:
                 )
                 earlier = [panel.unit.astype(str), np.round(panel.years - lag * self.step, 3)]
                 known = now.combine_first(past).reindex(pd.MultiIndex.from_arrays(earlier))
-                found[:, k] = known.to_numpy() - now.to_numpy()
-        return found
+                differences[:, k] = known.to_numpy() - now.to_numpy()
+        return differences
 
 
 @dataclass(frozen=True)
@@ -188,7 +188,7 @@ def _break_rows(panel: Panel, breaks: Breaks) -> dict[int, list[int]]:
     if isinstance(breaks, Mapping):
         named = zip(spelt_as(list(breaks), panel.unit_names), breaks.values(), strict=True)
         wanted = [(unit, period) for unit, periods in named for period in periods]
-    found: dict[int, set[int]] = {}
+    starts: dict[int, set[int]] = {}
     for unit, period in wanted:
         if unit is not None and unit not in panel.unit_names:
             raise InputError(
@@ -205,5 +205,5 @@ def _break_rows(panel: Panel, breaks: Breaks) -> dict[int, list[int]]:
                 "sides. Give the first period of the new regime that is in the data."
             )
         for row in rows:
-            found.setdefault(panel.code[row], set()).add(int(row))
-    return {number: sorted(rows) for number, rows in sorted(found.items())}
+            starts.setdefault(panel.code[row], set()).add(int(row))
+    return {number: sorted(rows) for number, rows in sorted(starts.items())}

@@ -46,8 +46,8 @@ def _whitened(design: CashDesign, draws: Values, unit: _Unit) -> tuple[np.ndarra
     """
     count, sd = len(unit.residual), np.sqrt(unit.filter.variance)
     scale = np.broadcast_to(_scales(design, draws), (count, design.effects.count))
-    own = scale.T[:, :, None] * design.effects.columns[unit.rows].T[:, None]
-    columns = np.concatenate([np.ones((1, *unit.residual.shape)), own])
+    scaled = scale.T[:, :, None] * design.effects.columns[unit.rows].T[:, None]
+    columns = np.concatenate([np.ones((1, *unit.residual.shape)), scaled])
     return unit.filter.applied(unit.residual) / sd, unit.filter.applied(columns) / sd
 
 
@@ -73,10 +73,10 @@ def draw_unit_effects(
     effects = both[..., 1:] * _scales(design, flat)[..., None, :]
     fixed = both[..., 0] - (effects * design.effects.means).sum(axis=-1)
     units = design.panel.unit_names
-    found, terms = design.effects.recorded(
+    recorded, terms = design.effects.recorded(
         effects.reshape(*shape, design.effects.count), draws["coefficient"], units
     )
-    return {"fixed_effect": fixed.reshape(shape), **found}, {"fixed_effect": units, **terms}
+    return {"fixed_effect": fixed.reshape(shape), **recorded}, {"fixed_effect": units, **terms}
 
 
 def one_step_errors(design: CashDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +120,10 @@ def mean_errors(design: CashDesign, draws: Values) -> np.ndarray:
     """The mean of `equation_errors`, as one draw. A few at a time save memory."""
     count = len(draws["coefficient"])
     parts = ({k: v[n : n + _AT_ONCE] for k, v in draws.items()} for n in range(0, count, _AT_ONCE))
-    return np.sum([equation_errors(design, own).sum(axis=0) for own in parts], axis=0)[None] / count
+    return (
+        np.sum([equation_errors(design, batch).sum(axis=0) for batch in parts], axis=0)[None]
+        / count
+    )
 
 
 def replicate(design: CashDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:

@@ -202,7 +202,9 @@ def _best(best: Any, names: list[str]) -> Mapping[str, float | str | Prior] | tu
         best = dict.fromkeys(names, best)
     if best is None or isinstance(best, Mapping):
         given = by_driver("best", best, names, "0")
-        return arguments.FrozenMap({name: _best_value(name, own) for name, own in given.items()})
+        return arguments.FrozenMap(
+            {name: _best_value(name, value) for name, value in given.items()}
+        )
     if not pd.api.types.is_list_like(best) or not len(best):
         raise InputError("best takes a mapping from column to level, or a list of reference units.")
     return tuple(sorted(str(unit) for unit in best))

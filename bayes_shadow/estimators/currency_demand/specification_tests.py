@@ -93,7 +93,7 @@ class SpecificationTests:
             "stability": each(self.stability),
             "seasonality": [self.seasonality] * (0.05 < panel.years_per_step < 1),
         }
-        return {name: own for name, own in tests.items() if own}
+        return {name: applicable for name, applicable in tests.items() if applicable}
 
     def _driver(self, k: int) -> tuple[str, np.ndarray, float]:
         name = self.design.drivers[k]
@@ -151,7 +151,7 @@ class SpecificationTests:
     def _break_candidates(self, base: Regression) -> tuple[np.ndarray, np.ndarray]:
         """Each unit's likeliest break, and its p-value adjusted for the whole search."""
         panel, p = self.design.panel, base.step_tests()
-        rows = np.array([own.start + p[own].argmin() for own in panel.slices])
+        rows = np.array([span.start + p[span].argmin() for span in panel.slices])
         within_unit = np.minimum(p[rows] * np.maximum(panel.sizes - 1, 1), 1)
         return rows, np.atleast_1d(stats.false_discovery_control(within_unit))
 
@@ -181,11 +181,11 @@ class SpecificationTests:
         rows, p = self._break_candidates(base)
 
         def finding() -> Finding:
-            found = rows[p < _FALSE_BREAKS]
+            dates = rows[p < _FALSE_BREAKS]
             for _ in range(2):
-                more, later = self._break_candidates(self._with_breaks(base, found))
-                found = np.union1d(found, more[later < _FALSE_BREAKS / 4])
-            return self._break_finding("The level of cash shifts at {where}", base, found)
+                more, later = self._break_candidates(self._with_breaks(base, dates))
+                dates = np.union1d(dates, more[later < _FALSE_BREAKS / 4])
+            return self._break_finding("The level of cash shifts at {where}", base, dates)
 
         return float(p.min()), finding
 
@@ -236,20 +236,20 @@ class SpecificationTests:
         reaches = (1, 3) if self.design.panel.years_per_step >= 1 else (1, 4, 8)
         room = min(MOST_EFFECT_LAGS, self.design.panel.sizes.max() // 3) - held
         lagged = [self._shifted(x, -held - lag) - x for lag in range(1, min(room, 8) + 1)]
-        found = {
+        p_values = {
             reach: _one_sided(base, np.mean(lagged[:reach], axis=0), sign)
             for reach in reaches
             if reach <= room
         }
-        if not found:
+        if not p_values:
             return 1.0, lambda: None
-        reach = min(found, key=found.__getitem__)
+        reach = min(p_values, key=p_values.__getitem__)
         # An effect that tails off has a part beyond the last lag that shows.
         lags = min(reach + 1, room)
         description = f"Part of the effect of {name} arrives {'still ' * bool(held)}later"
         remedy = {"effect_lags": {**self.model.effect_lags, name: int(held + lags)}}
         columns = np.column_stack(lagged[:reach])
-        return found[reach] * len(found), lambda: Finding(
+        return p_values[reach] * len(p_values), lambda: Finding(
             description, base.with_common(columns), remedy
         )
 
@@ -312,9 +312,11 @@ def specification_checks(
     model: CashSpecification, design: CashDesign, base: Regression
 ) -> list[Check]:
     tests = SpecificationTests(model, design).by_check()
-    waiting = {(name, k): test for name, own in tests.items() for k, test in enumerate(own)}
+    waiting = {
+        (name, k): test for name, applicable in tests.items() for k, test in enumerate(applicable)
+    }
     p_values = dict.fromkeys(waiting, 1.0)
-    found: dict[str, list[tuple[Finding, str, bool]]] = {name: [] for name in tests}
+    findings: dict[str, list[tuple[Finding, str, bool]]] = {name: [] for name in tests}
     shared = Counter[str]()
     for _ in range(_MOST_FINDINGS):
         results = {key: test(base) for key, test in waiting.items()}
@@ -326,14 +328,14 @@ def specification_checks(
         for key in sorted(clear, key=lambda key: results[key][0]):
             del waiting[key]
             if finding := results[key][1]():
-                found[key[0]].append((finding, *_consequence(design, base, finding)))
+                findings[key[0]].append((finding, *_consequence(design, base, finding)))
                 base = finding.augmented
                 break
         if finding is None:
             break
     return [
-        _check(name, min(p for key, p in p_values.items() if key[0] == name), own)
-        for name, own in found.items()
+        _check(name, min(p for key, p in p_values.items() if key[0] == name), of_check)
+        for name, of_check in findings.items()
     ]
 
 
@@ -357,13 +359,13 @@ def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tupl
     return description, bool(moves if finding.matters is None else finding.matters)
 
 
-def _check(name: str, p: float, found: list[tuple[Finding, str, bool]]) -> Check:
-    if not found:
+def _check(name: str, p: float, findings: list[tuple[Finding, str, bool]]) -> Check:
+    if not findings:
         return Check(name, "ok", p, _CHECKS[name][1])
-    serious = [(finding, shift) for finding, shift, matters in found if matters]
+    serious = [(finding, shift) for finding, shift, matters in findings if matters]
     if not serious:
         return Check(
-            name, "ok", p, f"{found[0][0].description}, but that barely moves the estimate."
+            name, "ok", p, f"{findings[0][0].description}, but that barely moves the estimate."
         )
     first, shift = serious[0]
     sentences = [f"{first.description}.", shift * (first.matters is None), first.advice]

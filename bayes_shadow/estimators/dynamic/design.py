@@ -111,8 +111,14 @@ def cause_inputs(states: States, x: np.ndarray, cause_lags: int) -> Values:
     variance is raised by that of the causes' effect, since the true ones are unknown.
     """
     rows = [states.latest_row(lag) for lag in range(cause_lags + 1)]
-    exact = [states.of_row[own] == np.arange(len(own)) - lag for lag, own in enumerate(rows)]
-    return {"inputs": np.hstack([x[own] for own in rows]), "unseen": 1.0 - np.all(exact, axis=0)}
+    exact = [
+        states.of_row[lagged_rows] == np.arange(len(lagged_rows)) - lag
+        for lag, lagged_rows in enumerate(rows)
+    ]
+    return {
+        "inputs": np.hstack([x[lagged_rows] for lagged_rows in rows]),
+        "unseen": 1.0 - np.all(exact, axis=0),
+    }
 
 
 def _causes_of_growth(
@@ -153,8 +159,8 @@ def _growth_equation(
         for lag in range(lags + 1)
     )
     slopes = (
-        slope_term(term, None, 0.4 * sd[0] / own, len(rows))
-        for term, own in zip(terms, sd[1:], strict=True)
+        slope_term(term, None, 0.4 * sd[0] / size, len(rows))
+        for term, size in zip(terms, sd[1:], strict=True)
     )
     parameters = [
         Parameter("growth_effect", tuple(effects)),

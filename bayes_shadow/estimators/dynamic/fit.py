@@ -83,12 +83,15 @@ class DynamicFit(IndexFit, SmoothedFit):
     def _forecast(
         self, panel: Panel, new: np.ndarray, rng: np.random.Generator, kind: str
     ) -> np.ndarray:
-        design, own, smoothed = self._design, self._panel, self._record.extras["states"]
-        numbers, states = self._unit_numbers(panel), states_of(panel, design.lags, own.step)
+        design, fitted_panel, smoothed = self._design, self._panel, self._record.extras["states"]
+        numbers, states = (
+            self._unit_numbers(panel),
+            states_of(panel, design.lags, fitted_panel.step),
+        )
         known = np.full((len(smoothed), len(states.unit)), np.nan)
         for k, rows in enumerate(panel.slices):
             number, first_new = numbers[rows.start], np.argmax(np.r_[new[rows], True])
-            if panel.period[rows.start] != own.period[own.starts[number]]:
+            if panel.period[rows.start] != fitted_panel.period[fitted_panel.starts[number]]:
                 raise InputError(
                     "New rows must not begin before the fit's, and must have its frequency."
                 )
@@ -98,7 +101,9 @@ class DynamicFit(IndexFit, SmoothedFit):
                 places = places[places < states.of_row[rows.start + first_new]]
             known[:, places[: past.shape[1]]] = past[:, : len(places)]
         causes = cause_inputs(
-            states, panel.numbers(self._drivers) - own.means(design.x)[numbers], design.cause_lags
+            states,
+            panel.numbers(self._drivers) - fitted_panel.means(design.x)[numbers],
+            design.cause_lags,
         )
         path = likelihood.simulate(design, self._values(), states, causes, known, rng, noisy=True)
         return np.asarray(path[:, states.of_row] - self._centre[:, numbers])

@@ -39,7 +39,7 @@ def generative(design: DynamicDesign) -> pm.Model:
         xi = prior("latent_variance") if structure.reference else 1.0
         # Before the sample and in its gaps the causes are unknown, which adds to the shocks.
         xi += arrays["unseen"] * (cause @ arrays["input_covariance"] @ cause)
-        stationary = xi / pt.prod([1 - own**2 for own in partial])
+        stationary = xi / pt.prod([1 - root**2 for root in partial])
         eta = autoregression("shock", states, partial, stationary, x @ cause)
         pm.Deterministic("index", within(panel, eta[states.of_row]), dims="observation")
 
@@ -54,8 +54,8 @@ def generative(design: DynamicDesign) -> pm.Model:
 
 def _growth(design: DynamicDesign, rows: np.ndarray, prior: Priors, eta: Any) -> None:
     """Growth and its regressors are taken about their unit's mean."""
-    arrays, own = design.arrays, design.panel.take(rows)
-    pm.modelcontext(None).add_coord("growth_row", own.row_names())
+    arrays, sample = design.arrays, design.panel.take(rows)
+    pm.modelcontext(None).add_coord("growth_row", sample.row_names())
     past = design.layout.states.of_row[rows, None] - np.arange(design.lags + 1)
     level = pm.Normal("growth_level", 0, 25 * arrays["growth"].std(), dims="unit")
     mean = level[design.panel.code[rows]] + eta[past] @ prior("growth_effect")

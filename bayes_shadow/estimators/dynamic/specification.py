@@ -89,14 +89,14 @@ class StructuralSpecification(DynamicSpecification):
         scale: str = "first_loading",
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
-        own: dict[str, Any] = {
+        of_growth: dict[str, Any] = {
             "growth": arguments.column_name("growth", growth),
             "controls": arguments.column_names("controls", controls),
             "direct_growth": arguments.flag("direct_growth", direct_growth),
         }
         shared = shared_arguments(
-            causes, indicators, direct, transforms, scale, [growth, *own["controls"]]
+            causes, indicators, direct, transforms, scale, [growth, *of_growth["controls"]]
         )
-        arguments.require_distinct([growth, *shared["indicators"], *own["controls"]])
+        arguments.require_distinct([growth, *shared["indicators"], *of_growth["controls"]])
         arguments.require_distinct([growth, *shared["causes"]])
-        self._set_dynamic(shared | own, lags, cause_lags, autocorrelated, priors)
+        self._set_dynamic(shared | of_growth, lags, cause_lags, autocorrelated, priors)

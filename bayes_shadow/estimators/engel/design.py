@@ -60,11 +60,13 @@ class EngelDesign(SurveyDesign):
         survey = self.survey
         shares = survey.z[:, self.covariates : self.covariates + len(self.kind_names) - 1]
         shares = (shares - shares.min(axis=0)).round(12)
-        keys = np.column_stack([shares, *(own.codes for own in survey.groupings)])
+        keys = np.column_stack([shares, *(grouping.codes for grouping in survey.groupings)])
         _, first, codes = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         shares, none = shares[first], np.empty((len(first), 0))
-        levels = (np.eye(len(own.levels))[own.codes[first]] for own in survey.groupings)
-        contrasts = (own.contrasts()[0][first] for own in survey.groupings)
+        levels = (
+            np.eye(len(grouping.levels))[grouping.codes[first]] for grouping in survey.groupings
+        )
+        contrasts = (grouping.contrasts()[0][first] for grouping in survey.groupings)
         return Cells(
             codes.ravel(),
             shares,

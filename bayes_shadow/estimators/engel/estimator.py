@@ -87,7 +87,7 @@ def engel_record(model: EngelSpecification, design: EngelDesign, settings: Setti
     terms = {**program.outputs, "total_multiplier": hiding, "mean_log_ratio": hiding}
     if levels:
         terms["total_variation"] = [
-            f"{own}, {level}".removeprefix(", ") for level in levels for own in hiding
+            f"{group}, {level}".removeprefix(", ") for level in levels for group in hiding
         ]
     extras = {"measures": overall, "influence": influence}
     return survey_record(model, design, settings, sampled, draws, terms, extras)

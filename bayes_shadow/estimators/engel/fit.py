@@ -85,7 +85,7 @@ class EngelFit(SurveyFit):
 
     @cached_property
     def _part_is_above_zero(self) -> bool:
-        parts = [self._measures_by(own)[..., 2] for own in self._survey.groupings]
+        parts = [self._measures_by(grouping)[..., 2] for grouping in self._survey.groupings]
         parts.append(
             self._values().get("total_multiplier", np.ones((len(self._estimates()), 1))) - 1
         )
@@ -133,29 +133,31 @@ class EngelFit(SurveyFit):
                 f"{sign}. Hidden income cannot be negative, so {self._whom[1]} hide some too, or "
                 "spend differently."
             )
-        found = [
+        diagnostics = [
             verdict("elasticity", clarity, f"{slope}.", flat, clarity < 4, clarity < 2),
             verdict("below_zero", below, f"{sign}.", none, below > 0.05, self._is_below_zero),
         ]
         if (self._design.kinds != self._survey.kinds).any():
-            told = (
+            message = (
                 "This fit was saved by a release that took the wrong households for the "
                 "self-employed, because of the order of that column's labels. Its figures are "
                 "wrong. Fit the model again."
             )
-            found.append(Check("swapped_groups", "fail", np.nan, told))
+            diagnostics.append(Check("swapped_groups", "fail", np.nan, message))
         if "feedback" in values:
             slopes = values["income_coefficient"][
                 :, np.isin(self._survey.origins, self._model.instruments)
             ]
             mean = slopes.mean(axis=0)
             strength = mean @ np.linalg.solve(np.atleast_2d(np.cov(slopes.T)), mean) / mean.size
-            told = f"The instruments' first-stage F is about {strength:.1f}"
-            weak = f"{told}, below 10: they barely predict income. Find stronger ones."
-            found.append(verdict("weak_instruments", strength, f"{told}.", weak, strength < 10))
+            message = f"The instruments' first-stage F is about {strength:.1f}"
+            weak = f"{message}, below 10: they barely predict income. Find stronger ones."
+            diagnostics.append(
+                verdict("weak_instruments", strength, f"{message}.", weak, strength < 10)
+            )
         if "total_multiplier" not in values:
-            return [*found, self._outdated()]
-        return [*found, self._equal_spread(), self._influential_rows()]
+            return [*diagnostics, self._outdated()]
+        return [*diagnostics, self._equal_spread(), self._influential_rows()]
 
     def _equal_spread(self) -> Check:
         """Spending shows whether permanent income varies alike in both groups, as assumed."""
@@ -170,19 +172,19 @@ class EngelFit(SurveyFit):
         higher = max(np.median(np.log(total) + extra / 2), -10)
         ratio = variances[:, k + 1] / variances[:, 0]
         who = "the self-employed" if self._model.self_employed else self._model._may_hide[k]
-        found = (
+        finding = (
             f"Given the regressors, spending varies {in_brief(ratio, 2)} times as much for {who} "
             f"as for {self._whom[1]}"
         )
         trouble = (
-            f"{found}. The total takes their permanent incomes to vary alike. If it is these that "
-            f"differ, they hide about {-100 * np.expm1(-higher):.0f}% of "
-            f"their income, and not {np.median(100 - 100 / total):.0f}%. Add covariates that "
-            "explain their incomes, or report both figures."
+            f"{finding}. The total takes their permanent incomes to vary alike. If it is these "
+            f"that differ, they hide about {-100 * np.expm1(-higher):.0f}% of their income, and "
+            f"not {np.median(100 - 100 / total):.0f}%. Add covariates that explain their incomes, "
+            "or report both figures."
         )
         matters = abs(np.median(extra)) / 2 > np.log(total).std()
         clear = matters and not 0.025 < more < 0.975
-        return verdict("equal_spread", ratio.mean(), f"{found}.", trouble, clear)
+        return verdict("equal_spread", ratio.mean(), f"{finding}.", trouble, clear)
 
     def _outdated(self) -> Check:
         values = self._values()
@@ -190,12 +192,12 @@ class EngelFit(SurveyFit):
         right = Totals(self._survey, totals.evasion(self._design, values)).measures()[:, 0, 2]
         saved = self._estimates()[:, 2]
         error = abs(saved.mean() - right.mean()) / saved.std()
-        told = (
+        message = (
             "This fit was saved by a release whose shares of income ignore how unevenly the "
             f"self-employed report. Allowing for it, the share of total income is {in_brief(right)}"
             ". Fit the model again."
         )
-        return Check("outdated_total", "fail" if error > 1 else "warn", error, told)
+        return Check("outdated_total", "fail" if error > 1 else "warn", error, message)
 
     def _caveats(self) -> dict[str, str]:
         who, others = self._whom

@@ -47,17 +47,21 @@ def graph(tensors: Mapping[str, Any], spreads: tuple[str, ...]) -> None:
 
     # A row of `_columns` times one of these is that row's error, apart from its cell's shift.
     rest = pt.zeros(slopes.shape[0] - tensors["coefficient"].shape[0])
-    own = pt.concatenate([[1.0], -elasticity, -tensors["intercept"], -tensors["coefficient"], rest])
+    row_weights = pt.concatenate(
+        [[1.0], -elasticity, -tensors["intercept"], -tensors["coefficient"], rest]
+    )
     income = pt.concatenate(
         [[0.0, 1.0], tensors["mean_income"] - tensors["income_intercept"], -slopes]
     )
     feedback = tensors["feedback"] if "feedback" in tensors else pt.zeros_like(tensors["sizes"])
     products, sums = tensors["products"], tensors["cell_sums"]
-    times_own, times_income = ((products * contrast).sum(axis=2) for contrast in (own, income))
+    times_own, times_income = (
+        (products * contrast).sum(axis=2) for contrast in (row_weights, income)
+    )
     of_income = (times_income * income).sum(axis=1)
-    of_spending = (times_own * (own - 2 * feedback[:, None] * income)).sum(axis=1)
+    of_spending = (times_own * (row_weights - 2 * feedback[:, None] * income)).sum(axis=1)
     income_errors, own_feedback = (sums * income).sum(axis=1), (kinds * feedback).sum(axis=1)
-    errors = (sums * own).sum(axis=1) - own_feedback * income_errors
+    errors = (sums * row_weights).sum(axis=1) - own_feedback * income_errors
     lift = tensors["explains_true_income"][0] * hiding
     shift = elasticity[0] * hiding + own_feedback * lift
     of_shift = (kinds * (shift * (weights * shift - 2 * errors))[:, None]).sum(axis=0)
@@ -83,7 +87,7 @@ def program(design: EngelDesign) -> Program:
     kinds = np.arange(len(design.kind_names))
     weights = survey.weights * (design.kinds == kinds[:, None])
     arrays = {
-        "products": np.array([table.T * own @ table for own in weights]),
+        "products": np.array([table.T * weight @ table for weight in weights]),
         "sizes": weights.sum(axis=1),
         "mean_income": np.array([survey.shares @ survey.log_income]),
         "explains_true_income": np.array([float(design.explains_true_income)]),

@@ -13,6 +13,8 @@ With instruments, the term in v removes that bias; without them it is left out. 
 variances differ by group.
 """
 
+from typing import Any
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -63,16 +65,21 @@ def generative(design: EngelDesign) -> pm.Model:
         spending = pm.Normal("log_consumption", **given, observed=survey.log_consumption)
         weigh(survey.weights, income, spending)
 
-        # The totals, as totals.py derives them, but with one correction for the whole survey.
-        weights = survey.weights * (kind == np.arange(count + 1)[:, None])
-        reported = weights * np.exp(log_income)
-        expected = weights @ (pt.exp(fitted) * (rest + scaled.sum(axis=1)))
-        true = reported[0].sum() * expected / expected[0]
-        factors = pt.linalg.solve(reported[1:] @ scaled, (true - reported @ rest)[1:])
-        hidden = true.sum() / reported.sum() - 1
-        # The log gap lies between its two bounds.
-        volatile = pm.Normal("volatility_or_hiding") > 0
-        log_gap = survey.shares @ pt.log(rest + scaled @ pt.switch(volatile, factors, 1))
-        shadow = 100 * pt.stack([log_gap, hidden, hidden / (1 + hidden)])
+        shadow = _measures(design, fitted, rest, scaled)
         pm.Deterministic("shadow", shadow, dims="measure")
     return model
+
+
+def _measures(design: EngelDesign, fitted: Any, rest: np.ndarray, scaled: Any) -> Any:
+    """The totals, as totals.py derives them, but with one correction for the whole survey."""
+    survey = design.survey
+    weights = survey.weights * (design.kinds == np.arange(len(design.kind_names))[:, None])
+    reported = weights * np.exp(survey.log_income)
+    expected = weights @ (pt.exp(fitted) * (rest + scaled.sum(axis=1)))
+    true = reported[0].sum() * expected / expected[0]
+    factors = pt.linalg.solve(reported[1:] @ scaled, (true - reported @ rest)[1:])
+    hidden = true.sum() / reported.sum() - 1
+    # The log gap lies between its two bounds.
+    volatile = pm.Normal("volatility_or_hiding") > 0
+    log_gap = survey.shares @ pt.log(rest + scaled @ pt.switch(volatile, factors, 1))
+    return 100 * pt.stack([log_gap, hidden, hidden / (1 + hidden)])

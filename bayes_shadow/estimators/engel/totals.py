@@ -49,7 +49,9 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
         expected = summed((summing @ fitted).T * (rest + scaled.sum(axis=2)) ** power)
         fixed = summed((reported * rest)[None])
         smearing = fixed[..., :1] / expected[..., :1]
-        slopes = np.stack([summed(reported * own)[..., 1:] for own in np.moveaxis(scaled, 2, 0)], 3)
+        slopes = np.stack(
+            [summed(reported * source)[..., 1:] for source in np.moveaxis(scaled, 2, 0)], 3
+        )
         factors = np.linalg.solve(slopes, (smearing * expected - fixed)[..., 1:, None])[..., 0]
         return np.maximum(factors, _LEAST_FACTOR), slopes, smearing, expected, scaled, fitted.T
 
@@ -57,13 +59,13 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
         k: draws[k] for k in ("income_coefficient", "log_multiplier", "variation") if k in draws
     }
     count = len(draws["log_multiplier"])
-    found = [
-        solved({name: own[some] for name, own in used.items()})[0]
+    batches = [
+        solved({name: array[some] for name, array in used.items()})[0]
         for some in household_chunks(count, len(income) // 10 + 1)
     ]
 
-    typical = solved({name: own.mean(axis=0, keepdims=True) for name, own in used.items()})
-    factors, slopes, smearing, expected, scaled, fitted = (own[0] for own in typical)
+    typical = solved({name: array.mean(axis=0, keepdims=True) for name, array in used.items()})
+    factors, slopes, smearing, expected, scaled, fitted = (array[0] for array in typical)
     codes, pulls = cells.codes, []
     for k in range(within.shape[1]):
         errors = income * (rest + scaled @ factors[k])[codes]
@@ -73,16 +75,16 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
         pulls.append(
             (design.survey.weights * within[codes, k] * errors)[:, None] * by_kind[design.kinds]
         )
-    return np.log(np.vstack(found)).reshape(count, -1), np.hstack(pulls)
+    return np.log(np.vstack(batches)).reshape(count, -1), np.hstack(pulls)
 
 
 def corrected(draws: Values, logs: np.ndarray) -> Values:
     """`total_multiplier` and, with `varies_by`, how each level's correction differs from it."""
     common, count = draws["log_multiplier"], draws["log_multiplier"].shape[1]
-    found = {"total_multiplier": np.exp(common + logs[:, :count])}
+    multipliers = {"total_multiplier": np.exp(common + logs[:, :count])}
     if logs.shape[1] > count:
-        found["total_variation"] = less_the_whole(logs, count)
-    return found
+        multipliers["total_variation"] = less_the_whole(logs, count)
+    return multipliers
 
 
 def less_the_whole(logs: np.ndarray, count: int) -> np.ndarray:
@@ -112,19 +114,19 @@ def evasion(design: EngelDesign, draws: Values) -> Iterator[Evasion]:
 
     def by_cell(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         logs, shares = likelihood.log_multipliers(design, draws, cells), design.cells.shares[cells]
-        own = 0.0
+        by_level = 0.0
         if "total_variation" in draws:
             variation = draws["total_variation"].reshape(len(central), -1, central.shape[1])
-            own = design.cells.levels[cells] @ variation
-        ratio = logs + of_ratio[:, None] + is_corrected[:, None] * own
+            by_level = design.cells.levels[cells] @ variation
+        ratio = logs + of_ratio[:, None] + is_corrected[:, None] * by_level
         return (
             np.log1p(np.maximum(likelihood.hidden_over_reported(shares, ratio), 1e-16 - 1)),
-            likelihood.hidden_over_reported(shares, logs + of_total[:, None] + own),
+            likelihood.hidden_over_reported(shares, logs + of_total[:, None] + by_level),
         )
 
     count, chunks = len(design.cells.kinds), household_chunks(design.rows_used, len(central))
     of_all = by_cell(np.arange(count)) if count <= 10 * chunks[0].stop else None
     for rows in chunks:
         cells = design.cells.codes[rows]
-        found = by_cell(cells) if of_all is None else [own[:, cells] for own in of_all]
-        yield Evasion(rows, *found)
+        in_cells = by_cell(cells) if of_all is None else [array[:, cells] for array in of_all]
+        yield Evasion(rows, *in_cells)

@@ -78,7 +78,7 @@ class AverageHybridFit(HybridFit):
         moved = self._further_slopes() * (weights[design.rows] @ design.sample.within(design.x))
         further = dict(zip(design.causes, moved.T, strict=True))
         parts = cash.explained_parts(self._cda_values(), cash.distance, weights)
-        return parts | {name: own for name, own in further.items() if name not in parts}
+        return parts | {name: part for name, part in further.items() if name not in parts}
 
 
 class DynamicAverageHybridFit(AverageHybridFit, DynamicHybridFit):

@@ -53,21 +53,23 @@ def cda_agreement(
     both = sample.within(np.column_stack([cash.shadow(mean), path])[design.rows])
     correlation = np.corrcoef(both.T)[0, 1]
     of_cash = dict(zip(cash.drivers, cash.mean_slopes(first).T, strict=False))
-    own = {n: v for n, v in zip(design.causes, values["cause"].T, strict=False) if n in of_cash}
+    of_mimic = {
+        n: v for n, v in zip(design.causes, values["cause"].T, strict=False) if n in of_cash
+    }
     signs = {**cda._model.determinants, **cda._model.payments}
-    contrary = [n for n, v in own.items() if ((v > 0) == (signs[n] == "+")).mean() < 0.05]
-    apart = agreement.differing_slopes(own, of_cash)
+    contrary = [n for n, v in of_mimic.items() if ((v > 0) == (signs[n] == "+")).mean() < 0.05]
+    apart = agreement.differing_slopes(of_mimic, of_cash)
 
-    found = f"Within units, the path's correlation with currency demand's is {correlation:.2f}."
-    told = [found, *(f"{text}." for text in list(apart.values())[:2])]
-    told += [f"Against the declared sign: {listing(contrary)}."] * bool(contrary)
-    told.append("The indicators tell another story than cash does.")
+    finding = f"Within units, the path's correlation with currency demand's is {correlation:.2f}."
+    sentences = [finding, *(f"{text}." for text in list(apart.values())[:2])]
+    sentences += [f"Against the declared sign: {listing(contrary)}."] * bool(contrary)
+    sentences.append("The indicators tell another story than cash does.")
     warn = correlation < 0.3 or contrary or apart
-    fine = f"{found} Their slopes agree."
-    check = verdict("cda_agreement", correlation, fine, " ".join(told), warn, correlation < 0)
+    fine = f"{finding} Their slopes agree."
+    check = verdict("cda_agreement", correlation, fine, " ".join(sentences), warn, correlation < 0)
     if design.anchor == "total":
         return check.advising(anchor="explained")
-    return agreement.freeing_all(check, model, list(own) if design.cash_indicator else [])
+    return agreement.freeing_all(check, model, list(of_mimic) if design.cash_indicator else [])
 
 
 def first_stage(design: HybridDesign) -> Check:

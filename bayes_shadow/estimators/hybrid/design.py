@@ -73,8 +73,8 @@ class HybridDesign(PanelDesign):
     @property
     def cause_terms(self) -> list[str]:
         later = [] if self.cash is None else [*self.cash.drivers, *self.cash.effect_lags.terms]
-        own = [OWN_SLOPES] * (self.own_slopes is not None)
-        return [*self.causes, *(later[k] for k in self.delayed), *own]
+        by_unit = [OWN_SLOPES] * (self.own_slopes is not None)
+        return [*self.causes, *(later[k] for k in self.delayed), *by_unit]
 
     @property
     def left_to_cash(self) -> list[str]:
@@ -113,9 +113,9 @@ class HybridDesign(PanelDesign):
         Drivers that are no causes are left at zero.
         """
         assert self.cash is not None
-        own = self.cash.own_slopes(first_stage)
+        slopes = self.cash.own_slopes(first_stage)
         is_cause = np.isin(self.cash.effects.slopes, self.causes)
-        return np.asarray((own - own.mean(axis=1, keepdims=True)) * is_cause)
+        return np.asarray((slopes - slopes.mean(axis=1, keepdims=True)) * is_cause)
 
 
 def hybrid_design(
@@ -124,7 +124,7 @@ def hybrid_design(
     names = [*model.causes, *model.indicators]
     limits.require_within(len(model.indicators), limits.INDICATORS, "indicators", "Use fewer.")
     limits.require_within(len(model.causes), limits.REGRESSORS, "causes", "Use fewer.")
-    steps = {name: own for name, own in model._transforms().items() if name in names}
+    steps = {name: recipe for name, recipe in model._transforms().items() if name in names}
     prepared = with_transforms(table, steps, unit, time)
     complete = explaining_lags(read_panel(prepared, unit, time, names), steps)
     values = complete.numbers(names)
@@ -137,20 +137,20 @@ def hybrid_design(
         if len(listed) == len(complete.units) == 1 and "all" in (*listed.index, *complete.units):
             listed.index = pd.Index(complete.unit_names)
         eligible = np.isin(complete.unit.astype(str), listed.index)
-        found = np.flatnonzero(eligible)
+        matched = np.flatnonzero(eligible)
     elif isinstance(equation_of(source), Tanzi):
         tanzi = (
             source._design
             if isinstance(source, TanziFit)
             else model_of(source)._design(table, unit, time)
         )
-        found = np.flatnonzero(complete.keys.isin(tanzi.panel.keys))
+        matched = np.flatnonzero(complete.keys.isin(tanzi.panel.keys))
     else:
         cash = _cash_design(model, source, table, unit, time)
         in_cash = cash.panel.keys.get_indexer(complete.keys)
-        found = np.flatnonzero(in_cash >= 0)
-        found = found[np.argsort(in_cash[found])]
-    if not found.size:
+        matched = np.flatnonzero(in_cash >= 0)
+        matched = matched[np.argsort(in_cash[matched])]
+    if not matched.size:
         first = cash or tanzi
         known = list(listed.index) if first is None else first.panel.unit_names
         raise InputError(
@@ -162,8 +162,10 @@ def hybrid_design(
     specification, keeps = model_of(source), model._keeps_first_stage
     if cash is not None:
         moving = cash.determinants if specification.payment_split == 0 else len(cash.best)
-        distance = cash.distance[in_cash[found], :moving]
-    usable = found[_usable(complete.take(found), values[found, len(model.causes) :], distance)]
+        distance = cash.distance[in_cash[matched], :moving]
+    usable = matched[
+        _usable(complete.take(matched), values[matched, len(model.causes) :], distance)
+    ]
     if len(usable) - len(set(complete.unit[usable])) < len(names) + 2:
         raise InputError(
             f"Too few periods: {len(usable)} rows can enter the MIMIC stage. A unit needs at least "
@@ -180,8 +182,8 @@ def hybrid_design(
             published = listed.loc[sample.unit_names, ["mean", "sd"]].to_numpy()
         lost = {
             "not in Tanzi's fit" if tanzi else "unit not in the table of means": len(complete)
-            - len(found),
-            "unit too short, or an indicator constant": len(found) - len(usable),
+            - len(matched),
+            "unit too short, or an indicator constant": len(matched) - len(usable),
         }
         panel = replace(sample, dropped=complete.dropped | {k: n for k, n in lost.items() if n})
         rows = np.arange(len(sample))

@@ -71,7 +71,10 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         model = cls(cda, [*cda.determinants, *cda.payments], indicators)
         data = simulate.panel(4, 24, seed=0, latent_share=0.4)
         data.loc[5, "electricity"] = np.nan
-        return [Example(own, data, "country", "quarter") for own in (model, model.replace(lags=1))]
+        return [
+            Example(example, data, "country", "quarter")
+            for example in (model, model.replace(lags=1))
+        ]
 
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> HybridDesign:
         design = hybrid_design(self, table, unit, time)

@@ -102,7 +102,7 @@ def _root_mean_square(sd: np.ndarray) -> np.ndarray:
 
 
 def _sds(sample: Panel, columns: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """By (draw, unit), the sd over time of the centred `columns` times the `slopes`."""
+    """By (draw, unit), the root of gamma'Phi gamma in Dybka's equation 13, for centred columns."""
     covariance = sample.cross_products(columns) / (sample.sizes - 1)[:, None, None]
     return np.sqrt(np.stack([((slopes @ phi) * slopes).sum(axis=1) for phi in covariance], axis=1))
 
@@ -209,13 +209,13 @@ def anchor_from_table(design: HybridDesign, table_error: Parameter, settings: Se
     """The table's figures, times a factor that all units share and one of each unit's own."""
     assert design.published is not None
     rng, shape = settings.rng("table"), (settings.chains, settings.draws)
-    common, own = (term.density for term in table_error.terms)
+    common, by_unit = (term.density for term in table_error.terms)
     shared, separate = (
         common.sample(rng, (*shape, 1)),
-        own.sample(rng, (*shape, len(design.published))),
+        by_unit.sample(rng, (*shape, len(design.published))),
     )
     log_prior = np.concatenate(
-        [common.logpdf(shared), own.logpdf(separate).sum(-1, keepdims=True)], -1
+        [common.logpdf(shared), by_unit.logpdf(separate).sum(-1, keepdims=True)], -1
     )
     first_stage = FirstStage(
         prior_rows({"table_error": table_error}),

@@ -73,12 +73,12 @@ class HybridFit(LevelFit):
     def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
         yield from super()._alternatives(weights)
         if self.cda is not None and not self._design.keeps_first_stage:
-            own = self._design.anchor
-            other = "total" if own == "explained" else "explained"
+            anchor = self._design.anchor
+            other = "total" if anchor == "explained" else "explained"
             setting = {"anchor": other, "cda": self.cda}
             yield Alternative(
                 "hybrid's anchor",
-                f"the {own} variance",
+                f"the {anchor} variance",
                 f"the {other} variance",
                 method=REFITTED,
                 setting=setting,
@@ -155,10 +155,10 @@ class HybridFit(LevelFit):
         design, values = self._design, self._values()
         x, doubt = [new.numbers(design.causes), distance[:, design.delayed]], np.zeros(1)
         if design.own_slopes is not None:
-            own = design.own_slopes[self._panel.unit_names.index(new.unit_names[0])]
+            slopes = design.own_slopes[self._panel.unit_names.index(new.unit_names[0])]
             # A driver that is no cause may be missing, and has no slope here.
             distance = np.nan_to_num(distance)
-            x.append(distance[:, : len(own)] @ own)
+            x.append(distance[:, : len(slopes)] @ slopes)
             doubt = self._slope_doubt(number, distance)
         moved = np.column_stack(x) - design.sample.means(design.x)[number]
         return np.asarray(values["level"][:, [number]] + values["cause"] @ moved.T + doubt)
@@ -188,13 +188,13 @@ class HybridFit(LevelFit):
             panel, distance = panel.without(lacking, LACKS_LAG), distance[~lacking]
         paths = np.empty((int(np.prod(self._record.shape)), len(panel)))
         for name, rows in zip(panel.unit_names, panel.slices, strict=True):
-            own = panel.take(np.arange(rows.start, rows.stop))
+            country = panel.take(np.arange(rows.start, rows.stop))
             if name in known:
-                fitted = self._fitted_at(known.index(name), own, distance[rows])
-                paths[:, rows] = fitted + self._new_errors(known.index(name), own, rng)
+                fitted = self._fitted_at(known.index(name), country, distance[rows])
+                paths[:, rows] = fitted + self._new_errors(known.index(name), country, rng)
             else:
                 assert self._cash is not None
-                paths[:, rows] = self._cash._at(self._cda_values(), own, distance[rows], rng)
+                paths[:, rows] = self._cash._at(self._cda_values(), country, distance[rows], rng)
         return panel, paths, np.where(np.isin(panel.unit.astype(str), known), "hybrid", "cda")
 
     def _new_errors(self, number: int, new: Panel, rng: np.random.Generator) -> np.ndarray:
@@ -220,12 +220,14 @@ class HybridFit(LevelFit):
         mimic, latent = np.zeros((2, *path.shape))
         if name in design.sample.unit_names:
             number = design.sample.unit_names.index(name)
-            own = design.rows[design.sample.slices[number]] - rows.start
+            in_mimic = design.rows[design.sample.slices[number]] - rows.start
             expected = self._expected(number)
             # What the common scale adds is the first stage's uncertainty.
             steady = values["scale"].mean() / values["scale"]
-            mimic[:, own] = steady * expected
-            latent[:, own] = steady * (path[:, own] - values["level"][:, [number]] - expected)
+            mimic[:, in_mimic] = steady * expected
+            latent[:, in_mimic] = steady * (
+                path[:, in_mimic] - values["level"][:, [number]] - expected
+            )
         parts, first = {}, "published table" if self.cda is None else "currency demand"
         if design.cash is not None:
             parts = design.cash.uncertain_parts(
@@ -311,10 +313,10 @@ class HybridFit(LevelFit):
         scale = np.sqrt(anchored(values, design.anchor).mean(axis=1))
         y, reference = self._record.extras["indicators"], float(np.median(scale))
         reference = float(np.median(self._record.extras.get("reference_scale", reference)))
-        own = prior_draws(hybrid_parameters(self._model, design, y, reference), rng, count)
-        own["loading"] /= values["scale"]
-        del own["cause"]
-        both = side_by_side({} if self.cda is None else self.cda._prior(count, rng)[0], own)
+        of_mimic = prior_draws(hybrid_parameters(self._model, design, y, reference), rng, count)
+        of_mimic["loading"] /= values["scale"]
+        del of_mimic["cause"]
+        both = side_by_side({} if self.cda is None else self.cda._prior(count, rng)[0], of_mimic)
         fitted = self._record.draws
         return {
             k: v for k, v in both.items() if k in fitted and v.shape[1] == fitted[k].shape[2]
@@ -323,10 +325,10 @@ class HybridFit(LevelFit):
     def _all_checks(self) -> list[Check]:
         stages = {"MIMIC": super()._all_checks()}
         if self.cda is not None:
-            own = self._cash._equation_checks() if self._cash else self.cda._model_checks()
+            of_cash = self._cash._equation_checks() if self._cash else self.cda._model_checks()
             first = [
                 *self.cda._sampler_checks(),
-                *(c._replace(marked=None, local=False) for c in own),
+                *(c._replace(marked=None, local=False) for c in of_cash),
             ]
             stages = {"Currency demand": first, **stages}
         return checks.merged(stages)
@@ -334,38 +336,38 @@ class HybridFit(LevelFit):
     def _sampler_checks(self) -> list[Check]:
         """The first stage answers for its own terms."""
         first, table = {} if self.cda is None else self.cda._record.terms, self._diagnostics
-        own = [
+        is_mimic = [
             term not in first.get(name, ()) for name, term in table[["parameter", "term"]].values
         ]
-        return [checks.convergence(table[own], self._record), *super()._sampler_checks()[1:]]
+        return [checks.convergence(table[is_mimic], self._record), *super()._sampler_checks()[1:]]
 
     def _model_checks(self) -> list[Check]:
         design, values, y = self._design, self._mimic_values(), self._record.extras["indicators"]
-        found = [
+        diagnostics = [
             self._autocorrelation()._replace(affects=MOVEMENTS),
             hybrid_checks.variances(design, values, y, self._indicator_names),
             *self._range_checks(),
         ]
         if not design.keeps_first_stage:
-            found.append(hybrid_checks.direct_effects(self._model, design, values, y))
+            diagnostics.append(hybrid_checks.direct_effects(self._model, design, values, y))
         if self._cash is not None and not design.keeps_first_stage:
             path, first = self._draws().mean(axis=0), self._cda_values()
-            found.append(
+            diagnostics.append(
                 hybrid_checks.cda_agreement(self._model, design, self._cash, first, values, path)
             )
-        return found + ([] if design.tanzi else [hybrid_checks.first_stage(design)])
+        return diagnostics + ([] if design.tanzi else [hybrid_checks.first_stage(design)])
 
     def _autocorrelation(self) -> Check:
         scores = np.hstack([unit.one_step_scores() for unit in self._units(self._some(50))])
         value, clear = checks.lag_correlation(scores, self._design.sample.adjacent_later_rows())
-        told = f"What the indicators add to the causes has an autocorrelation of {value:.2f}."
+        message = f"What the indicators add to the causes has an autocorrelation of {value:.2f}."
         trouble = (
-            f"{told} A static MIMIC takes periods as independent, so it is too sure of changes."
+            f"{message} A static MIMIC takes periods as independent, so it is too sure of changes."
         )
         remedy: dict[str, Any] = {"lags": 1} | (
             {"correlated": []} if self._model.correlated else {}
         )
-        return verdict("autocorrelation", value, told, trouble, clear).advising(**remedy)
+        return verdict("autocorrelation", value, message, trouble, clear).advising(**remedy)
 
     def _caveats(self) -> dict[str, str]:
         if self.cda is None:
@@ -411,8 +413,8 @@ class DynamicHybridFit(HybridFit, SmoothedFit):
         errors = self._error.forecast(new, rng)
         if self._design.anchor == "total":
             # The level has absorbed the error's mean over the sample.
-            own = self._smoother.layout.states.of_row[self._design.sample.slices[number]]
-            errors = errors - self._error.smoothed[:, own].mean(axis=1, keepdims=True)
+            states = self._smoother.layout.states.of_row[self._design.sample.slices[number]]
+            errors = errors - self._error.smoothed[:, states].mean(axis=1, keepdims=True)
         return errors
 
     def _expected(self, number: int) -> np.ndarray:

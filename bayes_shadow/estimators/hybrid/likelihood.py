@@ -43,8 +43,8 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
     if "latent_ratio" in tensors:
         latent = tensors["latent_ratio"][0] * pt.exp(2 * tensors["prior_log_sd"])
         if "latent_spread" in tensors:
-            own = pm.Normal("latent_standardised", shape=(units,))
-            latent = latent * bounded_factor(tensors["latent_spread"][0] * own, pt) ** 2
+            deviation = pm.Normal("latent_standardised", shape=(units,))
+            latent = latent * bounded_factor(tensors["latent_spread"][0] * deviation, pt) ** 2
         total = explained + latent
         pm.Potential("variance_prior", variance_log_prior(tensors, explained, pt.log))
     else:

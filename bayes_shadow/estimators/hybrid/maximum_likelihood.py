@@ -48,7 +48,7 @@ def restricted_estimates(
 
     rng = np.random.default_rng(0)
     small = 0.2 * np.sqrt(variance.min() / q) / latent_sd
-    found = [
+    optima = [
         minimize(
             deviance,
             np.r_[rng.normal(0, small, q), rng.normal(0, 0.6, p), np.full(p, 0.5)],
@@ -59,7 +59,7 @@ def restricted_estimates(
         )
         for _ in range(_STARTS)
     ]
-    converged = [result for result in found if result.success]
+    converged = [result for result in optima if result.success]
     if not converged:
         raise InputError("The restricted likelihood does not converge on these data. Use fit().")
     best = min(converged, key=lambda result: result.fun)
@@ -78,7 +78,8 @@ def restricted_estimates(
     to_user = np.r_[latent_sd / x_sd, y_sd / latent_sd, y_sd**2]
     terms = {**names, "error_variance": names["loading"], "latent_variance": sample.unit_names}
     table = pd.DataFrame(
-        [(name, term) for name, own in terms.items() for term in own], columns=["parameter", "term"]
+        [(name, term) for name, labels in terms.items() for term in labels],
+        columns=["parameter", "term"],
     )
     table["estimate"] = np.r_[point * to_user, np.maximum(left_over(point), 0) * latent_sd**2]
     table["se"] = np.r_[se * to_user, np.full(len(variance), np.nan)]

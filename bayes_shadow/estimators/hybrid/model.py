@@ -10,6 +10,8 @@ The indicators say nothing of the level or of the scale that all units share. So
 sampled at a reference scale, and each of its draws then takes its levels and its common scale from
 one currency demand draw. Here the first stage's posterior is a joint normal distribution, and what
 it says of the variances is an observation.
+
+priors.py sets the other priors, and models/hybrid.py has the base case alone in plain PyMC.
 """
 
 from typing import Any
@@ -32,7 +34,7 @@ from bayes_shadow.estimators.generative import (
     within,
 )
 from bayes_shadow.estimators.hybrid.first_stage import MimicStage, bounded_factor
-from bayes_shadow.estimators.state_space.layout import layout
+from bayes_shadow.estimators.state_space.layout import Layout, layout
 
 # Far above any variance that the first stage allows.
 _WIDE = 100.0
@@ -51,15 +53,14 @@ def generative(stage: MimicStage) -> pm.Model:
             pm.Data("x", design.x, dims=("mimic_row", "cause_term"))
             - sample.means(design.x)[sample.code]
         )
+
+        # Equations 8 and 13. The first stage's variances are a prior on those of the MIMIC.
         cause = prior("cause")
         explained = (stage.cause_covariance * cause[:, None] * cause).sum(axis=(1, 2))
         latent, anchored = _variances(stage, prior, explained)
-        if design.lags:
-            states, partial = placed.states, partial_persistence(prior, design.lags)
-            error = autoregression("shock", states, partial, latent[states.unit])[states.of_row]
-        else:
-            error = pt.sqrt(latent)[sample.code] * pm.Normal("shock", dims="mimic_row")
+        error = _latent_error(stage, prior, placed, latent)
 
+        # Equation 9.
         mean = intercepts("indicator_level", sample, y, "series")
         mean += (x @ cause + error)[:, None] * prior("loading")
         if design.direct.terms:
@@ -70,40 +71,55 @@ def generative(stage: MimicStage) -> pm.Model:
         mean, sd = given_their_partners(design.correlated, placed, prior, observed, mean, sd)
         pm.Normal("indicators", **moments(mean, sd, "value"), observed=observed)
 
-        level, first_scale, slopes, shadow = _first_stage(stage)
-        natural, keeps = slopes.pop(_NATURAL, None), design.keeps_first_stage
-        scale = pt.ones(()) if keeps else first_scale / pt.sqrt(anchored.mean())
-        scale = pm.Deterministic("scale", scale)
-        effect = scale * cause
-        for name, slope in slopes.items():
-            effect = pt.set_subtensor(effect[design.causes.index(name)], slope)
-        error = within(sample, error) if design.anchor == "total" else error
-        path = level[sample.code] + x @ pm.Deterministic("effect", effect, dims="cause_term")
-        if keeps:
-            path = shadow[design.rows] + x @ (cause * ~design.is_driver)
-        shadow = pt.set_subtensor(shadow[design.rows], path + scale * error)
-        if design.cash is not None:
-            shadow = with_velocity(design.cash, Priors(design.cash.parameters), shadow, natural)
-        pm.Deterministic("shadow", shadow, dims="observation")
+        pm.Deterministic("shadow", _shadow(stage, x, cause, error, anchored), dims="observation")
     return model
+
+
+def _shadow(stage: MimicStage, x: Any, cause: Any, error: Any, anchored: Any) -> Any:
+    """Equation 8 at the first stage's level and scale. Rows without indicators keep its path."""
+    design, sample, keeps = stage.design, stage.design.sample, stage.design.keeps_first_stage
+    level, first_scale, slopes, shadow = _first_stage(stage)
+    natural = slopes.pop(_NATURAL, None)
+    scale = pt.ones(()) if keeps else first_scale / pt.sqrt(anchored.mean())
+    scale = pm.Deterministic("scale", scale)
+    effect = scale * cause
+    for name, slope in slopes.items():
+        effect = pt.set_subtensor(effect[design.causes.index(name)], slope)
+    error = within(sample, error) if design.anchor == "total" else error
+    path = level[sample.code] + x @ pm.Deterministic("effect", effect, dims="cause_term")
+    if keeps:
+        path = shadow[design.rows] + x @ (cause * ~design.is_driver)
+    shadow = pt.set_subtensor(shadow[design.rows], path + scale * error)
+    if design.cash is None:
+        return shadow
+    return with_velocity(design.cash, Priors(design.cash.parameters), shadow, natural)
+
+
+def _latent_error(stage: MimicStage, prior: Priors, placed: Layout, variance: Any) -> Any:
+    """Independent over time, as in the paper; with `lags`, an autoregression."""
+    design, states = stage.design, placed.states
+    if not design.lags:
+        return pt.sqrt(variance)[design.sample.code] * pm.Normal("shock", dims="mimic_row")
+    partial = partial_persistence(prior, design.lags)
+    return autoregression("shock", states, partial, variance[states.unit])[states.of_row]
 
 
 def _variances(stage: MimicStage, prior: Priors, explained: Any) -> tuple[Any, Any]:
     """By unit, the latent error's variance and the variance that the first stage speaks of."""
-    said, typical = stage.variance_prior, np.exp(2 * stage.variance_prior["prior_log_sd"])
+    variance_prior, typical = stage.variance_prior, np.exp(2 * stage.variance_prior["prior_log_sd"])
     if stage.design.anchor == "explained":
         latent = prior("latent_ratio") * typical
         if "latent_spread" in prior:
-            own = prior("latent_spread") * pm.Normal("latent_deviation", dims="unit")
-            latent *= bounded_factor(own, pt) ** 2
-        log_sd, spread = said["common_scale"]
+            deviation = prior("latent_spread") * pm.Normal("latent_deviation", dims="unit")
+            latent *= bounded_factor(deviation, pt) ** 2
+        log_sd, spread = variance_prior["common_scale"]
         pm.Normal("anchor", 0.5 * pt.log(explained.mean()), spread, observed=log_sd)
         return latent, explained
     latent = pm.Uniform("latent_variance", 0, _WIDE * typical, dims="unit", initval=typical / 2)
-    shared, spread = said["prior_factors"], said["prior_spread"]
+    shared, spread = variance_prior["prior_factors"], variance_prior["prior_spread"]
     covariance = np.linalg.inv(np.eye(len(spread)) - shared @ shared.T) * np.outer(spread, spread)
     # The first stage's prior is for log sds; this shift makes up for a prior flat in variances.
-    log_sd = said["prior_log_sd"] - 2 * covariance.sum(axis=1)
+    log_sd = variance_prior["prior_log_sd"] - 2 * covariance.sum(axis=1)
     pm.MvNormal(
         "anchor", 0.5 * pt.log(explained + latent), covariance, observed=log_sd, dims="unit"
     )

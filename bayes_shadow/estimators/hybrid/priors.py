@@ -46,8 +46,8 @@ def hybrid_parameters(
         # No cause informs a loading here, and a vague prior would let the latent error copy one
         # indicator. This has an sd of one for the median unit's standardised loading.
         sizes = np.median(np.sqrt(sample.means(sample.within(y) ** 2)), axis=0) / SLOPE_SDS
-    own = zip(model.indicators.items(), sizes[-len(model.indicators) :], strict=True)
-    loadings = [slope_term(*item, sd / latent_sd, len(sample)) for item, sd in own]
+    indicators = zip(model.indicators.items(), sizes[-len(model.indicators) :], strict=True)
+    loadings = [slope_term(*item, sd / latent_sd, len(sample)) for item, sd in indicators]
     if cash_indicator:
         loadings.insert(0, Term(cash_indicator, _CASH_LOADING, start=1.0, step=0.1))
     names = [term.name for term in loadings]

@@ -25,10 +25,10 @@ SCALE_POWERS = {"cause": 1, "loading": -1, "latent_variance": 2, "total_variance
 def hybrid_record(
     model: HybridSpecification, stage: MimicStage, settings: Settings, *, observed: bool = True
 ) -> Record:
-    own = _mimic_record(model, stage, settings, observed)
-    paths, extras = _paths(stage, all_pooled(own.draws), settings.rng("posterior"))
-    record = _beside_first_stage(own, stage)
-    return replace(record, paths=paths.reshape(*own.shape, -1), extras=record.extras | extras)
+    of_mimic = _mimic_record(model, stage, settings, observed)
+    paths, extras = _paths(stage, all_pooled(of_mimic.draws), settings.rng("posterior"))
+    record = _beside_first_stage(of_mimic, stage)
+    return replace(record, paths=paths.reshape(*of_mimic.shape, -1), extras=record.extras | extras)
 
 
 def _mimic_record(
@@ -38,8 +38,10 @@ def _mimic_record(
     design, program = stage.design, likelihood.program(stage, observed=observed)
     sampled = sample(program, settings, "Hybrid")
     draws = rescaled(sampled.values, stage.anchor)
-    own = {name: values for name, values in at_reference(draws).items() if name in sampled.values}
-    record = new_record(model, design, settings, sampled, own, program.outputs)
+    unscaled = {
+        name: values for name, values in at_reference(draws).items() if name in sampled.values
+    }
+    record = new_record(model, design, settings, sampled, unscaled, program.outputs)
     terms = record.terms
     if design.lags:
         draws, terms = with_persistence(draws, terms, design.lags)
@@ -54,16 +56,16 @@ def _mimic_record(
     )
 
 
-def _beside_first_stage(own: Record, stage: MimicStage) -> Record:
+def _beside_first_stage(of_mimic: Record, stage: MimicStage) -> Record:
     anchor, first, cda = stage.anchor, stage.anchor.first_stage, stage.anchor.cda
     stages = {} if cda is None else {"cda": as_stage(cda._record, cda._design)}
     stages |= {} if anchor.tanzi is None else {"cda": anchor.tanzi._record}
     return replace(
-        own,
-        draws=side_by_side(first.draws, own.draws),
-        terms=_joined_terms(first.terms, own.terms),
-        log_prior=side_by_side(first.log_prior, own.log_prior),
-        prior_terms=_joined_terms(first.prior_terms, own.prior_terms),
+        of_mimic,
+        draws=side_by_side(first.draws, of_mimic.draws),
+        terms=_joined_terms(first.terms, of_mimic.terms),
+        log_prior=side_by_side(first.log_prior, of_mimic.log_prior),
+        prior_terms=_joined_terms(first.prior_terms, of_mimic.prior_terms),
         priors=all_prior_rows(stage),
         extras={"indicators": anchor.indicators, "first_stage_draw": anchor.picked},
         stages=stages,
@@ -90,20 +92,20 @@ def _paths(stage: MimicStage, draws: Values, rng: np.random.Generator) -> tuple[
 
 
 def all_prior_rows(stage: MimicStage) -> list[dict[str, Any]]:
-    own = [
+    of_mimic = [
         {
             **row,
             "prior": row["prior"] + " at the reference scale" * (row["parameter"] in SCALE_POWERS),
         }
         for row in prior_rows(stage.design.parameters)
     ]
-    return stage.anchor.first_stage.priors + stage.anchor.prior_rows() + own
+    return stage.anchor.first_stage.priors + stage.anchor.prior_rows() + of_mimic
 
 
 def side_by_side(first: Values, second: Values) -> Values:
     """Both stages' arrays under one set of names; where both have a name, the terms are joined."""
     return {
-        name: np.concatenate([own[name] for own in (first, second) if name in own], axis=-1)
+        name: np.concatenate([stage[name] for stage in (first, second) if name in stage], axis=-1)
         for name in first | second
     }
 
@@ -145,13 +147,13 @@ def _left_to_cash(draws: Values, anchor: Anchor) -> Values:
     """
     design, cause, direct = anchor.design, draws["cause"].copy(), draws["direct"].copy()
     for name, slope in anchor.slopes_left_to_cash().items():
-        k, own = (
+        k, places = (
             design.causes.index(name),
             np.flatnonzero(np.array(design.direct.regressors) == name),
         )
         slope = slope.reshape(*cause.shape[:2], 1)
-        loading = draws["loading"] @ design.direct.owner[own].T
-        direct[..., own] += loading * (cause[..., [k]] - slope)
+        loading = draws["loading"] @ design.direct.owner[places].T
+        direct[..., places] += loading * (cause[..., [k]] - slope)
         cause[..., [k]] = slope
     return {"cause": cause, "direct": direct}
 
@@ -164,7 +166,7 @@ def hybrid_paths(
     kind: str,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """(draw, row) paths, written over `cda_paths` wherever the MIMIC has something to say."""
+    """Dybka's equation 8 by (draw, row), written over `cda_paths` where there are indicators."""
     sample, x = design.sample, design.sample.within(design.x)
     paths = np.empty((len(draws["cause"]), len(sample))) if cda_paths is None else cda_paths
     units = measurement.by_unit(

@@ -67,7 +67,7 @@ def equation_of(cda: FirstStage) -> CurrencyDemand | Tanzi | None:
 def _columns_of(cda: FirstStage) -> set[str]:
     if (model := equation_of(cda)) is None:
         return set()
-    return set(texts([own for name, own in model._arguments.items() if name != "transforms"]))
+    return set(texts([value for name, value in model._arguments.items() if name != "transforms"]))
 
 
 class HybridSpecification(Specification):
@@ -192,11 +192,11 @@ class HybridSpecification(Specification):
             return key in self._arguments or (name in _OWN_PRIORS and term != f"{cash}]")
 
         passed_on = {key: value for key, value in setting.items() if not is_own(key)}
-        own = {key: value for key, value in setting.items() if is_own(key)}
+        direct = {key: value for key, value in setting.items() if is_own(key)}
         for key in passed_on.keys() - set(cda._setting_names()):
             if not isinstance(passed_on[key], Prior) and not key.startswith("inclusion["):
-                own[key] = passed_on.pop(key)
-        return super()._with({"cda": cda._with(passed_on) if passed_on else source, **own})
+                direct[key] = passed_on.pop(key)
+        return super()._with({"cda": cda._with(passed_on) if passed_on else source, **direct})
 
     def _has_term(self, name: str, term: str) -> bool:
         cda = equation_of(self.cda)

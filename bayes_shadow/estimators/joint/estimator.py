@@ -77,8 +77,8 @@ def joint_record(model: JointSpecification, design: JointDesign, settings: Setti
     draws = design.with_assumed_draws(sampled.values, settings.rng("after sampling"))
     terms = {**design.assumed_terms, **program.outputs}
     draws, terms = with_persistence(draws, terms, design.lags)
-    states, own, of_own = _integrated_out(design, draws, settings.rng("states"))
-    draws, terms = draws | own, terms | of_own
+    states, effects, of_own = _integrated_out(design, draws, settings.rng("states"))
+    draws, terms = draws | effects, terms | of_own
     record = new_record(model, design, settings, sampled, draws, terms)
     paths = _paths(design, draws, states, settings.rng("noise"))
     excess = other_signs_excess(likelihood.program, design, model.cda.signs, draws, settings)
@@ -101,12 +101,12 @@ def _integrated_out(
     unknowns = likelihood.smoother(design).unknowns(flat, rng)
     scale = scales(flat | design.effects.arrays)[..., None, :]
     effects = unknowns[:, design.layout.effect_column] * scale
-    own, terms = design.effects.recorded(
+    recorded, terms = design.effects.recorded(
         effects.reshape(*draws["coefficient"].shape[:2], *effects.shape[1:]),
         draws["coefficient"],
         design.panel.unit_names,
     )
-    return unknowns[:, design.layout.state_column], own, terms
+    return unknowns[:, design.layout.state_column], recorded, terms
 
 
 def _paths(

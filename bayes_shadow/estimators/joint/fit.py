@@ -64,10 +64,10 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
         return panel, paths, None
 
     def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
-        own = self._design.layout.states.of_row[self._panel.slices[unit]]
+        states = self._design.layout.states.of_row[self._panel.slices[unit]]
         distance = self._design.distance[self._panel.slices[unit]]
         parts = self._design.uncertain_parts(self._values(), distance, unit)
-        parts["latent error"] = self._error.smoothed[:, own]
+        parts["latent error"] = self._error.smoothed[:, states]
         return self._with_noise(parts, unit)
 
     def _caveats(self) -> dict[str, str]:
@@ -87,12 +87,12 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
             for k, name in enumerate(design.series)
         }
         leftover = self._leftover_autocorrelation(design.lags, richer_arguments(design))
-        found = [self._sign_assumption(), leftover, *state_space.root_checks(values)]
-        found += [checks.variance_at_zero(shares, agreement.COPIED), self._direct_effects()]
+        diagnostics = [self._sign_assumption(), leftover, *state_space.root_checks(values)]
+        diagnostics += [checks.variance_at_zero(shares, agreement.COPIED), self._direct_effects()]
         if "cda" in self._record.stages:
             alone = CurrencyDemandFit(self._model.cda, self._record.stages["cda"], design.alone)
-            found += [*alone._structure_checks(), self._agreement(alone)]
-        return found + self._split_checks()
+            diagnostics += [*alone._structure_checks(), self._agreement(alone)]
+        return diagnostics + self._split_checks()
 
     def _direct_effects(self) -> checks.Check:
         design, values, names = self._design, self._values(), list(self._model.indicators)
@@ -113,10 +113,10 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
 
     def _agreement(self, alone: CurrencyDemandFit) -> checks.Check:
         design = self._design
-        own = design.mean_slopes(self._values()).mean(axis=0, keepdims=True)
+        joint = design.mean_slopes(self._values()).mean(axis=0, keepdims=True)
         of_cash = design.mean_slopes(alone._values())
         apart = agreement.differing_slopes(
-            *(dict(zip(design.drivers, slopes.T, strict=False)) for slopes in (own, of_cash))
+            *(dict(zip(design.drivers, slopes.T, strict=False)) for slopes in (joint, of_cash))
         )
         trouble = f"{'; '.join(apart.values())}. The indicators tell another story than cash does."
         fine = "The slopes agree with those from cash alone."

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_shadow.estimators.currency_demand.design import all_slopes
+from bayes_shadow.estimators.currency_demand.design import REFERENCE, all_slopes
 from bayes_shadow.estimators.currency_demand.regressors import scales
 from bayes_shadow.estimators.joint.design import JointDesign
 from bayes_shadow.estimators.state_space import system as state_space
@@ -98,7 +98,7 @@ def program(design: JointDesign) -> Program:
     parameters = {
         name: p
         for name, p in design.parameters.items()
-        if name not in ("natural_level", "velocity_ratio", "reference_value")
+        if name not in ("natural_level", "velocity_ratio", REFERENCE)
     }
     terms: dict[str, list[str]] = {}
     latent: dict[str, tuple[int, ...]] = {}

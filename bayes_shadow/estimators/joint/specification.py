@@ -63,8 +63,8 @@ class JointSpecification(Specification):
             for k, v in setting.items()
             if k in self.cda._arguments and k not in self._arguments
         }
-        own = {key: value for key, value in setting.items() if key not in passed_on}
-        return super()._with({"cda": self.cda._with(passed_on), **own})
+        direct = {key: value for key, value in setting.items() if key not in passed_on}
+        return super()._with({"cda": self.cda._with(passed_on), **direct})
 
     def _has_term(self, name: str, term: str) -> bool:
         return name == "direct" and arguments.has_direct_effect(self.direct, term, self.cda.trend)

@@ -107,8 +107,8 @@ class MimicFit(IndexFit):
         return self
 
     def _model_checks(self) -> list[Check]:
-        found = [*self._fit_checks(), *self._specification_checks()]
-        return found + ([] if self._design.time is None else [self._autocorrelation()])
+        diagnostics = [*self._fit_checks(), *self._specification_checks()]
+        return diagnostics + ([] if self._design.time is None else [self._autocorrelation()])
 
     def _autocorrelation(self) -> Check:
         values, panel = self._values(self._some(20)), self._panel
@@ -163,18 +163,18 @@ class MimicFit(IndexFit):
                 "Declare a correlated pair, or drop one.",
             ),
         }
-        found = []
+        diagnostics = []
         for name, (parts, claim, remedy) in claims.items():
             p = (replicated[parts].sum(axis=0) >= observed[parts].sum(axis=0)).mean()
-            told = f"The posterior predictive p-value for {claim} is {p:.3f}"
-            found.append(
+            message = f"The posterior predictive p-value for {claim} is {p:.3f}"
+            diagnostics.append(
                 verdict(
                     name,
                     p,
-                    f"{told}.",
-                    f"{told}: the data reject it. {remedy}",
+                    f"{message}.",
+                    f"{message}: the data reject it. {remedy}",
                     p < 0.05,
                     p < 0.002 and name == "model_fit",
                 )
             )
-        return found
+        return diagnostics

@@ -229,22 +229,22 @@ class IndexFit(PathFit):
             for k, name in enumerate(self._model.indicators)
         }
         shares["latent_variance"] = 1 - self._explained_share() / 100
-        found = [
+        diagnostics = [
             checks.variance_at_zero(shares),
             self._mixed_differencing([*self._model.causes, *self._model.indicators]),
         ]
-        return found + ([self._dominant_cause()] if len(self._model.causes) > 1 else [])
+        return diagnostics + ([self._dominant_cause()] if len(self._model.causes) > 1 else [])
 
     def _mixed_differencing(self, names: Sequence[str]) -> Check:
         orders = {name: differences(self._model.transforms.get(name, ())) for name in names}
         count = len(set(orders.values()))
-        told = "; ".join(
+        message = "; ".join(
             f"{order} times: {listing(name for name in names if orders[name] == order)}"
             for order in sorted(set(orders.values()))
         )
         trouble = (
-            f"The variables are differenced to mixed orders ({told}). The coefficients then belong "
-            "to no model in levels or in changes. Difference all alike."
+            f"The variables are differenced to mixed orders ({message}). The coefficients then "
+            "belong to no model in levels or in changes. Difference all alike."
         )
         return verdict(
             "mixed_differencing", count, "All variables are differenced alike.", trouble, count > 1
@@ -259,11 +259,11 @@ class IndexFit(PathFit):
         )
         probability = (by_cause > 0.9).mean(axis=0)
         name = list(self._model.causes)[probability.argmax()]
-        found = (
+        finding = (
             f"The probability that {name} makes over 90% of the explained index is "
             f"{probability.max():.2f}"
         )
-        trouble = f"{found}. The index is little more than that one series, rescaled."
+        trouble = f"{finding}. The index is little more than that one series, rescaled."
         return verdict(
-            "dominant_cause", probability.max(), f"{found}.", trouble, probability.max() > 0.5
+            "dominant_cause", probability.max(), f"{finding}.", trouble, probability.max() > 0.5
         )

@@ -46,9 +46,9 @@ def graph(tensors: Mapping[str, Any]) -> None:
             "intercept_standardised", 0, tensors["intercept_spread"], shape=step.shape
         )
         output("intercept", intercept)
-        own = intercept[tensors["cell_unit"]]
-        rest = tensors["cell_sizes"][:, None] * own - 2 * tensors["cell_sums"] @ contrast
-        scatter += tensors["cell_pattern"] @ (own[:, first] * rest[:, second])
+        of_cell = intercept[tensors["cell_unit"]]
+        rest = tensors["cell_sizes"][:, None] * of_cell - 2 * tensors["cell_sums"] @ contrast
+        scatter += tensors["cell_pattern"] @ (of_cell[:, first] * rest[:, second])
 
     # Each error has at most one partner, so their precision is known; Woodbury adds the latent one.
     seen, partner, own_entry = tensors["patterns"], tensors["partner"], tensors["own_entry"]
@@ -136,19 +136,21 @@ def program(design: IndexDesign) -> Program:
 def residuals(design: IndexDesign, draws: Values) -> np.ndarray:
     """y less its intercept and Pi x, by (draw, row, indicator)."""
     slopes, _ = design.structure.reduced_form(draws)
-    found = design.centred_y - design.panel.within(design.x) @ np.swapaxes(slopes, 1, 2)
+    errors = design.centred_y - design.panel.within(design.x) @ np.swapaxes(slopes, 1, 2)
     if "intercept" in draws:
-        found -= draws["intercept"].reshape(len(found), -1, found.shape[2])[:, design.panel.code]
-    return np.asarray(found)
+        errors -= draws["intercept"].reshape(len(errors), -1, errors.shape[2])[:, design.panel.code]
+    return np.asarray(errors)
 
 
-def _by_pattern(design: IndexDesign, draws: Values, found: np.ndarray) -> Iterator[tuple[Any, ...]]:
+def _by_pattern(
+    design: IndexDesign, draws: Values, errors: np.ndarray
+) -> Iterator[tuple[Any, ...]]:
     """For each pattern: its rows, its indicators, their residuals, and their precision."""
     omega = design.structure.reduced_form(draws)[1]
-    patterns, pattern = np.unique(~np.isnan(found[0]), axis=0, return_inverse=True)
+    patterns, pattern = np.unique(~np.isnan(errors[0]), axis=0, return_inverse=True)
     for k, seen in enumerate(patterns):
         rows = pattern == k
-        yield rows, seen, found[:, rows][..., seen], np.linalg.inv(omega[:, seen][:, :, seen])
+        yield rows, seen, errors[:, rows][..., seen], np.linalg.inv(omega[:, seen][:, :, seen])
 
 
 def latent_errors(design: IndexDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
@@ -156,27 +158,27 @@ def latent_errors(design: IndexDesign, draws: Values) -> tuple[np.ndarray, np.nd
     structure = design.structure
     psi, loading = structure.latent_variance(draws), structure.loadings(draws)
     mean, variance = np.empty((2, len(psi), len(design.panel)))
-    for rows, seen, own, precision in _by_pattern(design, draws, residuals(design, draws)):
+    for rows, seen, block, precision in _by_pattern(design, draws, residuals(design, draws)):
         gain = psi * np.einsum("dp,dpq->dq", loading[:, seen], precision)
-        mean[:, rows] = np.einsum("drp,dp->dr", own, gain)
+        mean[:, rows] = np.einsum("drp,dp->dr", block, gain)
         variance[:, rows] = psi * (1 - (gain * loading[:, seen]).sum(axis=1, keepdims=True))
     return mean, np.maximum(variance, 0)
 
 
 def independent_residuals(design: IndexDesign, draws: Values) -> np.ndarray:
     """Residuals with covariance Omega; if the intercepts are integrated out, one fewer a unit."""
-    found = residuals(design, draws)
+    errors = residuals(design, draws)
     if "intercept" in draws:
-        return found
+        return errors
     return np.concatenate(
-        [measurement.one_step(found[:, rows]) for rows in design.panel.slices], axis=1
+        [measurement.one_step(errors[:, rows]) for rows in design.panel.slices], axis=1
     )
 
 
 def log_density(design: IndexDesign, draws: Values) -> np.ndarray:
-    found = independent_residuals(design, draws)
-    density = np.empty(found.shape[:2])
-    for rows, _, own, precision in _by_pattern(design, draws, found):
+    errors = independent_residuals(design, draws)
+    density = np.empty(errors.shape[:2])
+    for rows, _, block, precision in _by_pattern(design, draws, errors):
         constant = np.linalg.slogdet(precision / (2 * np.pi))[1][:, None]
-        density[:, rows] = 0.5 * (constant - ((own @ precision) * own).sum(axis=2))
+        density[:, rows] = 0.5 * (constant - ((block @ precision) * block).sum(axis=2))
     return density

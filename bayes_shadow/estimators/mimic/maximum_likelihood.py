@@ -96,14 +96,14 @@ def classic_estimates(design: IndexDesign, restricted: bool) -> MaximumLikelihoo
             DataWarning,
         )
     standard, to_user, log_unit = _standardised(moments, structure)
-    names = [(name, term) for name, own in structure.terms.items() for term in own]
+    names = [(name, term) for name, labels in structure.terms.items() for term in labels]
     is_variance = np.array([name.endswith("variance") for name, _ in names])
-    bounds = [(0 if restricted and own else None, None) for own in is_variance]
-    rng, found = np.random.default_rng(0), []
+    bounds = [(0 if restricted and is_bounded else None, None) for is_bounded in is_variance]
+    rng, optima = np.random.default_rng(0), []
     for _ in range(_STARTS):
         start = np.where(is_variance, 0.5, rng.normal(0, 0.6, len(names)))
         options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 2000}
-        found.append(
+        optima.append(
             minimize(
                 _discrepancy,
                 start,
@@ -114,7 +114,7 @@ def classic_estimates(design: IndexDesign, restricted: bool) -> MaximumLikelihoo
                 options=options,
             )
         )
-    best = min(found, key=lambda result: result.fun)
+    best = min(optima, key=lambda result: result.fun)
     point, free = best.x, ~(restricted & is_variance & (best.x <= 0))
     if np.abs(best.jac[free]).max() > 1e-3:
         raise InputError(

@@ -54,7 +54,7 @@ class IndexSpecification(Specification):
             x,
             y,
             first if self.scale == "first_loading" else None,
-            [(y.index(p), x.index(q)) for p, own in self.direct.items() for q in own],
+            [(y.index(p), x.index(q)) for p, listed in self.direct.items() for q in listed],
             [(y.index(a), y.index(b)) for a, b in correlated],
         )
 

@@ -36,7 +36,7 @@ class Structure:
             "error_correlation": [f"{y[a]} ~~ {y[b]}" for a, b in self.correlated],
             "latent_variance": [] if self.reference is None else [""],
         }
-        return {name: own for name, own in terms.items() if own}
+        return {name: labels for name, labels in terms.items() if labels}
 
     @property
     def arrays(self) -> Values:
@@ -60,7 +60,7 @@ class Structure:
         return effects
 
     def reduced_form(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
-        """The static model's Pi and Omega: y | x is Normal(Pi x, Omega)."""
+        """The static model's Pi and Omega: y | x is Normal(Pi x, Omega), by Dybka's (4), (5)."""
         loading, variance = self.loadings(draws)[..., None], draws["error_variance"]
         slopes = loading * draws["cause"][..., None, :] + self.direct_effects(draws)
         omega = self.latent_variance(draws)[..., None] * loading * np.swapaxes(loading, -1, -2)
@@ -71,7 +71,7 @@ class Structure:
         return slopes, omega
 
     def unpack(self, vector: np.ndarray) -> Values:
-        edges = np.cumsum([len(own) for own in self.terms.values()])[:-1]
+        edges = np.cumsum([len(labels) for labels in self.terms.values()])[:-1]
         return dict(zip(self.terms, np.split(vector, edges, axis=-1), strict=True))
 
     def jacobian(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +82,7 @@ class Structure:
 
     def require_identified(self) -> None:
         """At a point in general position, the reduced form must determine every parameter."""
-        names = [f"{name}[{term}]" for name, own in self.terms.items() for term in own]
+        names = [f"{name}[{term}]" for name, labels in self.terms.items() for term in labels]
         point = np.random.default_rng(0).uniform(0.3, 0.9, len(names))
         jacobian = np.hstack([part.reshape(len(names), -1) for part in self.jacobian(point)])
         sizes, axes = np.linalg.eigh(jacobian @ jacobian.T)

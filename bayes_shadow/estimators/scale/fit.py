@@ -43,12 +43,12 @@ class ScaleFit(Fit):
 
     def benchmarks(self) -> pd.DataFrame:
         """The ratio as a benchmark for `calibrate`: it holds for the average over all periods."""
-        found = self.shadow().iloc[0]
-        if found["mean"] >= 100:
+        ratio = self.shadow().iloc[0]
+        if ratio["mean"] >= 100:
             raise InputError(
-                f"A ratio of {found['mean']:.0f}% is no usable benchmark. See fit.checks()."
+                f"A ratio of {ratio['mean']:.0f}% is no usable benchmark. See fit.checks()."
             )
-        return pd.DataFrame({"time": ["average"], "value": found["mean"], "sd": found["sd"]})
+        return pd.DataFrame({"time": ["average"], "value": ratio["mean"], "sd": ratio["sd"]})
 
     def plot(self) -> "Figure":
         """The ratio's interval before and after seeing the data."""
@@ -114,18 +114,18 @@ class ScaleFit(Fit):
             / np.linalg.norm(spending)
             / np.sqrt(len(basis) - basis.shape[1] - 1)
         )
-        found = (
+        finding = (
             f"Left free, the coefficient on consumption is {slope:.3g} (standard error {error:.2g})"
         )
         trouble = (
-            f"{found}. The model needs it clearly negative, so this ratio comes from the prior "
+            f"{finding}. The model needs it clearly negative, so this ratio comes from the prior "
             "and the constraint, not from the data."
         )
         return [
             verdict(
                 "consumption_sign",
                 slope / error,
-                f"{found}.",
+                f"{finding}.",
                 trouble,
                 slope > -4 * error,
                 slope > -2 * error,

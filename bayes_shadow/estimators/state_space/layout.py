@@ -30,8 +30,8 @@ class States:
     def latest_row(self, lag: int = 0) -> np.ndarray:
         """The unit's last row at or before each state, `lag` periods back; else its first row."""
         number = np.arange(len(self.unit))
-        found = np.searchsorted(self.of_row, number - lag, side="right") - 1
-        return np.asarray(np.maximum(found, np.searchsorted(self.of_row, number - self.position)))
+        places = np.searchsorted(self.of_row, number - lag, side="right") - 1
+        return np.asarray(np.maximum(places, np.searchsorted(self.of_row, number - self.position)))
 
 
 def states_of(panel: Panel, presample: int = 0, step: int | None = None) -> States:

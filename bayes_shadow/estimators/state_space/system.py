@@ -95,8 +95,8 @@ def with_persistence(
 def error_transitions(values: Mapping[str, Any], variance: Any, lags: int, xp: Any) -> Rows:
     """A persistent error with no input, and this stationary variance by state."""
     polynomials, shares = autoregression(values, lags, xp)
-    own = shares[values["order"]] * variance
-    return Rows(xp.zeros_like(own), polynomials[values["order"]], own)
+    innovation = shares[values["order"]] * variance
+    return Rows(xp.zeros_like(innovation), polynomials[values["order"]], innovation)
 
 
 def observations(
@@ -206,12 +206,14 @@ class Smoother:
         """By draw, each observation's standardised error given all the others, and its sd."""
         from bayes_shadow.inference import skyline
 
-        found, own = [], self._observation_rows
+        by_draw, observed_rows = [], self._observation_rows
         for system, _, blocks in self._each(draws):
             _, residual, _, leverage = skyline.integrate(*system)
-            rest = np.where(leverage[own] < 1 - 1e-9, 1 - leverage[own], np.nan)
-            found.append([residual[own] / np.sqrt(rest), np.sqrt(blocks[1].variance / rest)])
-        z, sd = np.swapaxes(found, 0, 1)
+            rest = np.where(leverage[observed_rows] < 1 - 1e-9, 1 - leverage[observed_rows], np.nan)
+            by_draw.append(
+                [residual[observed_rows] / np.sqrt(rest), np.sqrt(blocks[1].variance / rest)]
+            )
+        z, sd = np.swapaxes(by_draw, 0, 1)
         return z, sd
 
     @property
@@ -230,12 +232,14 @@ class Smoother:
 
     def replicate(self, draws: Values, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(draw, row, series) values with fresh measurement errors about the smoothed states."""
-        found = list(self._errors(draws, rng))
-        own = np.array([errors[self._observation_rows] for errors, _ in found])
-        change = (rng.normal(size=own.shape) - own) * np.sqrt([rows.variance for _, rows in found])
-        weights = np.stack([rows.whitening.weights for _, rows in found], axis=1)
-        change = found[0][1].whitening._replace(weights=list(weights)).undone(change)
-        replicates = np.tile(y, (len(own), 1, 1))
+        smoothed = list(self._errors(draws, rng))
+        residuals = np.array([errors[self._observation_rows] for errors, _ in smoothed])
+        change = (rng.normal(size=residuals.shape) - residuals) * np.sqrt(
+            [rows.variance for _, rows in smoothed]
+        )
+        weights = np.stack([rows.whitening.weights for _, rows in smoothed], axis=1)
+        change = smoothed[0][1].whitening._replace(weights=list(weights)).undone(change)
+        replicates = np.tile(y, (len(residuals), 1, 1))
         replicates[:, self.layout.row, self.layout.series] += change
         return replicates
 
@@ -248,25 +252,30 @@ class Smoother:
         of_errors: Mapping[str, Any] | None,
     ) -> checks.Check:
         """`of_errors` holds the arguments that would give the series richer errors, if any do."""
-        errors, layout = np.array([found for found, _ in self._errors(draws, rng)]), self.layout
+        errors, layout = (
+            np.array([standardised for standardised, _ in self._errors(draws, rng)]),
+            self.layout,
+        )
         follows = np.diff(self.arrays["cell"], prepend=-1) == 0
         observed = errors[:, self._observation_rows]
-        found = {
+        correlations = {
             name: checks.lag_correlation(observed, follows & (layout.series == k))
             for k, name in enumerate(names)
         }
-        found["the latent variable"] = checks.lag_correlation(errors, layout.states.position > 0)
-        worst = max(found, key=lambda name: abs(found[name][0]))
-        value, clear = found[worst]
-        told = f"The largest leftover autocorrelation is {value:.2f}, in {worst}."
+        correlations["the latent variable"] = checks.lag_correlation(
+            errors, layout.states.position > 0
+        )
+        worst = max(correlations, key=lambda name: abs(correlations[name][0]))
+        value, clear = correlations[worst]
+        message = f"The largest leftover autocorrelation is {value:.2f}, in {worst}."
         remedy = of_errors if of_errors and worst in names else {"lags": lags + 1}
         if remedy.get("lags", 0) > MOST_LAGS:
             trouble = (
-                f"{told} The intervals are off, and no more lags are allowed. Drop that series."
+                f"{message} The intervals are off, and no more lags are allowed. Drop that series."
             )
-            return checks.verdict("autocorrelation", value, told, trouble, clear)
-        trouble = f"{told} The intervals are off."
-        return checks.verdict("autocorrelation", value, told, trouble, clear).advising(**remedy)
+            return checks.verdict("autocorrelation", value, message, trouble, clear)
+        trouble = f"{message} The intervals are off."
+        return checks.verdict("autocorrelation", value, message, trouble, clear).advising(**remedy)
 
 
 def continued(

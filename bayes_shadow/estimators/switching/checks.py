@@ -29,22 +29,22 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
         survey, extras["advantage_over_normal" if plain else "held_out_advantage"]
     )
     alternative = "normal regression" if plain else "skewed, heavy-tailed, heteroskedastic regime"
-    found = (
+    finding = (
         f"Out of sample, two regimes score {total:+.1f} (standard error {error:.1f}) in log "
         f"density against one {alternative}"
     )
     if plain:
-        told = (
-            f"{found}. These data show one regime, so this method finds no evasion in them: the "
+        message = (
+            f"{finding}. These data show one regime, so this method finds no evasion in them: the "
             "figures are the priors', and estimate nothing. Do not report them."
         )
-        return Check("two_regimes", "fail", score, told)
+        return Check("two_regimes", "fail", score, message)
     fine = (
-        f"{found}. That shows two groups, and is no proof that either evades: a bad year gives "
+        f"{finding}. That shows two groups, and is no proof that either evades: a bad year gives "
         "the same."
     )
     trouble = (
-        f"{found}. One population describes these data about as well or better, so the "
+        f"{finding}. One population describes these data about as well or better, so the "
         "estimate may measure the gap's shape and not evasion. Do not report it as evasion."
     )
     return verdict("two_regimes", score, fine, trouble, score <= 2, score <= 0)
@@ -68,21 +68,21 @@ def outliers(design: SurveyDesign, values: Values) -> Check:
 
 def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
     if before_netting is None:
-        told = (
+        message = (
             "A household that has a bad year and keeps up its spending looks just like one that "
             "hides income, so the estimate counts both. To take such shocks off, give "
             "cannot_evade= a column that marks households that cannot hide income, such as public "
             "employees."
         )
-        return Check("income_shocks", "warn", np.nan, told)
+        return Check("income_shocks", "warn", np.nan, message)
     below = (net < 0).mean(axis=0).max()
-    found = (
+    finding = (
         f"Among those who cannot evade the model finds a log gap of "
         f"{in_brief(before_netting[:, 1, 0])}, and among all {in_brief(before_netting[:, 0, 0])}"
     )
-    fine = f"{found}." + " The net estimate shows no clear evasion." * bool(below > 0.05)
+    fine = f"{finding}." + " The net estimate shows no clear evasion." * bool(below > 0.05)
     trouble = (
-        f"{found}. They show more than the rest, so they do evade, or have more bad years. Name "
+        f"{finding}. They show more than the rest, so they do evade, or have more bad years. Name "
         "another group."
     )
     return verdict("income_shocks", before_netting[:, 1, 0].mean(), fine, trouble, below > 0.975)
@@ -95,16 +95,16 @@ def shocks_by_wave(survey: Survey, waves: Grouping, totals: Totals) -> Check:
     )
     change, error = (last - first)[:, 0], survey.plan.root((of_last - of_first)[:, :1])
     score = abs(change.mean()) / np.sqrt(change.var() + (error**2).sum())
-    found = (
+    finding = (
         f"Among those who cannot evade, the log gap is {100 * first[:, 0].mean():.1f} in "
         f"{waves.names[0]} and {100 * last[:, 0].mean():.1f} in {waves.names[-1]}"
     )
     trouble = (
-        f"{found}. Bad years became more or less common, and taking them off is only approximate, "
-        "so the net estimate can show a change that did not happen. Compare waves with similar "
-        "economic conditions."
+        f"{finding}. Bad years became more or less common, and taking them off is only "
+        "approximate, so the net estimate can show a change that did not happen. Compare waves "
+        "with similar economic conditions."
     )
-    return verdict("shocks_by_wave", score, f"{found}.", trouble, score > 2)
+    return verdict("shocks_by_wave", score, f"{finding}.", trouble, score > 2)
 
 
 def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarray) -> Check:
@@ -114,55 +114,55 @@ def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarra
     means = weights @ residual / weights.sum(axis=1)
     sds = np.sqrt(np.median(values["error_variance"], axis=0))
     apart = min(means[0] - means[1], np.median(values["shift"])) / sds.max()
-    found = (
+    finding = (
         f"The regimes' gaps are {apart:.2f} of the wider one's sd apart; their sds are "
         f"{sds[0]:.2f} (evading) and {sds[1]:.2f} (reporting)"
     )
     trouble = (
-        f"{found}. They differ in spread rather than in mean, as with noisy incomes or lumpy "
+        f"{finding}. They differ in spread rather than in mean, as with noisy incomes or lumpy "
         "spending, so the label 'evading' rests on the model's form."
     )
     warn = apart < 0.75 and sds.max() > 1.5 * sds.min()
-    return verdict("spread_not_mean", apart, f"{found}.", trouble, warn)
+    return verdict("spread_not_mean", apart, f"{finding}.", trouble, warn)
 
 
 def heaping(gap: np.ndarray, probability: np.ndarray) -> Check:
     heaps, heap, sizes = np.unique(gap.round(9), return_inverse=True, return_counts=True)
     largest = sizes.argmax()
     on_heap = heap == largest
-    shares = [(own @ on_heap) / own.sum() for own in (probability, 1 - probability)]
-    found = f"{on_heap.mean():.1%} of households share the most common gap, {heaps[largest]:.3g}"
+    shares = [(regime @ on_heap) / regime.sum() for regime in (probability, 1 - probability)]
+    finding = f"{on_heap.mean():.1%} of households share the most common gap, {heaps[largest]:.3g}"
     trouble = (
-        f"{found}, and they are {max(shares):.0%} of the {REGIMES[np.argmax(shares)]} regime: "
+        f"{finding}, and they are {max(shares):.0%} of the {REGIMES[np.argmax(shares)]} regime: "
         "it has collapsed on a heap of rounded or imputed values. Use unrounded data, or "
         "leave those households out."
     )
     collapsed = sizes[largest] > 1 and max(shares) > 0.3
     return verdict(
-        "heaping", max(shares), f"{found}.", trouble, collapsed, collapsed and max(shares) > 0.6
+        "heaping", max(shares), f"{finding}.", trouble, collapsed, collapsed and max(shares) > 0.6
     )
 
 
 def below_zero(gross: np.ndarray, net: np.ndarray) -> Check:
     below = (gross[:, 1] < 0).mean()
     if below <= 0.5 and (net[:, 2] < 0).mean() > 0.95:
-        told = (
+        message = (
             f"The net estimate, {in_brief(net[:, 2])}% of total income, lies wholly below zero, "
             "which hidden income cannot. The households named in cannot_evade evade too, or have "
             "more bad years than the rest. Name another group."
         )
-        return Check("below_zero", "fail", (net[:, 2] < 0).mean(), told)
-    found = f"Before any netting, hidden income is below zero with probability {below:.2f}"
-    trouble = f"{found}: for many households the evading regime has the smaller gap."
-    return verdict("below_zero", below, f"{found}.", trouble, below > 0.05, below > 0.5)
+        return Check("below_zero", "fail", (net[:, 2] < 0).mean(), message)
+    finding = f"Before any netting, hidden income is below zero with probability {below:.2f}"
+    trouble = f"{finding}: for many households the evading regime has the smaller gap."
+    return verdict("below_zero", below, f"{finding}.", trouble, below > 0.05, below > 0.5)
 
 
 def correlation_at_bound(values: Values) -> Check:
     rho = values["correlation"]
     extreme = (np.abs(rho) > 0.9).mean(axis=0).max()
-    found = f"The correlations are {in_brief(rho[:, 0], 2)} and {in_brief(rho[:, 1], 2)}"
+    finding = f"The correlations are {in_brief(rho[:, 0], 2)} and {in_brief(rho[:, 1], 2)}"
     trouble = (
-        f"{found}. So near one, selection mostly serves to skew a regime, and the estimate "
+        f"{finding}. So near one, selection mostly serves to skew a regime, and the estimate "
         "depends on it. Compare with endogenous=False."
     )
-    return verdict("correlation_at_bound", extreme, f"{found}.", trouble, extreme > 0.5)
+    return verdict("correlation_at_bound", extreme, f"{finding}.", trouble, extreme > 0.5)

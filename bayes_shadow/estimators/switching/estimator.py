@@ -77,8 +77,8 @@ class SwitchingRegression(SwitchingSpecification, Estimator[SurveyDesign, Switch
         households = [str(label) for label in design.index]
         values["log_odds"] = pooled(named_draws(posterior, "log_odds", households))
         values |= totals.corrections(design, values, 0)
-        found = Totals(design.survey, totals.evasion(design, values), placebo=design.placebo)
-        shadow = (("chain", "draw", "measure"), found.measures().reshape(*diverging.shape, -1))
+        hidden = Totals(design.survey, totals.evasion(design, values), placebo=design.placebo)
+        shadow = (("chain", "draw", "measure"), hidden.measures().reshape(*diverging.shape, -1))
         posterior = posterior.drop_dims("measure", errors="ignore").assign(shadow=shadow)
         posterior = posterior.assign_coords(measure=list(MEASURES))
         return drawn_fit(self, design, posterior, diverging, SwitchingFit)
@@ -88,9 +88,9 @@ def switching_record(
     model: SwitchingSpecification, design: SurveyDesign, settings: Settings
 ) -> Record:
     program, survey = coordinates.program(design), design.survey
-    found = search(program, settings, _LABEL)
-    advantage = held_out_advantages(design, found, settings)
-    sampled = sample_modes(found, settings, brief=is_no_better(survey, advantage[1]))
+    optima = search(program, settings, _LABEL)
+    advantage = held_out_advantages(design, optima, settings)
+    sampled = sample_modes(optima, settings, brief=is_no_better(survey, advantage[1]))
     density = partial(likelihood.log_density, design)
     draws, influence = adjusted_draws(design, sampled, density, settings.rng("design"))
     draws |= totals.corrections(design, draws, settings.seed)

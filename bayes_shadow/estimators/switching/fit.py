@@ -69,10 +69,10 @@ class SwitchingFit(SurveyFit):
             density = np.exp(-0.5 * index**2) @ shares / np.sqrt(2 * np.pi)
             effects[:, ~binary] += density[:, None] * slopes[:, ~binary]
             for origin in dict.fromkeys(np.array(survey.origins)[binary]):
-                own = np.flatnonzero((np.array(survey.origins) == origin) & plain)
-                base = index - slopes[:, own] @ (z[:, own] - low[own]).T
+                columns = np.flatnonzero((np.array(survey.origins) == origin) & plain)
+                base = index - slopes[:, columns] @ (z[:, columns] - low[columns]).T
                 before = ndtr(base) @ shares
-                for k in own:
+                for k in columns:
                     effects[:, k] += ndtr(base + slopes[:, [k]] * (high - low)[k]) @ shares - before
         return self._shown(
             labelled({"term": np.array(survey.terms)[plain]}, effects[:, plain], prob)
@@ -94,7 +94,7 @@ class SwitchingFit(SurveyFit):
         return np.concatenate([p.mean(axis=0) for p in self._probabilities(self._some(200))])
 
     def _probabilities(self, picked: Any = slice(None)) -> Iterator[np.ndarray]:
-        return (expit(own[1]) for own in likelihood.log_odds(self._design, self._values(picked)))
+        return (expit(odds[1]) for odds in likelihood.log_odds(self._design, self._values(picked)))
 
     def _evasion(self, values: Values) -> Iterator[Evasion]:
         return totals.evasion(self._design, values)
@@ -122,8 +122,8 @@ class SwitchingFit(SurveyFit):
             return super()._headline()
         if self._design.placebo is None:
             return f"{super()._headline()} This counts income shocks too, such as a bad year."
-        found = display.with_interval(self._record.extras["before_netting"][:, 1, 2], "%")
-        return f"{super()._headline()} This is net of {found} among those who cannot evade."
+        placebo = display.with_interval(self._record.extras["before_netting"][:, 1, 2], "%")
+        return f"{super()._headline()} This is net of {placebo} among those who cannot evade."
 
     def _caveats(self) -> dict[str, str]:
         if self._design.placebo is None:
@@ -143,7 +143,7 @@ class SwitchingFit(SurveyFit):
     def _model_checks(self) -> list[Check]:
         design, values, extras = self._design, self._values(), self._record.extras
         gross = extras["before_netting"][:, 0] if design.placebo is not None else self._estimates()
-        found = [
+        diagnostics = [
             checks.two_regimes(self._survey, extras),
             checks.income_shocks(self._estimates(), extras.get("before_netting")),
             checks.outliers(design, values),
@@ -153,12 +153,16 @@ class SwitchingFit(SurveyFit):
             self._influential_rows(),
         ]
         if self._waves and design.placebo is not None:
-            found.append(checks.shocks_by_wave(self._survey, self._waves, self._totals_by_wave))
-        return found + ([checks.correlation_at_bound(values)] if self._model.endogenous else [])
+            diagnostics.append(
+                checks.shocks_by_wave(self._survey, self._waves, self._totals_by_wave)
+            )
+        return diagnostics + (
+            [checks.correlation_at_bound(values)] if self._model.endogenous else []
+        )
 
     def _sampler_checks(self) -> list[Check]:
-        found = super()._sampler_checks()
+        diagnostics = super()._sampler_checks()
         if not checks.is_one_regime(self._survey, self._record.extras):
-            return found
-        told = "The run was kept short, since there is one regime; a longer one would not help."
-        return [c if c.status == "ok" else c._replace(message=told) for c in found]
+            return diagnostics
+        message = "The run was kept short, since there is one regime; a longer one would not help."
+        return [c if c.status == "ok" else c._replace(message=message) for c in diagnostics]

@@ -73,8 +73,8 @@ def log_density(
     evading, reporting, index = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     sums = np.empty(_BLOCK)
     for first in range(0, len(gap), _BLOCK):
-        own, weight = gap[first : first + _BLOCK], weights[first : first + _BLOCK]
-        size = len(own)
+        block, weight = gap[first : first + _BLOCK], weights[first : first + _BLOCK]
+        size = len(block)
         evading.fill(0.0)
         reporting.fill(0.0)
         index.fill(0.0)
@@ -88,7 +88,7 @@ def log_density(
                     evading[i] += b_e * row[i]
                     reporting[i] += b_n * row[i]
         for i in range(size):
-            r_e, r_n = (own[i] - evading[i]) / sd_e, (own[i] - reporting[i]) / sd_n
+            r_e, r_n = (block[i] - evading[i]) / sd_e, (block[i] - reporting[i]) / sd_n
             a_e, a_n = (index[i] - rho_e * r_e) * root_e, (rho_n * r_n - index[i]) * root_n
             part_e, power_e, hazard_e = _chosen(a_e)
             part_n, power_n, hazard_n = _chosen(a_n)

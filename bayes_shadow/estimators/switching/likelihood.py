@@ -33,10 +33,10 @@ def _log_parts(design: SurveyDesign, draws: Values, rows: Any) -> tuple[Any, Any
     mean, excess, index = _regimes(design, draws, rows)
     residual = design.gap[rows] - mean
     parts = []
-    for k, (own, side) in enumerate(((residual - excess, 1), (residual, -1))):
+    for k, (error, side) in enumerate(((residual - excess, 1), (residual, -1))):
         sd = np.sqrt(draws["error_variance"][:, [k]])
         rho = draws["correlation"][:, [k]] if "correlation" in draws else 0.0
-        r = own / sd
+        r = error / sd
         chosen = log_ndtr((index - rho * r) * (side / np.sqrt(1 - rho**2)))
         parts.append(chosen - 0.5 * r**2 - np.log(sd) - _LOG_ROOT_TWO_PI)
     return parts[0], parts[1], excess, residual

@@ -9,6 +9,8 @@ observed. The regressors are centred, so the intercepts are the average househol
 are the regime with the larger mean gap because `shift`, the intercepts' difference, is positive.
 """
 
+from typing import Any
+
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -30,12 +32,7 @@ def generative(design: SurveyDesign) -> pm.Model:
         mean = pt.stack([reporting + excess, reporting], axis=1)
         sd = pt.sqrt(prior("error_variance"))
         if "correlation" in prior:
-            # e_s as it would be in each regime. The mixture takes one of the two.
-            below = pm.TruncatedNormal("e_s_if_evading", upper=index, dims="observation")
-            above = pm.TruncatedNormal("e_s_if_reporting", lower=index, dims="observation")
-            mean += prior("correlation") * sd * pt.stack([below, above], axis=1)
-            sd *= pt.sqrt(1 - prior("correlation") ** 2)
-
+            mean, sd = _given_selection(index, mean, sd, prior("correlation"))
         model.add_coord("regime", ["evading", "reporting"])
         dims = ("observation", "regime")
         chance = pm.Deterministic("chance", pm.math.invprobit(index[:, None] * [1, -1]), dims=dims)
@@ -52,3 +49,11 @@ def generative(design: SurveyDesign) -> pm.Model:
         log_gap = 100 * (survey.shares * pt.sigmoid(odds) * excess).sum(keepdims=True)
         pm.Deterministic("shadow", log_gap, dims="measure")
     return model
+
+
+def _given_selection(index: Any, mean: Any, sd: Any, correlation: Any) -> tuple[Any, Any]:
+    """Each regime's mean and sd, given e_s as it would be in that regime."""
+    below = pm.TruncatedNormal("e_s_if_evading", upper=index, dims="observation")
+    above = pm.TruncatedNormal("e_s_if_reporting", lower=index, dims="observation")
+    shifted = mean + correlation * sd * pt.stack([below, above], axis=1)
+    return shifted, sd * pt.sqrt(1 - correlation**2)

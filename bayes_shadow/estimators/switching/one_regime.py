@@ -48,13 +48,13 @@ def is_no_better(survey: Survey, advantage: np.ndarray) -> bool:
     return lead(survey, advantage.clip(-_MOST_SAY, _MOST_SAY))[2] <= _NO_LEAD
 
 
-def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings) -> np.ndarray:
+def held_out_advantages(design: SurveyDesign, optima: Search, settings: Settings) -> np.ndarray:
     """Each household's held-out log density under two regimes, less that under one.
 
     The first row is against the flexible regime, and the second against a normal regression on X.
     All are refitted, by their posterior mode, to each nine tenths of the survey.
     """
-    survey, program, best = design.survey, found.compiled.program, found.modes[0]
+    survey, program, best = design.survey, optima.compiled.program, optima.modes[0]
     scale = design.gap.std()
     gap = (design.gap - np.median(design.gap)) / scale
     z = np.column_stack([np.ones(len(survey)), survey.z / (survey.spans * survey.own_shares)])
@@ -63,7 +63,8 @@ def held_out_advantages(design: SurveyDesign, found: Search, settings: Settings)
     with single_threaded():
         alternatives = _alternatives(x.shape[1], z.shape[1])
         wholes = [
-            _fit_one_regime(own, gap, z, survey.weights, 0 * sds, sds) for own, sds in alternatives
+            _fit_one_regime(family, gap, z, survey.weights, 0 * sds, sds)
+            for family, sds in alternatives
         ]
         ones = np.empty((len(alternatives), len(survey)))
         for k in counted("Two regimes or one", settings.progress, items=np.unique(fold)):
@@ -129,11 +130,11 @@ def log_concave_density(
         return np.maximum(np.array([-r, r])[:, None] - _KNOTS[:, None], 0).reshape(2 * count, -1)
 
     r = (gap - location) * np.exp(-log_scale)
-    own, on_grid = hinges(r), hinges(_GRID) ** 2 / 2
-    squares, masses = own**2 / 2, np.exp(-jumps @ on_grid) * np.gradient(_GRID)
+    at_residuals, on_grid = hinges(r), hinges(_GRID) ** 2 / 2
+    squares, masses = at_residuals**2 / 2, np.exp(-jumps @ on_grid) * np.gradient(_GRID)
 
     def gradient(weights: np.ndarray) -> np.ndarray:
-        by_r = -np.sign(r) * (jumps @ own)
+        by_r = -np.sign(r) * (jumps @ at_residuals)
         linear = np.array([-by_r * np.exp(-log_scale), -by_r * r - 1]) * weights @ z
         by_jump = weights.sum() * on_grid @ masses / masses.sum() - squares @ weights
         by_log = -np.diff(by_jump.reshape(2, count), append=0, axis=1) * curvature
@@ -144,14 +145,14 @@ def log_concave_density(
 
 def _alternatives(in_x: int, in_z: int) -> list[tuple[Density, np.ndarray]]:
     """Each with its terms' prior sds."""
-    found: list[tuple[Density, np.ndarray]] = []
+    families: list[tuple[Density, np.ndarray]] = []
     for of_x, of_rest, *of_shape in _RIVALS:
         sds = np.repeat([[of_rest], *([sd] for sd in of_shape)], in_z, axis=1)
         sds[0, :in_x], sds[:, 0] = of_x, 3.0
         steps = np.full(2 * len(_KNOTS), _CURVATURE_STEP)
-        found.append((one_regime_density, np.r_[sds.ravel(), 0.5, 1.5]))
-        found.append((log_concave_density, np.r_[sds[:2].ravel(), steps]))
-    return found
+        families.append((one_regime_density, np.r_[sds.ravel(), 0.5, 1.5]))
+        families.append((log_concave_density, np.r_[sds[:2].ravel(), steps]))
+    return families
 
 
 def _fit_one_regime(
@@ -173,7 +174,7 @@ def _fit_one_regime(
         return -value, (theta / sds**2 - gradient(weights)) * step
 
     with np.errstate(all="ignore"):
-        found = minimize(
+        optimum = minimize(
             downhill, start / step, jac=True, method="L-BFGS-B", options={"ftol": 1e-7}
         )
-    return np.asarray(found.x * step)
+    return np.asarray(optimum.x * step)

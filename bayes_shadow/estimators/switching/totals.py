@@ -54,7 +54,7 @@ def income_difference(design: SurveyDesign, draws: Values, rng: np.random.Genera
             yield rows, np.stack(both, axis=1) * (root[rows] * expit(log_odds))[:, None]
 
     some = thinned(len(draws["shift"]), 100)
-    means = [own.mean(axis=0) for _, own in terms({name: v[some] for name, v in draws.items()})]
+    means = [array.mean(axis=0) for _, array in terms({name: v[some] for name, v in draws.items()})]
     given = root[:, None] * np.column_stack([np.ones(len(root)), survey.z, design.gap])
     basis = np.linalg.qr(np.column_stack([given, np.hstack(means).T]))[0]
     income = root * survey.log_income
@@ -62,7 +62,7 @@ def income_difference(design: SurveyDesign, draws: Values, rng: np.random.Genera
     # An income that the regressors fix leaves no error.
     whiten = np.linalg.inv(np.linalg.cholesky(errors.T @ errors + 1e-12 * np.eye(2)))
     instruments = basis[:, -2:] @ whiten.T
-    moments = np.asarray(sum(own @ instruments[rows] for rows, own in terms(draws)))
+    moments = np.asarray(sum(part @ instruments[rows] for rows, part in terms(draws)))
     covariance = np.linalg.inv(moments @ moments.mT + np.eye(2) / _INCOME_SD**2)
     mean = covariance @ (moments @ (income @ instruments) + _INCOME_MEAN / _INCOME_SD**2)[..., None]
     return np.asarray(mean + np.linalg.cholesky(covariance) @ rng.normal(size=mean.shape))[..., 0]

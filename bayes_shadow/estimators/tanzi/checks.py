@@ -34,7 +34,7 @@ def long_run(
     else:
         return []
     kept = np.maximum(root, 0) ** (1 / design.panel.years_per_step)
-    found = f"After a year, currency keeps {in_brief(kept, 2)} of a deviation from the equation"
+    finding = f"After a year, currency keeps {in_brief(kept, 2)} of a deviation from the equation"
     if design.adjustment is None:
         doubt = (kept > _LASTING).mean()
         why = f"With probability {doubt:.2f} it hardly returns"
@@ -43,8 +43,8 @@ def long_run(
         doubt = (_roots_of_random_walks(base, design.adjustment, rng) < np.median(root)).mean()
         why = f"Of random walks, {doubt:.0%} would seem to return as fast"
         remedy = "Use errors='ar1', which needs none for its slopes."
-    trouble = f"{found}. {why}, so the data show no long-run relation. {remedy}"
-    return [verdict("long_run", doubt, f"{found}.", trouble, doubt > 0.2, doubt > 0.6)]
+    trouble = f"{finding}. {why}, so the data show no long-run relation. {remedy}"
+    return [verdict("long_run", doubt, f"{finding}.", trouble, doubt > 0.2, doubt > 0.6)]
 
 
 def _roots_of_random_walks(base: Regression, place: int, rng: np.random.Generator) -> np.ndarray:
@@ -68,14 +68,14 @@ def tax_effect(model: TanziSpecification, design: TanziDesign, base: Regression)
             equation.drivers, base.slopes, np.diag(covariance), strict=False
         )
     )
-    found = f"With free signs the slopes are: {slopes}"
+    finding = f"With free signs the slopes are: {slopes}"
     trouble = (
-        f"{found}. With probability {against:.2f} the determinants add no cash at all, so the data "
-        "do not support a shadow economy of any size."
+        f"{finding}. With probability {against:.2f} the determinants add no cash at all, so the "
+        "data do not support a shadow economy of any size."
         + " The estimate is positive only because the signs are declared."
         * bool(model.signs == "constrained" and score <= 0)
     )
-    return verdict("tax_effect", against, f"{found}.", trouble, against > 0.05, against > 0.2)
+    return verdict("tax_effect", against, f"{finding}.", trouble, against > 0.05, against > 0.2)
 
 
 def counterfactual(design: TanziDesign) -> Check:
@@ -104,7 +104,7 @@ def tax_form(
         excess = design.long_run(middle, (distance @ fit.slopes[:count])[None])
         return float(design.share(excess, design.power(middle), design.cash_share).mean())
 
-    own, others = average(base, equation.distance[:, :count]), {}
+    as_fitted, others = average(base, equation.distance[:, :count]), {}
     for k, (name, sign) in enumerate(model.determinants.items()):
         raw = panel.numbers([name])[:, 0]
         best = model.best.get(name, raw.min() if sign == "+" else raw.max())
@@ -128,15 +128,15 @@ def tax_form(
             other = replace(base, x=x)
             if (other.variance / base.variance - 1) * base.freedom < _AS_GOOD:
                 others[label] = average(other, distance)
-    moves = {label: abs(level - own) for label, level in others.items()}
+    moves = {label: abs(level - as_fitted) for label, level in others.items()}
     worst = max(moves, key=moves.__getitem__, default=None)
     fine = "No other form or unit of a determinant fits as well and moves the estimate by its sd."
     if worst is None:
         return Check("tax_form", "ok", 0.0, fine)
     trouble = (
-        f"By least squares the average is {own:.1f}, but {others[worst]:.1f} with {worst}, which "
-        "fits as well. The level depends on a form or a unit that the data cannot choose (Breusch "
-        "2016). Measure from a level inside the sample, or give a benchmark."
+        f"By least squares the average is {as_fitted:.1f}, but {others[worst]:.1f} with {worst}, "
+        "which fits as well. The level depends on a form or a unit that the data cannot choose "
+        "(Breusch 2016). Measure from a level inside the sample, or give a benchmark."
     )
     return verdict("tax_form", moves[worst], fine, trouble, moves[worst] > max(sd, _LEAST_MOVE))
 
@@ -158,9 +158,9 @@ def benchmark(design: TanziDesign, excess: np.ndarray) -> Check:
 def income_elasticity(design: TanziDesign, values: Values) -> Check:
     beta = design.power(values)[:, 0]
     low = (beta < 0.3).mean()
-    found = f"The income elasticity's median is {np.median(beta):.2f}"
+    finding = f"The income elasticity's median is {np.median(beta):.2f}"
     trouble = (
-        f"{found}. With probability {low:.2f} it is below 0.3, where its correction sends the "
+        f"{finding}. With probability {low:.2f} it is below 0.3, where its correction sends the "
         "estimate towards 0 or 100. Give it a prior, or use elasticity_correction=False."
     )
-    return verdict("income_elasticity", np.median(beta), f"{found}.", trouble, low > 0.1)
+    return verdict("income_elasticity", np.median(beta), f"{finding}.", trouble, low > 0.1)

@@ -80,8 +80,8 @@ class TanziDesign(PanelDesign):
     def base_rows(self) -> np.ndarray:
         """By (unit, row), the weights of the rows that each benchmark speaks of."""
         weights = np.zeros((len(self.benchmarks), len(self.panel)))
-        for number, own in self.benchmarks.items():
-            weights[number, self.panel.slices[number]] = own.places[0]
+        for number, figures in self.benchmarks.items():
+            weights[number, self.panel.slices[number]] = figures.places[0]
         return weights
 
     def base_shift(self, excess: Any, power: Any, benchmark: Any, xp: Any = np) -> Any:
@@ -93,7 +93,9 @@ class TanziDesign(PanelDesign):
 
     @property
     def benchmark_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        value, sd = np.array([(own.value[0], own.sd[0]) for own in self.benchmarks.values()]).T
+        value, sd = np.array(
+            [(figures.value[0], figures.sd[0]) for figures in self.benchmarks.values()]
+        ).T
         return value, sd
 
     def shadow(
@@ -120,7 +122,7 @@ def tanzi_design(
     outcome = f"log {model.currency}" + f" over {model.over}" * bool(model.over)
     income = f"log {model.income}"
     logs = _logarithms(model, table)
-    real = {name: own - logs.get(model.prices, 0.0) for name, own in logs.items()}
+    real = {name: logarithm - logs.get(model.prices, 0.0) for name, logarithm in logs.items()}
     explained = real[model.currency] - real.get(model.over, 0.0)
     # A row is of use only if it has every amount.
     explained = explained + 0 * sum(logs.values())
@@ -156,7 +158,7 @@ def tanzi_design(
             f"With under {_SHORT_PANEL} periods a unit, fixed effects bias error correction "
             "towards fast adjustment (Nickell 1981). Use errors='ar1'."
         )
-    if benchmarks and not all(own.sd[0] for own in benchmarks.values()):
+    if benchmarks and not all(figures.sd[0] for figures in benchmarks.values()):
         cautions.append("A benchmark with no sd is taken as exact. Add a column sd.")
     return TanziDesign(
         given,
@@ -240,13 +242,17 @@ def _with_next_periods(breaks: Breaks, panel: Panel) -> Any:
     """Last period's currency shifts a period after a break, so the equation shifts twice."""
 
     def doubled(periods: Sequence[str], rows: np.ndarray) -> list[str]:
-        starts = {panel.period[at].min() for own in periods if (at := rows & panel.at(own)).any()}
+        starts = {
+            panel.period[at].min() for period in periods if (at := rows & panel.at(period)).any()
+        }
         following = {start + panel.step for start in starts} - starts
         labels = panel.time[rows & np.isin(panel.period, list(following))].unique()
         return [*periods, *map(str, labels)]
 
     if isinstance(breaks, Mapping):
-        return {unit: doubled(own, panel.unit.astype(str) == unit) for unit, own in breaks.items()}
+        return {
+            unit: doubled(dates, panel.unit.astype(str) == unit) for unit, dates in breaks.items()
+        }
     return doubled(breaks, np.ones(len(panel), dtype=bool))
 
 

@@ -61,7 +61,7 @@ def from_equation(
 ) -> Record:
     """From the record of log currency to that of the shares."""
     assert record.paths is not None
-    draws = {name: own for name, own in record.draws.items() if name != "natural_level"}
+    draws = {name: array for name, array in record.draws.items() if name != "natural_level"}
     values, terms = all_pooled(draws), {name: record.terms[name] for name in draws}
     excess = design.long_run(values, pooled(record.paths))
     paths, added = design.shadow(values, excess, settings.rng("benchmark"))
@@ -74,7 +74,7 @@ def from_equation(
         record,
         model=model._as_dict(),
         data=design.table,
-        draws=draws | {name: own.reshape(*record.shape, -1) for name, own in added.items()},
+        draws=draws | {name: array.reshape(*record.shape, -1) for name, array in added.items()},
         terms=terms,
         priors=[row for row in record.priors if row["parameter"] != "natural_level"],
         paths=paths.reshape(*record.shape, -1),

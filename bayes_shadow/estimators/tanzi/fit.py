@@ -44,12 +44,14 @@ class TanziFit(PathFit):
         One unit's errors move together, while `calibrate` takes them as independent.
         """
         times = list(time) if pd.api.types.is_list_like(time) else [time]
-        wanted = [(unit, own) for unit in self._panel.units for own in times]
-        weights = [self._row_weights({"unit": unit, "time": own}, None) for unit, own in wanted]
-        found = summarise(self._draws() @ np.transpose(weights), 0.9)
-        labels = [(unit, "average" if own is None else own) for unit, own in wanted]
+        wanted = [(unit, period) for unit in self._panel.units for period in times]
+        weights = [
+            self._row_weights({"unit": unit, "time": period}, None) for unit, period in wanted
+        ]
+        figures = summarise(self._draws() @ np.transpose(weights), 0.9)
+        labels = [(unit, "average" if period is None else period) for unit, period in wanted]
         table = pd.DataFrame(labels, columns=["unit", "time"]).assign(
-            value=found["mean"], sd=found["sd"]
+            value=figures["mean"], sd=figures["sd"]
         )
         return self._shown(table if self._design.unit else table.drop(columns="unit"), ["level"])
 
@@ -99,8 +101,8 @@ class TanziFit(PathFit):
         for name, sign in () if self._design.benchmarks else model.determinants.items():
             values = self._panel.numbers([name])[:, 0] * (1 if sign == "+" else -1)
             best, other = np.quantile(values, [0, OTHER_QUANTILE]) * (1 if sign == "+" else -1)
-            found = other_reference(name, model.best.get(name, best), other)
-            yield found._replace(setting={"best": {**model.best, name: float(other)}})
+            alternative = other_reference(name, model.best.get(name, best), other)
+            yield alternative._replace(setting={"best": {**model.best, name: float(other)}})
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         return self._design.benchmarks
@@ -130,7 +132,7 @@ class TanziFit(PathFit):
         if not self._model.velocity:
             return shares
         place = self._panel.keys.get_indexer(new.keys)
-        now, fitted = (own.numbers([self._model.currency])[:, 0] for own in (new, self._panel))
+        now, fitted = (rows.numbers([self._model.currency])[:, 0] for rows in (new, self._panel))
         is_fitted = (place >= 0) & (now == fitted[place])
         grown = shares * np.exp(np.clip(excess - self._excess()[:, place], -30, 30) * is_fitted)
         return np.asarray(grown / (1 - shares + grown))
@@ -153,8 +155,8 @@ class TanziFit(PathFit):
         rate = np.divide(self._draws(), excess, out=np.zeros_like(excess), where=excess != 0)
         parts, equation = {}, design.equation
         for k, name in enumerate(self._drivers):
-            own = equation.distance * (equation.driver_of == k)
-            effect = self._equation._at(values, self._panel, own, self._rng("parts"))
+            distance = equation.distance * (equation.driver_of == k)
+            effect = self._equation._at(values, self._panel, distance, self._rng("parts"))
             parts[name] = (rate * design.long_run(values, effect)) @ weights
         if design.benchmarks:
             parts["benchmark"] = (rate * values["base_shift"][:, self._panel.code]) @ weights
@@ -179,12 +181,12 @@ class TanziFit(PathFit):
     def _model_checks(self) -> list[Check]:
         model, design, equation, values = self._model, self._design, self._equation, self._values()
         base = regression_at(design.equation, values)
-        found = [checks.tax_effect(model, design, base)]
-        found += checks.long_run(design, base, values, self._rng("walks")) or [
+        diagnostics = [checks.tax_effect(model, design, base)]
+        diagnostics += checks.long_run(design, base, values, self._rng("walks")) or [
             equation._unit_root()
         ]
         return [
-            *found,
+            *diagnostics,
             *self._level_checks(base),
             equation._autocorrelation(),
             *map(self._in_logs, equation._structure_checks(base)),
@@ -194,16 +196,16 @@ class TanziFit(PathFit):
     def _level_checks(self, base: Regression) -> list[Check]:
         design, values = self._design, self._values()
         if design.benchmarks:
-            found = [checks.benchmark(design, self._excess())]
+            diagnostics = [checks.benchmark(design, self._excess())]
         else:
             sd = float(self._draws().mean(axis=1).std())
-            found = [
+            diagnostics = [
                 checks.counterfactual(design),
                 checks.tax_form(self._model, design, base, values, sd),
             ]
         if design.elasticity is not None:
-            found.append(checks.income_elasticity(design, values))
-        return found
+            diagnostics.append(checks.income_elasticity(design, values))
+        return diagnostics
 
     def _in_logs(self, check: Check) -> Check:
         """A check of the cash equation, in the terms of this one."""

@@ -34,7 +34,10 @@ def machine_code(function: Any, example: Sequence[np.ndarray], free: int) -> Mac
     inner.compile(tuple(map(numba.typeof, example)))
     compiled: Any = next(iter(inner.overloads.values()))
     parts = [(compiled.library, compiled.fndesc.llvm_func_name)]
-    parts += [(own._library, own.native_name) for own in _entry_points(compiled, free)]
+    parts += [
+        (entry_point._library, entry_point.native_name)
+        for entry_point in _entry_points(compiled, free)
+    ]
     return MachineCode(
         [
             Part(name, library._get_compiled_object(), _needed(library._final_module))
@@ -60,7 +63,11 @@ def _is_portable(library: Any) -> bool:
 
 def _needed(module: Any) -> list[str]:
     symbols = (*module.functions, *module.global_variables)
-    return [own.name for own in symbols if own.is_declaration and not own.name.startswith("llvm.")]
+    return [
+        symbol.name
+        for symbol in symbols
+        if symbol.is_declaration and not symbol.name.startswith("llvm.")
+    ]
 
 
 def _entry_points(compiled: Any, free: int) -> tuple[Any, Any]:

@@ -76,15 +76,20 @@ def _in_memory_as(program: Program) -> tuple[Any, bool]:
 
 def _source_key(program: Program) -> str | None:
     """None for a graph that is written elsewhere, whose source may be anywhere."""
-    written = [own for own in (program.graph, program.declaration) if own is not None]
+    written = [
+        function for function in (program.graph, program.declaration) if function is not None
+    ]
     if not all(
-        inspect.isfunction(own)
-        and own.__module__.startswith("bayes_shadow.")
-        and not own.__closure__
-        for own in written
+        inspect.isfunction(function)
+        and function.__module__.startswith("bayes_shadow.")
+        and not function.__closure__
+        for function in written
     ):
         return None
-    names, source = [(own.__module__, own.__qualname__) for own in written], source_digest()
+    names, source = (
+        [(function.__module__, function.__qualname__) for function in written],
+        source_digest(),
+    )
     try:
         return source and key_of(source, names, program.signature[2:])
     except Exception:
@@ -92,15 +97,15 @@ def _source_key(program: Program) -> str | None:
 
 
 def _kept(key: str | None, also_as: str | None = None) -> Code | None:
-    if key is None or (found := machine_code.stored(key)) is None:
+    if key is None or (stored := machine_code.stored(key)) is None:
         return None
     try:
-        linked = Linked(found[1])
+        linked = Linked(stored[1])
     except Exception:
         return None
     if also_as:
-        machine_code.store(also_as, *found)
-    return Code(**found[0], linked=linked)
+        machine_code.store(also_as, *stored)
+    return Code(**stored[0], linked=linked)
 
 
 def _compile_despite_caches(program: Program) -> Code:
@@ -112,7 +117,7 @@ def _compile_despite_caches(program: Program) -> Code:
     with pymc_in_double_precision():
         from pytensor import config
 
-        told = (
+        message = (
             f"PyTensor's cache in {str(config.base_compiledir)!r} is damaged, or its disk is full "
             f"({cause}). Delete that folder, which is safe, or free some space."
         )
@@ -120,8 +125,8 @@ def _compile_despite_caches(program: Program) -> Code:
             with config.change_flags(numba__cache=False):
                 code = _compile(program)
         except CACHE_ERRORS as error:
-            raise InputError(told) from error
-    warn_once(f"{told} The model was compiled without it.")
+            raise InputError(message) from error
+    warn_once(f"{message} The model was compiled without it.")
     return code
 
 
@@ -156,12 +161,12 @@ def _bridged(program: Program, function: Any, names: dict[str, Any]) -> Code:
     by_graph = graph and source and key_of(graph, names, types, source)
     # The keys are taken only now, when all the code that made the graph has been imported.
     key = _source_key(program)
-    if found := _kept(by_graph, also_as=key):
-        return found
+    if cached := _kept(by_graph, also_as=key):
+        return cached
     code = bridge.machine_code(function, example, len(names["free"]))
     linked = Linked(code)
-    for own in filter(None, [key, by_graph] if code.resident is None else []):
-        machine_code.store(own, names, code)
+    for cache_key in filter(None, [key, by_graph] if code.resident is None else []):
+        machine_code.store(cache_key, names, code)
     return Code(**names, linked=linked)
 
 
@@ -196,8 +201,8 @@ class Compiled:
         """The log density and its gradient; minus infinity where either cannot be computed."""
         point = np.ascontiguousarray(point, dtype=float).reshape(self.size)
         if self.code.linked is None:
-            found = self._called(point)[: 1 + self.size]
-            failed, value, gradient = not np.isfinite(found.sum()), float(found[0]), found[1:]
+            result = self._called(point)[: 1 + self.size]
+            failed, value, gradient = not np.isfinite(result.sum()), float(result[0]), result[1:]
         else:
             gradient, place = np.empty(self.size), ctypes.c_double()
             pointers = point.ctypes.data, gradient.ctypes.data, ctypes.byref(place)

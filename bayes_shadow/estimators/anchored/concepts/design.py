@@ -75,7 +75,7 @@ class ConceptDesign(AnchoredDesign):
         """By part and regressor, the place of its slope among all SLOPES laid end to end."""
         sizes = [len(self.parameters[name].terms) for name in SLOPES if name in self.parameters]
         places = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-        return np.hstack([own.reshape(len(PARTS), -1) for own in places])
+        return np.hstack([place.reshape(len(PARTS), -1) for place in places])
 
 
 def concept_design(
@@ -112,11 +112,11 @@ def _usable_benchmarks(
     require_known_units(table, indexed)
     remarks: list[str] = []
     if illegal := len(given) - len(table):
-        told = "measure illegal output alone, which is too small a part to tell the whole"
-        remarks.append(Remark(f"{illegal} benchmark(s) {told}, and are not used."))
+        message = "measure illegal output alone, which is too small a part to tell the whole"
+        remarks.append(Remark(f"{illegal} benchmark(s) {message}, and are not used."))
     if outside := place_benchmarks(table, indexed)[1]:
-        told = f"lie outside the periods of the data, and are not used: {listing(outside)}."
-        remarks.append(Remark(f"{len(outside)} benchmark(s) {told}"))
+        message = f"lie outside the periods of the data, and are not used: {listing(outside)}."
+        remarks.append(Remark(f"{len(outside)} benchmark(s) {message}"))
         names = (table["unit"] + " " + table["time"]) if "unit" in table else table["time"]
         table = table[~(names.isin(outside) | table["time"].isin(outside))]
     return table, remarks
@@ -142,7 +142,7 @@ def _parameters(model: AnchoredSpecification, panel: Panel, x: np.ndarray) -> di
         )
         return replace(parameter, terms=tuple(terms))
 
-    own = [name for name in (*SLOPES, "country_variance", "drift_variance") if name in single]
+    sampled = [name for name in (*SLOPES, "country_variance", "drift_variance") if name in single]
     has_survey = HOUSEHOLD_SURVEY in set(model.benchmarks["concept"])
     gaps = tuple(
         Term(
@@ -154,6 +154,10 @@ def _parameters(model: AnchoredSpecification, panel: Panel, x: np.ndarray) -> di
         for name, scope in SCOPES.items()
         if scope.gap_sd and (name != HOUSEHOLD_SURVEY or has_survey)
     )
-    shared = [parameter for name, parameter in single.items() if name not in own]
-    every = [*(for_each_part(single[name]) for name in own), *shared, Parameter("scope_gap", gaps)]
+    shared = [parameter for name, parameter in single.items() if name not in sampled]
+    every = [
+        *(for_each_part(single[name]) for name in sampled),
+        *shared,
+        Parameter("scope_gap", gaps),
+    ]
     return override(every, model._priors)

@@ -70,20 +70,20 @@ class ConceptFit(ByConcept, AnchoredFit):
         record, rng = self._record, self._rng(kind)
         if kind == "posterior":
             assert record.paths is not None
-            found = pooled(record.paths), pooled(record.extras["informal_fraction"])
+            shares = pooled(record.paths), pooled(record.extras["informal_fraction"])
         else:
 
             def logits(paths: PartPaths) -> np.ndarray:
                 return paths.fitted() if kind == "fitted" else paths.logits(rng, anchored=False)
 
-            found = all_shares(self._design, self._values(), logits)
-        return of_concept(self._concept, *found)
+            shares = all_shares(self._design, self._values(), logits)
+        return of_concept(self._concept, *shares)
 
     def _logit(self, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The concept's logit, and its slopes by part."""
         counts = likelihood.counts_of(self._concept)
-        own, *slopes = likelihood.logit_of_concept(parts[0], parts[1], counts, np)
-        return own, np.array(slopes)
+        logits, *slopes = likelihood.logit_of_concept(parts[0], parts[1], counts, np)
+        return logits, np.array(slopes)
 
     def _levels_of(self, panel: Panel, x: np.ndarray) -> np.ndarray:
         if "movement" not in self._design.parameters:
@@ -112,12 +112,12 @@ class ConceptFit(ByConcept, AnchoredFit):
         paths = unit_paths(self._design, self._values(self._some(1000)), unit)
         terms = paths.parts(self._rng(f"parts {unit}"))
         slopes = self._logit(np.asarray(sum(terms.values())))[1].mean(axis=2, keepdims=True)
-        linear = {name: (slopes * own).sum(axis=0) for name, own in terms.items()}
+        linear = {name: (slopes * term).sum(axis=0) for name, term in terms.items()}
         whole = np.asarray(sum(linear.values()))
         whole -= whole.mean(axis=1, keepdims=True)
         variance = self._draws()[:, self._panel.slices[unit]].var(axis=0)
         scale = selected * variance / whole.var(axis=1)
-        return {name: float((own * whole).mean(axis=1) @ scale) for name, own in linear.items()}
+        return {name: float((term * whole).mean(axis=1) @ scale) for name, term in linear.items()}
 
     def _explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """Each cause's term in the logits, times their slopes halfway from the average row."""
@@ -152,7 +152,9 @@ class ConceptFit(ByConcept, AnchoredFit):
 
 def _unmeasured_parts(design: ConceptDesign) -> Check:
     """Any two of the three concepts settle the third."""
-    seen = {SCOPES[name].concept for own in design.benchmarks.values() for name in own.concepts}
+    seen = {
+        SCOPES[name].concept for figures in design.benchmarks.values() for name in figures.concepts
+    }
     fine = "The benchmarks measure enough concepts to tell the two parts apart."
     trouble = (
         f"All benchmarks measure the concept {min(seen)!r}, so the other two come from the priors. "

@@ -31,21 +31,25 @@ def predicted(
 ) -> Iterator[pd.DataFrame]:
     """Tables of predictions, whose `test` is set where it is not that of the split."""
     for number in (k for k, mask in held.items() if mask.any()):
-        own, unit = design.benchmarks[number].take(held[number]), design.panel.units[number]
-        parts = own.places @ unit_paths(rest, draws, number).logits(rng)
-        counts = np.transpose([likelihood.counts_of(SCOPES[name].concept) for name in own.concepts])
+        figures, unit = design.benchmarks[number].take(held[number]), design.panel.units[number]
+        parts = figures.places @ unit_paths(rest, draws, number).logits(rng)
+        counts = np.transpose(
+            [likelihood.counts_of(SCOPES[name].concept) for name in figures.concepts]
+        )
         logits = likelihood.logit_of_concept(parts[0], parts[1], counts[..., None], np)[0]
         logits += rng.normal(0, np.sqrt(draws["source_variance"].T))
         logits += np.sqrt(draws["error_variance"].T) * rng.standard_normal(logits.shape)
         for concept in CONCEPTS:
-            if (chosen := np.array(own.concepts) == concept).any():
-                table = predictions(unit, own.take(chosen), percent(logits[chosen]).T, prob, rng)
+            if (chosen := np.array(figures.concepts) == concept).any():
+                table = predictions(
+                    unit, figures.take(chosen), percent(logits[chosen]).T, prob, rng
+                )
                 yield table.assign(model="anchored", concept=concept)
         if number not in rest.benchmarks:
-            yield from _changes(unit, own, logits, prob, rng)
+            yield from _changes(unit, figures, logits, prob, rng)
     for concept in CONCEPTS:
         kept, wanted = (
-            {k: np.array(own.concepts) == concept for k, own in which.benchmarks.items()}
+            {k: np.array(figures.concepts) == concept for k, figures in which.benchmarks.items()}
             for which in (rest, design)
         )
         if sum(map(np.sum, kept.values())) >= _LEAST_FOR_A_LINE:
@@ -58,16 +62,21 @@ def predicted(
 
 
 def _changes(
-    unit: object, own: UnitBenchmarks, logits: np.ndarray, prob: float, rng: np.random.Generator
+    unit: object, of_unit: UnitBenchmarks, logits: np.ndarray, prob: float, rng: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
     """Each later figure of a series, from its first figure and the predicted change since."""
-    series = pd.DataFrame({"source": own.sources, "scope": own.concepts, "time": own.times})
+    series = pd.DataFrame(
+        {"source": of_unit.sources, "scope": of_unit.concepts, "time": of_unit.times}
+    )
     for _, rows in series.drop_duplicates().groupby(["source", "scope"]):
         first, *later = rows.index
         if later:
-            start, figures = logit(own.value[first] / 100), replace(own, sd=0 * own.sd).take(later)
+            start, figures = (
+                logit(of_unit.value[first] / 100),
+                replace(of_unit, sd=0 * of_unit.sd).take(later),
+            )
             moved = percent(start + logits[later] - logits[first]).T
             table = predictions(unit, figures, moved, prob, rng).assign(test=CHANGES, concept="any")
             yield table.assign(model="anchored")
             unknown = dict.fromkeys(["sd", "lower", "upper"], np.nan)
-            yield table.assign(model=NO_CHANGE, mean=own.value[first], **unknown)
+            yield table.assign(model=NO_CHANGE, mean=of_unit.value[first], **unknown)

@@ -18,7 +18,9 @@ def _in_numba(op: Any, node: Any, **options: Any) -> Any:
     log_density = kernel.log_density
 
     @numba_njit
-    def call(own: Any, shared: Any, lags: Any, same_source: Any, stated: Any, sizes: Any) -> Any:
-        return log_density(own, shared, lags, same_source, stated, sizes)
+    def call(
+        rows_of_unit: Any, shared: Any, lags: Any, same_source: Any, stated: Any, sizes: Any
+    ) -> Any:
+        return log_density(rows_of_unit, shared, lags, same_source, stated, sizes)
 
     return call

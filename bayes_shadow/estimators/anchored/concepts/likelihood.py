@@ -82,7 +82,7 @@ def graph(tensors: Mapping[str, Any]) -> None:
         sd = pt.sqrt(tensors["country_variance"])[tensors["part"]]
         values["country_effect"] = output("country_effect", sd * standard)
     mean, *weights = means(values, pt)
-    sds = [pt.sqrt(tensors["drift_variance"][k]) * own for k, own in enumerate(weights)]
+    sds = [pt.sqrt(tensors["drift_variance"][k]) * weight for k, weight in enumerate(weights)]
     correlation = tensors["lag_weights"] @ tensors["persistence"][0] ** tensors["years_apart"]
     centring = tensors["centring"] @ tensors["persistence"][0] ** tensors["lags"]
     density = ConceptDensity()(
@@ -100,21 +100,21 @@ def _lags(design: ConceptDesign) -> np.ndarray:
 
 def unit_arrays(design: ConceptDesign, number: int) -> Values:
     """What the likelihood needs for one unit, and its benchmarks as `observed`."""
-    own, rows = design.benchmarks[number], design.panel.slices[number]
-    arrays, names = block_arrays(design, number), np.array(own.concepts)
+    figures, rows = design.benchmarks[number], design.panel.slices[number]
+    arrays, names = block_arrays(design, number), np.array(figures.concepts)
     scopes = [SCOPES[name] for name in names]
     same_scope = (names[:, None] == names) * np.array([scope.own_sd**2 for scope in scopes])
     arrays["stated"] = arrays["stated"] + arrays["same_source"] * same_scope.ravel()
     arrays["scope"] = 1.0 * (names[:, None] == np.array(design.parameters["scope_gap"].names))
-    arrays["effect"] = np.full(len(own), len(PARTS) * list(design.benchmarks).index(number))
+    arrays["effect"] = np.full(len(figures), len(PARTS) * list(design.benchmarks).index(number))
     # By lag, the weights of a benchmark's covariance with the mean drift, less half its variance.
     period, count = design.panel.period[rows], len(_lags(design))
     apart = np.abs(period[:, None] - period)
-    with_mean = np.array([np.bincount(own, minlength=count) for own in apart]) / len(period)
-    arrays["centring"] = own.places @ with_mean - with_mean.mean(axis=0) / 2
+    with_mean = np.array([np.bincount(kind, minlength=count) for kind in apart]) / len(period)
+    arrays["centring"] = figures.places @ with_mean - with_mean.mean(axis=0) / 2
     for k, part in enumerate(PARTS):
-        x = np.zeros((len(own), design.slope_places.size))
-        x[:, design.slope_places[k]] = own.places @ design.regressors[rows]
+        x = np.zeros((len(figures), design.slope_places.size))
+        x[:, design.slope_places[k]] = figures.places @ design.regressors[rows]
         arrays[f"{part}_x"] = x
         arrays[f"{part}_counts"] = np.array([counts_of(scope.concept)[k] for scope in scopes])
     return arrays

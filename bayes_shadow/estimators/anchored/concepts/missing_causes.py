@@ -52,9 +52,9 @@ def _predict_from_the_others(panel: Panel, values: np.ndarray, sd: np.ndarray) -
     """A cause that a unit never has comes from a regression on the other units' means."""
     means = np.column_stack([panel.means(values), np.ones(len(panel.units))])
     complete = means[~np.isnan(means).any(axis=1)]
-    for own, rows in zip(means, panel.slices, strict=True):
-        if (lacks := np.isnan(own)).any():
+    for mean, rows in zip(means, panel.slices, strict=True):
+        if (lacks := np.isnan(mean)).any():
             slopes = np.linalg.lstsq(complete[:, ~lacks], complete[:, lacks])[0]
             errors = complete[:, lacks] - complete[:, ~lacks] @ slopes
-            values[rows, lacks[:-1]] = own[~lacks] @ slopes
+            values[rows, lacks[:-1]] = mean[~lacks] @ slopes
             sd[rows, lacks[:-1]] = errors.std(axis=0, ddof=(~lacks).sum())

@@ -29,9 +29,11 @@ from bayes_shadow.estimators.state_space.layout import states_of
 def generative(design: ConceptDesign) -> pm.Model:
     panel, prior, states = design.panel, Priors(design.parameters), states_of(design.panel)
     given = design.benchmarks.values()
-    scopes = np.concatenate([own.concepts for own in given])
+    scopes = np.concatenate([figures.concepts for figures in given])
     names = [
-        f"{panel.unit_names[k]} {s}" for k, own in design.benchmarks.items() for s in own.sources
+        f"{panel.unit_names[k]} {s}"
+        for k, figures in design.benchmarks.items()
+        for s in figures.sources
     ]
     sources, source = np.unique(names, return_inverse=True)
     series, one = np.unique(
@@ -72,7 +74,7 @@ def generative(design: ConceptDesign) -> pm.Model:
             + pt.sqrt(prior("source_variance")) * pm.Normal("source_error", dims="source")[source]
         )
         sd = pt.sqrt(prior("error_variance") + np.concatenate([*map(stated_variances, given)]))
-        observed = logit(np.concatenate([own.value for own in given]) / 100)
+        observed = logit(np.concatenate([figures.value for figures in given]) / 100)
         pm.Normal("logit_benchmark", **moments(mean, sd, "benchmark"), observed=observed)
     return model
 

@@ -20,7 +20,7 @@ FRACTION_UNIT = np.iinfo(np.uint16).max
 
 @dataclass(frozen=True)
 class PartPaths:
-    """Arrays are by (part, period, draw). `years` holds all of the unit's rows, which are at `own`.
+    """Arrays are by (part, period, draw). `years` includes the unit's rows, which are at `rows`.
 
     `number` is None for a unit that the fit has not seen.
     """
@@ -31,7 +31,7 @@ class PartPaths:
     years: np.ndarray
     regressors: np.ndarray
     cause_sd: np.ndarray
-    own: np.ndarray
+    rows: np.ndarray
 
     def _by_part(self, name: str) -> np.ndarray:
         """By (part, term, draw)."""
@@ -80,15 +80,16 @@ class PartPaths:
     def _centred(self, drift: np.ndarray) -> np.ndarray:
         """The drift's mean over the unit's own rows belongs to its country effect."""
         return np.asarray(
-            drift - drift[:, self.own if len(self.own) else slice(None)].mean(axis=1, keepdims=True)
+            drift
+            - drift[:, self.rows if len(self.rows) else slice(None)].mean(axis=1, keepdims=True)
         )
 
     def _correction(self, drift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """What the benchmarks say of the drifts beyond this draw from their prior."""
         assert self.number is not None
-        own = self.design.benchmarks[self.number]
-        places = np.zeros((len(own), len(self.years)))
-        places[:, self.own] = own.places - 1 / len(self.own)
+        figures = self.design.benchmarks[self.number]
+        places = np.zeros((len(figures), len(self.years)))
+        places[:, self.rows] = figures.places - 1 / len(self.rows)
         values = self.draws | likelihood.unit_arrays(self.design, self.number)
         weights = np.array(likelihood.means(values, np)[1:]).swapaxes(1, 2)
         residual, covariance = likelihood.unit_moments(self.design, self.number, self.draws)
@@ -151,5 +152,5 @@ def all_shares(
 def of_concept(concept: str, totals: np.ndarray, fractions: np.ndarray) -> np.ndarray:
     if concept == "total":
         return totals
-    own = fractions if concept == PARTS[0] else FRACTION_UNIT - fractions
-    return np.asarray(totals * own / FRACTION_UNIT)
+    fraction = fractions if concept == PARTS[0] else FRACTION_UNIT - fractions
+    return np.asarray(totals * fraction / FRACTION_UNIT)

@@ -172,7 +172,7 @@ def lavaan_case(name):
     """lavaan/write.R made the cases that need no outside data."""
 
     def path(file):
-        kept = Path(__file__).parent / "lavaan" / file
+        kept = Path(__file__).parents[1] / "lavaan" / file
         return kept if kept.exists() else outside_data(f"mimic/{file}")
 
     expected = json.loads(path(f"{name}.lavaan.json").read_text())

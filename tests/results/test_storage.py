@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import CDA, HYBRID, QUICK
+from helpers import CDA, HYBRID, QUICK, SAVED
 from saved.write import tables
 
 import bayes_shadow as bs
 from bayes_shadow.catalogue import ESTIMATORS
 
-RELEASED = Path(__file__).parent / "saved"
 _DIAGNOSTICS = ["r_hat", "ess", "sensitivity", "weaker", "stronger", "pareto_k"]
 
 
@@ -130,7 +129,7 @@ def test_damaged_foreign_and_newer_files_are_refused(cda_fit, tmp_path):
 
 
 @pytest.mark.end_to_end
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.nc")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.nc")), ids=lambda path: path.stem)
 def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
     """Each file stands beside the tables that its release gave. Never regenerate either."""
     bs.load(path).save(tmp_path / "again.nc")
@@ -148,15 +147,15 @@ def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
 
 
 def test_every_estimator_has_a_file_of_the_last_release():
-    saved = {type(bs.load(path).model).__name__ for path in RELEASED.glob("format2_*.nc")}
+    saved = {type(bs.load(path).model).__name__ for path in SAVED.glob("format2_*.nc")}
     assert saved == set(ESTIMATORS) - {"ModelAverage"}
-    assert isinstance(bs.load(RELEASED / "format3_average.nc").model, bs.ModelAverage)
+    assert isinstance(bs.load(SAVED / "format3_average.nc").model, bs.ModelAverage)
 
 
 @pytest.mark.parametrize("way", ["storage", "link", "virtual", "circle"])
 def test_a_fit_cannot_pull_in_a_local_file(tmp_path, way):
     path, private = tmp_path / "fit.nc", tmp_path / "private.h5"
-    shutil.copy(RELEASED / "format2_currency_demand.nc", path)
+    shutil.copy(SAVED / "format2_currency_demand.nc", path)
     with h5py.File(private, "w") as file:
         file["x"] = np.arange(36.0)
     with h5py.File(path, "r+") as file:

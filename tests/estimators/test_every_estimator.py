@@ -118,7 +118,9 @@ def test_arviz_works_without_assembly(fit):
     tree, name = fit.idata, next(iter(fit.idata.prior.data_vars))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        assert np.isfinite(az.loo(tree).elpd)
+        (terms,) = tree.log_likelihood.data_vars.values()
+        # Leaving a value out makes it harder to predict.
+        assert -np.inf < az.loo(tree).elpd < np.log(np.exp(terms).mean(("chain", "draw"))).sum()
         stacked = ["all_series"] if "all_series" in tree.observed_data else None
         for series, pit in az.loo_pit(tree, var_names=stacked).items():
             inside = np.abs(pit[pit.notnull()] - 0.5) < 0.25

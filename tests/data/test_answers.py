@@ -1,12 +1,10 @@
 """Flags, codes for no answer, and the few rows that may carry a survey's estimate."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from helpers import SEED, check
+from helpers import SAVED, SEED, check
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -73,7 +71,7 @@ def test_labels_that_are_not_yes_and_no_are_never_read_in_silence():
 
 
 def test_a_released_fit_with_swapped_groups_says_so():
-    saved = Path(__file__).parent / "saved"
+    saved = SAVED
     assert check(bs.load(saved / "format2_engel_yes_first.nc"), "swapped_groups").status == "fail"
     assert "swapped_groups" not in set(bs.load(saved / "format2_engel_curve.nc").checks().check)
 

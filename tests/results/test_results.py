@@ -110,7 +110,12 @@ def test_arviz_accepts_idata(hybrid_fit):
     ours = hybrid_fit.parameters().query("parameter == 'coefficient'")
     np.testing.assert_allclose(az.rhat(tree, var_names=["coefficient"])["coefficient"], ours.r_hat)
     assert len(az.summary(tree, var_names=["cause"])) == 4
-    assert az.loo(tree) is not None
+    # Leaving a value out can only make it harder to predict, and by about one for each parameter.
+    terms = hybrid_fit.idata.log_likelihood["indicators"].stack(sample=["chain", "draw"])
+    in_sample = np.log(np.exp(terms).mean("sample")).sum().item()
+    loo = az.loo(tree)
+    elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
+    assert 5 < in_sample - elpd < len(hybrid_fit.parameters())
 
 
 def test_a_failed_check_shows_wherever_the_result_does(data):

@@ -1,11 +1,9 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 import survey_data
-from helpers import SEED, check, evaluate, rows_of
+from helpers import SAVED, SEED, check, evaluate, rows_of
 from scipy import stats
 from statsmodels.sandbox.regression.gmm import IV2SLS
 from survey_data import engel_population
@@ -79,7 +77,7 @@ def test_totals_are_the_populations_however_unevenly_income_is_reported(trouble)
 
 
 def test_a_released_fit_keeps_its_figures_and_says_that_they_are_outdated():
-    fit = bs.load(Path(__file__).parent / "saved" / "format1_engel_curve.nc")
+    fit = bs.load(SAVED / "format1_engel_curve.nc")
     assert check(fit, "outdated_total").status != "ok"
     assert "Fit the model again" in check(fit, "outdated_total").message
 
