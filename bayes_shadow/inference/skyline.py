@@ -36,15 +36,15 @@ def _factor(
                         place = ends[_at(max(i, j))] - abs(i - j)
                         factor[_at(place)] += value * values[b] * (2.0 if i == j else 1.0)
     for i in range(len(first)):
-        row_start, rest, squares = ends[i] - i, solved[i], 0.0
+        position, rest, squares = ends[i] - i, solved[i], 0.0
         for j in range(first[i], i):
-            other, total = ends[_at(j)] - j, factor[_at(row_start + j)]
+            other, total = ends[_at(j)] - j, factor[_at(position + j)]
             for k in range(max(first[i], first[_at(j)]), j):
-                total -= factor[_at(row_start + k)] * factor[_at(other + k)]
+                total -= factor[_at(position + k)] * factor[_at(other + k)]
             total *= factor[_at(other + j)]
-            factor[_at(row_start + j)] = total
+            factor[_at(position + j)] = total
             rest, squares = rest - total * solved[_at(j)], squares + total * total
-        inverse = factor[_at(row_start + i)] = 1 / np.sqrt(factor[_at(row_start + i)] - squares)
+        inverse = factor[_at(position + i)] = 1 / np.sqrt(factor[_at(position + i)] - squares)
         solved[i] = rest * inverse
     return factor, solved
 
@@ -52,10 +52,10 @@ def _factor(
 @kernel
 def _back_solve(factor: Array, theta: Array, first: Array, ends: Array) -> None:
     for i in range(len(first) - 1, -1, -1):
-        row_start = ends[_at(i)] - i
-        solution = theta[_at(i)] = theta[_at(i)] * factor[_at(row_start + i)]
+        position = ends[_at(i)] - i
+        fixed = theta[_at(i)] = theta[_at(i)] * factor[_at(position + i)]
         for j in range(first[_at(i)], i):
-            theta[_at(j)] -= factor[_at(row_start + j)] * solution
+            theta[_at(j)] -= factor[_at(position + j)] * fixed
 
 
 @kernel
@@ -63,20 +63,18 @@ def _covariance(factor: Array, first: Array, ends: Array) -> Array:
     """The stored entries of (A'A)^-1, by differentiating the factorisation in reverse."""
     entries = np.zeros_like(factor)
     for i in range(len(first) - 1, -1, -1):
-        row_start, start = ends[_at(i)] - i, first[_at(i)]
-        inverse = factor[_at(row_start + i)]
-        diagonal = entries[_at(row_start + i)] = (entries[_at(row_start + i)] + inverse) * inverse
+        position, start = ends[_at(i)] - i, first[_at(i)]
+        inverse = factor[_at(position + i)]
+        diagonal = entries[_at(position + i)] = (entries[_at(position + i)] + inverse) * inverse
         for k in range(start, i):
-            entries[_at(row_start + k)] -= diagonal * factor[_at(row_start + k)]
+            entries[_at(position + k)] -= diagonal * factor[_at(position + k)]
         for j in range(i - 1, start - 1, -1):
             other = ends[_at(j)] - j
-            slope = entries[_at(row_start + j)] = (
-                entries[_at(row_start + j)] * factor[_at(other + j)]
-            )
-            entries[_at(other + j)] -= slope * factor[_at(row_start + j)]
+            slope = entries[_at(position + j)] = entries[_at(position + j)] * factor[_at(other + j)]
+            entries[_at(other + j)] -= slope * factor[_at(position + j)]
             for k in range(max(start, first[_at(j)]), j):
-                entries[_at(row_start + k)] -= slope * factor[_at(other + k)]
-                entries[_at(other + k)] -= slope * factor[_at(row_start + k)]
+                entries[_at(position + k)] -= slope * factor[_at(other + k)]
+                entries[_at(other + k)] -= slope * factor[_at(position + k)]
     return entries
 
 
@@ -93,7 +91,7 @@ def integrate(
     for end in ends:
         total += np.log(factor[_at(end)])
     for row in range(len(y)):
-        low, high, residual, row_squares = _at(starts[row]), _at(starts[row + 1]), y[row], 0.0
+        low, high, residual, projection = _at(starts[row]), _at(starts[row + 1]), y[row], 0.0
         # At first `of_values` gathers the covariance times the row.
         for a in range(low, high):
             i, value = columns[a], values[a]
@@ -109,10 +107,10 @@ def integrate(
                 of_values[a] = spread
         for a in range(low, high):
             if columns[a] >= 0:
-                row_squares += values[a] * of_values[a]
+                projection += values[a] * of_values[a]
                 of_values[a] = residual * mean[_at(columns[a])] - of_values[a]
         total -= 0.5 * residual**2
-        of_y[row], leverage[row] = -residual, row_squares
+        of_y[row], leverage[row] = -residual, projection
     return np.full(1, total), of_y, of_values, leverage
 
 

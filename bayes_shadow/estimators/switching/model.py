@@ -32,7 +32,7 @@ def generative(design: SurveyDesign) -> pm.Model:
         mean = pt.stack([reporting + excess, reporting], axis=1)
         sd = pt.sqrt(prior("error_variance"))
         if "correlation" in prior:
-            mean, sd = _given_selection(index, mean, sd, prior("correlation"))
+            mean, sd = _given_selection(index, mean, sd, prior)
         model.add_coord("regime", ["evading", "reporting"])
         dims = ("observation", "regime")
         chance = pm.Deterministic("chance", pm.math.invprobit(index[:, None] * [1, -1]), dims=dims)
@@ -51,9 +51,10 @@ def generative(design: SurveyDesign) -> pm.Model:
     return model
 
 
-def _given_selection(index: Any, mean: Any, sd: Any, correlation: Any) -> tuple[Any, Any]:
+def _given_selection(index: Any, mean: Any, sd: Any, prior: Priors) -> tuple[Any, Any]:
     """Each regime's mean and sd, given e_s as it would be in that regime."""
     below = pm.TruncatedNormal("e_s_if_evading", upper=index, dims="observation")
     above = pm.TruncatedNormal("e_s_if_reporting", lower=index, dims="observation")
+    correlation = prior("correlation")
     shifted = mean + correlation * sd * pt.stack([below, above], axis=1)
     return shifted, sd * pt.sqrt(1 - correlation**2)
