@@ -100,8 +100,30 @@ def test_switching_regression():
     np.testing.assert_allclose(ours, fit.probabilities()["mean"], atol=0.1)
 
 
+def test_engel_curve():
+    model, data, *_ = bs.EngelCurve._examples()[0]
+    draws = sampled(
+        readable("engel_curve", data, "food", "income", ["size"], "self_employed", ["schooling"])
+    )
+    fit = model.fit(data, seed=SEED, progress=False)
+    assert_alike(draws["multiplier"], fit.multiplier().head(1))
+    assert_alike(draws["elasticity"], rows_of(fit, "elasticity"))
+
+
+def test_anchored():
+    data = bs.simulate.panel(16, 5, seed=0)
+    data["year"] = 2000 + data.groupby("country").cumcount()
+    reported = data.true_shadow * np.random.default_rng(1).lognormal(0, 0.1, len(data))
+    data["value"] = reported.where(data.index < 60)
+    causes, benchmarks = ["tax_time", "unemployment"], data[["country", "year", "value"]].dropna()
+    fit = bs.Anchored(benchmarks, causes, extrapolation=0).fit(
+        data, "country", "year", seed=SEED, progress=False
+    )
+    assert_alike(sampled(readable("anchored", data, causes, "value"))["shadow"], fit.shadow())
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["currency_demand", "mimic", "hybrid", "switching_regression"])
+@pytest.mark.parametrize("name", [path.stem for path in sorted(MODELS.glob("*.py"))])
 def test_each_runs_as_a_script(name, capsys, monkeypatch):
     monkeypatch.syspath_prepend(MODELS)
     runpy.run_path(str(MODELS / f"{name}.py"), run_name="__main__")

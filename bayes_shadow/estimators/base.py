@@ -17,7 +17,7 @@ from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.inference.sampling import Settings, checked_seed, stream
 from bayes_shadow.inference.toolchain import pymc_in_double_precision
-from bayes_shadow.results.drawn import Drawn, drawn_fit, posterior_of
+from bayes_shadow.results.drawn import OWN_DRAWS, Drawn, drawn_fit, drawn_from, posterior_of
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.summaries import labelled
@@ -164,8 +164,10 @@ class Estimator(Specification, Generic[DesignType, FitType]):
     def _fit_of(self, record: Record, design: DesignType) -> FitType:
         return self._fit_class(self, record, design)
 
-    def _restore(self, record: Record) -> FitType:
+    def _restore(self, record: Record) -> FitType | Drawn:
         design = self._design(record.data, record.settings["unit"], record.settings["time"])
+        if OWN_DRAWS in record.notes:
+            return drawn_from(self, record, design, self._fit_class)
         return self._fit_of(record, design)
 
     def _drawn(self, draws: tuple["xr.Dataset", np.ndarray], design: DesignType) -> Drawn:

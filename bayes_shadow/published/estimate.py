@@ -96,7 +96,7 @@ class World(ByConcept):
         assert isinstance(fit, ConceptFit)
         return fit
 
-    def report(self, path: PathLike) -> None:
+    def report(self, path: PathLike) -> None:  # type: ignore[override]
         """Write one offline HTML page, with a map to explore and a page for each country.
 
         Parameters
@@ -113,7 +113,7 @@ class World(ByConcept):
             )
             scratch.write_text(content, encoding="utf-8")
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike) -> None:  # type: ignore[override]
         """Write this vintage to one netCDF file, which `bs.load` reads in any later release.
 
         Parameters

@@ -227,3 +227,15 @@ def draw_fan(
         else:
             axes.vlines(years, lower, upper, color=colour, alpha=_BAND_OPACITY, linewidth=5)
     axes.plot(years, mean, color=colour, linewidth=1.4, marker="." if len(years) == 1 else None)
+
+
+def line_charts(panel: Panel, lines: Mapping[str, np.ndarray], title: str, measure: str) -> Figure:
+    """Point estimates by row, with a chart for each country."""
+    figure, grid = unit_grid(panel, title, measure, None)
+    colours = dict(zip(lines, (BLUE, ORANGE, GREY), strict=False))
+    for axes, rows in zip(grid, panel.slices, strict=True):
+        for run in stretches(panel, rows, np.zeros(len(panel))):
+            for label, values in lines.items():
+                axes.plot(panel.years[run], values[run], color=colours[label])
+    add_key(figure, [Line2D([], [], color=colours[label], label=label) for label in lines])
+    return figure

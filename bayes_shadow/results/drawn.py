@@ -25,6 +25,8 @@ from bayes_shadow.specification import Specification
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The note that marks a saved file of such draws.
+OWN_DRAWS = "own_draws"
 _SAMPLE = ("chain", "draw")
 # Variables along these are latent values, and no parameters.
 _ROWS = {
@@ -125,6 +127,9 @@ class DrawnIndex(DrawnPaths):
     def _refused(self, *arguments: Any, **options: Any) -> Any:
         raise InputError("A MIMIC alone gives an index, not a share of GDP. Use index().")
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"index": self.index()}
+
     shadow = bounds = against = plot_map = money = tax_lost = _refused
 
     def _range_checks(self) -> list[Check]:
@@ -179,14 +184,20 @@ def drawn_fit(
 ) -> Drawn:
     """`like` is the class of the estimator's own fits."""
     name, labels = like._estimate_name, design.labels()
-    kind: type[Any] = DrawnMeasures
     if "measure" in labels:
         rows = list(labels["measure"]) if len(labels) > 1 else [""]
     else:
         assert isinstance(design, PanelDesign)
-        kind, rows = DrawnIndex if name == "index" else DrawnPaths, design.panel.row_names()
+        rows = design.panel.row_names()
     record = _record(model, design, posterior.drop_vars(name, errors="ignore"), diverging)
-    fit: Drawn = kind(model, replace(record, paths=named_draws(posterior, name, rows)), design)
+    return drawn_from(
+        model, replace(record, paths=named_draws(posterior, name, rows)), design, like
+    )
+
+
+def drawn_from(model: Specification, record: Record, design: Design, like: type[Estimate]) -> Drawn:
+    paths = DrawnIndex if like._estimate_name == "index" else DrawnPaths
+    fit = (DrawnMeasures if "measure" in design.labels() else paths)(model, record, design)
     fit._measure, fit._change_note = like._measure, like._change_note
     return fit
 
@@ -214,5 +225,6 @@ def _record(
         priors=[],
         log_prior={},
         prior_terms={},
-        notes={"modes": {"rivals": []}},
+        notes={"modes": {"rivals": []}, OWN_DRAWS: True},
+        stages={k: v._record for k, v in model._arguments.items() if isinstance(v, Estimate)},
     )

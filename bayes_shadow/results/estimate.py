@@ -3,24 +3,31 @@
 import hashlib
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.columns import require_columns, texts
 from bayes_shadow.design import Design
-from bayes_shadow.errors import CheckWarning, warn
+from bayes_shadow.errors import CheckWarning, InputError, require_choice, warn
+from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.inference.program import Values
+from bayes_shadow.inference.progress import waiting
 from bayes_shadow.inference.sampling import checked_seed, stream
-from bayes_shadow.report import display
+from bayes_shadow.report import display, page
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.record import Record, pooled
+from bayes_shadow.results.record import Record, pooled, with_columns
+from bayes_shadow.results.reporting import Report, report_page
+from bayes_shadow.results.storage import write_record
 from bayes_shadow.results.summaries import labelled, thinned
 from bayes_shadow.results.verdicts import Verdict, verdicts
+from bayes_shadow.shared_state import filtered
 from bayes_shadow.specification import Fitted, Specification
 
 if TYPE_CHECKING:
@@ -39,6 +46,7 @@ UNINFORMED = {
 class Estimate(Fitted):
     _name: ClassVar[str] = "Estimate"
     _measure: str
+    _shows_progress = False
     # What the estimate is called, in tables and among the draws.
     _estimate_name = "shadow"
     # What the interval of a change leaves out in any model of this form.
@@ -89,6 +97,29 @@ class Estimate(Fitted):
     def dropped(self) -> pd.DataFrame:
         """cause, rows: the rows left out, each counted under its first cause."""
         return pd.DataFrame(list(self._design.dropped.items()), columns=["cause", "rows"])
+
+    def report(self, path: PathLike, *, outside: pd.DataFrame | None = None) -> None:
+        """Write one self-contained HTML page for a reader who is no statistician.
+
+        `outside` overlays other estimates: a table of time, value, and optionally unit and source.
+        """
+        # The page itself shows the checks.
+        with replacing(path) as scratch, filtered(CheckWarning), self._waiting("report"):
+            scratch.write_text(report_page(self._report(outside)), encoding="utf-8")
+
+    def save(self, path: PathLike, *, columns: str | Sequence[str] = "all") -> None:
+        """Write one netCDF file, which `bayes_shadow.load` reads.
+
+        It holds "all" `columns` of the data, only those "used", or those and a list of others.
+        """
+        record = self._record
+        if not isinstance(columns, list | tuple):
+            require_choice("columns", columns, ("all", "used"))
+        if columns != "all":
+            others = [] if isinstance(columns, str) else list(columns)
+            require_columns(record.data, others)
+            record = with_columns(record, {*texts(self._model._named_columns()), *others})
+        write_record(record, path)
 
     def __repr__(self) -> str:
         return display.as_text(self._title(), self._headline(), self._verdicts(), self._checks)
@@ -189,4 +220,31 @@ class Estimate(Fitted):
     def _rng(self, purpose: str, seed: int | None = None) -> np.random.Generator:
         return stream(
             self._record.settings["seed"] if seed is None else checked_seed(seed), purpose
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that are this method's results, the main one first."""
+        return {"shadow": self.shadow()}
+
+    def _report_pictures(self, outside: Any) -> list[str]:
+        if outside is not None:
+            raise InputError(
+                "This fit has no path to lay outside estimates over. Leave outside= out."
+            )
+        return [page.picture(self.plot(), self._title())]
+
+    def _waiting(self, what: str) -> AbstractContextManager[None]:
+        return waiting(f"{self._name}: {what}", self._shows_progress)
+
+    def _report(self, outside: Any) -> Report:
+        return Report(
+            title=self._title(),
+            headline=self._headline(),
+            verdicts=self._verdicts(),
+            estimate=next(iter(self._tables().values()), None),
+            pictures=self._report_pictures(outside),
+            checks=self.checks(),
+            model=self._record.model,
+            versions=self._record.versions,
+            parameters=self.parameters(),
         )

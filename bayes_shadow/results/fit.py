@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,15 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_shadow.data.columns import require_columns, texts
 from bayes_shadow.errors import (
-    CheckWarning,
     InputError,
     listing,
-    require_choice,
     require_count,
 )
-from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.inference.parameters import (
     Parameter,
     prior_draws,
@@ -27,19 +23,16 @@ from bayes_shadow.inference.parameters import (
     prior_table,
 )
 from bayes_shadow.inference.program import Values
-from bayes_shadow.inference.progress import waiting
-from bayes_shadow.report import page
 from bayes_shadow.results.assumptions import REFITTED, Alternative, Assumptions, of_priors
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.estimate import UNINFORMED, Estimate
 from bayes_shadow.results.inference_data import Surprise, by_observation, predictive_groups
 from bayes_shadow.results.protocol import Pointwise, Result
-from bayes_shadow.results.record import pooled, with_columns
-from bayes_shadow.results.reporting import Report, report_page
+from bayes_shadow.results.record import pooled
+from bayes_shadow.results.reporting import Report
 from bayes_shadow.results.sensitivity import DATA, INCOMPLETE, power_scaling
-from bayes_shadow.results.storage import draws_dataset, write_record
+from bayes_shadow.results.storage import draws_dataset
 from bayes_shadow.results.summaries import thinned
-from bayes_shadow.shared_state import filtered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,8 +65,6 @@ def _by_key(arrays: Values, terms: Mapping[str, Sequence[str]]) -> Values:
 
 class Fit(Estimate):
     """Posterior draws with the specification and the data that gave them."""
-
-    _shows_progress = False
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -150,29 +141,6 @@ class Fit(Estimate):
         ]
         names = ["stage", "chains", "tune", "target_accept", "thinning", "divergences", "used"]
         return pd.DataFrame(rows, columns=names)
-
-    def report(self, path: PathLike, *, outside: pd.DataFrame | None = None) -> None:
-        """Write one self-contained HTML page for a reader who is no statistician.
-
-        `outside` overlays other estimates: a table of time, value, and optionally unit and source.
-        """
-        # The page itself shows the checks.
-        with replacing(path) as scratch, filtered(CheckWarning), self._waiting("report"):
-            scratch.write_text(report_page(self._report(outside)), encoding="utf-8")
-
-    def save(self, path: PathLike, *, columns: str | Sequence[str] = "all") -> None:
-        """Write one netCDF file, which `bayes_shadow.load` reads.
-
-        It holds "all" `columns` of the data, only those "used", or those and a list of others.
-        """
-        record = self._record
-        if not isinstance(columns, list | tuple):
-            require_choice("columns", columns, ("all", "used"))
-        if columns != "all":
-            others = [] if isinstance(columns, str) else list(columns)
-            require_columns(record.data, others)
-            record = with_columns(record, {*texts(self._model._named_columns()), *others})
-        write_record(record, path)
 
     def posterior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.Dataset:
         """Replicates of the observed variables, by chain, draw and observation."""
@@ -274,39 +242,6 @@ class Fit(Estimate):
         observed = (tuple(rows), *sorted(v.tobytes() for v in self._observed().values()))
         return Pointwise(next(iter(terms.values())), self._clusters(rows), observed)
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        """The tables that are this method's results, the main one first."""
-        return {"shadow": self.shadow()}
-
-    def _report(self, outside: Any) -> Report:
-        return Report(
-            title=self._title(),
-            headline=self._headline(),
-            verdicts=self._verdicts(),
-            estimate=next(iter(self._tables().values()), None),
-            pictures=self._report_pictures(outside),
-            sources=[*self._report_assumptions(), *self._report_sources()],
-            sensitivity=self.sensitivity(),
-            checks=self.checks(),
-            model=self._record.model,
-            settings=self.settings,
-            versions=self.versions,
-            runs=self.runs(),
-            priors=self.priors(),
-            parameters=self.parameters(),
-        )
-
-    def _report_pictures(self, outside: Any) -> list[str]:
-        if outside is not None:
-            raise InputError(
-                "This fit has no path to lay outside estimates over. Leave outside= out."
-            )
-        return [page.picture(self.plot(), self._title())]
-
-    def _report_assumptions(self) -> list[str]:
-        """A report fits nothing again."""
-        return self._assumptions(None, None, refits=0)._pieces()
-
     def _report_sources(self) -> list[str]:
         return []
 
@@ -344,9 +279,6 @@ class Fit(Estimate):
     def _checks(self) -> list[Check]:
         with self._waiting("checks"):
             return [self._if_possible(check) for check in self._all_checks()]
-
-    def _waiting(self, what: str) -> AbstractContextManager[None]:
-        return waiting(f"{self._name}: {what}", self._shows_progress)
 
     def _if_possible(self, check: Check) -> Check:
         """A remedy that the data would refuse is said to be so, with the reason."""
@@ -400,3 +332,14 @@ class Fit(Estimate):
 
     def _total_log_likelihood(self) -> np.ndarray:
         return np.sum([terms.sum(axis=1) for terms in self._log_likelihood()[0].values()], axis=0)
+
+    def _report(self, outside: Any) -> Report:
+        return replace(
+            super()._report(outside),
+            # A report fits nothing again.
+            sources=[*self._assumptions(None, None, refits=0)._pieces(), *self._report_sources()],
+            sensitivity=self.sensitivity(),
+            settings=self.settings,
+            runs=self.runs(),
+            priors=self.priors(),
+        )

@@ -34,6 +34,7 @@ from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.conversions import gdp_by_row, included_by_row, tax_rates, to_official_gdp
 from bayes_shadow.results.estimate import Estimate
+from bayes_shadow.results.path_report import path_pictures
 from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.ranking import by_country, period_of, ranking_table
 from bayes_shadow.results.record import pooled
@@ -503,6 +504,23 @@ class PathEstimate(Estimate):
         shown = f"{self._title()}; {_THUMBNAIL_UNITS} shown, and fit.plot() draws all\n"
         figure.suptitle(shown, parse_math=False)
         return figure
+
+    def _report_pictures(self, outside: Any) -> list[str]:
+        if self._design.time is None:
+            return super()._report_pictures(outside)
+        return self._path_pictures(outside)
+
+    def _path_pictures(self, outside: Any) -> list[str]:
+        several, ranked = len(self._panel.units) > 1, self._estimate_name == "shadow"
+        return path_pictures(
+            self._view(),
+            self._fans() if several else self.plot(),
+            outside,
+            measure=self._measure,
+            label=self._simulated_label,
+            ranked=ranked,
+            world=self.plot_map() if self._is_mappable else None,
+        )
 
 
 def time_label(time: Any) -> str:

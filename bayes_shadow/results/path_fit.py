@@ -19,7 +19,6 @@ from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.inference_data import by_observation
 from bayes_shadow.results.path_estimate import PathEstimate, with_sources
-from bayes_shadow.results.path_report import path_pictures
 from bayes_shadow.results.protocol import Result
 from bayes_shadow.results.summaries import labelled
 
@@ -129,23 +128,6 @@ class PathFit(PathEstimate, Fit):
     def _as_estimates(self, draws: np.ndarray | None) -> xr.Dataset:
         draws = self._draws().reshape(*self._record.shape, -1) if draws is None else draws
         return by_observation({self._estimate_name: draws}, self._panel.row_names())
-
-    def _report_pictures(self, outside: Any) -> list[str]:
-        if self._design.time is None:
-            return super()._report_pictures(outside)
-        return self._path_pictures(outside)
-
-    def _path_pictures(self, outside: Any) -> list[str]:
-        several, ranked = len(self._panel.units) > 1, self._estimate_name == "shadow"
-        return path_pictures(
-            self._view(),
-            self._fans() if several else self.plot(),
-            outside,
-            measure=self._measure,
-            label=self._simulated_label,
-            ranked=ranked,
-            world=self.plot_map() if self._is_mappable else None,
-        )
 
     def _report_sources(self) -> list[str]:
         if self._design.time is None:

@@ -1,6 +1,6 @@
 """What a fit's report says, for a reader who is no statistician."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -29,15 +29,16 @@ class Report:
     verdicts: list[Verdict]
     estimate: pd.DataFrame | None
     pictures: list[str]
-    sources: list[str]
-    sensitivity: pd.DataFrame
     checks: pd.DataFrame
     model: dict[str, Any]
-    settings: dict[str, Any]
     versions: dict[str, str]
-    runs: pd.DataFrame
-    priors: pd.DataFrame
     parameters: pd.DataFrame
+    # A user's own draws have none of these.
+    sources: list[str] = field(default_factory=list)
+    sensitivity: pd.DataFrame | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    runs: pd.DataFrame | None = None
+    priors: pd.DataFrame | None = None
 
 
 def report_page(report: Report) -> str:
@@ -49,13 +50,19 @@ def report_page(report: Report) -> str:
     if report.estimate is not None:
         parts.append(_long_table("The figures", _named(report.estimate)))
     parts += report.pictures
-    parts += [element("h2", "What the estimate rests on"), *report.sources, *_assumptions(report)]
+    if report.sensitivity is not None:
+        parts += [element("h2", "What the estimate rests on"), *report.sources]
+        parts += _assumptions(report.sensitivity, checks)
     ordered = checks.sort_values(
         "status", key=lambda s: s.map({"fail": 0, "warn": 1, "ok": 2}), kind="stable"
     )
     shown = ordered.assign(status=ordered["status"].map(_STATUS)).drop(columns="value")
     shown.loc[(ordered["status"] == "warn") & (ordered["affects"] == ""), "status"] = "note"
-    parts += [element("h2", "Checks"), page.table(shown), element("h2", "How to repeat it")]
+    parts += [
+        element("h2", "Checks"),
+        page.table(shown),
+        element("h2", "How to repeat it" if report.settings else "The model before your changes"),
+    ]
     recipe = {
         **_flattened(report.model),
         **report.settings,
@@ -66,9 +73,11 @@ def report_page(report: Report) -> str:
     parts.append(page.table(settings))
     if given is not None:
         parts.append(_long_table("Benchmarks", _named(pd.DataFrame(given))))
-    if len(runs := report.runs):
+    if (runs := report.runs) is not None and len(runs):
         parts.append(_long_table("The sampler's runs, and the settings that each used", runs))
-    parts += [_long_table("Priors", report.priors), _long_table("Parameters", report.parameters)]
+    if report.priors is not None:
+        parts.append(_long_table("Priors", report.priors))
+    parts.append(_long_table("Parameters", report.parameters))
     return page.document(report.title, parts)
 
 
@@ -80,8 +89,7 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(unit=labels.map(dict(zip(units, as_countries(units)[1], strict=True))))
 
 
-def _assumptions(report: Report) -> list[str]:
-    table = report.sensitivity
+def _assumptions(table: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
     of_priors = table[
         (table["quantity"] == "shadow") & ~table["component"].isin(["all priors", "likelihood"])
     ]
@@ -102,7 +110,7 @@ def _assumptions(report: Report) -> list[str]:
         sentences.append(
             element("p", f"The prior for {row.component} {how} the estimate. {row.note}")
         )
-    signs = report.checks.query("check == 'sign_assumption'")["message"]
+    signs = checks.query("check == 'sign_assumption'")["message"]
     return sentences + [
         element("p", f"The direction of each effect is an assumption too. {message}")
         for message in signs

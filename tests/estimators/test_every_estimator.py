@@ -165,7 +165,7 @@ def test_the_generative_form_is_plain_pymc(generative):
     assert "->" in pm.model_to_graphviz(generative).source
 
 
-def test_pymcs_tools_work_on_the_generative_form(generative, example):
+def test_pymcs_tools_work_on_the_generative_form(generative, example, tmp_path):
     import pymc as pm
 
     (estimate,) = {"shadow", "index"} & {own.name for own in generative.deterministics}
@@ -180,7 +180,11 @@ def test_pymcs_tools_work_on_the_generative_form(generative, example):
     assert set(observed) <= set(pm.sample_posterior_predictive(drawn, **quiet).posterior_predictive)
     terms = pm.compute_log_likelihood(drawn, **quiet).log_likelihood
     assert all(np.isfinite(terms[name]).all() for name in observed)
-    table = main_table(example.model.from_draws(drawn, *example[1:]))
+    result = example.model.from_draws(drawn, *example[1:])
+    result.save(tmp_path / "draws.nc", columns="used")
+    loaded, table = bs.load(tmp_path / "draws.nc"), main_table(result)
+    assert repr(loaded) == repr(result)
+    pd.testing.assert_frame_equal(main_table(loaded), table)
     first = drawn.prior[estimate].mean(("chain", "draw")).values.ravel()
     np.testing.assert_allclose(table["mean"][: len(first)], first)
 

@@ -129,6 +129,15 @@ def test_an_altered_model_comes_back_as_tables_contrasts_and_charts(robust, outl
     assert variance < 0.6
 
 
+def test_an_altered_model_has_a_report_that_says_whose_it_is(robust, outlying, tmp_path):
+    model, draws = robust
+    model.from_draws(draws, outlying, **INDEX).report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert f"{draws.posterior['shadow'].mean().item():.1f}%" in page
+    assert "The model before your changes" in page
+    assert "<td>seed</td>" not in page
+
+
 def test_draws_of_other_data_or_without_the_estimate_are_refused(robust, outlying):
     model, draws = robust
     with pytest.raises(bs.InputError, match="Give the same data"):

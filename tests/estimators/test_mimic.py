@@ -307,6 +307,43 @@ def test_dybkas_restricted_likelihood_keeps_the_variances_it_is_given():
     assert found.inadmissible == []
 
 
+def test_maximum_likelihood_gives_the_paths_of_dybkas_figure_3():
+    data = bs.simulate.panel(12, 60, seed=0, latent_share=0.1)
+    truth = data.groupby("country").true_shadow
+    estimates = HYBRID.replace(cda=truth.agg(mean="mean", sd="std")).maximum_likelihood(
+        data, **INDEX
+    )
+    paths = estimates.shadow()
+    by_country, moved = paths.groupby("unit"), data.true_shadow - truth.transform("mean")
+    for name in ("estimate", "unrestricted"):
+        np.testing.assert_allclose(by_country[name].mean(), truth.mean())
+        assert np.corrcoef(paths[name] - truth.transform("mean"), moved)[0, 1] > 0.8
+    # As the paper finds, the restricted path is the flatter: the other is given all the variance.
+    np.testing.assert_allclose(by_country.unrestricted.std(), truth.std())
+    assert (by_country.estimate.std() <= truth.std() + 1e-4).all()
+    assert paths.cda.isna().all()
+    drawn = [line.get_ydata() for line in estimates.plot().axes[1].lines]
+    np.testing.assert_allclose(drawn, paths[["estimate", "unrestricted"]][60:120].T)
+
+
+def test_maximum_likelihood_sets_the_first_stages_path_beside_its_own(cda_fit, data):
+    one = bs.Hybrid(cda_fit, HYBRID.causes, {"electricity": "+"}, cash_indicator=None)
+    paths = one.maximum_likelihood(data, **INDEX).shadow()
+    np.testing.assert_allclose(paths.cda, cda_fit.shadow()["mean"])
+    np.testing.assert_allclose(
+        *paths.groupby("unit")[["estimate", "cda"]].mean().T.values, rtol=1e-6
+    )
+    assert paths.unrestricted.isna().all()
+    assert "at least two indicators" in paths.attrs["note"]
+
+
+def test_maximum_likelihood_gives_the_index(series):
+    estimates = MODEL.maximum_likelihood(series, **INDEX)
+    posterior = MODEL.fit(series, **QUICK).index(kind="fitted")
+    assert (np.abs(estimates.index().estimate - posterior["mean"]) < 0.6 * posterior.sd).all()
+    assert "simulated data" in estimates.plot().get_suptitle()
+
+
 def test_each_of_breuschs_implications_has_its_check(series):
     direct = MODEL.fit(series.assign(electricity=series.electricity - series.regulation), **QUICK)
     assert check(direct, "causes_act_through_index").status == "warn"

@@ -9,6 +9,7 @@ from scipy import linalg
 from statsmodels.tsa.ardl import ARDL
 
 import bayes_shadow as bs
+from bayes_shadow.data.simulate.macro import persistent
 from bayes_shadow.study import read_study
 
 RUN = {"unit": "country", "time": "year", "seed": SEED, "progress": False}
@@ -266,3 +267,41 @@ def test_the_study_file_runs():
     data, _ = study.prepared(bs.read_table(bs.examples._BUNDLE / "us_quarterly.csv"))
     found = study.model.fit(data, **study.settings, draws=100, chains=2, progress=False).shadow()
     assert (len(found), found["mean"].between(0, 100).all()) == (244, True)
+
+
+def test_the_joint_model_finds_the_movements_that_the_tax_misses():
+    """Part of the hidden cash follows something unobserved, which two indicators also show."""
+    data, rng = bs.simulate.currency_economy(6, 30, seed=0), np.random.default_rng(1)
+    unseen = 0.04 * persistent(rng, 0.6, (6, 30)).ravel()
+    truth = -100 * np.expm1(-0.012 * data.tax - unseen)
+    data["currency"] *= np.exp(unseen)
+    data["electricity"], data["participation"] = rng.normal([truth, -0.5 * truth], 0.7)
+    tanzi = bs.Tanzi(
+        "currency",
+        {"tax": "+"},
+        "gdp",
+        ["interest_rate"],
+        best={"tax": 0},
+        elasticity_correction=False,
+    )
+    run = {"unit": "country", "time": "year", "seed": SEED, "progress": False}
+    joint = bs.Joint(tanzi, {"electricity": "+", "participation": "-"}).fit(data, **run)
+
+    def error_of_changes(table):
+        return (table["mean"] - truth).groupby(data.country).diff().std()
+
+    table = joint.shadow()
+    assert error_of_changes(table) < 0.4 * error_of_changes(tanzi.fit(data, **run).shadow())
+    assert error_of_changes(table) < 0.4 * error_of_changes(joint.shadow(kind="fitted"))
+    assert (np.abs(table["mean"] - truth) < 3 * table.sd).mean() > 0.95
+    assert "fail" not in set(joint.checks().status)
+    shares = joint.uncertainty().set_index("source").share
+    assert shares["latent error"] > 0
+    effect = joint.predict(data.assign(tax=data.tax + 1), baseline=data)["mean"]
+    assert effect.mean() == pytest.approx(0.012 * (100 - truth.mean()), rel=0.25)
+    parts = joint.contributions().set_index("term")["mean"]
+    assert parts["tax"] == pytest.approx(parts["total"], rel=0.1)
+    with pytest.raises(bs.InputError, match="no error correction"):
+        bs.Joint(tanzi.replace(errors="ecm"), ["electricity"])
+    with pytest.raises(bs.InputError, match="cda must be"):
+        bs.Hybrid(joint, ["tax"], ["electricity"])

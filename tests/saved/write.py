@@ -34,7 +34,7 @@ def tables(fit):
         found["contributions"] = fit.contributions()
         found["uncertainty"] = fit.uncertainty()
         found["sensitivity"] = fit.sensitivity()
-        drivers = getattr(fit.model, "causes", None) or fit.best()["term"]
+        drivers = getattr(fit.model, "causes", None) or fit._drivers
         raised = fit.data.assign(**{name: fit.data[name] + 1 for name in drivers})
         found["scenario"] = fit.predict(raised, baseline=fit.data)
     if kind == "DynamicStructural":
@@ -90,6 +90,9 @@ def studies():
     base = pd.DataFrame({"unit": economy.country.unique(), "time": 2010, "value": 20.0, "sd": 1.0})
     tanzi = bs.Tanzi("currency", {"tax": "+"}, "gdp", errors="ecm", benchmark=base)
     yield "tanzi", tanzi.fit(economy, "country", "year", **BRIEF)
+    if FORMAT >= 3:
+        joint = bs.Joint(tanzi.replace(errors="ar1"), {"true_shadow": "+"})
+        yield "joint_of_tanzi", joint.fit(economy, "country", "year", **BRIEF)
     on_tanzi = bs.Hybrid(tanzi, ["tax"], ["true_shadow", "interest_rate"])
     yield "hybrid_of_tanzi", on_tanzi.fit(economy, "country", "year", **BRIEF)
     rich = cda.replace(

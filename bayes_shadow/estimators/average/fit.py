@@ -1,7 +1,6 @@
 """A fitted average over specifications."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -245,9 +244,7 @@ class TanziAverageFit(_Averaged, TanziFit):
 
     @cached_property
     def _equation(self) -> AverageFit:
-        draws = {**self._record.draws, "natural_level": np.zeros((*self._record.shape, 1))}
-        record = replace(self._record, draws=draws, paths=None)
-        return AverageFit(self._model, record, self._design.equation)
+        return AverageFit(self._model, self._equation_record, self._design.equation)
 
     @property
     def _cash_equation(self) -> AverageFit:

@@ -16,6 +16,7 @@ from bayes_shadow.estimators.engel.specification import EngelSpecification
 from bayes_shadow.estimators.surveys import adjusted_draws, survey_record
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings, sample
+from bayes_shadow.results.drawn import Drawn
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.survey_fit import sampling_error
 from bayes_shadow.results.survey_measures import Totals
@@ -36,9 +37,10 @@ class EngelCurve(EngelSpecification, Estimator[EngelDesign, EngelFit]):
     def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> EngelDesign:
         return engel_design(self, table, unit, time)
 
-    def _restore(self, record: Record) -> EngelFit:
-        by_order = record.notes.get("groups_by_order", False)
-        return self._fit_of(record, engel_design(self, record.data, None, None, by_order=by_order))
+    def _restore(self, record: Record) -> EngelFit | Drawn:
+        if not record.notes.get("groups_by_order"):
+            return super()._restore(record)
+        return self._fit_of(record, engel_design(self, record.data, None, None, by_order=True))
 
     def _generative(self, design: EngelDesign) -> "pm.Model":
         from bayes_shadow.estimators.engel.model import generative

@@ -17,11 +17,10 @@ from bayes_shadow.estimators.hybrid.average_fit import AverageHybridFit, Dynamic
 from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
 from bayes_shadow.estimators.hybrid.first_stage import mimic_stage, provisional_anchor, stage_on
 from bayes_shadow.estimators.hybrid.fit import DynamicHybridFit, HybridFit
-from bayes_shadow.estimators.hybrid.maximum_likelihood import restricted_estimates
+from bayes_shadow.estimators.hybrid.maximum_likelihood import HybridEstimates
 from bayes_shadow.estimators.hybrid.priors import stand_in_parameters
 from bayes_shadow.estimators.hybrid.record import all_prior_rows, hybrid_record
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
-from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
 from bayes_shadow.estimators.tanzi.estimator import Tanzi
 from bayes_shadow.inference.compiler import compiled_meanwhile, is_lacking
 from bayes_shadow.inference.program import Program
@@ -41,7 +40,7 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
 
     def maximum_likelihood(
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None
-    ) -> MaximumLikelihood:
+    ) -> HybridEstimates:
         """The paper's restricted likelihood, with the first stage's variances taken as known."""
         if self.direct or self._keeps_first_stage:
             remedy = (
@@ -51,18 +50,7 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         if self.correlated:
             raise InputError("The paper's errors are uncorrelated. Leave correlated= out.")
         design = self._announced(data, unit, time)
-        anchor, names = mimic_stage(self, design, _FIRST_STAGE).anchor, list(self.indicators)
-        sd = np.median(anchor.sd, axis=0) if design.published is None else design.published[:, 1]
-        loadings = [design.cash_indicator, *names] if design.cash_indicator else names
-        return restricted_estimates(
-            design.sample,
-            design.x[:, : len(self.causes)],
-            anchor.indicators,
-            sd**2,
-            self.cause_covariance == "pooled",
-            {"cause": list(self.causes), "loading": loadings},
-            -1.0 if self.indicators.get(loadings[0]) == "-" else 1.0,
-        )
+        return HybridEstimates(self, mimic_stage(self, design, _FIRST_STAGE).anchor)
 
     @classmethod
     def _examples(cls) -> list[Example]:

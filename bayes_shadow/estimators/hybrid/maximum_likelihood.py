@@ -4,19 +4,117 @@ Each unit's variance of the shadow economy is taken as known, and var(eps_n) is 
 leave of it. That, and the indicators' error variances, may not fall below zero.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import approx_fprime, minimize
 
 from bayes_shadow.data.panel import Panel
-from bayes_shadow.errors import InputError
-from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood
+from bayes_shadow.errors import CheckWarning, InputError, listing
+from bayes_shadow.estimators.currency_demand.level import at_velocity
+from bayes_shadow.estimators.hybrid.first_stage import Anchor
+from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.estimators.mimic.design import mimic_design
+from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood, classic_estimates
+from bayes_shadow.estimators.mimic.specification import MimicSpecification
+from bayes_shadow.report.display import simulated_label
+from bayes_shadow.shared_state import filtered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LEAST = 1e-6
 _STARTS = 8
+_PATHS = {
+    "estimate": "restricted hybrid",
+    "unrestricted": "classic MIMIC",
+    "cda": "currency demand",
+}
 
 
-def restricted_estimates(
+class HybridEstimates(MaximumLikelihood):
+    """The hybrid by the paper's restricted maximum likelihood."""
+
+    def __init__(self, model: HybridSpecification, anchor: Anchor) -> None:
+        design, names = anchor.design, list(model.indicators)
+        self._model, self._anchor = model, anchor
+        self._x = design.x[:, : len(model.causes)]
+        self._series = [design.cash_indicator, *names] if design.cash_indicator else names
+        self._level, self._sd = anchor.level.mean(axis=0), np.median(anchor.sd, axis=0)
+        if design.published is not None:
+            self._level, self._sd = design.published.T
+        super().__init__(
+            *_restricted_estimates(
+                design.sample,
+                self._x,
+                anchor.indicators,
+                self._sd**2,
+                model.cause_covariance == "pooled",
+                {"cause": list(model.causes), "loading": self._series},
+                -1.0 if model.indicators.get(self._series[0]) == "-" else 1.0,
+            )
+        )
+
+    def shadow(self) -> pd.DataFrame:
+        """The three paths of Dybka's Figure 3 and Tables 12 to 14, in percent of total GDP.
+
+        Returns
+        -------
+        DataFrame
+            unit, time, and point estimates with no interval. `estimate` is the restricted hybrid's
+            (equation 8). `unrestricted` is a classic MIMIC's index, given each country's mean and
+            standard deviation from the first stage; it is empty if that model cannot be estimated.
+            `cda` is the first stage's own path, and is empty for a published table.
+        """
+        anchor, sample = self._anchor, self._anchor.design.sample
+        level, (index, note) = self._level[sample.code], self._unrestricted_index()
+        spread = np.sqrt(sample.means(index**2) * sample.sizes / (sample.sizes - 1))
+        paths = {
+            "estimate": level + sample.within(self._x) @ self._causes,
+            "unrestricted": level + index * (self._sd / spread)[sample.code],
+            "cda": np.full(len(sample), np.nan),
+        }
+        if first := anchor.cda or anchor.tanzi:
+            means = {name: draws.mean() for name, draws in first._values().items()}
+            paths = {name: at_velocity(path, means) for name, path in paths.items()}
+            paths["cda"] = first._draws().mean(axis=0)[first._panel.keys.get_indexer(sample.keys)]
+        table = sample.labels().assign(**paths)
+        table.attrs |= {"note": note, "simulated": bool(simulated_label(sample.table))}
+        return table
+
+    def plot(self) -> "Figure":
+        """Those paths, with a chart for each country, as in Dybka's Figure 3.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from bayes_shadow.report.fan_chart import line_charts
+
+        sample, table = self._anchor.design.sample, self.shadow().dropna(axis=1, how="all")
+        lines = {label: table[name].to_numpy() for name, label in _PATHS.items() if name in table}
+        title = f"Maximum likelihood estimates{simulated_label(sample.table)}"
+        return line_charts(sample, lines, title, "% of total GDP")
+
+    def _unrestricted_index(self) -> tuple[np.ndarray, str]:
+        """The classic MIMIC's index on the same rows, and what a reader should know of it."""
+        sample, causes = self._anchor.design.sample, list(self._model.causes)
+        columns = np.hstack([self._x, self._anchor.indicators]).T
+        table = pd.DataFrame(dict(zip([*causes, *self._series], columns, strict=True)))
+        table = table.assign(_unit=sample.code, _time=sample.time.to_numpy())
+        signs = {name: self._model.indicators.get(name) for name in self._series}
+        try:
+            mimic = MimicSpecification(causes, signs, scale="unit_variance")
+            with filtered(CheckWarning):
+                classic = classic_estimates(mimic_design(mimic, table, "_unit", "_time"), False)
+        except InputError as error:
+            return np.full(len(sample), np.nan), f"There is no unrestricted path. {error}"
+        note = f"In the unrestricted MIMIC, {listing(classic.inadmissible)} is impossible."
+        return sample.within(self._x) @ classic._causes, note * bool(classic.inadmissible)
+
+
+def _restricted_estimates(
     sample: Panel,
     x: np.ndarray,
     y: np.ndarray,
@@ -24,7 +122,7 @@ def restricted_estimates(
     pooled: bool,
     names: dict[str, list[str]],
     orient: float,
-) -> MaximumLikelihood:
+) -> tuple[pd.DataFrame, dict[str, float]]:
     """`orient` is the first loading's sign, which picks one of the two mirror solutions."""
     x, y = sample.within(x), sample.within(y)
     x_sd, y_sd, latent_sd = x.std(axis=0), y.std(axis=0), np.sqrt(variance.mean())
@@ -84,6 +182,4 @@ def restricted_estimates(
     table["estimate"] = np.r_[point * to_user, np.maximum(left_over(point), 0) * latent_sd**2]
     table["se"] = np.r_[se * to_user, np.full(len(variance), np.nan)]
     log_likelihood = -len(sample) * (best.fun / 2 + np.log(y_sd).sum())
-    return MaximumLikelihood(
-        table, {"n": float(len(sample)), "log_likelihood": float(log_likelihood)}
-    )
+    return table, {"n": float(len(sample)), "log_likelihood": float(log_likelihood)}

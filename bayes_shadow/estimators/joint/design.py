@@ -23,7 +23,7 @@ from bayes_shadow.inference.parameters import (
     variance_term,
 )
 
-# The prior sd of what the determinants leave unexplained, as a share of the mean cash ratio.
+# The prior sd of what the determinants leave unexplained, as a share of cash.
 _LATENT_SHARE_OF_CASH = 0.03
 _OF_CASH_ALONE = ("coefficient", "delay", "trend", "coefficient_spread")
 
@@ -41,7 +41,9 @@ class JointDesign(CashDesign):
     layout: Layout
 
 
-def joint_design(model: JointSpecification, cash: CashDesign) -> JointDesign:
+def joint_design(
+    model: JointSpecification, cash: CashDesign, *, in_logs: bool = False
+) -> JointDesign:
     panel, names = cash.panel, list(model.indicators)
     limits.require_within(len(names), limits.INDICATORS, "indicators", "Use fewer.")
     columns.require_columns(panel.table, names)
@@ -65,7 +67,7 @@ def joint_design(model: JointSpecification, cash: CashDesign) -> JointDesign:
 
     y_sd, latent_sd = (
         np.nanstd(panel.within_observed(y), axis=0),
-        _LATENT_SHARE_OF_CASH * cash.cash.mean(),
+        _LATENT_SHARE_OF_CASH * (1.0 if in_logs else cash.cash.mean()),
     )
     added = {
         "error_variance": [

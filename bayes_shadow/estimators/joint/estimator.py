@@ -1,13 +1,14 @@
 """The steps of the joint model."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import simulate
 from bayes_shadow.data.panel import Time
+from bayes_shadow.data.transforms import with_transforms
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand.estimator import (
     CurrencyDemand,
@@ -21,10 +22,12 @@ from bayes_shadow.estimators.currency_demand.preparation import cash_design
 from bayes_shadow.estimators.currency_demand.regressors import scales
 from bayes_shadow.estimators.joint import likelihood
 from bayes_shadow.estimators.joint.design import JointDesign, joint_design
-from bayes_shadow.estimators.joint.fit import JointFit
+from bayes_shadow.estimators.joint.fit import JointFit, TanziJointFit
 from bayes_shadow.estimators.joint.specification import JointSpecification
 from bayes_shadow.estimators.state_space.fit import PersistentError
 from bayes_shadow.estimators.state_space.system import with_persistence
+from bayes_shadow.estimators.tanzi.design import TanziDesign
+from bayes_shadow.estimators.tanzi.estimator import Tanzi, from_equation
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings, sample
 from bayes_shadow.results.record import Record, all_pooled, new_record, pooled
@@ -33,9 +36,12 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-class Joint(JointSpecification, Estimator[JointDesign, JointFit]):
+class Joint(JointSpecification, Estimator[Any, Any]):
     __doc__ = JointSpecification.__doc__
-    _fit_class = JointFit
+
+    @property
+    def _fit_class(self) -> Any:  # type: ignore[override]
+        return TanziJointFit if isinstance(self.cda, Tanzi) else JointFit
 
     @classmethod
     def _examples(cls) -> list[Example]:
@@ -43,32 +49,57 @@ class Joint(JointSpecification, Estimator[JointDesign, JointFit]):
         model = cls(cda, {"electricity": "+", "labour_participation": "-"})
         data = simulate.panel(4, 20, seed=0, latent_share=0.4)
         data.loc[[5, 30], "electricity"] = np.nan
-        return [Example(model, data, "country", "quarter")]
+        tanzi: Any = Tanzi._examples()[0].model
+        economy = simulate.currency_economy(3, 30, seed=0)
+        economy["electricity"] = np.random.default_rng(1).normal(economy["true_shadow"], 1)
+        return [
+            Example(model, data, "country", "quarter"),
+            Example(cls(tanzi, {"electricity": "+"}), economy, "country", "year"),
+        ]
 
-    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> JointDesign:
-        return joint_design(
-            self, cash_design(self.cda, table, unit, time, transforms=self._transforms())
+    def _design(self, table: pd.DataFrame, unit: str | None, time: Time) -> Any:
+        if isinstance(self.cda, CurrencyDemand):
+            cash = cash_design(self.cda, table, unit, time, transforms=self._transforms())
+            return joint_design(self, cash)
+        tanzi = self.cda._design(with_transforms(table, self.transforms, unit, time), unit, time)
+        equation = joint_design(self, tanzi.equation, in_logs=True)
+        return replace(
+            tanzi,
+            table=table,
+            equation=equation,
+            parameters=equation.parameters,
+            cautions=list(dict.fromkeys(tanzi.cautions + equation.cautions)),
         )
 
-    def _generative(self, design: JointDesign) -> "pm.Model":
+    def _generative(self, design: Any) -> "pm.Model":
         from bayes_shadow.estimators.joint.model import generative
 
-        return generative(design)
+        return generative(_equation(design), design if isinstance(design, TanziDesign) else None)
 
-    def _program(self, design: JointDesign) -> Program:
-        return likelihood.program(design)
+    def _program(self, design: Any) -> Program:
+        return likelihood.program(_equation(design))
 
-    def _run(self, design: JointDesign, settings: Settings) -> Record:
-        return joint_record(self, design, settings)
+    def _run(self, design: Any, settings: Settings) -> Record:
+        if isinstance(design, JointDesign):
+            return joint_record(self, design, settings)
+        record = joint_record(self._of_log_currency(design), design.equation, settings)
+        return from_equation(self, design, record, settings)
 
-    def _prior_rows(self, design: JointDesign) -> list[dict[str, Any]]:
-        return cash_prior_rows(design)
+    def _prior_rows(self, design: Any) -> list[dict[str, Any]]:
+        is_ratio = isinstance(design, JointDesign)
+        return cash_prior_rows(design) if is_ratio else super()._prior_rows(design)
 
-    def _implied(self, design: JointDesign, values: Values, rng: np.random.Generator) -> np.ndarray:
-        values = with_unit_effects(design, values, rng)
-        states = np.empty((len(values["loading"]), len(design.layout.states.unit)))
+    def _implied(self, design: Any, values: Values, rng: np.random.Generator) -> np.ndarray:
+        equation = _equation(design)
+        values = with_unit_effects(equation, values, rng)
+        states = np.empty((len(values["loading"]), len(equation.layout.states.unit)))
         error = PersistentError(design.panel, states, values, values["latent_variance"], self.lags)
-        return np.asarray(design.shadow(values) + error.fresh(rng))
+        paths = np.asarray(equation.shadow(values) + error.fresh(rng))
+        return design.shadow(values, paths, rng)[0] if isinstance(design, TanziDesign) else paths
+
+
+def _equation(design: Any) -> JointDesign:
+    return cast(JointDesign, getattr(design, "equation", design))
 
 
 def joint_record(model: JointSpecification, design: JointDesign, settings: Settings) -> Record:
@@ -81,7 +112,8 @@ def joint_record(model: JointSpecification, design: JointDesign, settings: Setti
     draws, terms = draws | effects, terms | of_own
     record = new_record(model, design, settings, sampled, draws, terms)
     paths = _paths(design, draws, states, settings.rng("noise"))
-    excess = other_signs_excess(likelihood.program, design, model.cda.signs, draws, settings)
+    cda = cast(CurrencyDemand, model.cda)
+    excess = other_signs_excess(likelihood.program, design, cda.signs, draws, settings)
     return replace(
         record,
         priors=cash_prior_rows(design),
@@ -89,7 +121,7 @@ def joint_record(model: JointSpecification, design: JointDesign, settings: Setti
         notes={**record.notes, "best": design.best.tolist()},
         extras={"states": states, "other_signs_excess": excess},
         # The checks need to know what cash says alone.
-        stages={"cda": as_stage(model.cda._run(design.alone, settings), design.alone)},
+        stages={"cda": as_stage(cda._run(design.alone, settings), design.alone)},
     )
 
 

@@ -1,6 +1,8 @@
 """A fitted joint model."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,20 @@ from bayes_shadow.estimators.joint.design import JointDesign
 from bayes_shadow.estimators.joint.specification import JointSpecification
 from bayes_shadow.estimators.state_space import system as state_space
 from bayes_shadow.estimators.state_space.fit import PersistentError, SmoothedFit
+from bayes_shadow.estimators.tanzi.fit import TanziFit
+from bayes_shadow.estimators.tanzi.specification import TanziSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
+from bayes_shadow.results.record import all_pooled
+
+_OF_ALL_SERIES = (
+    "autocorrelation",
+    "unit_root",
+    "variance_at_zero",
+    "direct_effects",
+    "cda_agreement",
+)
 
 
 class JointFit(SmoothedFit, CurrencyDemandFit):
@@ -28,7 +41,7 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
 
     @property
     def _cash_model(self) -> CashSpecification:
-        return self._model.cda
+        return cast(CashSpecification, self._model.cda)
 
     @cached_property
     def _smoother(self) -> state_space.Smoother:
@@ -122,3 +135,70 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
         fine = "The slopes agree with those from cash alone."
         check = checks.verdict("cda_agreement", len(apart), fine, trouble, apart)
         return agreement.freeing_all(check._replace(affects=ALL), self._model, design.drivers)
+
+
+class TanziJointFit(SmoothedFit, TanziFit):
+    """The latent error is a part of the log of all over registered cash."""
+
+    _name = "Joint model on Tanzi's equation"
+    _signable = ("loading",)
+    _change_note = None
+
+    @property
+    def _tanzi(self) -> TanziSpecification:
+        return cast(TanziSpecification, self._model.cda)
+
+    @cached_property
+    def _equation(self) -> JointFit:
+        model = self._model._of_log_currency(self._design)
+        return JointFit(model, self._equation_record, self._design.equation)
+
+    @property
+    def _smoother(self) -> state_space.Smoother:
+        return self._equation._smoother
+
+    def _excess(self) -> np.ndarray:
+        equation = self._equation
+        errors = equation._error.smoothed[:, equation._design.layout.states.of_row]
+        return np.asarray(super()._excess() + errors)
+
+    def _paths(self, kind: str) -> np.ndarray:
+        if kind == "posterior":
+            return super()._paths(kind)
+        design, excess = self._design, super()._excess()
+        if kind == "predictive":
+            excess = excess + self._equation._error.fresh(self._rng(kind))
+        return np.asarray(design.share(excess, design.power(self._values()), design.cash_share))
+
+    def _uncertain_parts(self, unit: int) -> dict[str, np.ndarray]:
+        design, rows, parts = self._design, self._panel.slices[unit], super()._uncertain_parts(unit)
+        power, first = np.median(design.power(self._values())), next(iter(parts))
+        fitted = design.share(super()._excess()[:, rows], power, design.cash_share[rows])
+        return parts | {first: fitted, "latent error": parts[first] - fitted}
+
+    @property
+    def _if_negative(self) -> str:
+        if self._tanzi.signs == "free":
+            return super()._if_negative
+        return "Quote those rows as too small to tell from zero."
+
+    def _caveats(self) -> dict[str, str]:
+        return {answer: text for answer, text in super()._caveats().items() if answer != "change"}
+
+    def _model_checks(self) -> list[checks.Check]:
+        """The checks of Tanzi's equation are made on currency alone."""
+        joint: Any = self._equation
+        design = replace(self._design, equation=joint._design.alone)
+        stage = self._record.stages["cda"]
+        values = all_pooled(stage.draws)
+        paths, shifts = design.shadow(values, design.excess(values), self._rng("alone"))
+        draws = stage.draws | {k: v.reshape(*stage.shape, -1) for k, v in shifts.items()}
+        record = replace(stage, draws=draws, paths=paths.reshape(*stage.shape, -1))
+        of_currency = TanziFit(self._tanzi, record, design)._model_checks()
+        of_all = [check for check in joint._equation_checks() if check.check in _OF_ALL_SERIES]
+        left_out = {*_OF_ALL_SERIES, "below_zero"}
+        return [
+            *of_all,
+            *(c for c in of_currency if c.check not in left_out),
+            *self._range_checks(),
+        ]

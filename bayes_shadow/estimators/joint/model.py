@@ -6,6 +6,9 @@
 
 Cash is the indicator with loading one, which gives the scale; the distances from the best give the
 level. So it needs no first stage and no outside benchmark.
+
+On Tanzi's equation, cash is log currency and the first line is the log of all over registered cash.
+That becomes a share of GDP as it does in tanzi/model.py.
 """
 
 import pymc as pm
@@ -28,9 +31,11 @@ from bayes_shadow.estimators.generative import (
     within,
 )
 from bayes_shadow.estimators.joint.design import JointDesign
+from bayes_shadow.estimators.tanzi.design import TanziDesign
+from bayes_shadow.estimators.tanzi.model import share_of_gdp
 
 
-def generative(design: JointDesign) -> pm.Model:
+def generative(design: JointDesign, tanzi: TanziDesign | None = None) -> pm.Model:
     panel, prior, states = design.panel, Priors(design.parameters), design.layout.states
     with cash_model(design, series=design.series, indicator=design.series[1:]) as model:
         cash, explained, response = cash_equation(design, prior)
@@ -39,6 +44,7 @@ def generative(design: JointDesign) -> pm.Model:
         # Of what noise hides in the drivers, u holds the movements but not a unit's level.
         noise = noise_effect(design, response)
         shadow = with_velocity(design, prior, explained + u + noise - within(panel, noise))
+        shadow = shadow if tanzi is None else share_of_gdp(tanzi, prior, shadow)
         pm.Deterministic("shadow", shadow, dims="observation")
 
         y = intercepts("indicator_level", panel, design.y[:, 1:], "indicator")

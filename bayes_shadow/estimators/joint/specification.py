@@ -7,6 +7,8 @@ from bayes_shadow.errors import InputError, require_count
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.state_space.system import MOST_LAGS
+from bayes_shadow.estimators.tanzi.design import TanziDesign, money_columns
+from bayes_shadow.estimators.tanzi.estimator import Tanzi
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.specification import Specification
 
@@ -22,7 +24,7 @@ class JointSpecification(Specification):
     priors: a Prior for each `parameter` or `parameter[term]`, over and above those of `cda`.
     """
 
-    cda: CurrencyDemand
+    cda: CurrencyDemand | Tanzi
     indicators: Mapping[str, str | None]
     direct: Mapping[str, tuple[str, ...]]
     lags: int
@@ -30,7 +32,7 @@ class JointSpecification(Specification):
 
     def __init__(
         self,
-        cda: CurrencyDemand,
+        cda: CurrencyDemand | Tanzi,
         indicators: Sequence[str] | Mapping[str, str | None],
         *,
         direct: Mapping[str, Sequence[str]] | None = None,
@@ -38,24 +40,29 @@ class JointSpecification(Specification):
         transforms: Mapping[str, Any] | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
-        if not isinstance(cda, CurrencyDemand):
+        if not isinstance(cda, CurrencyDemand | Tanzi):
             raise InputError(
-                "Joint has one stage, and takes a CurrencyDemand. For a fit, a table or a Tanzi, "
-                "use Hybrid."
+                "Joint has one stage, and takes a CurrencyDemand or a Tanzi. For a fit, a table or "
+                "a ModelAverage, use Hybrid."
             )
+        if cda.errors == "ecm":
+            raise InputError(
+                "Joint has no error correction, since its latent error is the persistent part. "
+                "Use errors='ar1', or give this Tanzi to Hybrid."
+            )
+        drivers = [*cda.determinants, *getattr(cda, "payments", ())]
+        amounts = [cda.cash_ratio] if isinstance(cda, CurrencyDemand) else money_columns(cda)
         y = arguments.signed_columns("indicators", indicators, sign_needed=False)
         self._set(
             cda=cda,
             indicators=y,
-            direct=arguments.direct_effects(direct, list(y), [*cda.determinants, *cda.payments]),
+            direct=arguments.direct_effects(direct, list(y), drivers),
             lags=require_count("lags", lags, 1, MOST_LAGS),
             transforms=arguments.transforms(transforms, list(y)),
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_some("indicators", self.indicators)
-        arguments.require_distinct(
-            [cda.cash_ratio, *cda.determinants, *cda.payments, *cda.controls, *self.indicators]
-        )
+        arguments.require_distinct([*{*amounts, *drivers, *cda.controls}, *self.indicators])
 
     def _with(self, setting: Mapping[str, Any]) -> Self:
         passed_on = {
@@ -71,3 +78,7 @@ class JointSpecification(Specification):
 
     def _setting_names(self) -> list[str]:
         return list({**self._arguments, **self.cda._arguments})
+
+    def _of_log_currency(self, design: TanziDesign) -> Self:
+        """The same on Tanzi's equation, whose path is the log of all over registered cash."""
+        return self.replace(cda=CurrencyDemand(**design.stated._arguments))

@@ -11,7 +11,7 @@ from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.mimic import likelihood
 from bayes_shadow.estimators.mimic.design import IndexDesign, along_its_ridge, mimic_design
 from bayes_shadow.estimators.mimic.fit import MimicFit
-from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood, classic_estimates
+from bayes_shadow.estimators.mimic.maximum_likelihood import MimicEstimates, classic_estimates
 from bayes_shadow.estimators.mimic.specification import MimicSpecification
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings, sample
@@ -32,7 +32,7 @@ class Mimic(MimicSpecification, Estimator[IndexDesign, MimicFit]):
         time: Time = None,
         *,
         restricted: bool = False,
-    ) -> MaximumLikelihood:
+    ) -> MimicEstimates:
         """What lavaan or Stata would report, from the rows that have every indicator.
 
         Variances may come out negative, unless `restricted` holds them at zero or above.

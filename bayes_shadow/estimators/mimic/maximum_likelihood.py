@@ -1,6 +1,7 @@
 """Maximum likelihood for the MIMIC, to set beside published work."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from bayes_shadow.estimators.mimic.design import IndexDesign
 from bayes_shadow.estimators.mimic.structure import Structure
 from bayes_shadow.inference.parameters import prior_key
 from bayes_shadow.report import display
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STARTS = 12
 
@@ -68,6 +72,10 @@ class MaximumLikelihood:
         """
         return dict(self._measures)
 
+    @property
+    def _causes(self) -> np.ndarray:
+        return np.asarray(self._table.loc[self._table["parameter"] == "cause", "estimate"])
+
     def _verdict(self) -> str:
         if not self.inadmissible:
             return "The solution is admissible."
@@ -84,7 +92,45 @@ class MaximumLikelihood:
         return display.table_html(self._summary(), self._table, digits=3)
 
 
-def classic_estimates(design: IndexDesign, restricted: bool) -> MaximumLikelihood:
+class MimicEstimates(MaximumLikelihood):
+    """A classic MIMIC by maximum likelihood."""
+
+    def __init__(
+        self, table: pd.DataFrame, measures: dict[str, float], design: IndexDesign
+    ) -> None:
+        super().__init__(table, measures)
+        self._design = design
+
+    def index(self) -> pd.DataFrame:
+        """The index that the causes imply, about each country's mean.
+
+        Returns
+        -------
+        DataFrame
+            unit, time and estimate. It is no share of GDP, and has no interval.
+        """
+        if self._design.from_covariance:
+            raise InputError("A covariance matrix has no rows, and so no index. Use parameters().")
+        panel = self._design.panel
+        return panel.labels().assign(estimate=panel.within(self._design.x) @ self._causes)
+
+    def plot(self) -> "Figure":
+        """The index over time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from bayes_shadow.report.fan_chart import line_charts
+
+        design, lines = self._design, {"maximum likelihood": self.index()["estimate"].to_numpy()}
+        if design.time is None:
+            raise InputError("A cross-section has no path to plot. Use index().")
+        title = f"MIMIC{display.simulated_label(design.table)}"
+        return line_charts(design.panel, lines, title, "index (not a share of GDP)")
+
+
+def classic_estimates(design: IndexDesign, restricted: bool) -> MimicEstimates:
     moments, structure = complete_moments(design), design.structure
     if moments is None:
         raise InputError(
@@ -148,7 +194,7 @@ def classic_estimates(design: IndexDesign, restricted: bool) -> MaximumLikelihoo
         "bic": np.log(n) * free.sum() - 2 * log_likelihood,
         **_covariance_fit(standard, *structure.reduced_form(structure.unpack(point))),
     }
-    return MaximumLikelihood(table, {name: float(value) for name, value in measures.items()})
+    return MimicEstimates(table, {name: float(value) for name, value in measures.items()}, design)
 
 
 def _covariance_fit(standard: Moments, slopes: np.ndarray, omega: np.ndarray) -> dict[str, float]:

@@ -27,6 +27,7 @@ from bayes_shadow.results.checks import Check
 from bayes_shadow.results.conversions import tax_rates
 from bayes_shadow.results.inference_data import Surprise
 from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.record import Record
 from bayes_shadow.results.summaries import summarise
 
 
@@ -34,8 +35,10 @@ class TanziFit(PathFit):
     """Official GDP is taken to be all registered. There is one `kind` of path."""
 
     _name = "Tanzi's currency demand"
-    _change_note = "The interval covers only the part of a change that the determinants explain."
-    _model: TanziSpecification
+    _change_note: str | None = (
+        "The interval covers only the part of a change that the determinants explain."
+    )
+    _model: Any
     _design: TanziDesign
 
     def benchmarks(self, time: Any = None) -> pd.DataFrame:
@@ -55,6 +58,11 @@ class TanziFit(PathFit):
         )
         return self._shown(table if self._design.unit else table.drop(columns="unit"), ["level"])
 
+    @property
+    def _tanzi(self) -> TanziSpecification:
+        model: TanziSpecification = self._model
+        return model
+
     def _tax_rates(self, rate: Any) -> np.ndarray:
         panel = self._panel
         if isinstance(rate, str) and rate in self._drivers:
@@ -63,7 +71,7 @@ class TanziFit(PathFit):
 
     def _gdp(self, gdp: Any) -> np.ndarray:
         """By default, the model's own column of income."""
-        return self._panel.numbers([self._model.income])[:, 0] if gdp is None else super()._gdp(gdp)
+        return self._panel.numbers([self._tanzi.income])[:, 0] if gdp is None else super()._gdp(gdp)
 
     def _of_official_gdp(self, official: Any) -> np.ndarray:
         if official is not None:
@@ -74,29 +82,32 @@ class TanziFit(PathFit):
     @cached_property
     def _equation(self) -> CurrencyDemandFit:
         """The same draws as a fit of log currency, whose path is the excess."""
+        return CurrencyDemandFit(self._design.stated, self._equation_record, self._design.equation)
+
+    @property
+    def _equation_record(self) -> Record:
         draws = {**self._record.draws, "natural_level": np.zeros((*self._record.shape, 1))}
-        record = replace(self._record, draws=draws, paths=None)
-        return CurrencyDemandFit(self._design.stated, record, self._design.equation)
+        return replace(self._record, draws=draws, paths=None)
 
     @property
     def _drivers(self) -> list[str]:
-        return list(self._model.determinants)
+        return list(self._tanzi.determinants)
 
     @property
     def _inputs(self) -> list[str]:
-        model = self._model
+        model = self._tanzi
         return [*self._drivers, *([model.currency, model.velocity] if model.velocity else [])]
 
     @property
     def _if_negative(self) -> str:
         if self._design.benchmarks:
             return "The determinants explain a larger fall than the benchmark has room for."
-        if self._model.signs == "free":
+        if self._tanzi.signs == "free":
             return "A slope may have the opposite sign. Use signs='constrained'."
         return "Some rows beat the values in best=. Leave it out to measure from the sample's best."
 
     def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
-        model = self._model
+        model = self._tanzi
         yield other_signs(model.signs)
         for name, sign in () if self._design.benchmarks else model.determinants.items():
             values = self._panel.numbers([name])[:, 0] * (1 if sign == "+" else -1)
@@ -110,7 +121,7 @@ class TanziFit(PathFit):
     def _predict(
         self, table: pd.DataFrame, rng: np.random.Generator
     ) -> tuple[Panel, np.ndarray, None]:
-        model, design, values = self._model, self._design, self._values()
+        model, design, values = self._tanzi, self._design, self._values()
         panel, effect, _ = self._equation._predict(with_forms(model, table), rng)
         if model.velocity:
             kept = panel.requiring(
@@ -128,11 +139,11 @@ class TanziFit(PathFit):
 
     def _cash_shares(self, new: Panel, excess: np.ndarray) -> np.ndarray:
         """Where a row has the fit's own currency, a scenario adds its hidden cash to that."""
-        shares = cash_share(self._model, new)
-        if not self._model.velocity:
+        shares = cash_share(self._tanzi, new)
+        if not self._tanzi.velocity:
             return shares
         place = self._panel.keys.get_indexer(new.keys)
-        now, fitted = (rows.numbers([self._model.currency])[:, 0] for rows in (new, self._panel))
+        now, fitted = (rows.numbers([self._tanzi.currency])[:, 0] for rows in (new, self._panel))
         is_fitted = (place >= 0) & (now == fitted[place])
         grown = shares * np.exp(np.clip(excess - self._excess()[:, place], -30, 30) * is_fitted)
         return np.asarray(grown / (1 - shares + grown))
@@ -179,7 +190,7 @@ class TanziFit(PathFit):
         return self._equation._surprises()
 
     def _model_checks(self) -> list[Check]:
-        model, design, equation, values = self._model, self._design, self._equation, self._values()
+        model, design, equation, values = self._tanzi, self._design, self._equation, self._values()
         base = regression_at(design.equation, values)
         diagnostics = [checks.tax_effect(model, design, base)]
         diagnostics += checks.long_run(design, base, values, self._rng("walks")) or [
@@ -201,7 +212,7 @@ class TanziFit(PathFit):
             sd = float(self._draws().mean(axis=1).std())
             diagnostics = [
                 checks.counterfactual(design),
-                checks.tax_form(self._model, design, base, values, sd),
+                checks.tax_form(self._tanzi, design, base, values, sd),
             ]
         if design.elasticity is not None:
             diagnostics.append(checks.income_elasticity(design, values))
@@ -210,13 +221,13 @@ class TanziFit(PathFit):
     def _in_logs(self, check: Check) -> Check:
         """A check of the cash equation, in the terms of this one."""
         message = check.message.replace(" points a year", " a year in logs")
-        for name, form in self._model.forms.items():
+        for name, form in self._tanzi.forms.items():
             if form != "linear":
                 message = message.replace(f"data[{name!r}]", f"np.{form}(data[{name!r}])")
         return check._replace(message=message)
 
     def _caveats(self) -> dict[str, str]:
-        model = self._model
+        model = self._tanzi
         money = model.velocity or "other cash"
         level = f"It takes hidden cash to turn over as fast as {money}, and to be held at home."
         if self._design.benchmarks:
