@@ -15,8 +15,21 @@ from bayes_shadow.inference.progress import waiting
 from bayes_shadow.version import __version__
 
 Writers = Mapping[str, Callable[[Path], Any]]
-_READING = ("sheet", "encoding", "separator", "decimal")
-_ROWS = {"header_rows": "the header's rows, from 1", "skip_rows": "the rows to leave out"}
+_READING = {
+    "sheet": "the sheet of a workbook, or the file within an archive",
+    "encoding": "the text encoding of the data file",
+    "separator": "the character between values",
+    "decimal": "the decimal mark, a point or a comma",
+}
+_ROWS = {
+    "header_rows": "the rows that hold the column names, counted from 1",
+    "skip_rows": "the rows to leave out, counted from 1",
+}
+_SAMPLING = {
+    "seed": "the random seed",
+    "draws": "the number of draws (per chain, in a fit)",
+    "chains": "the number of Markov chains",
+}
 _BUNDLE = Path(__file__).parent / "data" / "bundle"
 
 
@@ -26,45 +39,75 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    country = commands.add_parser("country", help="print one country's latest figure")
+    country = commands.add_parser("country", help="print the latest estimate for one country")
     country.add_argument("name", nargs="+", metavar="WORD", help="one country's name or ISO code")
-    country.add_argument("--tax-rate", type=float, default=20, help="in percent; by default 20")
-    country.add_argument("--fit", type=Path, metavar="FILE", help="a fit.nc that `world` wrote")
-    country.add_argument("--out", type=Path, metavar="DIR", help="for a chart, a table and a page")
-    world = commands.add_parser("world", help="make the estimate for every country again")
-    world.add_argument("--data", type=Path, metavar="FILE", help="the causes, if not downloaded")
-    world.add_argument("--benchmarks", type=Path, metavar="FILE", help="your own, to be added")
+    country.add_argument(
+        "--tax-rate",
+        type=float,
+        default=20,
+        help="the tax rate, in percent, for the estimate of lost revenue (default: 20)",
+    )
+    country.add_argument(
+        "--fit",
+        type=Path,
+        metavar="FILE",
+        help="a fit.nc from `bayes-shadow world` (default: the bundled estimate)",
+    )
+    country.add_argument(
+        "--out", type=Path, metavar="DIR", help="a folder for a chart, a table and an HTML report"
+    )
+    world = commands.add_parser("world", help="re-estimate the shadow economy of every country")
+    world.add_argument(
+        "--data",
+        type=Path,
+        metavar="FILE",
+        help="a table of the causes (default: download them from the World Bank)",
+    )
+    world.add_argument(
+        "--benchmarks",
+        type=Path,
+        metavar="FILE",
+        help="your own benchmarks, to add to the bundled ones",
+    )
     demo = commands.add_parser(
-        "demo", help="fit the United States, and write out the world estimate"
+        "demo", help="fit a model to bundled United States data, and export the world estimate"
     )
     demo.set_defaults(study=_BUNDLE / "united_states.toml", data=_BUNDLE / "us_quarterly.csv")
     fit = commands.add_parser("fit", help="fit a study file's model to your data")
     fit.add_argument(
-        "--columns", choices=["all", "used"], default="all", help="of the data, in fit.nc"
+        "--columns",
+        choices=["all", "used"],
+        default="all",
+        help="which columns of the data to save in fit.nc (default: all)",
     )
-    sweep = commands.add_parser("sweep", help="refit over the study file's [grid]; it can resume")
-    sweep.add_argument("--one-at-a-time", action="store_true", help="vary each key alone")
+    sweep = commands.add_parser(
+        "sweep", help="refit under each setting in the study file's [grid]; resumes if interrupted"
+    )
+    sweep.add_argument(
+        "--one-at-a-time",
+        action="store_true",
+        help="vary one key of the grid at a time, instead of fitting every combination",
+    )
     solve = commands.add_parser("solve", help="solve a study file's equilibrium model")
-    solve.add_argument("study", type=Path, metavar="STUDY.toml")
+    solve.add_argument("study", type=Path, metavar="STUDY.toml", help="the study file")
     for command in (fit, sweep):
-        command.add_argument("study", type=Path, metavar="STUDY.toml")
+        command.add_argument("study", type=Path, metavar="STUDY.toml", help="the study file")
         command.add_argument(
-            "--data", type=Path, required=True, metavar="FILE", help="the table of data"
+            "--data", type=Path, required=True, metavar="FILE", help="the data file"
         )
-        for name in _READING:
-            command.add_argument(
-                f"--{name}", help="for reading the file, where a message asks for it"
-            )
+        for name, purpose in _READING.items():
+            command.add_argument(f"--{name}", help=f"{purpose} (default: detected)")
         for name, purpose in _ROWS.items():
             command.add_argument(
                 f"--{name.replace('_', '-')}", type=int, nargs="*", metavar="N", help=purpose
             )
     for command in (world, demo, fit, sweep, solve):
         command.add_argument(
-            "--out", type=Path, required=True, metavar="DIR", help="for the results"
+            "--out", type=Path, required=True, metavar="DIR", help="the folder for the results"
         )
         for name in ("seed", "draws", "chains")[: 2 if command is solve else 3]:
-            command.add_argument(f"--{name}", type=int, help="in place of the study's")
+            overrides = "; overrides the study file" * (command is not world)
+            command.add_argument(f"--{name}", type=int, help=_SAMPLING[name] + overrides)
     return parser
 
 
@@ -86,7 +129,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"bayes-shadow: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("bayes-shadow: interrupted; earlier results are as they were.", file=sys.stderr)
+        print("bayes-shadow: interrupted; earlier results are unchanged.", file=sys.stderr)
         return 130
     return 0
 
@@ -110,7 +153,11 @@ def _country(arguments: argparse.Namespace) -> tuple[str, Writers]:
 
     estimate = world() if arguments.fit is None else load(arguments.fit)
     if not hasattr(estimate, "country"):
-        raise InputError("--fit takes an anchored fit whose benchmarks have concepts.")
+        raise InputError(
+            "The file given to --fit holds the wrong kind of fit. Give a fit.nc from "
+            "`bayes-shadow world`, or a saved bs.Anchored fit whose benchmarks have a column "
+            "'concept'."
+        )
     with _printing_data_warnings():
         country = estimate.country(" ".join(arguments.name), tax_rate=arguments.tax_rate)
     return repr(country), {
@@ -206,7 +253,7 @@ def _outputs(fit: Any, columns: str) -> Writers:
     from bayes_shadow.report.export import write_csv
     from bayes_shadow.results.protocol import result_of
 
-    with waiting("Checks and tables", True):
+    with waiting("Computing the diagnostics and tables", True):
         result = result_of(fit)
         tables = result.tables()
     return {
@@ -230,7 +277,7 @@ def _sweep(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writer
     result = sweep(study.model, data, study.grid, **settings)
     table = result.table()
     if (table["status"] == "error").all():
-        raise InputError(f"No setting could be fitted. The first said: {table['message'][0]}")
+        raise InputError(f"No setting could be fitted. The first error was: {table['message'][0]}")
     return result, {
         "sweep.csv": partial(write_csv, table),
         "paths.csv": partial(write_csv, result.paths()),

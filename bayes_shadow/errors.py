@@ -12,7 +12,17 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The data or the specification cannot be used; the message names cause and remedy."""
+    """The error raised when the data or the specification cannot be used.
+
+    Its message gives the cause and the remedy. It is a subclass of `ValueError`.
+
+    Examples
+    --------
+    >>> bs.read_table("absent.csv")
+    Traceback (most recent call last):
+        ...
+    bayes_shadow.errors.InputError: There is no file 'absent.csv'. Check the path.
+    """
 
 
 class PriorError(InputError):
@@ -20,11 +30,11 @@ class PriorError(InputError):
 
 
 class DataWarning(UserWarning):
-    """The data can be used, but rows were left out or something in them looks wrong."""
+    """The warning that the data are usable, but rows were left out or something looks wrong."""
 
 
 class CheckWarning(UserWarning):
-    """A result was taken from a fit that failed one of its checks."""
+    """The warning that a result comes from a fit that failed one of its diagnostics."""
 
 
 class Remark(str):

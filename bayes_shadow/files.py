@@ -61,7 +61,7 @@ def _target(path: PathLike) -> Path:
     if not target.parent.is_dir():
         raise InputError(f"The folder {str(target.parent)!r} does not exist. Create it first.")
     if target.exists() and not target.is_file():
-        kind = "a folder" if target.is_dir() else "no ordinary file"
+        kind = "a folder" if target.is_dir() else "not an ordinary file"
         raise InputError(f"{str(given)!r} is {kind}. Give the name of a file.")
     return target
 

@@ -22,4 +22,6 @@ def require_within(count: int, limit: int, what: str, remedy: str) -> None:
 
 
 def require_room(rows: int, draws: int) -> None:
-    require_within(rows * draws, PATH_VALUES, "values (rows x draws x chains)", "Lower draws=.")
+    require_within(
+        rows * draws, PATH_VALUES, "values (rows x draws x chains)", "Use fewer draws or chains."
+    )

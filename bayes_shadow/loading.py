@@ -25,7 +25,35 @@ def estimator_from(description: Mapping[str, Any]) -> Estimator[Any, Any]:
 
 
 def load(path: PathLike) -> Any:
-    """Read a fit that `fit.save` wrote. Nothing is compiled, and no code in the file is run."""
+    """Read a fit that ``fit.save`` wrote.
+
+    Nothing is compiled, and no code in the file is run.
+
+    Parameters
+    ----------
+    path : str or Path
+        The saved file.
+
+    Returns
+    -------
+    fit
+        The fit, with the same methods as when it was saved.
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(6, 20, seed=0)
+    >>> model = bs.CurrencyDemand(
+    ...     "cash_m1",
+    ...     {"unemployment": "+", "tax_time": "+", "rule_of_law": "-"},
+    ...     {"cards_per_capita": "-"},
+    ...     ["gdp_per_capita", "real_deposit_rate", "inflation", "domestic_credit"],
+    ... )
+    >>> quick = {"draws": 200, "chains": 2, "progress": False}
+    >>> fit = model.fit(data, "country", "quarter", **quick)
+    >>> fit.save("fit.nc")
+    >>> bs.load("fit.nc").shadow().shape
+    (120, 6)
+    """
     return _restored(read_record(path))
 
 

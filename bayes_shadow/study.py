@@ -78,7 +78,10 @@ def read_equilibrium(path: PathLike) -> tuple[Equilibrium, dict[str, Any]]:
     """The model, and the arguments of its `solve`."""
     content = _content(existing_file(path))
     if content.pop("model", None) != "Equilibrium":
-        raise InputError('solve needs a study with model = "Equilibrium". For others, use fit.')
+        raise InputError(
+            '`bayes-shadow solve` needs a study file with model = "Equilibrium". For other models, '
+            "use `bayes-shadow fit`."
+        )
     settings = {key: content.pop(key) for key in _SOLVE_KEYS if key in content}
     return Equilibrium(**content), settings
 
@@ -87,13 +90,16 @@ def read_study(path: PathLike) -> Study:
     file = existing_file(path)
     content = _content(file)
     if content.get("model") == "Equilibrium":
-        raise InputError("An equilibrium takes no data. Use `bayes-shadow solve`.")
+        raise InputError(
+            "The equilibrium model uses no data, so it cannot be fitted. Use `bayes-shadow solve`."
+        )
     settings = {key: content.pop(key) for key in FIT_KEYS if key in content}
     preparation = content.pop("data", {})
     valid = isinstance(preparation, dict) and set(preparation) <= set(_DATA_KEYS)
     if not valid or not isinstance(preparation.get("ratios", {}), dict):
         raise InputError(
-            "The study's [data] table takes `until`, `covariance_n` and a table [data.ratios]."
+            "The study's [data] table is not valid. It takes only `until`, `covariance_n` and a "
+            "table [data.ratios]."
         )
     grid = content.pop("grid", {})
     if isinstance(content.get("benchmarks"), str | dict):
@@ -116,8 +122,9 @@ def _benchmark_file(given: Any, folder: Path) -> pd.DataFrame:
         or not all(isinstance(v, str) for v in roles.values())
     ):
         raise InputError(
-            'Write benchmarks = "FILE", or { file = "FILE", source = "office" } to name the '
-            "columns unit, time, value, sd, source, concept and denominator."
+            'The benchmarks of the study are not valid. Write benchmarks = "FILE". If the file has '
+            "other names for the columns unit, time, value, sd, source, concept or denominator, "
+            'give them as in benchmarks = { file = "FILE", source = "office" }.'
         )
     table = read_table(folder / roles.pop("file"))
     columns.require_columns(table, roles.values())

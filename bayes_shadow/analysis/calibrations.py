@@ -1,5 +1,6 @@
 """Every calibration that suits a fit, side by side."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,36 @@ if TYPE_CHECKING:
 
 
 def calibrations(fit: Any, benchmarks: Any) -> "Calibrations":
-    """Calibrate a MIMIC's fit by every method that suits it and its benchmarks."""
+    """Calibrate a MIMIC index by every method that suits the model and the benchmarks.
+
+    Parameters
+    ----------
+    fit : fit of a Mimic or a DynamicMimic
+        The fit whose index is to be converted to percent of GDP.
+    benchmarks : DataFrame or Series
+        Outside estimates in percent of GDP: a DataFrame with the columns `time`, `value`, and
+        optionally `unit` (the country) and `sd`, or a Series indexed by period.
+
+    Returns
+    -------
+    Calibrations
+        The calibrated fits, with a table and a plot that compare them.
+
+    Examples
+    --------
+    >>> data = bs.simulate.mimic(2, 60, seed=0)
+    >>> model = bs.Mimic(
+    ...     ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "electricity"]
+    ... )
+    >>> fit = model.fit(data, "country", "quarter", draws=200, chains=2, progress=False)
+    >>> benchmarks = data.set_index(["country", "quarter"])["true_shadow"].iloc[::10]
+    >>> result = bs.calibrations(fit, benchmarks)
+    >>> result.table().query("status != 'not applicable'")["method"].tolist()
+    ['giles_tedds', 'dellanno_1', 'dellanno_2', 'mean_variance']
+    >>> len(result.paths()), len(result["mean_variance"].shadow())
+    (480, 120)
+    >>> figure = result.plot("Simulated 2")
+    """
     table, fits, refusals = benchmark_table(benchmarks), {}, {}
     with filtered(DataWarning):
         for method in METHODS:
@@ -30,14 +60,19 @@ def calibrations(fit: Any, benchmarks: Any) -> "Calibrations":
             except InputError as error:
                 refusals[method] = str(error)
     if not fits:
-        raise InputError(f"No method applies. {' '.join(dict.fromkeys(refusals.values()))}")
+        raise InputError(
+            f"No calibration method applies. {' '.join(dict.fromkeys(refusals.values()))}"
+        )
     for caution in result_of(next(iter(fits.values()))).cautions:
         warn(caution, DataWarning)
     return Calibrations(fits, refusals)
 
 
 class Calibrations:
-    """`calibrations[method]` is that method's fit."""
+    """One MIMIC fit, calibrated by each method that applies.
+
+    `calibrations` returns it, and has an example. ``result[method]`` is that method's fit.
+    """
 
     def __init__(self, fits: dict[str, CalibratedFit], refusals: dict[str, str]) -> None:
         self._fits, self._refusals = fits, refusals
@@ -46,11 +81,28 @@ class Calibrations:
 
     def __getitem__(self, method: str) -> CalibratedFit:
         if method not in self._fits:
-            raise InputError(self._refusals.get(method, f"Use one of {listing(self._fits)}."))
+            raise InputError(
+                self._refusals.get(
+                    method, f"The method {method!r} is unknown. Use one of {listing(self._fits)}."
+                )
+            )
         return self._fits[method]
 
     def table(self, prob: float = 0.9) -> pd.DataFrame:
-        """A row a method: the average shadow economy and its checks, or why it does not apply."""
+        """Tabulate the average shadow economy under each method.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            One row per `method`. `mean`, `sd`, `lower` and `upper` are the posterior mean, standard
+            deviation and interval, in percent of GDP. `status` is the worst result of the
+            diagnostics, or ``"not applicable"``; `message` names them or gives the reason.
+        """
         rows = []
         for method, result in self._results.items():
             status, message = brief_status(result.checks)
@@ -63,12 +115,27 @@ class Calibrations:
         return pd.DataFrame(rows)
 
     def paths(self, prob: float = 0.9) -> pd.DataFrame:
-        """method, then the columns of `fit.shadow()`."""
+        """Tabulate the estimates for every country and period under each method.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            `method`, then the columns of ``fit.shadow()``: `unit` (the country), `time`, the
+            posterior `mean` and `sd`, and the interval from `lower` to `upper`.
+        """
         failed = [
             m for m, result in self._results.items() if brief_status(result.checks)[0] == "fail"
         ]
         if failed:
-            warn(f"These calibrations failed a check: {listing(failed)}.", CheckWarning)
+            warn(
+                f"These calibrations failed a diagnostic: {listing(failed)}. See .table().",
+                CheckWarning,
+            )
         parts = {
             m: labelled(_paths(result).panel.labels(), result.estimates(), prob)
             for m, result in self._results.items()
@@ -76,7 +143,20 @@ class Calibrations:
         return pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
 
     def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
-        """One unit's path (default: the first's) under each method, with the benchmarks."""
+        """Plot one country's shadow economy under each method.
+
+        Parameters
+        ----------
+        unit : str, optional
+            The country to show. The default is the first.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A fan chart for each method, with the benchmarks.
+        """
         from bayes_shadow.report.plots import calibration_plot
 
         first = _paths(self._first)
@@ -94,8 +174,23 @@ class Calibrations:
             panel.take(np.arange(rows.start, rows.stop)), drawn, points, prob, title
         )
 
+    def _answer(self) -> str:
+        table = self.table().set_index("method").loc[list(self._fits)]
+        means, measure = table["mean"], self._first.measure + self._first.simulated
+        answer = (
+            f"Across the {len(means)} methods that apply, the average shadow economy ranges from "
+            f"{means.min():.1f} ({means.idxmin()}) to {means.max():.1f} ({means.idxmax()}), in "
+            f"{measure}."
+            if len(means) > 1
+            else f"Only {means.index[0]} applies. It puts the average shadow economy at "
+            f"{means.iloc[0]:.1f}{measure}."
+        )
+        failed = table.index[table["status"] == "fail"]
+        return answer + f" Diagnostics failed for {listing(failed)}." * bool(len(failed))
+
     def __repr__(self) -> str:
-        return str(self.table().to_string(float_format="{:.2f}".format))
+        table = self.table().to_string(float_format="{:.2f}".format)
+        return f"{textwrap.fill(self._answer(), 100)}\n\n{table}"
 
     def _repr_html_(self) -> str:
         return display.table_html(f"Calibrations{self._first.simulated}", self.table())

@@ -1,5 +1,6 @@
 """Comparing specifications by cross-validation, and averaging over them."""
 
+import textwrap
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -62,14 +63,65 @@ def compare(
     tune: int = TUNE,
     progress: bool = True,
 ) -> "Comparison":
-    """Fit each model to the rows that all can use, score it, and average the estimates.
+    """Compare models by cross-validation, and average their estimates.
 
-    In a panel, each row is predicted from its unit's earlier rows, with that prediction left out of
-    the posterior; hybrids are scored by their cash equation. `weights` is "predictive" or "equal".
+    Each model is fitted to the observations that all can use. In a panel, each observation is
+    predicted from its country's earlier ones, with that prediction left out of the posterior.
+    Hybrids are scored by their cash equation.
+
+    Parameters
+    ----------
+    models : dict or list of estimators
+        Two or more models of the same variables. The keys of a dict name them.
+    data : DataFrame
+        The data, as for ``model.fit``.
+    unit : str, optional
+        The column of countries. Leave it out for a single country or a household survey.
+    time : str or list of str, optional
+        The column of periods, or two columns such as ``["year", "quarter"]``.
+    weights : {"predictive", "equal"}, default "predictive"
+        Whether the average weights the models by predictive performance, or equally.
+    seed : int, optional
+        The random seed. Give one for reproducible results.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the fits in parallel. By default they run one after another.
+    draws : int, default 1000
+        The number of posterior draws in each chain.
+    chains : int, default 4
+        The number of Markov chains in each fit.
+    tune : int, default 400
+        The number of warm-up iterations in each chain.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Comparison
+        The models' scores and weights, and the averaged estimate.
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(6, 20, seed=0)
+    >>> model = bs.CurrencyDemand(
+    ...     "cash_m1",
+    ...     {"unemployment": "+", "tax_time": "+", "rule_of_law": "-"},
+    ...     {"cards_per_capita": "-"},
+    ...     ["gdp_per_capita", "real_deposit_rate", "inflation", "domestic_credit"],
+    ... )
+    >>> quick = {"draws": 200, "chains": 2, "progress": False}
+    >>> models = {"full": model, "no controls": model.replace(controls=[])}
+    >>> comparison = bs.compare(models, data, "country", "quarter", **quick)
+    >>> print(comparison.table()["weight"].sum().round(2))
+    1.0
+    >>> comparison.shadow().columns.tolist()
+    ['unit', 'time', 'mean', 'sd', 'lower', 'upper']
+    >>> figure = comparison.plot("Simulated 1")
     """
     require_choice("weights", weights, ("predictive", "equal"))
     if not isinstance(models, Mapping | list | tuple) or len(models) < 2:
-        raise InputError("compare takes two or more models, as a list or a mapping by name.")
+        raise InputError(
+            "compare takes two or more models, as a list or as a dict of names and models."
+        )
     named = (
         dict(models)
         if isinstance(models, Mapping)
@@ -83,8 +135,9 @@ def compare(
     for name, model in named.items():
         if not model._design(table, unit, time).labels().equals(labels):
             raise InputError(
-                f"{name!r} estimates other rows or measures than the first model. If they differ "
-                "in lags or differences, compute those columns beforehand."
+                f"The model {name!r} estimates different observations or measures from the first "
+                "model, so they cannot be compared. If they differ in lags or differences, "
+                "compute those columns beforehand."
             )
     kept = len(named) * len(labels) * _KEPT_DRAWS
     limits.require_within(kept, limits.PATH_VALUES, "values to keep", "Compare fewer models.")
@@ -96,9 +149,14 @@ def compare(
     }
     scored = {name: results[name] for name in named if name not in errors}
     if not scored:
-        raise InputError(f"No model could be fitted. The first said: {next(iter(errors.values()))}")
+        raise InputError(
+            f"No model could be fitted. The first error was: {next(iter(errors.values()))}"
+        )
     if len({result.observed for result in scored.values()}) > 1:
-        raise InputError("The models explain different variables, so their scores do not compare.")
+        raise InputError(
+            "The models explain different variables, so their scores are not comparable. Give "
+            "them the same dependent variables."
+        )
     panel = design.panel if isinstance(design, PanelDesign) and "time" in labels else None
     return Comparison(
         scored, errors, labels, panel, weights, sampler, display.simulated_label(table)
@@ -114,7 +172,9 @@ def _common_rows(named: Mapping[str, Any], data: Any, unit: str | None, time: Ti
     lost = set().union(*used) - set.intersection(*map(set, used))
     if lost:
         warn(
-            f"{len(lost):,} rows that only some models can use were left out for all.", DataWarning
+            f"{len(lost):,} rows that only some models can use were left out of every fit, so "
+            "that the scores are comparable.",
+            DataWarning,
         )
     if lagged:
         # A lost row must stay, as the earlier period of the next.
@@ -140,7 +200,10 @@ def _scored(
 
 
 class Comparison:
-    """Cross-validated scores, and one estimate whose interval carries the choice of model."""
+    """The models' cross-validated scores, and an averaged estimate that allows for model choice.
+
+    `compare` returns it, and has an example.
+    """
 
     def __init__(
         self,
@@ -188,22 +251,64 @@ class Comparison:
         )
 
     def table(self) -> pd.DataFrame:
-        """A row a model, best first. `unreliable` is the share of rows with Pareto k above 0.7."""
+        """Tabulate the score and the weight of each model.
+
+        Returns
+        -------
+        DataFrame
+            One row per `model`, the best first. `score` is the cross-validated log predictive
+            density (higher is better), `difference` is the gap to the best score, and
+            `difference_se` is the standard error of that gap. `weight` is the model's weight in the
+            average. `unreliable` is the share of observations with a Pareto k above 0.7, whose
+            scores are poorly approximated. `status` is the worst result of the diagnostics, or
+            ``"error"`` if the fit failed; `message` names them or gives the error.
+        """
         return self._table.copy()
 
     def shadow(self, prob: float = 0.9) -> pd.DataFrame:
-        """The weighted mixture of the models' estimates, in the columns of `fit.shadow()`."""
+        """Tabulate the shadow economy under the weighted mixture of the models.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns of ``fit.shadow()``. For a panel these are `unit` (the country), `time`, the
+            posterior `mean` and `sd`, and the interval from `lower` to `upper`.
+        """
         failed = self._counted.query("status in ('fail', 'error')")["model"]
         if len(failed):
-            warn(f"These models failed a check or a fit: {listing(failed)}.", CheckWarning)
+            warn(
+                f"These models failed a diagnostic or could not be fitted: {listing(failed)}. See "
+                ".table().",
+                CheckWarning,
+            )
         return labelled(self._labels, self._draws, prob)
 
     def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
-        """Fan charts of the averaged path."""
+        """Plot the averaged estimate over time.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries to show. The default is all.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A fan chart for each country.
+        """
         from bayes_shadow.report.fan_chart import Fans, fan_charts
 
         if self._panel is None:
-            raise InputError("These estimates have no path to plot. Use .shadow().")
+            raise InputError(
+                "These estimates are not a time series, so they cannot be plotted. Use .shadow()."
+            )
         rows = np.flatnonzero(self._panel.select(unit))
         draws = self._draws[:, rows]
         return fan_charts(
@@ -217,8 +322,22 @@ class Comparison:
     def _counted(self) -> pd.DataFrame:
         return self._table.query("weight > 0.01 or status == 'error'")
 
+    def _answer(self) -> str:
+        best, *others = self._table.query("status != 'error'").itertuples()
+        if not others:
+            return f"Only {best.model!r} could be fitted. The column 'message' gives the reasons."
+        lead, error = abs(others[0].difference), others[0].difference_se
+        failed = ", but it failed a diagnostic" * (best.status == "fail")
+        unclear = ", which is too little to tell them apart" * bool(lead <= 2 * error)
+        return (
+            f"The model {best.model!r} predicts best and has {best.weight:.0%} of the weight in "
+            f"the average{failed}. Its log score is {lead:.1f} above that of {others[0].model!r} "
+            f"(standard error {error:.1f}){unclear}."
+        )
+
     def __repr__(self) -> str:
-        return self._table.to_string(float_format="{:.2f}".format) + self._label
+        table = self._table.to_string(float_format="{:.2f}".format)
+        return f"{textwrap.fill(self._answer(), 100)}\n\n{table}{self._label}"
 
     def _repr_html_(self) -> str:
         return display.table_html(f"Comparison{self._label}", self._table)

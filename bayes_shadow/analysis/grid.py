@@ -49,7 +49,10 @@ def _values(key: Any, given: Any, data: pd.DataFrame, unit: str | None) -> list[
         given = [spelt_as([item], units)[0] if isinstance(item, str) else item for item in given]
         for name in given:
             if name is not None and str(name) not in units:
-                raise InputError(f"leave_out names {name!r}, not a unit.{suggestion(name, units)}")
+                raise InputError(
+                    f"leave_out names {name!r}, which is not a country in the "
+                    f"data.{suggestion(name, units)}"
+                )
     return [as_prior(v, key) if isinstance(v, Mapping) and "family" in v else v for v in given]
 
 

@@ -47,14 +47,70 @@ def sweep(
     target_accept: float = TARGET_ACCEPT,
     progress: bool = True,
 ) -> Sweep:
-    """Fit the model as given and under each setting of `grid`, keeping only summaries.
+    """Refit a model under alternative assumptions, to see how far the estimate moves.
 
-    grid: lists of values by constructor argument or prior key; a hybrid passes on those of its
-        currency demand. The key "leave_out" takes a list of units, or "each".
-    combine: "all" combinations, or "one_at_a_time" with the rest as given.
-    seed: used for every setting; 0 by default, so that a sweep can resume.
-    executor: any concurrent.futures executor, or a Dask client.
-    folder: where finished settings are kept, and reused only for the same data and settings.
+    The model is fitted as given and under each setting of `grid`. Only summaries are kept.
+
+    Parameters
+    ----------
+    model : estimator
+        The specification to vary, such as a `CurrencyDemand`.
+    data : DataFrame
+        The data, as for ``model.fit``.
+    grid : dict of str to list
+        The values to try for each constructor argument or prior key. A hybrid also takes the keys
+        of its currency demand. The key ``"leave_out"`` takes a list of countries, or ``"each"``,
+        and drops one country at a time.
+    unit : str, optional
+        The column of countries. Leave it out for a single country or a household survey.
+    time : str or list of str, optional
+        The column of periods, or two columns such as ``["year", "quarter"]``.
+    seed : int, optional
+        The random seed for every setting. The default is 0, so that a sweep can resume.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the fits in parallel. By default they run one after another.
+    folder : str or Path, optional
+        A folder for finished settings, from which an interrupted sweep resumes. A result is reused
+        only for the same data, settings and code.
+    combine : {"all", "one_at_a_time"}, default "all"
+        Whether to fit every combination of values, or to vary each key with the rest as given.
+    prob : float, default 0.9
+        The probability of the credible intervals.
+    draws : int, default 1000
+        The number of posterior draws in each chain.
+    chains : int, default 4
+        The number of Markov chains in each fit.
+    tune : int, default 400
+        The number of warm-up iterations in each chain.
+    target_accept : float, default 0.85
+        The sampler's target acceptance rate. Raise it if fits have divergent transitions.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Sweep
+        The estimate under each setting, with tables and plots.
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(6, 20, seed=0)
+    >>> model = bs.CurrencyDemand(
+    ...     "cash_m1",
+    ...     {"unemployment": "+", "tax_time": "+", "rule_of_law": "-"},
+    ...     {"cards_per_capita": "-"},
+    ...     ["gdp_per_capita", "real_deposit_rate", "inflation", "domestic_credit"],
+    ... )
+    >>> quick = {"draws": 200, "chains": 2, "progress": False}
+    >>> result = bs.sweep(model, data, {"natural_level": [1, 3]}, "country", "quarter", **quick)
+    >>> result.table().columns.tolist()
+    ['natural_level', 'mean', 'sd', 'lower', 'upper', 'change', 'status', 'message']
+    >>> result.influence()[["key", "range"]].round().values.tolist()
+    [['natural_level', 2.0]]
+    >>> len(result.paths())
+    240
+    >>> tornado, curve = result.plot_tornado(), result.plot_specification_curve()
+    >>> paths = result.plot_paths("Simulated 1")
     """
     require_model(model)
     require_probability(prob)

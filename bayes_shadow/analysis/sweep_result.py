@@ -1,5 +1,6 @@
 """What a sweep found."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -35,7 +36,10 @@ class Outcome:
 
 
 class Sweep:
-    """Summaries of the fits of a sweep. The draws are not kept."""
+    """The estimates under each setting of a sensitivity analysis.
+
+    `sweep` returns it, and has an example. It holds summaries of the fits, without their draws.
+    """
 
     def __init__(
         self,
@@ -46,16 +50,22 @@ class Sweep:
         label: str,
         baseline_labels: Mapping[str, str],
     ) -> None:
-        """`baseline_labels` has the label of the model's own value, for each key that has it."""
+        # The label of the model's own value, for each key that has it.
         self._baseline_labels = baseline_labels
         self._keys, self._baseline, self._outcomes = keys, baseline, outcomes
         self._prob, self._label = prob, label
 
     def table(self) -> pd.DataFrame:
-        """A row a setting: the grid's keys, then the average shadow economy and its checks.
+        """Tabulate the headline estimate and the diagnostics of each setting.
 
-        `change` is the difference from the model as given, over the rows that both cover. `status`
-        is the worst of the fit's checks, or "error" if there is no fit.
+        Returns
+        -------
+        DataFrame
+            One row per setting, with a column for each key of the grid. `mean`, `sd`, `lower` and
+            `upper` are the posterior mean, standard deviation and credible interval of the headline
+            estimate, usually the average shadow economy. `change` is its difference from the model
+            as given, over the observations that both cover. `status` is the worst result of the
+            diagnostics, or ``"error"`` if the fit failed; `message` names them or gives the error.
         """
         rows = []
         for outcome in self._outcomes:
@@ -68,7 +78,14 @@ class Sweep:
         return pd.DataFrame(rows)
 
     def paths(self) -> pd.DataFrame:
-        """Each setting's `fit.shadow()`, under its row number in `table()` and the grid's keys."""
+        """Tabulate the estimates for every country and period under each setting.
+
+        Returns
+        -------
+        DataFrame
+            `setting` (the row number in `table`), the keys of the grid, the columns of
+            ``fit.shadow()``, and the setting's `status`.
+        """
         parts = []
         for number, outcome in self._fitted():
             estimates = outcome.estimates().assign(status=outcome.summary["status"])
@@ -77,9 +94,17 @@ class Sweep:
         return pd.concat(parts, ignore_index=True)
 
     def influence(self) -> pd.DataFrame:
-        """A row a key, widest first: its lowest and highest change, averaged over other keys.
+        """Rank the keys of the grid by how far each moves the estimate.
 
-        A change is measured from the model's own value of that key, if the grid has it.
+        Changes are averaged over the other keys, and measured from the model's own value of the key
+        if the grid includes it.
+
+        Returns
+        -------
+        DataFrame
+            One row per `key`, the most influential first. `low` and `high` are the lowest and
+            highest change, `range` is their difference, and `low_at` and `high_at` are the values
+            of the key that give them.
         """
         means = {}
         for key in self._keys:
@@ -111,13 +136,25 @@ class Sweep:
         return table.sort_values("range", ascending=False, ignore_index=True)
 
     def plot_tornado(self) -> "Figure":
-        """How far each key moves the average."""
+        """Plot how far each key of the grid moves the estimate.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A bar for each key, the most influential at the top.
+        """
         from bayes_shadow.report.sweep_plots import tornado
 
         return tornado(self.influence(), *self._frame("What moves the estimate"))
 
     def plot_specification_curve(self) -> "Figure":
-        """Every setting's estimate and interval in rising order, above the choices that gave it."""
+        """Plot every setting's estimate and credible interval in rising order.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The estimates, above the choices that gave each of them.
+        """
         from bayes_shadow.report.sweep_plots import specification_curve
 
         table = self.table().iloc[[number for number, _ in self._fitted()]]
@@ -125,26 +162,61 @@ class Sweep:
         return specification_curve(table, self._keys, AS_GIVEN, *self._frame(title))
 
     def plot_paths(self, unit: Any = None) -> "Figure":
-        """Each setting's mean path, for the given units (default: all)."""
+        """Plot the posterior mean over time under each setting.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries to show. The default is all.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A chart for each country, with a line for each setting.
+        """
         from bayes_shadow.report.sweep_plots import setting_paths
 
         paths = self.paths()
         if "time" not in paths:
-            raise InputError("These estimates have no path. Use plot_specification_curve().")
+            raise InputError(
+                "These estimates are not a time series. Use plot_specification_curve() instead."
+            )
         names = {
             n: ", ".join(
                 f"{k} = " * (len(o.setting) == 1) + str(label(v)) for k, v in o.setting.items()
             )
             for n, o in self._fitted()
         }
-        title, measure, notice = self._frame(f"Mean paths by {', '.join(self._keys)}")
+        title, measure, notice = self._frame(
+            f"Posterior means over time, by {', '.join(self._keys)}"
+        )
         return setting_paths(paths, names, unit, title, measure.rpartition(", ")[2], notice)
 
     def __repr__(self) -> str:
-        return self.table().to_string(float_format="{:.2f}".format) + self._label
+        table = self.table().to_string(float_format="{:.2f}".format)
+        return f"{textwrap.fill(self._answer(), 100)}\n\n{table}{self._label}"
 
     def _repr_html_(self) -> str:
         return display.table_html(f"Sweep{self._label}", self.table())
+
+    def _answer(self) -> str:
+        means = self.table()["mean"].dropna()
+        if means.empty:
+            return "No setting could be fitted. The column 'message' gives the reasons."
+        _, measure, notice = self._frame("")
+        answer = (
+            f"Across {len(means)} settings, the estimate ranges from {means.min():.2f} to "
+            f"{means.max():.2f} ({measure})."
+            if len(means) > 1
+            else f"Under the one setting fitted, the estimate is {means.iloc[0]:.2f} ({measure})."
+        )
+        influence = self.influence()
+        if len(influence) and (top := influence.iloc[0])["range"] >= 0.005:
+            answer += (
+                f" It is most sensitive to {top['key']}: changing that from {top['low_at']} to "
+                f"{top['high_at']} raises it by {top['range']:.2f}."
+            )
+        return f"{answer} {notice[0]}" if notice else answer
 
     def _keyed(self, outcome: Outcome) -> dict[str, Any]:
         return {key: label(outcome.setting.get(key, AS_GIVEN)) for key in self._keys}

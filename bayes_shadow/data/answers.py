@@ -77,8 +77,8 @@ def order_cautions(table: pd.DataFrame, name: str, whom: str) -> list[str]:
         return []
     rest, group = table[name].cat.categories
     message = (
-        f"In {name!r}, {group!r} is taken for {whom} and {rest!r} for the rest, by their order. "
-        "If it is the other way round, give a column of 1 and 0."
+        f"In {name!r}, {group!r} is taken to mean {whom} and {rest!r} the rest, because of the "
+        "order of the categories. If it is the other way round, give a column of 1 and 0."
     )
     return [Remark(message)]
 

@@ -38,8 +38,8 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
         source = pd.DataFrame(source)
     if not isinstance(source, pd.DataFrame) or source.empty:
         raise InputError(
-            "Give benchmarks as a DataFrame of time, value, and optionally unit and sd, or as a "
-            "Series by time."
+            "Give benchmarks as a DataFrame with the columns time, value, and optionally unit and "
+            "sd, or as a Series indexed by period."
         )
     table = columns.as_table(
         source, ["time", "value", "sd", "unit", "source", "concept", "denominator"]
@@ -103,11 +103,14 @@ def place_benchmarks(
 ) -> tuple[dict[int, UnitBenchmarks], list[str]]:
     """Benchmarks by the number of their unit, and the names of those that match no row."""
     if "unit" not in table and len(panel.units) > 1:
-        raise InputError("The fit has several units, so the benchmarks need a column 'unit'.")
+        raise InputError(
+            "The fit has several countries, so the benchmarks need a column 'unit' that names the "
+            "country."
+        )
     if "unit" in table and panel.unit_names == ["all"] and table["unit"].nunique() > 1:
         raise InputError(
-            "The benchmarks are for several units, and the fit names none. Keep those of its "
-            "country."
+            "The benchmarks are for several countries, but the fit is for one unnamed country. "
+            "Keep only that country's benchmarks."
         )
     units = (
         table["unit"]
@@ -169,9 +172,12 @@ def benchmark_cautions(
         if re.fullmatch(r"\d{4}", time) and np.count_nonzero(places) * panel.years_per_step < 0.99
     ]
     of_years = (
-        f"The fit covers only part of {listing(partial)}, and that part stands for the year's "
-        "benchmark."
+        f"The fit covers only part of {listing(partial)}, so the benchmark for the whole year is "
+        "matched to the average of that part."
     )
-    of_size = "No benchmark exceeds 1, so they look like fractions. They are read as percent."
+    of_size = (
+        "No benchmark exceeds 1, so they look like fractions, but they are read as percent. If "
+        "they are fractions, multiply them by 100."
+    )
     short = bool(partial) and panel.per_year > 1
     return [of_years] * short + [of_size] * bool(table["value"].max() <= 1)

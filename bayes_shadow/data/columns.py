@@ -71,9 +71,9 @@ def count_marked(table: pd.DataFrame, name: str) -> int:
 def interpolation_cautions(table: pd.DataFrame) -> list[str]:
     count = count_marked(table, INTERPOLATED)
     caution = (
-        f"{count:,} rows hold interpolated values. The model takes them as observed, so the "
-        "interval "
-        "is too narrow. Use the lowest frequency, or leave missing indicators empty."
+        f"{count:,} rows hold interpolated values. The model treats them as observed, so the "
+        "intervals are too narrow. Join the data at their lowest frequency, or leave missing "
+        "indicators empty."
     )
     return [caution] if count else []
 

@@ -11,10 +11,30 @@ MARK = "stand_in_row"
 
 
 def from_covariance(matrix: pd.DataFrame, n: int) -> pd.DataFrame:
-    """A table for `Mimic` with exactly this sample covariance (or correlation) and `n` rows.
+    """Build a table for `Mimic` from a covariance or correlation matrix.
 
-    The rows are artificial and marked so: a fit on them has parameters and checks, but no index.
-    The matrix may be a lower triangle, and may have the variables' names in its first column.
+    The rows are artificial and are flagged as such, so a fit on them has parameters and
+    diagnostics, but no index.
+
+    Parameters
+    ----------
+    matrix : DataFrame
+        The sample covariance or correlation matrix, with the variables' names as columns. It may
+        be a lower triangle, and may also have the names in its first column.
+    n : int
+        The number of observations behind the matrix.
+
+    Returns
+    -------
+    DataFrame
+        `n` rows with exactly this sample covariance: a column for each variable, and the flag
+        `stand_in_row`.
+
+    Examples
+    --------
+    >>> data = bs.from_covariance(bs.examples.hodge_treiman(), 530)
+    >>> len(data), round(float(data["income"].cov(data["educ"])), 3)
+    (530, 0.305)
     """
     if not isinstance(matrix, pd.DataFrame):
         raise InputError("Give the covariance matrix as a DataFrame with the variables' names.")

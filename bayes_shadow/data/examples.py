@@ -19,25 +19,47 @@ _BUNDLE = Path(__file__).parent / "bundle"
 
 
 def british_households() -> pd.DataFrame:
-    """1,519 households of the Family Expenditure Survey, 1980-82, with no job variable.
+    """Load 1,519 households of the British Family Expenditure Survey, 1980-82.
 
-    `totexpend` and `income` are in pounds a week, rounded to 10.
+    Returns
+    -------
+    DataFrame
+        The budget shares `sfood`, `sfuel`, `sclothes`, `salcohol`, `stransport` and `sother`; total
+        spending `totexpend` and net `income`, in pounds a week rounded to 10; `age`; and the number
+        of children, `kids`. There is no employment variable.
+
+    Examples
+    --------
+    >>> bs.examples.british_households().shape
+    (1519, 10)
     """
     return read_table(_BUNDLE / "uk_fes_1980_82.csv")
 
 
 def hodge_treiman() -> pd.DataFrame:
-    """The classic MIMIC example: correlations of status and participation, for N = 530."""
-    return pd.read_csv(_BUNDLE / "hodge_treiman_corr.csv", index_col=0)
-
-
-def gdp_in_dollars() -> pd.DataFrame:
-    """Each economy's latest GDP in US dollars, at market exchange rates.
+    """Load the classic MIMIC example of Hodge and Treiman (1968), for `from_covariance`.
 
     Returns
     -------
     DataFrame
-        iso3, year and gdp_usd. The year is mostly 2024.
+        The correlation matrix, for 530 people, of social status (`income`, `occup`, `educ`) and
+        social participation (`church`, `member`, `friends`).
+
+    Examples
+    --------
+    >>> bs.examples.hodge_treiman().shape
+    (6, 6)
+    """
+    return pd.read_csv(_BUNDLE / "hodge_treiman_corr.csv", index_col=0)
+
+
+def gdp_in_dollars() -> pd.DataFrame:
+    """Load each economy's latest GDP in US dollars, at market exchange rates.
+
+    Returns
+    -------
+    DataFrame
+        The country code `iso3`, the `year` (mostly 2024) and `gdp_usd`.
 
     Examples
     --------
@@ -48,15 +70,16 @@ def gdp_in_dollars() -> pd.DataFrame:
 
 
 def national_accounts() -> pd.DataFrame:
-    """161 figures that 41 countries' national accountants published, with what each measures.
+    """Load 161 figures that 41 countries' national accountants published, as benchmarks.
 
     Returns
     -------
     DataFrame
-        Benchmarks for `Anchored`: unit, time, value, sd, concept, denominator and source, with
-        where each was reported. `concept` and `caveat` are model-labelled from that page. A round
-        figure has an sd of a tenth of itself. A country's figures count as one source, since they
-        rest on the same accounts.
+        Benchmarks for `Anchored`: `unit` (the country), `time`, `value`, `sd`, `concept` (what the
+        figure measures), `denominator` (what it is a percentage of) and `source`. `office`, `kind`
+        and `reported_in` say who produced each figure and where it was reported. `concept` and
+        `caveat` are model-labelled from that page. A round figure has an `sd` of a tenth of its
+        value. A country's figures count as one source, since they rest on the same accounts.
 
     Examples
     --------
@@ -73,25 +96,66 @@ def national_accounts() -> pd.DataFrame:
 
 
 def office_estimates() -> pd.DataFrame:
-    """33 figures of 20 statistical offices for their non-observed economy, in percent of GDP.
+    """Load 33 estimates of the non-observed economy by 20 statistical offices.
 
-    They are totals, and benchmarks as they stand: unit, time, value and source, with where each was
-    reported. Nearly all are European; for the world, use `national_accounts`.
+    Nearly all are European; for the world, use `national_accounts`.
+
+    Returns
+    -------
+    DataFrame
+        Totals that can serve as benchmarks as they are: `unit` (the country), `time`, `value` (in
+        percent of GDP) and `source` (the office). `kind` and `reported_in` say where each was
+        reported.
+
+    Examples
+    --------
+    >>> figures = bs.examples.office_estimates()
+    >>> len(figures), figures["unit"].nunique()
+    (33, 20)
     """
     names = {"iso3": "unit", "year": "time", "office": "source"}
     return read_table(_BUNDLE / "office_estimates.csv").rename(columns=names)
 
 
 def penn_world_table() -> pd.DataFrame:
-    """182 economies from 1995 to 2017, for `unit="iso3", time="year"`; Penn World Table 9.1."""
+    """Load 182 economies from 1995 to 2017, from the Penn World Table 9.1.
+
+    Returns
+    -------
+    DataFrame
+        A panel to fit with ``unit="iso3", time="year"``. It also has `country`; `population` in
+        millions; `gdp_per_capita` in 2011 dollars at purchasing power parity; `employment_rate` (of
+        the population), `government_share` and `labour_share` in percent; the `price_level` of
+        consumption; and an index of `human_capital`.
+
+    Examples
+    --------
+    >>> bs.examples.penn_world_table()["iso3"].nunique()
+    182
+    """
     return read_table(_BUNDLE / "penn_world_table.csv")
 
 
 def united_states() -> pd.DataFrame:
-    """Quarterly United States data, 1959Q1 to 2022Q3; use `time=["year", "quarter"]`.
+    """Load quarterly data for the United States, 1959Q1 to 2022Q3.
 
-    M1 was redefined in 2020Q2, so stop in 2019. Three ratios are added: `tax_rate` and
-    `wage_share` (percent of personal income) and `gdp_per_capita` (thousands of 2012 dollars).
+    M1 was redefined in 2020Q2, so end the sample in 2019.
+
+    Returns
+    -------
+    DataFrame
+        A series to fit with ``time=["year", "quarter"]``; `country` and `iso3` name the country.
+        `currency`, `m1`, `m2`, `personal_taxes`, `personal_income`, `wages`, `gov_receipts`, `gdp`
+        and `real_gdp` are in billions of dollars, and `population` in thousands. `cpi` is the
+        consumer price index. `unemployment`, `tbill_3m`, `labour_participation` and the currency
+        ratios `cash_m1` and `cash_m2` are in percent. Three ratios are added to the source data:
+        `tax_rate` and `wage_share` (percent of personal income) and `gdp_per_capita` (thousands of
+        2012 dollars).
+
+    Examples
+    --------
+    >>> len(bs.examples.united_states().query("year <= 2019"))
+    244
     """
     table = read_table(_BUNDLE / "us_quarterly.csv")
     return table.assign(

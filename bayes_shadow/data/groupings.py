@@ -113,14 +113,14 @@ class Grouping:
         for whom, counts, least, ample in counted:
             if few := [f"{self.names[k]} has {counts[k]:.0f}" for k in np.where(counts < least)[0]]:
                 raise InputError(
-                    f"Hiding cannot be estimated for a group with fewer than {least} {whom}, and "
-                    f"{listing(few)}. Merge such groups with others, or put {self.column!r} into "
-                    "bands."
+                    f"Underreporting cannot be estimated for a group with fewer than {least} "
+                    f"{whom}, and {listing(few)}. Merge such groups with others, or put "
+                    f"{self.column!r} into bands."
                 )
             small |= dict.fromkeys(self.names[k] for k in np.where(counts < ample)[0])
         message = (
-            f"There are few households in {listing(small)}, so the hiding found there leans on "
-            "that of the other groups."
+            f"There are few households in {listing(small)}, so the estimate of underreporting "
+            "there relies partly on the other groups."
         )
         return [Remark(message)] if small else []
 

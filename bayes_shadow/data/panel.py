@@ -185,13 +185,14 @@ class Panel:
                 if name not in self.unit_names:
                     if iso3_in_any_language(name) and any(as_countries(self.unit_names)[0]):
                         raise InputError(
-                            f"There is no unit {name!r}: that country is not in the data, or lacks "
-                            f"the values that the model needs. The units are: "
+                            f"There is no estimate for {name!r}: that country is not in the data, "
+                            "or lacks the values that the model needs. The countries are: "
                             f"{listing(self.unit_names, 20)}."
                         )
                     raise InputError(
-                        f"There is no unit {name!r}.{unit_suggestion(name, self.unit_names)} "
-                        f"The units are: {listing(self.unit_names, 20)}."
+                        f"There is no country {name!r} in the "
+                        f"data.{unit_suggestion(name, self.unit_names)} The countries are: "
+                        f"{listing(self.unit_names, 20)}."
                     )
             mask &= np.isin(self.unit.astype(str), wanted)
         if time is not None:
@@ -237,7 +238,7 @@ def read_panel(
 
     Dates are read as at least `per_year` periods a year.
     """
-    limits.require_within(len(table), limits.PANEL_ROWS, "rows", "Use fewer units or periods.")
+    limits.require_within(len(table), limits.PANEL_ROWS, "rows", "Use fewer countries or periods.")
     time_columns = [] if time is None else _as_list(time)
     if len(time_columns) not in (1, 2):
         raise InputError(
@@ -259,7 +260,9 @@ def read_panel(
     if unit is not None:
         units = np.array(indexed[unit].tolist(), dtype=object)
     unit_order, distinct = pd.factorize(units, sort=True)
-    limits.require_within(len(distinct), limits.UNITS, "units", f"Is {unit!r} the unit column?")
+    limits.require_within(
+        len(distinct), limits.UNITS, "countries", f"Check that {unit!r} is the column of countries."
+    )
     panel = Panel(indexed, units, pd.Index(labels), periods.count, periods.years, rows.dropped)
     _require_unique(panel, unit)
     panel = panel.take(np.lexsort((periods.count, unit_order)))
@@ -272,10 +275,10 @@ def _require_unique(panel: Panel, unit: str | None) -> None:
         hint = " If the data hold several countries, name their column with unit=." * (unit is None)
         names = listing(dict.fromkeys(panel.take(np.flatnonzero(repeated)).row_names()))
         raise InputError(
-            f"There are duplicate unit-periods: {names} "
-            f"({columns.rows_named(panel.table, repeated)}). Keep one row for each.{hint} "
-            "If quarters or months have their own column, use time=['year', 'quarter']. bs.join "
-            "averages weeks or days, and picks one series from a long file."
+            f"There are duplicate rows for the same country and period: {names} "
+            f"({columns.rows_named(panel.table, repeated)}). Keep one row for each.{hint} If "
+            "quarters or months have their own column, use time=['year', 'quarter']. To average "
+            "weekly or daily data, or to pick one series from a long file, use bs.join."
         )
 
 
@@ -283,7 +286,7 @@ def require_possible_years(panel: Panel) -> None:
     if (wrong := impossible_years(panel.years)).any():
         raise InputError(
             f"The period {listing(panel.time[wrong].unique())} in "
-            f"{columns.rows_named(panel.table, wrong)} is no year like the others. Correct it."
+            f"{columns.rows_named(panel.table, wrong)} is not a plausible year. Correct it."
         )
 
 
@@ -295,7 +298,7 @@ def label_cautions(panel: Panel) -> list[str]:
         f"The period {listing(panel.time[far].unique())} in {columns.rows_named(panel.table, far)} "
         "lies far from all others. If it is mistyped, correct it."
     )
-    return twin_cautions(names, "The column of units", codes.get) + [stray] * bool(far.any())
+    return twin_cautions(names, "The column of countries", codes.get) + [stray] * bool(far.any())
 
 
 def require_within_variation(panel: Panel, values: np.ndarray, terms: Sequence[str]) -> None:
@@ -304,10 +307,10 @@ def require_within_variation(panel: Panel, values: np.ndarray, terms: Sequence[s
     flat = np.flatnonzero(columns.is_flat(deviations, values))
     if flat.size:
         raise InputError(
-            f"{terms[flat[0]]!r} is constant within every unit, so the fixed effects absorb it. "
-            "Remove it."
+            f"{terms[flat[0]]!r} is constant within every country, so the fixed effects absorb "
+            "it. Remove it."
         )
-    columns.require_independent(deviations, terms, "once unit means are removed")
+    columns.require_independent(deviations, terms, "once country means are removed")
 
 
 def _as_list(value: Any) -> list[Any]:

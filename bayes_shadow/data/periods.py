@@ -83,7 +83,8 @@ def join_year_and_part(year: np.ndarray, part: np.ndarray, part_name: str) -> li
     monthly = part.max() > 4 or part_name.casefold().startswith("m")
     if not np.isin(part, np.arange(1, 13)).all() or (year % 1).any():
         raise InputError(
-            f"Give whole years, and in {part_name!r} quarters from 1 to 4 or months from 1 to 12."
+            f"The periods cannot be read. Years must be whole numbers, and {part_name!r} must "
+            "hold quarters from 1 to 4 or months from 1 to 12."
         )
     form = "{:.0f}M{:02.0f}" if monthly else "{:.0f}Q{:.0f}"
     return [form.format(*pair) for pair in zip(year, part, strict=True)]
@@ -196,7 +197,9 @@ def dates_of(labels: pd.Series) -> pd.DatetimeIndex:
         [day.replace("/", "-") for day in days], format="%Y-%m-%d", errors="coerce"
     )
     if dates.hasnans:
-        raise InputError(f"{distinct[dates.isna()][0]!r} in {labels.name!r} is no date. {_REMEDY}")
+        raise InputError(
+            f"{distinct[dates.isna()][0]!r} in {labels.name!r} is not a valid date. {_REMEDY}"
+        )
     return dates[codes]
 
 
@@ -230,7 +233,9 @@ def _from_numbers(values: np.ndarray, column: Any, at_least: int) -> tuple[np.nd
         for per_year in (4, 12):
             if np.allclose(values * per_year, np.round(values * per_year), atol=0.07, rtol=0):
                 return np.round(values * per_year), per_year
-        raise InputError(f"Column {column!r} holds fractions that are no periods. {_REMEDY}")
+        raise InputError(
+            f"Column {column!r} holds fractions that match neither quarters nor months. {_REMEDY}"
+        )
     whole = values.astype(np.int64)
     # Read as plain counters, 20054 and 200512 would put a long gap at every new year.
     for digits, per_year in ((10, 4), (100, 4), (100, 12)):

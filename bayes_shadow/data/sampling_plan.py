@@ -32,9 +32,10 @@ class SamplingPlan:
         plan = cls(cluster.ravel(), pairs[:, 0])
         if plan.freedom < LEAST_FREEDOM:
             raise InputError(
-                f"{len(pairs):,} cluster(s) in {layer.max() + 1:,} stratum or strata cannot show "
-                f"the sampling error: that takes at least {LEAST_FREEDOM} more clusters than "
-                "strata. Give clusters= the survey's primary sampling units, or merge strata."
+                f"The sampling error cannot be estimated from {len(pairs):,} cluster(s) in "
+                f"{layer.max() + 1:,} stratum or strata: it needs at least {LEAST_FREEDOM} more "
+                "clusters than strata. Give the survey's primary sampling units as clusters=, or "
+                "merge strata."
             )
         return plan
 
@@ -51,7 +52,8 @@ class SamplingPlan:
         lonely = np.count_nonzero(self._sizes == 1)
         few = (
             f"There are only {self.freedom} more clusters than strata, so the sampling error is "
-            "itself uncertain. The intervals are widened for that, as by Student's t."
+            "itself uncertain. The intervals are widened to allow for that, as with a Student's t "
+            "distribution."
         )
         alone = (
             f"{lonely:,} stratum or strata have a single cluster, which is compared with the whole "

@@ -36,7 +36,7 @@ def twin_cautions(
     ]
     caution = (
         f"{where} has what looks like one label typed in two ways: {listing(twins, 4)}. They are "
-        "taken as different. If they are one, spell them alike."
+        "treated as different labels. If they are the same, use one spelling."
     )
     return [caution] * bool(twins)
 

@@ -105,9 +105,10 @@ class Survey:
     def cautions(self) -> list[str]:
         heavy = self.shares > max(_HEAVY_SHARE, _HEAVY_TIMES / len(self))
         uneven = (
-            f"The weights give {self.shares[heavy].sum():.0%} of the say to "
-            f"{columns.rows_named(self.table, heavy)}, so {len(self):,} households count as "
-            f"{self.weights.sum():,.0f}. Check those weights, or trim them."
+            f"The survey weights put {self.shares[heavy].sum():.0%} of the total weight on "
+            f"{columns.rows_named(self.table, heavy)}, so {len(self):,} households have an "
+            f"effective sample size of {self.weights.sum():,.0f}. Check those weights, or trim "
+            "them."
         )
         twins = columns.category_cautions(self.table, [*self.origins, *self.labels])
         return (
@@ -281,15 +282,15 @@ def _source_shares(
         if (amount > 0).any() and np.quantile(amount[amount > 0], 0.9) < _LEAST_SHARE:
             raise InputError(
                 f"The source {name!r} is under {_LEAST_SHARE:.0%} of {income!r} in nine of ten "
-                "households that have it, too little to show any hiding. Give it as an amount, for "
-                "the same period as the income, and not as a flag or a percentage."
+                "households that have it, which is too little to reveal underreporting. Give it "
+                "as an amount for the same period as the income, not as a dummy or a percentage."
             )
     exceeds = rows.keep & (shares.sum(axis=1) > 1 + _ROUNDING)
     if exceeds.sum() > _MOST_EXCEEDING * (rows.keep & shares.any(axis=1)).sum():
         raise InputError(
             f"The sources {listing(sources)} add up to more than {income!r} in "
-            f"{columns.rows_named(table, exceeds)}. Give them for the same period as the income, "
-            "and before or after tax alike."
+            f"{columns.rows_named(table, exceeds)}. Measure the sources and the income over the "
+            "same period, and either all before tax or all after tax."
         )
     rows.drop(exceeds, f"sources above {income}")
     shares = shares.round(2)
@@ -303,8 +304,8 @@ def _kinds(table: pd.DataFrame, groups: Sequence[Group], held: np.ndarray) -> np
     names = listing(repr(group.column) for group in groups)
     if not groups[0].is_source and (twice := held.sum(axis=1) > 1).any():
         raise InputError(
-            f"A household can be in one of the groups {names} only, and "
-            f"{columns.rows_named(table, twice)} are in several. Put each in one, or give each "
+            f"A household can be in only one of the groups {names}, but there are households in "
+            f"several: {columns.rows_named(table, twice)}. Put each in one group, or give each "
             "kind of income in sources=."
         )
     kinds = np.where(held.any(axis=1), 1 + held.argmax(axis=1), 0)

@@ -37,14 +37,34 @@ def download(
     refresh: bool = False,
     timeout: float = 60,
 ) -> pd.DataFrame:
-    """World Bank series as a source for `join`: country, code, time and a column for each.
+    """Download series from the World Bank, ready for `join`.
 
-    series: a mapping from each column's name to its code, or just the codes.
-    years: the first and the last; by default all.
-    cache: the folder that keeps each series. A copy is used for 30 days, unless `refresh`, and for
-        longer if the Bank cannot be reached or has withdrawn the series. `attrs["retrieved"]` has
-        each column's date.
-    timeout: the seconds to wait for each answer.
+    It needs the optional extra ``download``.
+
+    Parameters
+    ----------
+    series : dict, list of str or str
+        A dict from each column's name to its World Bank code, or just the codes.
+    years : tuple of int, optional
+        The first and the last year. The default is all years.
+    cache : str or Path, optional
+        The folder that keeps a copy of each series; by default the library's cache. A copy is used
+        for 30 days, and for longer if the Bank cannot be reached or has withdrawn the series.
+    refresh : bool, default False
+        Whether to download again even if there is a recent copy.
+    timeout : float, default 60
+        The number of seconds to wait for each response.
+
+    Returns
+    -------
+    DataFrame
+        `country`, its `code`, `time` and a column for each series. ``attrs["retrieved"]`` has the
+        date on which each series was downloaded.
+
+    Examples
+    --------
+    >>> series = {"unemployment": "SL.UEM.TOTL.ZS", "rule_of_law": "RL.EST"}
+    >>> panel = bs.join([bs.download(series, (2000, 2020))]).data  # doctest: +SKIP
     """
     wanted = _wanted(series)
     is_pair = isinstance(years, tuple | list) and len(years) == 2 and all(map(is_number, years))
@@ -83,7 +103,9 @@ def _wanted(series: Any) -> dict[str, str]:
     pairs = list(codes.items() if isinstance(codes, Mapping) else zip(codes, codes, strict=True))
     for name, code in pairs:
         if not isinstance(code, str) or not _CODE.fullmatch(code):
-            raise InputError(f"{code!r} is no World Bank code, which looks like 'SL.UEM.TOTL.ZS'.")
+            raise InputError(
+                f"{code!r} is not a World Bank code. A code looks like 'SL.UEM.TOTL.ZS'."
+            )
         if name in _FIELDS[:3]:
             raise InputError(f"A series cannot be called {listing(_FIELDS[:3])}. Rename {name!r}.")
     return {name: code.upper() for name, code in pairs}
@@ -119,7 +141,10 @@ def _copy_of(code: str, folder: Path, refresh: bool, timeout: float) -> dict[str
         if not kept:
             raise
         unchecked = " It was not checked for missing pages." * ("total" not in kept)
-        warn(f"{error.cause} The copy of {kept['retrieved']} is used.{unchecked}", DataWarning)
+        warn(
+            f"{error.cause} The copy downloaded on {kept['retrieved']} is used.{unchecked}",
+            DataWarning,
+        )
         return kept
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -116,10 +116,32 @@ _FAMILIES: dict[str, dict[str, Callable[..., Density]]] = {
 
 
 class Prior:
-    """A prior, such as `Prior("Normal", mu=0, sigma=2)`, in the units of the user's columns.
+    """A prior distribution, in the units of your data.
 
-    Every family also takes `lower` and `upper`, which truncate it. On a coefficient declared
-    negative, a prior that lives on positive numbers describes the coefficient's size.
+    On a coefficient declared negative, a distribution on the positive numbers describes the
+    coefficient's absolute value.
+
+    Parameters
+    ----------
+    family : str
+        The name of the distribution, as in PyMC. The families and their arguments are:
+
+        - ``"Normal"``, ``"TruncatedNormal"``, ``"LogNormal"``: `mu`, `sigma`.
+        - ``"StudentT"``: `nu`, `mu`, `sigma`. ``"Laplace"``: `mu`, `b`.
+        - ``"HalfNormal"``: `sigma`. ``"HalfStudentT"``: `nu`, `sigma`.
+        - ``"Cauchy"``: `alpha`, `beta`. ``"HalfCauchy"``: `beta`.
+        - ``"Gamma"``, ``"InverseGamma"``, ``"Beta"``: `alpha`, `beta`, or else `mu`, `sigma`.
+        - ``"Exponential"``: `lam`. ``"Uniform"``: `lower`, `upper`.
+    **arguments : float
+        The family's arguments, which mean what they do in PyMC. In the first two lines above, `mu`
+        is 0 by default. Every family also takes `lower` and `upper`, which truncate it.
+
+    Examples
+    --------
+    >>> prior = bs.Prior("Normal", mu=0.1, sigma=0.05, lower=0)
+    >>> print(prior)
+    Normal(mu=0.1, sigma=0.05, lower=0)
+    >>> model = bs.CurrencyDemand("cash_m1", {"tax": "+"}, priors={"coefficient[tax]": prior})
     """
 
     __slots__ = ("_arguments", "_density", "_family")
@@ -150,8 +172,9 @@ class Prior:
                     if density.mass > 0:
                         return density
                 raise InputError(
-                    f"{self!r} is impossible. Scales and shapes must be positive, lower below "
-                    "upper, and the mean and the bounds within the family's range."
+                    f"{self!r} is impossible. Scale and shape parameters must be positive, lower "
+                    "must be below upper, and the mean and the bounds must lie within the "
+                    "distribution's support."
                 )
         takes = " or ".join(f"({', '.join(names.split())})" for names in forms)
         raise InputError(f"{self!r} has the wrong arguments. {self._family} takes {takes}.")

@@ -58,9 +58,9 @@ def world_panel(causes: Any = None) -> pd.DataFrame:
     table = columns.as_table(table, [codes]).rename(columns={v: k for k, v in codes.items()})
     if lacking := [name for name in CAUSES if name not in table]:
         raise InputError(
-            f"The causes lack {listing(f'{name} (or {codes[name]})' for name in lacking)}. Add "
-            "them, or fit bs.Anchored to causes of your own. The columns are: "
-            f"{listing(table, 30)}."
+            "The table of causes lacks "
+            f"{listing(f'{name} (or {codes[name]})' for name in lacking)}. Add them, or fit "
+            f"bs.Anchored to causes of your own. The columns are: {listing(table, 30)}."
         )
     unused = [heading for heading in table.select_dtypes("number") if heading not in CAUSES]
     table = table.drop(
@@ -74,7 +74,10 @@ def world_panel(causes: Any = None) -> pd.DataFrame:
                 f"{name} is {value:g} for {code} in {year}. Give it in percent, below 100."
             )
     if zeros := int(known[shares].eq(0).sum().sum()):
-        warn(f"{zeros} share(s) of exactly zero are taken as missing.", DataWarning)
+        warn(
+            f"{zeros} share(s) of exactly zero are treated as missing, because zero has no logit.",
+            DataWarning,
+        )
         known[shares] = known[shares].replace(0, np.nan)
     last = max(known.index.unique("time").max(), examples.national_accounts()["time"].max())
     levels = [known.index.unique("iso3"), range(FIRST_YEAR, last + 1)]

@@ -1,5 +1,6 @@
 """The equilibrium model's parameters, and what it implies over their priors."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from math import inf, log
 from typing import TYPE_CHECKING, Any
@@ -97,10 +98,76 @@ def _number(name: str, value: Any) -> float:
 
 
 class Equilibrium(Specification):
-    """A growing economy with money, taxes and a shadow sector. It is theory, and uses no data.
+    r"""Gillman and Cziraky's model of growth with money, taxes and a shadow sector.
 
-    Each parameter is a number or a Prior, and rates are fractions a year. `priors()` lists them
-    with their defaults, and docs/equilibrium.md gives their symbols in the paper.
+    It is a theoretical model: it uses no data and estimates nothing. Market goods are taxed and can
+    be bought on credit. Shadow goods need cash, and pay fees to corrupt officials that equal the
+    taxes.
+
+    Parameters
+    ----------
+    **parameters : float or Prior
+        Any of the parameters below. Rates are fractions, per year where time matters: 0.3, not 30.
+        `priors` lists the defaults, which are plausible values; the paper gives none.
+
+        - Policy: `labour_tax` (:math:`\tau_l`), `capital_tax` (:math:`\tau_k`), `goods_tax`
+          (:math:`\tau_c`) and `money_growth` (:math:`\sigma`).
+        - Preferences: `market_weight` (:math:`\nu`), `substitution` (:math:`\varepsilon`),
+          `leisure_weight` (:math:`\varrho`) and `discount` (:math:`\rho`).
+        - Production: `market_productivity` (:math:`A_m`), `market_capital_share` (:math:`\beta`),
+          `shadow_productivity` (:math:`A_n`) and `shadow_capital_share` (:math:`\alpha`).
+        - Accumulation: `education_productivity` (:math:`A_h`), `human_depreciation`
+          (:math:`\delta_h`) and `capital_depreciation` (:math:`\delta_k`).
+        - Credit: `credit_productivity` (:math:`A_d`) and `credit_elasticity` (:math:`\gamma`).
+        - Corruption: `corruption_productivity` (:math:`A_c`) and `corruption_elasticity`
+          (:math:`\omega`).
+
+    Notes
+    -----
+    The household values market goods :math:`c_m`, shadow goods :math:`c_n` and leisure :math:`x`.
+    Each sector produces with capital :math:`k`, labour :math:`l` and human capital :math:`h`
+    (equations 2, 25 and 26 of the paper):
+
+    .. math::
+
+        u = \frac{1}{\varepsilon} \ln[\nu c_m^\varepsilon + (1 - \nu) c_n^\varepsilon]
+            + \varrho \ln x
+
+        y_m = A_m k_m^\beta (l_m h)^{1 - \beta}, \qquad c_n = A_n k_n^\alpha (l_n h)^{1 - \alpha}
+
+    On the balanced growth path, with rental rate :math:`r` and inflation :math:`\pi`, growth
+    :math:`g` and the nominal interest rate :math:`R` satisfy (42, 46, 47 and 49):
+
+    .. math::
+
+        g = (1 - \tau_k) r - \delta_k - \rho = A_h (1 - x) - \delta_h - \rho = \sigma - \pi,
+        \qquad R = \rho + \sigma
+
+    With wage :math:`w` and relative price of shadow goods :math:`p_n`, the share :math:`a` of
+    market goods bought with cash and the mix of the two goods are (44 and 40):
+
+    .. math::
+
+        1 - a = A_d \left[\frac{\gamma A_d R (1 + \tau_c)}{(1 - \tau_l) w}
+            \right]^{\gamma / (1 - \gamma)}
+
+        \frac{c_n}{c_m} = \left[\frac{1 - \nu}{\nu} \,
+            \frac{1 + a R + (1 - a) \gamma R}{p_n (1 + R)}\right]^{1 / (1 - \varepsilon)}
+
+    Market output covers consumption and investment, :math:`y_m = c_m + (g + \delta_k) k`, and the
+    shadow share is :math:`p_n c_n / (y_m + p_n c_n)`. The conditions are derived from the paper's
+    Hamiltonian (39); docs/equilibrium.md lists where they differ from those printed.
+
+    References
+    ----------
+    Gillman, M. and Cziráky, D. (2004). Inflation and endogenous growth in underground economies.
+    wiiw Balkan Observatory Working Paper 50, section 2.
+
+    Examples
+    --------
+    >>> model = bs.Equilibrium(labour_tax=0.4, market_weight=bs.Prior("Beta", mu=0.7, sigma=0.05))
+    >>> model.solve(seed=0).table()["quantity"].tolist()
+    ['shadow_share', 'growth', 'cash_share']
     """
 
     def __init__(self, **parameters: float | Prior) -> None:
@@ -121,11 +188,40 @@ class Equilibrium(Specification):
         self._uncertain()
 
     def replace(self, **changes: Any) -> "Equilibrium":
-        """A copy with some parameters changed."""
+        """Return a copy of the model with some parameters changed.
+
+        Parameters
+        ----------
+        **changes : float or Prior
+            The new values, by parameter name.
+
+        Returns
+        -------
+        Equilibrium
+            The changed copy.
+
+        Examples
+        --------
+        >>> bs.Equilibrium().replace(labour_tax=0.4).labour_tax
+        0.4
+        """
         return Equilibrium(**{**self._arguments, **changes})
 
     def priors(self) -> pd.DataFrame:
-        """Every parameter, with its median and central 90%."""
+        """Tabulate the prior or the fixed value of every parameter.
+
+        Returns
+        -------
+        DataFrame
+            One row per `parameter`; `term` is empty. `prior` describes the distribution, and
+            `source` is ``"default"`` or ``"user"``. `median`, `lower` and `upper` are its median
+            and central 90% interval.
+
+        Examples
+        --------
+        >>> bs.Equilibrium().priors().set_index("parameter").loc["labour_tax", "prior"]
+        'fixed at 0.3'
+        """
         rows = {row["parameter"]: row for row in prior_rows(self._uncertain())}
         for name, value in self._arguments.items():
             if name not in rows:
@@ -140,10 +236,28 @@ class Equilibrium(Specification):
         draws: int = 1000,
         seed: int | None = None,
     ) -> "Equilibria":
-        """The equilibrium for each of `draws` from the priors.
+        """Solve for the balanced growth path at each draw from the priors.
 
-        `vary` gives values for some parameters, such as {"money_growth": [0, 0.1, 0.2]}. Each is
-        varied alone, on the same draws.
+        Parameters
+        ----------
+        vary : dict of str to list of float, optional
+            Values to try for some parameters. Each parameter is varied alone, on the same draws.
+        draws : int, default 1000
+            The number of draws from the priors.
+        seed : int, optional
+            The random seed. Give one for reproducible results.
+
+        Returns
+        -------
+        Equilibria
+            The solutions, with tables and a plot.
+
+        Examples
+        --------
+        >>> result = bs.Equilibrium().solve({"money_growth": [0, 0.1]}, draws=200, seed=0)
+        >>> result.table().shape, len(result.draws()), result.claims().columns.tolist()
+        ((9, 8), 200, ['claim', 'holds', 'draws'])
+        >>> figure = result.plot()
         """
         draws, seed = require_count("draws", draws, 2, 100_000), checked_seed(seed)
         if not isinstance(vary, Mapping | None):
@@ -155,7 +269,9 @@ class Equilibrium(Specification):
                 raise InputError(f"vary[{name!r}] needs a list of one or more numbers.")
             grid[name] = sorted({_number(name, value) for value in values})
         count = draws * sum(map(len, grid.values()))
-        limits.require_within(count, limits.EQUILIBRIA, "equilibria", "Lower draws=.")
+        limits.require_within(
+            count, limits.EQUILIBRIA, "equilibria", "Use fewer draws, or fewer values in vary=."
+        )
         uncertain = self._uncertain()
         # A stream for each, so that changing one prior leaves the others' draws as they are.
         drawn = {
@@ -174,7 +290,11 @@ class Equilibrium(Specification):
 
 
 class Equilibria:
-    """What the theory implies over its priors. Draws with no interior equilibrium are left out."""
+    """The balanced growth paths that the model implies over its priors.
+
+    `Equilibrium.solve` returns it, and has an example. Draws without a unique interior equilibrium
+    are left out of the summaries.
+    """
 
     def __init__(self, parameters: Arrays, grid: Mapping[str, list[float]]) -> None:
         self._parameters, self._grid = parameters, grid
@@ -187,17 +307,29 @@ class Equilibria:
                 self._solved[name, value] = self._quantities(solution)
         if not any(map(len, self._solved.values())):
             raise InputError(
-                "No draw has an interior equilibrium. That needs money_growth above -discount, "
-                "education_productivity above discount, and some use of cash: try a lower "
+                "No draw has an interior equilibrium. One exists only if money_growth is above "
+                "minus discount, education_productivity is above discount, and some market goods "
+                "are bought with cash. Check the first two conditions, or lower "
                 "credit_productivity."
             )
         if self._most_lost > _MANY_LOST * self._draws:
             warn(self._account(), CheckWarning)
 
     def table(self, prob: float = 0.9) -> pd.DataFrame:
-        """varied, value, quantity, mean, sd, lower, upper, no_equilibrium; first, with none varied.
+        """Summarise the shadow share, the growth rate and the share of purchases paid in cash.
 
-        The quantities are in percent, and `no_equilibrium` counts the draws that are left out.
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the intervals, which reflect only the priors.
+
+        Returns
+        -------
+        DataFrame
+            `varied` and `value` give the parameter that was varied, and are empty in the first
+            rows, for the model as given. `mean`, `sd`, `lower` and `upper` are the mean, standard
+            deviation and interval of each `quantity`, in percent. `no_equilibrium` counts the draws
+            that were left out.
         """
         parts = [
             pd.concat(
@@ -214,15 +346,44 @@ class Equilibria:
         return table
 
     def draws(self) -> pd.DataFrame:
-        """A row a draw: the parameters, and every variable per unit of human capital, or NaN."""
+        """Tabulate the parameters and the solution at each draw, with nothing varied.
+
+        Returns
+        -------
+        DataFrame
+            One row per draw, with a column for each parameter and each variable. The variables are
+            NaN if the draw was left out. `shadow_share`, `growth`, `cash_share`, `inflation` and
+            `interest_rate` are in percent. `rent`, `wage` and `shadow_price` are prices, and
+            `credit` is the fraction of market goods bought on credit. Consumption and capital are
+            per unit of human capital. `leisure`, `education` and the four kinds of work are
+            fractions of time.
+        """
         return pd.DataFrame({**self._parameters, **self._base})
 
     def claims(self) -> pd.DataFrame:
-        """claim, holds, draws: the percent of the equilibria in which each claim holds."""
+        """Report how often each of the paper's claims holds over the priors.
+
+        Returns
+        -------
+        DataFrame
+            One row per `claim`. `holds` is the percentage of equilibria in which it is true, and
+            `draws` is the number of equilibria on which it was evaluated.
+        """
         return claims(self._parameters)
 
     def plot(self, prob: float = 0.9) -> "Figure":
-        """Each quantity against each varied parameter; with none, their intervals."""
+        """Plot the shadow share, growth and the cash share against each varied parameter.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the intervals, which reflect only the priors.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A row of charts for each varied parameter, or the three intervals if none was varied.
+        """
         from bayes_shadow.report.plots import curve_plot, interval_plot
 
         notice = (self._account(), "#9a6700") if self._most_lost else None
@@ -240,7 +401,8 @@ class Equilibria:
 
     def __repr__(self) -> str:
         table = self.table().to_string(index=False, float_format="{:.2f}".format, na_rep="")
-        return f"{_TITLE}\n{self._account()}\n{table}"
+        opening = textwrap.fill(f"{self._answer()} {self._account()}", 100)
+        return f"{_TITLE}\n{opening}\n\n{table}"
 
     def _repr_html_(self) -> str:
         opening = page.element("h4", _TITLE) + page.element("p", self._account())
@@ -260,11 +422,31 @@ class Equilibria:
     def _most_lost(self) -> int:
         return self._draws - min(map(len, self._solved.values()))
 
+    def _answer(self) -> str:
+        shares = self.table().query("quantity == 'shadow_share'")
+        base, varied = shares.iloc[0], shares.iloc[1:].dropna().groupby("varied")["mean"]
+        answer = (
+            "With nothing varied, too few draws have an equilibrium to give a shadow share."
+            if np.isnan(base["mean"])
+            else f"The model implies a shadow economy of {base['mean']:.1f}% of output including "
+            f"shadow output (90% prior interval {base['lower']:.1f} to {base['upper']:.1f})."
+        )
+        ranges = varied.max() - varied.min()
+        if ranges.max() > 0:
+            ends = [end[ranges.idxmax()] for end in (varied.idxmin(), varied.idxmax())]
+            first, last = (shares.loc[row] for row in sorted(ends))
+            answer += (
+                f" Over the values tried, {first['varied']} moves the share most: from "
+                f"{first['mean']:.1f}% at {first['value']:g} to {last['mean']:.1f}% at "
+                f"{last['value']:g}."
+            )
+        return answer
+
     def _account(self) -> str:
         if not self._most_lost:
             return f"All {self._draws:,} draws have an interior equilibrium."
         return (
             f"{'Up to ' * bool(self._grid)}{self._most_lost:,} of {self._draws:,} draws have no "
-            "single interior equilibrium, and are left out. The rest are no fair sample of the "
+            "unique interior equilibrium and are left out, so the rest may not represent the "
             "priors."
         )

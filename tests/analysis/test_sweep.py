@@ -46,6 +46,14 @@ def test_a_row_is_the_fit_of_its_setting(found, data):
     ]
 
 
+def test_the_printed_form_opens_with_the_answer(found):
+    opening, means = " ".join(repr(found).split()), found.table()["mean"]
+    assert opening.startswith(
+        f"Across 4 settings, the estimate ranges from {means.min():.2f} to {means.max():.2f}"
+    )
+    assert "to natural_level: changing that from 1.0 to 3.0 raises it by 2.00." in opening
+
+
 def test_plots(found):
     assert found.plot_tornado().axes[0].patches[0].get_width() == pytest.approx(2)
     points = found.plot_specification_curve().axes[0].collections[1].get_offsets()[:, 1]
@@ -149,7 +157,7 @@ def test_a_dask_cluster_gives_the_serial_result(found, data):
         ({"errors": ["iid", "ar9"]}, "'ar9' is unknown"),
         ({"coefficient[tax]": [bs.Prior("Normal", sigma=1)]}, "prior key .* is unknown"),
         ({"coefficient[tax_time]": [bs.Prior("Normal", mu=-9, sigma=0.1)]}, "puts no weight"),
-        ({"leave_out": ["Narnia"]}, "not a unit"),
+        ({"leave_out": ["Narnia"]}, "not a country in the data"),
     ],
 )
 def test_a_bad_grid_is_refused_before_the_first_fit(model, data, grid, message, no_compiling):
@@ -178,6 +186,7 @@ def test_comparison_finds_the_regressor_that_matters_and_averages():
     with pytest.warns(bs.DataWarning, match="1 rows that only some"):
         comparison = bs.compare(models, data, **QUICK | {"draws": 1000})
     weight = comparison.table().set_index("model").weight
+    assert repr(comparison).startswith(f"The model {weight.index[0]!r} predicts best")
     assert weight[["all", "without noise"]].sum() > 0.9
     assert min(weight["all"], weight["without noise"]) > 0.05
     assert len(comparison.plot(list(data.country.unique()[:12])).axes) == 12

@@ -66,7 +66,7 @@ def test_labels_that_are_not_yes_and_no_are_never_read_in_silence():
     jobs = pd.Categorical.from_codes(data.flag, ["Employee", "Own account"])
     with pytest.raises(bs.InputError, match=r"It holds 'Employee' \(\d+\), 'Own account'"):
         ENGEL.priors(data.assign(flag=jobs))
-    with pytest.warns(bs.DataWarning, match="'Own account' is taken for the self-employed"):
+    with pytest.warns(bs.DataWarning, match="'Own account' is taken to mean the self-employed"):
         ENGEL.priors(data.assign(flag=jobs.as_ordered()))
 
 

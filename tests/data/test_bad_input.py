@@ -24,12 +24,15 @@ def with_value(data, column, value, row=7):
         ),
         (lambda d: with_value(d, "tax_time", "12,5"), "'tax_time' is not numeric: '12,5' in row 7"),
         (lambda d: with_value(d, "inflation", "n/a"), "'inflation' is not numeric: 'n/a' in row 7"),
-        (lambda d: pd.concat([d, d.iloc[[3]]]), "duplicate unit-periods: Simulated 01 2005Q4"),
+        (
+            lambda d: pd.concat([d, d.iloc[[3]]]),
+            "duplicate rows for the same country and period: Simulated 01 2005Q4",
+        ),
         (lambda d: with_value(d, "inflation", np.inf), "'inflation' is infinite in row 7"),
         (lambda d: with_value(d, "cash_m1", 140.0), "outside 0-100 in row 7"),
         (
             lambda d: d.assign(inflation=d.groupby("country").inflation.transform("mean")),
-            "'inflation' is constant within every unit",
+            "'inflation' is constant within every country",
         ),
         (
             lambda d: d.assign(inflation=2 * d.tax_time - d.unemployment),
@@ -101,7 +104,7 @@ def test_bad_specifications(model, changes, message):
         ({"time": None}, "time='year'"),
         ({"draws": 0}, "draws=0"),
         ({"seed": -1}, "seed=-1"),
-        ({"draws": 1_000_000}, "beyond the limit.*Lower draws="),
+        ({"draws": 1_000_000}, "beyond the limit.*Use fewer draws"),
     ],
 )
 def test_bad_settings(data, changes, message):
@@ -132,5 +135,5 @@ def test_dropped_rows_are_counted_by_cause(data):
 
 
 def test_a_code_for_missing_that_becomes_the_best_value_gets_a_warning(data):
-    with pytest.warns(bs.DataWarning, match="best value of 'unemployment', -99 in row 7"):
+    with pytest.warns(bs.DataWarning, match="reference value of 'unemployment', -99 in row 7"):
         CDA.priors(with_value(data, "unemployment", -99.0), **INDEX)

@@ -107,7 +107,7 @@ def test_the_copy_on_disk_serves_while_fresh_and_when_offline(bank, tmp_path):
     file.write_text(json.dumps(whole | {"retrieved": "2020-01-02"}))
     bank.shutdown()
     bank.server_close()
-    with pytest.warns(bs.DataWarning, match="cannot be reached.*copy of 2020-01-02"):
+    with pytest.warns(bs.DataWarning, match="cannot be reached.*copy downloaded on 2020-01-02"):
         assert len(bs.download(GDP, (2010, 2010))) == WORLD.iso3.nunique()
     with pytest.raises(bs.InputError, match=r"cannot be reached.*no copy on disk"):
         bs.download("SP.POP.TOTL")
@@ -137,7 +137,7 @@ def test_a_failed_page_writes_nothing(bank, tmp_path, trouble, message):
         ("EMPTY", None, "has no values"),
         (GDP, (1960, 1970), "runs from 1998 to 2017"),
         (GDP, 2010, "first and the last"),
-        ("../x", None, "no World Bank code"),
+        ("../x", None, "not a World Bank code"),
     ],
 )
 def test_clear_messages(bank, series, years, message):
@@ -161,7 +161,7 @@ def test_a_passing_server_error_is_tried_again(bank):
 def test_the_saved_copy_stands_in_for_a_withdrawn_series(bank, monkeypatch):
     first = bs.download(GDP)
     monkeypatch.delitem(SERIES, GDP["gdp"])
-    with pytest.warns(bs.DataWarning, match="has withdrawn it. The copy of .* is used"):
+    with pytest.warns(bs.DataWarning, match="has withdrawn it. The copy downloaded on .* is used"):
         assert bs.download(GDP, refresh=True).equals(first)
 
 

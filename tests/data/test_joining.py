@@ -66,7 +66,7 @@ def test_interpolation_is_only_on_request_and_a_fit_warns_of_it(tmp_path, data):
     assert quarters.query(
         "iso3 == 'GRC' and time.str.startswith('2005')"
     ).tax.mean() == pytest.approx(20)
-    with pytest.warns(bs.DataWarning, match="interval is too narrow"):
+    with pytest.warns(bs.DataWarning, match="intervals are too narrow"):
         CDA.priors(data.assign(interpolated=data.index % 2 == 0), **INDEX)
 
 
@@ -110,7 +110,7 @@ def test_join_falls_back_on_names_and_keeps_the_year():
         ["POL", "2005Q1"],
         ["POL", "2005Q2"],
     ]
-    with pytest.raises(bs.InputError, match="marks would be lost"):
+    with pytest.raises(bs.InputError, match="would no longer be flagged"):
         bs.join([table.assign(interpolated=True)])
 
 
@@ -236,7 +236,7 @@ def test_a_series_is_picked_from_a_long_table():
     table = pd.DataFrame(rows, columns=["code", "year", "indicator", "sex", "estimate", "stddev"])
     joined = bs.join({"law": (table, "rl", "T"), "se": (table, "rl_T_stddev")})
     assert joined.data[["law", "se"]].to_numpy().tolist() == [[1, 0.1]] * 2
-    with pytest.raises(bs.InputError, match="fits the series rl_F, rl_T"):
+    with pytest.raises(bs.InputError, match="matches several series: rl_F, rl_T"):
         bs.join({"law": (table, "rl")})
     with pytest.raises(bs.InputError, match=r"no series 'va'.*cc_F"):
         bs.join({"law": (table, "va")})
@@ -249,7 +249,7 @@ def test_users_can_name_the_keys_and_are_told_so():
     assert list(bs.join([table], unit="a", time=["b", "c"]).data.time) == ["2010Q1", "2010Q2"]
     with pytest.raises(bs.InputError, match=r"no column of countries\. Name it with unit="):
         bs.join([table.drop(columns="a")], time="b")
-    with pytest.raises(bs.InputError, match="20006, which is no year"):
+    with pytest.raises(bs.InputError, match="20006, which is not a plausible year"):
         bs.join([pd.DataFrame({"country": "Chad", "year": [2005, 20006, 2007], "x": 1})])
 
 
@@ -313,7 +313,7 @@ def test_publishers_names_match_and_unsure_ones_do_not():
     names |= dict.fromkeys(["German Democratic Republic", "Virgin Islands", "Republic"])
     assert {name: iso3_of(name) for name in names} == names
     table = pd.DataFrame({"code": ["AUS", "POL"], "country": ["Austria", "Poland"], "year": 2010})
-    with pytest.warns(bs.DataWarning, match="for sure.*Austria"):
+    with pytest.warns(bs.DataWarning, match="cannot be matched to a country.*Austria"):
         assert list(bs.join([table.assign(x=1)]).data.iso3) == ["POL"]
 
 

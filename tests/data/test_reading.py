@@ -228,7 +228,7 @@ def test_value_labels(tmp_path, write):
     labels = {"age": {79: "79 or older", 999: "Refusal"}, "own": {0: "Employee", 1: "Boss"}}
     labels |= {"farms": {1: "Yes", 2: "No"}, "job": {1: "Other", 2: "Farm", 3: "Other"}}
     write(table, str(path), variable_value_labels=labels)
-    with pytest.warns(bs.DataWarning, match=r"5 value\(s\) of (999.*missing|79.*numbers)"):
+    with pytest.warns(bs.DataWarning, match=r"5 value\(s\) coded (999.*missing|79.*numbers)"):
         found = bs.read_table(path)
     np.testing.assert_array_equal(found.age, table.age.mask(table.age == 999))
     assert list(found.job[:3]) == ["Other (1)", "Farm", "Other (3)"]

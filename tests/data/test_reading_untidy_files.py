@@ -199,7 +199,7 @@ def test_codes_of_another_system_never_join_to_the_wrong_country():
         scores(["GM", "FR", "AU"], "fips"),
         scores(["GM", "SP", "PO", "AU"]),
     ):
-        with pytest.raises(bs.InputError, match=r"are not ISO's.*names or ISO codes"):
+        with pytest.raises(bs.InputError, match=r"are not ISO codes.*names or ISO codes"):
             bs.join([table])
     named = bs.join([scores(war, "code", country=names)]).data.sort_values("x")
     assert list(named.iso3) == ["DEU", "FRA", "GBR", "ITA", "AUT", "CHE"]
@@ -246,7 +246,7 @@ def test_a_second_table_below_the_first_is_noticed(tmp_path):
     with pytest.warns(bs.DataWarning, match="heading 'Cash ratio' in row 5"):
         read(tmp_path, first + "Ghana,31,32\nZambia,5,6\n")
     both = first + "Country,2016,2017\nGhana,31,32\nZambia,5,6\n"
-    with pytest.raises(bs.InputError, match=r"Row 6 .* is a header with other periods"):
+    with pytest.raises(bs.InputError, match=r"Row 6 .* is a second header with other periods"):
         read(tmp_path, both)
     assert set(read(tmp_path, both, header_rows=6).time) == {2016, 2017}
 

@@ -135,6 +135,8 @@ def test_varying_a_parameter_is_setting_it():
     direct = bs.Equilibrium(money_growth=0.2).solve(draws=200, seed=SEED)
     np.testing.assert_allclose(varied.table().query("value == 0.2").sd, direct.table().sd)
     assert len(varied.plot().axes) == 3
+    assert f"a shadow economy of {varied.table()['mean'][0]:.1f}%" in repr(varied)
+    assert "money_growth moves the share most" in " ".join(repr(varied).split())
     for text in (repr(varied), varied._repr_html_(), direct.plot().get_suptitle()):
         assert "theory, not an estimate" in text
 

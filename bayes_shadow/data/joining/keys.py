@@ -37,8 +37,8 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
     has = f"Its columns are: {listing(table.columns, 20)}."
     if not places:
         raise InputError(
-            f"{label!r} has no column of countries. Name it with unit=, or for a file of one "
-            f"country give bs.read_table(path, country=...) with that country. {has}"
+            f"{label!r} has no column of countries. Name it with unit=, or if the file is for one "
+            f"country, read it with bs.read_table(path, country=...). {has}"
         )
     if period is None:
         raise InputError(
@@ -163,11 +163,10 @@ def _without_foreign_codes(written: pd.DataFrame, label: str) -> pd.DataFrame:
     if written.shape[1] > 1:
         return written.iloc[:, 1:]
     unknown = countries.foreign_codes(codes)
-    sign = f" ({len(unknown)} of {len(codes)} are unknown to it: {listing(unknown)})" * bool(
-        unknown
-    )
+    sign = f" ({len(unknown)} of {len(codes)} are unknown: {listing(unknown)})" * bool(unknown)
     raise InputError(
-        f"The codes in column {column!r} of {label!r} are not ISO's{sign}. The rest could join to "
-        "the wrong country: AUS is Austria in the Correlates of War, and GM is Germany in FIPS. "
-        "Give the countries' names or ISO codes. If the rest are ISO's, remove the unknown ones."
+        f"The codes in column {column!r} of {label!r} are not ISO codes{sign}. Those that look "
+        "like ISO codes could match the wrong country: AUS is Austria in the Correlates of War, "
+        "and GM is Germany in FIPS. Give the countries' names or ISO codes. If the rest really "
+        "are ISO codes, remove the unknown ones."
     )

@@ -20,7 +20,7 @@ _SENTENCES = {
         "{size:,} row(s) of {sources} match no country: {what}. Write them as ISO names or codes."
     ),
     "code and name disagree": (
-        "{size:,} row(s) of {sources} match no country for sure, because the code and the name "
+        "{size:,} row(s) of {sources} cannot be matched to a country, because code and name "
         "disagree: {what}. Correct one, or name the right column with unit=."
     ),
     "no country or period": (
@@ -29,7 +29,7 @@ _SENTENCES = {
     ),
     "not numeric": (
         "{size:,} value(s) of {sources} are in columns that hold numbers as text: {what}. Correct "
-        "the cells that are no numbers, and convert them with pandas.to_numeric."
+        "the cells that are not numbers, and convert the columns with pandas.to_numeric."
     ),
     "incomplete period": (
         "{size:,} period(s) of {sources} are incomplete, and so have no average or total. Add the "
@@ -55,7 +55,7 @@ def account(left_out: LeftOut) -> str:
     ]
     if foreign_codes(loss.what for loss in left_out if loss.reason == "no such country"):
         sentences.append(
-            "If the codes are of another system than ISO's, such as FIPS, those that did match may "
-            "be the wrong countries."
+            "If the codes are not ISO codes but, say, FIPS codes, those that did match may be the "
+            "wrong countries."
         )
     return " ".join(sentences)

@@ -16,9 +16,20 @@ from bayes_shadow.errors import DataWarning, InputError, listing, require_choice
 
 @dataclass(frozen=True, repr=False)
 class Joined:
-    """`data` is the panel, for `unit="iso3", time="time"`.
+    """A panel joined from several sources, with an account of what was left out.
 
-    `coverage` has a row for each series, and `left_out` one for all that is not in the panel.
+    `join` returns it, and has an example.
+
+    Attributes
+    ----------
+    data : DataFrame
+        The panel, to fit with ``unit="iso3", time="time"``. Its columns are `country`, `iso3`,
+        `time`, one for each series and, with ``interpolate=True``, the flag `interpolated`.
+    coverage : DataFrame
+        One row per `series`, with its numbers of `countries`, `values` and `interpolated` values,
+        and its `first` and `last` period.
+    left_out : DataFrame
+        Everything that is not in the panel: its `source`, `what` it is, and the `reason`.
     """
 
     data: pd.DataFrame
@@ -43,16 +54,38 @@ def join(
     unit: str | Sequence[str] = (),
     time: str | Sequence[str] = (),
 ) -> Joined:
-    """Join files or DataFrames on country and period.
+    """Join files or DataFrames into one panel by country and period.
 
-    sources: a list, to take every series; or a mapping from a new column's name to a source with
-        one series, or to a tuple of a source and the series wanted from it. That is its name, or
-        one or more of the codes and labels that describe it.
-    frequency: "annual", "quarterly" or "monthly"; by default the lowest among the sources.
-    totals: the series that are summed, not averaged, over the parts of a longer period.
-    interpolate: fill in linearly between known values, and mark those rows `interpolated`.
-    unit, time: names of the columns of countries and of periods, where they are not found unaided.
-        Each source uses the first of them that it has.
+    Parameters
+    ----------
+    sources : list or dict
+        A list of files or DataFrames, to take all their series. Or a dict from each new column's
+        name to a source with one series, or to a tuple ``(source, series)``. There, `series` is the
+        name of the series, or one or more of the codes and labels that describe it.
+    frequency : {"annual", "quarterly", "monthly"}, optional
+        The frequency of the panel. The default is the lowest among the sources.
+    totals : list of str, optional
+        The series to sum, rather than average, when converting to a lower frequency.
+    interpolate : bool, default False
+        Whether to interpolate linearly between known values. Such rows are flagged in the column
+        `interpolated`.
+    unit, time : str or list of str, optional
+        The names of the columns of countries and of periods, if they are not detected. Each source
+        uses the first name that it has.
+
+    Returns
+    -------
+    Joined
+        The panel as `data`, with the tables `coverage` and `left_out`.
+
+    Examples
+    --------
+    >>> cash = pd.DataFrame({"country": ["Poland", "Czechia"], "year": 2020, "cash": [20.0, 14.0]})
+    >>> tax = pd.DataFrame({"iso3": ["CZE", "POL"], "year": 2020, "tax": [34.0, 36.0]})
+    >>> bs.join([cash, tax]).data
+       country iso3  time  cash   tax
+    0  Czechia  CZE  2020  14.0  34.0
+    1   Poland  POL  2020  20.0  36.0
     """
     require_choice("frequency", frequency, (None, *PER_YEAR))
     if not isinstance(sources, Mapping | list | tuple) or not sources:
@@ -70,8 +103,8 @@ def join(
     names = pd.Index([name for part in parts for name in part.series])
     if names.has_duplicates:
         raise InputError(
-            f"More than one source has {listing(names[names.duplicated()])}. Name the series with "
-            "a mapping."
+            f"More than one source has {listing(names[names.duplicated()])}. Give the sources as "
+            "a mapping, with a different name for each series."
         )
     columns.require_columns(pd.DataFrame(columns=names), options.totals)
     per_year = PER_YEAR[frequency] if frequency else _lowest(parts)
@@ -108,7 +141,10 @@ def join(
     ]
     lost = pd.DataFrame([loss[:3] for loss in left_out], columns=["source", "what", "reason"])
     if losses := account(left_out):
-        warn(f"Some data are not in the panel; its left_out lists them all. {losses}", DataWarning)
+        warn(
+            f"Some data are not in the panel; the result's .left_out lists them all. {losses}",
+            DataWarning,
+        )
     return Joined(
         data,
         pd.DataFrame(

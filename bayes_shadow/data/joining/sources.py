@@ -46,8 +46,8 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
     table = columns.as_table(table).reset_index(drop=True)
     if columns.interpolation_cautions(table):
         raise InputError(
-            f"{label!r} holds interpolated values, whose marks would be lost. Join the original "
-            "sources in one call."
+            f"{label!r} holds interpolated values, which would no longer be flagged after another "
+            "join. Join the original sources in one call."
         )
     if download := _as_download(table, options, name or "value"):
         table, aliases = download[:2]
@@ -137,8 +137,8 @@ def _spread(table: pd.DataFrame, keys: Keys, label: str) -> layouts.Tidy | None:
     ):
         if scales:
             warn(
-                f"{label!r} has a column {scales[0]!r}, but several series, so no scale is "
-                "applied. Multiply those that it is for.",
+                f"{label!r} has a column of scales, {scales[0]!r}, but several series, so no "
+                "scale is applied. Multiply the series that it refers to yourself.",
                 DataWarning,
             )
         return None
@@ -176,8 +176,8 @@ def _picked(
     asked = " and ".join(map(repr, wanted))
     if matches:
         raise InputError(
-            f"In {label!r}, {asked} fits the series {listing(matches, 12)}. Give one in full, or "
-            "add a word, as in (source, 'series', 'unit')."
+            f"In {label!r}, {asked} matches several series: {listing(matches, 12)}. Give one name "
+            "in full, or add a word that tells them apart, as in (source, 'series', 'unit')."
         )
     raise InputError(
         f"{label!r} has no series {asked}.{suggestion(wanted[0], series)} It has: "
@@ -203,8 +203,8 @@ def _by_frequency(
         read = periods.read_periods(of_form["time"].rename(time))
         if (wrong := periods.impossible_years(read.years)).any():
             raise InputError(
-                f"{label!r} has the period {listing(of_form['time'][wrong].unique())}, which is no "
-                "year like the others. Correct it."
+                f"{label!r} has the period {listing(of_form['time'][wrong].unique())}, which is "
+                "not a plausible year. Correct it."
             )
         if (far := periods.stray_years(read.years)).any():
             stray = listing(of_form["time"][far].unique())

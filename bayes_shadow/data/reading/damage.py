@@ -18,6 +18,6 @@ def read_or_damaged(file: Path, kind: str) -> Iterator[None]:
             raise InputError(f"{file.name!r} has a password. Save it without one.") from error
         # Each reader has exceptions of its own for a damaged file.
         raise InputError(
-            f"{file.name!r} is damaged, cut short, or no {kind} file ({error}). Download or save "
-            "it again."
+            f"{file.name!r} is damaged, cut short, or not in {kind} format ({error}). Download or "
+            "save it again."
         ) from error

@@ -35,15 +35,18 @@ def find_header(top: Sequence[Sequence[Any]], name: str, options: Options) -> He
     skipped = set(options.skip_rows or ())
     cells = [[] if k + 1 in skipped else row for k, row in enumerate(written)]
     if not any(map(any, cells)):
-        raise InputError(f"{name} has nothing in its first {len(top)} rows but what is skipped.")
+        raise InputError(
+            f"{name} has nothing in its first {len(top)} rows, apart from any that are skipped. "
+            "Check the file and skip_rows=."
+        )
     if options.header_rows is None:
         places, end = _guessed(cells, name)
     else:
         places, end = [n - 1 for n in options.header_rows], max(options.header_rows, default=0)
         if empty := [k + 1 for k in places if k >= len(cells) or not any(cells[k])]:
             raise InputError(
-                f"Row {listing(empty)} of {name} is empty or skipped, so it is no header. In "
-                "header_rows, count from 1 as a spreadsheet does, empty rows included."
+                f"Row {listing(empty)} of {name} is empty or skipped, so it cannot be the header. "
+                "In header_rows, count from 1 as a spreadsheet does, empty rows included."
             )
     names = _names([cells[k] for k in places]) if places else [""] * max(map(len, cells[end:]))
     above = [k + 1 for k in range(end) if any(written[k]) and k not in places]
@@ -71,8 +74,9 @@ def _guessed(cells: Rows, name: str) -> tuple[list[int], int]:
         )
     if not is_header:
         warn(
-            f"{name} has no header: row {top + 1} is data, and the columns are called 'column 1' "
-            f"and so on. Add a row of names, or give header_rows=[{top + 1}] if it is one.",
+            f"{name} has no header: row {top + 1} is read as data, and the columns are called "
+            f"'column 1' and so on. Add a row of names, or give header_rows=[{top + 1}] if that "
+            "row is the header.",
             DataWarning,
         )
     elif figures := [cell for cell in cells[top] if _DECIMAL.fullmatch(cell)]:

@@ -83,7 +83,7 @@ def _with_labels(column: pd.Series, labels: Mapping[Any, str], by_code: bool) ->
         if codes:
             meanings = listing(f"{clean_name(code)} ({named[code]!r})" for code in codes)
             count = column.isin(codes).sum()
-            warn(f"In {column.name!r}, {count} value(s) of {meanings} {treatment}.", DataWarning)
+            warn(f"In {column.name!r}, {count} value(s) coded {meanings} {treatment}.", DataWarning)
     return column.mask(column.isin(no_answer)) if no_answer else column
 
 

@@ -211,12 +211,13 @@ def _periods_across(table: pd.DataFrame, default: str) -> Tidy | None:
     if figures:
         warn(
             f"The table has periods across its top, so {listing(map(repr, figures))} is left out. "
-            "Write a period like the others, and give a series a file of its own.",
+            "If such a column is a period, write its heading like the others. If it is another "
+            "series, put it in a separate file.",
             DataWarning,
         )
     if "OBS_MEASURE" in table and not (is_value := table["OBS_MEASURE"].eq("OBS_VALUE")).all():
         warn(
-            f"{(~is_value).sum()} row(s) hold no values by OBS_MEASURE, and are left out.",
+            f"{(~is_value).sum()} row(s) are left out, because their OBS_MEASURE is not OBS_VALUE.",
             DataWarning,
         )
         table = with_numbers(table[is_value].reset_index(drop=True), "the table", ".", ",")[0]

@@ -65,11 +65,17 @@ def _look_for_other_tables(
     table: pd.DataFrame, names: list[str], repeats: pd.Series, name: str
 ) -> None:
     """Below an empty row, a lone heading may begin a table of something else."""
-    remedy = "To read one table alone, give its header_rows=, and the others' rows in skip_rows=."
+    remedy = (
+        "To read only one table, give its header in header_rows= and the rows of the other tables "
+        "in skip_rows=."
+    )
     for number in repeats.index[~repeats.to_numpy(bool)]:
         cells = table.loc[number].dropna().map(clean_name)[1:]
         if len(cells) > 1 and are_periods(cells) and are_periods(pd.Series(names)[cells.index]):
-            raise InputError(f"Row {number} of {name} is a header with other periods. {remedy}")
+            raise InputError(
+                f"Row {number} of {name} is a second header with other periods, so there seem to "
+                f"be several tables. {remedy}"
+            )
     inner = table.iloc[1:-1]
     after_gap = inner[np.diff(table.index)[:-1] > 1] if len(inner) else inner
     leads = after_gap[after_gap.iloc[:, 1:].isna().all(axis=1)].iloc[:, 0].astype(str)

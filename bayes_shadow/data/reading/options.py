@@ -25,7 +25,7 @@ def row_numbers(argument: str, given: Any) -> list[int] | None:
     rows = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(n, numbers.Integral) and n is not True and int(n) >= 1 for n in rows):
         raise InputError(
-            f"{argument} takes row numbers as a spreadsheet shows them, from 1, as in "
-            f"{argument}=[3, 4]; not {given!r}."
+            f"{argument} takes row numbers counted from 1 as in a spreadsheet, such as "
+            f"{argument}=[3, 4], but got {given!r}."
         )
     return sorted(set(map(int, rows)))

@@ -72,8 +72,8 @@ def series_names(
         elif split.any():
             warn(
                 f"{listing(place[split].unique())} has several values of "
-                f"{listing(names[split].unique(), 2)} for one period, which differ in {heading!r}. "
-                "They stand in columns of their own.",
+                f"{listing(names[split].unique(), 2)} for one period, which differ in "
+                f"{heading!r}. Each is put in a separate column.",
                 DataWarning,
             )
         names = names.mask(split, names + "_" + text[heading])
@@ -93,8 +93,8 @@ def _differing_units(units: pd.Series, names: pd.Series, place: pd.Series) -> pd
     split = varies & (other.groupby(names).transform("any") | _varies(units, [names, place], names))
     if (mixed := varies & ~split).any():
         warn(
-            f"{listing(names[mixed].unique(), 3)} is in each country's own unit "
-            f"({listing(units[mixed].unique(), 4)}). Compare countries only by ratios.",
+            f"{listing(names[mixed].unique(), 3)} is in each country's own unit of measurement "
+            f"({listing(units[mixed].unique(), 4)}). Use ratios to compare countries.",
             DataWarning,
         )
     return split

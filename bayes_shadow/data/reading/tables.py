@@ -43,37 +43,48 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Stata, SPSS or Parquet file, also from a .zip or a .gz.
 
+    The format is detected, so the options are needed only if a message asks for one or a guess is
+    wrong.
+
     Parameters
     ----------
     path : str or Path
         The file.
-    sheet, encoding, separator, decimal : str, optional
-        These are needed only where a message asks for them. `sheet` also picks a file in an
-        archive.
+    sheet : str, optional
+        The sheet of a workbook, or the file within an archive.
+    encoding : str, optional
+        The text encoding, such as ``"cp1250"``.
+    separator : str, optional
+        The character between the values of a text file, such as ``";"``.
+    decimal : {".", ","}, optional
+        The decimal mark.
     country : str, optional
         The country of a file that has no column of countries, such as FRED's.
     header_rows : int or list of int, optional
-        The rows that hold the columns' names, counted from 1 as in a spreadsheet. Give `[]` if
+        The rows that hold the column names, counted from 1 as in a spreadsheet. Give ``[]`` if
         there are none. Rows above them are left out.
     skip_rows : int or list of int, optional
-        The rows to leave out, such as units and footnotes. If it is given, even as `[]`, no other
-        row below the header is left out.
-    reshape : bool
-        Whether a publisher's download is turned into the columns country, time and one for each
-        series.
+        The rows to leave out, such as units of measurement and footnotes. If it is given, even as
+        ``[]``, no other row below the header is left out.
+    reshape : bool, default True
+        Whether to reshape a publisher's download to one row per country and period.
 
     Returns
     -------
     DataFrame
-        Its `attrs["read_as"]` shows how the file was read, as arguments of this function. Change
-        any that is wrong, and pass them back.
+        The file's columns or, for a reshaped download, `country`, `time` and one for each series.
+        ``attrs["read_as"]`` shows how the file was read, as arguments of this function. Change any
+        that is wrong, and pass them back.
 
     Examples
     --------
-    >>> table = bs.read_table("money.xlsx")  # doctest: +SKIP
-    >>> table.attrs["read_as"]  # doctest: +SKIP
-    {'sheet': 'M1', 'header_rows': [3], 'skip_rows': [1, 4], 'reshape': False}
-    >>> table = bs.read_table("money.xlsx", header_rows=[3, 4])  # doctest: +SKIP
+    >>> money = pd.DataFrame({"year": [2019, 2020], "cash": [21.5, 24.25]})
+    >>> money.to_csv("money.csv", sep=";", decimal=",", index=False)
+    >>> table = bs.read_table("money.csv")
+    >>> table["cash"].tolist(), table.attrs["read_as"]["separator"]
+    ([21.5, 24.25], ';')
+    >>> bs.read_table("money.csv", country="Poland").columns.tolist()
+    ['country', 'year', 'cash']
     """
     require_choice("decimal", decimal, (None, ".", ","))
     rows = row_numbers("header_rows", header_rows), row_numbers("skip_rows", skip_rows)
@@ -157,8 +168,8 @@ def _read(file: Path, options: Options) -> tuple[Tidy, Options]:
     ]:
         warn(
             f"{len(unparsed)} column(s) of {name} hold numbers, but were left as text: "
-            f"{listing(unparsed, 3)}. Correct or empty such cells. If their rows are no data, give "
-            "header_rows= or skip_rows=.",
+            f"{listing(unparsed, 3)}. Correct or empty such cells. If their rows are not data, "
+            "give header_rows= or skip_rows=.",
             DataWarning,
         )
     return tidy or Tidy(table), read.options._replace(reshape=tidy is not None)

@@ -50,7 +50,7 @@ def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
         if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
             line = text.count("\n", 0, text.index("\ufffd")) + 1
             raise InputError(
-                f"{name!r} is UTF-8 but for line {line}. Retype that line, or give encoding=."
+                f"{name!r} is UTF-8 except for line {line}. Retype that line, or give encoding=."
             ) from error
         encoding = _code_page(content, name)
         text = content.decode(encoding, "replace")
@@ -58,7 +58,7 @@ def decoded(content: bytes, name: str, encoding: str | None) -> tuple[str, str]:
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise InputError(
-            f"{name!r} has a zero byte in line {line}: it is damaged, or is no text, Excel, "
+            f"{name!r} has a zero byte in line {line}: it is damaged, or is not a text, Excel, "
             "Stata, SPSS or Parquet file. Save it again as one of these."
         )
     return text, encoding or "utf-8"

@@ -9,10 +9,35 @@ from bayes_shadow.data.simulate.macro import persistent
 def currency_economy(
     units: int, years: int, *, seed: int, elasticity: float = 1.0, tax_slope: float = 0.012
 ) -> pd.DataFrame:
-    """For `unit="country", time="year"`; the truth is `true_shadow`, with none at a zero tax.
+    """Simulate economies whose registered and hidden sectors have the same demand for cash.
 
-    Income is a random walk with drift, cash drifts for reasons of its own, and the errors are
-    persistent and heavy-tailed.
+    Income is a random walk with drift, cash has a trend of its own, and the errors are persistent
+    and heavy-tailed. At a zero tax rate there is no shadow economy.
+
+    Parameters
+    ----------
+    units : int
+        The number of countries.
+    years : int
+        The number of years, which end in 2020.
+    seed : int
+        The random seed.
+    elasticity : float, default 1
+        The income elasticity of the demand for cash.
+    tax_slope : float, default 0.012
+        The effect of one point of the tax rate on log currency.
+
+    Returns
+    -------
+    DataFrame
+        A panel to fit with ``unit="country", time="year"``. It has `currency`, registered `gdp`,
+        `tax` and `interest_rate` (both in percent), `true_shadow` (in percent of GDP including
+        unrecorded output) and the flag `simulated`.
+
+    Examples
+    --------
+    >>> bs.simulate.currency_economy(3, 25, seed=0).shape
+    (75, 8)
     """
     rng, shape = np.random.default_rng(seed), (units, years)
     tax = 22 + 3.5 * persistent(rng, 0.75, shape)

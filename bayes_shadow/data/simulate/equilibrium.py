@@ -10,7 +10,28 @@ from bayes_shadow.errors import InputError, is_number
 def equilibrium(
     periods: int = 100, *, seed: int | None = None, ratio: float = 40.0
 ) -> pd.DataFrame:
-    """One series, for `time="quarter"`, whose shadow output is `ratio` percent of market output."""
+    """Simulate one country's data from Gillman and Cziraky's scale equation.
+
+    Parameters
+    ----------
+    periods : int, default 100
+        The number of quarters.
+    seed : int, optional
+        The random seed. Give one for reproducible data.
+    ratio : float, default 40
+        The true shadow output in percent of market output, from 15 to 500.
+
+    Returns
+    -------
+    DataFrame
+        A series to fit with ``time="quarter"``. It has `country`, market `output`, `money`,
+        `consumption`, `interest_rate` (a fraction), `wage` and the flag `simulated`.
+
+    Examples
+    --------
+    >>> bs.simulate.equilibrium(80, seed=0).shape
+    (80, 8)
+    """
     if not is_number(ratio) or not 15 <= ratio <= 500:
         raise InputError(f"ratio={ratio!r}: give a percentage from 15 to 500.")
     labels, rng = unit_labels(1, periods), np.random.default_rng(seed)

@@ -79,19 +79,53 @@ def survey(
     exclusion_strength: float = 1.0,
     errors: str = "normal",
 ) -> pd.DataFrame:
-    """A simulated survey with `consumption` and `income`; the truth is `evades` and `true_income`.
+    """Simulate a household survey in which some households underreport their income.
 
-    The defaults follow the paper's Slovak sample. `evading` is the share of evaders and `shift`
-    the average household's log of true over reported income if it evades. `sds` and `correlations`
-    are the evaders' and then the rest's. `exclusion_strength` multiplies the job variables' effects
-    on evading. `errors` is "normal", "skewed" or "heavy_tailed". `attrs["truth"]` has the measures.
+    The defaults follow the Slovak sample of Lichard, Hanousek and Filer (2013).
+
+    Parameters
+    ----------
+    households : int, default 2885
+        The number of households.
+    seed : int, optional
+        The random seed. Give one for reproducible data.
+    evading : float, default 0.54
+        The share of households that evade.
+    shift : float, default 0.56
+        The log of true over reported income for the average household, if it evades.
+    sds : tuple of float, default (0.25, 0.547)
+        The standard deviations of the error in log consumption over income, for evaders and then
+        for the rest.
+    correlations : tuple of float, default (0.74, 0.89)
+        The correlations of those two errors with the error of the selection equation.
+    exclusion_strength : float, default 1
+        A multiplier on the effects of the excluded variables, which affect only the choice to
+        evade: the job variables and `has_children`.
+    errors : {"normal", "skewed", "heavy_tailed"}, default "normal"
+        The distribution of the errors.
+
+    Returns
+    -------
+    DataFrame
+        One row per household, with its demographic and job characteristics, `consumption`, reported
+        `income`, the truth in `evades` and `true_income`, and the flag `simulated`.
+        ``attrs["truth"]`` holds the true measures of unreported income.
+
+    Examples
+    --------
+    >>> data = bs.simulate.survey(500, seed=0)
+    >>> len(data), list(data.attrs["truth"])
+    (500, ['log_gap', 'share_of_reported', 'share_of_total'])
     """
     size = require_count("households", households, 10, limits.HOUSEHOLDS)
     require_choice("errors", errors, list(_SHAPES))
     sd, rho = np.asarray(sds, dtype=float), np.asarray(correlations, dtype=float)
     possible = is_number(evading) and 0 <= evading < 1 and sd.shape == rho.shape == (2,)
     if not (possible and (sd > 0).all() and (np.abs(rho) < 1).all()):
-        raise InputError("Give evading from 0 to below 1, two positive sds and two correlations.")
+        raise InputError(
+            "evading must be at least 0 and below 1, sds must be two positive numbers, and "
+            "correlations must be two numbers between -1 and 1."
+        )
     rng = np.random.default_rng(seed)
     table = _characteristics(rng, size)
     slopes = np.array(list(_SLOPES.values()))

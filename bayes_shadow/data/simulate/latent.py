@@ -25,10 +25,34 @@ def mimic(
     persistence: float = 0.0,
     growth_effect: float = 0.0,
 ) -> pd.DataFrame:
-    """Three causes and three indicators of `true_shadow`, for `unit="country", time="quarter"`.
+    """Simulate a MIMIC model with three causes and three indicators.
 
-    The shadow economy keeps the share `persistence` of last period's deviation. `growth` responds
-    to last period's deviation by `growth_effect`. `attrs["truth"]` holds the parameters.
+    Parameters
+    ----------
+    units : int, default 1
+        The number of countries.
+    periods : int, default 120
+        The number of quarters.
+    seed : int, optional
+        The random seed. Give one for reproducible data.
+    persistence : float, default 0
+        The autoregressive coefficient of the shadow economy, between -1 and 1.
+    growth_effect : float, default 0
+        The response of `growth` to last period's deviation of the shadow economy from its mean.
+
+    Returns
+    -------
+    DataFrame
+        A panel to fit with ``unit="country", time="quarter"``. It has the causes `tax_burden`,
+        `unemployment` and `regulation`; the indicators `cash`, `participation` and `electricity`;
+        `growth`; `true_shadow`; and the flag `simulated`. ``attrs["truth"]`` holds the true
+        parameters.
+
+    Examples
+    --------
+    >>> data = bs.simulate.mimic(2, 60, seed=0)
+    >>> data.shape, data.attrs["truth"]["loading"]["cash"]
+    ((120, 11), 1.0)
     """
     if not (is_number(persistence) and abs(persistence) < 1 and is_number(growth_effect)):
         raise InputError("Give a persistence between -1 and 1, and a number as growth_effect.")

@@ -50,12 +50,38 @@ def panel(
     errors: str = "ar1",
     latent_share: float = 0.1,
 ) -> pd.DataFrame:
-    """A simulated panel for `unit="country", time="quarter"`; the truth is `true_shadow`.
+    """Simulate a country panel for currency demand, like that of Dybka et al. (2017).
 
-    It has the paper's eight regressors, the ratio `cash_m1` and two indicators. `errors` is the
-    cash equation's error structure. `latent_share` is the share of each country's variance of
-    the shadow economy that the regressors do not explain. The natural level is drawn from its
-    default prior, and `attrs["truth"]` holds the parameters.
+    The natural level of the shadow economy is drawn from its default prior.
+
+    Parameters
+    ----------
+    units : int, default 43
+        The number of countries.
+    periods : int, default 27
+        The number of quarters.
+    seed : int, optional
+        The random seed. Give one for reproducible data.
+    errors : {"ar1", "iid", "heteroskedastic", "panel_ar1"}, default "ar1"
+        The error structure of the cash equation.
+    latent_share : float, default 0.1
+        The share of each country's variance of the shadow economy that the regressors do not
+        explain.
+
+    Returns
+    -------
+    DataFrame
+        A panel to fit with ``unit="country", time="quarter"``. It has the cash ratio `cash_m1`; the
+        paper's eight regressors (the determinants `unemployment`, `tax_time` and `rule_of_law`, the
+        payment variable `cards_per_capita`, and the controls `gdp_per_capita`, `real_deposit_rate`,
+        `inflation` and `domestic_credit`); the indicators `electricity` and `labour_participation`;
+        `true_shadow`; and the flag `simulated`. ``attrs["truth"]`` holds the true parameters.
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(6, 20, seed=0)
+    >>> data.shape, data.attrs["truth"]["coefficient"]["unemployment"]
+    ((120, 15), 0.12)
     """
     require_choice("errors", errors, ("iid", "heteroskedastic", "ar1", "panel_ar1"))
     if not is_number(latent_share) or not 0 <= latent_share < 1:
