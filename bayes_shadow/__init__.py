@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from bayes_shadow.loading import load
     from bayes_shadow.published.estimate import world
     from bayes_shadow.report.export import write_table
+    from bayes_shadow.results.coefficients import side_by_side
     from bayes_shadow.results.conversions import to_official_gdp
     from bayes_shadow.theory.equilibrium import Equilibrium
 
@@ -68,6 +69,7 @@ __all__ = [
     "join",
     "load",
     "read_table",
+    "side_by_side",
     "simulate",
     "sweep",
     "to_official_gdp",
@@ -79,6 +81,7 @@ __all__ = [
 _ESTIMATORS = [name for name in _catalogue.ESTIMATORS if name != "Calibrated"]
 _HOMES = {
     "write_table": "report.export",
+    "side_by_side": "results.coefficients",
     "join": "data.joining.panel",
     "download": "data.world_bank",
     "from_covariance": "data.covariance",

@@ -51,8 +51,8 @@ class Specification(ABC):
             if not isinstance(value, Prior):
                 known = self._setting_names()
                 raise InputError(
-                    f"The grid's {key!r} is no argument, and its value {value!r} is no prior."
-                    f"{suggestion(key, known)} The arguments are: {', '.join(known)}."
+                    f"The grid's {key!r} is not an argument, and its value {value!r} is not a "
+                    f"prior.{suggestion(key, known)} The arguments are: {', '.join(known)}."
                 )
         kept = changes.get("priors", self._arguments.get("priors")) or {}
         # A prior for a whole parameter would lose to the model's own for its terms.

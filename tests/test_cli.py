@@ -36,7 +36,7 @@ def test_demo(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr == ""
     assert "11 rows after 2019 were left out" in done.stdout
-    assert "NOTE unit_root" in done.stdout
+    assert "Note (unit_root)" in done.stdout
     assert "Model average: sampling\n" in done.stdout
     assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUTS | {
         "inclusion.csv",

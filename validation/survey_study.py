@@ -234,23 +234,23 @@ def sources(seeds):
     print_cases(cases, survey_data.sources_population, seeds)
 
 
-def fixed_priors(released):
-    """Today's priors or release 3dd4571's, fixed at the gap's usual sd of 0.4.
+def fixed_priors(wide):
+    """The default priors, or `wide` ones that pool no slopes, fixed at the gap's usual sd of 0.4.
 
-    Today's differences cannot be pooled and fixed at once, so they are only fixed.
+    The default's differences cannot be pooled and fixed at once, so they are only fixed.
     """
     table = bs.simulate.survey(seed=0)[COLUMNS[:19]]
     spans = np.where(table.nunique() == 2, 1, 2 * table.std())
     own = np.diag(np.linalg.inv(table.corr())) ** -0.5
-    scales = dict(zip(table, 1 / spans / (1 if released else own), strict=True))
-    sizes = {"coefficient": 0.4, "difference": 0.16} | ({"selection": 0.4} if released else {})
+    scales = dict(zip(table, 1 / spans / (1 if wide else own), strict=True))
+    sizes = {"coefficient": 0.4, "difference": 0.16} | ({"selection": 0.4} if wide else {})
     priors = {
         f"{name}[{term}]": bs.Prior("StudentT", nu=3, sigma=size * scales[term])
         for name, size in sizes.items()
         for term in COLUMNS[: 19 if name == "selection" else 11]
     }
-    variance = {"alpha": 1.5, "beta": 0.024} if released else {"alpha": 0.5, "beta": 0.008}
-    shift = bs.Prior("HalfNormal", sigma=0.8) if released else bs.Prior("Gamma", alpha=2, beta=1.25)
+    variance = {"alpha": 1.5, "beta": 0.024} if wide else {"alpha": 0.5, "beta": 0.008}
+    shift = bs.Prior("HalfNormal", sigma=0.8) if wide else bs.Prior("Gamma", alpha=2, beta=1.25)
     return priors | {
         "intercept": bs.Prior("Normal", sigma=1),
         "shift": shift,
@@ -288,16 +288,16 @@ def pulled_together(model, seed):
 def calibration(seeds):
     """Simulation-based calibration: with truths drawn from the priors, ranks must be uniform."""
 
-    for released, source in (
+    for wide, source in (
         (True, from_the_priors),
         (True, pulled_together),
         (False, from_the_priors),
     ):
-        model = PAPER.replace(priors=fixed_priors(released))
+        model = PAPER.replace(priors=fixed_priors(wide))
         ranks = np.array(on_two_cores(partial(source, model), seeds))
         uniform = [round(float(stats.kstest(own, "uniform").pvalue), 3) for own in ranks.T]
         print(
-            f"{'Released' if released else 'Present'} priors, {source.__name__}: log gap and "
+            f"{'Released' if wide else 'Present'} priors, {source.__name__}: log gap and "
             f"correlations covered {(100 * (np.abs(ranks - 0.5) < 0.45).mean(axis=0)).round()}, "
             f"mean rank {ranks.mean(axis=0).round(2)}, p of uniform ranks {uniform}",
             flush=True,

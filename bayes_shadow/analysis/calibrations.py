@@ -112,7 +112,7 @@ class Calibrations:
             {"method": m, "status": "not applicable", "message": why}
             for m, why in self._refusals.items()
         ]
-        return pd.DataFrame(rows)
+        return display.readable(pd.DataFrame(rows))
 
     def paths(self, prob: float = 0.9) -> pd.DataFrame:
         """Tabulate the estimates for every country and period under each method.
@@ -140,7 +140,9 @@ class Calibrations:
             m: labelled(_paths(result).panel.labels(), result.estimates(), prob)
             for m, result in self._results.items()
         }
-        return pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
+        return display.readable(
+            pd.concat(parts, names=["method"]).reset_index(level=0).reset_index(drop=True)
+        )
 
     def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
         """Plot one country's shadow economy under each method.
@@ -193,7 +195,9 @@ class Calibrations:
         return f"{textwrap.fill(self._answer(), 100)}\n\n{table}"
 
     def _repr_html_(self) -> str:
-        return display.table_html(f"Calibrations{self._first.simulated}", self.table())
+        return display.table_html(
+            f"Calibrations{self._first.simulated}", self.table(), self._answer()
+        )
 
 
 def _paths(result: Result) -> Paths:

@@ -263,7 +263,7 @@ class Comparison:
             scores are poorly approximated. `status` is the worst result of the diagnostics, or
             ``"error"`` if the fit failed; `message` names them or gives the error.
         """
-        return self._table.copy()
+        return display.readable(self._table.copy())
 
     def shadow(self, prob: float = 0.9) -> pd.DataFrame:
         """Tabulate the shadow economy under the weighted mixture of the models.
@@ -286,7 +286,7 @@ class Comparison:
                 ".table().",
                 CheckWarning,
             )
-        return labelled(self._labels, self._draws, prob)
+        return display.readable(labelled(self._labels, self._draws, prob))
 
     def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
         """Plot the averaged estimate over time.
@@ -340,7 +340,7 @@ class Comparison:
         return f"{textwrap.fill(self._answer(), 100)}\n\n{table}{self._label}"
 
     def _repr_html_(self) -> str:
-        return display.table_html(f"Comparison{self._label}", self._table)
+        return display.table_html(f"Comparison{self._label}", self._table, self._answer())
 
 
 def _cluster_totals(scores: np.ndarray, clusters: np.ndarray) -> np.ndarray:

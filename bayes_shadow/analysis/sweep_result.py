@@ -75,7 +75,7 @@ class Sweep:
             rows.append(
                 {**self._keyed(outcome), **figures, "change": self._change(outcome), **checks}
             )
-        return pd.DataFrame(rows)
+        return display.readable(pd.DataFrame(rows))
 
     def paths(self) -> pd.DataFrame:
         """Tabulate the estimates for every country and period under each setting.
@@ -91,7 +91,7 @@ class Sweep:
             estimates = outcome.estimates().assign(status=outcome.summary["status"])
             keys = pd.DataFrame([{"setting": number, **self._keyed(outcome)}] * len(estimates))
             parts.append(pd.concat([keys, estimates], axis=1))
-        return pd.concat(parts, ignore_index=True)
+        return display.readable(pd.concat(parts, ignore_index=True))
 
     def influence(self) -> pd.DataFrame:
         """Rank the keys of the grid by how far each moves the estimate.
@@ -133,7 +133,7 @@ class Sweep:
             rows.append((key, mean.min(), mean.max(), mean.idxmin(), mean.idxmax()))
         table = pd.DataFrame(rows, columns=["key", "low", "high", "low_at", "high_at"])
         table.insert(1, "range", table["high"] - table["low"])
-        return table.sort_values("range", ascending=False, ignore_index=True)
+        return display.readable(table.sort_values("range", ascending=False, ignore_index=True))
 
     def plot_tornado(self) -> "Figure":
         """Plot how far each key of the grid moves the estimate.
@@ -197,7 +197,7 @@ class Sweep:
         return f"{textwrap.fill(self._answer(), 100)}\n\n{table}{self._label}"
 
     def _repr_html_(self) -> str:
-        return display.table_html(f"Sweep{self._label}", self.table())
+        return display.table_html(f"Sweep{self._label}", self.table(), self._answer())
 
     def _answer(self) -> str:
         means = self.table()["mean"].dropna()

@@ -9,7 +9,7 @@ from scipy import stats
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.currency_demand.priors import pilot_fit
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.checks import Check, p_value, verdict
 from bayes_shadow.results.summaries import in_brief
 
 # Both tests overstate their standard errors, so false alarms are rarer than this.
@@ -51,8 +51,8 @@ def differing_slopes(of_mimic: Values, of_cash: Values) -> dict[str, str]:
         clear = stats.norm.isf(_LEVEL / 2 / len(of_mimic)) * gap.std()
         if abs(gap.mean()) > max(clear, _MATERIAL_SDS * of_cash[name].std()):
             differing[name] = (
-                f"{name} has the slope {slope.mean():.3g} here, and "
-                f"{in_brief(of_cash[name], _digits(of_cash[name]))} in cash alone"
+                f"The slope of {name} is {slope.mean():.3g} here, but "
+                f"{in_brief(of_cash[name], _digits(of_cash[name]))} from cash alone"
             )
     return differing
 
@@ -86,14 +86,15 @@ def direct_effects_check(
             for cause, tail in zip(causes, tails, strict=False):
                 if cause not in declared.get(name, ()):
                     scores[name, cause] = 2 * tail
-    fine = "No indicator responds to a cause beyond the shadow economy's part."
+    fine = "No indicator responds to a cause except through the shadow economy."
     if not scores:
         return Check("direct_effects", "ok", np.nan, fine)
     name, cause = min(scores, key=scores.__getitem__)
     p = min(1.0, scores[name, cause] * len(scores))
     trouble = (
-        f"{name} responds to {cause} otherwise than the other series do (p = {p:.1g}), so a direct "
-        "effect is passing for the shadow economy's."
+        f"{name} responds to {cause} out of proportion to the other series (t test; {p_value(p)} "
+        "after Bonferroni's correction). A direct effect is probably being counted as an effect on "
+        "the shadow economy."
     )
     freed = list(residuals) if cash_decides else [name]
     return verdict("direct_effects", p, fine, trouble, p < _LEVEL).advising(

@@ -17,6 +17,7 @@ from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.inference.sampling import Settings, checked_seed, stream
 from bayes_shadow.inference.toolchain import pymc_in_double_precision
+from bayes_shadow.report.display import readable
 from bayes_shadow.results.drawn import OWN_DRAWS, Drawn, drawn_fit, drawn_from, posterior_of
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import Record
@@ -105,7 +106,7 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None
     ) -> pd.DataFrame:
         """The priors in force, in the user's units, each with its median and central 90%."""
-        return prior_table(self._prior_rows(self._announced(data, unit, time)))
+        return readable(prior_table(self._prior_rows(self._announced(data, unit, time))))
 
     def prior_predictive(
         self,
@@ -120,8 +121,10 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         """The shadow economy that the priors alone imply, in the columns of `fit.shadow()`."""
         design = self._announced(data, unit, time)
         self._require_room(design, require_count("draws", draws, 10, 1_000_000))
-        return labelled(
-            design.labels(), self._prior_estimates(design, draws, checked_seed(seed)), prob
+        return readable(
+            labelled(
+                design.labels(), self._prior_estimates(design, draws, checked_seed(seed)), prob
+            )
         )
 
     @classmethod

@@ -47,6 +47,7 @@ class World(ByConcept):
 
     _name = "World estimate"
     _kinds = ("posterior", "measured")
+    _sections = ConceptFit._sections
 
     @property
     def vintage(self) -> str:
@@ -66,7 +67,7 @@ class World(ByConcept):
         >>> "rank_correlation" in bs.world().scores()
         True
         """
-        return pd.DataFrame(self._notes["scores"])
+        return display.readable(pd.DataFrame(self._notes["scores"]))
 
     def refit(self, causes: Any = None, benchmarks: Any = None, **settings: Any) -> ConceptFit:
         """Make the estimate again, from today's data or with your own benchmarks added.
@@ -123,14 +124,16 @@ class World(ByConcept):
         write_record(self._record, path, compressed=True)
 
     def __repr__(self) -> str:
-        return "\n\n".join(textwrap.fill(text, 100) for text in (self._title(), *self._summary()))
+        return "\n\n".join(
+            textwrap.fill(text, 100) for text in (self._title(), *self._paragraphs())
+        )
 
     def _repr_html_(self) -> str:
         pieces = [page.element("h4", self._title())]
-        pieces += [page.element("p", text) for text in self._summary()]
+        pieces += [page.element("p", text) for text in self._paragraphs()]
         return "".join(pieces) + display.image(self.plot_map(), self._title())
 
-    def _summary(self) -> list[str]:
+    def _paragraphs(self) -> list[str]:
         usage = "For one country, use country('Poland'); for all, shadow() or report(path)."
         return [self._headline(), MEANING, *self._account(), usage]
 

@@ -1,7 +1,7 @@
-"""A fit in a few lines, for a terminal and for a notebook."""
+"""Figures and tables as a reader should see them: rounded to their precision, and whole."""
 
 import base64
-import textwrap
+import weakref
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -11,15 +11,31 @@ import pandas as pd
 
 from bayes_shadow.data.columns import count_marked
 
-_COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
-_ALL_PASSED = "All checks passed."
+COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
+# These classes stop a notebook's MathJax from reading a user's $x$ as a formula.
+NO_MATH = "tex2jax_ignore mathjax_ignore"
+_MOST_DECIMALS, _MOST_ROWS = 8, 500
+_FIXED_DECIMALS = {"r_hat": 3, "ess": 0, "probability": 2, "prior": 2, "posterior": 2}
+_SHARING_AN_INTERVAL = ("mean", "median", "sd", "lower", "upper")
 
 
-def with_interval(draws: np.ndarray, measure: str) -> str:
+def decimals_for(size: float) -> int:
+    """The decimals that show two significant digits of `size`."""
+    return max(1 - int(np.floor(np.log10(abs(size)))), 0) if size and np.isfinite(size) else 2
+
+
+def number(value: float, decimals: int) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:z,.{decimals}f}" if decimals <= _MOST_DECIMALS else f"{value:z.1e}"
+
+
+def with_interval(draws: np.ndarray, measure: str, interval: str = "90% credible interval ") -> str:
     lower, upper = np.quantile(draws, [0.05, 0.95])
-    digits = 1 if upper - lower >= 0.5 else 2
-    interval = f"90% interval {lower:.{digits}f} to {upper:.{digits}f}"
-    return f"{draws.mean():.{digits}f}{measure} ({interval})"
+    mean, *ends = (
+        number(v, 1 if upper - lower >= 0.5 else 2) for v in (draws.mean(), lower, upper)
+    )
+    return f"{mean}{measure} ({interval}{ends[0]} to {ends[1]})"
 
 
 def simulated_label(data: pd.DataFrame) -> str:
@@ -27,67 +43,101 @@ def simulated_label(data: pd.DataFrame) -> str:
     return " (simulated data)" if count_marked(data, "simulated") else ""
 
 
-def troubles(checks: Sequence[Any]) -> list[Any]:
-    return [check for status in _COLOURS for check in checks if check.status == status]
+def not_passed(checks: Sequence[Any]) -> list[Any]:
+    return [check for status in COLOURS for check in checks if check.status == status]
 
 
 def notice(checks: Sequence[Any]) -> tuple[str, str] | None:
     """A line for a figure that names the checks not passed, and its colour."""
-    raised = [check for check in troubles(checks) if check.undermines]
+    raised = [check for check in not_passed(checks) if check.undermines]
     parts = [
         f"{label}: {', '.join(check.check for check in raised if check.status == status)}."
-        for status, label in (("fail", "FAILED CHECKS"), ("warn", "Warnings"))
+        for status, label in (("fail", "FAILED DIAGNOSTICS"), ("warn", "Warnings"))
         if any(check.status == status for check in raised)
     ]
-    return (" ".join(parts), _COLOURS[raised[0].status]) if raised else None
+    return (" ".join(parts), COLOURS[raised[0].status]) if raised else None
 
 
 def notice_of_many(statuses: Sequence[str], what: str) -> tuple[str, str] | None:
-    phrases = {"error": "could not be fitted", "fail": "FAILED A CHECK", "warn": "have warnings"}
+    phrases = {
+        "error": "could not be fitted",
+        "fail": "FAILED A DIAGNOSTIC",
+        "warn": "drew warnings",
+    }
     parts = [
         f"{statuses.count(status)} {text}" for status, text in phrases.items() if status in statuses
     ]
-    colour = _COLOURS["fail" if {"fail", "error"} & set(statuses) else "warn"]
+    colour = COLOURS["fail" if {"fail", "error"} & set(statuses) else "warn"]
     return (f"Of {len(statuses)} {what}, {' and '.join(parts)}.", colour) if parts else None
 
 
-def table_html(title: str, table: pd.DataFrame, digits: int = 2) -> str:
-    body = table.to_html(float_format=f"{{:.{digits}f}}".format, max_rows=60)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>{body}</div>'
+def notes_of(table: pd.DataFrame) -> list[str]:
+    """What must stand beneath a table wherever it is shown."""
+    failed = table.attrs.get("failed_checks")
+    notes = ["Simulated data."] * bool(table.attrs.get("simulated"))
+    notes += [f"Failed diagnostics: {', '.join(failed)}."] if failed else []
+    return notes + list(filter(None, [table.attrs.get("note")]))
 
 
-def _label(check: Any) -> str:
-    """A warning that undermines no answer is only a note."""
-    return f"{check.status.upper() if check.undermines else 'NOTE'} {check.check}"
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Decimal numbers as text. An estimate gets the decimals that its interval supports."""
+    by_row = None
+    if {"lower", "upper"} <= set(table) and table.columns.is_unique:
+        widths = ((table["upper"] - table["lower"]) / 2).astype(float)
+        if "time" in table:
+            widths = pd.Series(widths.median(), table.index)
+        by_row = [decimals_for(width) for width in widths]
+    shown = table.astype(object)
+    for k, (name, column) in enumerate(table.items()):
+        if column.dtype.kind != "f":
+            continue
+        if by_row is not None and name in _SHARING_AN_INTERVAL:
+            texts = list(map(number, column, by_row))
+        elif name in _FIXED_DECIMALS:
+            texts = [number(value, _FIXED_DECIMALS[name]) for value in column]
+        elif (column.dropna() % 1 == 0).all():
+            # A year takes no separator.
+            texts = [number(v, 0).replace(",", "," * (abs(v) >= 10_000)) for v in column]
+        else:
+            sizes = column.abs().clip(lower=column.abs().median() * 1e-4).replace(0, 1)
+            texts = [
+                number(v, decimals_for(size / 10)) for v, size in zip(column, sizes, strict=True)
+            ]
+        shown.isetitem(k, np.array(texts, dtype=object))
+    return shown
 
 
-def as_text(title: str, headline: str, verdicts: Sequence[Any], checks: Sequence[Any]) -> str:
-    answers = [f"{verdict.question}: {verdict.text}" for verdict in verdicts]
-    lines = [f"{_label(check)}: {check.message}" for check in troubles(checks)]
-    return "\n\n".join(
-        "\n".join(textwrap.fill(text, 100, subsequent_indent="    ") for text in block)
-        for block in ([title, headline], answers, lines or [_ALL_PASSED])
-    )
+def table_html(title: str, table: pd.DataFrame, answer: str = "") -> str:
+    notes = notes_of(table)
+    if len(table) > _MOST_ROWS:
+        notes.append(f"These are the first {_MOST_ROWS} of {len(table):,} rows.")
+    with pd.option_context("display.max_colwidth", None):
+        body = rounded(table.head(_MOST_ROWS)).to_html(na_rep="", border=0)
+    heading = f"<h4>{escape(title)}</h4>" * bool(title) + f"<p>{escape(answer)}</p>" * bool(answer)
+    beneath = f"<p><small>{escape(' '.join(notes))}</small></p>" * bool(notes)
+    box = f'<div style="max-height:36em;overflow:auto">{body}</div>'
+    return f'<div class="{NO_MATH}">{heading}{box}{beneath}</div>'
 
 
-def as_html(
-    title: str, headline: str, verdicts: Sequence[Any], checks: Sequence[Any], figure: Any
-) -> str:
-    def item(label: str, status: str, text: str) -> str:
-        colour = _COLOURS.get(status, "inherit")
-        return f'<li><b style="color:{colour}">{escape(label)}</b>: {escape(text)}</li>'
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """The same DataFrame, which a notebook now shows by `table_html`.
 
-    answers = "".join(item(*verdict) for verdict in verdicts)
-    items = "".join(
-        item(_label(c), c.status if c.undermines else "ok", c.message) for c in troubles(checks)
-    )
-    # The classes stop a notebook's MathJax from reading a user's $x$ as a formula.
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>'
-        f"<p>{escape(headline)}</p><ul>{answers}</ul>"
-        + (f"<p>Checks:</p><ul>{items}</ul>" if items else f"<p>{_ALL_PASSED}</p>")
-        + f"{image(figure, title)}</div>"
-    )
+    A subclass would fail users' checks of its type, and a registered formatter would outlive us.
+    """
+    reference = weakref.ref(table)
+    object.__setattr__(table, "_repr_html_", _Html(reference, table.copy(deep=False)))
+    return table
+
+
+class _Html:
+    """Holds no strong reference to its table, or large tables would wait for the collector."""
+
+    def __init__(self, reference: weakref.ref[pd.DataFrame], first: pd.DataFrame) -> None:
+        self._reference, self._first = reference, first
+
+    def __call__(self) -> str:
+        table = self._reference()
+        return table_html("", self._first if table is None else table)
 
 
 def image(figure: Any, description: str) -> str:

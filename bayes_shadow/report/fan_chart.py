@@ -94,7 +94,7 @@ class Fans:
         if self._mask(self.set_apart)[rows].any():
             key.append(Line2D([], [], color=GREY, label="currency demand only"))
         if self._mask(self.flagged)[rows].any():
-            key.append(Line2D([], [], label="marked by a check", **_CROSS))
+            key.append(Line2D([], [], label="flagged by a diagnostic", **_CROSS))
         if self.points.keys() & set(self.panel.unit_names[units]):
             key.append(Line2D([], [], label="benchmark", **_BENCHMARK))
         return key

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_shadow.report.display import image
+from bayes_shadow.report.display import image, rounded
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 58rem; margin: 2rem auto;
@@ -22,9 +22,8 @@ table { border-collapse: collapse; font-size: 0.9rem; margin: 0.7rem 0 }
 th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #e4e4e4;
          text-align: left; vertical-align: top }
 .number { text-align: right; font-variant-numeric: tabular-nums }
-.fail, .warn, .ok, .none { margin: 0.4rem 0; padding: 0.5rem 1rem; border-left: 5px solid }
+.fail, .warn, .ok { margin: 0.4rem 0; padding: 0.5rem 1rem; border-left: 5px solid }
 .ok { background: #edf4fa; border-color: #1f5c99 }
-.none { background: #f4f4f4; border-color: #b5b5b5; color: #555 }
 .fail { background: #fdecea; border-color: #b3261e }
 .warn { background: #fff6dd; border-color: #9a6700 }
 .tall { max-height: 32rem; overflow-y: auto; border: 1px solid #e4e4e4 }
@@ -62,25 +61,17 @@ def element(tag: str, text: Any, kind: str = "") -> str:
     return f"<{tag}{attribute}>{escape(str(text))}</{tag}>"
 
 
-def verdict(question: str, status: str, text: str) -> str:
-    return f'<p class="{status}">{element("b", question)}<br>{escape(text)}</p>'
-
-
 def picture(figure: Any, description: str) -> str:
     return f"<p>{image(figure, description)}</p>"
 
 
 def table(rows: pd.DataFrame) -> str:
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            text = "" if pd.isna(value) else f"{value:.3g}" if abs(value) < 100 else f"{value:,.0f}"
-            return element("td", text, "number")
-        return element("td", value)
-
-    head = "".join(
-        element("th", name, "number" * (kind.kind == "f")) for name, kind in rows.dtypes.items()
+    kinds = ["number" * (kind.kind == "f") for kind in rows.dtypes]
+    head = "".join(element("th", name, kind) for name, kind in zip(rows, kinds, strict=True))
+    body = "".join(
+        f"<tr>{''.join(map(element, ['td'] * len(row), row, kinds))}</tr>"
+        for row in rounded(rows).itertuples(index=False)
     )
-    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows.itertuples(index=False))
     return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
 
 

@@ -1,13 +1,13 @@
-"""The four answers that a fit can give, and what each check's objection does to them."""
+"""The four answers that a fit can give, and which of them each diagnostic puts in doubt."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 QUESTIONS = {
-    "level": "how large it is",
-    "ranking": "whose is larger",
-    "change": "whether it rose or fell",
-    "scenario": "what a policy would do",
+    "level": "the level",
+    "ranking": "comparisons between countries or groups",
+    "change": "changes over time",
+    "scenario": "policy scenarios",
 }
 ALL = tuple(QUESTIONS)
 OF_PATHS = ("level", "ranking", "change")
@@ -16,28 +16,30 @@ _SIZES = ("level", "ranking")
 
 
 class Meaning(NamedTuple):
-    """An objection in plain words, and the answers that it undermines."""
+    """A warning in plain words, and the answers that it undermines."""
 
     words: str
     affects: tuple[str, ...] = ALL
 
 
 _MEANINGS: Mapping[str, Meaning] = {
-    "convergence": Meaning("the sampler had trouble"),
-    "modes": Meaning("the data allow rival explanations"),
-    "own_model": Meaning("the model is your own, and was not checked", ()),
+    "convergence": Meaning("the sampler has not converged"),
+    "modes": Meaning("the posterior has more than one mode"),
+    "own_model": Meaning("the equations of your own model were not tested", ()),
     "sample_as_given": Meaning("the survey's sampling error is left out", _SIZES),
     "dropped_rows": Meaning("rows were left out", ()),
     "data": Meaning("something in the data looks wrong"),
-    "autocorrelation": Meaning("errors persist in a way that the model does not allow"),
+    "autocorrelation": Meaning("the errors are more autocorrelated than the model allows"),
     "unit_root": Meaning("errors are close to a random walk", ()),
-    "variance_at_zero": Meaning("one variable is being copied"),
+    "variance_at_zero": Meaning("one variable is fitted almost exactly"),
     "below_zero": Meaning("estimates fall below zero", OF_PATHS),
     "above_cash_ratio": Meaning("estimates exceed the cash in circulation", OF_PATHS),
     "outside_0_100": Meaning("estimates leave 0 to 100 percent", OF_PATHS),
-    "sign_assumption": Meaning("the assumed signs, not the data, make part of the estimate"),
-    "determinants": Meaning("the data do not show that the determinants move cash"),
-    "payment_split": Meaning("the shadow economy's share of card effects is impossible"),
+    "sign_assumption": Meaning(
+        "part of the estimate comes from the assumed signs and not from the data"
+    ),
+    "determinants": Meaning("the data do not show that the determinants affect cash"),
+    "payment_split": Meaning("the hidden share of the payment variables' effect is impossible"),
     "common_shocks": Meaning("countries share shocks that the model ignores"),
     "trend": Meaning("cash follows a trend that the model lacks"),
     "unit_trends": Meaning("countries follow trends of their own"),
@@ -45,15 +47,15 @@ _MEANINGS: Mapping[str, Meaning] = {
     "breaks": Meaning("the cash ratio has a break"),
     "noise": Meaning("a determinant is measured with noise"),
     "delay": Meaning("an effect arrives with a lag"),
-    "curvature": Meaning("an effect is not a straight line"),
+    "curvature": Meaning("an effect is not linear"),
     "stability": Meaning("an effect changed during the sample"),
     "seasonality": Meaning("cash has a seasonal pattern"),
-    "tax_effect": Meaning("the data do not show that the determinants add cash"),
+    "tax_effect": Meaning("the data do not show that the determinants raise the demand for cash"),
     "long_run": Meaning("currency shows no long-run relation to its causes", _SIZES),
-    "counterfactual": Meaning("the best level lies far outside the data", _SIZES),
+    "counterfactual": Meaning("a reference value lies far outside the data", _SIZES),
     "tax_form": Meaning("another form or unit of the tax gives another level", _SIZES),
     "benchmark": Meaning("there is too little cash for the benchmark"),
-    "income_elasticity": Meaning("the income elasticity is too near zero to correct by"),
+    "income_elasticity": Meaning("the income elasticity is too close to zero for its correction"),
     "cda_agreement": Meaning("the indicators contradict cash", MOVEMENTS),
     "direct_effects": Meaning("an indicator responds to a cause directly", MOVEMENTS),
     "cda_only": Meaning("some rows lack indicators", ()),
@@ -74,18 +76,18 @@ _MEANINGS: Mapping[str, Meaning] = {
     "reference_indicator": Meaning("another first indicator gives another path"),
     "few_benchmarks": Meaning("the benchmarks are few", ()),
     "unmeasured_parts": Meaning("the benchmarks measure only one concept", _SIZES),
-    "extrapolation": Meaning("no benchmark comes from a comparable case"),
+    "extrapolation": Meaning("the causes lie outside the range that the benchmarks cover"),
     "sources_conflict": Meaning("the sources contradict each other"),
-    "outvoted": Meaning("an indicator has more say than the benchmarks give it"),
-    "two_regimes": Meaning("one population explains the data as well as two"),
+    "outvoted": Meaning("an indicator has more weight than the benchmarks support"),
+    "two_regimes": Meaning("one regime explains the data as well as two"),
     "income_shocks": Meaning("bad years cannot be told from evasion", _SIZES),
     "shocks_by_wave": Meaning("bad years are not equally common in all waves", ("change",)),
     "outdated_total": Meaning("an earlier release computed the total wrongly", _SIZES),
-    "spread_not_mean": Meaning("the two groups differ in spread, not in mean"),
+    "spread_not_mean": Meaning("the two regimes differ in variance and not in mean"),
     "outliers": Meaning("a few extreme households may decide the estimate"),
     "influential_rows": Meaning("a few extreme households may decide the estimate"),
     "swapped_groups": Meaning("an earlier release swapped the self-employed and the employees"),
-    "heaping": Meaning("rounded values have formed a group"),
+    "heaping": Meaning("one regime consists of rounded values"),
     "correlation_at_bound": Meaning("a correlation is at its bound"),
     "equal_spread": Meaning("the two groups' permanent incomes seem to vary unequally", _SIZES),
     "elasticity": Meaning("spending says too little about income"),
@@ -95,4 +97,4 @@ _MEANINGS: Mapping[str, Meaning] = {
 
 def meaning(check: str) -> Meaning:
     """A check that is not listed undermines every answer."""
-    return _MEANINGS.get(check, Meaning(f"the check {check} objects"))
+    return _MEANINGS.get(check, Meaning(f"the diagnostic {check} warns"))

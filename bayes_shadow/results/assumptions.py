@@ -74,7 +74,7 @@ class Assumptions:
             alternative moves the estimate. `method` is "exact", "reweighted", "refitted", or
             "rough" where reweighting is unreliable and no refit was made.
         """
-        return self._table.copy()
+        return display.readable(self._table.copy())
 
     def plot(self) -> "Figure":
         """The estimate under each alternative, for the assumptions that matter most.
@@ -113,13 +113,13 @@ class Assumptions:
         ).rename(columns={"as_given": "as given"})
 
     def _sentence(self) -> str:
-        unit = self._measure if self._measure.startswith("%") else ""
+        unit = self._measure.partition(" including")[0] * self._measure.startswith("%")
         message = f"The estimate for {self._subject} is {self._estimate:.1f}{unit}."
         if self._table.empty:
             return message
         row = self._table.loc[self._table["change"].abs().idxmax()]
         return (
-            f"{message} Of the assumptions tried, it depends most on the {row['assumption']}: with "
+            f"{message} Of the assumptions tried, it depends most on the {row['assumption']}. With "
             f"{row['alternative']} in place of {row['as_given']}, it would be "
             f"{row['estimate']:.1f}."
         )

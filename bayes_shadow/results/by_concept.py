@@ -10,14 +10,13 @@ from scipy.special import expit, logit
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.concepts import CONCEPTS
-from bayes_shadow.data.countries import as_countries
 from bayes_shadow.errors import DataWarning, InputError, listing, require_count, suggestion, warn
 from bayes_shadow.report import display
 from bayes_shadow.results.country import Country, explorer_of
-from bayes_shadow.results.path_estimate import PathEstimate, time_label
+from bayes_shadow.results.path_estimate import PathEstimate
 from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.scores import Scores
-from bayes_shadow.results.summaries import thinned
+from bayes_shadow.results.summaries import thinned, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -214,24 +213,28 @@ class ByConcept(PathEstimate):
         total, informal, underground = (
             self._of(c)._draws()[:, last].mean(axis=1) for c in CONCEPTS
         )
-        who = "units" if None in as_countries(panel.unit_names)[0] else "countries"
-        where = f", in the unweighted average of {last.sum()} {who}" * (len(panel.units) > 1)
+        where = f", in the unweighted average of {last.sum()} {self._unit_word}" * (
+            len(panel.units) > 1
+        )
         return (
             f"In {time_label(panel.time[last][0])} the shadow economy was "
-            f"{display.with_interval(total, self._measure)}{where}. Of that, the informal sector "
-            f"was {informal.mean():.1f} points and the underground economy "
+            f"{display.with_interval(total, self._measure)}{where}. The informal sector accounts "
+            f"for {informal.mean():.1f} points of that, and the underground economy for "
             f"{underground.mean():.1f}."
         )
+
+    def _definition(self) -> str:
+        return "This is the non-observed economy, which official GDP already includes."
 
     def _caveats(self) -> dict[str, str]:
         placed, count = self._placed_benchmarks(), len(self._panel.units)
         where = f" for {len(placed)} of {count} countries" * (count > 1)
         return {
-            "level": (
-                "It measures the non-observed economy, which official GDP already includes, and "
-                f"rests on {sum(map(len, placed.values()))} benchmarks{where}."
+            "level": (f"The level rests on {sum(map(len, placed.values()))} benchmarks{where}."),
+            "change": (
+                "The causes say little about changes over time, unless a country has a series of "
+                "benchmarks."
             ),
-            "change": "Where there is no series of benchmarks, the causes say little about it.",
         }
 
     def _explorer(self) -> str:

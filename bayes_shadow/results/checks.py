@@ -49,13 +49,20 @@ class Check(NamedTuple):
         """If the `rows` at fault are few, they are marked and the others stand."""
         if self.status == "ok" or rows.mean() > _FEW_ROWS:
             return self
-        message = f"{self.message} The column flag marks those rows; the others stand."
+        message = (
+            f"{self.message} They are flagged in the column flag of shadow(), and the others are "
+            "not affected."
+        )
         return self._replace(status="warn", message=message, marked=rows, local=True)
 
 
 def verdict(name: str, value: Any, fine: str, trouble: str, warn: Any, fail: Any = False) -> Check:
     status = "fail" if fail else "warn" if warn else "ok"
     return Check(name, status, float(value), fine if status == "ok" else trouble)
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"
 
 
 def brief_status(checks: Sequence[Check]) -> tuple[str, str]:
@@ -82,7 +89,7 @@ def merged(stages: Mapping[str, Sequence[Check]], most: int = 2) -> list[Check]:
         if len(found_in) > 1:
             sentences = [(s, c) for s, c in found_in if c.status != "ok" or worst.status == "ok"]
             sentences.sort(key=lambda item: -SEVERITY.index(item[1].status))
-            rest = f" Likewise for {len(sentences) - most} more." * (len(sentences) > most)
+            rest = f" The same holds for {len(sentences) - most} more." * (len(sentences) > most)
             worst = worst._replace(
                 message=" ".join(f"{s}: {c.message}" for s, c in sentences[:most]) + rest,
                 affects=tuple(a for a in ALL if any(a in c.undermines for _, c in sentences)),
@@ -101,14 +108,17 @@ def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
     ess = min([diagnostics["ess"].min(), *(secondary["ess"] for secondary in secondaries)])
     diverging = record.statistics["diverging"].mean()
     finding = (
-        f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}, {diverging:.2%} divergences"
+        f"The largest R-hat is {r_hat:.3f}, the smallest effective sample size is {ess:,.0f}, and "
+        f"{diverging:.2%} of the draws diverged"
     )
     unsettled = not (r_hat <= 1.01 and ess >= 400 and diverging < 0.005)
     runs = record.notes.get("runs", [])
     careful = max((run["target_accept"] for run in runs), default=0) >= 0.98
-    smoother = "Tighten the priors." if careful else "Raise target_accept=, or tighten priors."
-    remedy = "Raise draws=." if diverging < 0.005 else smoother
-    wanted = f"; wanted are at most 1.01, at least 400 and under 0.5%. {remedy}"
+    smoother = (
+        "Tighten the priors." if careful else "Use target_accept=0.99, or tighten the priors."
+    )
+    remedy = "Ask for more draws, as in draws=4000." if diverging < 0.005 else smoother
+    wanted = f". They should be at most 1.01, at least 400 and under 0.5%. {remedy}"
     second_run, first_diverging = _second_run(runs)
     rough = first_diverging >= _MANY_DIVERGENCES
     hard = " The posterior is hard to sample, so confirm the result with another seed." * rough
@@ -125,8 +135,13 @@ def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
 def mixing(diagnostics: pd.DataFrame) -> Check:
     """Convergence for a sampler that cannot diverge."""
     r_hat, ess = diagnostics["r_hat"].max(), diagnostics["ess"].min()
-    finding = f"Largest R-hat {r_hat:.3f}, smallest bulk ESS {ess:,.0f}"
-    trouble = f"{finding}; wanted are at most 1.01 and at least 400. Raise draws=."
+    finding = (
+        f"The largest R-hat is {r_hat:.3f}, and the smallest effective sample size is {ess:,.0f}"
+    )
+    trouble = (
+        f"{finding}. They should be at most 1.01 and at least 400. Ask for more draws, as in "
+        "draws=4000."
+    )
     warn, fail = r_hat > 1.01 or ess < 400, r_hat > 1.05 or ess < 100
     return verdict("convergence", r_hat, f"{finding}.", trouble, warn, fail)
 
@@ -148,17 +163,20 @@ def _second_run(runs: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
 
 
 def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[str]) -> Check:
-    """Rival modes, named by the parameters that set them apart."""
+    """Secondary modes, named by the parameters that set them apart."""
     account = record.notes["modes"]
     weights = [secondary["weight"] for secondary in account["rivals"]] or [1.0]
     rival_mass = 1 - max(weights)
-    searched = f"Distinct optima from {account['starts']} starts: {account['optima']}."
+    searched = (
+        f"A search from {account['starts']} starting points found {account['optima']} distinct "
+        "mode(s)."
+    )
     untried = account["untried_mass"]
-    missed = f" Modes with about {untried:.0%} of the mass were too many to sample." * (
+    missed = f" Further modes, with about {untried:.0%} of the posterior, were not sampled." * (
         untried > 0.01
     )
     if rival_mass < 0.01:
-        fine = f"{searched} No separate rival holds 1% of the posterior."
+        fine = f"{searched} No secondary mode holds 1% of the posterior."
         free = _unsigned(record, signable)
         remedy = f"Declare the sign that theory gives {listing(free)}." if free else _RULE_OUT
         trouble = f"{searched}{missed} {remedy}"
@@ -167,9 +185,9 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     flipped = [key for key in flipped if key in _unsigned(record, signable)]
     remedy = f"Declare the sign that theory gives {listing(flipped)}." if flipped else _RULE_OUT
     message = (
-        f"The posterior has rival modes, weighted about {', '.join(f'{w:.0%}' for w in weights)}"
-        f"; they differ most in {listing(apart, 3)}. The draws mix them in those shares, which "
-        f"are approximate.{missed} {remedy}"
+        "The posterior has several modes, with weights of about "
+        f"{', '.join(f'{w:.0%}' for w in weights)}. They differ most in {listing(apart, 3)}. The "
+        f"draws mix them in those shares, which are approximate.{missed} {remedy}"
     )
     return Check("modes", "fail" if untried > 0.2 else "warn", rival_mass, message)
 
@@ -206,7 +224,7 @@ def _differences(
 
 def data_checks(dropped: Mapping[str, int], used: int, cautions: Sequence[str]) -> list[Check]:
     lost = sum(dropped.values())
-    account = f"{used:,} rows used, {lost:,} left out"
+    account = f"The fit used {used:,} rows and left out {lost:,}"
     account += f" ({describe_dropped(dict(dropped))})." if lost else "."
     nothing_odd = "Nothing in the data looks wrong."
     odd = verdict("data", len(cautions), nothing_odd, " ".join(cautions), warn=cautions)
@@ -239,7 +257,7 @@ def common_shocks(errors: np.ndarray, period: np.ndarray) -> Check:
     pairs = (sizes * (sizes - 1)).sum()
     products = (np.bincount(code, errors) ** 2).sum() - (errors**2).sum()
     value = products / max(pairs, 1) / (errors**2).mean()
-    finding = f"Different units' errors in the same period have a correlation of {value:.2f}"
+    finding = f"Different countries' errors in the same period have a correlation of {value:.2f}"
     trouble = f"{finding}. The model takes them as independent, so the intervals are too narrow."
     clear = value > max(0.1, 3 * np.sqrt(2 / max(pairs, 1)))
     return verdict("common_shocks", value, f"{finding}.", trouble, clear)
@@ -252,9 +270,10 @@ def unit_root(roots: np.ndarray, what: str) -> Check:
         "unit_root",
         near.max(),
         f"The probability of a root above 0.98 in {what} is {near.max():.2f}.",
-        f"With probability {near.max():.2f} there is a root above 0.98 in {what}: close to a "
-        "random walk. The intervals allow for that, so nothing needs changing; but the estimate "
-        "rests on period-to-period changes alone, and shows no long-run relation.",
+        f"With probability {near.max():.2f} there is an autoregressive root above 0.98 in {what}, "
+        "which is close to a random walk. The intervals allow for this, so you need not change "
+        "anything. It means that the estimate rests on changes from one period to the next, and "
+        "not on a long-run relation.",
         warn=near.max() > 0.25,
     )
 
@@ -270,10 +289,10 @@ def variance_at_zero(shares: Mapping[str, np.ndarray], most: float = 0.25) -> Ch
     return verdict(
         "variance_at_zero",
         min(np.median(share) for share in shares.values()),
-        "No variance is piled at zero.",
-        f"The data cannot tell {listing(piled)} from zero: its posterior piles at that bound. One "
-        "variable may be being copied or explained exactly. If so leave it out, or whatever was "
-        "computed from it.",
+        "No variance is close to zero.",
+        f"The posterior of {listing(piled)} is concentrated at zero, so the model fits that "
+        "variable almost exactly. If it was computed from another variable in the model, leave one "
+        "of them out.",
         warn=piled,
     )
 
@@ -288,9 +307,9 @@ def out_of_range(
         name,
         probability[worst],
         f"The largest probability of a value {where} is {probability[worst]:.3f}.",
-        f"{likely:,} of {len(rows):,} estimates are {where} with a probability above 0.05, most of "
-        f"all {rows[worst]} ({probability[worst]:.2f}). Such values are impossible and are not "
-        "clipped.",
+        f"{likely:,} of {len(rows):,} estimates are {where} with a probability above 0.05. The "
+        f"probability is highest for {rows[worst]}, at {probability[worst]:.2f}. Such values are "
+        "impossible, but they are shown as estimated.",
         warn=likely,
         fail=(probability > 0.5).mean() > _FEW_ROWS,
     ).confined(probability > 0.05)

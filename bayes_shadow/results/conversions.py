@@ -22,14 +22,14 @@ def to_official_gdp(share: Any, included: Any = 0.0) -> Any:
         raise InputError("The share included in official GDP must be a percentage below 100.")
     if np.any(np.asarray(share) >= 100):
         raise InputError(
-            "A shadow economy of 100% of total GDP or more has no value in official GDP. "
-            "Tighten the priors, or stay with percent of total GDP."
+            "A shadow economy of 100% or more of GDP including unrecorded output cannot be "
+            "converted to official GDP. Tighten the priors, or leave the conversion out."
         )
     return share / (100 - share) * (100 - included)
 
 
 def by_row(given: Any, panel: Panel) -> np.ndarray | None:
-    """From a number, a mapping by unit, or a column's name; None if it is none of these."""
+    """From a number, a mapping by country, or a column's name; None if it is none of these."""
     if is_number(given):
         return np.full(len(panel), float(given))
     if isinstance(given, str):
@@ -46,7 +46,7 @@ def included_by_row(official: Any, panel: Panel) -> np.ndarray:
     if included is None:
         raise InputError(
             f"official={official!r}: give the percent of official GDP that the office already "
-            "includes, as a number (0 for none), a mapping by unit, or a column's name."
+            "includes, as a number (0 for none), a mapping by country, or a column's name."
         )
     if np.isnan(included).any():
         lacking = listing(dict.fromkeys(panel.unit[np.isnan(included)]))

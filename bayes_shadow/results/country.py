@@ -18,8 +18,7 @@ from bayes_shadow.report import display, page
 from bayes_shadow.report.atlas import explorer
 from bayes_shadow.results.answers import meaning
 from bayes_shadow.results.conversions import tax_rates
-from bayes_shadow.results.path_estimate import time_label
-from bayes_shadow.results.summaries import labelled, summarise
+from bayes_shadow.results.summaries import labelled, summarise, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -321,11 +320,11 @@ class Country:
             )
         care = [text for name, text in _CARE.items() if name in flags]
         doubts = [
-            c for c in display.troubles(self._checks) if "level" in c.undermines and not c.local
+            c for c in display.not_passed(self._checks) if "level" in c.undermines and not c.local
         ]
         reasons = "; ".join(meaning(check.check).words for check in doubts)
         care += [f"Use the figure with care: {reasons} (see checks())."] * bool(doubts)
-        return " ".join(sentences + (care or ["Diagnostics passed."]))
+        return " ".join(sentences + (care or ["All diagnostics passed."]))
 
 
 def explorer_of(estimate: Any) -> str:

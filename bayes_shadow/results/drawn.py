@@ -14,8 +14,8 @@ from bayes_shadow.errors import InputError, listing
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
-from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.coefficients import Terms, chosen_terms
 from bayes_shadow.results.estimate import Estimate
 from bayes_shadow.results.path_estimate import PathEstimate
 from bayes_shadow.results.record import Record, pooled
@@ -90,8 +90,12 @@ class Drawn(Estimate):
     def _model_checks(self) -> list[Check]:
         return [Check("own_model", "warn", np.nan, _UNCHECKED)]
 
-    def _caveats(self) -> dict[str, str]:
-        return dict.fromkeys(ALL, "The model's equations were not checked.")
+    def _terms(self) -> Terms:
+        """With any single parameter that the user has added."""
+        known = {*self._design.parameters, *self._sections, "scale"}
+        added = [k for k, terms in self._record.terms.items() if len(terms) == 1 and k not in known]
+        sections = dict(self._sections) | dict.fromkeys(added, "Other parameters")
+        return chosen_terms(sections, self._values(), self._record.terms)
 
     def _sampler_checks(self) -> list[Check]:
         assert self._record.paths is not None
@@ -109,7 +113,12 @@ class DrawnPaths(Drawn, PathEstimate):
         return super()._model_checks() + self._range_checks()
 
     def _unanswered(self) -> dict[str, str]:
-        return super()._unanswered() | {"scenario": "Use pm.do on your model."}
+        return super()._unanswered() | {
+            "scenario": "For a policy scenario, use pm.do on your model."
+        }
+
+    def _definition(self) -> str:
+        return super()._definition() * (self._measure == PathEstimate._measure)
 
     def _official(self, draws: np.ndarray, official: Any, panel: Any) -> np.ndarray:
         if official is not None and self._measure != PathEstimate._measure:
@@ -136,10 +145,16 @@ class DrawnIndex(DrawnPaths):
         return []
 
     def _unanswered(self) -> dict[str, str]:
-        return super()._unanswered() | dict.fromkeys(("level", "ranking"), "It is an index.")
+        return super()._unanswered() | dict.fromkeys(("level", "ranking"), "")
 
     def _headline(self) -> str:
-        return "An index, not a share of GDP."
+        return "The result is an index of the shadow economy, and not a share of GDP."
+
+    def _definition(self) -> str:
+        return ""
+
+    def _key_term(self) -> Terms:
+        return {}
 
 
 class DrawnMeasures(Drawn):
@@ -172,7 +187,7 @@ class DrawnMeasures(Drawn):
         return f"{self._name}: {self._design.rows_used:,} rows{self._simulated_label}"
 
     def _headline(self) -> str:
-        return f"Estimate: {display.with_interval(self._estimates()[:, -1], self._measure)}."
+        return f"The estimate is {display.with_interval(self._estimates()[:, -1], self._measure)}."
 
 
 def drawn_fit(
@@ -199,6 +214,7 @@ def drawn_from(model: Specification, record: Record, design: Design, like: type[
     paths = DrawnIndex if like._estimate_name == "index" else DrawnPaths
     fit = (DrawnMeasures if "measure" in design.labels() else paths)(model, record, design)
     fit._measure, fit._change_note = like._measure, like._change_note
+    fit._sections = like._sections
     return fit
 
 

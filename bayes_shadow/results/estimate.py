@@ -1,17 +1,20 @@
 """Draws with their model, data and checks: the base of fits and of the world estimate."""
 
 import hashlib
+import re
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.columns import require_columns, texts
-from bayes_shadow.design import Design
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.design import Design, PanelDesign
 from bayes_shadow.errors import CheckWarning, InputError, require_choice, warn
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
@@ -19,13 +22,16 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.inference.sampling import checked_seed, stream
 from bayes_shadow.report import display, page
+from bayes_shadow.report.coefficients import rows_of
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.coefficients import Terms, chosen_terms, coefficient_table
 from bayes_shadow.results.record import Record, pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
 from bayes_shadow.results.storage import write_record
-from bayes_shadow.results.summaries import labelled, thinned
+from bayes_shadow.results.summaries import labelled, span_of, thinned
+from bayes_shadow.results.summary import Summary
 from bayes_shadow.results.verdicts import Verdict, verdicts
 from bayes_shadow.shared_state import filtered
 from bayes_shadow.specification import Fitted, Specification
@@ -35,10 +41,10 @@ if TYPE_CHECKING:
 
 
 UNINFORMED = {
-    "natural_level": "No data inform the natural level: it is an assumption, and enters in full.",
+    "natural_level": "The natural level is an assumption, of which the data say nothing.",
     "payment_split": "No data inform the payment split once it is given a prior.",
-    "velocity_ratio": "No data inform the velocity ratio: it is an assumption, and enters in full.",
-    "reference_value": "No data inform a reference value: it is an assumption.",
+    "velocity_ratio": "The velocity ratio is an assumption, of which the data say nothing.",
+    "reference_value": "A reference value is an assumption, of which the data say nothing.",
     "table_error": "No data inform the published table's error.",
 }
 
@@ -53,6 +59,9 @@ class Estimate(Fitted):
     _change_note: str | None = None
     # The parameters whose sign a user can declare.
     _signable: ClassVar[tuple[str, ...]] = ()
+    # The parameters in the table of coefficients, each with its heading.
+    _sections: Mapping[str, str] = MappingProxyType({})
+    _is_averaged = False
     _design: Design
 
     def __init__(self, model: Specification, record: Record, design: Design) -> None:
@@ -76,13 +85,44 @@ class Estimate(Fitted):
         table[["r_hat", "ess"]] = diagnostics[["r_hat", "ess"]].to_numpy()
         return self._shown(table)
 
+    def table(self, labels: Mapping[str, str] | None = None, prob: float = 0.9) -> pd.DataFrame:
+        """The coefficients and the estimate, as a paper prints them.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Your own names for columns of the data, or for any term or heading of the table.
+        prob : float
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            mean, sd, lower and upper in full precision, by section and term. An average over
+            specifications adds `inclusion`, the probability that a term is in the model. It prints
+            rounded, with the size of the sample and any warnings, and `write_table` exports it so.
+        """
+        estimate = self._key_term()
+        terms = self._terms() | estimate
+        table = coefficient_table(terms, labels, prob, is_averaged=self._is_averaged)
+        notes = ["The data are simulated."] * bool(self._simulated_label) + self._table_notes()
+        notes += [verdict.text for verdict in self._verdicts() if verdict.status != "ok"]
+        self._warn_of_failures(ALL)
+        table.attrs = {
+            "prob": prob,
+            "samples": {"": self._sample()},
+            "has_estimate": bool(estimate),
+        }
+        table.attrs |= {"notes": notes, "note": " ".join(notes)}
+        return table
+
     def checks(self) -> pd.DataFrame:
         """check, status ("ok", "warn" or "fail"), value, message, affects.
 
         `affects` lists the answers that an objection undermines: level, ranking, change, scenario.
         """
         rows = [(*check[:4], ", ".join(check.undermines)) for check in self._checks]
-        return pd.DataFrame(rows, columns=[*Check._fields[:4], "affects"])
+        return display.readable(pd.DataFrame(rows, columns=[*Check._fields[:4], "affects"]))
 
     @property
     def model(self) -> Any:
@@ -122,18 +162,73 @@ class Estimate(Fitted):
         write_record(record, path)
 
     def __repr__(self) -> str:
-        return display.as_text(self._title(), self._headline(), self._verdicts(), self._checks)
+        return self._summary().as_text()
 
     def _repr_html_(self) -> str:
-        parts = self._title(), self._headline(), self._verdicts(), self._checks
-        return display.as_html(*parts, self._thumbnail())
+        return self._summary().as_html(display.image(self._thumbnail(), self._title()))
+
+    def _summary(self) -> Summary:
+        terms, unanswered, rows = self._terms(), self._unanswered(), []
+        if terms:
+            table = coefficient_table(terms, None, 0.9, is_averaged=self._is_averaged)
+            table.attrs = {"prob": 0.9, "samples": {"": self._sample()}}
+            rows = rows_of(table)
+        by_answer = self._caveats() | unanswered
+        limits = dict.fromkeys(filter(None, map(by_answer.get, ALL)))
+        headline = f"{self._headline()} {self._definition()}".strip()
+        return Summary(
+            self._title(),
+            headline,
+            self._verdicts(),
+            rows,
+            self._remarks(),
+            self._checks,
+            list(limits),
+        )
 
     def _verdicts(self) -> list[Verdict]:
-        return verdicts(self._checks, self._unanswered(), self._caveats())
+        unanswered = self._unanswered()
+        return verdicts(self._checks, [a for a in ALL if a not in unanswered] or ALL)
+
+    def _definition(self) -> str:
+        """What the estimate measures, as a sentence."""
+        return ""
+
+    def _terms(self) -> Terms:
+        return chosen_terms(self._sections, self._values(), self._record.terms)
+
+    def _key_term(self) -> Terms:
+        """The estimate, as the last row of the table of coefficients."""
+        return {}
+
+    def _sample(self) -> dict[str, int | str]:
+        design = self._design
+        if not isinstance(design, PanelDesign):
+            return {"Households": design.rows_used}
+        sample: dict[str, int | str] = {"Observations": design.rows_used}
+        if design.time is not None:
+            panel = design.panel
+            sample[self._unit_word.capitalize()] = len(panel.units)
+            sample |= {"Periods": len(np.unique(panel.period)), "Sample": span_of(panel)}
+        return sample
+
+    @property
+    def _unit_word(self) -> str:
+        design = self._design
+        assert isinstance(design, PanelDesign)
+        is_named = design.unit is None or re.search("country|iso|nation", str(design.unit), re.I)
+        return "countries" if is_named or any(as_countries(design.panel.unit_names)[0]) else "units"
+
+    def _remarks(self) -> list[str]:
+        """What a reader of the coefficients must know."""
+        return []
+
+    def _table_notes(self) -> list[str]:
+        return self._remarks()
 
     def _unanswered(self) -> dict[str, str]:
-        """The answers that this fit does not give, each with the reason."""
-        return dict.fromkeys(ALL[1:], "The model gives one figure for the whole sample.")
+        """The answers that this fit does not give, each with the reason unless that is obvious."""
+        return dict.fromkeys(ALL[1:], "")
 
     def _caveats(self) -> dict[str, str]:
         """By answer, what the method assumes and no check can test."""
@@ -184,17 +279,20 @@ class Estimate(Fitted):
 
     def _shown(self, table: pd.DataFrame, answers: Sequence[str] = ALL) -> pd.DataFrame:
         """Every table passes through here, so that none hides a failure against its `answers`."""
+        table.attrs["failed_checks"] = self._warn_of_failures(answers)
+        table.attrs["simulated"] = bool(self._simulated_label)
+        return display.readable(table)
+
+    def _warn_of_failures(self, answers: Sequence[str]) -> list[str]:
         failed = [
             check
             for check in self._checks
             if check.status == "fail" and set(answers) & set(check.undermines)
         ]
-        table.attrs["failed_checks"] = [check.check for check in failed]
-        table.attrs["simulated"] = bool(self._simulated_label)
         if failed:
             message = " ".join(f"[{check.check}] {check.message}" for check in failed)
-            warn(f"This fit failed a check. {message}", CheckWarning)
-        return table
+            warn(f"This fit failed a diagnostic. {message}", CheckWarning)
+        return [check.check for check in failed]
 
     def _reference(self) -> dict[str, Any]:
         record = self._record
@@ -238,12 +336,9 @@ class Estimate(Fitted):
 
     def _report(self, outside: Any) -> Report:
         return Report(
-            title=self._title(),
-            headline=self._headline(),
-            verdicts=self._verdicts(),
+            summary=self._summary(),
             estimate=next(iter(self._tables().values()), None),
             pictures=self._report_pictures(outside),
-            checks=self.checks(),
             model=self._record.model,
             versions=self._record.versions,
             parameters=self.parameters(),

@@ -23,6 +23,7 @@ from bayes_shadow.inference.parameters import (
     prior_table,
 )
 from bayes_shadow.inference.program import Values
+from bayes_shadow.report.display import readable
 from bayes_shadow.results.assumptions import REFITTED, Alternative, Assumptions, of_priors
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.estimate import UNINFORMED, Estimate
@@ -126,7 +127,7 @@ class Fit(Estimate):
 
     def priors(self) -> pd.DataFrame:
         """The priors that were in force."""
-        return prior_table(self._record.priors)
+        return readable(prior_table(self._record.priors))
 
     def runs(self) -> pd.DataFrame:
         """Each run of the sampler, with its settings, its divergences and whether it was `used`.
@@ -140,7 +141,7 @@ class Fit(Estimate):
             for run in record.notes.get("runs", [])
         ]
         names = ["stage", "chains", "tune", "target_accept", "thinning", "divergences", "used"]
-        return pd.DataFrame(rows, columns=names)
+        return readable(pd.DataFrame(rows, columns=names))
 
     def posterior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.Dataset:
         """Replicates of the observed variables, by chain, draw and observation."""

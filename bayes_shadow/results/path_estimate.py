@@ -32,6 +32,7 @@ from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.coefficients import ESTIMATE, Terms
 from bayes_shadow.results.conversions import gdp_by_row, included_by_row, tax_rates, to_official_gdp
 from bayes_shadow.results.estimate import Estimate
 from bayes_shadow.results.path_report import path_pictures
@@ -39,7 +40,7 @@ from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.ranking import by_country, period_of, ranking_table
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.scores import Scores, predictions
-from bayes_shadow.results.summaries import bands, labelled, summarise, thinned
+from bayes_shadow.results.summaries import bands, labelled, span_of, summarise, thinned, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
 
 KINDS = ("posterior", "fitted", "predictive")
 _MOSTLY_MARKED = 0.25
-_IF_NEGATIVE = "Quote those rows as too small to tell from zero."
+_IF_NEGATIVE = "Report those observations as indistinguishable from zero."
 _THUMBNAIL_UNITS = 12
 
 
@@ -61,7 +62,7 @@ class PathEstimate(Estimate):
     (causes and a fresh latent error); without a latent error the three are the same.
     """
 
-    _measure = "% of total GDP"
+    _measure = "% of GDP including unrecorded output"
     _kinds: ClassVar[tuple[str, ...]] = KINDS
     _design: PanelDesign
     _concept = "total"
@@ -231,7 +232,7 @@ class PathEstimate(Estimate):
         placed, unmatched = place_benchmarks(given, panel)
         if not placed:
             raise InputError(
-                f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units "
+                f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its countries "
                 f"({listing(panel.unit_names)}) and periods."
             )
         notes = benchmark_cautions(given, placed, panel)
@@ -245,7 +246,8 @@ class PathEstimate(Estimate):
             warn(note, DataWarning)
         if seen := len(placed.keys() & self._benchmarks().keys()):
             notes.append(
-                f"The fit was given benchmarks for {seen} of these units, so this is no test."
+                f"The fit was given benchmarks for {seen} of these countries, so this is not an "
+                "out-of-sample test."
             )
         tables = [
             predictions(
@@ -286,7 +288,7 @@ class PathEstimate(Estimate):
         return Paths(self._panel, self._draws(), self._objections(), self._benchmarks())
 
     def _unanswered(self) -> dict[str, str]:
-        return {} if len(self._panel.units) > 1 else {"ranking": "There is only one unit."}
+        return {} if len(self._panel.units) > 1 else {"ranking": ""}
 
     def _flags(self) -> np.ndarray:
         """For each row, the checks that object to it in particular, and how it was filled in."""
@@ -328,14 +330,18 @@ class PathEstimate(Estimate):
             raise InputError("GDP or the tax rate is not known for those rows. Give gdp=.")
         if is_number(gdp) and len(np.unique(self._panel.code[rows])) > 1:
             warn(
-                "One GDP is used for every unit. Pick one with unit=, and a period with time=.",
+                "The same GDP is used for every country. Pick one with unit=, and a period with "
+                "time=.",
                 DataWarning,
             )
         if lacking := np.count_nonzero(chosen & ~rows & ((gdp is not None) | ~np.isnan(given))):
             warn(f"{lacking:,} row(s) have no GDP or tax rate, and are left out.", DataWarning)
         table = labelled(self._panel.labels()[rows], shares[:, rows] * amounts[rows], prob)
         if (table["mean"] > table["upper"]).any() and prob >= 0.9:
-            warn("A few draws near 100% set these means. Quote the intervals alone.", CheckWarning)
+            warn(
+                "A few draws near 100% of GDP dominate these means. Quote only the intervals.",
+                CheckWarning,
+            )
         flags = self._flags()[rows]
         return self._shown(
             self._named(table.assign(flag=flags) if any(flags) else table, rows), OF_PATHS
@@ -361,7 +367,10 @@ class PathEstimate(Estimate):
         marked = (flags != "") & (weights != 0)
         if np.abs(weights[marked]).sum() > _MOSTLY_MARKED:
             names = listing(dict.fromkeys(flags[marked]))
-            notes.append(f"This figure rests on rows that are marked by {names}. See fit.checks().")
+            notes.append(
+                f"This figure rests on observations that are flagged by the diagnostic {names}. "
+                "See fit.checks()."
+            )
         if notes:
             table.attrs["note"] = " ".join(notes)
             warn(table.attrs["note"], CheckWarning)
@@ -444,24 +453,38 @@ class PathEstimate(Estimate):
 
     def _scope(self, rows: np.ndarray | None = None) -> str:
         panel = self._panel if rows is None else self._panel.take(np.flatnonzero(rows))
-        first, last = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
-        codes, names = as_countries(self._panel.unit_names)
-        who = f"{len(panel.units)} {'countries' if any(codes) else 'units'}"
+        who = f"{len(panel.units)} {self._unit_word}"
         if len(panel.units) == 1:
+            names = as_countries(self._panel.unit_names)[1]
             who = names[self._panel.unit_names.index(panel.unit_names[0])]
-        span = " to ".join(dict.fromkeys(map(time_label, (first, last))))
-        scope = span if who == SINGLE_UNIT else f"{who}, {span}"
+        scope = span_of(panel) if who == SINGLE_UNIT else f"{who}, {span_of(panel)}"
         return scope + self._simulated_label
 
     def _headline(self) -> str:
         draws, panel = self._draws(), self._panel
-        scope = "all units and periods" if len(panel.units) > 1 else "all periods"
-        average = display.with_interval(draws.mean(axis=1), self._measure)
-        text = f"Shadow economy, averaged over {scope}: {average}."
-        if len(panel.units) == 1:
-            latest = display.with_interval(draws[:, -1], self._measure)
-            text += f" In {time_label(panel.time[-1])}: {latest}."
-        return text
+        if len(panel.units) > 1:
+            average = display.with_interval(draws.mean(axis=1), "% of GDP")
+            return (
+                f"On average over all {self._unit_word} and periods, the shadow economy was "
+                f"{average}."
+            )
+        return (
+            f"In {time_label(panel.time[-1])} the shadow economy was "
+            f"{display.with_interval(draws[:, -1], '% of GDP')}. Over the whole sample it averaged "
+            f"{display.with_interval(draws.mean(axis=1), '%', '')}."
+        )
+
+    def _definition(self) -> str:
+        return (
+            "This is hidden activity paid in cash, as a share of GDP including unrecorded output."
+        )
+
+    def _key_term(self) -> Terms:
+        return {(ESTIMATE, "average shadow economy, % of GDP"): self._draws().mean(axis=1)}
+
+    def _table_notes(self) -> list[str]:
+        is_on_top = self._measure == PathEstimate._measure
+        return ["GDP includes unrecorded output."] * is_on_top + super()._table_notes()
 
     def _fans(
         self, unit: Any = None, prob: float = 0.9, kind: str = "posterior", official: Any = None
@@ -521,10 +544,6 @@ class PathEstimate(Estimate):
             ranked=ranked,
             world=self.plot_map() if self._is_mappable else None,
         )
-
-
-def time_label(time: Any) -> str:
-    return str(time).removesuffix(" 00:00:00").removesuffix(".0")
 
 
 def with_sources(table: pd.DataFrame, sources: np.ndarray | None) -> pd.DataFrame:

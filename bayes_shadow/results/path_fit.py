@@ -52,7 +52,7 @@ class PathFit(PathEstimate, Fit):
         if baseline is not None:
             other, reference, _ = predicted(baseline)
             if not panel.keys.equals(other.keys):
-                raise InputError("new_data and baseline must hold the same units and periods.")
+                raise InputError("new_data and baseline must hold the same countries and periods.")
             draws = draws - reference
             self._warn_of_ignored_changes(panel, other)
         table = with_sources(labelled(panel.labels(), draws, prob), sources)

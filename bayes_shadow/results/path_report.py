@@ -28,8 +28,8 @@ _RANKS = (
     "distinguishable: the true rank lies among the likely ones with 90% probability."
 )
 _OUTSIDE = (
-    "Dots are outside estimates, as given. Most published ones are in percent of official GDP, "
-    "which is larger than the same amount in percent of total GDP."
+    "Dots are outside estimates, as given. Most published ones are a share of official GDP, which "
+    "is a larger figure than the same amount as a share of GDP including unrecorded output."
 )
 
 
@@ -92,14 +92,16 @@ def _outside_panel(outside: Any, fitted: Panel) -> Panel:
         value=columns.numbers(table, "value"), source=table.get("source", "outside estimate")
     )
     if "unit" in table and fitted.unit_names == ["all"] and table["unit"].nunique() > 1:
-        raise InputError("outside has several units, and the fit names none. Keep one's rows.")
+        raise InputError(
+            "outside has several countries, but the fit is for one. Keep only that country's rows."
+        )
     if "unit" not in table or fitted.unit_names == ["all"]:
         table["unit"] = fitted.unit_names[0]
     table["unit"] = spelt_as(list(table["unit"].astype(str)), fitted.unit_names)
     table = table[table["unit"].isin(fitted.unit_names)].dropna(subset="value")
     if table.empty or table.duplicated(["unit", "time", "source"]).any():
         raise InputError(
-            "outside must have values for the fit's units, one for each time and source."
+            "outside must have values for the fit's countries, one for each time and source."
         )
     wide = pd.pivot(table, index=["unit", "time"], columns="source", values="value")
     return read_panel(wide.reset_index(), "unit", "time")

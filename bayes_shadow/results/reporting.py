@@ -6,30 +6,29 @@ from typing import Any
 import pandas as pd
 
 from bayes_shadow.data.countries import as_countries
-from bayes_shadow.report import page
+from bayes_shadow.errors import listing
+from bayes_shadow.report import coefficients, page
+from bayes_shadow.report.display import not_passed
 from bayes_shadow.report.page import element, folded
-from bayes_shadow.results.sensitivity import CONFLICT, DATA
-from bayes_shadow.results.verdicts import Verdict
+from bayes_shadow.results.checks import Check
+from bayes_shadow.results.sensitivity import CONFLICT, PRIOR
+from bayes_shadow.results.summary import DIAGNOSTICS, LIMITS, Summary, status_in_words
 
 _MOST_ROWS = 6500
 _READING = (
-    "An interval is the range in which the true value lies with 90% probability, if the model and "
-    "its assumptions are right. Quote the interval with the estimate. Another model can give a "
-    "figure outside it."
+    "A 90% credible interval holds the true value with 90% probability, if the model and its "
+    "assumptions are right. Quote it with the estimate. Another model can give a figure outside it."
 )
-_STATUS = {"ok": "passed", "warn": "warning", "fail": "FAILED"}
+_TABLE = "The table gives the posterior mean, its standard deviation and the 90% credible interval."
 
 
 @dataclass(frozen=True)
 class Report:
     """`pictures` and `sources` are pieces of the page, and `model` is the specification."""
 
-    title: str
-    headline: str
-    verdicts: list[Verdict]
+    summary: Summary
     estimate: pd.DataFrame | None
     pictures: list[str]
-    checks: pd.DataFrame
     model: dict[str, Any]
     versions: dict[str, str]
     parameters: pd.DataFrame
@@ -42,27 +41,26 @@ class Report:
 
 
 def report_page(report: Report) -> str:
-    checks = report.checks
-    parts = [element("p", report.headline, "lead")]
-    parts += [page.verdict(*verdict) for verdict in report.verdicts]
-    parts.append(element("p", _READING))
-    parts.append(element("h2", "The estimate"))
+    summary = report.summary
+    parts = [element("p", summary.headline, "lead")]
+    parts += [element("p", text, status) for status, text in summary.verdicts]
+    parts += [element("p", _READING), element("h2", "The estimate"), *report.pictures]
     if report.estimate is not None:
-        parts.append(_long_table("The figures", _named(report.estimate)))
-    parts += report.pictures
-    if report.sensitivity is not None:
-        parts += [element("h2", "What the estimate rests on"), *report.sources]
-        parts += _assumptions(report.sensitivity, checks)
-    ordered = checks.sort_values(
-        "status", key=lambda s: s.map({"fail": 0, "warn": 1, "ok": 2}), kind="stable"
-    )
-    shown = ordered.assign(status=ordered["status"].map(_STATUS)).drop(columns="value")
-    shown.loc[(ordered["status"] == "warn") & (ordered["affects"] == ""), "status"] = "note"
+        parts.append(_long_table("All figures", _named(report.estimate), _TABLE))
+    if summary.rows:
+        parts += [element("h2", "Coefficients"), coefficients.as_html(summary.rows)]
+        parts += [element("p", " ".join(summary.remarks))] * bool(summary.remarks)
     parts += [
-        element("h2", "Checks"),
-        page.table(shown),
-        element("h2", "How to repeat it" if report.settings else "The model before your changes"),
+        element("h2", LIMITS),
+        *(element("p", text) for text in summary.limits),
+        *report.sources,
     ]
+    if report.sensitivity is not None:
+        parts.append(element("p", _priors_that_matter(report.sensitivity)))
+    parts += [element("h2", DIAGNOSTICS), *_diagnostics(summary.checks)]
+    parts.append(
+        element("h2", "How to repeat it" if report.settings else "The model before your changes")
+    )
     recipe = {
         **_flattened(report.model),
         **report.settings,
@@ -70,7 +68,7 @@ def report_page(report: Report) -> str:
     }
     given = recipe.pop("benchmarks", None)
     settings = pd.DataFrame({"setting": list(recipe), "value": map(_in_words, recipe.values())})
-    parts.append(page.table(settings))
+    parts.append(_long_table("The specification, the settings and the versions", settings))
     if given is not None:
         parts.append(_long_table("Benchmarks", _named(pd.DataFrame(given))))
     if (runs := report.runs) is not None and len(runs):
@@ -78,7 +76,7 @@ def report_page(report: Report) -> str:
     if report.priors is not None:
         parts.append(_long_table("Priors", report.priors))
     parts.append(_long_table("Parameters", report.parameters))
-    return page.document(report.title, parts)
+    return page.document(summary.title, parts)
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
@@ -89,37 +87,41 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(unit=labels.map(dict(zip(units, as_countries(units)[1], strict=True))))
 
 
-def _assumptions(table: pd.DataFrame, checks: pd.DataFrame) -> list[str]:
-    of_priors = table[
-        (table["quantity"] == "shadow") & ~table["component"].isin(["all priors", "likelihood"])
-    ]
-    moving = of_priors[of_priors["verdict"] != DATA]
-    sentences = [
-        element("p", "A prior is what the model assumes about a number before it sees the data.")
-    ]
-    if moving.empty:
-        sentences.append(
-            element(
-                "p",
-                "Giving any one prior a little more or less weight barely moves the estimate. "
-                "That says nothing of the assumptions that are no priors.",
-            )
-        )
-    for row in moving.itertuples():
-        how = "disagrees with the data, and moves" if row.verdict == CONFLICT else "shapes"
-        sentences.append(
-            element("p", f"The prior for {row.component} {how} the estimate. {row.note}")
-        )
-    signs = checks.query("check == 'sign_assumption'")["message"]
-    return sentences + [
-        element("p", f"The direction of each effect is an assumption too. {message}")
-        for message in signs
-    ]
+def _diagnostics(checks: list[Check]) -> list[str]:
+    def table(chosen: list[Check]) -> pd.DataFrame:
+        rows = [(check.check, status_in_words(check), check.message) for check in chosen]
+        return pd.DataFrame(rows, columns=["diagnostic", "result", "finding"])
+
+    raised, passed = not_passed(checks), [check for check in checks if check.status == "ok"]
+    parts = [page.table(table(raised))] if raised else []
+    return parts + [
+        _long_table(f"The {len(passed)} diagnostics that passed", table(passed))
+    ] * bool(passed)
 
 
-def _long_table(title: str, rows: pd.DataFrame) -> str:
+def _priors_that_matter(table: pd.DataFrame) -> str:
+    is_one = (table["quantity"] == "shadow") & ~table["component"].isin(
+        ["all priors", "likelihood"]
+    )
+    sentences = ["A prior is what the model assumes about a number before it sees the data."]
+    for verdict, effect in (
+        (PRIOR, "is sensitive to"),
+        (CONFLICT, "is sensitive to, and the data disagree with,"),
+    ):
+        if names := list(table.loc[is_one & (table["verdict"] == verdict), "component"]):
+            sentences.append(f"The estimate {effect} the prior of {listing(names, 12)}.")
+    if len(sentences) == 1:
+        sentences.append(
+            "Giving any one prior a little more or less weight barely moves the estimate."
+        )
+    return " ".join(sentences)
+
+
+def _long_table(title: str, rows: pd.DataFrame, reading: str = "") -> str:
     cut = f" (the first {_MOST_ROWS:,} of {len(rows):,} rows)" if len(rows) > _MOST_ROWS else ""
-    return folded(title + cut, page.table(rows.head(_MOST_ROWS)))
+    return folded(
+        title + cut, element("p", reading) * bool(reading) + page.table(rows.head(_MOST_ROWS))
+    )
 
 
 def _flattened(description: dict[str, Any], prefix: str = "") -> dict[str, Any]:

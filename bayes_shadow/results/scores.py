@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks
-from bayes_shadow.report import display, page
+from bayes_shadow.report import display
 from bayes_shadow.results.summaries import labelled
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Scores:
 
     def predictions(self) -> pd.DataFrame:
         """test, model, unit, time, source, value, and the estimate's mean, sd, lower and upper."""
-        return self._predicted.copy()
+        return display.readable(self._predicted.copy())
 
     def table(self) -> pd.DataFrame:
         """test, model, benchmarks, units, error, bias, rank_correlation, coverage, width.
@@ -69,7 +69,7 @@ class Scores:
             table = table.iloc[np.lexsort(order)].reset_index(drop=True)
         table.attrs["note"] = " ".join(self._notes)
         table.attrs["simulated"] = "simulated data" in self._title
-        return table
+        return display.readable(table)
 
     def plot(self) -> "Figure":
         """The estimates and their intervals against the benchmarks, a chart for each test."""
@@ -88,9 +88,8 @@ class Scores:
         return "\n".join([self._title, table, *self._notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(page.element("p", note, "tex2jax_ignore") for note in self._notes)
         table = display.table_html(self._title, self.table())
-        return table + notes + display.image(self.plot(), self._title)
+        return table + display.image(self.plot(), self._title)
 
 
 def measures(predicted: pd.DataFrame) -> dict[str, Any]:

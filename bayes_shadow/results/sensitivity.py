@@ -68,7 +68,9 @@ def power_scaling(
     by_size = sorted((first[name] for name in log_priors), key=lambda entry: -entry["sensitivity"])
 
     table = pd.DataFrame([first[_ALL], first[_LIKELIHOOD], *by_size, *rows])
-    unreliable = "Pareto k is too high to trust weaker and stronger: refit with bs.sweep."
+    unreliable = (
+        "Reweighting is unreliable here (Pareto k is above 0.7), so refit with bs.sweep instead."
+    )
     table["note"] = [
         " ".join(filter(None, [uninformed.get(component), unreliable * bool(k > RELIABLE_K)]))
         for component, k in zip(table["component"], table["pareto_k"], strict=True)

@@ -109,7 +109,7 @@ def read_record(path: PathLike) -> Record:
         with xr.open_datatree(file, engine="h5netcdf") as tree:
             saved_format = tree.attrs.get("bayes_shadow_format")
             if saved_format is None:
-                raise InputError(f"{file.name!r} is no saved fit. Give a file from fit.save().")
+                raise InputError(f"{file.name!r} is not a saved fit. Give a file from fit.save().")
             if saved_format > FORMAT:
                 raise InputError(
                     f"{file.name!r} has format {saved_format}, and this release reads up to "
@@ -123,7 +123,7 @@ def read_record(path: PathLike) -> Record:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"{file.name!r} is damaged, or is no saved fit ({error}). "
+            f"{file.name!r} is damaged, or is not a saved fit ({error}). "
             "Restore it from a copy, or fit the model again."
         ) from error
 

@@ -1,8 +1,11 @@
 """Summaries of draws: mean, standard deviation and an equal-tailed interval."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import require_probability
 
 _CHUNK = 2_000_000
@@ -40,9 +43,18 @@ def labelled(labels: pd.DataFrame | dict, draws: np.ndarray, prob: float) -> pd.
 def in_brief(draws: np.ndarray, digits: int = 1) -> str:
     """The mean and the 90% interval."""
     lower, upper = np.quantile(draws, [0.05, 0.95])
-    return f"{draws.mean():.{digits}f} [{lower:.{digits}f}, {upper:.{digits}f}]"
+    return f"{draws.mean():z.{digits}f} (90% interval {lower:z.{digits}f} to {upper:z.{digits}f})"
 
 
 def thinned(total: int, most: int) -> np.ndarray:
     """At most `most` evenly spaced positions among `total`."""
     return np.arange(min(total, most)) * total // min(total, most)
+
+
+def time_label(time: Any) -> str:
+    return str(time).removesuffix(" 00:00:00").removesuffix(".0")
+
+
+def span_of(panel: Panel) -> str:
+    ends = panel.time[panel.period.argmin()], panel.time[panel.period.argmax()]
+    return " to ".join(dict.fromkeys(map(time_label, ends)))

@@ -19,6 +19,7 @@ from bayes_shadow.inference.sandwich import SamplingError
 from bayes_shadow.report import display, page
 from bayes_shadow.results import survey_groups
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.coefficients import ESTIMATE, Terms
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.summaries import labelled, summarise
@@ -323,14 +324,15 @@ class SurveyFit(Fit):
         return cautions + survey_groups.thin_cautions(self._survey, groups, column)
 
     def _unanswered(self) -> dict[str, str]:
-        change = "If the survey has waves, call their column 'wave', and name it in varies_by=."
+        change = (
+            "To estimate changes over time from a survey with waves, call their column 'wave' and "
+            "name it in varies_by=."
+        )
         if waves := self._survey.waves:
             change = (
                 f"The order of the waves is not known. Make {waves.column!r} an ordered category."
             )
-        return ({} if self._waves else {"change": change}) | {
-            "scenario": "The model has no policy."
-        }
+        return ({} if self._waves else {"change": change}) | {"scenario": ""}
 
     def _caveats(self) -> dict[str, str]:
         groups = [
@@ -339,7 +341,7 @@ class SurveyFit(Fit):
             if grouping is not self._survey.waves
         ]
         ranking = (
-            f"Compare groups with shadow(by={groups[0]!r}) or contrast()."
+            f"You can compare groups with shadow(by={groups[0]!r}) or contrast()."
             if groups
             else "To compare regions or other groups, name their column in varies_by=."
         )
@@ -480,7 +482,19 @@ class SurveyFit(Fit):
             if np.quantile(draws[:, 2], 0.05) <= 0:
                 figure = display.with_interval(draws[:, 2], "% of total income")
                 return f"There is no clear evasion{when}: the estimate is {figure}."
-        return (
-            f"Unreported income{when}: {display.with_interval(draws[:, 2], '% of total income')}, "
-            f"or {display.with_interval(draws[:, 1], '% of reported income')}."
+        hidden = display.with_interval(draws[:, 2], "% of their income")
+        relative = display.with_interval(draws[:, 1], "%", "")
+        return f"Households hid {hidden}{when}, which is {relative} of what they reported."
+
+    def _definition(self) -> str:
+        outside = (
+            "This leaves out the profits that firms hide, and those who do not answer surveys."
         )
+        return "" if self._why_no_evasion() else outside
+
+    def _key_term(self) -> Terms:
+        return {(ESTIMATE, "hidden income, % of total income"): self._estimates()[:, 2]}
+
+    def _table_notes(self) -> list[str]:
+        reason = self._why_no_evasion()
+        return [f"This is no estimate of evasion, since {reason}."] * bool(reason) + self._remarks()

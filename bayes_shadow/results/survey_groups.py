@@ -99,10 +99,10 @@ def thin_cautions(survey: Survey, groups: Mapping[str, np.ndarray], column: str 
         if len(rows) < _LEAST_HOUSEHOLDS or survey.plan.freedom_of(rows) < LEAST_FREEDOM
     ]
     message = (
-        f"{column} {listing(thin)}: too few households or clusters to show the sampling error, "
-        "so the intervals are too narrow. Merge those groups."
+        f"There are too few households or clusters in {column} {listing(thin)} to show the "
+        "sampling error, so the intervals are too narrow. Merge those groups."
     )
-    return [message.lstrip()] if thin else []
+    return [message.replace("  ", " ")] if thin else []
 
 
 def wave_in_words(waves: Grouping, number: int) -> str:
@@ -116,6 +116,11 @@ def change_in_words(waves: Grouping, change: np.ndarray) -> str:
     span = f"From {wave_in_words(waves, 0)} to {waves.labels[-1]}"
     if lower <= 0 <= upper:
         figure = display.with_interval(change, " points")
-        return f"{span} there is no clear change in the share of total income: {figure}."
+        return (
+            f"{span} there is no clear change in the share of income that is hidden: the "
+            f"difference is {figure}."
+        )
     figure = display.with_interval(change * np.sign(upper), " points")
-    return f"{span} the share of total income {'rose' if upper > 0 else 'fell'} by {figure}."
+    return (
+        f"{span} the share of income that is hidden {'rose' if upper > 0 else 'fell'} by {figure}."
+    )

@@ -1,6 +1,6 @@
-"""What a fit is good for, in plain words."""
+"""What the diagnostics say that a fit is good for, with each reason given once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,45 +8,59 @@ import numpy as np
 from bayes_shadow.results.answers import QUESTIONS, meaning
 from bayes_shadow.results.checks import Check
 
+_ADVICE = {"fail": "Do not use {}", "warn": "Use {} with care"}
+
 
 class Verdict(NamedTuple):
-    """`status` is a check's, or "none" for a question that the fit does not answer."""
+    """`status` is a check's."""
 
-    question: str
     status: str
     text: str
 
 
-def verdicts(
-    checks: Sequence[Check], unanswered: Mapping[str, str], caveats: Mapping[str, str]
-) -> list[Verdict]:
-    """`caveats` hold for the method whatever the data, so no check can raise them."""
-    rows = []
-    for answer, words in QUESTIONS.items():
-        question = f"{answer.capitalize()} ({words})"
-        if answer in unanswered:
-            rows.append(Verdict(question, "none", f"Not answered. {unanswered[answer]}"))
-            continue
-        against = [c for c in checks if c.status != "ok" and answer in c.undermines]
-        failed, warned = (
-            [c for c in against if c.status == status and not c.local]
-            for status in ("fail", "warn")
-        )
-        if failed:
-            rows.append(Verdict(question, "fail", f"Do not use: {_reasons(failed)}."))
-            continue
-        local = [c for c in against if c.local]
-        fine = "No check objects to the unmarked rows." if local else "No check objects."
-        sentences = [f"Doubtful: {_reasons(warned)}." if warned else fine]
-        if local:
-            count = np.count_nonzero(sum(c.marked for c in local if c.marked is not None))
+def verdicts(checks: Sequence[Check], answered: Sequence[str]) -> list[Verdict]:
+    """A sentence for each set of `answered` questions that the same diagnostics put in doubt."""
+    raised = [check for check in checks if check.status != "ok" and check.undermines]
+    sound, sentences = list(answered), []
+    for status, advice in _ADVICE.items():
+        against: dict[tuple[str, ...], list[Check]] = {}
+        for check in raised:
+            touched = tuple(answer for answer in sound if answer in check.undermines)
+            if check.status == status and touched and not check.local:
+                against.setdefault(touched, []).append(check)
+        for touched, reasons in sorted(against.items(), key=lambda item: -len(item[0])):
+            what = "this estimate" if len(touched) == len(answered) else _questions(touched)
             sentences.append(
-                f"Do not rely on the {count:,} marked row(s), where {_reasons(local)}."
+                Verdict(status, f"{advice.format(what)}, because {_reasons(reasons)}.")
             )
-        sentences += [caveats[answer]] if answer in caveats else []
-        rows.append(Verdict(question, "warn" if warned else "ok", " ".join(sentences)))
-    return rows
+        sound = [answer for answer in sound if not any(answer in touched for touched in against)]
+    local = [check for check in raised if check.local]
+    if local and not any(sentence.text.startswith("Do not use this") for sentence in sentences):
+        count = int(np.count_nonzero(sum(c.marked for c in local if c.marked is not None)))
+        rows = f"{count:,} flagged observation{'s' * (count != 1)}"
+        sentences.append(Verdict("warn", f"Do not rely on the {rows}, where {_reasons(local)}."))
+    if not sentences:
+        remarks = any(check.status != "ok" for check in checks)
+        passed = (
+            "No diagnostic casts doubt on the estimate." if remarks else "All diagnostics passed."
+        )
+        return [Verdict("ok", passed)]
+    if sound:
+        rest = _questions(sound, "or") if len(sound) < len(answered) else "the other observations"
+        sentences.append(Verdict("ok", f"No diagnostic casts doubt on {rest}."))
+    return sentences
+
+
+def _questions(answers: Iterable[str], last: str = "and") -> str:
+    return joined([QUESTIONS[answer] for answer in answers], last)
 
 
 def _reasons(checks: Sequence[Check]) -> str:
-    return "; ".join(dict.fromkeys(meaning(check.check).words for check in checks))
+    reasons = list(dict.fromkeys(meaning(check.check).words for check in checks))
+    return ", and because ".join(reasons) if len(reasons) < 3 else joined(reasons, "and", "; ")
+
+
+def joined(items: Sequence[str], last: str = "and", separator: str = ", ") -> str:
+    *first, final = items
+    gap = separator if separator != ", " else " "
+    return f"{separator.join(first)}{gap}{last} {final}" if first else final

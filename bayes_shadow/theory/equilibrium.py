@@ -227,7 +227,7 @@ class Equilibrium(Specification):
             if name not in rows:
                 source = "default" if value == _PARAMETERS[name][1] else "user"
                 rows[name] = prior_row(name, "", f"fixed at {value:g}", source, [value] * 3)
-        return prior_table([rows[name] for name in self._arguments])
+        return display.readable(prior_table([rows[name] for name in self._arguments]))
 
     def solve(
         self,
@@ -369,7 +369,7 @@ class Equilibria:
             One row per `claim`. `holds` is the percentage of equilibria in which it is true, and
             `draws` is the number of equilibria on which it was evaluated.
         """
-        return claims(self._parameters)
+        return display.readable(claims(self._parameters))
 
     def plot(self, prob: float = 0.9) -> "Figure":
         """Plot the shadow share, growth and the cash share against each varied parameter.

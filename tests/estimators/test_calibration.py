@@ -254,7 +254,7 @@ def test_two_spellings_of_growth_give_one_path(changes, series):
 
 def test_another_countrys_benchmarks_are_refused(series):
     fit = MODEL.fit(series, **QUICK | {"unit": None})
-    with pytest.raises(bs.InputError, match="several units"):
+    with pytest.raises(bs.InputError, match="several countries"):
         bs.calibrate(fit, benchmarks(series, country=["POL", "CZE"] * 10), "dellanno_1")
 
 

@@ -47,6 +47,9 @@ def test_tables(fit, example):
     assert set(fit.checks().status) <= {"ok", "warn", "fail"}
     assert fit.sensitivity().verdict.notna().all()
     assert fit.runs().used.any()
+    paper = fit.table()
+    assert np.isfinite(paper[FIGURES]).all(axis=None)
+    assert all(term in repr(fit) for section, term in paper.index if section != "Estimate")
     pd.testing.assert_frame_equal(fit.data, example.data)
     for text in (repr(fit), fit._repr_html_(), fit.plot().get_suptitle()):
         assert "simulated data" in text

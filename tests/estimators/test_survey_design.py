@@ -60,13 +60,13 @@ def test_strata_take_their_share_out_of_the_error():
 
 
 def test_bad_designs(villages, no_compiling):
-    with pytest.raises(bs.InputError, match="cannot show the sampling error"):
+    with pytest.raises(bs.InputError, match="sampling error cannot be estimated"):
         ENGEL.replace(clusters="region", strata="region").fit(villages)
     with pytest.raises(bs.InputError, match="no column 'psu'"):
         ENGEL.replace(clusters="psu").fit(villages)
     with pytest.warns(bs.DataWarning, match="only 9 more clusters"):
         ENGEL.replace(clusters="region").priors(villages)
-    with pytest.warns(bs.DataWarning, match=f"of the say to row {villages.index[0]}, so"):
+    with pytest.warns(bs.DataWarning, match=f"of the total weight on row {villages.index[0]}, so"):
         ENGEL.replace(**DESIGN).priors(villages.assign(weight=[1e4, *villages.weight[1:]]))
     lonely = villages.assign(region=villages.region.mask(villages.village == 0, 99))
     with pytest.warns(bs.DataWarning, match="1 stratum or strata have a single cluster"):

@@ -203,7 +203,7 @@ def test_bad_groups_are_named(waves, no_compiling):
     with pytest.raises(bs.InputError, match="exactly one way"):
         ENGEL.replace(groups=["public"])
     groups = ENGEL.replace(self_employed=None, groups=["self_employed", "other"])
-    with pytest.raises(bs.InputError, match="are in several"):
+    with pytest.raises(bs.InputError, match="households in several"):
         groups.fit(data.assign(other=1 - data.public))
     with pytest.raises(bs.InputError, match="0 usable households not marked"):
         groups.fit(data.assign(other=1 - data.self_employed))

@@ -73,7 +73,7 @@ def test_contrasts_and_averages_are_draw_wise(cda_fit, data):
     group = cda_fit.average(["Simulated 01", "Simulated 02"], "2005Q1", weights="gdp_per_capita")
     expected = np.average(draws[:, :2, 0], axis=1, weights=data.gdp_per_capita[[0, 24]])
     assert group.upper[0] == pytest.approx(np.quantile(expected, 0.95))
-    with pytest.raises(bs.InputError, match="no unit 'Poland'"):
+    with pytest.raises(bs.InputError, match="no country 'Poland'"):
         cda_fit.average("Poland")
     with pytest.raises(bs.InputError, match="no period 1999"):
         cda_fit.average(time=1999)
@@ -120,9 +120,9 @@ def test_arviz_accepts_idata(hybrid_fit):
 
 def test_a_failed_check_shows_wherever_the_result_does(data):
     fit = CDA.replace(errors="iid").fit(data, **QUICK)
-    assert "FAIL autocorrelation" in repr(fit)
-    assert "FAIL autocorrelation" in fit._repr_html_()
-    assert "FAILED CHECKS: autocorrelation" in fit.plot().get_supxlabel()
+    assert "FAILED (autocorrelation)" in repr(fit)
+    assert "FAILED (autocorrelation)" in fit._repr_html_()
+    assert "FAILED DIAGNOSTICS: autocorrelation" in fit.plot().get_supxlabel()
     for table in (fit.shadow, fit.parameters, fit.average, lambda: fit.predict(data)):
         with pytest.warns(bs.CheckWarning, match="autocorrelation"):
             table()

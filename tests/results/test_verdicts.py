@@ -12,6 +12,7 @@ from trouble_data import INDEX, simulate
 import bayes_shadow as bs
 from bayes_shadow.inference import sampling
 from bayes_shadow.results import checks
+from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.verdicts import verdicts
 
@@ -19,7 +20,12 @@ ENDS = ({"time": "2010Q4"}, {"time": "2005Q1"})
 
 
 def statuses(fit):
-    return [verdict.status for verdict in fit._verdicts()]
+    """The worst status of the level, the ranking, changes and scenarios."""
+    table = fit.checks()
+    return [
+        max(table.status[table.affects.str.contains(answer)], key=checks.SEVERITY.index)
+        for answer in ALL
+    ]
 
 
 def quietly(work):
@@ -28,19 +34,36 @@ def quietly(work):
         return work()
 
 
-def test_an_objection_touches_only_the_answers_that_it_affects():
-    found = [Check("cda_agreement", "fail", 0, ""), Check("published_table", "warn", 0, "")]
-    given = verdicts([*found, Check("dropped_rows", "warn", 3, "")], {"ranking": "One unit."}, {})
-    assert [verdict.status for verdict in given] == ["warn", "none", "fail", "fail"]
-    assert given[2].text == "Do not use: the indicators contradict cash."
+def test_a_warning_touches_only_the_answers_that_it_affects():
+    raised = [Check("cda_agreement", "fail", 0, ""), Check("published_table", "warn", 0, "")]
+    note = Check("dropped_rows", "warn", 3, "")
+    assert [text for _, text in verdicts([*raised, note], ["level", "change", "scenario"])] == [
+        "Do not use changes over time and policy scenarios, because the indicators contradict "
+        "cash.",
+        "Use the level with care, because the published table's error is assumed.",
+    ]
+    assert verdicts(raised[:1], ALL)[1].text.startswith(
+        "No diagnostic casts doubt on the level or "
+    )
+    assert verdicts([note], ALL) == [("ok", "No diagnostic casts doubt on the estimate.")]
+    assert verdicts([note._replace(status="ok")], ALL) == [("ok", "All diagnostics passed.")]
 
 
-def test_the_summary_and_the_report_open_with_four_verdicts(cda_fit, tmp_path):
+def test_the_summary_and_the_report_give_the_answer_first_and_each_caveat_once(cda_fit, tmp_path):
     cda_fit.report(tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text().partition("<img")[0]
-    for text in (repr(cda_fit), cda_fit._repr_html_(), page):
-        places = [text.index(word) for word in ("Level (", "Ranking (", "Change (", "Scenario (")]
+    estimate = f"{cda_fit.average()['mean'][0]:.1f}% of GDP (90% credible interval"
+    order = [
+        estimate,
+        "paid in cash",
+        cda_fit._verdicts()[0].text,
+        "tax_time",
+        "natural level, which",
+    ]
+    for text in (repr(cda_fit), cda_fit._repr_html_(), (tmp_path / "report.html").read_text()):
+        text = " ".join(text.split())
+        places = [text.index(part) for part in order]
         assert places == sorted(places)
+        assert text.count(order[-1]) == text.count("covers only the part that") == 1
     assert check(cda_fit, "below_zero").affects == "level, ranking, change"
 
 
@@ -63,7 +86,7 @@ def test_a_fault_in_a_few_rows_marks_them_and_fails_nothing(data):
     table = quietly(fit.shadow)
     assert set(table.query("flag == 'above_cash_ratio'").unit) == {"Simulated 04"}
     assert check(fit, "above_cash_ratio").status == "warn"
-    assert "marked row(s)" in fit._verdicts()[0].text
+    assert "flagged observations, where" in " ".join(repr(fit).split())
     assert len(fit.plot("Simulated 04").axes[0].lines) == 2
     quietly(lambda: fit.average("Simulated 05"))
     with pytest.warns(bs.CheckWarning, match="marked by above_cash_ratio"):

@@ -29,11 +29,15 @@ def extrapolation(design: AnchoredDesign, causes: list[str]) -> Check:
     outside, panel = extrapolated(design, design.x), design.panel
     rows = outside.any(axis=1)
     units = list(dict.fromkeys(panel.unit[rows]))
-    where = f" in {len(units)} unit(s) ({listing(units, 4)})" * (len(panel.units) > 1)
+    where = (
+        f" in {len(units)} {'country' if len(units) == 1 else 'countries'} ({listing(units, 4)})"
+        * (len(panel.units) > 1)
+    )
     trouble = (
-        f"{rows.sum():,} of {len(rows):,} rows{where} lie beyond every benchmark in "
+        f"{rows.sum():,} of {len(rows):,} observations{where} lie outside the benchmarks' range of "
         f"{listing(np.array(causes)[outside.any(axis=0)])}. Their intervals are widened, but no "
-        "data test them. The column flag marks them; only benchmarks for such cases can help."
+        "data test them. They are flagged in the column flag of shadow(). Only benchmarks for such "
+        "cases can help."
     )
     fine = "Every row's causes are within the range that benchmarks cover."
     check = verdict("extrapolation", rows.mean(), fine, trouble, rows.any())
@@ -44,9 +48,10 @@ def few_benchmarks(design: AnchoredDesign) -> Check:
     several, causes = len(design.panel.units) > 1, design.x.shape[1]
     count = len(design.benchmarks) if several else design.count
     message = (
-        f"{design.count} benchmarks{f' in {count} unit(s)' * several} inform {causes} cause(s)."
+        f"{design.count} benchmarks{f' from {count} countries' * several} inform {causes} "
+        f"cause{'s' * (causes > 1)}."
     )
-    trouble = f"{message} So few leave much to the priors: add benchmarks if you can."
+    trouble = f"{message} With so few, the priors matter a good deal, so add benchmarks if you can."
     return verdict("few_benchmarks", count, message, trouble, count < _BENCHMARKS_A_CAUSE * causes)
 
 
@@ -72,13 +77,14 @@ def sources_conflict(design: AnchoredDesign, middle: Values, moments: Callable[.
                 )
     several = any(len(set(figures.sources)) > 1 for figures in design.benchmarks.values())
     fine = (
-        "No unit's sources are in conflict."
+        "No country's sources are in conflict."
         if several
-        else "No unit has two sources, so the size of a source's lasting error is assumed."
+        else "No country has two sources, so the size of a source's lasting error is assumed."
     )
     trouble = (
         f"Sources disagree far beyond their errors: {listing(conflicts.values(), 4)}. If one "
-        "measures another concept, make it an indicator; otherwise give it an sd."
+        "measures another concept, make it an indicator. Otherwise give it a standard deviation, "
+        "in the column sd."
     )
     check = verdict("sources_conflict", worst, fine, trouble, conflicts)
     return check.confined(np.isin(design.panel.code, list(conflicts)))

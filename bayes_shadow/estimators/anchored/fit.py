@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,8 @@ from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.scores import HELD_OUT, Scores
 
 _NO_POLICY = (
-    "The slopes describe how the share differs where the causes differ. They are no effects of "
-    "policy."
+    "The coefficients are not causal: they describe how the shadow economy differs where the "
+    "causes differ, and not what a policy would do."
 )
 _INCOME = re.compile(r"(^|_)(gdp|gni|income)_?(pc|per_?capita|per_?head)|^(log_)?income$", re.I)
 # The parameter that sets the size of each source of uncertainty, by the source's first word.
@@ -64,6 +65,14 @@ class AnchoredFit(PathFit):
 
     _name = "Anchored estimate"
     _measure = "% of GDP"
+    _sections = MappingProxyType(
+        {
+            "cause": "Effect on the logit of the share",
+            "movement": "Effect of a change within a country",
+            "level_weight": "Weight of an indicator's level",
+            "movement_weight": "Weight of an indicator's movements",
+        }
+    )
     _signable = ("cause", "level_weight", "movement_weight")
     _kinds = (*KINDS, "measured")
     _model: AnchoredSpecification
@@ -152,7 +161,9 @@ class AnchoredFit(PathFit):
         if name is None:
             candidates = [c for c in (*self._drivers, *self._panel.table) if _INCOME.search(str(c))]
             if not candidates:
-                return None, ["There is no baseline of income alone: name its column in income=."]
+                return None, [
+                    "To compare with a regression on income alone, name its column in income=."
+                ]
             name = candidates[0]
         columns.require_columns(self._panel.table, [name])
         values = columns.numbers(self._panel.table, name)
@@ -206,7 +217,10 @@ class AnchoredFit(PathFit):
         known = self._panel.unit_names
         names = spelt_as(panel.unit_names, known)
         if unseen := [name for name in names if name not in known]:
-            message = f"The fit has not seen {listing(unseen)}, so only the causes speak there."
+            message = (
+                f"The fit has not seen {listing(unseen)}, so the prediction there rests on the "
+                "causes alone."
+            )
             warn(message + suggestion(unseen[0], known), DataWarning)
         parts = [
             self._new_shares(name, panel.years[rows], x[rows], rng)
@@ -295,11 +309,14 @@ class AnchoredFit(PathFit):
 
     def _caveats(self) -> dict[str, str]:
         design, several = self._design, len(self._panel.units) > 1
-        where = f" for {len(design.benchmarks)} of {len(self._panel.units)} units" * several
-        caveats = {
-            "level": f"It rests on {design.count} benchmarks{where}, and means what they mean."
-        }
-        assumed = "Between benchmarks it follows the causes, by slopes found mostly between units."
+        where = (
+            f" for {len(design.benchmarks)} of {len(self._panel.units)} {self._unit_word}" * several
+        )
+        caveats = {"level": f"The level rests on {design.count} benchmarks{where}."}
+        assumed = (
+            "Changes between benchmarks follow the causes, with slopes that are estimated mostly "
+            "from differences between countries."
+        )
         return caveats | ({"change": assumed} if several else {})
 
     @cached_property
@@ -327,3 +344,12 @@ class AnchoredFit(PathFit):
 
     def _thumbnail(self) -> Any:
         return self.plot_map() if self._is_mappable else super()._thumbnail()
+
+    def _definition(self) -> str:
+        return (
+            "It measures what the benchmarks measure. For statistical offices' figures, that is "
+            "the non-observed economy, which official GDP already includes."
+        )
+
+    def _sample(self) -> dict[str, int | str]:
+        return super()._sample() | {"Benchmarks": self._design.count}

@@ -6,7 +6,7 @@ from bayes_shadow.errors import listing
 from bayes_shadow.estimators.average.design import AverageDesign
 from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.checks import Check, p_value, verdict
 
 # The average has fitted one bend already, so false alarms are far rarer than this.
 _LEVEL = 0.04
@@ -18,9 +18,9 @@ def room_for_breaks(design: AverageDesign, values: Values, one_step_errors: np.n
     is_full = ((count == design.breaks.slots).mean(axis=0) > 0.9) & (design.breaks.probability < 1)
     errors = np.abs(one_step_errors.mean(axis=0)) * is_full[panel.code[panel.gap > 0]]
     rows = np.flatnonzero(panel.gap > 0)[errors > 4]
-    fine = "The average has room for every break that shows."
+    fine = "The average allows for as many breaks as the data show."
     trouble = (
-        "Cash has more breaks than the average has room for, such as in "
+        "Cash has more breaks than the average allows for, such as in "
         f"{listing(np.array(panel.row_names())[rows], 4)}. Name them in breaks=."
     )
     return verdict("breaks", len(rows), fine, trouble, len(rows))
@@ -46,7 +46,7 @@ def curvature(design: AverageDesign, values: Values) -> list[Check]:
     ]
     name, p = design.drivers[likely[np.argmin(p_values)]], min(1.0, min(p_values) * len(likely))
     trouble = (
-        f"The effect of {name} is more curved than the average allows (F test, p = {p:.1g} with "
+        f"The effect of {name} is more curved than the average allows (F test; {p_value(p)} after "
         "Bonferroni's correction). Try its logarithm or its square in its place."
     )
     fine = "No effect is more curved than the average allows."

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.errors import listing
 from bayes_shadow.estimators.average.checks import curvature, room_for_breaks
 from bayes_shadow.estimators.average.design import AverageDesign
 from bayes_shadow.estimators.average.record import ADDITIONS, JUDGED
@@ -21,13 +20,13 @@ from bayes_shadow.report import page
 from bayes_shadow.results import checks
 from bayes_shadow.results.assumptions import REWEIGHTED, UNRELIABLE, Alternative
 from bayes_shadow.results.checks import Check, verdict
-from bayes_shadow.results.path_estimate import time_label
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.summaries import in_brief
+from bayes_shadow.results.summaries import in_brief, time_label
+from bayes_shadow.results.verdicts import joined
 
 # How each addition reads in a sentence.
 _WORDS = {
-    "error_order": "errors of a higher order",
+    "error_order": "autocorrelation of a higher order",
     "trend": "a trend",
     "curved_trend": "a curved trend",
     "unit_trends": "trends by country",
@@ -40,7 +39,6 @@ _WORDS = {
     "changing_slopes": "a change in the effect of {}",
     "breaks": "a break in {}",
 }
-_MEASURES = "This is hidden activity paid in cash, as a share of GDP including unrecorded output."
 _LIKELY, _POSSIBLE = 0.5, 0.2
 # Positive evidence, on the scale of Kass and Raftery (1995).
 _BAYES_FACTOR = 3
@@ -50,6 +48,7 @@ class _Averaged(PathFit):
     """What an average adds to the fit of either equation."""
 
     _model: Any
+    _is_averaged = True
 
     @property
     def _cash_equation(self) -> "AverageFit":
@@ -85,15 +84,17 @@ class _Averaged(PathFit):
         judged = self._diagnostics[self._diagnostics["parameter"].isin(JUDGED)]
         return [checks.mixing(judged)]
 
-    def _headline(self) -> str:
-        return f"{super()._headline()} {_MEASURES} {self._cash_equation._findings()}"
+    def _remarks(self) -> list[str]:
+        meaning = "A coefficient counts as zero in the specifications that leave its variable out."
+        return [meaning, *self._cash_equation._favoured()]
 
     def _report_sources(self) -> list[str]:
         table = self.inclusion().query("posterior > prior + 0.05 or addition == 'determinants'")
         message = (
-            "The estimate is averaged over specifications. The data favour these parts of them:"
+            "The estimate is averaged over specifications. These are the prior and posterior "
+            "probabilities of each determinant, and of the additions that the data favour:"
         )
-        return [*super()._report_sources(), page.element("p", message), page.table(table.round(3))]
+        return [*super()._report_sources(), page.element("p", message), page.table(table)]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return super()._tables() | {"inclusion": self.inclusion()}
@@ -154,9 +155,8 @@ class AverageFit(_Averaged, CurrencyDemandFit):
             )
         )
 
-    def _findings(self) -> str:
+    def _favoured(self) -> list[str]:
         chances = {key: drawn.mean() for key, (_, drawn) in self._switches.items()}
-        drivers = [f"{n} {chances.get(('determinants', n), 1):.0%}" for n in self._drivers]
         likely = [
             _WORDS[addition].format(term)
             for (addition, term), chance in chances.items()
@@ -170,8 +170,7 @@ class AverageFit(_Averaged, CurrencyDemandFit):
         likely += (
             [f"{len(dates)} breaks"] if len(dates) > 3 else map(_WORDS["breaks"].format, dates)
         )
-        message = f"The probability that a determinant moves cash is: {', '.join(drivers)}."
-        return message + f" The data favour {listing(dict.fromkeys(likely), 6)}." * bool(likely)
+        return [f"The data favour {joined(list(dict.fromkeys(likely)))}."] if likely else []
 
     def _other_probabilities(self, estimate: np.ndarray, picked: Any) -> Iterator[Alternative]:
         """Each kind of addition at a third of its prior odds, and at three times them."""
@@ -215,7 +214,7 @@ class AverageFit(_Averaged, CurrencyDemandFit):
             f"The average is {in_brief(constrained)} with constrained signs and {in_brief(free)} "
             "with free ones."
         )
-        trouble = f"{both} Cash moves against a declared sign, so report both."
+        trouble = f"{both} The data contradict a declared sign, so report both figures."
         is_apart = free.mean() < np.quantile(constrained, 0.05)
         return verdict("sign_assumption", constrained.mean() - free.mean(), both, trouble, is_apart)
 
@@ -226,11 +225,11 @@ class AverageFit(_Averaged, CurrencyDemandFit):
         none = 1 - values["coefficient"][:, :count].any(axis=1).mean()
         is_favoured = none * (1 - prior) > _BAYES_FACTOR * prior * (1 - none)
         finding = (
-            f"With probability {none:.2f}, no determinant moves cash in its declared direction"
+            f"With probability {none:.2f}, no determinant affects cash in its declared direction"
         )
         trouble = (
-            f"{finding}; before the data it was {prior:.2f}. So these data say little of the "
-            "shadow economy, and much of the estimate is assumed. Try other determinants."
+            f"{finding}, against a prior probability of {prior:.2f}. So these data say little of "
+            "the shadow economy, and much of the estimate is assumed. Try other determinants."
         )
         warn = none > _LIKELY or (none > _POSSIBLE and is_favoured)
         return verdict("determinants", none, f"{finding}.", trouble, warn)

@@ -9,7 +9,7 @@ from scipy import stats
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.estimators.calibration import methods
 from bayes_shadow.estimators.calibration.design import bases
-from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.checks import Check, p_value, verdict
 
 # A choice matters if it moves the path, somewhere, by this share of its average level.
 _MATERIAL = 0.1
@@ -128,17 +128,20 @@ class Audit:
         least = max(value.std() / 3, 0.005 * value.mean())
         # Judged on the published path: the regression's own uncertainty would pass for movement.
         probability = (self._published(self.scores, self.used).std(axis=1) < least).mean()
-        finding = f"The probability that the path's sd is below {least:.2g} is {probability:.2f}"
+        finding = (
+            f"The probability that the path's standard deviation is below {least:.2g} is "
+            f"{probability:.2f}"
+        )
         why = ""
         if self.method in ("dellanno_1", "dellanno_2"):
             of_benchmarks, of_scores, of_partner, correlation, sd = self.ingredients().values()
-            operator = "x" if self.method == "dellanno_1" else "/"
+            operator = "times" if self.method == "dellanno_1" else "divided by"
             why = (
-                f" Its sd, {sd:.2g}, is the benchmarks' {of_benchmarks:.2g} x a ratio of spreads "
-                "of "
-                f"{of_scores / of_partner:.2g} {operator} a correlation of {abs(correlation):.2f}."
+                f" Its standard deviation, {sd:.2g}, is the benchmarks' {of_benchmarks:.2g} times "
+                f"a ratio of standard deviations of {of_scores / of_partner:.2g} {operator} a "
+                f"correlation of {abs(correlation):.2f}."
             )
-        trouble = f"{finding}: too flat beside the benchmarks.{why}"
+        trouble = f"{finding}, which is too flat for these benchmarks.{why}"
         return verdict("too_flat", probability, f"{finding}.{why}", trouble, probability > 0.5)
 
     def _alignment(self) -> Check:
@@ -152,12 +155,12 @@ class Audit:
         r = self.ingredients()["correlation"]
         p = stats.beta.sf(r**2, 0.5, (count - 2) / 2)
         finding = (
-            f"The auxiliary regression has R-squared {r**2:.2f}, correlation {r:.2f} and p = "
-            f"{p:.3f}"
+            f"The regression of the benchmarks on the index has an R-squared of {r**2:.2f} and a "
+            f"correlation of {r:.2f} (F test; {p_value(p)})"
         )
         trouble = (
-            f"{finding}; wanted are at least 0.6, a positive sign and at most 0.1. Index and "
-            "benchmarks seem to measure different things."
+            f"{finding}. The R-squared should be at least 0.6, the correlation positive and p at "
+            "most 0.1. The index and the benchmarks seem to measure different things."
         )
         return verdict(
             "alignment", r**2, f"{finding}.", trouble, not (r > 0 and r**2 >= 0.6 and p <= 0.1)
@@ -167,12 +170,12 @@ class Audit:
         values = self.scores.values
         probability = (np.abs(values @ self.used.places[0]) < 2 * values.std(axis=1)).mean()
         finding = (
-            "The probability that the base period's index is within two of its sds of zero is "
-            f"{probability:.2f}"
+            "The probability that the base period's index is within two standard deviations of "
+            f"zero is {probability:.2f}"
         )
         trouble = (
-            f"{finding}. Dividing by it blows the path up, and it depends on the causes' arbitrary "
-            "origins."
+            f"{finding}. Dividing by it exaggerates the path's movements, by an amount that "
+            "depends on the arbitrary origins of the causes."
         )
         return verdict(
             "base_near_zero",
@@ -236,8 +239,8 @@ class Audit:
         label = max(moves, key=lambda key: np.median(moves[key]))
         probability = (moves[label] > _MATERIAL * level).mean()
         finding = (
-            f"With {label} the path moves by up to {np.median(moves[label]):.2g} points; by over a "
-            f"tenth of its level with probability {probability:.2f}"
+            f"With {label} the path moves by up to {np.median(moves[label]):.2g} points. The "
+            f"probability that it moves by over a tenth of its level is {probability:.2f}"
         )
         return verdict(name, probability, f"{finding}.", f"{finding}. {meaning}", probability > 0.5)
 

@@ -22,16 +22,16 @@ from bayes_shadow.results.inference_data import Surprise
 from bayes_shadow.results.path_fit import PathFit
 
 _CAUSES_ONLY = (
-    "The path holds only what the causes explain, so the interval for a change is too narrow. "
-    "Calibrate a DynamicMimic, whose path holds the rest too."
+    "The path includes only what the causes explain, so the interval for a change is too narrow. "
+    "Calibrating a DynamicMimic would include the rest."
 )
 _UNSEEN_DRIFT = (
-    "The indicators cannot tell a steady growth from their own, so the interval allows for one "
-    "with an sd of {:g}% a year (drift=)."
+    "Steady growth in the shadow economy cannot be told from steady growth in the indicators, so "
+    "the interval allows for it, with a standard deviation of {:g}% a year (see drift=)."
 )
 _ASSUMED_SCALE = (
-    "This method assumes the size of movements, and the interval leaves that doubt out. "
-    "For a model in levels, 'dellanno_1' estimates it from three or more benchmarks."
+    "This method assumes the size of movements, and the interval leaves out the uncertainty about "
+    "that. For a model in levels, 'dellanno_1' estimates it from three or more benchmarks."
 )
 
 
@@ -40,6 +40,7 @@ class CalibratedFit(PathFit):
 
     _name = "Calibrated MIMIC"
     _measure = "% of GDP"
+    _sections = IndexFit._sections
     _model: CalibrationSpecification
     _design: CalibrationDesign
 
@@ -121,10 +122,13 @@ class CalibratedFit(PathFit):
         return [*diagnostics, *self.mimic._model_checks()]
 
     def _caveats(self) -> dict[str, str]:
-        caveats = {"level": "It is the benchmarks' level, and means what they mean."}
-        if lacking := self._left_out_of_change(np.empty(0)):
-            caveats["change"] = lacking
-        return caveats | ({"scenario": _ASSUMED_SCALE} if self._scale_is_assumed else {})
+        return {"change": self._left_out_of_change(np.empty(0)) or ""}
+
+    def _definition(self) -> str:
+        return "The level comes from the benchmarks, so it measures whatever they measure."
+
+    def _remarks(self) -> list[str]:
+        return self.mimic._remarks()
 
     @property
     def _scale_is_assumed(self) -> bool:
@@ -159,7 +163,7 @@ class CalibratedFit(PathFit):
         lacking = [name for name in panel.unit_names if name not in self._panel.unit_names]
         if lacking:
             raise InputError(
-                f"There was no benchmark for {listing(lacking)}. Leave those units out."
+                f"There was no benchmark for {listing(lacking)}. Leave those countries out."
             )
         index = source._forecast(panel, new, rng, score_kind(self._design, source))
         scores = self._design.score_unit * (

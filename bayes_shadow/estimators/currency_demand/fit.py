@@ -1,5 +1,6 @@
 """A fitted currency demand model."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -22,18 +23,23 @@ from bayes_shadow.results.inference_data import Surprise, with_first_rows
 from bayes_shadow.results.summaries import in_brief
 
 _EXPLAINED_ONLY = (
-    "The interval covers only the part of a change that the determinants explain. Hybrid and Joint "
-    "carry the rest too."
+    "The interval for a change over time covers only the part that the determinants explain. "
+    "Hybrid and Joint include the rest."
 )
 _WITHIN_FOR_BETWEEN = (
-    "It assumes that slopes found within countries also hold between them. On real data that has "
-    "ranked countries poorly; Anchored is made for it."
+    "Comparisons between countries assume that the effects estimated within countries also hold "
+    "between them. On real data this ranks countries poorly, so use bs.world() or Anchored for "
+    "that."
 )
 # With fewer rows, the checks for noise, lags and breaks miss much of what they look for.
 _FEW_ROWS = 60
+CASH_SECTIONS: Mapping[str, str] = {
+    **dict.fromkeys(("coefficient", "trend"), "Effect on the cash ratio, in points"),
+    **dict.fromkeys(("natural_level", "payment_split", "velocity_ratio"), "From cash to GDP"),
+}
 _SHORT = (
-    "The sample is too short for the checks to rule out noise, a lag or a break; ModelAverage "
-    "allows for them."
+    "The sample is too short for the diagnostics to rule out measurement error, a lag or a break. "
+    "ModelAverage allows for them."
 )
 
 
@@ -51,6 +57,7 @@ class CurrencyDemandFit(LevelFit):
     # Whether what the equation lacks is left to the checks to find.
     _rests_on_checks = True
     _name = "Currency demand"
+    _sections = CASH_SECTIONS
     _change_note: str | None = _EXPLAINED_ONLY
     _model: Any
 
@@ -118,9 +125,9 @@ class CurrencyDemandFit(LevelFit):
     def _caveats(self) -> dict[str, str]:
         caveats = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}
         if self._rests_on_checks and len(self._panel) < _FEW_ROWS:
-            caveats |= dict.fromkeys(("level", "scenario"), _SHORT)
+            caveats["scenario"] = _SHORT
         if "other_signs_excess" in self._record.extras:
-            caveats["level"] = f"{self._level_caveat()} {caveats.get('level', '')}".strip()
+            caveats["level"] = self._level_caveat()
         return caveats
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
@@ -166,7 +173,10 @@ class CurrencyDemandFit(LevelFit):
         shocks = checks.common_shocks(self._one_step_errors.mean(axis=0), period)
         if not self._cash_model.period_effects:
             return [shocks.advising(period_effects=True)]
-        regional = " Period effects do not hold them; fit groups of like countries apart."
+        regional = (
+            " Period effects do not absorb these shocks, so fit groups of similar countries "
+            "separately."
+        )
         return [shocks._replace(message=shocks.message + regional * (shocks.status != "ok"))]
 
     def _split_checks(self) -> list[Check]:
@@ -175,7 +185,10 @@ class CurrencyDemandFit(LevelFit):
             return []
         outside = ((split < 0) | (split > 1)).mean()
         message = f"The shadow economy's share of the payment effect is {in_brief(split, 2)}"
-        trouble = f"{message}, which leaves 0 to 1. Set payment_split= to a number or a prior."
+        trouble = (
+            f"{message}, but it should lie between 0 and 1. Set payment_split= to a number or a "
+            "prior."
+        )
         return [verdict("payment_split", outside, f"{message}.", trouble, outside > 0.05)]
 
     def _sign_assumption(self) -> Check:
@@ -196,8 +209,7 @@ class CurrencyDemandFit(LevelFit):
         )
         no_evidence = np.quantile(free, 0.05) < 0
         meaning = (
-            "The data alone do not show a shadow economy above the natural level; the declared "
-            "signs do."
+            "Without the declared signs, the data show no shadow economy above the natural level."
             if no_evidence
             else "Part of the estimate comes from the declared signs, not from the data."
         )
@@ -209,11 +221,11 @@ class CurrencyDemandFit(LevelFit):
     def _autocorrelation(self) -> Check:
         adjacent = self._panel.adjacent_later_rows()
         value, clear = checks.lag_correlation(self._one_step_errors, adjacent, 2.0)
-        finding = f"The cash equation's errors have a leftover autocorrelation of {value:.2f}"
+        finding = f"The cash equation's errors have a remaining autocorrelation of {value:.2f}"
         trouble = f"{finding}, so the intervals are too {'narrow' if value > 0 else 'wide'}."
         richer = richer_arguments(self._design)
         if richer is None:
-            trouble += " No higher order is available: look for an omitted control."
+            trouble += " No higher order is available, so look for an omitted control."
             trouble += " Or use annual data." * (self._panel.years_per_step < 1)
         check = verdict(
             "autocorrelation", value, f"{finding}.", trouble, clear, clear and value > 0.5
@@ -227,7 +239,7 @@ class CurrencyDemandFit(LevelFit):
         errors = residuals.mean_errors(self._design, values)
         root, _ = checks.lag_correlation(errors, panel.gap == 1)
         finding = f"The residuals' first-order autocorrelation is {root:.2f}"
-        trouble = f"{finding}, close to a random walk: the regression may be spurious."
+        trouble = f"{finding}, which is close to a random walk, so the regression may be spurious."
         check = verdict("unit_root", root, f"{finding}.", trouble, root > 0.9)
         return check._replace(affects=ALL).advising(errors="ar1")
 
@@ -251,3 +263,14 @@ class CurrencyDemandFit(LevelFit):
         z, log_density = residuals.one_step_errors(self._design, self._values())
         sd = np.exp(-log_density - 0.5 * z**2) / np.sqrt(2 * np.pi)
         return {self._design.cash_ratio: with_first_rows(self._panel, z, sd)}
+
+    def _remarks(self) -> list[str]:
+        model, several = self._cash_model, len(self._panel.units) > 1
+        effects = ["country"] * several + ["period"] * model.period_effects
+        remarks = [f"The equation has {' and '.join(effects)} fixed effects."] * bool(effects)
+        if model.signs == "constrained":
+            remarks.append(
+                "The determinants are held to their declared signs, so an interval that excludes "
+                "zero is no test of their effect."
+            )
+        return remarks + ["Effects are summed over their lags."] * bool(model.effect_lags)

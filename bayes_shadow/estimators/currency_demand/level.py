@@ -18,8 +18,8 @@ from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.assumptions import REFITTED, Alternative
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.path_estimate import time_label
 from bayes_shadow.results.path_fit import PathFit
+from bayes_shadow.results.summaries import time_label
 
 # Among enough countries, a reference value is outlying if the next one's is this many sds away.
 _OUTLYING_SDS, _LEAST_COUNTRIES = 0.5, 8
@@ -63,14 +63,14 @@ def reference_values(model: CashSpecification, design: CashDesign, values: Value
             gap = min(distance[panel.code != panel.code[row]], key=abs)
             if abs(gap) > _OUTLYING_SDS * distance.std() and slopes[k] * gap > _MATERIAL_POINTS:
                 outlying.append(
-                    f" {country}'s {name} is far from every other country's, and the next, "
+                    f" {country}'s {name} is far from every other country's. Using the next one, "
                     f"{design.best[k] + gap:.3g}, would lower the level by {slopes[k] * gap:.1f} "
                     "points."
                 )
     return (
-        f"Of the estimate, {values['natural_level'].mean():.2f} points are assumed: that is the "
-        "natural level, which would remain with the determinants at their reference values. Those "
-        f"are {', '.join(described)}.{''.join(outlying)}"
+        f"Of the estimate, {values['natural_level'].mean():.2f} points are an assumption: the "
+        "natural level, which is what would remain if every determinant were at its reference "
+        f"value. The reference values are {', '.join(described)}.{''.join(outlying)}"
     )
 
 
@@ -113,7 +113,7 @@ def alternatives(
 
 
 def other_reference(name: str, best: float, other: float) -> Alternative:
-    message = f"{other:.3g} (best tenth of rows)"
+    message = f"{other:.3g} (the most favourable decile)"
     return Alternative(f"reference value of {name}", f"{best:.3g}", message)
 
 
@@ -153,11 +153,14 @@ def with_remedy(
     beaten = (slopes.mean(axis=0) * distance).min(axis=0)
     if beaten.min() < -0.1 * values["natural_level"].mean():
         k, name = int(beaten.argmin()), design.drivers[beaten.argmin()]
-        cause = f"Some rows beat the reference value of {name}, {design.best[k]:.3g}."
+        cause = (
+            f"Some observations are more favourable than the reference value of {name}, "
+            f"{design.best[k]:.3g}."
+        )
         return moving(k, _nearer(model, design, 0)[k], cause)
     return because(
         "Near the reference values, the estimate varies by more than the natural level leaves room "
-        "for. Quote those rows as too small to tell from zero."
+        "for. Report those observations as indistinguishable from zero."
     )
 
 

@@ -178,7 +178,7 @@ def _require_estimable(
     order = ERRORS[model.errors]
     if order and panel.sizes.max() < order + 2:
         raise InputError(
-            f"Too few periods: errors={model.errors!r} needs a unit with at least {order + 2}. "
+            f"Too few periods: errors={model.errors!r} needs a country with at least {order + 2}. "
             "Add periods, or use errors='iid'."
         )
     constant = np.array([np.ptp(cash[rows]) == 0 for rows in panel.slices])
@@ -187,7 +187,7 @@ def _require_estimable(
         who = listing(np.array(panel.unit_names)[stuck if stuck.any() else constant])
         raise InputError(
             f"Column {model.cash_ratio!r} never changes in {who}, which leaves no error variance "
-            "to estimate. Check whether one value was copied down, and leave such units out."
+            "to estimate. Check whether one value was copied down, and leave such countries out."
         )
     require_within_variation(panel, np.column_stack([x, cash]), [*terms, model.cash_ratio])
 
@@ -202,14 +202,14 @@ def _best_levels(
     candidates = x[:, : len(signs)]
     if isinstance(model.best, tuple):
         if unit is None:
-            raise InputError("best lists reference units, so name their column with unit=.")
+            raise InputError("best lists reference countries, so name their column with unit=.")
         known = list(table[unit].dropna().astype(str).unique())
         named = spelt_as(list(model.best), known)
         absent = sorted(set(named) - set(known))
         if absent:
             raise InputError(
                 f"best names {listing(absent)}, not found in column {unit!r}. "
-                "List only units that are in the data."
+                "List only countries that are in the data."
             )
         # A reference unit needs no cash ratio of its own, as in a currency union.
         reference = table[table[unit].astype(str).isin(named)]
@@ -218,7 +218,7 @@ def _best_levels(
     for (name, sign), values in zip(signs.items(), candidates.T, strict=True):
         if np.isnan(values).all():
             raise InputError(
-                f"No reference unit in best has a value of {name!r}. Add one that has."
+                f"No reference country in best has a value of {name!r}. Add one that has."
             )
         in_sample = np.nanmin(values) if sign == "+" else np.nanmax(values)
         given = in_sample if isinstance(model.best, tuple) else model.best.get(name, in_sample)
@@ -298,8 +298,8 @@ def _no_ratio(panel: Panel, cash: np.ndarray, name: str) -> list[str]:
     else:
         return []
     return [
-        f"Column {name!r} {sign}. If it is no percentage of M1, this estimate means nothing: give "
-        "currency in levels to bs.Tanzi instead."
+        f"Column {name!r} {sign}. If it is not a percentage of M1, this estimate is meaningless. "
+        "In that case give currency in levels to bs.Tanzi instead."
     ]
 
 
@@ -320,8 +320,8 @@ def outlying_best(panel: Panel, x: np.ndarray, terms: list[str], best: np.ndarra
         if 0 < at_best.mean() < 0.1 and np.abs(rest - level).min() > np.ptp(rest) > 0:
             where = columns.rows_named(panel.table, at_best)
             cautions.append(
-                f"The best value of {name!r}, {level:g} in {where}, "
-                "is far from all others, and every estimate is measured from it. If it is a code "
-                "for missing, empty it; otherwise consider best=."
+                f"The reference value of {name!r}, {level:g} in {where}, is far from all others, "
+                "and every estimate is measured from it. If it is a code for a missing value, "
+                "empty that cell. Otherwise consider another value in best=."
             )
     return cautions

@@ -171,7 +171,7 @@ def unit_effects(
     columns = [*slopes.values(), *[panel.years - panel.years.mean()] * trend]
     first, places = len(columns), {}
     for number, starts in _break_rows(panel, breaks).items():
-        limits.require_within(len(starts), _MOST_BREAKS, "breaks in one unit", "Name fewer.")
+        limits.require_within(len(starts), _MOST_BREAKS, "breaks in one country", "Name fewer.")
         for column, row in enumerate(starts, start=first):
             columns += [np.zeros(len(panel))] * (column == len(columns))
             columns[column][row : panel.slices[number].stop] = 1.0
@@ -193,7 +193,7 @@ def _break_rows(panel: Panel, breaks: Breaks) -> dict[int, list[int]]:
         if unit is not None and unit not in panel.unit_names:
             raise InputError(
                 f"breaks names {unit!r}, which has no usable row."
-                f"{suggestion(unit, panel.unit_names)} The units are: "
+                f"{suggestion(unit, panel.unit_names)} The countries are: "
                 f"{listing(panel.unit_names, 20)}. For one series, give a list of periods."
             )
         start = panel.period[panel.at(period)].min(initial=np.iinfo(np.int64).max)

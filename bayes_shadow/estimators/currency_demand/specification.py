@@ -133,7 +133,7 @@ class CashSpecification(Specification):
         for name in names:
             if name not in known:
                 raise InputError(
-                    f"{name!r} is no regressor of this model.{suggestion(name, known)}"
+                    f"{name!r} is not a regressor of this model.{suggestion(name, known)}"
                 )
         limits.require_within(2 ** len(names), limits.SETTINGS, "subsets", "Make fewer optional.")
         return {
@@ -192,7 +192,7 @@ def _best_value(name: str, value: Any) -> float | str | Prior:
     if not is_number(value) and not re.fullmatch(r"[1-4]?\d(\.\d+)?%", str(value)):
         raise InputError(
             f"best[{name!r}] is {value!r}. Give a finite number, a bs.Prior, or the share of rows "
-            "that beat it, such as '5%'."
+            "that are more favourable, such as '5%'."
         )
     return float(value) if is_number(value) else str(value)
 
@@ -206,7 +206,9 @@ def _best(best: Any, names: list[str]) -> Mapping[str, float | str | Prior] | tu
             {name: _best_value(name, value) for name, value in given.items()}
         )
     if not pd.api.types.is_list_like(best) or not len(best):
-        raise InputError("best takes a mapping from column to level, or a list of reference units.")
+        raise InputError(
+            "best takes a mapping from column to reference value, or a list of reference countries."
+        )
     return tuple(sorted(str(unit) for unit in best))
 
 
@@ -246,7 +248,7 @@ def by_driver(argument: str, value: Any, drivers: list[str], example: str) -> Ma
     for name in value or {}:
         if name not in drivers:
             raise InputError(
-                f"{argument} names {name!r}, which is no determinant or payment variable."
+                f"{argument} names {name!r}, which is not a determinant or payment variable."
                 f"{suggestion(name, drivers)} It takes: {', '.join(drivers)}."
             )
     return value or {}

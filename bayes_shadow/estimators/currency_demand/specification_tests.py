@@ -22,19 +22,21 @@ from bayes_shadow.estimators.currency_demand.specification import (
     MOST_EFFECT_LAGS,
     CashSpecification,
 )
-from bayes_shadow.results.checks import Check
+from bayes_shadow.results.checks import Check, p_value
 
-# Each check's chance of a false alarm, shared among its tests, and what it says when it passes.
+_F_TEST, _T_TEST, _RATIO_TEST = "F test", "one-sided t test", "likelihood-ratio test"
+_BREAK_TEST = "F tests at every date, with the Benjamini-Hochberg correction over countries"
+# Each check's level, which its tests share, the test, and what it says when it passes.
 _CHECKS = {
-    "trend": (0.01, "No further common trend shows."),
-    "unit_trends": (0.01, "The units' trends do not clearly differ."),
-    "slopes": (0.015, "The units' slopes do not clearly differ."),
-    "breaks": (0.04, "No unnamed break shows."),
-    "noise": (0.06, "Cash follows brief and lasting changes in the determinants alike."),
-    "delay": (0.03, "No effect clearly arrives later than the model allows."),
-    "curvature": (0.005, "No effect is clearly curved."),
-    "stability": (0.005, "No slope clearly differs between the sample's halves."),
-    "seasonality": (0.005, "No seasonal pattern shows."),
+    "trend": (0.01, _F_TEST, "There is no evidence of a further common trend"),
+    "unit_trends": (0.01, _RATIO_TEST, "There is no evidence that trends differ between countries"),
+    "slopes": (0.015, _RATIO_TEST, "There is no evidence that slopes differ between countries"),
+    "breaks": (0.04, _BREAK_TEST, "There is no evidence of an undeclared break"),
+    "noise": (0.06, _T_TEST, "There is no evidence of measurement error in a determinant"),
+    "delay": (0.03, _T_TEST, "There is no evidence of a longer lag than the model has"),
+    "curvature": (0.005, _F_TEST, "There is no evidence of a nonlinear effect"),
+    "stability": (0.005, _F_TEST, "There is no evidence that a slope changed in the sample"),
+    "seasonality": (0.005, _F_TEST, "There is no evidence of a seasonal pattern"),
 }
 _MATERIAL_SHIFT = 0.5
 _MATERIAL_WIDENING = 1.25
@@ -131,7 +133,9 @@ class SpecificationTests:
 
     def unit_trends(self, base: Regression) -> Test:
         p, sd = base.spread_test(self._years)
-        description = f"The units' trends differ, with an sd of {sd:.2g} points a year"
+        description = (
+            f"The countries' trends differ, with a standard deviation of {sd:.2g} points a year"
+        )
         column = sd * self.design.panel.within(self._years)
         return p, lambda: Finding(
             description, base.with_own(column), {"trend": "by_unit"}, matters=True
@@ -141,7 +145,8 @@ class SpecificationTests:
         name, x, _ = self._driver(k)
         p, sd = base.spread_test(x)
         description = (
-            f"The slope of {name} differs between units: {base.slopes[k]:.2g}, with sd {sd:.2g}"
+            f"The slope of {name} differs between countries: its mean is {base.slopes[k]:.2g}, and "
+            f"its standard deviation {sd:.2g}"
         )
         column = sd * self.design.panel.within(x)
         return p, lambda: Finding(
@@ -202,7 +207,8 @@ class SpecificationTests:
         p = base.common_test(panel.within(np.cumsum(change * jumps)))[0] if jumps.any() else np.nan
         safe = name.replace("{", "{{").replace("}", "}}")
         description = (
-            f"Cash responds to the jumps in {safe} ({{where}}) unlike to its other changes"
+            f"Cash responds to the jumps in {safe} ({{where}}) differently than to its other "
+            "changes"
         )
         return p, lambda: self._break_finding(description, base, np.flatnonzero(jumps))
 
@@ -223,10 +229,11 @@ class SpecificationTests:
                 return None
             description = (
                 f"Cash follows lasting changes in {name} more than brief ones, as if it were "
-                f"measured with a standard error of {sd:g} (give any published one instead)"
+                f"measured with a standard error of {sd:g}"
             )
             remedy = {"measurement_error": {**self.model.measurement_error, name: sd}}
-            return Finding(description, base.with_common(column), remedy)
+            advice = "If a standard error is published, use that one."
+            return Finding(description, base.with_common(column), remedy, advice)
 
         return p, finding
 
@@ -283,7 +290,7 @@ class SpecificationTests:
                 f"The slope of {name} is {before:.2g} before {when}, and {after:.2g} from then on"
             )
             return Finding(
-                description, augmented, advice="Fit the two stretches apart.", matters=matters
+                description, augmented, advice="Fit the two periods separately.", matters=matters
             )
 
         return base.common_test(column)[0], finding
@@ -352,23 +359,24 @@ def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tupl
     shifts = np.abs(after - before) / sd
     k = shifts[:count].argmax()
     description = (
-        f"Allowing for it takes the slope of {design.drivers[k]} from {before[k]:.2g} "
-        f"(sd {sd[k]:.2g}) to about {after[k]:.2g} (sd {new_sd[k]:.2g})."
+        f"Allowing for this changes the slope of {design.drivers[k]} from {before[k]:.2g} to about "
+        f"{after[k]:.2g}, and its standard error from {sd[k]:.2g} to {new_sd[k]:.2g}."
     )
     moves = shifts.max() > _MATERIAL_SHIFT or (new_sd / sd).max() > _MATERIAL_WIDENING
     return description, bool(moves if finding.matters is None else finding.matters)
 
 
 def _check(name: str, p: float, findings: list[tuple[Finding, str, bool]]) -> Check:
+    _, test, passed = _CHECKS[name]
+    evidence = f"({test}; {p_value(p)} after Bonferroni's correction)"
     if not findings:
-        return Check(name, "ok", p, _CHECKS[name][1])
+        return Check(name, "ok", p, f"{passed} {evidence}.")
     serious = [(finding, shift) for finding, shift, matters in findings if matters]
     if not serious:
-        return Check(
-            name, "ok", p, f"{findings[0][0].description}, but that barely moves the estimate."
-        )
+        harmless = f"{findings[0][0].description} {evidence}, but that barely moves the estimate."
+        return Check(name, "ok", p, harmless)
     first, shift = serious[0]
-    sentences = [f"{first.description}.", shift * (first.matters is None), first.advice]
+    sentences = [f"{first.description} {evidence}.", shift * (first.matters is None), first.advice]
     sentences += [
         f"{finding.description}. {finding.advice}" for finding, _ in serious[1:_MOST_DESCRIBED]
     ]

@@ -200,8 +200,8 @@ class StructuralFit(DynamicFit):
     def _on_growth(self, table: pd.DataFrame) -> pd.DataFrame:
         if not self._model.direct_growth:
             table.attrs["note"] = (
-                "If a cause acts on growth directly, this fit takes that for the shadow economy's "
-                "effect. Use direct_growth=True."
+                "If a cause acts on growth directly, this fit counts that as an effect of the "
+                "shadow economy. Use direct_growth=True."
             )
             warn(table.attrs["note"], CheckWarning)
         return self._shown(table)

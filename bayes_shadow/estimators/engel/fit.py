@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +24,12 @@ if TYPE_CHECKING:
 
 class EngelFit(SurveyFit):
     _name = "Engel curve"
+    _sections = MappingProxyType(
+        {
+            **dict.fromkeys(("elasticity", "coefficient"), "Effect on log spending"),
+            "log_multiplier": "Among those who may hide income",
+        }
+    )
     _design: EngelDesign
     _model: EngelSpecification
 
@@ -125,7 +132,10 @@ class EngelFit(SurveyFit):
         elasticity, below = values["elasticity"], (self._estimates()[:, 1] < 0).mean()
         clarity = elasticity.mean() / elasticity.std()
         slope = f"The income elasticity is {in_brief(elasticity, 2)}"
-        flat = f"{slope}, too near zero to turn spending into income: the prior sets the estimate."
+        flat = (
+            f"{slope}, which is too close to zero to infer income from spending, so the prior sets "
+            "the estimate."
+        )
         sign = f"The probability that {self._whom[0]} over-report is {below:.2f}"
         none = f"{sign}. The data show no clear under-reporting by them in total."
         if self._is_below_zero:
@@ -150,8 +160,10 @@ class EngelFit(SurveyFit):
             ]
             mean = slopes.mean(axis=0)
             strength = mean @ np.linalg.solve(np.atleast_2d(np.cov(slopes.T)), mean) / mean.size
-            message = f"The instruments' first-stage F is about {strength:.1f}"
-            weak = f"{message}, below 10: they barely predict income. Find stronger ones."
+            message = f"The instruments' first-stage F statistic is about {strength:.1f}"
+            weak = (
+                f"{message}, which is below 10, so they barely predict income. Find stronger ones."
+            )
             diagnostics.append(
                 verdict("weak_instruments", strength, f"{message}.", weak, strength < 10)
             )
@@ -173,12 +185,12 @@ class EngelFit(SurveyFit):
         ratio = variances[:, k + 1] / variances[:, 0]
         who = "the self-employed" if self._model.self_employed else self._model._may_hide[k]
         finding = (
-            f"Given the regressors, spending varies {in_brief(ratio, 2)} times as much for {who} "
-            f"as for {self._whom[1]}"
+            f"Given the regressors, the variance of spending among {who}, over that among "
+            f"{self._whom[1]}, is {in_brief(ratio, 2)}"
         )
         trouble = (
-            f"{finding}. The total takes their permanent incomes to vary alike. If it is these "
-            f"that differ, they hide about {-100 * np.expm1(-higher):.0f}% of their income, and "
+            f"{finding}. The estimate assumes that permanent income varies equally in both groups. "
+            f"If it does not, they hide about {-100 * np.expm1(-higher):.0f}% of their income, and "
             f"not {np.median(100 - 100 / total):.0f}%. Add covariates that explain their incomes, "
             "or report both figures."
         )
@@ -201,5 +213,7 @@ class EngelFit(SurveyFit):
 
     def _caveats(self) -> dict[str, str]:
         who, others = self._whom
-        assumed = f"It takes {others} to report all their income, and to spend as {who} do."
+        assumed = (
+            f"The level assumes that {others} report all their income, and spend it as {who} do."
+        )
         return super()._caveats() | {"level": assumed}

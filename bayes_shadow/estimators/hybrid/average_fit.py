@@ -19,6 +19,7 @@ from bayes_shadow.results.checks import Check
 
 class AverageHybridFit(HybridFit):
     _name = "Hybrid, averaged over specifications"
+    _is_averaged = True
 
     @property
     def _average(self) -> Any:
@@ -33,9 +34,6 @@ class AverageHybridFit(HybridFit):
             addition, term, prior and posterior.
         """
         return self._average.inclusion()
-
-    def _headline(self) -> str:
-        return f"{super()._headline()} {self._average._findings()}"
 
     def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
         yield from super()._alternatives(weights)

@@ -60,10 +60,15 @@ def cda_agreement(
     contrary = [n for n, v in of_mimic.items() if ((v > 0) == (signs[n] == "+")).mean() < 0.05]
     apart = agreement.differing_slopes(of_mimic, of_cash)
 
-    finding = f"Within units, the path's correlation with currency demand's is {correlation:.2f}."
+    finding = (
+        "Within countries, the correlation of this path with that from currency demand alone is "
+        f"{correlation:.2f}."
+    )
     sentences = [finding, *(f"{text}." for text in list(apart.values())[:2])]
-    sentences += [f"Against the declared sign: {listing(contrary)}."] * bool(contrary)
-    sentences.append("The indicators tell another story than cash does.")
+    sentences += [f"The effect of {listing(contrary)} goes against its declared sign."] * bool(
+        contrary
+    )
+    sentences.append("So the indicators contradict cash.")
     warn = correlation < 0.3 or contrary or apart
     fine = f"{finding} Their slopes agree."
     check = verdict("cda_agreement", correlation, fine, " ".join(sentences), warn, correlation < 0)
@@ -75,8 +80,8 @@ def cda_agreement(
 def first_stage(design: HybridDesign) -> Check:
     if design.cash is None:
         message = (
-            "The table of means has no interval, so the level's uncertainty is assumed, not "
-            "estimated. Set the prior table_error to what you know of the source."
+            "The table of means has no interval, so the uncertainty about the level is assumed and "
+            "not estimated. Set the prior table_error to what you know of the source."
         )
         return Check("published_table", "warn", np.nan, message)
     panel, sample = design.panel, design.sample
@@ -84,8 +89,8 @@ def first_stage(design: HybridDesign) -> Check:
     kept = len(panel) - len(sample)
     whole = f", among them all of {listing(absent)}" if absent else ""
     trouble = (
-        f"{kept:,} of {len(panel):,} rows keep their currency demand path{whole}: they lack "
-        "a cause or an indicator, or their unit has under 3 complete periods or an indicator "
-        "that never changes. The column source marks them."
+        f"{kept:,} of {len(panel):,} observations keep their estimate from currency demand{whole}. "
+        "They lack a cause or an indicator, or their country has fewer than 3 complete periods or "
+        "an indicator that never changes. The column source of shadow() identifies them."
     )
     return verdict("cda_only", kept, "Every row has all causes and indicators.", trouble, kept)

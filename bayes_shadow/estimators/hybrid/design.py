@@ -154,8 +154,9 @@ def hybrid_design(
         first = cash or tanzi
         known = list(listed.index) if first is None else first.panel.unit_names
         raise InputError(
-            f"No row with all causes and indicators (units {listing(complete.unit_names)}) has a "
-            f"currency demand estimate (units {listing(known)}). Use the same units and periods."
+            f"No row with all causes and indicators (countries {listing(complete.unit_names)}) has "
+            f"a currency demand estimate (countries {listing(known)}). Use the same countries and "
+            "periods."
         )
 
     distance = None
@@ -168,9 +169,9 @@ def hybrid_design(
     ]
     if len(usable) - len(set(complete.unit[usable])) < len(names) + 2:
         raise InputError(
-            f"Too few periods: {len(usable)} rows can enter the MIMIC stage. A unit needs at least "
-            f"{_LEAST_PERIODS} periods with all of {listing(names)}, and indicators that change. "
-            "Add periods, or use fewer causes and indicators."
+            f"Too few periods: {len(usable)} rows can enter the MIMIC stage. A country needs at "
+            f"least {_LEAST_PERIODS} periods with all of {listing(names)}, and indicators that "
+            "change. Add periods, or use fewer causes and indicators."
         )
     sample = complete.take(usable)
     if model.lags:

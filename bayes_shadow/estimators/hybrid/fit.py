@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,11 @@ import pandas as pd
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import InputError, listing
 from bayes_shadow.estimators import measurement
-from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit, richer_arguments
+from bayes_shadow.estimators.currency_demand.fit import (
+    CASH_SECTIONS,
+    CurrencyDemandFit,
+    richer_arguments,
+)
 from bayes_shadow.estimators.currency_demand.level import CashLevel, LevelFit
 from bayes_shadow.estimators.currency_demand.regressors import LACKS_LAG
 from bayes_shadow.estimators.hybrid import checks as hybrid_checks
@@ -29,6 +34,7 @@ from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.assumptions import REFITTED, Alternative
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.coefficients import Terms, chosen_terms
 from bayes_shadow.results.inference_data import Surprise
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.record import Record
@@ -41,6 +47,13 @@ class HybridFit(LevelFit):
 
     _name = "Hybrid"
     _signable = ("loading", "cause")
+    _sections = MappingProxyType(
+        {
+            **CASH_SECTIONS,
+            "cause": "Effect on the shadow economy, in points of GDP",
+            "loading": "Response of each indicator to a point of shadow economy",
+        }
+    )
     _model: HybridSpecification
     _design: HybridDesign
 
@@ -169,7 +182,9 @@ class HybridFit(LevelFit):
         panel = self._new_panel(table, [])
         others = [name for name in panel.unit_names if name not in known]
         if others and self._cash is None:
-            raise InputError(f"The fit has no level for {listing(others)}. Leave those units out.")
+            raise InputError(
+                f"The fit has no level for {listing(others)}. Leave those countries out."
+            )
         drivers = self._cash._drivers if self._cash else []
         is_hybrid = np.isin(panel.unit.astype(str), known)
         panel = panel.requiring(
@@ -360,9 +375,13 @@ class HybridFit(LevelFit):
     def _autocorrelation(self) -> Check:
         scores = np.hstack([unit.one_step_scores() for unit in self._units(self._some(50))])
         value, clear = checks.lag_correlation(scores, self._design.sample.adjacent_later_rows())
-        message = f"What the indicators add to the causes has an autocorrelation of {value:.2f}."
+        message = (
+            "The part of the indicators that the causes do not explain has an autocorrelation of "
+            f"{value:.2f}."
+        )
         trouble = (
-            f"{message} A static MIMIC takes periods as independent, so it is too sure of changes."
+            f"{message} A static MIMIC treats periods as independent, so its intervals for changes "
+            "are too narrow."
         )
         remedy: dict[str, Any] = {"lags": 1} | (
             {"correlated": []} if self._model.correlated else {}
@@ -371,7 +390,7 @@ class HybridFit(LevelFit):
 
     def _caveats(self) -> dict[str, str]:
         if self.cda is None:
-            return {"level": "It is the published table's.", "ranking": "It is the table's too."}
+            return {"level": "The countries' levels are those of the published table."}
         return {answer: text for answer, text in self.cda._caveats().items() if answer != "change"}
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
@@ -379,8 +398,24 @@ class HybridFit(LevelFit):
         if np.abs(kept).sum() < _MOSTLY_CDA:
             return None
         return (
-            "This change rests on rows that lack indicators (source 'cda'). There the interval "
-            "covers only what the determinants explain. Joint carries the rest too."
+            "This change rests on observations that lack indicators (their source is 'cda'). There "
+            "the interval covers only what the determinants explain. Joint includes the rest."
+        )
+
+    def _terms(self) -> Terms:
+        first = {} if self.cda is None else self.cda._sections
+        second = {name: self._sections[name] for name in ("cause", "loading")}
+        return chosen_terms({**first, **second}, self._values(), self._record.terms)
+
+    def _remarks(self) -> list[str]:
+        return [] if self.cda is None else self.cda._remarks()
+
+    def _definition(self) -> str:
+        if self.cda is None:
+            return "This is a share of GDP including unrecorded output."
+        return (
+            "This is a share of GDP including unrecorded output. Its level comes from cash, and "
+            "the indicators inform its movements."
         )
 
 

@@ -18,7 +18,7 @@ from bayes_shadow.estimators.hybrid.specification import HybridSpecification
 from bayes_shadow.estimators.mimic.design import mimic_design
 from bayes_shadow.estimators.mimic.maximum_likelihood import MaximumLikelihood, classic_estimates
 from bayes_shadow.estimators.mimic.specification import MimicSpecification
-from bayes_shadow.report.display import simulated_label
+from bayes_shadow.report.display import readable, simulated_label
 from bayes_shadow.shared_state import filtered
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ class HybridEstimates(MaximumLikelihood):
             paths["cda"] = first._draws().mean(axis=0)[first._panel.keys.get_indexer(sample.keys)]
         table = sample.labels().assign(**paths)
         table.attrs |= {"note": note, "simulated": bool(simulated_label(sample.table))}
-        return table
+        return readable(table)
 
     def plot(self) -> "Figure":
         """Those paths, with a chart for each country, as in Dybka's Figure 3.
@@ -95,7 +95,7 @@ class HybridEstimates(MaximumLikelihood):
         sample, table = self._anchor.design.sample, self.shadow().dropna(axis=1, how="all")
         lines = {label: table[name].to_numpy() for name, label in _PATHS.items() if name in table}
         title = f"Maximum likelihood estimates{simulated_label(sample.table)}"
-        return line_charts(sample, lines, title, "% of total GDP")
+        return line_charts(sample, lines, title, "% of GDP including unrecorded output")
 
     def _unrestricted_index(self) -> tuple[np.ndarray, str]:
         """The classic MIMIC's index on the same rows, and what a reader should know of it."""

@@ -226,12 +226,12 @@ def published_table(source: Any) -> pd.DataFrame:
     elif len(table) == 1:
         units = pd.Series([SINGLE_UNIT])
     else:
-        raise InputError("The table of means needs a column 'unit' that names each row's unit.")
+        raise InputError("The table of means needs a column 'unit' that names each row's country.")
     if units.duplicated().any():
         repeated = listing(units[units.duplicated()].unique())
         raise InputError(
             f"The table of means has more than one row for {repeated}. "
-            "Give each unit's mean and its standard deviation over time, once."
+            "Give each country's mean and its standard deviation over time, once."
         )
     mean, sd = columns.numbers(table, "mean"), columns.numbers(table, "sd")
     bad = ~((mean > 0) & (mean < 100) & (sd > 0))

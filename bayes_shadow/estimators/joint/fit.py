@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, cast
 
 import numpy as np
@@ -35,6 +36,12 @@ _OF_ALL_SERIES = (
 class JointFit(SmoothedFit, CurrencyDemandFit):
     _name = "Joint model"
     _signable = ("loading",)
+    _sections = MappingProxyType(
+        {
+            **CurrencyDemandFit._sections,
+            "loading": "Response of each indicator to a point of shadow economy",
+        }
+    )
     _change_note = None
     _model: JointSpecification
     _design: JointDesign
@@ -131,7 +138,7 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
         apart = agreement.differing_slopes(
             *(dict(zip(design.drivers, slopes.T, strict=False)) for slopes in (joint, of_cash))
         )
-        trouble = f"{'; '.join(apart.values())}. The indicators tell another story than cash does."
+        trouble = f"{'; '.join(apart.values())}. So the indicators contradict cash."
         fine = "The slopes agree with those from cash alone."
         check = checks.verdict("cda_agreement", len(apart), fine, trouble, apart)
         return agreement.freeing_all(check._replace(affects=ALL), self._model, design.drivers)
@@ -142,6 +149,9 @@ class TanziJointFit(SmoothedFit, TanziFit):
 
     _name = "Joint model on Tanzi's equation"
     _signable = ("loading",)
+    _sections = MappingProxyType(
+        {**TanziFit._sections, "loading": "Response of each indicator to log currency"}
+    )
     _change_note = None
 
     @property
@@ -180,7 +190,7 @@ class TanziJointFit(SmoothedFit, TanziFit):
     def _if_negative(self) -> str:
         if self._tanzi.signs == "free":
             return super()._if_negative
-        return "Quote those rows as too small to tell from zero."
+        return "Report those observations as indistinguishable from zero."
 
     def _caveats(self) -> dict[str, str]:
         return {answer: text for answer, text in super()._caveats().items() if answer != "change"}

@@ -111,7 +111,7 @@ def index_data(model: IndexSpecification, panel: Panel) -> tuple[np.ndarray, np.
                 "causes."
             )
         if columns.is_flat(column[seen], values[seen]):
-            raise InputError(f"The indicator {name!r} never changes within a unit. Remove it.")
+            raise InputError(f"The indicator {name!r} never changes within a country. Remove it.")
     whole = not np.isnan(y).any()
     names = [
         *model.causes,

@@ -115,7 +115,8 @@ class MimicFit(IndexFit):
         errors = np.nan_to_num(likelihood.independent_residuals(self._design, values))
         adjacent = panel.gap == panel.step if "intercept" in values else panel.adjacent_later_rows()
         meaning = (
-            "A static MIMIC takes the periods as independent, so it is too sure. Use DynamicMimic."
+            "A static MIMIC treats periods as independent, so its intervals are too narrow. Use "
+            "DynamicMimic."
         )
         return measurement.autocorrelation_check(
             errors, adjacent, list(self._model.indicators), meaning
@@ -172,7 +173,7 @@ class MimicFit(IndexFit):
                     name,
                     p,
                     f"{message}.",
-                    f"{message}: the data reject it. {remedy}",
+                    f"{message}, so the data reject it. {remedy}",
                     p < 0.05,
                     p < 0.002 and name == "model_fit",
                 )

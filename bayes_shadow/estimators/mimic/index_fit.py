@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from bayes_shadow.estimators.mimic.specification import IndexSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
-from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.coefficients import Terms
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.summaries import labelled
@@ -39,6 +40,15 @@ class IndexFit(PathFit):
     # The kind of path that a calibration scales.
     _score_kind: str
     _estimate_name = "index"
+    _sections = MappingProxyType(
+        {
+            "cause": "Effect on the index",
+            "persistence": "Effect on the index",
+            "loading": "Response of each indicator to the index",
+            "direct": "Direct effects (indicator ~ cause)",
+            "growth_effect": "Effect of the index on growth",
+        }
+    )
     _model: IndexSpecification
     _design: IndexDesign
 
@@ -106,18 +116,21 @@ class IndexFit(PathFit):
 
     def _unanswered(self) -> dict[str, str]:
         lacking = {
-            "level": "An index has none; bs.calibrate takes it from benchmarks.",
-            "ranking": "Each unit's index is centred on its own mean.",
+            "level": (
+                "For a level in percent of GDP, give the fit and some benchmarks to bs.calibrate."
+            ),
+            "ranking": (
+                "Each country's index is centred on its own mean, so countries cannot be compared."
+            ),
         }
+        if len(self._panel.units) == 1:
+            lacking["ranking"] = ""
         if self._design.time is None:
             del lacking["ranking"]
-            lacking["change"] = "A cross-section has no periods."
+            lacking["change"] = ""
         if self._design.from_covariance:
-            lacking |= dict.fromkeys(("ranking", "scenario"), "A covariance matrix has no rows.")
+            lacking |= dict.fromkeys(("ranking", "scenario"), "")
         return lacking
-
-    def _caveats(self) -> dict[str, str]:
-        return dict.fromkeys(MOVEMENTS, "It is in the index's units, not in points of GDP.")
 
     @property
     def _drivers(self) -> list[str]:
@@ -136,7 +149,7 @@ class IndexFit(PathFit):
         new, old = (read_panel(rows, design.unit, design.time) for rows in (table, design.table))
         unknown = [name for name in new.unit_names if name not in self._panel.unit_names]
         if unknown:
-            raise InputError(f"The fit has no {listing(unknown)}. Leave those units out.")
+            raise InputError(f"The fit has no {listing(unknown)}. Leave those countries out.")
         begins = pd.Series(new.years[new.starts], new.unit_names)
         earlier = old.table[old.years < begins.reindex(old.unit.astype(str)).to_numpy()]
         both = pd.concat([earlier, table], ignore_index=True) if len(earlier) else table
@@ -216,10 +229,27 @@ class IndexFit(PathFit):
         return f"change from first period to last, {self._measure}", change.mean(axis=1)
 
     def _headline(self) -> str:
-        name, draws = self._headline_draws()
-        what, _, measure = name.partition(", ")
-        figure = display.with_interval(draws, measure if measure.startswith("%") else "")
-        return f"An index, not a share of GDP. {what.capitalize()}: {figure}."
+        draws = self._headline_draws()[1]
+        if self._design.time is None:
+            return (
+                f"The causes explain {display.with_interval(draws, '% of the variance')} of the "
+                "index."
+            )
+        average = ", on average over countries" * (len(self._panel.units) > 1)
+        change = display.with_interval(draws, "")
+        return f"From the first period to the last, the index changed by {change}{average}."
+
+    def _definition(self) -> str:
+        return "A MIMIC gives an index of the shadow economy, and not a share of GDP."
+
+    def _key_term(self) -> Terms:
+        return {}
+
+    def _remarks(self) -> list[str]:
+        structure = self._design.structure
+        if structure.reference is None:
+            return ["The variance of the index's own error is fixed at 1."]
+        return [f"The response of {structure.indicators[0]} is fixed at {structure.reference:g}."]
 
     def _specification_checks(self) -> list[Check]:
         values, design = self._values(), self._design
@@ -260,7 +290,7 @@ class IndexFit(PathFit):
         probability = (by_cause > 0.9).mean(axis=0)
         name = list(self._model.causes)[probability.argmax()]
         finding = (
-            f"The probability that {name} makes over 90% of the explained index is "
+            f"The probability that {name} accounts for over 90% of the explained index is "
             f"{probability.max():.2f}"
         )
         trouble = f"{finding}. The index is little more than that one series, rescaled."

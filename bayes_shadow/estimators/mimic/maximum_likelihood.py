@@ -1,5 +1,6 @@
 """Maximum likelihood for the MIMIC, to set beside published work."""
 
+import textwrap
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from bayes_shadow.estimators.mimic.design import IndexDesign
 from bayes_shadow.estimators.mimic.structure import Structure
 from bayes_shadow.inference.parameters import prior_key
 from bayes_shadow.report import display
+from bayes_shadow.results.checks import p_value
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +51,8 @@ class MaximumLikelihood:
         is_variance = table["parameter"].str.endswith("variance")
         too_large = (table["parameter"] == "error_correlation") & (table["estimate"].abs() > 1)
         admissible = ~((is_variance & (table["estimate"] < 0)) | too_large)
-        p_value = 2 * stats.norm.sf((table["estimate"] / table["se"]).abs())
-        self._table, self._measures = table.assign(p_value=p_value, admissible=admissible), measures
+        p = 2 * stats.norm.sf((table["estimate"] / table["se"]).abs())
+        self._table, self._measures = table.assign(p_value=p, admissible=admissible), measures
         if self.inadmissible:
             warn(self._verdict(), CheckWarning)
 
@@ -62,7 +64,7 @@ class MaximumLikelihood:
 
     def parameters(self) -> pd.DataFrame:
         """parameter, term, estimate, se, p_value, admissible; no se for an estimate at a bound."""
-        return self._table.copy()
+        return display.readable(self._table.copy())
 
     def measures(self) -> dict[str, float]:
         """n and log_likelihood; for a Mimic also the fit statistics.
@@ -82,14 +84,29 @@ class MaximumLikelihood:
         return f"The solution is INADMISSIBLE: {listing(self.inadmissible)} is out of range."
 
     def _summary(self) -> str:
-        figures = ", ".join(f"{name} {value:.4g}" for name, value in self._measures.items())
-        return f"Maximum likelihood: {figures}. {self._verdict()}"
+        measures = self._measures
+        sentences = [
+            f"These are maximum likelihood estimates from {measures['n']:,.0f} observations, with "
+            f"a log likelihood of {measures['log_likelihood']:,.1f}.",
+            self._verdict(),
+        ]
+        if "chi_square" in measures:
+            test = f" ({p_value(measures['p_value'])})" * bool(measures["df"])
+            sentences += [
+                "The chi-square test of the model's restrictions gives "
+                f"{measures['chi_square']:.1f} on {measures['df']:.0f} degrees of freedom{test}.",
+                "The RMSEA is {rmsea:.3f}, the SRMR {srmr:.3f}, the GFI {gfi:.3f}, the AIC "
+                "{aic:,.1f} "
+                "and the BIC {bic:,.1f}.".format(**measures),
+            ]
+        return " ".join(sentences)
 
     def __repr__(self) -> str:
-        return f"{self._summary()}\n{self._table.to_string(index=False)}"
+        table = display.rounded(self._table).to_string(index=False)
+        return f"{textwrap.fill(self._summary(), 100)}\n\n{table}"
 
     def _repr_html_(self) -> str:
-        return display.table_html(self._summary(), self._table, digits=3)
+        return display.table_html("", self._table, self._summary())
 
 
 class MimicEstimates(MaximumLikelihood):

@@ -1,5 +1,6 @@
 """A fitted scale equation."""
 
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.coefficients import ESTIMATE, Terms
 from bayes_shadow.results.conversions import gdp_by_row, tax_rates
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.summaries import labelled
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 class ScaleFit(Fit):
     _measure = "% of market output"
+    _sections = MappingProxyType({"alpha": "Coefficients of equation 63"})
     _design: ScaleDesign
 
     def shadow(self, prob: float = 0.9) -> pd.DataFrame:
@@ -75,7 +78,8 @@ class ScaleFit(Fit):
 
     def _headline(self) -> str:
         return (
-            f"Long-run shadow economy: {display.with_interval(self._estimates(), self._measure)}."
+            "In the long run the shadow economy is "
+            f"{display.with_interval(self._estimates(), self._measure)}."
         )
 
     def _errors(self, picked: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
@@ -139,3 +143,6 @@ class ScaleFit(Fit):
                 clear and value > 0.5,
             ),
         ]
+
+    def _key_term(self) -> Terms:
+        return {(ESTIMATE, f"long-run shadow economy, {self._measure}"): self._estimates()[:, 0]}

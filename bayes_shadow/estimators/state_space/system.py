@@ -267,14 +267,15 @@ class Smoother:
         )
         worst = max(correlations, key=lambda name: abs(correlations[name][0]))
         value, clear = correlations[worst]
-        message = f"The largest leftover autocorrelation is {value:.2f}, in {worst}."
+        message = f"The largest remaining autocorrelation is {value:.2f}, in {worst}."
         remedy = of_errors if of_errors and worst in names else {"lags": lags + 1}
         if remedy.get("lags", 0) > MOST_LAGS:
             trouble = (
-                f"{message} The intervals are off, and no more lags are allowed. Drop that series."
+                f"{message} The intervals are unreliable, and no more lags are allowed. Drop that "
+                "series."
             )
             return checks.verdict("autocorrelation", value, message, trouble, clear)
-        trouble = f"{message} The intervals are off."
+        trouble = f"{message} So the intervals are unreliable."
         return checks.verdict("autocorrelation", value, message, trouble, clear).advising(**remedy)
 
 

@@ -28,24 +28,24 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
     total, error, score = lead(
         survey, extras["advantage_over_normal" if plain else "held_out_advantage"]
     )
-    alternative = "normal regression" if plain else "skewed, heavy-tailed, heteroskedastic regime"
+    alternative = "normal regression" if plain else "regime with flexible errors"
     finding = (
-        f"Out of sample, two regimes score {total:+.1f} (standard error {error:.1f}) in log "
-        f"density against one {alternative}"
+        "In ten-fold cross-validation, the log score of two regimes less that of one "
+        f"{alternative} is {total:+.1f} (standard error {error:.1f})"
     )
     if plain:
         message = (
-            f"{finding}. These data show one regime, so this method finds no evasion in them: the "
-            "figures are the priors', and estimate nothing. Do not report them."
+            f"{finding}. These data show one regime, so this method finds no evasion in them. The "
+            "figures only reflect the priors, so do not report them."
         )
         return Check("two_regimes", "fail", score, message)
     fine = (
-        f"{finding}. That shows two groups, and is no proof that either evades: a bad year gives "
-        "the same."
+        f"{finding}. That shows two groups, but does not prove that either evades, since a bad "
+        "year looks the same."
     )
     trouble = (
-        f"{finding}. One population describes these data about as well or better, so the "
-        "estimate may measure the gap's shape and not evasion. Do not report it as evasion."
+        f"{finding}. One regime describes these data about as well or better, so the estimate may "
+        "only reflect skewness in the gap between spending and income. Do not report it as evasion."
     )
     return verdict("two_regimes", score, fine, trouble, score <= 2, score <= 0)
 
@@ -70,7 +70,7 @@ def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
     if before_netting is None:
         message = (
             "A household that has a bad year and keeps up its spending looks just like one that "
-            "hides income, so the estimate counts both. To take such shocks off, give "
+            "hides income, so the estimate counts both. To subtract such shocks, give "
             "cannot_evade= a column that marks households that cannot hide income, such as public "
             "employees."
         )
@@ -100,7 +100,7 @@ def shocks_by_wave(survey: Survey, waves: Grouping, totals: Totals) -> Check:
         f"{waves.names[0]} and {100 * last[:, 0].mean():.1f} in {waves.names[-1]}"
     )
     trouble = (
-        f"{finding}. Bad years became more or less common, and taking them off is only "
+        f"{finding}. Bad years became more or less common, and subtracting them is only "
         "approximate, so the net estimate can show a change that did not happen. Compare waves "
         "with similar economic conditions."
     )
@@ -115,12 +115,12 @@ def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarra
     sds = np.sqrt(np.median(values["error_variance"], axis=0))
     apart = min(means[0] - means[1], np.median(values["shift"])) / sds.max()
     finding = (
-        f"The regimes' gaps are {apart:.2f} of the wider one's sd apart; their sds are "
-        f"{sds[0]:.2f} (evading) and {sds[1]:.2f} (reporting)"
+        f"The regimes' mean gaps differ by {apart:.2f} standard deviations of the wider regime. "
+        f"Their standard deviations are {sds[0]:.2f} (evading) and {sds[1]:.2f} (reporting)"
     )
     trouble = (
-        f"{finding}. They differ in spread rather than in mean, as with noisy incomes or lumpy "
-        "spending, so the label 'evading' rests on the model's form."
+        f"{finding}. They differ in variance more than in mean, as they would with noisy incomes "
+        "or lumpy spending, so calling one of them evading rests on the model's functional form."
     )
     warn = apart < 0.75 and sds.max() > 1.5 * sds.min()
     return verdict("spread_not_mean", apart, f"{finding}.", trouble, warn)
@@ -147,12 +147,15 @@ def below_zero(gross: np.ndarray, net: np.ndarray) -> Check:
     below = (gross[:, 1] < 0).mean()
     if below <= 0.5 and (net[:, 2] < 0).mean() > 0.95:
         message = (
-            f"The net estimate, {in_brief(net[:, 2])}% of total income, lies wholly below zero, "
-            "which hidden income cannot. The households named in cannot_evade evade too, or have "
-            "more bad years than the rest. Name another group."
+            f"The net estimate in percent of total income, {in_brief(net[:, 2])}, lies wholly "
+            "below zero, which hidden income cannot. The households named in cannot_evade evade "
+            "too, or have more bad years than the rest. Name another group."
         )
         return Check("below_zero", "fail", (net[:, 2] < 0).mean(), message)
-    finding = f"Before any netting, hidden income is below zero with probability {below:.2f}"
+    finding = (
+        "Before any placebo is subtracted, hidden income is below zero with probability "
+        f"{below:.2f}"
+    )
     trouble = f"{finding}: for many households the evading regime has the smaller gap."
     return verdict("below_zero", below, f"{finding}.", trouble, below > 0.05, below > 0.5)
 
@@ -162,7 +165,7 @@ def correlation_at_bound(values: Values) -> Check:
     extreme = (np.abs(rho) > 0.9).mean(axis=0).max()
     finding = f"The correlations are {in_brief(rho[:, 0], 2)} and {in_brief(rho[:, 1], 2)}"
     trouble = (
-        f"{finding}. So near one, selection mostly serves to skew a regime, and the estimate "
-        "depends on it. Compare with endogenous=False."
+        f"{finding}. A correlation so close to one mostly serves to make a regime skewed, and the "
+        "estimate depends on it. Compare with endogenous=False."
     )
     return verdict("correlation_at_bound", extreme, f"{finding}.", trouble, extreme > 0.5)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,15 @@ if TYPE_CHECKING:
 
 class SwitchingFit(SurveyFit):
     _name = "Switching regression"
+    _sections = MappingProxyType(
+        {
+            "selection": "Effect on the probit index of evading",
+            **dict.fromkeys(
+                ("shift", "difference"), "Evaders' extra log gap between spending and income"
+            ),
+            "coefficient": "Effect on that gap for those who report in full",
+        }
+    )
     _model: SwitchingSpecification
 
     def probabilities(self, prob: float = 0.9) -> pd.DataFrame:
@@ -108,7 +118,7 @@ class SwitchingFit(SurveyFit):
 
     def _why_no_evasion(self) -> str | None:
         if checks.two_regimes(self._survey, self._record.extras).status != "ok":
-            reason = "one population explains spending as well as two"
+            reason = "one regime explains spending as well as two"
             if self._design.placebo is None or self._is_above_zero:
                 return reason
             return f"{reason}, and households that cannot evade show as much as the rest"
@@ -121,14 +131,23 @@ class SwitchingFit(SurveyFit):
         if self._why_no_evasion():
             return super()._headline()
         if self._design.placebo is None:
-            return f"{super()._headline()} This counts income shocks too, such as a bad year."
-        placebo = display.with_interval(self._record.extras["before_netting"][:, 1, 2], "%")
-        return f"{super()._headline()} This is net of {placebo} among those who cannot evade."
+            return (
+                f"{super()._headline()} It also counts temporary falls in income, such as a bad "
+                "year."
+            )
+        placebo = display.with_interval(self._record.extras["before_netting"][:, 1, 2], "%", "")
+        return (
+            f"{super()._headline()} It is net of the {placebo} that the model finds among those "
+            "who cannot evade."
+        )
 
     def _caveats(self) -> dict[str, str]:
         if self._design.placebo is None:
             return super()._caveats()
-        assumed = "It takes bad years to be as common among those who cannot evade as among others."
+        assumed = (
+            "The level assumes that bad years are as common among those who cannot evade as among "
+            "others."
+        )
         return super()._caveats() | {"level": assumed}
 
     def _observed(self) -> Values:
@@ -164,5 +183,7 @@ class SwitchingFit(SurveyFit):
         diagnostics = super()._sampler_checks()
         if not checks.is_one_regime(self._survey, self._record.extras):
             return diagnostics
-        message = "The run was kept short, since there is one regime; a longer one would not help."
+        message = (
+            "The run was kept short because there is only one regime. A longer one would not help."
+        )
         return [c if c.status == "ok" else c._replace(message=message) for c in diagnostics]

@@ -10,7 +10,7 @@ from bayes_shadow.estimators.currency_demand.regression import Regression
 from bayes_shadow.estimators.tanzi.design import TanziDesign, in_form
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.checks import Check, p_value, verdict
 from bayes_shadow.results.summaries import in_brief
 
 # A deviation that keeps this share of itself for a year is hardly being corrected.
@@ -34,15 +34,18 @@ def long_run(
     else:
         return []
     kept = np.maximum(root, 0) ** (1 / design.panel.years_per_step)
-    finding = f"After a year, currency keeps {in_brief(kept, 2)} of a deviation from the equation"
+    finding = (
+        "The share of a deviation from the equation that remains after a year is "
+        f"{in_brief(kept, 2)}"
+    )
     if design.adjustment is None:
         doubt = (kept > _LASTING).mean()
-        why = f"With probability {doubt:.2f} it hardly returns"
+        why = f"With probability {doubt:.2f} it is above 0.9"
         remedy = "Add periods, or an omitted control."
     else:
         doubt = (_roots_of_random_walks(base, design.adjustment, rng) < np.median(root)).mean()
-        why = f"Of random walks, {doubt:.0%} would seem to return as fast"
-        remedy = "Use errors='ar1', which needs none for its slopes."
+        why = f"Of simulated random walks, {doubt:.0%} would seem to adjust as fast"
+        remedy = "Use errors='ar1', whose slopes do not need one."
     trouble = f"{finding}. {why}, so the data show no long-run relation. {remedy}"
     return [verdict("long_run", doubt, f"{finding}.", trouble, doubt > 0.2, doubt > 0.6)]
 
@@ -68,10 +71,10 @@ def tax_effect(model: TanziSpecification, design: TanziDesign, base: Regression)
             equation.drivers, base.slopes, np.diag(covariance), strict=False
         )
     )
-    finding = f"With free signs the slopes are: {slopes}"
+    finding = f"By least squares, with free signs, the slopes are: {slopes}"
     trouble = (
-        f"{finding}. With probability {against:.2f} the determinants add no cash at all, so the "
-        "data do not support a shadow economy of any size."
+        f"{finding}. The determinants do not clearly raise the demand for cash (one-sided t test; "
+        f"{p_value(against)}), so these data are no evidence of a shadow economy of any size."
         + " The estimate is positive only because the signs are declared."
         * bool(model.signs == "constrained" and score <= 0)
     )
@@ -85,11 +88,11 @@ def counterfactual(design: TanziDesign) -> Check:
     spans = beyond / np.ptp(x, axis=0)
     name, far = equation.drivers[spans.argmax()], spans.max()
     trouble = (
-        f"The best level of {name} lies {far:.1f} times the sample's whole range outside it, so "
-        "the level rests on a line drawn where there are no data. Leave it out of best= to measure "
-        "from its lowest value, or give a benchmark."
+        f"The reference value of {name} lies outside the sample, by {far:.1f} times the sample's "
+        "range, so the level is an extrapolation. Leave it out of best= to measure from the most "
+        "favourable value in the sample, or give a benchmark."
     )
-    fine = "No best level lies far outside the sample."
+    fine = "No reference value lies far outside the sample."
     return verdict("counterfactual", far, fine, trouble, far > 0.5)
 
 
@@ -130,13 +133,16 @@ def tax_form(
                 others[label] = average(other, distance)
     moves = {label: abs(level - as_fitted) for label, level in others.items()}
     worst = max(moves, key=moves.__getitem__, default=None)
-    fine = "No other form or unit of a determinant fits as well and moves the estimate by its sd."
+    fine = (
+        "No other form or unit of a determinant fits as well and moves the estimate by a standard "
+        "deviation."
+    )
     if worst is None:
         return Check("tax_form", "ok", 0.0, fine)
     trouble = (
         f"By least squares the average is {as_fitted:.1f}, but {others[worst]:.1f} with {worst}, "
         "which fits as well. The level depends on a form or a unit that the data cannot choose "
-        "(Breusch 2016). Measure from a level inside the sample, or give a benchmark."
+        "(Breusch 2016). Use a reference value inside the sample, or give a benchmark."
     )
     return verdict("tax_form", moves[worst], fine, trouble, moves[worst] > max(sd, _LEAST_MOVE))
 

@@ -155,11 +155,13 @@ def tanzi_design(
     )
     if corrects and len(panel.units) > 1 and np.median(panel.sizes) < _SHORT_PANEL:
         cautions.append(
-            f"With under {_SHORT_PANEL} periods a unit, fixed effects bias error correction "
+            f"With under {_SHORT_PANEL} periods a country, fixed effects bias error correction "
             "towards fast adjustment (Nickell 1981). Use errors='ar1'."
         )
     if benchmarks and not all(figures.sd[0] for figures in benchmarks.values()):
-        cautions.append("A benchmark with no sd is taken as exact. Add a column sd.")
+        cautions.append(
+            "A benchmark with no standard deviation is taken as exact. Add a column sd."
+        )
     return TanziDesign(
         given,
         unit,
@@ -296,7 +298,7 @@ def _benchmarks(model: TanziSpecification, panel: Panel) -> dict[int, UnitBenchm
     if unmatched or lacking:
         fault = f"{listing(unmatched)} is in no row" if unmatched else f"see {listing(lacking)}"
         raise InputError(
-            f"benchmark needs one period of the data for each unit; {fault}. With more or fewer "
+            f"benchmark needs one period of the data for each country; {fault}. With more or fewer "
             "benchmarks, use bs.Anchored."
         )
     return dict(sorted(placed.items()))

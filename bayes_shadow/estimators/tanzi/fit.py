@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,14 @@ class TanziFit(PathFit):
     """Official GDP is taken to be all registered. There is one `kind` of path."""
 
     _name = "Tanzi's currency demand"
+    _sections = MappingProxyType(
+        {
+            **dict.fromkeys(("coefficient", "trend"), "Effect on log currency"),
+            "long_run": "Long-run effect on log currency",
+        }
+    )
     _change_note: str | None = (
-        "The interval covers only the part of a change that the determinants explain."
+        "The interval for a change over time covers only the part that the determinants explain."
     )
     _model: Any
     _design: TanziDesign
@@ -101,10 +108,13 @@ class TanziFit(PathFit):
     @property
     def _if_negative(self) -> str:
         if self._design.benchmarks:
-            return "The determinants explain a larger fall than the benchmark has room for."
+            return "The determinants explain a fall that is larger than the benchmark."
         if self._tanzi.signs == "free":
             return "A slope may have the opposite sign. Use signs='constrained'."
-        return "Some rows beat the values in best=. Leave it out to measure from the sample's best."
+        return (
+            "Some observations are more favourable than the reference values. Leave best= out, so "
+            "that they come from the sample."
+        )
 
     def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
         model = self._tanzi
@@ -229,9 +239,18 @@ class TanziFit(PathFit):
     def _caveats(self) -> dict[str, str]:
         model = self._tanzi
         money = model.velocity or "other cash"
-        level = f"It takes hidden cash to turn over as fast as {money}, and to be held at home."
+        level = (
+            f"The level assumes that hidden cash circulates as fast as {money}, and that no "
+            "currency is held abroad."
+        )
         if self._design.benchmarks:
-            level = "It is the benchmark's level."
+            level = "The level is set by the benchmark."
         elif not model.best:
-            level += " It counts only what is hidden beyond the determinants' best values here."
+            level += (
+                " It counts only what is hidden beyond the determinants' most favourable values in "
+                "this sample."
+            )
         return self._equation._caveats() | {"level": level, "change": str(self._change_note)}
+
+    def _remarks(self) -> list[str]:
+        return self._equation._remarks()
