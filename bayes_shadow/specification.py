@@ -24,13 +24,25 @@ class Fitted(ABC):
 
 
 class Specification(ABC):
-    """Its arguments can be read as attributes."""
+    """A model's arguments, which can be read as attributes and changed only by `replace`."""
 
     _arguments: Mapping[str, Any]
     _priors: Mapping[str, Prior]
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some of the constructor's arguments changed, or those of a model within."""
+        """Copy the model with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the constructor's arguments, or for those of a model within this
+            one, as in ``hybrid.replace(errors="ar2")``.
+
+        Returns
+        -------
+        model
+            A new model of the same class. This one stays as it was.
+        """
         inner = {k for k in changes.keys() - self._arguments.keys() if k in self._inner_names()}
         changed = self._from_arguments(
             {**self._arguments, **{k: v for k, v in changes.items() if k not in inner}}

@@ -43,7 +43,7 @@ class Example(NamedTuple):
 
 
 class Estimator(Specification, Generic[DesignType, FitType]):
-    """A specification that knows its steps; docs/architecture.md describes them."""
+    """The methods that every model has. Call `fit` first."""
 
     _fit_class: type[FitType]
 
@@ -60,10 +60,34 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         target_accept: float = TARGET_ACCEPT,
         progress: bool = True,
     ) -> FitType:
-        """Sample the posterior, with `draws` draws in each chain after `tune` to adapt.
+        """Estimate the model by sampling its posterior distribution.
 
-        `unit` names the column of countries (none for one series), and `time` the column of
-        periods, or a year column and a quarter or month column.
+        Parameters
+        ----------
+        data : DataFrame
+            The data, with a row for each country and period, or for each household.
+        unit : str, optional
+            The column of countries. Leave it out for a single country or a household survey.
+        time : str or list of str, optional
+            The column of periods, or two columns such as ``["year", "quarter"]``. Leave it out for
+            a survey or a cross-section.
+        seed : int, optional
+            The random seed. By default one is drawn, and kept in ``fit.settings``.
+        draws : int, default 1000
+            The number of posterior draws in each chain.
+        chains : int, default 4
+            The number of Markov chains.
+        tune : int, default 400
+            The number of warm-up iterations in each chain.
+        target_accept : float, default 0.85
+            The sampler's target acceptance rate. Raise it if the fit has divergent transitions.
+        progress : bool, default True
+            Whether to show progress.
+
+        Returns
+        -------
+        Fit
+            The result. Print it for the estimate, its diagnostics and the coefficients.
         """
         settings = Settings.checked(seed, draws, chains, tune, target_accept, progress)
         with waiting(f"{type(self).__name__}: checking the data", settings.progress):
@@ -76,10 +100,25 @@ class Estimator(Specification, Generic[DesignType, FitType]):
     def build(
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None, *, form: str = "fast"
     ) -> "pm.Model":
-        """A `pm.Model` in the user's units.
+        """Build the PyMC model, in the units of your data, without sampling it.
 
-        The "generative" form is the paper's, to read, alter and simulate from. The "fast" form is
-        what `fit` samples: the same posterior, with latent values integrated out.
+        Parameters
+        ----------
+        data : DataFrame
+            The data, with a row for each country and period, or for each household.
+        unit : str, optional
+            The column of countries. Leave it out for a single country or a household survey.
+        time : str or list of str, optional
+            The column of periods, or two columns such as ``["year", "quarter"]``. Leave it out for
+            a survey or a cross-section.
+        form : {"fast", "generative"}, default "fast"
+            The generative form is the paper's, to read, alter and simulate from. The fast form is
+            what `fit` samples: the same posterior, with latent values integrated out.
+
+        Returns
+        -------
+        pymc.Model
+            The model. Give draws of the generative form to `from_draws`.
         """
         require_choice("form", form, ("fast", "generative"))
         design = self._announced(data, unit, time)
@@ -95,17 +134,49 @@ class Estimator(Specification, Generic[DesignType, FitType]):
     def from_draws(
         self, draws: Any, data: pd.DataFrame, unit: str | None = None, time: Time = None
     ) -> Any:
-        """Tables, contrasts and charts from your own `draws` of the generative form.
+        """Turn your own draws of the generative form into tables and charts.
 
-        `draws` is what `pm.sample` returned. The model may be altered, as long as it keeps the
-        estimate's Deterministic; give the same data as to `build`.
+        Parameters
+        ----------
+        draws : DataTree or InferenceData
+            What ``pm.sample`` returned. You may have altered the model, as long as it keeps the
+            Deterministic `shadow` (`index` for a MIMIC).
+        data : DataFrame
+            The data that were given to `build`.
+        unit : str, optional
+            The column of countries that was given to `build`.
+        time : str or list of str, optional
+            The column or columns of periods that were given to `build`.
+
+        Returns
+        -------
+        DrawnPaths, DrawnIndex or DrawnMeasures
+            A result with the estimate, `table`, `plot`, `save` and `report`. Its diagnostics cover
+            the sampler and the data, but not your equations.
         """
         return self._drawn(posterior_of(draws), self._announced(data, unit, time))
 
     def priors(
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None
     ) -> pd.DataFrame:
-        """The priors in force, in the user's units, each with its median and central 90%."""
+        """List the priors that a fit to these data would use, in the data's units.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The data, with a row for each country and period, or for each household.
+        unit : str, optional
+            The column of countries. Leave it out for a single country or a household survey.
+        time : str or list of str, optional
+            The column of periods, or two columns such as ``["year", "quarter"]``. Leave it out for
+            a survey or a cross-section.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `parameter` and `term`, with its `prior`, the prior's `source` ("default"
+            or "user"), its `median`, and the `lower` and `upper` ends of its central 90%.
+        """
         return readable(prior_table(self._prior_rows(self._announced(data, unit, time))))
 
     def prior_predictive(
@@ -118,7 +189,30 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         draws: int = 2000,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """The shadow economy that the priors alone imply, in the columns of `fit.shadow()`."""
+        """Simulate the shadow economy that the priors alone imply.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The data, with a row for each country and period, or for each household.
+        unit : str, optional
+            The column of countries. Leave it out for a single country or a household survey.
+        time : str or list of str, optional
+            The column of periods, or two columns such as ``["year", "quarter"]``. Leave it out for
+            a survey or a cross-section.
+        prob : float, default 0.9
+            The probability of the intervals.
+        draws : int, default 2000
+            The number of draws from the priors.
+        seed : int, optional
+            The random seed.
+
+        Returns
+        -------
+        DataFrame
+            The rows of ``fit.shadow()``, or of ``fit.index()`` for a MIMIC, with the prior `mean`,
+            standard deviation `sd`, and interval from `lower` to `upper`.
+        """
         design = self._announced(data, unit, time)
         self._require_room(design, require_count("draws", draws, 10, 1_000_000))
         return readable(

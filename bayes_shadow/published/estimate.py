@@ -40,9 +40,10 @@ _COUNTRIES = "countries held out"
 class World(ByConcept):
     """The shadow economy of every country and year, in percent of official GDP.
 
-    Get it from `bs.world()`. It has the tables and charts of a fit, each with a `concept`. Its
-    `data` hold no causes, but each country's latest GDP in dollars: as `gdp` in the year that it is
-    for, and as `latest_gdp` in every year, to weight an average by.
+    Get it from ``bs.world()``, and call `country` or `shadow` first. It has the tables and charts
+    of a fit, for the total or for one `concept`; `kind` is "posterior" or "measured". Its `data`
+    hold no causes, but each country's latest GDP in dollars: as `gdp` in the year that it is for,
+    and as `latest_gdp` in every year, to weight an average by.
     """
 
     _name = "World estimate"
@@ -60,7 +61,10 @@ class World(ByConcept):
         Returns
         -------
         DataFrame
-            The table of `fit.validate()`, with errors and widths in points of GDP.
+            A row for each `test`, `concept` and `model`, with the numbers of `benchmarks` and
+            countries (`units`). The mean absolute `error`, the `bias` and the intervals' `width`
+            are in points of GDP. `rank_correlation` is Spearman's, and `coverage` is the percent of
+            figures inside their 90% intervals.
 
         Examples
         --------
@@ -74,23 +78,21 @@ class World(ByConcept):
 
         Parameters
         ----------
-        causes : DataFrame or path, optional
-            Countries and years, with the columns gdp_pc_ppp_2021, control_of_corruption,
-            self_employment and agriculture_gdp, or their World Bank codes. By default they are
-            downloaded.
-        benchmarks : DataFrame or path, optional
-            unit, time and value, and optionally concept, denominator, sd and source.
+        causes : DataFrame, str or Path, optional
+            A table or file of countries and years, with the columns `gdp_pc_ppp_2021`,
+            `control_of_corruption`, `self_employment` and `agriculture_gdp`, or their World Bank
+            codes. By default they are downloaded.
+        benchmarks : DataFrame, str or Path, optional
+            Figures to add to the bundled ones, with the columns `unit`, `time` and `value`, and
+            optionally `concept` (by default "total"), `denominator`, `sd` and `source`.
         **settings
-            Those of `fit`, such as `seed`.
+            The sampler's `seed`, `draws`, `chains`, `tune`, `target_accept` and `progress`, as in
+            ``Anchored.fit``.
 
         Returns
         -------
-        A fit of `Anchored`, which also has `country` and `draws`.
-
-        Examples
-        --------
-        >>> own = pd.DataFrame({"unit": ["Kenya"], "time": 2019, "value": 33.0})
-        >>> fit = bs.world().refit(benchmarks=own, seed=1)  # doctest: +SKIP
+        ConceptFit
+            A fit of `Anchored`, which also has `country` and `draws`.
         """
         model = world_model(benchmarks)
         fit = model.fit(world_panel(causes), "iso3", "year", **settings)
@@ -103,6 +105,7 @@ class World(ByConcept):
         Parameters
         ----------
         path : str or Path
+            The HTML file to write.
         """
         scores = self.scores().rename(columns=lambda name: name.replace("_", " "))
         pieces = [page.element("p", self._headline(), "lead"), self._explorer()]
@@ -115,11 +118,12 @@ class World(ByConcept):
             scratch.write_text(content, encoding="utf-8")
 
     def save(self, path: PathLike) -> None:  # type: ignore[override]
-        """Write this vintage to one netCDF file, which `bs.load` reads in any later release.
+        """Write this vintage to one netCDF file, which ``bs.load`` reads in any later release.
 
         Parameters
         ----------
         path : str or Path
+            The file to write.
         """
         write_record(self._record, path, compressed=True)
 
@@ -266,9 +270,10 @@ def restored(record: Record) -> World:
 
 
 def world() -> World:
-    """Our own estimate of the shadow economy for every country, from 1996 to 2024.
+    """Load our own estimate of the shadow economy for every country, from 1996 to 2024.
 
-    It ships with the package, so nothing is sampled, compiled or downloaded.
+    It measures the non-observed economy, which official GDP already includes. It ships with the
+    package, so nothing is sampled, compiled or downloaded.
 
     Returns
     -------
@@ -278,8 +283,12 @@ def world() -> World:
     Examples
     --------
     >>> world = bs.world()
-    >>> poland = world.country("Poland")
+    >>> print(world.country("Poland"))
+    Poland: the shadow economy was ...
     >>> informal = world.shadow(concept="informal_sector")
     >>> gap = world.contrast({"unit": "India", "time": 2024}, {"unit": "China", "time": 2024})
+    >>> gap.columns.tolist()
+    ['mean', 'sd', 'lower', 'upper', 'probability']
+    >>> dollars = world.tax_lost(20, unit="Poland")
     """
     return restored(read_record(FILE))

@@ -50,7 +50,10 @@ def of_priors(
 
 
 class Assumptions:
-    """What an estimate rests on. Print it for the assumptions that matter most."""
+    """What an estimate rests on, as ``fit.assumptions()`` returns it.
+
+    Print it for the assumptions that matter most, or call `table` for all.
+    """
 
     def __init__(
         self, alternatives: Iterable[Alternative], estimate: float, subject: str, measure: str
@@ -70,18 +73,19 @@ class Assumptions:
         Returns
         -------
         DataFrame
-            assumption, as_given, alternative, change, estimate and method. `change` is how far the
-            alternative moves the estimate. `method` is "exact", "reweighted", "refitted", or
+            Each `assumption`, its value `as_given`, the `alternative`, the `change` that this
+            makes, and the resulting `estimate`. `method` is "exact", "reweighted", "refitted", or
             "rough" where reweighting is unreliable and no refit was made.
         """
         return display.readable(self._table.copy())
 
     def plot(self) -> "Figure":
-        """The estimate under each alternative, for the assumptions that matter most.
+        """Draw the estimate under each alternative, for the assumptions that matter most.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.sweep_plots import alternatives_plot
 

@@ -25,31 +25,36 @@ _NAMES = {"total": "", "informal_sector": ", informal sector", "underground": ",
 
 
 class ByConcept(PathEstimate):
-    """The methods of any fit, with a `concept`: "total", "informal_sector" or "underground".
+    """An estimate of the informal sector, the underground economy and their total.
 
-    The two parts add up to the total in every draw, unless `kind` is "measured".
+    ``bs.world()`` gives one, and so does `Anchored` if its benchmarks have concepts. Call `country`
+    for one country's summary, or `shadow` for all. The figures are in percent of official GDP. The
+    two parts add up to the total in every draw, unless `kind` is "measured". Methods without a
+    `concept` are about the total.
     """
 
     _measure = "% of GDP"
     _model: Any
 
     def shadow(self, prob: float = 0.9, *, concept: str = "total", **options: Any) -> pd.DataFrame:
-        """The estimate of every country and period, in percent of official GDP.
+        """The estimate for every country and period, in percent of official GDP.
 
         Parameters
         ----------
-        prob : float
-            The probability of the credible interval.
-        concept : {"total", "informal_sector", "underground"}
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
         **options
-            `unit` and `time` pick some rows. `kind="measured"` gives what a statistical office
-            would report, which adds its own errors to the estimate.
+            `unit` and `time` pick countries and periods. ``kind="measured"`` gives what a
+            statistical office would report, which adds its own errors to the estimate.
 
         Returns
         -------
         DataFrame
-            unit, time, mean, sd, lower and upper. A column `flag` marks the rows that lie beyond
-            every benchmark, and those whose causes had to be filled in.
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`. A column `flag` marks the rows that lie
+            beyond every benchmark, and those whose causes had to be filled in.
 
         Examples
         --------
@@ -59,37 +64,150 @@ class ByConcept(PathEstimate):
         return PathEstimate.shadow(self._of(concept), prob, **options)
 
     def average(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
-        """As for any fit, for one `concept`."""
+        """The average estimate over some countries and periods, in percent of official GDP.
+
+        Parameters
+        ----------
+        *arguments
+            `unit` and `time`, the countries and the periods; by default, all.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            Those by name; `weights`, a column to weight the average by; `prob`, the probability of
+            the interval (0.9); and `kind`, as in `shadow`.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the `mean`, standard deviation `sd`, and interval from `lower` to `upper`.
+        """
         return PathEstimate.average(self._of(concept), *arguments, **options)
 
     def contrast(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
-        """As for any fit, for one `concept`."""
+        """The difference between two countries, periods or groups, in points of official GDP.
+
+        Parameters
+        ----------
+        *arguments
+            `first` and `second`. Each is a country, a list of countries, or a selection such as
+            ``{"unit": "POL", "time": 2012}``. Several rows stand for their average.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            Those by name; `weights`, a column to weight the averages by; `prob`, the probability of
+            the interval (0.9); and `kind`, as in `shadow`.
+
+        Returns
+        -------
+        DataFrame
+            One row for `first` less `second`, with the `mean`, standard deviation `sd`, interval
+            from `lower` to `upper`, and the `probability` that the difference is positive.
+        """
         return PathEstimate.contrast(self._of(concept), *arguments, **options)
 
     def against(self, *arguments: Any, concept: str = "total", **options: Any) -> Scores:
-        """As for any fit, for the benchmarks of one `concept`."""
+        """Score the estimates against direct measurements of one concept, with no refit.
+
+        Parameters
+        ----------
+        *arguments
+            `benchmarks`, a table of `unit`, `time` and `value`, and optionally `sd`, `source` and
+            `concept`; then `prob`, the probability of the intervals (0.9).
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            Those by name, and `kind`, which by default is "measured".
+
+        Returns
+        -------
+        Scores
+            The error, rank correlation and coverage. Print it, or call `table` or `plot`.
+        """
         return PathEstimate.against(self._of(concept), *arguments, **options)
 
     def money(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
-        """One `concept` in money, laid out as `shadow`.
+        """The shadow economy in money: its share times official GDP.
 
-        Give `gdp=` in any currency, with the `unit=` and `time=` that it is for. The shipped world
-        estimate uses each country's latest GDP in US dollars by default.
+        Parameters
+        ----------
+        *arguments
+            `prob`, the probability of the credible intervals (0.9).
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            That by name; `gdp`, official GDP in any currency, as a column, a number or a mapping by
+            country; and `unit` and `time`, the countries and periods that it is for. ``bs.world()``
+            uses each country's latest GDP in US dollars by default.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`) that has a GDP, with the `mean`,
+            standard deviation `sd`, and interval from `lower` to `upper`, in the currency of `gdp`.
         """
         return PathEstimate.money(self._of(concept), *arguments, **options)
 
     def tax_lost(
         self, *arguments: Any, concept: str = "underground", **options: Any
     ) -> pd.DataFrame:
-        """As for any fit, but by default on the underground part: subsistence farms owe no tax."""
+        """The tax on the underground economy, if it would all still be produced once taxed.
+
+        Parameters
+        ----------
+        *arguments
+            `rate`, the tax rate in percent, as a number, a column or a mapping by country; then
+            `prob`, the probability of the credible intervals (0.9).
+        concept : {"underground", "informal_sector", "total"}, default "underground"
+            The part that is taxed. The default leaves out the informal sector, since subsistence
+            farms owe no tax.
+        **options
+            Those by name, and `gdp`, `unit` and `time`, as in `money`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`) that has a GDP, with the `mean`,
+            standard deviation `sd`, and interval from `lower` to `upper`, in the currency of `gdp`.
+        """
         return PathEstimate.tax_lost(self._of(concept), *arguments, **options)
 
     def plot(self, *arguments: Any, concept: str = "total", **options: Any) -> "Figure":
-        """As for any fit, for one `concept`."""
+        """Draw a fan chart for each country, with its benchmarks.
+
+        Parameters
+        ----------
+        *arguments
+            `unit`, the country or countries to draw; by default, all.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            That by name; `prob`, the probability of the wider band (0.9); and `kind`, as in
+            `shadow`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         return PathEstimate.plot(self._of(concept), *arguments, **options)
 
     def plot_map(self, *arguments: Any, concept: str = "total", **options: Any) -> "Figure":
-        """As for any fit, for one `concept`."""
+        """Draw world maps of the estimate and of the width of its interval.
+
+        Parameters
+        ----------
+        *arguments
+            `time`, the period; by default, each country's latest.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            That by name, and `prob`, the probability of the interval (0.9).
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         return PathEstimate.plot_map(self._of(concept), *arguments, **options)
 
     def country(self, name: str, *, tax_rate: float = 20) -> Country:
@@ -99,17 +217,17 @@ class ByConcept(PathEstimate):
         ----------
         name : str
             The country's name, in English or another common language, or its ISO code.
-        tax_rate : float
+        tax_rate : float, default 20
             The rate, in percent, at which the summary works out the tax lost.
 
         Returns
         -------
         Country
-            It prints as a summary, and has `table()`, `plot()`, `benchmarks()` and `report(path)`.
+            It prints as a summary, and has `table`, `plot`, `benchmarks` and `report`.
 
         Examples
         --------
-        >>> print(bs.world().country("Poland"))  # doctest: +ELLIPSIS
+        >>> print(bs.world().country("Poland"))
         Poland: the shadow economy was ...
         """
         numbers = np.unique(self._panel.code[self._panel.select(name)])
@@ -125,14 +243,15 @@ class ByConcept(PathEstimate):
 
         Parameters
         ----------
-        count : int
+        count : int, default 100
             The number of draws.
 
         Returns
         -------
         DataFrame
-            draw, unit, time, total, informal_sector and underground, in percent of official GDP.
-            `attrs["causes"]` lists the variables that went into them.
+            A row for each `draw`, country (`unit`) and period (`time`), with the `total`,
+            `informal_sector` and `underground` in percent of official GDP. ``attrs["causes"]``
+            lists the variables that went into them.
 
         Examples
         --------

@@ -13,10 +13,26 @@ from bayes_shadow.errors import DataWarning, InputError, is_number, listing, war
 
 
 def to_official_gdp(share: Any, included: Any = 0.0) -> Any:
-    """Convert a share s of total GDP to a share of official GDP: s / (1 - s) x (1 - o).
+    """Convert a share of GDP including unrecorded output to a share of official GDP.
 
-    `included` is o, the share of official GDP that the statistical office already adds for the
-    shadow economy. Both arguments and the result are in percent.
+    Parameters
+    ----------
+    share : float or array-like
+        The shadow economy, in percent of GDP including unrecorded output. It must be below 100.
+    included : float or array-like, default 0
+        The percent of official GDP that the statistical office already adds for the shadow economy.
+
+    Returns
+    -------
+    float or array-like
+        The shadow economy in percent of official GDP: ``share / (100 - share) * (100 - included)``.
+
+    Examples
+    --------
+    >>> bs.to_official_gdp(20)
+    25.0
+    >>> bs.to_official_gdp(20, included=10)
+    22.5
     """
     if not (np.all(np.asarray(included) >= 0) and np.all(np.asarray(included) < 100)):
         raise InputError("The share included in official GDP must be a percentage below 100.")

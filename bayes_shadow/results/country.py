@@ -78,7 +78,9 @@ def _in_dollars(row: pd.Series) -> str:
 
 
 class Country:
-    """One country's estimate. Print it for a summary that can be quoted.
+    """One country's estimate, as ``bs.world().country(name)`` returns it.
+
+    Print it for a summary that can be quoted. An anchored fit with concepts gives one too.
 
     Examples
     --------
@@ -107,17 +109,18 @@ class Country:
         self._name = "The economy" if name == SINGLE_UNIT else name
 
     def table(self, prob: float = 0.9) -> pd.DataFrame:
-        """The latest period's figures.
+        """The latest period's figures, for the total and its two parts.
 
         Parameters
         ----------
-        prob : float
+        prob : float, default 0.9
             The probability of the credible intervals.
 
         Returns
         -------
         DataFrame
-            concept, time, and the mean, sd, lower and upper in percent of official GDP. If GDP in
+            A row for each `concept`, with the period (`time`) and the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`, in percent of official GDP. If GDP in
             dollars is known for one of the periods, `dollars`, `dollars_lower` and `dollars_upper`
             give the amounts in the year `dollars_year`.
         """
@@ -138,7 +141,8 @@ class Country:
         Returns
         -------
         DataFrame
-            time, value, concept, denominator and source; it is empty if there are none.
+            Each figure's period (`time`), its `value` in percent of the `denominator`, the
+            `concept` that it measures, and its `source`. It is empty if there are none.
         """
         table = self._estimate._model.benchmarks
         if "unit" in table and self._panel.unit_names != [SINGLE_UNIT]:
@@ -152,16 +156,17 @@ class Country:
         )
 
     def plot(self, prob: float = 0.9) -> "Figure":
-        """The total and its two parts over time, with the office's figures.
+        """Draw the total and its two parts over time, with the office's figures.
 
         Parameters
         ----------
-        prob : float
+        prob : float, default 0.9
             The probability of the wider band; the narrower is 50%.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.fan_chart import fans_side_by_side
 
@@ -176,6 +181,7 @@ class Country:
         Parameters
         ----------
         path : str or Path
+            The HTML file to write.
         """
         title = f"The shadow economy: {self._name}"
         with replacing(path) as scratch:

@@ -83,7 +83,11 @@ def _entries(variable: xr.DataArray) -> list[str]:
 
 
 class Drawn(Estimate):
-    """The record's `paths` hold the estimate, whatever its rows are."""
+    """What ``model.from_draws`` returns: a result made from your own draws of the PyMC model.
+
+    Print it, and then call `table`, `plot`, `save` or `report`. Its diagnostics cover the sampler
+    and the data, but not your equations.
+    """
 
     _name: ClassVar[str] = "Your own model"
 
@@ -107,6 +111,12 @@ class Drawn(Estimate):
 
 
 class DrawnPaths(Drawn, PathEstimate):
+    """What ``model.from_draws`` returns for a share of GDP by country and period.
+
+    Print it, and then call `shadow` or `plot`. The only `kind` of path is "posterior". For a policy
+    scenario, use ``pm.do`` on your model.
+    """
+
     _kinds = ("posterior",)
 
     def _model_checks(self) -> list[Check]:
@@ -127,13 +137,42 @@ class DrawnPaths(Drawn, PathEstimate):
 
 
 class DrawnIndex(DrawnPaths):
+    """What ``model.from_draws`` returns for a MIMIC. Call `index` or `plot` first.
+
+    An index is no share of GDP, so the methods that need a level raise an `InputError`.
+    """
+
     _estimate_name = "index"
 
     def index(self, prob: float = 0.9) -> pd.DataFrame:
-        """unit, time, mean, sd, lower, upper: the latent variable about its unit's mean."""
+        """The index of the shadow economy, as a deviation from each country's mean.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`.
+        """
         return self._shown(labelled(self._panel.labels(), self._draws(), prob))
 
     def _refused(self, *arguments: Any, **options: Any) -> Any:
+        """Not available, since an index is no share of GDP; use `index`.
+
+        Parameters
+        ----------
+        *arguments, **options
+            Ignored.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError("A MIMIC alone gives an index, not a share of GDP. Use index().")
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -158,12 +197,36 @@ class DrawnIndex(DrawnPaths):
 
 
 class DrawnMeasures(Drawn):
+    """What ``model.from_draws`` returns for a survey or the scale equation.
+
+    Print it, and then call `shadow`. A survey's intervals take the sample as given, and so are too
+    narrow for the population.
+    """
+
     def shadow(self, prob: float = 0.9) -> pd.DataFrame:
-        """measure, mean, sd, lower, upper."""
+        """The estimate by each of the model's measures, in percent.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `measure` that the model's own fit has, with the `mean`, standard
+            deviation `sd`, and interval from `lower` to `upper`.
+        """
         return self._shown(labelled(self._design.labels(), self._estimates(), prob))
 
     def plot(self) -> "Figure":
-        """Each measure with its interval."""
+        """Draw each measure with its 90% credible interval.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         from bayes_shadow.report.plots import interval_plot
 
         table = labelled({"label": self._design.labels()["measure"]}, self._estimates(), 0.9)

@@ -50,6 +50,13 @@ UNINFORMED = {
 
 
 class Estimate(Fitted):
+    """What every result has, whether it comes from `fit`, `from_draws` or ``bs.world()``.
+
+    Print it for a summary, and then call `shadow`, `plot` or `table`. Tables of estimates give the
+    posterior `mean`, the posterior standard deviation `sd`, and the `lower` and `upper` ends of an
+    equal-tailed credible interval.
+    """
+
     _name: ClassVar[str] = "Estimate"
     _measure: str
     _shows_progress = False
@@ -71,14 +78,44 @@ class Estimate(Fitted):
 
     @abstractmethod
     def shadow(self, prob: float = 0.9) -> pd.DataFrame:
-        """The estimate with its equal-tailed interval."""
+        """The estimate of the shadow economy, with its credible interval.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            The `mean`, standard deviation `sd`, and interval from `lower` to `upper`.
+        """
 
     @abstractmethod
     def plot(self) -> "Figure":
-        """The main picture of the result."""
+        """Draw the main chart of the result.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
 
     def parameters(self, prob: float = 0.9) -> pd.DataFrame:
-        """parameter, term, mean, sd, lower, upper, r_hat, ess; fixed values are left out."""
+        """Every estimated parameter, with its convergence diagnostics.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `parameter` and `term`, with its `mean`, standard deviation `sd`,
+            interval from `lower` to `upper`, `r_hat` (near 1 if the chains agree) and effective
+            sample size `ess`. Fixed values are left out.
+        """
         draws = np.hstack([pooled(values) for values in self._record.draws.values()])
         diagnostics = self._diagnostics
         table = labelled(diagnostics[["parameter", "term"]], draws[:, diagnostics.index], prob)
@@ -92,15 +129,16 @@ class Estimate(Fitted):
         ----------
         labels : dict, optional
             Your own names for columns of the data, or for any term or heading of the table.
-        prob : float
+        prob : float, default 0.9
             The probability of the credible intervals.
 
         Returns
         -------
         DataFrame
-            mean, sd, lower and upper in full precision, by section and term. An average over
-            specifications adds `inclusion`, the probability that a term is in the model. It prints
-            rounded, with the size of the sample and any warnings, and `write_table` exports it so.
+            By section and term, the `mean`, standard deviation `sd`, and interval from `lower` to
+            `upper`, in full precision. An average over specifications adds `inclusion`, the
+            probability that a term is in the model. It prints rounded, with the size of the sample
+            and any warnings, and `write_table` exports it so.
         """
         estimate = self._key_term()
         terms = self._terms() | estimate
@@ -117,40 +155,63 @@ class Estimate(Fitted):
         return table
 
     def checks(self) -> pd.DataFrame:
-        """check, status ("ok", "warn" or "fail"), value, message, affects.
+        """The diagnostics of the sampler, the model and the data.
 
-        `affects` lists the answers that an objection undermines: level, ranking, change, scenario.
+        Returns
+        -------
+        DataFrame
+            A row for each diagnostic, with its name in `check`, its `status` ("ok", "warn" or
+            "fail"), its statistic in `value`, and a `message`. `affects` lists the answers that are
+            in doubt if it does not pass: level, ranking, change or scenario.
         """
         rows = [(*check[:4], ", ".join(check.undermines)) for check in self._checks]
         return display.readable(pd.DataFrame(rows, columns=[*Check._fields[:4], "affects"]))
 
     @property
     def model(self) -> Any:
-        """The specification."""
+        """The model that gave this result, to fit again or to change with `replace`."""
         return self._model
 
     @property
     def data(self) -> pd.DataFrame:
-        """The data as they were given, with the rows that were left out."""
+        """A copy of the data as they were given, including the rows that were left out."""
         return self._record.data.copy()
 
     def dropped(self) -> pd.DataFrame:
-        """cause, rows: the rows left out, each counted under its first cause."""
+        """Count the rows that were left out, by reason.
+
+        Returns
+        -------
+        DataFrame
+            Each reason in `cause`, with its number of `rows`. A row counts under its first reason.
+        """
         return pd.DataFrame(list(self._design.dropped.items()), columns=["cause", "rows"])
 
     def report(self, path: PathLike, *, outside: pd.DataFrame | None = None) -> None:
         """Write one self-contained HTML page for a reader who is no statistician.
 
-        `outside` overlays other estimates: a table of time, value, and optionally unit and source.
+        Parameters
+        ----------
+        path : str or Path
+            The HTML file to write.
+        outside : DataFrame, optional
+            Other estimates to draw over the paths, with the columns `time` and `value`, and
+            optionally `unit` and `source`.
         """
         # The page itself shows the checks.
         with replacing(path) as scratch, filtered(CheckWarning), self._waiting("report"):
             scratch.write_text(report_page(self._report(outside)), encoding="utf-8")
 
     def save(self, path: PathLike, *, columns: str | Sequence[str] = "all") -> None:
-        """Write one netCDF file, which `bayes_shadow.load` reads.
+        """Write the result to one netCDF file, which ``bs.load`` reads.
 
-        It holds "all" `columns` of the data, only those "used", or those and a list of others.
+        Parameters
+        ----------
+        path : str or Path
+            The file to write.
+        columns : {"all", "used"} or list of str, default "all"
+            The columns of the data to keep: all, only those that the model uses, or those and the
+            ones listed.
         """
         record = self._record
         if not isinstance(columns, list | tuple):

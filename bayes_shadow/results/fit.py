@@ -65,11 +65,15 @@ def _by_key(arrays: Values, terms: Mapping[str, Sequence[str]]) -> Values:
 
 
 class Fit(Estimate):
-    """Posterior draws with the specification and the data that gave them."""
+    """What ``model.fit`` returns: posterior draws, with the model and the data behind them.
+
+    Print it for the estimate and its diagnostics. Then call `shadow` for the figures, `table` for
+    the coefficients, and `assumptions` for what the estimate rests on.
+    """
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments of `fit` that repeat these draws; `runs()` has those the sampler used."""
+        """The arguments of `fit` that repeat these draws; `runs` has those the sampler used."""
         return dict(self._record.settings)
 
     @property
@@ -78,12 +82,26 @@ class Fit(Estimate):
         return dict(self._record.versions)
 
     def sensitivity(self, power: float = 1.25) -> pd.DataFrame:
-        """How far each prior, and the likelihood, moves the result; by reweighting, with no refit.
+        """Measure how far each prior, and the likelihood, moves the result.
 
-        `weaker` and `stronger` are the quantity's mean with the component raised to 1 / `power`
-        and to `power`; trust them where `pareto_k` is at most 0.7. `verdict` is "driven by data",
-        "driven by the prior" or "in conflict". The rows for the estimate come first, the largest
-        move at the top. It covers only priors: for signs and the like, see `assumptions`.
+        The draws are reweighted, with no refit. For assumptions other than priors, such as signs,
+        see `assumptions`.
+
+        Parameters
+        ----------
+        power : float, default 1.25
+            Each prior and the likelihood are raised to this power and to its reciprocal. It must be
+            above 1 and at most 10.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `quantity` and `component` (a prior or the likelihood), with the rows for
+            the estimate first and its priors in order of influence. `sensitivity` is the size of
+            the response, and counts as material from 0.05. `mean` is the quantity as fitted, and
+            `weaker` and `stronger` are its means under the two powers; trust them where `pareto_k`
+            is at most 0.7. A prior's `verdict` is "driven by data", "driven by the prior" or "in
+            conflict", and `note` adds any caution.
         """
         log_priors, parameters = self._log_priors(), _by_key(self._sampled(), self._record.terms)
         uninformed = {
@@ -103,7 +121,7 @@ class Fit(Estimate):
         return self._shown(table.assign(note=table["note"].str.strip()))
 
     def assumptions(self, unit: Any = None, time: Any = None) -> Assumptions:
-        """Priors and assumptions, ranked by how far each moves the estimate.
+        """Rank the priors and assumptions by how far each moves the estimate.
 
         Each prior is given half and twice its weight. An estimate from cash is also tried with
         other signs, reference values, natural levels and velocities. The draws are reweighted where
@@ -111,28 +129,38 @@ class Fit(Estimate):
 
         Parameters
         ----------
-        unit, time : optional
-            The countries and periods whose average is examined; by default, all.
+        unit : str or list of str, optional
+            The countries whose average is examined; by default, all.
+        time : int, str or list, optional
+            The periods whose average is examined; by default, all.
 
         Returns
         -------
         Assumptions
-            It prints as a short table, and has `table()` and `plot()`.
-
-        Examples
-        --------
-        >>> fit.assumptions("Poland", 2012).plot()  # doctest: +SKIP
+            It prints as a short table, and has `table` and `plot`.
         """
         return self._assumptions(unit, time, refits=_MOST_REFITS)
 
     def priors(self) -> pd.DataFrame:
-        """The priors that were in force."""
+        """List the priors that the fit used, in the data's units.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `parameter` and `term`, with its `prior`, the prior's `source` (such as
+            "default" or "user"), its `median`, and the `lower` and `upper` ends of its central 90%.
+        """
         return readable(prior_table(self._record.priors))
 
     def runs(self) -> pd.DataFrame:
-        """Each run of the sampler, with its settings, its divergences and whether it was `used`.
+        """List the sampler's runs; chains that diverge or mix slowly are run again.
 
-        Chains that diverge or mix slowly are run again. A fit saved in format 1 has no rows.
+        Returns
+        -------
+        DataFrame
+            A row for each run, with the model's `stage`, the settings `chains`, `tune`,
+            `target_accept` and `thinning`, the `divergences`, and whether the run was `used`. A fit
+            saved in format 1 has no rows.
         """
         stages = {**self._record.stages, "main": self._record}
         rows = [
@@ -144,7 +172,21 @@ class Fit(Estimate):
         return readable(pd.DataFrame(rows, columns=names))
 
     def posterior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.Dataset:
-        """Replicates of the observed variables, by chain, draw and observation."""
+        """Simulate replicates of the observed variables from the fitted model.
+
+        Parameters
+        ----------
+        draws : int, default 500
+            The number of replicates, which are spread evenly over the chains. There is at most one
+            for each posterior draw.
+        seed : int, optional
+            The random seed; by default, the fit's.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each observed variable, by chain, draw and observation.
+        """
         chains, length = self._record.shape
         wanted = -(-require_count("draws", draws, 1, 10**7) // chains)
         picked = (np.arange(chains)[:, None] * length + thinned(length, wanted)).ravel()
@@ -154,7 +196,7 @@ class Fit(Estimate):
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """Posterior, prior, replicates, log likelihood, log prior and data, as ArviZ takes them."""
+        """The posterior, prior, replicates, log likelihood, log prior and data, for ArviZ."""
         record = self._record
         estimated = {name: record.draws[name] for name in self._diagnostics["parameter"].unique()}
         groups = {

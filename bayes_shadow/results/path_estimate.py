@@ -54,12 +54,11 @@ _THUMBNAIL_UNITS = 12
 
 
 class PathEstimate(Estimate):
-    """Every figure is worked out draw by draw, so that correlations between units count.
+    """An estimate for each country and period, from a fit, `from_draws` or ``bs.world()``.
 
-    Where a method takes `official`, the result is in percent of official GDP: give the percent
-    of it that the office already includes, as a number, a mapping by unit, or a column's name.
-    `kind` is "posterior" (given causes and indicators), "fitted" (causes alone) or "predictive"
-    (causes and a fresh latent error); without a latent error the three are the same.
+    Print it, and then call `shadow` or `plot`. Every figure is worked out draw by draw, so its
+    interval allows for the correlation between countries and periods. In a model without a latent
+    error, the "posterior", "fitted" and "predictive" paths are the same.
     """
 
     _measure = "% of GDP including unrecorded output"
@@ -76,10 +75,33 @@ class PathEstimate(Estimate):
         unit: Any = None,
         time: Any = None,
     ) -> pd.DataFrame:
-        """unit, time, mean, sd, lower, upper, in percent of the GDP that the fit's summary names.
+        """The shadow economy in each country and period, in percent of GDP.
 
-        `unit` and `time` pick some rows. If a check objects to particular rows, or their causes
-        were filled in, a further column `flag` says so there.
+        An estimate from cash is a share of GDP including unrecorded output. An anchored or
+        calibrated one is a share of the GDP that its benchmarks refer to.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        kind : {"posterior", "fitted", "predictive", "measured"}, default "posterior"
+            The path given all the data, from the causes alone, from the causes and a fresh latent
+            error, or (for an anchored estimate) as a new source would report it.
+        official : float, str or dict, optional
+            Converts an estimate from cash to percent of official GDP. Give the percent of official
+            GDP that the statistical office already adds for the shadow economy (0 for none), as a
+            number, a column or a mapping by country.
+        unit : str or list of str, optional
+            The countries, by name or code; by default, all.
+        time : int, str or list, optional
+            The periods; by default, all. A year covers all its quarters or months.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`. If a diagnostic flags some observations, or
+            their causes were filled in, a column `flag` says so.
         """
         rows = slice(None) if unit is None and time is None else self._panel.select(unit, time)
         table = labelled(self._panel.labels()[rows], self._draws(kind, official)[:, rows], prob)
@@ -97,28 +119,31 @@ class PathEstimate(Estimate):
         unit: Any = None,
         time: Any = None,
     ) -> pd.DataFrame:
-        """The shadow economy in money, worked out draw by draw.
+        """The shadow economy in money.
 
-        An estimate in percent of total GDP comes on top of official GDP, so a share s gives
-        GDP x s / (100 - s). One that is tied to benchmarks lies inside it, and gives GDP x s / 100.
+        An estimate from cash comes on top of official GDP, so a share s gives GDP x s / (100 - s).
+        An anchored or calibrated one lies inside it, and gives GDP x s / 100.
 
         Parameters
         ----------
-        prob : float
-            The probability of the credible interval.
-        gdp : str, number or mapping by unit
-            Official GDP, in the currency that you want. Rows without it are left out. `Tanzi`
-            takes its column of income by default, and `bs.world()` the latest GDP in dollars.
-        official : str, number or mapping by unit, optional
-            For an estimate in percent of total GDP, the percent of official GDP that the
-            statistical office already adds for the shadow economy. By default it adds none.
-        unit, time : optional
-            The units and periods that are wanted; by default, all.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        gdp : str, float or dict
+            Official GDP in the currency that you want, as a column, a number or a mapping by
+            country. Rows without it are left out. `Tanzi` takes its column of income by default.
+        official : float, str or dict, optional
+            For an estimate from cash, the percent of official GDP that the statistical office
+            already adds for the shadow economy. By default it adds none.
+        unit : str or list of str, optional
+            The countries, by name or code; by default, all.
+        time : int, str or list, optional
+            The periods; by default, all. A year covers all its quarters or months.
 
         Returns
         -------
         DataFrame
-            unit, time, mean, sd, lower and upper.
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`, in the currency of `gdp`.
 
         Examples
         --------
@@ -141,15 +166,26 @@ class PathEstimate(Estimate):
 
         Parameters
         ----------
-        rate : number, str or mapping by unit
-            The tax rate in percent, or the name of its column.
-        prob, gdp, official, unit, time
-            As for `money`.
+        rate : float, str or dict
+            The tax rate in percent, as a number, a column or a mapping by country.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        gdp : str, float or dict
+            Official GDP in the currency that you want, as a column, a number or a mapping by
+            country. Rows without it are left out. `Tanzi` takes its column of income by default.
+        official : float, str or dict, optional
+            For an estimate from cash, the percent of official GDP that the statistical office
+            already adds for the shadow economy. By default it adds none.
+        unit : str or list of str, optional
+            The countries, by name or code; by default, all.
+        time : int, str or list, optional
+            The periods; by default, all. A year covers all its quarters or months.
 
         Returns
         -------
         DataFrame
-            unit, time, mean, sd, lower and upper, in the currency of `gdp`.
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`, in the currency of `gdp`.
 
         Examples
         --------
@@ -170,7 +206,31 @@ class PathEstimate(Estimate):
         kind: str = "posterior",
         official: Any = None,
     ) -> pd.DataFrame:
-        """The average over the given units and periods (default: all), weighted by a column."""
+        """The average estimate over some countries and periods.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries, by name or code; by default, all.
+        time : int, str or list, optional
+            The periods; by default, all. A year covers all its quarters or months.
+        weights : str, optional
+            A column to weight the average by, such as GDP. By default the rows count equally.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        kind : {"posterior", "fitted", "predictive", "measured"}, default "posterior"
+            The path given all the data, from the causes alone, from the causes and a fresh latent
+            error, or (for an anchored estimate) as a new source would report it.
+        official : float, str or dict, optional
+            Converts an estimate from cash to percent of official GDP. Give the percent of official
+            GDP that the statistical office already adds for the shadow economy (0 for none), as a
+            number, a column or a mapping by country.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the `mean`, standard deviation `sd`, and interval from `lower` to `upper`.
+        """
         row_weights = self._row_weights({"unit": unit, "time": time}, weights)
         table = summarise(self._draws(kind, official) @ row_weights[:, None], prob)
         return self._shown_for(table, row_weights, "level")
@@ -185,11 +245,32 @@ class PathEstimate(Estimate):
         kind: str = "posterior",
         official: Any = None,
     ) -> pd.DataFrame:
-        """`first` less `second`, with the probability that the difference is positive.
+        """The difference between two countries, periods or groups of them.
 
-        Each is a unit, a list of units, or a selection such as {"unit": "POL", "time": 2012};
-        a selection of several rows stands for their average. If the interval of a change leaves
-        out an error, a CheckWarning says so.
+        If the interval of a change leaves out a source of error, a `CheckWarning` says so.
+
+        Parameters
+        ----------
+        first, second : str, list of str or dict
+            Each is a country, a list of countries, or a selection such as
+            ``{"unit": "POL", "time": 2012}``. Several rows stand for their average.
+        weights : str, optional
+            A column to weight the average by, such as GDP. By default the rows count equally.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        kind : {"posterior", "fitted", "predictive", "measured"}, default "posterior"
+            The path given all the data, from the causes alone, from the causes and a fresh latent
+            error, or (for an anchored estimate) as a new source would report it.
+        official : float, str or dict, optional
+            Converts an estimate from cash to percent of official GDP. Give the percent of official
+            GDP that the statistical office already adds for the shadow economy (0 for none), as a
+            number, a column or a mapping by country.
+
+        Returns
+        -------
+        DataFrame
+            One row for `first` less `second`, with the `mean`, standard deviation `sd`, interval
+            from `lower` to `upper`, and the `probability` that the difference is positive.
         """
         row_weights = self._row_weights(first, weights) - self._row_weights(second, weights)
         difference = self._draws(kind, official) @ row_weights[:, None]
@@ -197,7 +278,22 @@ class PathEstimate(Estimate):
         return self._shown_for(table, row_weights, "ranking")
 
     def decomposition(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
-        """The percent of the panel's variance that lies between units and within them."""
+        """Split the estimate's variance over the panel into that between and within countries.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        kind : {"posterior", "fitted", "predictive", "measured"}, default "posterior"
+            The path given all the data, from the causes alone, from the causes and a fresh latent
+            error, or (for an anchored estimate) as a new source would report it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `component`, "between" and "within", with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper` of its percent of the variance.
+        """
         draws, panel = self._draws(kind), self._panel
         means = panel.means(draws.T).T
         between = (means - draws.mean(axis=1, keepdims=True)) ** 2 @ panel.sizes
@@ -206,7 +302,20 @@ class PathEstimate(Estimate):
         return self._shown(labelled({"component": ["between", "within"]}, shares, prob))
 
     def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
-        """unit, time, below_zero, above_cash_ratio: the probability of an impossible value."""
+        """The probability that the estimate takes an impossible value.
+
+        Parameters
+        ----------
+        kind : {"posterior", "fitted", "predictive", "measured"}, default "posterior"
+            The path given all the data, from the causes alone, from the causes and a fresh latent
+            error, or (for an anchored estimate) as a new source would report it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`), with the probabilities of a value
+            `below_zero` and `above_cash_ratio`. The last is empty if the model has no cash ratio.
+        """
         draws, ceiling = self._draws(kind), self._cash_ratio()
         above = np.nan if ceiling is None else (self._paths(kind) > ceiling).mean(axis=0)
         table = self._panel.labels().assign(below_zero=(draws < 0).mean(axis=0))
@@ -215,10 +324,27 @@ class PathEstimate(Estimate):
     def against(
         self, benchmarks: Any, prob: float = 0.9, *, kind: str | None = None, official: Any = None
     ) -> Scores:
-        """Score the estimates against direct measurements: error, rank correlation and coverage.
+        """Score the estimates against direct measurements, with no refit.
 
-        `benchmarks` is a table of unit, time and value, with optional sd and source. By default
-        the paths are of the kind "measured" where the fit has it, else "posterior".
+        Parameters
+        ----------
+        benchmarks : DataFrame
+            The columns `unit`, `time` and `value` (in percent of GDP), and optionally `sd`,
+            `source` and `concept`. Figures of another concept than the estimate's are left out.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        kind : {"posterior", "fitted", "predictive", "measured"}, optional
+            The path to score, as in `shadow`. The default is "measured" for an anchored estimate,
+            and otherwise "posterior".
+        official : float, str or dict, optional
+            Converts an estimate from cash to percent of official GDP. Give the percent of official
+            GDP that the statistical office already adds for the shadow economy (0 for none), as a
+            number, a column or a mapping by country.
+
+        Returns
+        -------
+        Scores
+            The error, rank correlation and coverage. Print it, or call `table` or `plot`.
         """
         kind = kind or ("measured" if "measured" in self._kinds else "posterior")
         draws, panel, rng = self._draws(kind, official), self._panel, self._rng("against")
@@ -261,7 +387,27 @@ class PathEstimate(Estimate):
     def plot(
         self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
     ) -> "Figure":
-        """Fan charts, one a unit: the mean, and bands of 50% and `prob`."""
+        """Draw a fan chart of the estimate over time for each country.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries to draw; by default, all.
+        prob : float, default 0.9
+            The probability of the wider band; the narrower is 50%.
+        kind : {"posterior", "fitted", "predictive", "measured"}, default "posterior"
+            The path given all the data, from the causes alone, from the causes and a fresh latent
+            error, or (for an anchored estimate) as a new source would report it.
+        official : float, str or dict, optional
+            Converts an estimate from cash to percent of official GDP. Give the percent of official
+            GDP that the statistical office already adds for the shadow economy (0 for none), as a
+            number, a column or a mapping by country.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         from bayes_shadow.report.fan_chart import fan_charts
 
         rows = self._panel.select(unit)
@@ -273,7 +419,20 @@ class PathEstimate(Estimate):
         )
 
     def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
-        """World maps of the estimate and of its interval's width; by default, the latest."""
+        """Draw world maps of the estimate and of the width of its interval.
+
+        Parameters
+        ----------
+        time : int or str, optional
+            The period; by default, each country's latest.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         from bayes_shadow.report.world_map import world_map
 
         table = by_country(ranking_table(self._view(), time, prob))

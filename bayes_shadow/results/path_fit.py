@@ -24,6 +24,12 @@ from bayes_shadow.results.summaries import labelled
 
 
 class PathFit(PathEstimate, Fit):
+    """What `fit` returns for a model of countries and periods.
+
+    Print it, and then call `shadow` or `plot`. Use `contrast` to compare countries or periods, and
+    `predict` for later periods or a policy scenario.
+    """
+
     def predict(
         self,
         new_data: pd.DataFrame,
@@ -33,10 +39,29 @@ class PathFit(PathEstimate, Fit):
         official: Any = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """Predictive paths for later periods or for a scenario, in the columns of `shadow`.
+        """Predict the estimate for later periods, or the effect of a scenario.
 
-        With `baseline`, a table of the same units and periods, the result is the scenario's
-        effect: `new_data` less `baseline`, draw by draw, with the same latent errors.
+        Parameters
+        ----------
+        new_data : DataFrame
+            The causes or determinants, with the fit's columns of countries and periods.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        baseline : DataFrame, optional
+            A table of the same countries and periods. The result is then `new_data` less
+            `baseline`, draw by draw, with the same latent errors.
+        official : float, str or dict, optional
+            Converts an estimate from cash to percent of official GDP. Give the percent of official
+            GDP that the statistical office already adds for the shadow economy (0 for none), as a
+            number, a column or a mapping by country.
+        seed : int, optional
+            The random seed; by default, the fit's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`.
         """
         require_probability(prob)
 
@@ -59,10 +84,21 @@ class PathFit(PathEstimate, Fit):
         return self._shown(table, OF_PATHS if baseline is None else ["scenario"])
 
     def uncertainty(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
-        """source, share: the percent of the intervals' variance that comes from each source.
+        """Split the uncertainty of the estimate by its source.
 
-        It covers the given units and periods (default: all). A source's share is its covariance
-        with the estimate, so the shares sum to 100, and a small one can be below zero.
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries, by name or code; by default, all.
+        time : int, str or list, optional
+            The periods; by default, all. A year covers all its quarters or months.
+
+        Returns
+        -------
+        DataFrame
+            Each `source`, with its `share` of the posterior variance in percent. A share is the
+            source's covariance with the estimate, so the shares sum to 100, and a small one can be
+            below zero.
         """
         selected = self._panel.select(unit, time)
         covariance: dict[str, float] = {}
@@ -77,10 +113,24 @@ class PathFit(PathEstimate, Fit):
     def contributions(
         self, unit: Any = None, time: Any = None, *, since: Any = None, prob: float = 0.9
     ) -> pd.DataFrame:
-        """term, mean, sd, lower, upper: each determinant's part in a level, and their total.
+        """Split the average estimate, or its change, into each determinant's part.
 
-        The level is the average over the given units and periods. With `since`, a period, the
-        parts are those of the change from then to `time`.
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries, by name or code; by default, all.
+        time : int, str or list, optional
+            The periods; by default, all. A year covers all its quarters or months.
+        since : int or str, optional
+            An earlier period. The parts are then those of the change from it to `time`.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `term`, for any "unexplained" rest and for the "total", with the `mean`,
+            standard deviation `sd`, and interval from `lower` to `upper`.
         """
         weights = self._row_weights({"unit": unit, "time": time}, None)
         if since is not None:

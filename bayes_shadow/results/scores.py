@@ -34,7 +34,10 @@ def predictions(
 
 
 class Scores:
-    """How near the estimates come to benchmarks. In a panel each country counts once."""
+    """How near the estimates come to benchmarks, from ``fit.against`` or ``fit.validate``.
+
+    Print it, or call `table`. In a panel each country counts once.
+    """
 
     def __init__(
         self, predicted: pd.DataFrame, title: str, prob: float, notes: Sequence[str]
@@ -44,15 +47,28 @@ class Scores:
         self._title, self._prob, self._notes = title, prob, list(notes)
 
     def predictions(self) -> pd.DataFrame:
-        """test, model, unit, time, source, value, and the estimate's mean, sd, lower and upper."""
+        """Each benchmark beside the estimate of it.
+
+        Returns
+        -------
+        DataFrame
+            The `test` and `model` (and `concept`, if scored apart); the benchmark's `unit`, `time`,
+            `source` and `value`; and the estimate's `mean`, standard deviation `sd`, and interval
+            from `lower` to `upper`. The last three include the benchmark's own stated error.
+        """
         return display.readable(self._predicted.copy())
 
     def table(self) -> pd.DataFrame:
-        """test, model, benchmarks, units, error, bias, rank_correlation, coverage, width.
+        """The error, rank correlation and coverage of the estimates.
 
-        `error` is the mean absolute difference and `bias` the mean excess of the estimate, in
-        points like `width`. `coverage` is the percent of benchmarks inside their intervals.
-        If the benchmarks have concepts, each is scored apart, and a column `concept` says which.
+        Returns
+        -------
+        DataFrame
+            A row for each `test` and `model` (and `concept`, if scored apart), with the numbers of
+            `benchmarks` and countries (`units`). `error` is the mean absolute difference, `bias`
+            the mean excess of the estimate, and `width` the mean width of the intervals, all in
+            points of GDP. `rank_correlation` is Spearman's, and `coverage` is the percent of
+            benchmarks inside their intervals.
         """
         rows = [
             dict(zip(self._groups, key, strict=True)) | measures(group)
@@ -72,7 +88,13 @@ class Scores:
         return display.readable(table)
 
     def plot(self) -> "Figure":
-        """The estimates and their intervals against the benchmarks, a chart for each test."""
+        """Draw the estimates and their intervals against the benchmarks, a chart for each test.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         from bayes_shadow.report.plots import score_plot
 
         predicted = self._predicted[self._predicted["model"] == self._predicted["model"].iloc[0]]

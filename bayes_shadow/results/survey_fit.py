@@ -68,15 +68,33 @@ def _influence_check(survey: Survey, influence: np.ndarray, shares: np.ndarray) 
 
 
 class SurveyFit(Fit):
+    """What `fit` returns for a household survey: the share of income that goes unreported.
+
+    Print it first, since its summary says whether the figure can be read as evasion. Then call
+    `shadow`, and `share_of_gdp`, `money` or `tax_lost` for the whole economy.
+    """
+
     _measure = "% of total income"
     _design: SurveyDesign
 
     def shadow(self, prob: float = 0.9, *, by: str | None = None) -> pd.DataFrame:
-        """measure, mean, sd, lower, upper, in percent; with `by`, for each value of that column.
+        """The income that households hide, by three measures, in percent.
 
-        `log_gap` is the households' mean log of true over reported income. `share_of_reported`
-        is hidden income over reported income, and `share_of_total` over the sum of both.
-        Groups differ in how much they hide only if the model has their column in `varies_by`.
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        by : str, optional
+            A column whose groups each get their own rows. Groups differ in how much they hide only
+            if the model lets them, as through `varies_by`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `measure`, with the `mean`, standard deviation `sd`, and interval from
+            `lower` to `upper`. "log_gap" is the households' mean log of true over reported income.
+            "share_of_reported" is hidden over reported income, and "share_of_total" is hidden
+            income over the sum of both.
         """
         if by is None:
             return self._shown(labelled({"measure": MEASURES}, self._estimates(), prob))
@@ -92,20 +110,17 @@ class SurveyFit(Fit):
 
         Parameters
         ----------
-        first, second : mapping
+        first, second : dict
             Each names a group by the values of some columns, as in ``{"wave": 2020}`` or
             ``{"wave": 2020, "region": ["North", "East"]}``.
-        prob : float
-            The probability of the credible interval.
+        prob : float, default 0.9
+            The probability of the credible intervals.
 
         Returns
         -------
         DataFrame
-            measure, mean, sd, lower, upper, and the probability that the difference is positive.
-
-        Examples
-        --------
-        >>> fit.contrast({"wave": 2020}, {"wave": 2010})  # doctest: +SKIP
+            A row for each `measure` of `shadow`, with the `mean`, standard deviation `sd`, interval
+            from `lower` to `upper`, and the `probability` that the difference is positive.
         """
         table, both = self._survey.table, (first, second)
         groups = [selected(table, selection) for selection in both]
@@ -128,21 +143,18 @@ class SurveyFit(Fit):
 
         Parameters
         ----------
-        reported_income : number, Prior, or a mapping of these by group
-            The income that households report, in percent of official GDP.
-        prob : float
-            The probability of the credible interval.
+        reported_income : float, Prior or dict
+            The income that households report, in percent of official GDP, or a mapping by group.
+        prob : float, default 0.9
+            The probability of the credible intervals.
         by : str, optional
             A column whose groups each have a GDP of their own, such as waves or countries.
 
         Returns
         -------
         DataFrame
-            mean, sd, lower and upper, with a row for each group.
-
-        Examples
-        --------
-        >>> fit.share_of_gdp(reported_income=55, by="wave")  # doctest: +SKIP
+            The `mean`, standard deviation `sd`, and interval from `lower` to `upper`, with a row
+            for each group.
         """
         grouping = None if by is None else self._grouping(by)
         draws = self._estimates()[:, None] if grouping is None else self._measures_by(grouping)
@@ -152,25 +164,23 @@ class SurveyFit(Fit):
     def as_benchmarks(self, reported_income: Any, unit: str, time: Any = None) -> pd.DataFrame:
         """The share of GDP as rows of benchmarks, which `Anchored` takes as evidence.
 
+        Join them to a table that has concepts, such as ``bs.examples.national_accounts()``.
+
         Parameters
         ----------
-        reported_income : number, Prior, or a mapping of these by wave
-            As for `share_of_gdp`.
+        reported_income : float, Prior or dict
+            The income that households report, in percent of official GDP, or a mapping by wave.
         unit : str
             The survey's country.
-        time : optional
+        time : int or dict, optional
             The survey's year. If it has waves that are not years, a mapping from them to years.
 
         Returns
         -------
         DataFrame
-            unit, time, value, sd, source and concept. The concept "household_survey" tells the
-            model that the figure may lie well above or below the total that offices measure.
-
-        Examples
-        --------
-        >>> rows = fit.as_benchmarks(55, "POL", 2020)  # doctest: +SKIP
-        >>> benchmarks = pd.concat([bs.examples.national_accounts(), rows])  # doctest: +SKIP
+            A row for each wave, with `unit`, `time`, the estimate's mean as `value`, its standard
+            deviation `sd`, `source` and `concept`. The concept "household_survey" tells the model
+            that the figure may lie well above or below the total that offices measure.
         """
         if reason := self._why_no_evasion():
             raise InputError(f"This fit is no evidence of a shadow economy, since {reason}.")
@@ -192,22 +202,19 @@ class SurveyFit(Fit):
 
         Parameters
         ----------
-        prob : float
-            The probability of the credible interval.
+        prob : float, default 0.9
+            The probability of the credible intervals.
         by : str, optional
             A column whose groups each get a row. By default, the waves in `varies_by` do.
-        households : number or mapping by wave, optional
-            The population's number of households. By default it is the sum of the weights of the
-            households that were used.
+        households : float or dict, optional
+            The population's number of households, or a mapping by wave. By default it is the sum of
+            the weights of the households that were used.
 
         Returns
         -------
         DataFrame
-            mean, sd, lower, upper, and the number of households that the row stands for.
-
-        Examples
-        --------
-        >>> fit.money(by="region")  # doctest: +SKIP
+            The `mean`, standard deviation `sd`, interval from `lower` to `upper`, and the number of
+            `households` that the row stands for.
         """
         return self.tax_lost(100, prob, by=by, households=households)
 
@@ -218,21 +225,23 @@ class SurveyFit(Fit):
 
         Parameters
         ----------
-        rate : number, str or mapping
-            A flat rate in percent, a column of each household's rate, or a schedule from the
-            income at which each bracket starts to its rate, as in ``{10_000: 20, 40_000: 40}``.
-            A schedule is applied to the household's income as the survey gives it.
-        prob, by, households
-            As for `money`.
+        rate : float, str or dict
+            A flat rate in percent, a column of each household's rate, or a schedule from the income
+            at which each bracket starts to its rate, as in ``{10_000: 20, 40_000: 40}``. A schedule
+            is applied to the household's income as the survey gives it.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        by : str, optional
+            A column whose groups each get a row. By default, the waves in `varies_by` do.
+        households : float or dict, optional
+            The population's number of households, or a mapping by wave. By default it is the sum of
+            the weights of the households that were used.
 
         Returns
         -------
         DataFrame
-            As for `money`.
-
-        Examples
-        --------
-        >>> fit.tax_lost({0: 0, 10_000: 20, 40_000: 40})  # doctest: +SKIP
+            The `mean`, standard deviation `sd`, and interval from `lower` to `upper`, in the
+            survey's currency and period, and the number of `households` that the row stands for.
         """
         survey, waves = self._survey, self._survey.waves
         tax, grouping = tax_of(rate, survey), waves if by is None else self._grouping(by)
@@ -245,9 +254,17 @@ class SurveyFit(Fit):
         return table
 
     def plot(self, by: str | None = None) -> "Figure":
-        """How well the model describes the households; with `by`, what each group hides.
+        """Draw how well the model describes the households, or what each group hides.
 
-        Waves are joined into a path.
+        Parameters
+        ----------
+        by : str, optional
+            A column whose groups are compared. Waves are joined into a path.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
         """
         if by is None:
             return self._model_plot()

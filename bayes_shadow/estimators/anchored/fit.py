@@ -57,10 +57,12 @@ _SCALES = {
 
 
 class AnchoredFit(PathFit):
-    """In percent of the GDP that the benchmarks refer to: official GDP, for offices' figures.
+    """What ``Anchored.fit`` returns. Print it, and then call `shadow` and `validate`.
 
-    `kind` is "posterior", "fitted" (causes alone), "predictive" (without the unit's own benchmarks)
-    or "measured" (what a new source would report: the path plus a source's errors).
+    It is in percent of the GDP that the benchmarks refer to, which for offices' figures is official
+    GDP, so leave `official` out. `kind` is "posterior", "fitted" (causes alone), "predictive"
+    (without the country's own benchmarks) or "measured" (what a new source would report: the path
+    plus a source's errors).
     """
 
     _name = "Anchored estimate"
@@ -88,10 +90,28 @@ class AnchoredFit(PathFit):
         prob: float = 0.9,
         progress: bool = True,
     ) -> Scores:
-        """Refit without each fold of countries, and without the later years, and predict them.
+        """Test how well the model predicts benchmarks that it was not given.
 
-        The baselines are the benchmarks' mean, and a line in log `income`, which by default is
-        the column named like gdp_per_capita.
+        It is fitted again without each fold of countries (for one country, of benchmarks), and
+        without the last third of the benchmarks. The baselines are the benchmarks' mean, and a
+        regression on log income.
+
+        Parameters
+        ----------
+        folds : int, default 10
+            The number of folds.
+        income : str, optional
+            The column of income per head for the baseline. By default it is the one that is named
+            like `gdp_per_capita`, if there is one.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        progress : bool, default True
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Scores
+            The error, rank correlation and coverage. Print it, or call `table` or `plot`.
         """
         require_probability(prob)
         given = self._record.settings
@@ -114,10 +134,21 @@ class AnchoredFit(PathFit):
         return Scores(pd.concat(tables, ignore_index=True), self._title(), prob, notes)
 
     def uncertainty(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
-        """source, share, from_prior: the percent of the intervals' variance from each source.
+        """Split the uncertainty of the estimate by its source.
 
-        `from_prior` is the percent of the prior's variance that the data leave in the sd behind
-        that source. Near 100, that part of the interval is assumed.
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries, by name or code; by default, all.
+        time : int, str or list, optional
+            The periods; by default, all. A year covers all its quarters or months.
+
+        Returns
+        -------
+        DataFrame
+            Each `source`, with its `share` of the posterior variance in percent. `from_prior` is
+            the percent of the prior's variance that the data leave in the standard deviation behind
+            that source. Near 100, that part of the interval is assumed.
         """
         table, values = super().uncertainty(unit, time), self._values()
 
@@ -144,9 +175,28 @@ class AnchoredFit(PathFit):
         official: Any = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """Paths for later periods or other countries; `flag` marks the rows that extrapolate.
+        """Predict the estimate for later periods or other countries.
 
-        With `baseline`, the difference that other causes go with, which is no policy effect.
+        Parameters
+        ----------
+        new_data : DataFrame
+            The causes, with the fit's columns of countries and periods.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        baseline : DataFrame, optional
+            A table of the same countries and periods. The result is then `new_data` less
+            `baseline`, which is not the effect of a policy, since the coefficients are not causal.
+        official : None
+            Leave it out: the estimate is in the benchmarks' percent of GDP already.
+        seed : int, optional
+            The random seed; by default, the fit's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`. A column `flag` marks any rows whose causes
+            lie beyond those of the benchmarks.
         """
         table = super().predict(new_data, prob, baseline=baseline, official=official, seed=seed)
         x = self._levels_of(*self._new_causes(self._prepared(new_data)))

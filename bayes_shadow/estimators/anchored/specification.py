@@ -15,16 +15,79 @@ from bayes_shadow.specification import Specification
 
 
 class AnchoredSpecification(Specification):
-    """The shadow economy of every unit and period, on the scale of direct measurements.
+    r"""The shadow economy of every country and period, on the scale of direct measurements.
 
-    benchmarks: a DataFrame of unit, time and value in percent of official GDP, with optional sd and
-        source. With a column concept, such as "total" or "informal_sector", the informal sector and
-        the underground economy are estimated apart; docs/anchored.md lists the concepts.
-    causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
-        Indicators may be missing almost everywhere.
-    transforms: as for CurrencyDemand.
-    extrapolation: the relative sd of a cause's slope beyond the range that benchmarks cover.
-    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
+    It measures what the benchmarks measure: for statistical offices' figures, the non-observed
+    economy, which official GDP already includes. Use it to compare countries, or to fill the gaps
+    between a few benchmarks. The coefficients are not causal.
+
+    Parameters
+    ----------
+    benchmarks : DataFrame
+        The columns `unit`, `time` and `value` (in percent of official GDP), and optionally the
+        standard deviation `sd` and the `source`. With a column `concept`, such as "total",
+        "informal_sector" or "underground", the two parts are estimated apart; docs/anchored.md
+        lists the concepts, and the choices for a column `denominator`.
+    causes : list of str or dict
+        The columns that drive the shadow economy, or a mapping from each to its sign ("+", "-" or
+        None).
+    indicators : list of str or dict, optional
+        Columns that reflect the shadow economy, or a mapping from each to its sign. They may be
+        missing almost everywhere.
+    transforms : dict, optional
+        For some columns, a step or a list of steps among "log", "logit", "lag", "diff" and
+        "growth". The first may be a ratio, such as ``{"of": "taxes", "to": "gdp", "times": 100}``.
+    extrapolation : float, default 0.5
+        The standard deviation of a cause's slope beyond the range that the benchmarks cover, as a
+        fraction of that slope.
+    priors : dict of str to Prior, optional
+        Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
+
+    Notes
+    -----
+    With :math:`\eta` the logit of the share in country :math:`n` and period :math:`t`:
+
+    .. math::
+
+        \eta_{nt} = a + \gamma' x_{nt} + \sum_k (l_k L_{kn} + m_k M_{knt}) + u_n + d_{nt}
+
+        \operatorname{logit} B_{nts} = \eta_{nt} + b_{ns} + e_{nts}
+
+    Here :math:`a` is an intercept, :math:`x` the causes with slopes :math:`\gamma`, :math:`u` a
+    country effect and :math:`d` an AR(1) drift. :math:`L` and :math:`M` are the level and the
+    movements that indicator :math:`k` shows beyond the causes; their weights :math:`l` and
+    :math:`m` are learnt from the benchmarks alone. :math:`B` is a benchmark from source :math:`s`,
+    with the source's lasting error :math:`b` and its own error :math:`e`.
+
+    With concepts, each part has its own :math:`\eta`, with separate slopes between and within
+    countries. The informal sector :math:`I` and the underground economy :math:`U` sum to the total:
+
+    .. math::
+
+        I = \operatorname{logit}^{-1}(\eta_1), \qquad U = (1 - I) \operatorname{logit}^{-1}(\eta_2)
+
+    References
+    ----------
+    The model is our own. It is motivated by the failures of calibration that this paper explains:
+
+    Smrčková, M. and Brůna, K. (2024). Explaining implausible results in shadow economy estimation
+    using MIMIC models. https://doi.org/10.54694/stat.2024.12
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(16, 8, seed=0)
+    >>> names = {"country": "unit", "quarter": "time", "true_shadow": "value"}
+    >>> benchmarks = data.iloc[:100:3].rename(columns=names).assign(sd=0.3)
+    >>> model = bs.Anchored(benchmarks, ["tax_time", "unemployment"], ["electricity"])
+    >>> quick = {"seed": 1, "draws": 200, "chains": 2, "progress": False}
+    >>> fit = model.fit(data, "country", "quarter", **quick)
+    >>> len(fit.shadow())  # every country and period, with or without a benchmark
+    128
+    >>> fit.uncertainty().columns.tolist()
+    ['source', 'share', 'from_prior']
+    >>> scores = fit.validate(folds=2, progress=False)
+    >>> scores.table()["test"].unique().tolist()
+    ['countries held out', 'later years']
     """
 
     causes: Mapping[str, str | None]
@@ -60,6 +123,7 @@ class AnchoredSpecification(Specification):
 
     @property
     def benchmarks(self) -> pd.DataFrame:
+        """A copy of the table of benchmarks, as the model read it."""
         return self._arguments["benchmarks"].copy()
 
     def _without_unit(self, unit: str) -> Self:

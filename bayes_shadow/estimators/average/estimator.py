@@ -34,7 +34,24 @@ class ModelAverage(AverageSpecification, Estimator[Any, Any]):
     def build(
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None, *, form: str = "fast"
     ) -> "pm.Model":
-        """The `pm.Model`, with a Bernoulli variable for each addition. Both forms are this one."""
+        """Build the PyMC model, with a Bernoulli variable for each addition.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The data, with a row for each country and period.
+        unit : str, optional
+            The column of countries. Leave it out for a single country.
+        time : str or list of str, optional
+            The column of periods, or two columns such as ``["year", "quarter"]``.
+        form : {"fast", "generative"}, default "fast"
+            Both give the generative form, since `fit` has a sampler of its own.
+
+        Returns
+        -------
+        pymc.Model
+            The model. Give its draws to `from_draws`.
+        """
         return super().build(data, unit, time, form="generative" if form == "fast" else form)
 
     @classmethod

@@ -60,13 +60,10 @@ class _Averaged(PathFit):
         Returns
         -------
         DataFrame
-            addition, term, prior and posterior. A posterior near its prior means that the data
-            cannot tell. The first row of `breaks` is the probability that a country has any, on
-            average over countries; the likeliest dates follow.
-
-        Examples
-        --------
-        >>> fit.inclusion().query("posterior > 0.5")  # doctest: +SKIP
+            A row for each `addition` and `term`, with its `prior` and `posterior` probability. A
+            posterior near its prior means that the data cannot tell. The first row of "breaks" is
+            the probability that a country has any, on average over countries; the likeliest dates
+            follow.
         """
         equation = self._cash_equation
         design, dates = equation._design, equation._values()["break_row"]
@@ -106,6 +103,12 @@ class _Averaged(PathFit):
 
 
 class AverageFit(_Averaged, CurrencyDemandFit):
+    """What ``ModelAverage.fit`` returns for a `CurrencyDemand`.
+
+    Print it, and then call `shadow` for the figures and `inclusion` for what is in the model. A
+    coefficient counts as zero in the draws that leave its variable out.
+    """
+
     _name = "Currency demand, averaged over specifications"
     _design: AverageDesign
     _rests_on_checks = False
@@ -239,6 +242,12 @@ class AverageFit(_Averaged, CurrencyDemandFit):
 
 
 class TanziAverageFit(_Averaged, TanziFit):
+    """What ``ModelAverage.fit`` returns for a `Tanzi`.
+
+    Print it, and then call `shadow` for the figures and `inclusion` for what is in the model. A
+    coefficient counts as zero in the draws that leave its variable out.
+    """
+
     _name = "Tanzi's currency demand, averaged over specifications"
 
     @cached_property

@@ -30,36 +30,74 @@ _BY_DRIVER = ("determinants", "unit_slopes", "lags", "noise", "curvature", "chan
 
 
 class AverageSpecification(Specification):
-    """Currency demand, averaged over the specifications that the data cannot rule out.
+    r"""Currency demand, averaged over the specifications that the data cannot rule out.
+
+    It measures what `cda` measures, with intervals that also carry the doubt about the
+    specification. Use it in place of choosing among lags, breaks and trends yourself.
 
     Each draw of the posterior has its own set of additions to the equation: a higher order of the
     errors, curved and country trends, common shocks, seasons, breaks at unknown dates, and, for
-    each determinant, lags, measurement error, a curved or changing effect and slopes by country.
-    A determinant may also be out of the model. The intervals therefore carry the doubt about the
-    specification. Whatever `cda` itself declares, such as a break, is in every draw.
+    each determinant, lags, measurement error, a curved or changing effect and slopes by country. A
+    determinant may also be out of the model. Whatever `cda` itself declares, such as a break, is in
+    every draw.
 
     Parameters
     ----------
     cda : CurrencyDemand or Tanzi
-        The equation to start from. Its arguments can be read, replaced and swept on the average.
+        The equation to start from, whose `errors` may not be "ecm" or "panel_ar1". Its arguments
+        can be read, replaced and swept on the average.
     optional : list of str, optional
         The controls that may be out of the model.
-    inclusion : dict, optional
-        Prior probabilities, by the names in `fit.inclusion()`. `{"lags": 0.5}` sets that of every
-        determinant, and `{"lags[tax]": 0.5}` that of one. Zero rules an addition out, and one
-        keeps it in.
+    inclusion : dict of str to float, optional
+        Prior probabilities, by the names in ``fit.inclusion()``. ``{"lags": 0.5}`` sets that of
+        every determinant, and ``{"lags[tax]": 0.5}`` that of one. Zero rules an addition out, and
+        one keeps it in.
+
+    Notes
+    -----
+    For country :math:`n` and period :math:`t`, the cash ratio or log currency :math:`C` is:
+
+    .. math::
+
+        C_{nt} = a_n + \sum_k I_k b_k \Big(x_{knt} + \sum_j I_{kj} w_{kj} c_{kjnt}\Big)
+            + \sum_m I_m d_m' z_{mnt} + e_{nt}
+
+    Each :math:`I` is a Bernoulli variable, which is 1 if its term is in the model. :math:`a` is a
+    fixed effect, and :math:`x_k` a determinant with slope :math:`b_k`. :math:`c_{kj}` is the column
+    for a lag, curve or change in its effect, with weight :math:`w_{kj}`. :math:`z_m` are the
+    controls and the other additions, with slopes :math:`d_m`, and :math:`e` is an autoregressive
+    error. The shadow economy :math:`S` follows as in `cda`, and its posterior given the data
+    :math:`D` is an average over the specifications :math:`M`:
+
+    .. math::
+
+        p(S \mid D) = \sum_M p(S \mid M, D) \, p(M \mid D)
+
+    The sampler is a Gibbs sampler, so `target_accept` has no effect.
 
     References
     ----------
-    Dybka, Olesiński, Rozkrut and Torój (2020), Measuring the uncertainty of shadow economy
+    Dybka, Olesiński, Rozkrut and Torój (2020). Measuring the uncertainty of shadow economy
     estimates using Bayesian and frequentist model averaging.
 
     Examples
     --------
-    >>> data = bs.examples.united_states().query("year <= 2019")
-    >>> cda = bs.CurrencyDemand("cash_m1", {"tax_rate": "+"}, controls=["tbill_3m"])
-    >>> fit = bs.ModelAverage(cda).fit(data, time=["year", "quarter"])  # doctest: +SKIP
-    >>> fit.inclusion()  # doctest: +SKIP
+    >>> data = bs.simulate.panel(6, 20, seed=0)
+    >>> cda = bs.CurrencyDemand(
+    ...     "cash_m1",
+    ...     determinants={"unemployment": "+", "tax_time": "+", "rule_of_law": "-"},
+    ...     payments={"cards_per_capita": "-"},
+    ...     controls=["gdp_per_capita", "real_deposit_rate", "inflation", "domestic_credit"],
+    ... )
+    >>> quick = {"seed": 1, "draws": 200, "chains": 2, "progress": False}
+    >>> fit = bs.ModelAverage(cda, optional=["inflation"]).fit(data, "country", "quarter", **quick)
+    >>> fit.shadow().shape[0]
+    120
+    >>> likely = fit.inclusion().query("posterior > 0.5")
+    >>> likely.columns.tolist()
+    ['addition', 'term', 'prior', 'posterior']
+    >>> fit.table().columns.tolist()
+    ['mean', 'sd', 'lower', 'upper', 'inclusion']
     """
 
     cda: CurrencyDemand | Tanzi
@@ -105,7 +143,18 @@ class AverageSpecification(Specification):
         return self.inclusion.get(f"{addition}[{term}]", usual)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed, its own or those of `cda`."""
+        """Copy the model with some arguments changed.
+
+        Parameters
+        ----------
+        **changes
+            New values for `cda`, `optional` or `inclusion`, or for any argument of `cda`.
+
+        Returns
+        -------
+        ModelAverage
+            A new model. This one stays as it was.
+        """
         inner = {k: changes.pop(k) for k in list(changes) if k in self.cda._arguments}
         cda = changes.get("cda", self.cda)
         return self._around(cda.replace(**inner) if inner else cda, changes)

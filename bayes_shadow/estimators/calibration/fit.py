@@ -36,7 +36,11 @@ _ASSUMED_SCALE = (
 
 
 class CalibratedFit(PathFit):
-    """In percent of whichever GDP the benchmarks refer to. There is one `kind` of path."""
+    """What ``bs.calibrate`` returns, in percent of whichever GDP the benchmarks refer to.
+
+    Print it first, since its diagnostics audit the calibration, and then call `shadow`. Every
+    `kind` of path is the same.
+    """
 
     _name = "Calibrated MIMIC"
     _measure = "% of GDP"
@@ -56,7 +60,19 @@ class CalibratedFit(PathFit):
         return fit
 
     def variability(self) -> pd.DataFrame:
-        """By unit, the terms of the path's sd under Dell'Anno's methods (equations 20 and 21)."""
+        """Explain the size of the path's movements under Dell'Anno's two methods.
+
+        The terms are those of Smrčková and Brůna's equations 20 and 21.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`), with the standard deviations of the benchmarks
+            (`sd_benchmarks`), of the scores (`sd_scores`) and of the resulting path (`sd_path`).
+            `sd_at_benchmarks` is that of the scores ("dellanno_1") or the first indicator
+            ("dellanno_2") in the benchmarks' periods, and `correlation` is theirs with the
+            benchmarks.
+        """
         if self._model.method not in ("dellanno_1", "dellanno_2"):
             raise InputError("The decomposition exists for 'dellanno_1' and 'dellanno_2' only.")
         rows = zip(self._panel.units, self._audits(), strict=True)
@@ -141,7 +157,14 @@ class CalibratedFit(PathFit):
         return " ".join(sentences + [_ASSUMED_SCALE] * self._scale_is_assumed) or None
 
     def runs(self) -> pd.DataFrame:
-        """The runs of the MIMIC's sampler; a calibration has none of its own."""
+        """List the runs of the MIMIC's sampler; a calibration has none of its own.
+
+        Returns
+        -------
+        DataFrame
+            A row for each run, with the model's `stage`, the settings `chains`, `tune`,
+            `target_accept` and `thinning`, the `divergences`, and whether the run was `used`.
+        """
         return self.mimic.runs()
 
     def _sampler_checks(self) -> list[Check]:

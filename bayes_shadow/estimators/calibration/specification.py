@@ -18,7 +18,17 @@ _USUAL_DRIFT = 1.0
 
 
 class CalibrationSpecification(Specification):
-    """What `calibrate` fits. `mimic` is a MIMIC's specification or its fit."""
+    """A MIMIC with its calibration: the `model` of what ``bs.calibrate`` returns.
+
+    Call `fit` to estimate and calibrate it on other data, or give it to ``bs.sweep``.
+
+    Parameters
+    ----------
+    mimic : Mimic, DynamicMimic or a fit of one
+        The model whose index is calibrated.
+    benchmarks, method, base, drift
+        The calibration, as ``bs.calibrate`` documents it.
+    """
 
     mimic: Mimic | DynamicMimic | IndexFit
     method: str
@@ -59,6 +69,7 @@ class CalibrationSpecification(Specification):
 
     @property
     def benchmarks(self) -> pd.DataFrame:
+        """A copy of the table of benchmarks, as the model read it."""
         return self._arguments["benchmarks"].copy()
 
     @property

@@ -51,7 +51,11 @@ def richer_arguments(design: CashDesign, least: int = 1) -> dict[str, str] | Non
 
 
 class CurrencyDemandFit(LevelFit):
-    """A fit whose path comes from a cash equation."""
+    """What ``CurrencyDemand.fit`` returns, in percent of GDP including unrecorded output.
+
+    Print it, and then call `shadow` for the figures and `assumptions` for what they rest on. The
+    interval for a change covers only the part that the determinants explain.
+    """
 
     _design: CashDesign
     # Whether what the equation lacks is left to the checks to find.
@@ -62,7 +66,14 @@ class CurrencyDemandFit(LevelFit):
     _model: Any
 
     def best(self) -> pd.DataFrame:
-        """term, best, unit, time: the reference values, each with the first row that has it."""
+        """The reference values, at which a determinant adds nothing to the shadow economy.
+
+        Returns
+        -------
+        DataFrame
+            Each determinant or payment variable (`term`), its reference value (`best`), and the
+            first country (`unit`) and period (`time`) that has that value, if any does.
+        """
         levels, labels = self._record.notes["best"], self._panel.labels().astype(object)
         rows = labels.reindex([-1 if row is None else row for row in setting_rows(self._design)])
         return pd.DataFrame({"term": self._drivers, "best": levels}).join(

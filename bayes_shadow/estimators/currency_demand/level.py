@@ -174,6 +174,8 @@ class CashLevel(NamedTuple):
 
 
 class LevelFit(PathFit):
+    """A fit whose level can rest on the assumptions of currency demand."""
+
     @property
     @abstractmethod
     def _level(self) -> CashLevel | None:

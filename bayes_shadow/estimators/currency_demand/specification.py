@@ -22,30 +22,105 @@ Breaks = Mapping[str, tuple[str, ...]] | tuple[str, ...]
 
 
 class CashSpecification(Specification):
-    """The shadow economy from the demand for cash.
+    """The shadow economy from the share of cash in narrow money.
 
-    cash_ratio: the column of currency over M1, in percent.
-    determinants, payments: columns, each with the sign ("+" or "-") of its effect on cash.
-    controls: columns that explain ordinary demand for cash; text columns are categorical.
-    errors: "iid", a scale per unit ("heteroskedastic"), and that with one AR(1) coefficient
-        ("ar1"), one per unit ("panel_ar1"), or a higher order ("ar2", "ar3", "ar4").
-    signs: "constrained" holds coefficients to their declared signs, "free" does not.
-    best: the reference value of some columns (the rest: the best in the sample), or a list of
-        reference units whose best values set them all. "5%", for one column or for all, is the
-        value that 5% of the rows beat. A column's value may also be a Prior.
-    natural_level: the shadow economy left at the best levels; a Prior, or a number to fix it.
-    velocity_ratio: the velocity of hidden cash over that of M1; a number or a Prior.
-    payment_split: w, as a number or a Prior; by default it is derived from the coefficients.
-    period_effects: add a dummy for each period to the controls.
-    trend: a linear trend that all units share (True), none as in the paper (False), "quadratic",
-        or a linear one "by_unit", partially pooled. Controls that hold it already take its place.
-    slopes: "common", or partially pooled slopes "by_unit" for determinants and payment variables.
-    breaks: the first period of each new level of cash; a list for all units, or lists by unit.
-    measurement_error: for some determinants, a standard error or the name of a column of them.
-    effect_lags: for some determinants, the number of periods over which the effect keeps arriving.
-    transforms: for some columns, steps in order, among "log", "logit", "lag", "diff" and "growth".
-        The first may be a ratio, such as {"of": "taxes", "to": "gdp", "times": 100}.
-    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
+    It measures hidden activity that is paid in cash, in percent of GDP including unrecorded output.
+    Use it when you have currency over M1 for one country or a panel. Wrap it in `ModelAverage` for
+    an interval that also carries the doubt about the equation.
+
+    Parameters
+    ----------
+    cash_ratio : str
+        The column of currency over M1, in percent.
+    determinants : dict of str to {"+", "-"}
+        The columns that drive the shadow economy, each with the sign of its effect on cash.
+    payments : dict of str to {"+", "-"}, optional
+        The columns that describe electronic payments, each with the sign of its effect on cash.
+    controls : list of str, optional
+        The columns that explain ordinary demand for cash. Text columns are categorical.
+    errors : {"ar1", "iid", "heteroskedastic", "panel_ar1", "ar2", "ar3", "ar4"}, default "ar1"
+        All but "iid" give each country its own error variance. "ar1" adds one autoregressive
+        coefficient, "panel_ar1" one for each country, and "ar2" to "ar4" higher orders.
+    signs : {"constrained", "free"}, default "constrained"
+        Whether the coefficients are held to their declared signs.
+    best : dict, list of str or str, optional
+        The reference values, at which a determinant or payment variable adds nothing. By default
+        each is the most favourable value in the sample. Give a number or a Prior for some columns,
+        or a list of reference countries whose most favourable values set them all. "5%", for one
+        column or for all, is the value that 5% of the rows beat.
+    natural_level : Prior or float, optional
+        The shadow economy that is left at the reference values, in percent. A number fixes it. The
+        default is a Gamma distribution with mean 1.95 and standard deviation 0.6.
+    velocity_ratio : Prior or float, default 1
+        The velocity of hidden cash over that of M1.
+    payment_split : Prior or float, optional
+        The share, from 0 to 1, of the payment variables' effect that is shadow economy. By default
+        it is derived from the coefficients.
+    period_effects : bool, default False
+        Whether to add a dummy for each period to the controls.
+    trend : {True, False, "quadratic", "by_unit"}, default True
+        A linear trend that all countries share, none (as in the paper), a quadratic one, or a
+        partially pooled linear one for each country. Controls that hold it already take its place.
+    slopes : {"common", "by_unit"}, default "common"
+        Whether the determinants and payment variables have partially pooled slopes by country.
+    breaks : list or dict, optional
+        The first period of each new level of cash: a list for all countries, or lists by country,
+        as in ``{"POL": [2009]}``.
+    measurement_error : dict, optional
+        For some determinants or payment variables, a standard error or the name of a column of
+        them.
+    effect_lags : dict of str to int, optional
+        For some determinants or payment variables, the length of a distributed lag, up to 12.
+    transforms : dict, optional
+        For some columns, a step or a list of steps among "log", "logit", "lag", "diff" and
+        "growth". The first may be a ratio, such as ``{"of": "taxes", "to": "gdp", "times": 100}``.
+    priors : dict of str to Prior, optional
+        Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
+
+    Notes
+    -----
+    For country :math:`n` and period :math:`t`, the cash ratio :math:`C` and the shadow economy
+    :math:`S` are:
+
+    .. math::
+
+        C_{nt} = a_n + b_1' x_{1nt} + b_2' x_{2nt} + b_3' x_{3nt} + e_{nt}
+
+        S_{nt} = S_0 + v [b_1' (x_{1nt} - x_1^*) + w b_2' (x_{2nt} - x_2^*)]
+
+    Here :math:`a` is a fixed effect, :math:`x_1` the determinants, :math:`x_2` the payment
+    variables, :math:`x_3` the controls and the trend, :math:`b` their slopes and :math:`e` the
+    error. :math:`x^*` are the reference values, :math:`S_0` the natural level, :math:`v` the
+    velocity ratio and :math:`w` the payment split. By default :math:`w` is the determinants' mean
+    contribution over the mean cash ratio with payments at their reference values. The equations are
+    those of section 2.1.2 of the paper, in which :math:`v = 1`.
+
+    References
+    ----------
+    Dybka, P., Kowalczuk, M., Olesiński, B., Rozkrut, M. and Torój, A. (2017). Currency demand and
+    MIMIC models: towards a structured hybrid model-based estimation of the shadow economy size. SGH
+    Working Paper 2017/030.
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(6, 20, seed=0)
+    >>> cda = bs.CurrencyDemand(
+    ...     "cash_m1",
+    ...     determinants={"unemployment": "+", "tax_time": "+", "rule_of_law": "-"},
+    ...     payments={"cards_per_capita": "-"},
+    ...     controls=["gdp_per_capita", "real_deposit_rate", "inflation", "domestic_credit"],
+    ... )
+    >>> quick = {"seed": 1, "draws": 200, "chains": 2, "progress": False}
+    >>> fit = cda.fit(data, "country", "quarter", **quick)
+    >>> fit.shadow().columns.tolist()[:6]
+    ['unit', 'time', 'mean', 'sd', 'lower', 'upper']
+    >>> fit.best()["term"].tolist()  # the reference values
+    ['unemployment', 'tax_time', 'rule_of_law', 'cards_per_capita']
+    >>> coefficients = fit.table(labels={"tax_time": "Hours to pay taxes"})
+    >>> gap = fit.contrast("Simulated 1", "Simulated 2")
+    >>> figure = fit.assumptions().plot()
+    >>> list(cda.subsets(["inflation"]))
+    ['all', 'without inflation']
     """
 
     cash_ratio: str
@@ -124,9 +199,18 @@ class CashSpecification(Specification):
         arguments.require_distinct([cash_ratio, *drivers, *cards, *self.controls])
 
     def subsets(self, optional: Sequence[str] | None = None) -> dict[str, Self]:
-        """This model without each subset of the `optional` regressors, by name, for `bs.compare`.
+        """Make a model for each subset of the optional regressors, for ``bs.compare``.
 
-        By default the controls are optional. A subset that leaves no determinant is skipped.
+        Parameters
+        ----------
+        optional : list of str, optional
+            The regressors that may be left out; by default, the controls.
+
+        Returns
+        -------
+        dict of str to CurrencyDemand
+            The models, under names such as "all" and "without inflation". A subset that leaves no
+            determinant is skipped.
         """
         names = self.controls if optional is None else arguments.column_names("optional", optional)
         known = [*self.determinants, *self.payments, *self.controls]

@@ -36,7 +36,12 @@ if TYPE_CHECKING:
 
 
 class DynamicFit(IndexFit, SmoothedFit):
-    """`predict` runs the latent variable on from its smoothed values before the new rows."""
+    """What ``DynamicMimic.fit`` returns: an index, which is no share of GDP.
+
+    Print it, and then call `index`. For a level, give it to ``bs.calibrate``; until then the
+    methods that need one, such as `shadow` and `money`, raise an `InputError`. `predict` runs the
+    index on from its smoothed values before the new rows.
+    """
 
     _name = "Dynamic MIMIC"
     _score_kind = "posterior"
@@ -139,13 +144,32 @@ class DynamicFit(IndexFit, SmoothedFit):
 
 
 class StructuralFit(DynamicFit):
-    """Every statement about growth is made inside the model, with the index's uncertainty."""
+    """What ``DynamicStructural.fit`` returns: an index, and its effect on growth.
+
+    Print it, and then call `impulse_response`, `hypotheses` or `granger`, each of which allows for
+    the index's uncertainty. The index is no share of GDP, so the methods that need a level raise an
+    `InputError`.
+    """
 
     _name = "Dynamic structural model"
     _model: StructuralSpecification
 
     def impulse_response(self, horizon: int = 12, prob: float = 0.9) -> pd.DataFrame:
-        """response, horizon, mean, sd, lower, upper, after a one-sd shock to the shadow economy."""
+        """The responses to a shock of one standard deviation to the shadow economy.
+
+        Parameters
+        ----------
+        horizon : int, default 12
+            The number of periods after the shock.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `response` ("index" or "growth") and `horizon` from 0, with the `mean`,
+            standard deviation `sd`, and interval from `lower` to `upper`.
+        """
         responses = self._responses(require_count("horizon", horizon, 1, 1000))
         labels = pd.MultiIndex.from_product(
             [responses, range(horizon + 1)], names=["response", "horizon"]
@@ -155,6 +179,20 @@ class StructuralFit(DynamicFit):
         )
 
     def plot_impulse_response(self, horizon: int = 12, prob: float = 0.9) -> "Figure":
+        """Draw the responses of the index and of growth to a shock to the shadow economy.
+
+        Parameters
+        ----------
+        horizon : int, default 12
+            The number of periods after the shock.
+        prob : float, default 0.9
+            The probability of the wider band; the narrower is 50%.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         from bayes_shadow.report.plots import response_plot
 
         responses = self._responses(require_count("horizon", horizon, 1, 1000))
@@ -164,7 +202,22 @@ class StructuralFit(DynamicFit):
     def hypotheses(
         self, interest_rate: str | None = None, inflation: str | None = None
     ) -> pd.DataFrame:
-        """The probabilities of the paper's H1 to H3; name the causes that H1 and H2 need."""
+        """The posterior probabilities of Gillman and Cziráky's three hypotheses.
+
+        H3, that the shadow economy lowers growth, is always given.
+
+        Parameters
+        ----------
+        interest_rate : str, optional
+            The cause that is the interest rate, for H1: it lowers the shadow economy.
+        inflation : str, optional
+            The cause that is inflation, for H2: it lowers the shadow economy.
+
+        Returns
+        -------
+        DataFrame
+            Each `hypothesis`, its `statement` and its `probability`, with effects summed over lags.
+        """
         values, rows = self._values(), []
         for label, argument, name in (
             ("H1", "interest_rate", interest_rate),
@@ -183,10 +236,18 @@ class StructuralFit(DynamicFit):
         )
 
     def granger(self, prob: float = 0.95) -> pd.DataFrame:
-        """Whether past shadow economy helps to predict growth: zero is outside the `prob` region.
+        """Test whether the past shadow economy helps to predict growth (Granger causality).
 
-        `level` is the probability of the smallest credible ellipsoid of the lagged effects that
-        holds zero.
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The probability of the credible region of the lagged effects.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the number of `lags`, the probability (`level`) of the smallest credible
+            ellipsoid that holds zero, and `causes_growth`, which is whether that exceeds `prob`.
         """
         require_probability(prob)
         effects = self._values()["growth_effect"][:, 1:]

@@ -23,6 +23,12 @@ if TYPE_CHECKING:
 
 
 class EngelFit(SurveyFit):
+    """What ``EngelCurve.fit`` returns: the share of household income that goes unreported.
+
+    Print it first, since its summary says whether the figure can be read as evasion. Then call
+    `shadow` for all households, or `multiplier` for those who may hide income.
+    """
+
     _name = "Engel curve"
     _sections = MappingProxyType(
         {
@@ -34,13 +40,24 @@ class EngelFit(SurveyFit):
     _model: EngelSpecification
 
     def multiplier(self, prob: float = 0.9) -> pd.DataFrame:
-        """True over reported income of the self-employed: central, and the paper's two bounds.
+        """True over reported income of the self-employed, with Pissarides and Weber's two bounds.
 
         Their reported income varies more than employees'. The "volatility" bound puts all of the
-        excess down to true income, and the "concealment" bound to unequal under-reporting.
-        These are households' means. `parameters()` has the ratio of the totals, `total_multiplier`.
-        With `groups` or `sources` each has its rows, and with `varies_by` they are for the average
-        wave or region.
+        excess down to true income, and the "concealment" bound to unequal under-reporting. These
+        are households' means; `parameters` has the ratio of the totals, `total_multiplier`. With
+        `varies_by` they are for the average wave or region.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `bound` ("central", "volatility" and "concealment"), with the `mean`,
+            standard deviation `sd`, and interval from `lower` to `upper`. With `groups` or
+            `sources` each has its own rows, named in `group`.
         """
         values, names = self._values(), self._design.kind_names[1:]
         excess = totals.extra_variance(values)[..., None] / 2

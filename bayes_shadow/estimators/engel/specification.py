@@ -9,18 +9,82 @@ from bayes_shadow.inference.priors import Prior
 
 
 class EngelSpecification(SurveySpecification):
-    """Unreported income, from how much more some groups spend than a group that hides none.
+    r"""Unreported income, from how much more some households spend than those that hide none.
 
-    consumption, income: columns of spending (classically on food) and of reported income.
-    covariates: columns that shift the Engel curve; text columns are categorical.
-    self_employed: a column that is 1 for the group under suspicion and 0 for the rest.
-    instruments: columns that predict permanent income, but not consumption beyond that.
-    weights, clusters, strata: the columns of survey weights, primary sampling units and strata.
-    groups: in place of self_employed, several such columns. Households in none are the reference.
-    sources: in place of either, the columns of those parts of the income that may be hidden.
-    varies_by: one column or several, such as the wave or the region, whose groups may hide more or
-        less than each other. They are partially pooled, and each has its own prices and incomes.
-    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
+    It measures the share of household income that goes unreported. Use it on a household survey
+    when you can say who may hide income, in exactly one of `self_employed`, `groups` and `sources`.
+
+    Parameters
+    ----------
+    consumption : str
+        The column of spending, classically on food.
+    income : str
+        The column of reported income.
+    covariates : list of str
+        The columns that shift the Engel curve. Text columns are categorical.
+    self_employed : str, optional
+        A column that is 1 for the group that may hide income, and 0 for the rest.
+    instruments : list of str, optional
+        Columns that predict permanent income, but not consumption beyond that. Without them,
+        transitory income biases the estimate away from zero.
+    weights : str, optional
+        The column of survey weights.
+    clusters : str, optional
+        The column of primary sampling units.
+    strata : str, optional
+        The column of strata.
+    groups : list of str, optional
+        A column of 1 and 0 for each of several groups. Households in none are the reference.
+    sources : list of str, optional
+        The columns of those parts of `income` that may be hidden (Feldman and Slemrod 2007).
+    varies_by : str or list of str, optional
+        Columns, such as the wave or the region, whose groups may hide more or less than each other.
+        The groups are partially pooled, and each has its own prices and incomes.
+    priors : dict of str to Prior, optional
+        Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
+
+    Notes
+    -----
+    For household :math:`i`, spending :math:`C` and reported income :math:`Y` are:
+
+    .. math::
+
+        \log C_i = a + b' X_i + \beta (\log Y_i + S_i \log k) + f v_i + e_i
+
+        \log Y_i = c + p' X_i + q' Z_i + d S_i + v_i
+
+    Here :math:`S` is 1 for the self-employed, :math:`k` their true over reported income, and
+    :math:`\beta` the income elasticity. :math:`X` are the covariates, :math:`Z` the instruments,
+    :math:`a` and :math:`c` intercepts, and :math:`b`, :math:`p`, :math:`q` and :math:`d` slopes.
+    The errors :math:`e` and :math:`v` have variances by group. The feedback :math:`f` removes the
+    bias from transitory income, and is left out if there are no instruments. With `groups` or
+    `sources`, each has its own :math:`k`.
+
+    References
+    ----------
+    Pissarides, C. A. and Weber, G. (1989). An expenditure-based estimate of Britain's black
+    economy. Journal of Public Economics 39(1), 17-32.
+
+    Examples
+    --------
+    In this simulated survey the self-employed report two thirds of their income.
+
+    >>> rng = np.random.default_rng(0)
+    >>> size, schooling = rng.integers(1, 6, 800), rng.normal(size=800)
+    >>> hides = rng.binomial(1, 0.25, 800)
+    >>> permanent = rng.normal(6 + 0.1 * size + 0.3 * schooling, 0.15)
+    >>> data = pd.DataFrame({"size": size, "schooling": schooling, "self_employed": hides})
+    >>> data["food"] = rng.lognormal(1.5 + 0.6 * permanent + 0.1 * size, 0.2)
+    >>> data["income"] = rng.lognormal(permanent, 0.3) / 1.5**hides
+    >>> model = bs.EngelCurve("food", "income", ["size"], "self_employed", ["schooling"])
+    >>> fit = model.fit(data, seed=1, draws=200, chains=2, progress=False)
+    >>> 1.2 < fit.multiplier().set_index("bound")["mean"]["central"].item() < 1.8
+    True
+    >>> gap = fit.contrast({"self_employed": 1}, {"self_employed": 0})
+    >>> share = fit.share_of_gdp(reported_income=55)
+    >>> lost = fit.tax_lost({0: 0, 300: 20, 800: 40}, households=1_000_000)
+    >>> fit.as_benchmarks(55, "POL", 2020).columns.tolist()  # for bs.Anchored
+    ['unit', 'time', 'value', 'sd', 'source', 'concept']
     """
 
     self_employed: str | None

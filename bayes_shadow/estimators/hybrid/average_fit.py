@@ -18,6 +18,11 @@ from bayes_shadow.results.checks import Check
 
 
 class AverageHybridFit(HybridFit):
+    """What ``Hybrid.fit`` returns on a `ModelAverage` of a `CurrencyDemand`.
+
+    Print it, and then call `shadow` for the figures and `inclusion` for what is in the model.
+    """
+
     _name = "Hybrid, averaged over specifications"
     _is_averaged = True
 
@@ -26,12 +31,13 @@ class AverageHybridFit(HybridFit):
         return self.cda
 
     def inclusion(self) -> pd.DataFrame:
-        """The first stage's table of what is in the model; see `ModelAverage`.
+        """The probability that each regressor and each addition is in the first stage's model.
 
         Returns
         -------
         DataFrame
-            addition, term, prior and posterior.
+            A row for each `addition` and `term`, with its `prior` and `posterior` probability. A
+            posterior near its prior means that the data cannot tell.
         """
         return self._average.inclusion()
 
@@ -80,4 +86,9 @@ class AverageHybridFit(HybridFit):
 
 
 class DynamicAverageHybridFit(AverageHybridFit, DynamicHybridFit):
+    """What ``Hybrid.fit`` returns with `lags`, on a `ModelAverage` of a `CurrencyDemand`.
+
+    Print it, and then call `shadow` for the figures and `inclusion` for what is in the model.
+    """
+
     _name = "Dynamic hybrid, averaged over specifications"

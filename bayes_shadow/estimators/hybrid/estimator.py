@@ -41,7 +41,25 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
     def maximum_likelihood(
         self, data: pd.DataFrame, unit: str | None = None, time: Time = None
     ) -> HybridEstimates:
-        """The paper's restricted likelihood, with the first stage's variances taken as known."""
+        """Estimate the model by the paper's restricted maximum likelihood.
+
+        The first stage's variances are taken as known. The model may have no direct effects or
+        correlated errors, and its first stage may not be an average of `CurrencyDemand`.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The data, with a row for each country and period.
+        unit : str, optional
+            The column of countries. Leave it out for a single country.
+        time : str or list of str, optional
+            The column of periods, or two columns such as ``["year", "quarter"]``.
+
+        Returns
+        -------
+        HybridEstimates
+            Point estimates with standard errors. Print it, or call `shadow` for the paths.
+        """
         if self.direct or self._keeps_first_stage:
             remedy = (
                 "Leave direct= out." if self.direct else "Use the CurrencyDemand, not an average."

@@ -43,7 +43,12 @@ _MOSTLY_CDA = 0.25
 
 
 class HybridFit(LevelFit):
-    """Where some rows keep their currency demand path, tables of paths have a column `source`."""
+    """What ``Hybrid.fit`` returns, in percent of GDP including unrecorded output.
+
+    Print it, and then call `shadow`; `cda` is the first stage's fit. If rows that lack a cause or
+    an indicator keep their currency demand path, tables of paths have a column `source`, which is
+    "hybrid" or "cda".
+    """
 
     _name = "Hybrid"
     _signable = ("loading", "cause")
@@ -420,6 +425,8 @@ class HybridFit(LevelFit):
 
 
 class DynamicHybridFit(HybridFit, SmoothedFit):
+    """What ``Hybrid.fit`` returns with `lags` above zero. Print it, and then call `shadow`."""
+
     _name = "Dynamic hybrid"
 
     @cached_property

@@ -34,7 +34,10 @@ _PATHS = {
 
 
 class HybridEstimates(MaximumLikelihood):
-    """The hybrid by the paper's restricted maximum likelihood."""
+    """What ``Hybrid.maximum_likelihood`` returns: the paper's restricted point estimates.
+
+    Print it for the parameters, and call `shadow` or `plot` for the paths.
+    """
 
     def __init__(self, model: HybridSpecification, anchor: Anchor) -> None:
         design, names = anchor.design, list(model.indicators)
@@ -57,15 +60,16 @@ class HybridEstimates(MaximumLikelihood):
         )
 
     def shadow(self) -> pd.DataFrame:
-        """The three paths of Dybka's Figure 3 and Tables 12 to 14, in percent of total GDP.
+        """The three paths of Dybka's Figure 3 and Tables 12 to 14.
 
         Returns
         -------
         DataFrame
-            unit, time, and point estimates with no interval. `estimate` is the restricted hybrid's
-            (equation 8). `unrestricted` is a classic MIMIC's index, given each country's mean and
-            standard deviation from the first stage; it is empty if that model cannot be estimated.
-            `cda` is the first stage's own path, and is empty for a published table.
+            A row for each country (`unit`) and period (`time`), with point estimates in percent of
+            GDP including unrecorded output. `estimate` is the restricted hybrid's (equation 8).
+            `unrestricted` is a classic MIMIC's index, given each country's mean and standard
+            deviation from the first stage; it is empty if that model cannot be estimated. `cda` is
+            the first stage's own path, and is empty for a published table.
         """
         anchor, sample = self._anchor, self._anchor.design.sample
         level, (index, note) = self._level[sample.code], self._unrestricted_index()
@@ -84,11 +88,12 @@ class HybridEstimates(MaximumLikelihood):
         return readable(table)
 
     def plot(self) -> "Figure":
-        """Those paths, with a chart for each country, as in Dybka's Figure 3.
+        """Draw the paths of `shadow`, with a chart for each country, as in Dybka's Figure 3.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.fan_chart import line_charts
 

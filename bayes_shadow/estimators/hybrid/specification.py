@@ -71,29 +71,97 @@ def _columns_of(cda: FirstStage) -> set[str]:
 
 
 class HybridSpecification(Specification):
-    """A MIMIC model whose level and scale come from currency demand.
+    r"""A MIMIC model whose level and scale come from currency demand.
 
-    cda: a CurrencyDemand, a Tanzi, a ModelAverage, a fit of one, or a table with the columns unit,
-        mean and sd (each unit's average shadow economy, and its standard deviation over time). On
-        an average of CurrencyDemand, every cause acts directly on every indicator, so the slopes
-        are the average's and the indicators add what the causes leave unexplained.
-    causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
-    anchor: whether the first stage's variance is what the causes have "explained", or the "total"
-        as in the paper. By default it is the second for a table, and else the first.
-    direct: for some indicators, the causes that also act on them directly.
-    correlated: pairs of indicators whose errors are correlated, with no indicator in two pairs.
-        The cash indicator may be one of them. It needs lags=0.
-    cause_covariance: each unit's own covariance of the causes ("by_unit"), or the paper's "pooled".
-    cash_indicator: the indicator that currency demand adds: "excess_cash", the paper's
-        "cda_estimate", or None. Tanzi and a table add none.
-    prior_strength: multiplies the precision of the prior on the units' total variances. With the
+    It measures hidden activity that is paid in cash, in percent of GDP including unrecorded output.
+    Use it when indicators, such as electricity use, should inform the movements that the
+    determinants of cash leave unexplained.
+
+    Parameters
+    ----------
+    cda : CurrencyDemand, Tanzi, ModelAverage, a fit of one, or DataFrame
+        The first stage. A table has the columns `unit`, `mean` and `sd`: each country's average
+        shadow economy, and its standard deviation over time. On an average of `CurrencyDemand`,
+        every cause acts directly on every indicator, so the slopes are the average's and the
+        indicators add what the causes leave unexplained; leave `anchor` and `cash_indicator` out.
+    causes : list of str or dict
+        The columns that drive the shadow economy, or a mapping from each to its sign ("+", "-" or
+        None).
+    indicators : list of str or dict
+        The columns that reflect the shadow economy, or a mapping from each to its sign. Without
+        signs the posterior can have mirror modes.
+    anchor : {"explained", "total"}, optional
+        Whether the first stage's variance is what the causes explain, or the total, as in the
+        paper. The default is "total" for a table, and otherwise "explained".
+    direct : dict of str to list of str, optional
+        For some indicators, the causes that also act on them directly.
+    correlated : list of pairs of str, optional
+        Pairs of indicators whose errors are correlated, with no indicator in two pairs. The cash
+        indicator may be one of them. It needs ``lags=0``.
+    cause_covariance : {"by_unit", "pooled"}, default "by_unit"
+        Whether each country has its own covariance of the causes, or all share one, as in the
+        paper.
+    cash_indicator : {"excess_cash", "cda_estimate", None}, default "excess_cash"
+        The indicator that currency demand adds: the cash ratio less its structural part, the first
+        stage's estimate (as in the paper), or none. A `Tanzi` and a table add none.
+    prior_strength : float, default 1
+        A multiplier on the precision of the prior on the countries' total variances. With the
         anchor "explained" only the common scale is anchored, exactly, so it changes little.
-    lags: above zero, the latent error is autoregressive of this order, and so are the indicators'.
-    transforms: as for CurrencyDemand, for the columns that `cda` does not use. Its own carry over.
-    priors: a Prior for each `parameter` or `parameter[term]` of the MIMIC stage.
+    lags : int, default 0
+        The autoregressive order of the latent error. Above zero, the indicators' errors are
+        autoregressive too.
+    transforms : dict, optional
+        Steps such as "log" or "diff", as `CurrencyDemand` documents them, for the columns that
+        `cda` does not use. Its own carry over.
+    priors : dict of str to Prior, optional
+        Priors for the MIMIC stage, keyed by ``"parameter"`` or ``"parameter[term]"``.
 
-    Priors on `cause` and `loading` hold at the reference scale, and the fast form of `build` is the
+    Notes
+    -----
+    For country :math:`n` and period :math:`t`, the shadow economy :math:`\eta` and the indicators
+    :math:`y` are as in section 3 of the paper:
+
+    .. math::
+
+        \eta_{nt} = \mu_n + \gamma' x_{nt} + \varepsilon_{nt}, \qquad
+        \operatorname{var}(\eta_n) = \gamma' \Phi_n \gamma + \operatorname{var}(\varepsilon_n)
+
+        y_{nt} = a_n + \lambda \eta_{nt} + \delta x_{nt} + e_{nt}
+
+    The causes :math:`x` are deviations from each country's means, with covariance :math:`\Phi_n`,
+    slopes :math:`\gamma` and direct effects :math:`\delta`, which include any trend.
+    :math:`\lambda` are the loadings, :math:`a` intercepts, and :math:`\varepsilon` and :math:`e`
+    errors. The first stage's posterior is the prior of the level :math:`\mu_n`, and of the
+    explained variance :math:`\gamma' \Phi_n \gamma` or the total.
+
+    Priors on `cause` and `loading` hold at a reference scale, and the fast form of `build` is the
     MIMIC stage alone, at that scale. A fit multiplies each draw by the parameter `scale`.
+
+    References
+    ----------
+    Dybka, P., Kowalczuk, M., Olesiński, B., Rozkrut, M. and Torój, A. (2017). Currency demand and
+    MIMIC models: towards a structured hybrid model-based estimation of the shadow economy size. SGH
+    Working Paper 2017/030.
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(4, 24, seed=0, latent_share=0.4)
+    >>> data.loc[5, "electricity"] = np.nan  # this row keeps its currency demand estimate
+    >>> cda = bs.CurrencyDemand(
+    ...     "cash_m1",
+    ...     determinants={"unemployment": "+", "tax_time": "+", "rule_of_law": "-"},
+    ...     payments={"cards_per_capita": "-"},
+    ...     controls=["gdp_per_capita", "real_deposit_rate", "inflation", "domestic_credit"],
+    ... )
+    >>> indicators = {"electricity": "+", "labour_participation": "-"}
+    >>> model = bs.Hybrid(cda, [*cda.determinants, *cda.payments], indicators)
+    >>> quick = {"seed": 1, "draws": 200, "chains": 2, "progress": False}
+    >>> fit = model.fit(data, "country", "quarter", **quick)
+    >>> fit.shadow()["source"].value_counts().to_dict()
+    {'hybrid': 95, 'cda': 1}
+    >>> first_stage = fit.cda.shadow()
+    >>> fit.contrast({"time": 2010}, {"time": 2005}).columns.tolist()
+    ['mean', 'sd', 'lower', 'upper', 'probability']
     """
 
     causes: Mapping[str, str | None]
@@ -170,6 +238,7 @@ class HybridSpecification(Specification):
 
     @property
     def cda(self) -> FirstStage:
+        """The first stage as it was given: a model, a fit, or a copy of a table."""
         source: FirstStage = self._arguments["cda"]
         return source.copy() if isinstance(source, pd.DataFrame) else source
 

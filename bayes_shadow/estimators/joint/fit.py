@@ -34,6 +34,11 @@ _OF_ALL_SERIES = (
 
 
 class JointFit(SmoothedFit, CurrencyDemandFit):
+    """What ``Joint.fit`` returns for a `CurrencyDemand`. Print it, and then call `shadow`.
+
+    It is in percent of GDP including unrecorded output, and its paths include the latent error.
+    """
+
     _name = "Joint model"
     _signable = ("loading",)
     _sections = MappingProxyType(
@@ -145,7 +150,11 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
 
 
 class TanziJointFit(SmoothedFit, TanziFit):
-    """The latent error is a part of the log of all over registered cash."""
+    """What ``Joint.fit`` returns for a `Tanzi`. Print it, and then call `shadow`.
+
+    It is in percent of GDP including unrecorded output. The latent error is a part of the log of
+    all over registered cash.
+    """
 
     _name = "Joint model on Tanzi's equation"
     _signable = ("loading",)

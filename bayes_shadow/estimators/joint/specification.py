@@ -14,14 +14,78 @@ from bayes_shadow.specification import Specification
 
 
 class JointSpecification(Specification):
-    """The shadow economy from cash and other indicators at once.
+    r"""The shadow economy from cash and other indicators, in one likelihood.
 
-    cda: a CurrencyDemand. Its error structure and its trend apply to every indicator as well.
-    indicators: a list of columns, or a mapping from each to its sign; values may be missing.
-    direct: for some indicators, the determinants that also act on them directly.
-    lags: the order of the latent error's autoregression.
-    transforms: as for CurrencyDemand, for the indicators.
-    priors: a Prior for each `parameter` or `parameter[term]`, over and above those of `cda`.
+    It measures hidden activity that is paid in cash, in percent of GDP including unrecorded output.
+    Use it in place of `Hybrid` when the indicators should also inform the slopes of the cash
+    equation. It needs no first stage and no benchmark.
+
+    Parameters
+    ----------
+    cda : CurrencyDemand or Tanzi
+        The cash equation, without ``errors="ecm"``. Its error structure and its trend apply to
+        every indicator as well.
+    indicators : list of str or dict
+        The columns that reflect the shadow economy, or a mapping from each to its sign. They may
+        have missing values.
+    direct : dict of str to list of str, optional
+        For some indicators, the determinants or payment variables that also act on them directly.
+    lags : int, default 1
+        The autoregressive order of the latent error.
+    transforms : dict, optional
+        Steps such as "log" or "diff" for the indicators, as `CurrencyDemand` documents them.
+    priors : dict of str to Prior, optional
+        Priors beyond those of `cda`, keyed by ``"parameter"`` or ``"parameter[term]"``.
+
+    Notes
+    -----
+    For country :math:`n` and period :math:`t`, the shadow economy :math:`S`, the cash ratio
+    :math:`C` and the indicators :math:`y` are:
+
+    .. math::
+
+        S_{nt} = S_0 + b_1' (x_{1nt} - x_1^*) + w b_2' (x_{2nt} - x_2^*) + u_{nt}
+
+        C_{nt} = a_n + S_{nt} + (1 - w) b_2' x_{2nt} + b_3' x_{3nt} + e_{nt}
+
+        y_{nt} = c_n + \lambda S_{nt} + \delta x_{nt} + \epsilon_{nt}
+
+    Here :math:`x_1` are the determinants, :math:`x_2` the payment variables, :math:`x_3` the
+    controls, :math:`b` their slopes and :math:`x^*` the reference values. :math:`S_0` is the
+    natural level, :math:`w` the payment split and :math:`u` the autoregressive latent error.
+    :math:`\lambda` are the loadings, :math:`\delta` any direct effects, :math:`a` and :math:`c`
+    fixed effects, and :math:`e` and :math:`\epsilon` errors. Cash has a loading of one, which gives
+    the scale.
+
+    With a `Tanzi`, :math:`C` is log currency and :math:`S` the log of all over registered cash,
+    which becomes a share of GDP as it does there.
+
+    References
+    ----------
+    The model joins the two stages of this paper's hybrid:
+
+    Dybka, P., Kowalczuk, M., Olesiński, B., Rozkrut, M. and Torój, A. (2017). Currency demand and
+    MIMIC models: towards a structured hybrid model-based estimation of the shadow economy size. SGH
+    Working Paper 2017/030.
+
+    Examples
+    --------
+    >>> data = bs.simulate.panel(4, 20, seed=0, latent_share=0.4)
+    >>> data.loc[[5, 30], "electricity"] = np.nan
+    >>> cda = bs.CurrencyDemand(
+    ...     "cash_m1",
+    ...     determinants={"unemployment": "+", "tax_time": "+", "rule_of_law": "-"},
+    ...     payments={"cards_per_capita": "-"},
+    ...     controls=["gdp_per_capita", "real_deposit_rate", "inflation", "domestic_credit"],
+    ... )
+    >>> model = bs.Joint(cda, {"electricity": "+", "labour_participation": "-"})
+    >>> quick = {"seed": 1, "draws": 200, "chains": 2, "progress": False}
+    >>> fit = model.fit(data, "country", "quarter", **quick)
+    >>> len(fit.shadow())  # with the rows that lack an indicator
+    80
+    >>> fit.contrast({"time": 2009}, {"time": 2005}).columns.tolist()
+    ['mean', 'sd', 'lower', 'upper', 'probability']
+    >>> coefficients = fit.table()
     """
 
     cda: CurrencyDemand | Tanzi

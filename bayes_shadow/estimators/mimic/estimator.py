@@ -33,9 +33,25 @@ class Mimic(MimicSpecification, Estimator[IndexDesign, MimicFit]):
         *,
         restricted: bool = False,
     ) -> MimicEstimates:
-        """What lavaan or Stata would report, from the rows that have every indicator.
+        """Estimate the model by maximum likelihood, as lavaan or Stata would.
 
-        Variances may come out negative, unless `restricted` holds them at zero or above.
+        Only the rows that have every indicator are used.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The data, or the result of ``bs.from_covariance``.
+        unit : str, optional
+            The column of countries. Leave it out for a single country or a cross-section.
+        time : str or list of str, optional
+            The column of periods, or two columns such as ``["year", "quarter"]``.
+        restricted : bool, default False
+            Whether to hold the variances at zero or above. Otherwise they may come out negative.
+
+        Returns
+        -------
+        MimicEstimates
+            Point estimates with standard errors and fit statistics. Print it first.
         """
         return classic_estimates(self._announced(data, unit, time), restricted)
 

@@ -19,6 +19,12 @@ _BATCH_VALUES = 2_000_000
 
 
 class MimicFit(IndexFit):
+    """What ``Mimic.fit`` returns: an index, which is no share of GDP.
+
+    Print it, and then call `index` or `table`. For a level, give it to ``bs.calibrate``; until then
+    the methods that need one, such as `shadow` and `money`, raise an `InputError`.
+    """
+
     _name = "MIMIC"
     _score_kind = "fitted"
 

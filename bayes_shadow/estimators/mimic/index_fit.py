@@ -33,7 +33,11 @@ _NO_SHARE = (
 
 
 class IndexFit(PathFit):
-    """`average`, `contrast`, `predict` and `plot` are in the index's units."""
+    """What `fit` returns for any MIMIC: an index with no level or scale. Call `index` first.
+
+    `average`, `contrast`, `predict` and `plot` are in the index's units. `shadow`, `money`,
+    `tax_lost`, `bounds`, `against` and `plot_map` raise an `InputError`.
+    """
 
     _measure = "index (not a share of GDP)"
     _signable = ("loading", "cause")
@@ -61,31 +65,109 @@ class IndexFit(PathFit):
         unit: Any = None,
         time: Any = None,
     ) -> pd.DataFrame:
-        """Refused: see `index`."""
+        """Not available, since an index is no share of GDP; use `index` or ``bs.calibrate``.
+
+        Parameters
+        ----------
+        prob, kind, official, unit, time
+            Ignored.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError(_NO_SHARE)
 
     def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
-        """Refused: an index has no impossible values."""
+        """Not available, since an index has no impossible values.
+
+        Parameters
+        ----------
+        kind
+            Ignored.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError(_NO_SHARE)
 
     def against(
         self, benchmarks: Any, prob: float = 0.9, *, kind: str | None = None, official: Any = None
     ) -> Any:
-        """Refused: an index has no level to score."""
+        """Not available, since an index has no level to score.
+
+        Parameters
+        ----------
+        benchmarks, prob, kind, official
+            Ignored.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError(_NO_SHARE)
 
     def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
-        """Refused: an index cannot be compared between units."""
+        """Not available, since an index cannot be compared between countries.
+
+        Parameters
+        ----------
+        time, prob
+            Ignored.
+
+        Raises
+        ------
+        InputError
+            Always.
+        """
         raise InputError(_NO_SHARE)
 
     def index(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
-        """unit, time, mean, sd, lower, upper: the latent variable about its unit's mean."""
+        """The index of the shadow economy, as a deviation from each country's mean.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        kind : {"posterior", "fitted", "predictive"}, default "posterior"
+            The index given all the data, from the causes alone, or from the causes and a fresh
+            latent error.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`. In a cross-section, `time` identifies the
+            row.
+        """
         return self._shown(labelled(self._panel.labels(), self._draws(kind), prob))
 
     def plot(
         self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
     ) -> "Figure":
-        """Fan charts of the index; for a cross-section, the loadings and cause coefficients."""
+        """Draw fan charts of the index; for a cross-section, the loadings and the causes' slopes.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries to draw; by default, all.
+        prob : float, default 0.9
+            The probability of the intervals. A fan chart also has a band of 50%.
+        kind : {"posterior", "fitted", "predictive"}, default "posterior"
+            The index given all the data, from the causes alone, or from the causes and a fresh
+            latent error.
+        official : None
+            Leave it out: an index is no share of GDP.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         if self._design.time is not None:
             return super().plot(unit, prob=prob, kind=kind, official=official)
         from bayes_shadow.report.plots import interval_plot

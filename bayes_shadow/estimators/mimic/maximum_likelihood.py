@@ -45,7 +45,10 @@ def complete_moments(design: IndexDesign) -> Moments | None:
 
 
 class MaximumLikelihood:
-    """Point estimates with standard errors. A negative variance is named, never hidden."""
+    """What ``model.maximum_likelihood`` returns: point estimates with standard errors.
+
+    Print it, or call `parameters`. A negative variance is reported as inadmissible.
+    """
 
     def __init__(self, table: pd.DataFrame, measures: dict[str, float]) -> None:
         is_variance = table["parameter"].str.endswith("variance")
@@ -58,19 +61,30 @@ class MaximumLikelihood:
 
     @property
     def inadmissible(self) -> list[str]:
-        """The estimates that no real population could have."""
+        """The names of the impossible estimates: negative variances, or correlations beyond one."""
         rows = self._table[~self._table["admissible"]]
         return [prior_key(*pair) for pair in zip(rows["parameter"], rows["term"], strict=True)]
 
     def parameters(self) -> pd.DataFrame:
-        """parameter, term, estimate, se, p_value, admissible; no se for an estimate at a bound."""
+        """The point estimates, with their standard errors.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `parameter` and `term`, with its `estimate`, standard error `se`,
+            two-sided `p_value`, and whether it is `admissible`. An estimate at a bound has no
+            standard error.
+        """
         return display.readable(self._table.copy())
 
     def measures(self) -> dict[str, float]:
-        """n and log_likelihood; for a Mimic also the fit statistics.
+        """The size of the sample and the statistics of fit.
 
-        They are chi_square, df, p_value, rmsea, aic, bic and srmr as lavaan gives them for a model
-        without means, and LISREL's gfi.
+        Returns
+        -------
+        dict of str to float
+            `n` and `log_likelihood`. A `Mimic` adds `chi_square`, `df`, `p_value`, `rmsea`, `aic`,
+            `bic` and `srmr`, as lavaan gives them for a model without means, and LISREL's `gfi`.
         """
         return dict(self._measures)
 
@@ -110,7 +124,10 @@ class MaximumLikelihood:
 
 
 class MimicEstimates(MaximumLikelihood):
-    """A classic MIMIC by maximum likelihood."""
+    """What ``Mimic.maximum_likelihood`` returns: the classic point estimates.
+
+    Print it for the parameters and the statistics of fit, and call `index` for the path.
+    """
 
     def __init__(
         self, table: pd.DataFrame, measures: dict[str, float], design: IndexDesign
@@ -119,12 +136,13 @@ class MimicEstimates(MaximumLikelihood):
         self._design = design
 
     def index(self) -> pd.DataFrame:
-        """The index that the causes imply, about each country's mean.
+        """The index that the causes imply, as a deviation from each country's mean.
 
         Returns
         -------
         DataFrame
-            unit, time and estimate. It is no share of GDP, and has no interval.
+            The `estimate` for each country (`unit`) and period (`time`). It is no share of GDP, and
+            has no interval.
         """
         if self._design.from_covariance:
             raise InputError("A covariance matrix has no rows, and so no index. Use parameters().")
@@ -132,11 +150,12 @@ class MimicEstimates(MaximumLikelihood):
         return panel.labels().assign(estimate=panel.within(self._design.x) @ self._causes)
 
     def plot(self) -> "Figure":
-        """The index over time.
+        """Draw the index over time.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.fan_chart import line_charts
 

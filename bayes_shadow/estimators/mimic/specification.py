@@ -60,17 +60,66 @@ class IndexSpecification(Specification):
 
 
 class MimicSpecification(IndexSpecification):
-    """An index of the shadow economy, from a cross-section (no `time`), a series or a panel.
+    r"""An index of the shadow economy, from multiple indicators and multiple causes (MIMIC).
 
-    causes, indicators: lists of columns, or mappings from each to the sign that theory gives it.
-        Indicators may have missing values.
-    direct: for some indicators, the causes that also act on them directly.
-    correlated: pairs of indicators whose errors are correlated; no indicator in two pairs.
-    transforms: for some columns, steps in order, among "log", "logit", "lag", "diff" and "growth".
-        The first may be a ratio, such as {"of": "taxes", "to": "gdp", "times": 100}.
-    scale: "first_loading" fixes the first loading at 1, or at -1 if its sign is "-";
-        "unit_variance" fixes the latent error's variance at 1.
-    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
+    The index shows movements, and is no share of GDP until `calibrate` ties it to benchmarks. Use
+    it to reproduce or examine a published MIMIC, on a cross-section (leave `time` out of `fit`),
+    one series or a panel.
+
+    Parameters
+    ----------
+    causes : list of str or dict
+        The columns that drive the shadow economy, or a mapping from each to its sign ("+", "-" or
+        None).
+    indicators : list of str or dict
+        Two or more columns that reflect the shadow economy, or a mapping from each to its sign.
+        They may have missing values.
+    direct : dict of str to list of str, optional
+        For some indicators, the causes that also act on them directly.
+    correlated : list of pairs of str, optional
+        Pairs of indicators whose errors are correlated, with no indicator in two pairs.
+    transforms : dict, optional
+        For some columns, a step or a list of steps among "log", "logit", "lag", "diff" and
+        "growth". The first may be a ratio, such as ``{"of": "taxes", "to": "gdp", "times": 100}``.
+    scale : {"first_loading", "unit_variance"}, default "first_loading"
+        Whether to fix the first indicator's loading at 1 (at -1 if its sign is "-"), or the latent
+        error's variance at 1.
+    priors : dict of str to Prior, optional
+        Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
+
+    Notes
+    -----
+    For country :math:`n` and period :math:`t`, the index :math:`\eta` and the indicators :math:`y`
+    are:
+
+    .. math::
+
+        \eta_{nt} = \gamma' x_{nt} + \xi_{nt}
+
+        y_{nt} = a_n + \lambda \eta_{nt} + \delta x_{nt} + e_{nt}
+
+    Here :math:`x` are the causes with slopes :math:`\gamma`, :math:`\xi` the latent error,
+    :math:`a` each country's intercepts, :math:`\lambda` the loadings, :math:`\delta` any direct
+    effects and :math:`e` the indicators' errors. A model that is not identified is refused.
+
+    References
+    ----------
+    Breusch, T. (2016). Estimating the underground economy using MIMIC models.
+
+    Examples
+    --------
+    >>> data = bs.simulate.mimic(2, 60, seed=0)
+    >>> causes = ["tax_burden", "unemployment", "regulation"]
+    >>> indicators = ["cash", "participation", "electricity"]
+    >>> model = bs.Mimic(causes, indicators)
+    >>> quick = {"seed": 1, "draws": 200, "chains": 2, "progress": False}
+    >>> fit = model.fit(data, "country", "quarter", **quick)
+    >>> fit.index().columns.tolist()
+    ['unit', 'time', 'mean', 'sd', 'lower', 'upper']
+    >>> coefficients = fit.table()
+    >>> classic = model.maximum_likelihood(data, "country", "quarter")
+    >>> classic.measures()["df"], classic.inadmissible
+    (6.0, [])
     """
 
     correlated: tuple[tuple[str, ...], ...]

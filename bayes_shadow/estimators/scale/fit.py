@@ -23,29 +23,79 @@ if TYPE_CHECKING:
 
 
 class ScaleFit(Fit):
+    """What ``ScaleEquation.fit`` returns: one long-run figure, in percent of market output.
+
+    Print it first, since its diagnostics say whether the data identify the figure. Then call
+    `shadow`, or `benchmarks` to calibrate a MIMIC.
+    """
+
     _measure = "% of market output"
     _sections = MappingProxyType({"alpha": "Coefficients of equation 63"})
     _design: ScaleDesign
 
     def shadow(self, prob: float = 0.9) -> pd.DataFrame:
-        """measure, mean, sd, lower, upper: shadow output in percent of market output."""
+        """Long-run shadow output, in percent of market output.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the name of the `measure`, its `mean`, standard deviation `sd`, and
+            interval from `lower` to `upper`.
+        """
         return self._shown(labelled(self._design.labels(), self._estimates(), prob))
 
     def money(self, prob: float = 0.9, *, gdp: Any = None) -> pd.DataFrame:
-        """Shadow output in money, which comes on top of `gdp`; a column stands for its average.
+        """Shadow output in money, which comes on top of official GDP.
 
-        The table is laid out as `shadow()`.
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        gdp : float or str
+            Official GDP in the currency that you want. A column stands for its average.
+
+        Returns
+        -------
+        DataFrame
+            The row of `shadow`, with its `mean`, `sd`, `lower` and `upper` in that currency.
         """
         return self.tax_lost(100, prob, gdp=gdp)
 
     def tax_lost(self, rate: Any, prob: float = 0.9, *, gdp: Any = None) -> pd.DataFrame:
-        """The tax on that at `rate` percent, if all of it would still be produced once taxed."""
+        """The tax on shadow output, if all of it would still be produced once it was taxed.
+
+        Parameters
+        ----------
+        rate : float or str
+            The tax rate in percent, or the name of its column.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+        gdp : float or str
+            Official GDP in the currency that you want. Columns are averaged over the periods.
+
+        Returns
+        -------
+        DataFrame
+            The row of `shadow`, with its `mean`, `sd`, `lower` and `upper` in that currency.
+        """
         panel = self._design.panel
         amount = np.nanmean(gdp_by_row(gdp, panel) * tax_rates(rate, panel))
         return self._shown(labelled(self._design.labels(), self._estimates() * amount / 100, prob))
 
     def benchmarks(self) -> pd.DataFrame:
-        """The ratio as a benchmark for `calibrate`: it holds for the average over all periods."""
+        """The estimate as a benchmark for ``bs.calibrate``.
+
+        Returns
+        -------
+        DataFrame
+            One row, whose `time` is "average" since it holds for the average over all periods, with
+            the estimate's mean (`value`) and standard deviation (`sd`).
+        """
         ratio = self.shadow().iloc[0]
         if ratio["mean"] >= 100:
             raise InputError(
@@ -54,7 +104,13 @@ class ScaleFit(Fit):
         return pd.DataFrame({"time": ["average"], "value": ratio["mean"], "sd": ratio["sd"]})
 
     def plot(self) -> "Figure":
-        """The ratio's interval before and after seeing the data."""
+        """Draw the estimate's 90% interval before and after seeing the data.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The chart, which `savefig` writes to a file.
+        """
         from bayes_shadow.report.plots import interval_plot
 
         prior = self._record.priors[0]

@@ -25,6 +25,12 @@ if TYPE_CHECKING:
 
 
 class SwitchingFit(SurveyFit):
+    """What ``SwitchingRegression.fit`` returns: the share of household income that is hidden.
+
+    Print it first: the model always finds two regimes, and the summary says whether they can be
+    read as evasion. Then call `shadow`, or `probabilities` for each household.
+    """
+
     _name = "Switching regression"
     _sections = MappingProxyType(
         {
@@ -38,16 +44,42 @@ class SwitchingFit(SurveyFit):
     _model: SwitchingSpecification
 
     def probabilities(self, prob: float = 0.9) -> pd.DataFrame:
-        """household, mean, sd, lower, upper: the probability of evading, given the gap too."""
+        """Each household's probability of evading, given its characteristics and its gap.
+
+        It is not net of what the model finds among those who cannot evade.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `household`, by its label in the data's index, with the `mean`, standard
+            deviation `sd`, and interval from `lower` to `upper`.
+        """
         parts = [summarise(probability, prob) for probability in self._probabilities()]
         table = pd.concat(parts, ignore_index=True)
         table.insert(0, "household", self._survey.table.index.to_flat_index())
         return self._shown(table)
 
     def placebo(self, prob: float = 0.9) -> pd.DataFrame:
-        """households, measure, mean, sd, lower, upper: the estimate before and after netting.
+        """The estimate before and after netting out the households that cannot evade.
 
-        The rows are for "all" households, those that "cannot evade", and all "net" of these.
+        The model must have `cannot_evade`.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `measure` of `shadow` and each set of `households`: "all", those that
+            "cannot evade", and all "net" of these. Each has the `mean`, standard deviation `sd`,
+            and interval from `lower` to `upper`, in percent.
         """
         if self._design.placebo is None:
             raise InputError(
@@ -63,10 +95,22 @@ class SwitchingFit(SurveyFit):
         return self._shown(labelled(labels, draws, prob))
 
     def marginal_effects(self, prob: float = 0.9) -> pd.DataFrame:
-        """term, mean, sd, lower, upper: average effects on the probability of evading.
+        """Each regressor's average effect on the probability of evading.
 
-        They are per unit of a numeric column, from the lower to the higher value of a two-valued
-        one, and from the first category to each other. For `varies_by`, use `shadow(by=...)`.
+        An effect is per unit of a numeric column, from the lower to the higher value of a
+        two-valued one, and from the first category to each other. For the columns in `varies_by`,
+        use ``shadow(by=...)``.
+
+        Parameters
+        ----------
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `term`, with the `mean`, standard deviation `sd`, and interval from
+            `lower` to `upper`.
         """
         survey, values = self._survey, self._values()
         plain = survey.varies == ""

@@ -9,18 +9,80 @@ from bayes_shadow.inference.priors import Prior
 
 
 class SwitchingSpecification(SurveySpecification):
-    """Unreported income from a household survey, without saying beforehand who evades.
+    r"""Unreported income from a household survey, without saying beforehand who evades.
 
-    consumption, income: columns of spending and of reported income.
-    covariates: X, the columns that explain the gap between them; text columns are categorical.
-    selection: the columns that Z adds to X, which affect only whether a household evades.
-    weights, clusters, strata: the columns of survey weights, primary sampling units and strata.
-    cannot_evade: a column that is 1 for households that cannot hide income, such as public
-        employees. The estimate is net of what the model finds among them.
-    endogenous: False fixes both correlations at zero.
-    varies_by: one column or several, such as the wave or the region, whose groups may hide more or
-        less than each other. They are partially pooled, and each has its own prices and incomes.
-    priors: a Prior for each `parameter` or `parameter[term]` whose default is not wanted.
+    It measures the share of household income that goes unreported. Use it in place of `EngelCurve`
+    when employees may hide income too. A bad year looks like evasion, and the estimate counts both
+    unless you give `cannot_evade`.
+
+    Parameters
+    ----------
+    consumption : str
+        The column of spending.
+    income : str
+        The column of reported income.
+    covariates : list of str
+        The columns that explain the gap between the two. Text columns are categorical.
+    selection : list of str, optional
+        Further columns, which affect only whether a household evades.
+    weights : str, optional
+        The column of survey weights.
+    clusters : str, optional
+        The column of primary sampling units.
+    strata : str, optional
+        The column of strata.
+    cannot_evade : str, optional
+        A column that is 1 for households that cannot hide income, such as public employees. The
+        estimate is net of what the model finds among them.
+    endogenous : bool, default True
+        Whether the gap's errors are correlated with the choice to evade. False fixes both
+        correlations at zero.
+    varies_by : str or list of str, optional
+        Columns, such as the wave or the region, whose groups may hide more or less than each other.
+        The groups are partially pooled, and each has its own prices and incomes.
+    priors : dict of str to Prior, optional
+        Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
+
+    Notes
+    -----
+    For household :math:`i`, the gap :math:`g` is log consumption less log reported income. It
+    follows one of two regimes, and nobody's regime is observed:
+
+    .. math::
+
+        g_i = \begin{cases}
+            b_e' X_i + e_{ei} & \text{if } d' Z_i \ge e_{si} \text{ (evading)} \\
+            b_n' X_i + e_{ni} & \text{otherwise (reporting)}
+        \end{cases}
+
+    Here :math:`X` holds a constant and the covariates, :math:`Z` adds the columns of `selection`,
+    and :math:`b_e`, :math:`b_n` and :math:`d` are coefficients. :math:`e_s` is standard normal, and
+    is correlated with the normal errors :math:`e_e` and :math:`e_n`. Evaders are the regime with
+    the larger gap for the average household. With :math:`P_i` the probability of evading, the
+    measure "log_gap" is the mean of :math:`P_i (b_e - b_n)' X_i` (equation 18 of the paper).
+
+    References
+    ----------
+    Lichard, T., Hanousek, J. and Filer, R. K. (2013). Measuring the shadow economy: endogenous
+    switching regression with unobserved separation. CERGE-EI Working Paper 494.
+
+    Examples
+    --------
+    >>> data = bs.simulate.survey(
+    ...     500, seed=0, shift=1.0, sds=(0.25, 0.3), correlations=(0, 0), exclusion_strength=5
+    ... )
+    >>> jobs = ["self_employed", "spouse_white_collar"]
+    >>> model = bs.SwitchingRegression(
+    ...     "consumption", "income", ["employed", "age", "married"], selection=jobs
+    ... )
+    >>> fit = model.fit(data, seed=1, draws=200, chains=2, progress=False)
+    >>> fit.shadow()["measure"].tolist()
+    ['log_gap', 'share_of_reported', 'share_of_total']
+    >>> len(fit.probabilities())
+    500
+    >>> fit.marginal_effects()["term"].tolist()
+    ['employed', 'age', 'married', 'self_employed', 'spouse_white_collar']
+    >>> hidden = fit.money(by="married", households=1_000_000)
     """
 
     selection: tuple[str, ...]

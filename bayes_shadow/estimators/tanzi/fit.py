@@ -33,7 +33,11 @@ from bayes_shadow.results.summaries import summarise
 
 
 class TanziFit(PathFit):
-    """Official GDP is taken to be all registered. There is one `kind` of path."""
+    """What ``Tanzi.fit`` returns, in percent of GDP including unrecorded output.
+
+    Print it, and then call `shadow`, `money` or `tax_lost`. Official GDP is taken to be all
+    registered, and every `kind` of path is the same.
+    """
 
     _name = "Tanzi's currency demand"
     _sections = MappingProxyType(
@@ -49,9 +53,20 @@ class TanziFit(PathFit):
     _design: TanziDesign
 
     def benchmarks(self, time: Any = None) -> pd.DataFrame:
-        """unit, time, value, sd for `calibrate`: each unit's average, or its values at these times.
+        """The estimate as a table of benchmarks, for ``bs.calibrate``.
 
-        One unit's errors move together, while `calibrate` takes them as independent.
+        One country's errors move together, whereas `calibrate` takes them as independent.
+
+        Parameters
+        ----------
+        time : int, str or list, optional
+            The periods. By default each country has one row, for its average.
+
+        Returns
+        -------
+        DataFrame
+            The country (`unit`, if the fit has that column), the period or "average" (`time`), the
+            estimate's mean (`value`) and its standard deviation (`sd`).
         """
         times = list(time) if pd.api.types.is_list_like(time) else [time]
         wanted = [(unit, period) for unit in self._panel.units for period in times]

@@ -26,26 +26,83 @@ FORMS = ("linear", "log", "log1p")
 
 
 class TanziSpecification(Specification):
-    """The shadow economy from the cash that taxes explain.
+    r"""The shadow economy from the currency that taxes explain, by Tanzi's method.
 
-    currency, income: columns of currency in circulation and of official GDP, in levels and in one
-        unit of money. The model takes their logarithms.
-    determinants: columns, each with the sign ("+" or "-") of its effect on currency.
-    controls: columns that explain ordinary demand for cash; text columns are categorical.
-    best: the level of some determinants at which nothing is hidden, such as 0 for a tax. The rest
-        take their best value in the sample.
-    forms: for some determinants, "log" or "log1p" (the log of one plus it) in place of "linear".
-    over: a column of broad money, to explain currency over it, as Tanzi did.
-    prices: a column of prices, by which currency and income are deflated.
-    velocity: the column of money whose legal part turns over as fast as hidden cash does, such as
-        M1 for Tanzi. By default it is currency itself.
-    elasticity_correction: raise hidden over registered money to one over the income elasticity.
-        With `over` there is no such elasticity, and no correction.
-    benchmark: a table of time, value, and optionally unit and sd, with one row a unit. It sets the
-        level, in percent of total GDP, in place of `best`.
-    errors: as for CurrencyDemand, or "ecm" for error correction, whose long-run effects are used.
-    signs, trend, period_effects, slopes, breaks, measurement_error, effect_lags, transforms,
-        priors: as for CurrencyDemand. The income elasticity is `coefficient[log NAME]`.
+    It measures hidden activity that is paid in cash, in percent of GDP including unrecorded output.
+    Use it when you have currency as an amount of money, for one country or a panel.
+
+    Parameters
+    ----------
+    currency : str
+        The column of currency in circulation, in levels. The model takes its logarithm.
+    determinants : dict of str to {"+", "-"}
+        The columns that drive the shadow economy, each with the sign of its effect on currency.
+    income : str
+        The column of official GDP, in levels and in the same unit of money as `currency`.
+    controls : list of str, optional
+        The columns that explain ordinary demand for cash. Text columns are categorical.
+    best : dict of str to float, optional
+        The reference values of some determinants, at which nothing is hidden, such as 0 for a tax.
+        The rest take their most favourable value in the sample.
+    forms : dict of str to {"linear", "log", "log1p"}, optional
+        How some determinants enter; by default, linearly. "log1p" is the log of one plus the value.
+        `best` stays in the column's own unit.
+    over : str, optional
+        A column of broad money, to explain currency over it, as Tanzi did.
+    prices : str, optional
+        A column of prices, by which currency and income are deflated.
+    velocity : str, optional
+        The column of money whose legal part turns over as fast as hidden cash does, such as M1 for
+        Tanzi. By default it is currency itself.
+    elasticity_correction : bool, default True
+        Whether to raise hidden over registered money to one over the income elasticity (Ahumada,
+        Alvaredo and Canavese 2007). With `over` there is no such elasticity, and no correction.
+    benchmark : DataFrame, optional
+        The columns `time` and `value`, and optionally `unit` and `sd`, with one row a country. It
+        sets the level, in percent of GDP including unrecorded output, in place of `best`.
+    errors : str, default "ar1"
+        An error structure of `CurrencyDemand`, or "ecm" for error correction, whose long-run
+        effects are used. That takes no `effect_lags`.
+    signs, trend, period_effects, slopes, breaks, measurement_error, effect_lags, transforms
+        The options of the equation, with the meanings and defaults that `CurrencyDemand` documents.
+    priors : dict of str to Prior, optional
+        Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``. If
+        `income` is "gdp", the income elasticity is ``"coefficient[log gdp]"``.
+
+    Notes
+    -----
+    For country :math:`n` and period :math:`t`, currency :math:`C`, hidden cash :math:`H` and the
+    shadow economy :math:`S` are:
+
+    .. math::
+
+        \log C_{nt} = a_n + \beta \log Y_{nt} + b' x_{nt} + c' z_{nt} + e_{nt}
+
+        H_{nt} = C_{nt} [1 - \exp(-b' (x_{nt} - x^*))]
+
+        \frac{S_{nt}}{100 - S_{nt}} = \left(\frac{H_{nt}}{M_{nt} - H_{nt}}\right)^{1 / \beta}
+
+    Here :math:`a` is a fixed effect, :math:`Y` income with elasticity :math:`\beta`, :math:`x` the
+    determinants with reference values :math:`x^*`, :math:`z` the controls and the trend, :math:`b`
+    and :math:`c` their slopes, and :math:`e` the error. :math:`M` is the money named in `velocity`.
+
+    References
+    ----------
+    Tanzi, V. (1983). The underground economy in the United States: annual estimates, 1930-80. Staff
+    Papers (International Monetary Fund) 30(2), 283-305.
+
+    Examples
+    --------
+    >>> data = bs.simulate.currency_economy(1, 60, seed=0)
+    >>> model = bs.Tanzi("currency", {"tax": "+"}, "gdp", ["interest_rate"], best={"tax": 0})
+    >>> quick = {"seed": 1, "draws": 200, "chains": 2, "progress": False}
+    >>> fit = model.fit(data, "country", "year", **quick)
+    >>> latest = fit.shadow(time=2020)
+    >>> hidden, lost = fit.money(time=2020), fit.tax_lost(25, time=2020)  # in the unit of gdp
+    >>> round(lost["mean"].item() / hidden["mean"].item(), 2)
+    0.25
+    >>> fit.benchmarks([2000, 2020]).columns.tolist()  # for bs.calibrate
+    ['unit', 'time', 'value', 'sd']
     """
 
     currency: str
@@ -147,6 +204,7 @@ class TanziSpecification(Specification):
 
     @property
     def benchmark(self) -> pd.DataFrame | None:
+        """A copy of the table that sets the level, or None if there is none."""
         table = self._arguments["benchmark"]
         return None if table is None else table.copy()
 

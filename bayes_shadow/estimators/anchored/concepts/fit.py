@@ -28,27 +28,83 @@ from bayes_shadow.results.record import pooled
 
 
 class ConceptFit(ByConcept, AnchoredFit):
-    """The informal sector, the underground economy and their total, in percent of official GDP.
+    """What ``Anchored.fit`` returns if the benchmarks have concepts, as does ``world.refit``.
 
-    `kind` is "posterior", "fitted" (causes and indicators alone), "predictive" (without the
-    country's own benchmarks) or "measured" (what a new source would report).
+    It holds the informal sector, the underground economy and their total, in percent of official
+    GDP. Call `country` or `shadow` first. `kind` is "posterior", "fitted" (causes and indicators
+    alone), "predictive" (without the country's own benchmarks) or "measured" (what a new source
+    would report).
     """
 
     _design: ConceptDesign
     _likelihood, _predicted = likelihood, staticmethod(holdout.predicted)
 
     def predict(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
-        """As for any fit, for one `concept`. A known country keeps its mean causes."""
+        """Predict the estimate for later periods or other countries.
+
+        A country that the fit knows keeps its mean causes.
+
+        Parameters
+        ----------
+        *arguments
+            `new_data`, a table of the causes with the fit's columns of countries and periods; then
+            `prob`, the probability of the credible intervals (0.9).
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            Those by name; `baseline`, a table of the same rows whose prediction is subtracted (the
+            difference is not causal); and `seed`, by default the fit's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each country (`unit`) and period (`time`), with the `mean`, standard deviation
+            `sd`, and interval from `lower` to `upper`. A column `flag` marks any rows whose causes
+            lie beyond those of the benchmarks.
+        """
         return AnchoredFit.predict(self._of(concept), *arguments, **options)
 
     def uncertainty(self, *arguments: Any, concept: str = "total", **options: Any) -> pd.DataFrame:
-        """As for any anchored fit, for one `concept`."""
+        """Split the uncertainty of the estimate by its source.
+
+        Parameters
+        ----------
+        *arguments
+            `unit` and `time`, the countries and the periods; by default, all.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            Those by name.
+
+        Returns
+        -------
+        DataFrame
+            Each `source`, with its `share` of the posterior variance in percent. Where `from_prior`
+            is near 100, that part of the interval is assumed rather than estimated.
+        """
         return AnchoredFit.uncertainty(self._of(concept), *arguments, **options)
 
     def contributions(
         self, *arguments: Any, concept: str = "total", **options: Any
     ) -> pd.DataFrame:
-        """As for any fit, for one `concept`."""
+        """Split the average estimate, or its change, into each cause's part.
+
+        Parameters
+        ----------
+        *arguments
+            `unit` and `time`, the countries and the periods; by default, all.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            Those by name; `since`, an earlier period, for the change from it to `time`; and `prob`,
+            the probability of the credible intervals (0.9).
+
+        Returns
+        -------
+        DataFrame
+            A row for each `term`, for the "unexplained" rest and for the "total", with the `mean`,
+            standard deviation `sd`, and interval from `lower` to `upper`.
+        """
         return AnchoredFit.contributions(self._of(concept), *arguments, **options)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
