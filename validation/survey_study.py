@@ -297,7 +297,7 @@ def calibration(seeds):
         ranks = np.array(on_two_cores(partial(source, model), seeds))
         uniform = [round(float(stats.kstest(own, "uniform").pvalue), 3) for own in ranks.T]
         print(
-            f"{'Released' if wide else 'Present'} priors, {source.__name__}: log gap and "
+            f"{'Wide' if wide else 'Default'} priors, {source.__name__}: log gap and "
             f"correlations covered {(100 * (np.abs(ranks - 0.5) < 0.45).mean(axis=0)).round()}, "
             f"mean rank {ranks.mean(axis=0).round(2)}, p of uniform ranks {uniform}",
             flush=True,

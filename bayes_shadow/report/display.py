@@ -1,6 +1,7 @@
 """Figures and tables as a reader should see them: rounded to their precision, and whole."""
 
 import base64
+import textwrap
 import weakref
 from collections.abc import Sequence
 from html import escape
@@ -41,6 +42,12 @@ def with_interval(draws: np.ndarray, measure: str, interval: str = "90% credible
 def simulated_label(data: pd.DataFrame) -> str:
     """The simulators add a column `simulated`, which survives filtering and saving."""
     return " (simulated data)" if count_marked(data, "simulated") else ""
+
+
+def wrapped(text: str, width: int = 100, **options: Any) -> str:
+    """The label of simulated data is never split."""
+    joined = text.replace("simulated data", "simulated\0data")
+    return textwrap.fill(joined, width, break_on_hyphens=False, **options).replace("\0", " ")
 
 
 def not_passed(checks: Sequence[Any]) -> list[Any]:

@@ -6,6 +6,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from bayes_shadow.report.display import wrapped
+
 BLUE, GREY, ORANGE, RED = "#1f5c99", "#6b6b6b", "#d1701a", "#b3261e"
 GREEN, PURPLE = "#3a8f3a", "#8e4a9e"
 # A line about the checks, and its colour.
@@ -26,7 +28,7 @@ def new_figure(
 ) -> NotebookFigure:
     """A titled figure, with any line about its checks at the foot."""
     figure = NotebookFigure(figsize=size, layout="constrained")
-    figure.suptitle(textwrap.fill(title, int(size[0] * 10.5)), parse_math=False)
+    figure.suptitle(wrapped(title, int(size[0] * 10.5)), parse_math=False)
     if notice:
         text = textwrap.fill(notice[0], int(size[0] * 12))
         figure.supxlabel(text, color=notice[1], fontsize=9, fontweight="bold", parse_math=False)

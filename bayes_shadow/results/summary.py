@@ -1,11 +1,11 @@
 """A fit's summary, with the answer first, for a terminal, a notebook and a report."""
 
-import textwrap
 from dataclasses import dataclass
 from html import escape
 
 from bayes_shadow.report import coefficients, display, page
 from bayes_shadow.report.coefficients import Row
+from bayes_shadow.report.display import wrapped
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.verdicts import Verdict
 
@@ -26,12 +26,8 @@ class Summary:
     limits: list[str]
 
     def as_text(self) -> str:
-        def wrapped(text: str) -> str:
-            return textwrap.fill(text, 100, break_on_hyphens=False)
-
         def listed(heading: str, items: list[str]) -> str:
-            indents = {"initial_indent": "- ", "subsequent_indent": "  ", "break_on_hyphens": False}
-            lines = [textwrap.fill(item, 100, **indents) for item in items]  # type: ignore[arg-type]
+            lines = [wrapped(item, initial_indent="- ", subsequent_indent="  ") for item in items]
             return "\n".join([f"{heading}:", *lines]) if items else ""
 
         rows, remarks = self._brief_table()

@@ -405,7 +405,9 @@ class Equilibria:
         return f"{_TITLE}\n{opening}\n\n{table}"
 
     def _repr_html_(self) -> str:
-        opening = page.element("h4", _TITLE) + page.element("p", self._account())
+        opening = page.element("h4", _TITLE) + page.element(
+            "p", f"{self._answer()} {self._account()}"
+        )
         return opening + display.image(self.plot(), _TITLE)
 
     @staticmethod

@@ -190,7 +190,7 @@ def test_against_scores_any_fit_with_paths(cda_fit, fit, world):
     )
     assert found.rank_correlation == pytest.approx(stats.spearmanr(rows["mean"], given.value)[0])
     assert len(scores.plot().axes) == 1
-    assert "this is no test" in repr(fit.against(world[1]))
+    assert "not an out-of-sample test" in repr(fit.against(world[1]))
     with pytest.raises(bs.InputError, match="No benchmark"):
         cda_fit.against(given.assign(unit="Mars").head(1))
 
@@ -241,7 +241,7 @@ def test_it_is_a_fit_like_the_others(fit, world, tmp_path):
     assert parts["total"] == pytest.approx(fit.contrast(*ends)["mean"][0])
     again, table = fit.predict(data), fit.shadow()
     assert (np.abs(again["mean"] - table["mean"]) < 0.25 * table.sd).all()
-    with pytest.warns(bs.CheckWarning, match="no effects of policy"):
+    with pytest.warns(bs.CheckWarning, match="not causal"):
         effect = fit.predict(data.assign(corruption=data.corruption - 0.1), baseline=data)
     assert (effect["mean"] < 0).all()
     replicates = fit.posterior_predictive(400).benchmark

@@ -170,7 +170,7 @@ def test_a_sign_cannot_turn_no_evidence_into_a_figure():
     fit = AVERAGE.fit(data, **BRIEF)
     assert fit.average()["mean"][0] == pytest.approx(2, abs=0.05)
     assert check(fit, "determinants").status == "warn"
-    assert "Doubtful" in repr(fit)
+    assert "Use this estimate with care" in repr(fit)
 
 
 def test_prior_probabilities_can_be_set_and_swept():

@@ -241,7 +241,7 @@ def test_sweeps_and_subsets_keep_the_options_valid(annual):
         ({"effect_lags": {"taxes": 2}}, "Did you mean 'tax'"),
         ({"effect_lags": {"tax": 1.5}}, "whole number"),
         ({"measurement_error": {"tax": -1}}, "zero or more"),
-        ({"measurement_error": {"interest": 1}}, "no determinant"),
+        ({"measurement_error": {"interest": 1}}, "not a determinant"),
         ({"measurement_error": {"tax": "se"}}, "no column 'se'"),
         ({"measurement_error": {"tax": "true_latent"}}, "negative in rows"),
     ],

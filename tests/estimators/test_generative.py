@@ -121,7 +121,7 @@ def test_an_altered_model_comes_back_as_tables_contrasts_and_charts(robust, outl
     assert gap["mean"] == pytest.approx((paths[:, 0] - paths[:, 1]).mean())
     np.testing.assert_allclose(fit.plot().axes[1].lines[0].get_ydata(), paths[:, 1].mean(axis=0))
     assert "only the sampler and the data were checked" in check(fit, "own_model").message
-    with pytest.warns(bs.CheckWarning, match="only the part of a change"):
+    with pytest.warns(bs.CheckWarning, match="only the part that the determinants"):
         fit.contrast({"time": 2010}, {"time": 2005})
     assert "Your own model" in fit._repr_html_()
     # The outlier does not pass for error variance, as it does under normal errors.

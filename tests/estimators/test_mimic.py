@@ -238,7 +238,7 @@ def test_matches_lavaan(name):
         assert fit.idata.posterior.error_variance.min() > 0
         term = "y1" if name == "simulated_heywood" else "lgsp"
         told = check(fit, "variance_at_zero").message
-        assert f"cannot tell error_variance[{term}] from zero" in told
+        assert f"error_variance[{term}] is concentrated at zero" in told
     else:
         both = expected.merge(fit.parameters()).query("parameter in ('cause', 'loading')")
         assert (np.abs(both["mean"] - both.theirs) < 0.5 * both.their_se).all()

@@ -28,7 +28,11 @@ CHECKS = {
     "seasons": "seasonality",
 }
 # What the checks that name no argument must say.
-IN_WORDS = {"curvature": ".clip(lower=", "stability": "apart", "seasonality": "to the controls"}
+IN_WORDS = {
+    "curvature": ".clip(lower=",
+    "stability": "separately",
+    "seasonality": "to the controls",
+}
 
 
 def advised(fit, name, case):
@@ -102,7 +106,7 @@ def test_the_papers_anchor_shrinks_the_slopes_and_is_told_so():
     case = simulate("none", 60, 20, DATA_SEEDS[0], latent_share=0.5)
     fit = HYBRID.replace(anchor="total").fit(case.data, **RUN)
     assert rows_of(fit, "cause")["mean"]["tax"] == pytest.approx(0.3 * 0.5**0.5, rel=0.15)
-    assert "tax has the slope" in check(fit, "cda_agreement").message
+    assert "The slope of tax is" in check(fit, "cda_agreement").message
     assert "anchor='explained'" in check(fit, "cda_agreement").message
 
 

@@ -80,7 +80,7 @@ def test_a_group_in_too_few_clusters_is_named_and_priors_are_judged_as_without_c
         ENGEL.replace(weights="weight", clusters=name).fit(villages, **RUN)
         for name in (None, "village")
     )
-    with pytest.warns(bs.CheckWarning, match="village 0, 1, .* too few households or clusters"):
+    with pytest.warns(bs.CheckWarning, match="too few households or clusters in village 0, 1, "):
         clustered.shadow(by="village")
     assert "too few" not in clustered.shadow(by="region").attrs["note"]
     ours, theirs = (
@@ -92,9 +92,9 @@ def test_a_group_in_too_few_clusters_is_named_and_priors_are_judged_as_without_c
 def test_bad_years_are_called_what_they_may_be():
     data, _ = survey(switching_population, SEED, evading=False, bad_years=True)
     fit = SWITCHING.fit(data, **RUN | {"draws": 100})
-    assert "counts income shocks too" in repr(fit)
+    assert "also counts temporary falls in income" in " ".join(repr(fit).split())
     assert check(fit, "income_shocks").status == "warn"
-    assert "no proof" in check(fit, "two_regimes").message
+    assert "does not prove" in check(fit, "two_regimes").message
     with pytest.raises(bs.InputError, match="cannot_evade"):
         fit.placebo()
 

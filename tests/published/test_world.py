@@ -74,7 +74,7 @@ def test_one_country_in_one_line(world, draws, tmp_path, capsys):
     text = " ".join(repr(poland).split())
     assert text.startswith(f"Poland: the shadow economy was {latest.mean():.1f}% of GDP in 2024")
     assert f"interval {latest.quantile(0.05):.1f} to {latest.quantile(0.95):.1f}" in text
-    assert all(part in text for part in ("billion", "13.2% of GDP in 2016", "Diagnostics passed"))
+    assert all(part in text for part in ("billion", "13.2% of GDP in 2016", "diagnostics passed"))
     assert "no usable official figure" in " ".join(repr(world.country("China")).split())
     assert "with care" in " ".join(repr(world.country("Singapore")).split())
     assert main(["country", "Poland", "--out", str(tmp_path)]) == 0
@@ -124,5 +124,5 @@ def test_a_refit_takes_a_users_causes_and_benchmarks(world, tmp_path):
     )
     with pytest.raises(bs.InputError, match=r"agriculture_gdp is 120 for ABW in 2008"):
         world.refit(causes.assign(country=data.iso3, year=data.year, **{"NV.AGR.TOTL.ZS": 120}))
-    with pytest.raises(bs.InputError, match=r"lack self_employment \(or SL.EMP.SELF.ZS\)"):
+    with pytest.raises(bs.InputError, match=r"lacks self_employment \(or SL.EMP.SELF.ZS\)"):
         world.refit(causes.drop(columns="SL.EMP.SELF.ZS"))

@@ -37,8 +37,8 @@ def page(awkward, tmp_path_factory):
 def test_the_page_holds_the_estimate_its_checks_and_how_to_repeat_it(awkward, page):
     text = page.read_text(encoding="utf-8")
     average = awkward.average().iloc[0]
-    assert f"{average['mean']:.1f}% of total GDP (90% interval {average.lower:.1f} to" in text
-    assert text.index("Do not use: errors persist") < text.index("<img")
+    assert f"{average['mean']:.1f}% of GDP (90% credible interval {average.lower:.1f} to" in text
+    assert text.index("errors are more autocorrelated") < text.index("<img")
     for part in (
         "simulated data",
         f"<td>seed</td><td>{SEED}</td>",

@@ -21,7 +21,7 @@ def test_the_summary_says_who_sets_each_reference_value_and_names_an_outlier(cda
     text = " ".join(repr(CDA.fit(data, **QUICK)).split())
     nearest = data.unemployment[data.country != "Simulated 05"].min()
     assert (
-        "Simulated 05's unemployment is far from every other country's, and the next, "
+        "Simulated 05's unemployment is far from every other country's. Using the next one, "
         f"{nearest:.3g}" in text
     )
 
@@ -106,7 +106,7 @@ def test_each_change_in_the_table_is_that_of_a_refit(data):
         ("signs", "free signs", {"signs": "free"}),
         ("natural level", "3", {"natural_level": 3}),
         ("velocity ratio", "1.5", {"velocity_ratio": 1.5}),
-        ("reference value of unemployment", "tenth", {"best": {"unemployment": "10%"}}),
+        ("reference value of unemployment", "decile", {"best": {"unemployment": "10%"}}),
     ):
         row = table[(table.assumption == name) & table.alternative.str.contains(alternative)]
         refit = model.replace(**changes).fit(weak, **PANEL).average(*where).iloc[0]
@@ -138,7 +138,11 @@ def as_printed(fit, name):
 @pytest.mark.parametrize(
     ("changes", "name", "cause"),
     [
-        ({"best": {"tax_time": 2000}}, "below_zero", "beat the reference value of tax_time"),
+        (
+            {"best": {"tax_time": 2000}},
+            "below_zero",
+            "more favourable than the reference value of tax_time",
+        ),
         ({"best": {"unemployment": -300}}, "above_cash_ratio", "comes from unemployment"),
         ({"natural_level": 60}, "above_cash_ratio", "natural level alone"),
     ],

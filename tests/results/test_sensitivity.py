@@ -63,7 +63,7 @@ def test_flags_a_tight_wrong_prior_and_not_a_wide_one(data):
     assert lookup(wide, key, key).verdict == lookup(wide, "shadow", key).verdict == "driven by data"
     natural = lookup(wide, "shadow", "natural_level")
     assert natural.verdict == "driven by the prior"
-    assert "No data inform the natural level" in natural.note
+    assert "The natural level is an assumption" in natural.note
 
 
 def test_the_hybrid_reaches_back_through_currency_demand(data):

@@ -124,7 +124,7 @@ def test_damaged_foreign_and_newer_files_are_refused(cda_fit, tmp_path):
     with pytest.raises(bs.InputError, match="Upgrade"):
         bs.load(path)
     xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
-    with pytest.raises(bs.InputError, match="no saved fit"):
+    with pytest.raises(bs.InputError, match="not a saved fit"):
         bs.load(path)
 
 

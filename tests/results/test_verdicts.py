@@ -89,12 +89,12 @@ def test_a_fault_in_a_few_rows_marks_them_and_fails_nothing(data):
     assert "flagged observations, where" in " ".join(repr(fit).split())
     assert len(fit.plot("Simulated 04").axes[0].lines) == 2
     quietly(lambda: fit.average("Simulated 05"))
-    with pytest.warns(bs.CheckWarning, match="marked by above_cash_ratio"):
+    with pytest.warns(bs.CheckWarning, match="flagged by the diagnostic above_cash_ratio"):
         fit.average("Simulated 04")
 
 
 def test_a_change_says_what_its_interval_leaves_out(cda_fit, hybrid_fit):
-    with pytest.warns(bs.CheckWarning, match="only the part of a change"):
+    with pytest.warns(bs.CheckWarning, match="only the part that the determinants"):
         assert "Hybrid and Joint" in cda_fit.contrast(*ENDS).attrs["note"]
     quietly(lambda: cda_fit.contrast("Simulated 01", "Simulated 02"))
     quietly(lambda: hybrid_fit.contrast(*({**end, "unit": "Simulated 05"} for end in ENDS)))
@@ -109,7 +109,8 @@ def test_a_calibrated_change_says_so_too():
     calibrated = bs.calibrate(fit, data.set_index("quarter").true_shadow[::4], "dellanno_1")
     with pytest.warns(bs.CheckWarning, match="only what the causes explain"):
         calibrated.contrast(*ENDS)
-    assert statuses(fit)[:2] == ["none", "none"]
+    assert list(fit._unanswered()) == ["level", "ranking"]
+    assert "bs.calibrate" in repr(fit)
 
 
 @pytest.mark.parametrize("quarterly", [False, True])
