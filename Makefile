@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 FOR_DEMO := $(VENV)/.for-demo
 
-.PHONY: demo test test-quick test-seeds test-slow test-forms test-lowest lint notebooks notebooks-check benchmarks validation
+.PHONY: demo docs test test-quick test-seeds test-slow test-forms test-lowest lint notebooks notebooks-check benchmarks validation
 
 demo: $(FOR_DEMO)
 	$(BIN)/bayes-shadow demo --out demo-output
@@ -38,6 +38,11 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(READY)
+	rm -rf docs/generated build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/site/.doctrees . build/site
+	@echo "Open build/site/index.html"
 
 notebooks: $(READY)
 	$(BIN)/python notebooks/run.py --store

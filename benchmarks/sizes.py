@@ -1,9 +1,10 @@
 """Every estimator at ten times its usual size, each in a process of its own.
 
-Give the names of some cases to run them alone. release.py has the anchored estimate.
+Give the names of some cases to run them alone.
 """
 
 import sys
+from pathlib import Path
 
 from currency_demand import CDA, HYBRID
 from dynamic import X, Y
@@ -57,7 +58,26 @@ CASES = {
 }
 
 
+ANCHORED = {"Anchored": False, "Anchored, indicators": True}
+
+
+def anchored_growth(has_indicators):
+    """Its model holds the benchmarks, and so grows with the data."""
+    sys.path.append(str(Path(__file__).parent.parent / "validation"))
+    from anchored_data import BIASED, CAUSES, INDEX, simulate
+
+    def table(units, periods):
+        data, benchmarks = simulate(units, periods, units // 4, 0)
+        model = bs.Anchored(benchmarks, CAUSES, BIASED if has_indicators else None)
+        return model.fit(data, **INDEX, seed=0, progress=False).shadow()
+
+    table(24, 6)
+    return timed(lambda: table(180, 28))[0], timed(lambda: table(900, 56))[0], peak_gigabytes()
+
+
 def growth(case):
+    if case in ANCHORED:
+        return anchored_growth(ANCHORED[case])
     model, simulated, options = CASES[case]
 
     def table(data, **brief):
@@ -70,7 +90,7 @@ def growth(case):
 
 
 if __name__ == "__main__":
-    for case in sys.argv[1:] or CASES:
+    for case in sys.argv[1:] or [*CASES, *ANCHORED]:
         usual, large, memory = in_fresh_process("sizes", "growth", case)
         report(f"{case}, time", large / usual, at_most=12, detail=f"from {usual:.1f} s")
         report(f"{case}, peak GB", memory, at_most=2)

@@ -72,6 +72,11 @@ def included_by_row(official: Any, panel: Panel) -> np.ndarray:
 
 def gdp_by_row(gdp: Any, panel: Panel) -> np.ndarray:
     """NaN where it is not known."""
+    if gdp is None:
+        raise InputError(
+            "An amount of money needs official GDP. Give gdp= a column's name, a number, or a "
+            "mapping by country."
+        )
     values = by_row(gdp, panel)
     if values is None or np.isnan(values).all():
         raise InputError(

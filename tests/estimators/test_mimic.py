@@ -337,6 +337,16 @@ def test_maximum_likelihood_sets_the_first_stages_path_beside_its_own(cda_fit, d
     assert "at least two indicators" in paths.attrs["note"]
 
 
+def test_the_restricted_likelihood_converges_where_its_bound_binds():
+    model, data, unit, time = bs.Hybrid._examples()[0]
+    variances = (
+        model.maximum_likelihood(data, unit, time)
+        .parameters()
+        .query("parameter == 'latent_variance'")
+    )
+    assert variances.estimate.min() < 1e-3 * variances.estimate.max()
+
+
 def test_maximum_likelihood_gives_the_index(series):
     estimates = MODEL.maximum_likelihood(series, **INDEX)
     posterior = MODEL.fit(series, **QUICK).index(kind="fitted")

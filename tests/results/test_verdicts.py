@@ -98,7 +98,7 @@ def test_a_change_says_what_its_interval_leaves_out(cda_fit, hybrid_fit):
         assert "Hybrid and Joint" in cda_fit.contrast(*ENDS).attrs["note"]
     quietly(lambda: cda_fit.contrast("Simulated 01", "Simulated 02"))
     quietly(lambda: hybrid_fit.contrast(*({**end, "unit": "Simulated 05"} for end in ENDS)))
-    with pytest.warns(bs.CheckWarning, match="rows that lack indicators"):
+    with pytest.warns(bs.CheckWarning, match="observations that lack indicators"):
         hybrid_fit.contrast(*({**end, "unit": "Simulated 03"} for end in ENDS))
 
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEAST = 1e-6
-_STARTS = 8
+_STARTS, _AGREEING = 8, 1e-5
 _PATHS = {
     "estimate": "restricted hybrid",
     "unrestricted": "classic MIMIC",
@@ -163,6 +163,12 @@ def _restricted_estimates(
         for _ in range(_STARTS)
     ]
     converged = [result for result in optima if result.success]
+    if not converged:
+        # Along a bound that binds, the optimiser can crawl at the optimum until its steps run out.
+        feasible = [result for result in optima if left_over(result.x).min() > -_AGREEING]
+        least = min((result.fun for result in feasible), default=np.nan)
+        agreeing = [result for result in feasible if result.fun < least + _AGREEING]
+        converged = agreeing * (len(agreeing) > _STARTS // 2)
     if not converged:
         raise InputError("The restricted likelihood does not converge on these data. Use fit().")
     best = min(converged, key=lambda result: result.fun)

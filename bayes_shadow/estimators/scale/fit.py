@@ -29,6 +29,7 @@ class ScaleFit(Fit):
     `shadow`, or `benchmarks` to calibrate a MIMIC.
     """
 
+    _name = "Scale equation"
     _measure = "% of market output"
     _sections = MappingProxyType({"alpha": "Coefficients of equation 63"})
     _design: ScaleDesign
