@@ -85,7 +85,7 @@ def growth(case):
         return fit.index() if hasattr(fit, "index") else fit.shadow()
 
     table(simulated(1), draws=10, chains=1, tune=50)
-    usual, large = (timed(lambda own=own: table(own))[0] for own in map(simulated, (1, 10)))
+    usual, large = (timed(lambda rows=rows: table(rows))[0] for rows in map(simulated, (1, 10)))
     return usual, large, peak_gigabytes()
 
 
