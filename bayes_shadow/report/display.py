@@ -16,7 +16,11 @@ COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
 # These classes stop a notebook's MathJax from reading a user's $x$ as a formula.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 _MOST_DECIMALS, _MOST_ROWS = 8, 500
-_FIXED_DECIMALS = {"r_hat": 3, "ess": 0, "probability": 2, "prior": 2, "posterior": 2}
+_FIXED_DECIMALS = {
+    "ess": 0,
+    **dict.fromkeys(("probability", "prior", "posterior", "weight", "pareto_k"), 2),
+    **dict.fromkeys(("r_hat", "p_value", "sensitivity"), 3),
+}
 _SHARING_AN_INTERVAL = ("mean", "median", "sd", "lower", "upper")
 
 
@@ -94,7 +98,7 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
         if "time" in table:
             widths = pd.Series(widths.median(), table.index)
         by_row = [decimals_for(width) for width in widths]
-    shown = table.astype(object)
+    shown, is_mixed = table.astype(object), not {"parameter", "check", "quantity"}.isdisjoint(table)
     for k, (name, column) in enumerate(table.items()):
         if column.dtype.kind != "f":
             continue
@@ -106,7 +110,8 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
             # A year takes no separator.
             texts = [number(v, 0).replace(",", "," * (abs(v) >= 10_000)) for v in column]
         else:
-            sizes = column.abs().clip(lower=column.abs().median() * 1e-4).replace(0, 1)
+            # Parameters differ in their units, and other rows do not.
+            sizes = column.abs() if is_mixed else pd.Series(column.abs().max(), column.index)
             texts = [
                 number(v, decimals_for(size / 10)) for v, size in zip(column, sizes, strict=True)
             ]

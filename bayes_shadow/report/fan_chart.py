@@ -232,10 +232,11 @@ def draw_fan(
 def line_charts(panel: Panel, lines: Mapping[str, np.ndarray], title: str, measure: str) -> Figure:
     """Point estimates by row, with a chart for each country."""
     figure, grid = unit_grid(panel, title, measure, None)
-    colours = dict(zip(lines, (BLUE, ORANGE, GREY), strict=False))
+    looks = zip(lines, (BLUE, ORANGE, GREY), ("solid", "dashed", "dotted"), strict=False)
+    styles = {label: {"color": colour, "linestyle": style} for label, colour, style in looks}
     for axes, rows in zip(grid, panel.slices, strict=True):
         for run in stretches(panel, rows, np.zeros(len(panel))):
             for label, values in lines.items():
-                axes.plot(panel.years[run], values[run], color=colours[label])
-    add_key(figure, [Line2D([], [], color=colours[label], label=label) for label in lines])
+                axes.plot(panel.years[run], values[run], **styles[label])
+    add_key(figure, [Line2D([], [], label=label, **styles[label]) for label in lines])  # type: ignore[arg-type]
     return figure

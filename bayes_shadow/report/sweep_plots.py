@@ -56,7 +56,7 @@ def alternatives_plot(table: pd.DataFrame, estimate: float, title: str, measure:
                 )
                 style: Any = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8}
                 axes.annotate(text, at, (4 * side, 0), textcoords="offset points", **style)
-    reach = 1.45 * table["change"].abs().max() or 1.0
+    reach = 1.75 * table["change"].abs().max() or 1.0
     axes.axvline(estimate, color="black", linewidth=0.8)
     axes.set_yticks(range(len(groups)), [_short(name) for name, _ in groups], parse_math=False)
     axes.set(xlim=(estimate - reach, estimate + reach), ylim=(len(groups) - 0.4, -0.6))

@@ -112,7 +112,7 @@ class Assumptions:
     def _shown(self) -> pd.DataFrame:
         table = self._largest()
         return table.assign(
-            change=table["change"].map("{:+.2f}".format),
+            change=table["change"].map("{:+z.2f}".format),
             estimate=table["estimate"].map("{:.2f}".format),
         ).rename(columns={"as_given": "as given"})
 

@@ -186,8 +186,8 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     remedy = f"Declare the sign that theory gives {listing(flipped)}." if flipped else _RULE_OUT
     message = (
         "The posterior has several modes, with weights of about "
-        f"{', '.join(f'{w:.0%}' for w in weights)}. They differ most in {listing(apart, 3)}. The "
-        f"draws mix them in those shares, which are approximate.{missed} {remedy}"
+        f"{' and '.join(f'{w:.0%}' for w in weights)}. They differ most in {listing(apart, 3)}. "
+        f"The draws mix them in those shares, which are approximate.{missed} {remedy}"
     )
     return Check("modes", "fail" if untried > 0.2 else "warn", rival_mass, message)
 
@@ -271,9 +271,9 @@ def unit_root(roots: np.ndarray, what: str) -> Check:
         near.max(),
         f"The probability of a root above 0.98 in {what} is {near.max():.2f}.",
         f"With probability {near.max():.2f} there is an autoregressive root above 0.98 in {what}, "
-        "which is close to a random walk. The intervals allow for this, so you need not change "
-        "anything. It means that the estimate rests on changes from one period to the next, and "
-        "not on a long-run relation.",
+        "which is close to a random walk. The model allows for such a root, so this needs no "
+        "remedy. It means that the estimate rests on changes from one period to the next, and not "
+        "on a long-run relation.",
         warn=near.max() > 0.25,
     )
 

@@ -74,6 +74,12 @@ def _relabelled(text: str, labels: Mapping[Any, Any]) -> str:
     return re.sub(pattern, lambda match: match[1] + names[match[2]], text)
 
 
+def with_labels(note: str, labels: Mapping[Any, Any] | None) -> str:
+    """Only names such as tax_rate are replaced, since a plain word may be meant as a word."""
+    names = labels or {}
+    return re.sub(r"\w+_\w+", lambda match: str(names.get(match[0], match[0])), note)
+
+
 def side_by_side(fits: Any, labels: Any = None, prob: float = 0.9) -> pd.DataFrame:
     """Several fits' coefficients in one table, with a column for each fit.
 

@@ -20,6 +20,7 @@ from bayes_shadow.results.estimate import Estimate
 from bayes_shadow.results.path_estimate import PathEstimate
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.summaries import labelled
+from bayes_shadow.results.verdicts import Verdict
 from bayes_shadow.specification import Specification
 
 if TYPE_CHECKING:
@@ -97,7 +98,7 @@ class Drawn(Estimate):
     def _terms(self) -> Terms:
         """With any single parameter that the user has added."""
         known = {*self._design.parameters, *self._sections, "scale"}
-        added = [k for k, terms in self._record.terms.items() if len(terms) == 1 and k not in known]
+        added = [k for k, terms in self._record.terms.items() if terms == [""] and k not in known]
         sections = dict(self._sections) | dict.fromkeys(added, "Other parameters")
         return chosen_terms(sections, self._values(), self._record.terms)
 
@@ -108,6 +109,10 @@ class Drawn(Estimate):
             {"r_hat": r_hat(moving), "ess": bulk_ess(moving)} if moving.size else {}
         )
         return [checks.convergence(pd.concat([self._diagnostics, of_estimates]), self._record)]
+
+    def _verdicts(self) -> list[Verdict]:
+        untested = Verdict("warn", "The equations of your own model were not tested.")
+        return [*(verdict for verdict in super()._verdicts() if verdict.status != "ok"), untested]
 
 
 class DrawnPaths(Drawn, PathEstimate):

@@ -26,7 +26,7 @@ from bayes_shadow.report.coefficients import rows_of
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.coefficients import Terms, chosen_terms, coefficient_table
+from bayes_shadow.results.coefficients import Terms, chosen_terms, coefficient_table, with_labels
 from bayes_shadow.results.record import Record, pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
 from bayes_shadow.results.storage import write_record
@@ -145,6 +145,7 @@ class Estimate(Fitted):
         table = coefficient_table(terms, labels, prob, is_averaged=self._is_averaged)
         notes = ["The data are simulated."] * bool(self._simulated_label) + self._table_notes()
         notes += [verdict.text for verdict in self._verdicts() if verdict.status != "ok"]
+        notes = [with_labels(note, labels) for note in notes]
         self._warn_of_failures(ALL)
         table.attrs = {
             "prob": prob,

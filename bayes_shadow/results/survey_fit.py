@@ -362,7 +362,7 @@ class SurveyFit(Fit):
             if groups
             else "To compare regions or other groups, name their column in varies_by=."
         )
-        return {"ranking": ranking} | ({"change": self._change(self._waves)} if self._waves else {})
+        return {"ranking": ranking}
 
     def _change(self, waves: Grouping) -> str:
         last, error = len(waves.levels) - 1, self._sampling_error
@@ -507,7 +507,8 @@ class SurveyFit(Fit):
         outside = (
             "This leaves out the profits that firms hide, and those who do not answer surveys."
         )
-        return "" if self._why_no_evasion() else outside
+        change = [self._change(self._waves)] if self._waves else []
+        return " ".join(change if self._why_no_evasion() else [*change, outside])
 
     def _key_term(self) -> Terms:
         return {(ESTIMATE, "hidden income, % of total income"): self._estimates()[:, 2]}

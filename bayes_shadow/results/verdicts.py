@@ -28,8 +28,12 @@ def verdicts(checks: Sequence[Check], answered: Sequence[str]) -> list[Verdict]:
             touched = tuple(answer for answer in sound if answer in check.undermines)
             if check.status == status and touched and not check.local:
                 against.setdefault(touched, []).append(check)
+        # Nothing is left to say of single answers once the whole estimate has failed.
+        if status == "fail" and (whole := against.pop(tuple(answered), None)):
+            against = {tuple(answered): [*whole, *(c for rest in against.values() for c in rest)]}
         for touched, reasons in sorted(against.items(), key=lambda item: -len(item[0])):
-            what = "this estimate" if len(touched) == len(answered) else _questions(touched)
+            some = _questions(touched, "or" if status == "fail" else "and")
+            what = "this estimate" if len(touched) == len(answered) else some
             sentences.append(
                 Verdict(status, f"{advice.format(what)}, because {_reasons(reasons)}.")
             )

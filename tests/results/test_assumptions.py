@@ -106,7 +106,7 @@ def test_each_change_in_the_table_is_that_of_a_refit(data):
         ("signs", "free signs", {"signs": "free"}),
         ("natural level", "3", {"natural_level": 3}),
         ("velocity ratio", "1.5", {"velocity_ratio": 1.5}),
-        ("reference value of unemployment", "decile", {"best": {"unemployment": "10%"}}),
+        ("reference value of unemployment", "10th percentile", {"best": {"unemployment": "10%"}}),
     ):
         row = table[(table.assumption == name) & table.alternative.str.contains(alternative)]
         refit = model.replace(**changes).fit(weak, **PANEL).average(*where).iloc[0]

@@ -155,7 +155,7 @@ class Audit:
         r = self.ingredients()["correlation"]
         p = stats.beta.sf(r**2, 0.5, (count - 2) / 2)
         finding = (
-            f"The regression of the benchmarks on the index has an R-squared of {r**2:.2f} and a "
+            f"The regression of the benchmarks on the index has an R-squared of {r**2:.3f} and a "
             f"correlation of {r:.2f} (F test; {p_value(p)})"
         )
         trouble = (

@@ -144,7 +144,7 @@ class CalibratedFit(PathFit):
         return "The level comes from the benchmarks, so it measures whatever they measure."
 
     def _remarks(self) -> list[str]:
-        return self.mimic._remarks()
+        return ["These are the index's coefficients, before calibration.", *self.mimic._remarks()]
 
     @property
     def _scale_is_assumed(self) -> bool:

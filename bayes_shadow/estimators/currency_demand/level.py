@@ -113,7 +113,7 @@ def alternatives(
 
 
 def other_reference(name: str, best: float, other: float) -> Alternative:
-    message = f"{other:.3g} (the most favourable decile)"
+    message = f"{other:.3g} ({10 if other >= best else 90}th percentile)"
     return Alternative(f"reference value of {name}", f"{best:.3g}", message)
 
 

@@ -25,13 +25,12 @@ from bayes_shadow.estimators.currency_demand.specification import (
 from bayes_shadow.results.checks import Check, p_value
 
 _F_TEST, _T_TEST, _RATIO_TEST = "F test", "one-sided t test", "likelihood-ratio test"
-_BREAK_TEST = "F tests at every date, with the Benjamini-Hochberg correction over countries"
 # Each check's level, which its tests share, the test, and what it says when it passes.
 _CHECKS = {
     "trend": (0.01, _F_TEST, "There is no evidence of a further common trend"),
     "unit_trends": (0.01, _RATIO_TEST, "There is no evidence that trends differ between countries"),
     "slopes": (0.015, _RATIO_TEST, "There is no evidence that slopes differ between countries"),
-    "breaks": (0.04, _BREAK_TEST, "There is no evidence of an undeclared break"),
+    "breaks": (0.04, "F tests at every date", "There is no evidence of an undeclared break"),
     "noise": (0.06, _T_TEST, "There is no evidence of measurement error in a determinant"),
     "delay": (0.03, _T_TEST, "There is no evidence of a longer lag than the model has"),
     "curvature": (0.005, _F_TEST, "There is no evidence of a nonlinear effect"),
@@ -341,7 +340,12 @@ def specification_checks(
         if finding is None:
             break
     return [
-        _check(name, min(p for key, p in p_values.items() if key[0] == name), of_check)
+        _check(
+            name,
+            min(p for key, p in p_values.items() if key[0] == name),
+            of_check,
+            len(design.panel.units),
+        )
         for name, of_check in findings.items()
     ]
 
@@ -359,16 +363,18 @@ def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tupl
     shifts = np.abs(after - before) / sd
     k = shifts[:count].argmax()
     description = (
-        f"Allowing for this changes the slope of {design.drivers[k]} from {before[k]:.2g} to about "
-        f"{after[k]:.2g}, and its standard error from {sd[k]:.2g} to {new_sd[k]:.2g}."
+        f"Allowing for this changes the least-squares slope of {design.drivers[k]}, with a free "
+        f"sign, from {before[k]:.2g} to about {after[k]:.2g}, and its standard error from "
+        f"{sd[k]:.2g} to {new_sd[k]:.2g}."
     )
     moves = shifts.max() > _MATERIAL_SHIFT or (new_sd / sd).max() > _MATERIAL_WIDENING
     return description, bool(moves if finding.matters is None else finding.matters)
 
 
-def _check(name: str, p: float, findings: list[tuple[Finding, str, bool]]) -> Check:
+def _check(name: str, p: float, findings: list[tuple[Finding, str, bool]], units: int) -> Check:
     _, test, passed = _CHECKS[name]
-    evidence = f"({test}; {p_value(p)} after Bonferroni's correction)"
+    across = ", and Benjamini and Hochberg's over countries" * (name == "breaks" and units > 1)
+    evidence = f"({test}; {p_value(p)} after Bonferroni's correction{across})"
     if not findings:
         return Check(name, "ok", p, f"{passed} {evidence}.")
     serious = [(finding, shift) for finding, shift, matters in findings if matters]

@@ -65,9 +65,7 @@ def cda_agreement(
         f"{correlation:.2f}."
     )
     sentences = [finding, *(f"{text}." for text in list(apart.values())[:2])]
-    sentences += [f"The effect of {listing(contrary)} goes against its declared sign."] * bool(
-        contrary
-    )
+    sentences += [f"The declared sign is contradicted for {listing(contrary)}."] * bool(contrary)
     sentences.append("So the indicators contradict cash.")
     warn = correlation < 0.3 or contrary or apart
     fine = f"{finding} Their slopes agree."

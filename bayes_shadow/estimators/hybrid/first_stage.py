@@ -83,7 +83,7 @@ class Anchor:
             handed_on["explained_variance"] = ([""], self.scale[:, None] ** 2)
         origin = "currency demand posterior" if self.cda or self.tanzi else "published table"
         return [
-            prior_row(name, unit, f"{origin}, jointly over units", "cda", quantiles)
+            prior_row(name, unit, f"{origin}, jointly over countries", "cda", quantiles)
             for name, (terms, draws) in handed_on.items()
             for unit, quantiles in zip(
                 terms, np.quantile(draws, [0.5, 0.05, 0.95], axis=0).T, strict=True

@@ -410,7 +410,10 @@ class HybridFit(LevelFit):
     def _terms(self) -> Terms:
         first = {} if self.cda is None else self.cda._sections
         second = {name: self._sections[name] for name in ("cause", "loading")}
-        return chosen_terms({**first, **second}, self._values(), self._record.terms)
+        terms = chosen_terms({**first, **second}, self._values(), self._record.terms)
+        # A cause's lags are parts of its whole effect, which has a row already.
+        parts = {(second["cause"], t) for t in self._design.cause_terms[len(self._drivers) :]}
+        return {key: draws for key, draws in terms.items() if key not in parts}
 
     def _remarks(self) -> list[str]:
         return [] if self.cda is None else self.cda._remarks()

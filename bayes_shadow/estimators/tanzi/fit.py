@@ -268,4 +268,12 @@ class TanziFit(PathFit):
         return self._equation._caveats() | {"level": level, "change": str(self._change_note)}
 
     def _remarks(self) -> list[str]:
-        return self._equation._remarks()
+        model, forms = (
+            self._tanzi,
+            {"log": "its logarithm", "log1p": "the logarithm of one plus it"},
+        )
+        remarks = [f"Currency is divided by {model.over}."] * bool(model.over)
+        remarks += [
+            f"{name} enters as {forms[f]}." for name, f in model.forms.items() if f in forms
+        ]
+        return remarks + self._equation._remarks()
