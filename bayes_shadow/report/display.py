@@ -59,10 +59,12 @@ def not_passed(checks: Sequence[Any]) -> list[Any]:
 
 
 def notice(checks: Sequence[Any]) -> tuple[str, str] | None:
-    """A line for a figure that names the checks not passed, and its colour."""
+    """A line for a figure that says what the diagnostics found, and its colour."""
     raised = [check for check in not_passed(checks) if check.undermines]
+    # There is room for a few reasons in words; more are only named.
+    reasons = [(c.status, c.in_words if len(raised) <= 3 else c.check) for c in raised]
     parts = [
-        f"{label}: {', '.join(check.check for check in raised if check.status == status)}."
+        f"{label}: {'; '.join(dict.fromkeys(why for s, why in reasons if s == status))}."
         for status, label in (("fail", "FAILED DIAGNOSTICS"), ("warn", "Warnings"))
         if any(check.status == status for check in raised)
     ]

@@ -30,8 +30,9 @@ def _time_axis(axes: Any, panel: Panel, ticks: int) -> None:
     tidy(axes)
     margin = 0.02 * np.ptp(panel.years) or 0.5
     axes.set_xlim(panel.years.min() - margin, panel.years.max() + margin)
+    least = 2 if np.ptp(panel.years) >= 2 else 1
     axes.xaxis.set_major_locator(
-        MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=least)
     )
     axes.ticklabel_format(useOffset=False)
 

@@ -94,7 +94,8 @@ class Assumptions:
 
     def __repr__(self) -> str:
         shown = self._shown().to_string(index=False) if len(self._table) else ""
-        return f"{textwrap.fill(self._sentence(), 100)}\n\n{shown}".strip()
+        blocks = textwrap.fill(self._sentence(), 100), shown, textwrap.fill(self._legend(), 100)
+        return "\n\n".join(filter(None, blocks))
 
     def _repr_html_(self) -> str:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(self._pieces())}</div>'
@@ -102,7 +103,8 @@ class Assumptions:
     def _pieces(self) -> list[str]:
         pieces = [page.element("p", self._sentence())]
         if len(self._table):
-            pieces += [page.table(self._shown()), display.image(self.plot(), self._subject)]
+            pieces += [page.table(self._shown()), page.element("p", self._legend())]
+            pieces.append(display.image(self.plot(), self._subject))
         return pieces
 
     def _largest(self) -> pd.DataFrame:
@@ -115,6 +117,12 @@ class Assumptions:
             change=table["change"].map("{:+z.2f}".format),
             estimate=table["estimate"].map("{:.2f}".format),
         ).rename(columns={"as_given": "as given"})
+
+    def _legend(self) -> str:
+        return (
+            "Giving a prior twice its weight makes it tighter: it halves a normal one's variance."
+            * any(self._largest()["alternative"].isin(_POWERS))
+        )
 
     def _sentence(self) -> str:
         unit = self._measure.partition(" including")[0] * self._measure.startswith("%")

@@ -38,6 +38,10 @@ class Check(NamedTuple):
     def undermines(self) -> tuple[str, ...]:
         return meaning(self.check).affects if self.affects is None else self.affects
 
+    @property
+    def in_words(self) -> str:
+        return meaning(self.check).words
+
     def advising(self, **remedy: Any) -> "Check":
         """With these arguments named as the remedy, if it objects."""
         if self.status == "ok":

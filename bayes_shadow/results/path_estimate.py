@@ -1,5 +1,6 @@
 """Tables, fan charts and maps from draws of a path for each country."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -32,7 +33,7 @@ from bayes_shadow.report import display
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.coefficients import ESTIMATE, Terms
+from bayes_shadow.results.coefficients import Terms
 from bayes_shadow.results.conversions import gdp_by_row, included_by_row, tax_rates, to_official_gdp
 from bayes_shadow.results.estimate import Estimate
 from bayes_shadow.results.path_report import path_pictures
@@ -270,10 +271,13 @@ class PathEstimate(Estimate):
         -------
         DataFrame
             One row for `first` less `second`, with the `mean`, standard deviation `sd`, interval
-            from `lower` to `upper`, and the `probability` that the difference is positive.
+            from `lower` to `upper`, and the `probability` that the difference is positive. In an
+            average over specifications it can be exactly zero, which counts as not positive.
         """
         row_weights = self._row_weights(first, weights) - self._row_weights(second, weights)
         difference = self._draws(kind, official) @ row_weights[:, None]
+        # Rounding error in a tie is no difference.
+        difference[np.abs(difference) < 1e-10] = 0
         table = summarise(difference, prob).assign(probability=(difference > 0).mean())
         return self._shown_for(table, row_weights, "ranking")
 
@@ -639,11 +643,15 @@ class PathEstimate(Estimate):
         )
 
     def _key_term(self) -> Terms:
-        return {(ESTIMATE, "average shadow economy, % of GDP"): self._draws().mean(axis=1)}
+        draws, panel = self._draws(), self._panel
+        rows = {"sample average": draws.mean(axis=1)}
+        if len(panel.units) == 1:
+            rows[f"in {time_label(panel.time[-1])}"] = draws[:, -1]
+        return {("Shadow economy, % of GDP", term): row for term, row in rows.items()}
 
     def _table_notes(self) -> list[str]:
-        is_on_top = self._measure == PathEstimate._measure
-        return ["GDP includes unrecorded output."] * is_on_top + super()._table_notes()
+        definition = re.sub("^(This|It) ", "The estimate ", self._definition())
+        return [definition] * bool(definition) + super()._table_notes()
 
     def _fans(
         self, unit: Any = None, prob: float = 0.9, kind: str = "posterior", official: Any = None

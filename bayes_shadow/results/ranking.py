@@ -26,8 +26,12 @@ def ranking_table(paths: Paths, time: Any, prob: float) -> pd.DataFrame:
         "flag": list(paths.flags[rows]),
         "benchmarks": [len(given[k]) if k in given else 0 for k in numbers],
     }
-    ranks = (-draws).argsort(axis=1).argsort(axis=1) + 1
-    best, worst = np.quantile(ranks, [(1 - prob) / 2, (1 + prob) / 2], axis=0).round().astype(int)
+    # Countries tie in the draws of an average that leave out every determinant.
+    lowered = pd.DataFrame(-draws.round(9))
+    best, worst = (
+        np.quantile(lowered.rank(axis=1, method=tie), level, axis=0).round().astype(int)
+        for tie, level in (("min", (1 - prob) / 2), ("max", (1 + prob) / 2))
+    )
     return labelled(labels, draws, prob).assign(best_rank=best, worst_rank=worst).set_axis(numbers)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_shadow.results.answers import QUESTIONS, meaning
+from bayes_shadow.results.answers import QUESTIONS
 from bayes_shadow.results.checks import Check
 
 _ADVICE = {"fail": "Do not use {}", "warn": "Use {} with care"}
@@ -56,11 +56,15 @@ def verdicts(checks: Sequence[Check], answered: Sequence[str]) -> list[Verdict]:
 
 
 def _questions(answers: Iterable[str], last: str = "and") -> str:
-    return joined([QUESTIONS[answer] for answer in answers], last)
+    *first, final = (QUESTIONS[answer] for answer in answers)
+    # A comma before the last keeps it apart from "countries or groups".
+    return (
+        f"{', '.join(first)}, {last} {final}" if len(first) > 1 else joined([*first, final], last)
+    )
 
 
 def _reasons(checks: Sequence[Check]) -> str:
-    reasons = list(dict.fromkeys(meaning(check.check).words for check in checks))
+    reasons = list(dict.fromkeys(check.in_words for check in checks))
     return ", and because ".join(reasons) if len(reasons) < 3 else joined(reasons, "and", "; ")
 
 

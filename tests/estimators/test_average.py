@@ -11,6 +11,7 @@ from trouble_data import CDA, INDEX, INDICATORS, simulate
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.average.specification import INCLUSION
+from bayes_shadow.results.ranking import ranking_table
 from bayes_shadow.study import read_study
 
 RUN = {**INDEX, "seed": SEED, "progress": False}
@@ -171,6 +172,21 @@ def test_a_sign_cannot_turn_no_evidence_into_a_figure():
     assert fit.average()["mean"][0] == pytest.approx(2, abs=0.05)
     assert check(fit, "determinants").status == "warn"
     assert "Use this estimate with care" in repr(fit)
+
+
+def test_countries_that_tie_are_not_ranked_by_name_or_by_rounding_error():
+    data = simulate("none", 8, 21, 0).data.drop([0, 1])
+    model = AVERAGE.replace(inclusion=NOTHING | {"determinants": 0.01})
+    data["cash"] = simulate("none", 8, 21, 1).data.cash - 0.1 * (data.tax + data.unemployment)
+    fit = model.fit(data, **BRIEF)
+    is_out = ~draws_of(fit, "coefficient")[:, :2].any(axis=1)
+    assert is_out.mean() > 0.9
+    ranks = ranking_table(fit._view(), None, 0.9)
+    assert set(ranks.best_rank) == {1}
+    assert set(ranks.worst_rank) == {8}
+    pair = "Simulated 00", "Simulated 01"
+    either_way = [fit.contrast(*order).probability[0] for order in (pair, pair[::-1])]
+    assert sum(either_way) == pytest.approx(1 - is_out.mean())
 
 
 def test_prior_probabilities_can_be_set_and_swept():

@@ -49,7 +49,8 @@ def test_tables(fit, example):
     assert fit.runs().used.any()
     paper = fit.table()
     assert np.isfinite(paper[FIGURES]).all(axis=None)
-    assert all(term in repr(fit) for section, term in paper.index if section != "Estimate")
+    coefficients = paper.drop(["Estimate", "Shadow economy, % of GDP"], level=0, errors="ignore")
+    assert all(term in repr(fit) for _, term in coefficients.index)
     pd.testing.assert_frame_equal(fit.data, example.data)
     for text in (repr(fit), fit._repr_html_(), fit.plot().get_suptitle()):
         assert "simulated data" in text

@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import CAUSES, REGRESSORS, draws_of
+from helpers import CAUSES, CDA, QUICK, REGRESSORS, draws_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -44,6 +44,14 @@ def test_the_table_holds_the_draws_figures_in_full(cda_fit):
     assert "<b>" not in table._repr_html_()
 
 
+def test_one_countrys_table_gives_the_last_period_and_says_what_it_measures(data):
+    fit = CDA.fit(data[data.country == data.country.iloc[0]], **QUICK)
+    table, last = fit.table(), fit.shadow().iloc[-1]
+    assert table.index[-1] == ("Shadow economy, % of GDP", f"in {last.time}")
+    assert table["upper"].iloc[-1] == pytest.approx(last.upper)
+    assert "hidden activity paid in cash" in table.attrs["note"]
+
+
 def test_fits_stand_side_by_side(both, cda_fit, hybrid_fit):
     assert len(both) < 25 < len(hybrid_fit.parameters())
     np.testing.assert_array_equal(both["Cash_1"].dropna(), cda_fit.table())
@@ -51,7 +59,7 @@ def test_fits_stand_side_by_side(both, cda_fit, hybrid_fit):
     assert causes["Cash_1"].isna().all(axis=None)
     np.testing.assert_allclose(causes["Hybrid", "mean"], draws_of(hybrid_fit, "cause").mean(axis=0))
     assert len(causes) == len(CAUSES)
-    assert both.index[-1][0] == "Estimate"
+    assert both.index[-1] == ("Shadow economy, % of GDP", "sample average")
     # A choice of rows is still a table for a paper, and a choice of columns is a plain one.
     assert "Observations" in repr(both.head(2))
     assert "Observations" not in repr(cda_fit.table()[["sd"]])

@@ -154,6 +154,25 @@ def test_a_remedy_for_the_range_names_its_cause_and_runs_as_printed(data, change
     assert check(as_printed(fit, name).fit(data, **QUICK), name).status != "fail"
 
 
+def test_following_the_remedies_for_the_range_comes_to_an_end(data):
+    # So little cash in one country that no natural level or reference value fits under it.
+    cash, is_low = data.cash_m1, data.country.isin(data.country.unique()[:3])
+    lowest = cash.groupby(data.country).transform("min")
+    data = data.assign(cash_m1=cash.where(~is_low, cash - lowest + 0.2))
+    fit, tried = CDA.fit(data, **QUICK), []
+    while " Use " in check(fit, "above_cash_ratio").message:
+        model = as_printed(fit, "above_cash_ratio")
+        assert model not in tried
+        tried.append(model)
+        fit = model.fit(data, **QUICK)
+    assert tried
+
+
+def test_a_period_given_as_a_country_is_named_as_such(cda_fit):
+    with pytest.raises(bs.InputError, match="2007 is a period"):
+        cda_fit.assumptions(2007)
+
+
 def test_a_model_takes_the_remedies_of_the_model_within_it(cda_fit):
     for model in (HYBRID, HYBRID.replace(cda=cda_fit), JOINT):
         mended = model.replace(errors="ar2", lags=2)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,7 +124,7 @@ def test_a_failed_check_shows_wherever_the_result_does(data):
     fit = CDA.replace(errors="iid").fit(data, **QUICK)
     assert "FAILED (autocorrelation)" in repr(fit)
     assert "FAILED (autocorrelation)" in fit._repr_html_()
-    assert "FAILED DIAGNOSTICS: autocorrelation" in fit.plot().get_supxlabel()
+    assert re.match("FAILED DIAGNOSTICS: [^.]*autocorrelat", fit.plot().get_supxlabel())
     for table in (fit.shadow, fit.parameters, fit.average, lambda: fit.predict(data)):
         with pytest.warns(bs.CheckWarning, match="autocorrelation"):
             table()

@@ -4,7 +4,7 @@ from helpers import CDA, HYBRID, PANEL, QUICK, draws_of, rows_of
 from scipy import stats
 
 import bayes_shadow as bs
-from bayes_shadow.inference.importance import leave_one_out
+from bayes_shadow.inference.importance import leave_one_out, smoothed_weights
 from bayes_shadow.results.sensitivity import power_scaling
 
 
@@ -29,6 +29,13 @@ def test_matches_the_conjugate_normal():
     assert (prior.weaker, prior.stronger) == pytest.approx((mean(1 / 1.5), mean(1.5)), abs=0.01)
     assert (data.weaker, data.stronger) == pytest.approx((mean(1, 1 / 1.5), mean(1, 1.5)), abs=0.01)
     assert prior.pareto_k < 0.7
+
+
+@pytest.mark.end_to_end
+def test_ratios_with_few_distinct_values_still_give_weights():
+    ratios = np.repeat([1.0, 3.0, 9.0], [2300, 1600, 100])
+    weights, _ = smoothed_weights(np.log(ratios))
+    assert weights @ (ratios > 1) == pytest.approx((4800 + 900) / 8000, abs=0.01)
 
 
 def test_leave_one_out_matches_the_conjugate_normal():

@@ -21,7 +21,7 @@ from bayes_shadow.results import checks
 from bayes_shadow.results.assumptions import REWEIGHTED, UNRELIABLE, Alternative
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
-from bayes_shadow.results.summaries import in_brief, time_label
+from bayes_shadow.results.summaries import time_label
 from bayes_shadow.results.verdicts import joined
 
 # How each addition reads in a sentence.
@@ -82,7 +82,10 @@ class _Averaged(PathFit):
         return [checks.mixing(judged)]
 
     def _remarks(self) -> list[str]:
-        meaning = "A coefficient counts as zero in the specifications that leave its variable out."
+        meaning = (
+            "A coefficient counts as zero in the specifications that leave its variable out. "
+            "Controls are always in, unless they are optional."
+        )
         return [meaning, *self._cash_equation._favoured()]
 
     def _report_sources(self) -> list[str]:
@@ -213,11 +216,8 @@ class AverageFit(_Averaged, CurrencyDemandFit):
         constrained, free = (
             (as_fitted, other) if self._model.signs == "constrained" else (other, as_fitted)
         )
-        both = (
-            f"The average is {in_brief(constrained)} with constrained signs and {in_brief(free)} "
-            "with free ones."
-        )
-        trouble = f"{both} The data contradict a declared sign, so report both figures."
+        both = self._under_both_signs(other)
+        trouble = f"{both} The second lies below the interval of the first, so report both."
         is_apart = free.mean() < np.quantile(constrained, 0.05)
         return verdict("sign_assumption", constrained.mean() - free.mean(), both, trouble, is_apart)
 
@@ -228,11 +228,13 @@ class AverageFit(_Averaged, CurrencyDemandFit):
         none = 1 - values["coefficient"][:, :count].any(axis=1).mean()
         is_favoured = none * (1 - prior) > _BAYES_FACTOR * prior * (1 - none)
         finding = (
-            f"With probability {none:.2f}, no determinant affects cash in its declared direction"
+            "The probability that no determinant affects cash in its declared direction is "
+            f"{none:.2f}"
         )
         trouble = (
-            f"{finding}, against a prior probability of {prior:.2f}. So these data say little of "
-            "the shadow economy, and much of the estimate is assumed. Try other determinants."
+            f"{finding}; before seeing the data it was {prior:.2f}. So these data say little of "
+            "the shadow economy, and much of the estimate is assumed. Say so if you quote it. A "
+            "longer sample, or another determinant that theory suggests, may say more."
         )
         warn = none > _LIKELY or (none > _POSSIBLE and is_favoured)
         return verdict("determinants", none, f"{finding}.", trouble, warn)

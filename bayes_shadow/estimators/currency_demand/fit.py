@@ -214,9 +214,8 @@ class CurrencyDemandFit(LevelFit):
             excess * np.resize(ratio, excess.size) for excess in (constrained, free)
         )
         shift = constrained.mean() - free.mean()
-        both = (
-            f"The average is {in_brief(constrained + np.resize(natural, constrained.size))} with "
-            f"constrained signs and {in_brief(free + np.resize(natural, free.size))} with free ones"
+        both = self._under_both_signs(
+            np.resize(natural, other.size) + other * np.resize(ratio, other.size)
         )
         no_evidence = np.quantile(free, 0.05) < 0
         meaning = (
@@ -225,9 +224,12 @@ class CurrencyDemandFit(LevelFit):
             else "Part of the estimate comes from the declared signs, not from the data."
         )
         parted = no_evidence or abs(shift) > 0.5 * free.std()
-        return verdict(
-            "sign_assumption", shift, f"{both}.", f"{both}. {meaning} Report both.", parted
-        )
+        return verdict("sign_assumption", shift, both, f"{both} {meaning} Report both.", parted)
+
+    def _under_both_signs(self, other: np.ndarray) -> str:
+        figures = in_brief(self._draws().mean(axis=1)), in_brief(other)
+        constrained, free = figures if self._cash_model.signs == "constrained" else figures[::-1]
+        return f"The average is {constrained} with constrained signs and {free} with free ones."
 
     def _autocorrelation(self) -> Check:
         adjacent = self._panel.adjacent_later_rows()

@@ -24,6 +24,10 @@ from bayes_shadow.results.summaries import time_label
 # Among enough countries, a reference value is outlying if the next one's is this many sds away.
 _OUTLYING_SDS, _LEAST_COUNTRIES = 0.5, 8
 _MATERIAL_POINTS = 0.5
+_INFORMAL_SECTOR = (
+    "Cash misses much of the informal sector, so for a poor country bs.world() gives a far larger "
+    "total."
+)
 OTHER_QUANTILE, _OTHER_VELOCITIES, _OTHER_NATURAL_LEVELS = 0.1, (2 / 3, 1.5), (1.0, 3.0)
 
 
@@ -142,12 +146,17 @@ def with_remedy(
 
     if check.check == "above_cash_ratio":
         parts = slopes.mean(axis=0) * distance.mean(axis=0)
-        if values["natural_level"].mean() > parts.sum():
+        lower = float(f"{design.cash.min() / 2:.2g}")
+        # A remedy that the user has applied already is not named again.
+        if values["natural_level"].mean() > max(parts.sum(), 1.001 * lower):
             cause = "The natural level alone is too much for the lowest cash ratios."
-            return because(cause).advising(natural_level=float(f"{design.cash.min() / 2:.2g}"))
+            return because(cause).advising(natural_level=lower)
         k, name = int(parts.argmax()), design.drivers[parts.argmax()]
         cause = f"The largest part comes from {name}, measured from {design.best[k]:.3g}."
-        return moving(k, _nearer(model, design, 0.25)[k], cause)
+        nearer = float(f"{_nearer(model, design, 0.25)[k]:.3g}")
+        if signs[k] * (nearer - design.best[k]) > 0:
+            return moving(k, nearer, cause)
+        return because(f"{cause} Report the cash ratio as the upper limit of those observations.")
     if model.signs == "free" and (slopes * signs < 0).mean(axis=0).max() > 0.05:
         return because("A slope may have the opposite sign.").advising(signs="constrained")
     beaten = (slopes.mean(axis=0) * distance).min(axis=0)
@@ -207,7 +216,13 @@ class LevelFit(PathFit):
         return [*of_cash, *super()._declared()]
 
     def _level_caveat(self) -> str:
-        return "" if self._level is None else reference_values(*self._level[:3])
+        if self._level is None:
+            return ""
+        return f"{reference_values(*self._level[:3])} {_INFORMAL_SECTOR}"
+
+    def _table_notes(self) -> list[str]:
+        signs = [c for c in self._checks if c.check == "sign_assumption" and c.status != "ok"]
+        return super()._table_notes() + [f"{c.message.partition('ones.')[0]}ones." for c in signs]
 
     def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
         if (cash_level := self._level) is None:
