@@ -44,8 +44,9 @@ docs: $(READY)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/site/.doctrees . build/site
 	@echo "Open build/site/index.html"
 
+# The number of threads changes the draws, and the text quotes them.
 notebooks: $(READY)
-	$(BIN)/python notebooks/run.py --store
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py --store
 
 notebooks-check: $(READY)
 	$(BIN)/python notebooks/run.py

@@ -26,6 +26,8 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_copyright = html_show_sourcelink = False
 html_extra_path = ["templates/index.html"]
+html_static_path = ["templates/tables.css"]
+html_css_files = ["tables.css"]
 html_theme_options = {
     "navbar_center": [],
     "secondary_sidebar_items": {"docs/validation": ["page-toc"], "docs/generated/*": ["page-toc"]},

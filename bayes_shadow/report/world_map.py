@@ -21,7 +21,7 @@ from bayes_shadow.report.figure import Notice, new_figure
 
 _OUTLINES = pathlib.Path(__file__).parent.parent / "data" / "bundle" / "countries-110m.json"
 _NO_ESTIMATE = "#ececec"
-_HATCHES = {"extrapolated": "/////", "marked by a check": "....."}
+_HATCHES = {"extrapolated": "/////", "flagged by a diagnostic": "....."}
 
 
 def _equal_earth(points: np.ndarray) -> np.ndarray:
@@ -67,7 +67,9 @@ def outlines() -> dict[str, Path]:
 
 def _marks(flag: str) -> set[str]:
     names = filter(None, flag.split(", "))
-    return {"extrapolated" if name == "extrapolation" else "marked by a check" for name in names}
+    return {
+        "extrapolated" if name == "extrapolation" else "flagged by a diagnostic" for name in names
+    }
 
 
 def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice: Notice) -> Figure:

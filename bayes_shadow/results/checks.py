@@ -1,5 +1,6 @@
 """The checks that several estimators share. docs/checks.md gives their thresholds."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -95,12 +96,23 @@ def merged(stages: Mapping[str, Sequence[Check]], most: int = 2) -> list[Check]:
             sentences.sort(key=lambda item: -SEVERITY.index(item[1].status))
             rest = f" The same holds for {len(sentences) - most} more." * (len(sentences) > most)
             worst = worst._replace(
-                message=" ".join(f"{s}: {c.message}" for s, c in sentences[:most]) + rest,
+                message=_said_once(sentences[:most]) + rest,
                 affects=tuple(a for a in ALL if any(a in c.undermines for _, c in sentences)),
                 remedy={k: v for _, c in sentences for k, v in (c.remedy or {}).items()} or None,
             )
         rows.append(worst)
     return rows
+
+
+def _said_once(by_stage: Sequence[tuple[str, Check]]) -> str:
+    """Each stage's finding, with the explanation that they share given after the last."""
+    messages = [re.split(r"(?<=\.) (?=[A-Z])", check.message) for _, check in by_stage]
+    shared = [s for s in messages[0][1:] if all(s in other[1:] for other in messages)]
+    findings = [
+        " ".join([f"{stage}:", *(s for s in message if s not in shared)])
+        for (stage, _), message in zip(by_stage, messages, strict=True)
+    ]
+    return " ".join(findings + shared)
 
 
 def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:

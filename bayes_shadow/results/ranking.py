@@ -44,4 +44,4 @@ def by_country(table: pd.DataFrame) -> pd.DataFrame:
 
 def period_of(table: pd.DataFrame) -> str:
     usual = table["time"].mode()[0]
-    return str(usual) + " or each one's latest" * (table["time"].nunique() > 1)
+    return str(usual) + " or the latest available" * (table["time"].nunique() > 1)

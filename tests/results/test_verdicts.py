@@ -146,3 +146,11 @@ def test_a_second_run_does_not_erase_the_first(data, monkeypatch, tmp_path):
         ).status
         == "ok"
     )
+
+
+def test_two_stages_give_their_shared_explanation_once():
+    def stage(figure):
+        return [Check("convergence", "warn", figure, f"R-hat is {figure}. Ask for more draws.")]
+
+    (both,) = checks.merged({"Cash": stage(1.02), "MIMIC": stage(1.03)})
+    assert both.message == "Cash: R-hat is 1.02. MIMIC: R-hat is 1.03. Ask for more draws."
