@@ -183,7 +183,7 @@ class Panel:
             wanted = spelt_as([str(name) for name in _as_list(unit)], self.unit_names)
             for name in wanted:
                 if name not in self.unit_names:
-                    if name in {*self.time.astype(str), *np.floor(self.years).astype(int).astype(str)}:
+                    if name in {*self.time.astype(str), *self.years.astype(int).astype(str)}:
                         raise InputError(f"{name} is a period, not a country. Give it as time=.")
                     if iso3_in_any_language(name) and any(as_countries(self.unit_names)[0]):
                         raise InputError(

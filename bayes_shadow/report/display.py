@@ -16,6 +16,7 @@ COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
 # These classes stop a notebook's MathJax from reading a user's $x$ as a formula.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 _MOST_DECIMALS, _MOST_ROWS = 8, 500
+_ROWS_WITHOUT_SCROLLING = 30
 _FIXED_DECIMALS = {
     "ess": 0,
     **dict.fromkeys(("probability", "prior", "posterior", "weight", "pareto_k"), 2),
@@ -62,7 +63,10 @@ def notice(checks: Sequence[Any]) -> tuple[str, str] | None:
     """A line for a figure that says what the diagnostics found, and its colour."""
     raised = [check for check in not_passed(checks) if check.undermines]
     # There is room for a few reasons in words; more are only named.
-    reasons = [(c.status, c.in_words if len(raised) <= 3 else c.check) for c in raised]
+    reasons = [
+        (c.status, "where flagged, " * c.local + c.in_words if len(raised) <= 3 else c.check)
+        for c in raised
+    ]
     parts = [
         f"{label}: {'; '.join(dict.fromkeys(why for s, why in reasons if s == status))}."
         for status, label in (("fail", "FAILED DIAGNOSTICS"), ("warn", "Warnings"))
@@ -129,7 +133,8 @@ def table_html(title: str, table: pd.DataFrame, answer: str = "") -> str:
         body = rounded(table.head(_MOST_ROWS)).to_html(na_rep="", border=0)
     heading = f"<h4>{escape(title)}</h4>" * bool(title) + f"<p>{escape(answer)}</p>" * bool(answer)
     beneath = f"<p><small>{escape(' '.join(notes))}</small></p>" * bool(notes)
-    box = f'<div style="max-height:36em;overflow:auto">{body}</div>'
+    height = "max-height:36em;" * (len(table) > _ROWS_WITHOUT_SCROLLING)
+    box = f'<div style="{height}overflow:auto">{body}</div>'
     return f'<div class="{NO_MATH}">{heading}{box}{beneath}</div>'
 
 
