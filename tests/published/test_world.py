@@ -87,7 +87,8 @@ def test_one_country_in_one_line(world, draws, tmp_path, capsys):
 def test_a_chart_of_one_country_names_it_and_has_only_its_warnings(world):
     poland, singapore = world.plot("POL", concept="underground"), world.plot("Singapore")
     assert poland.get_suptitle().startswith("World estimate, underground part: Poland, 1996")
-    assert (poland.get_supxlabel(), "extrapolation" in singapore.get_supxlabel()) == ("", True)
+    assert poland.get_supxlabel() == ""
+    assert "causes lie outside the range" in singapore.get_supxlabel()
     assert world.average("POL").columns.name == "Poland"
     with pytest.raises(bs.InputError, match="lacks the values that the model needs"):
         world.country("North Korea")

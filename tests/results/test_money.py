@@ -45,7 +45,7 @@ def test_the_scale_equations_ratio_is_of_market_output():
 
 
 def test_what_money_lacks_is_said(fit):
-    for options, message in (({}, "give official GDP"), ({"gdp": -1}, "not positive")):
+    for options, message in (({}, "needs official GDP"), ({"gdp": -1}, "not positive")):
         with pytest.raises(bs.InputError, match=message):
             fit.money(**options)
     with pytest.raises(bs.InputError, match="percentage from 0 to 100"):
