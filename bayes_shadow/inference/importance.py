@@ -33,7 +33,7 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
         # Too few draws, or too few distinct ones, to fit a tail.
         return softmax(log_ratios), np.inf
     # Given ties in the tail, older ArviZ returns NaN and raises nothing.
-    if np.isnan(k) or np.isnan(log_weights).any():
+    if np.isnan(log_weights).any():
         return softmax(log_ratios), np.inf
     return softmax(log_weights), float(k)
 
