@@ -17,11 +17,13 @@ from scipy.special import logit
 
 
 def anchored(data: pd.DataFrame, causes: list[str], benchmark: str) -> pm.Model:
-    """`data` has the columns country and year, and every country has every year, in order.
+    """`data` has the columns country and year, and no missing cause.
 
     The column `benchmark` is in percent of GDP, and is empty where there is no official figure.
     """
-    (country, countries), years = pd.factorize(data["country"]), np.unique(data["year"])
+    country, countries = pd.factorize(data["country"])
+    years = np.arange(data["year"].min(), data["year"].max() + 1)
+    year = data["year"].to_numpy() - years[0]
     x = ((data[causes] - data[causes].mean()) / data[causes].std()).to_numpy()
     known = np.flatnonzero(data[benchmark].notna())
     observed = logit(data[benchmark].to_numpy()[known] / 100)
@@ -44,7 +46,7 @@ def anchored(data: pd.DataFrame, causes: list[str], benchmark: str) -> pm.Model:
         fading = (age >= 0) * persistence ** np.abs(age) * first_or_later[:, None]
         drift = drift_sd * pm.Normal("shock", dims=("country", "year")) @ fading
         effect = country_sd * pm.Normal("country_effect", dims="country")
-        eta = intercept + x @ gamma + effect[country] + drift.ravel()
+        eta = intercept + x @ gamma + effect[country] + drift[country, year]
         pm.Deterministic("shadow", 100 * pm.math.sigmoid(eta), dims="row")
 
         # The second equation.

@@ -8,8 +8,9 @@ spend more on food, and the Engel curve turns that into the ratio of their true 
 income. Spending follows permanent income, so the instruments z and the term in v remove the bias
 that passing changes in income would give the elasticity. Both errors have an sd for each group.
 
-`multiplier` is the ratio for the average self-employed household. The package also works out the
-share of total income, which allows for how unevenly they report.
+`multiplier` is the geometric mean of that ratio among the self-employed. `shadow` is hidden income
+in percent of all true income, if they all hide alike. The package's share also allows for how
+unevenly they report, and for the sampling error of the totals.
 """
 
 import numpy as np
@@ -60,7 +61,10 @@ def engel_curve(
         mean = intercept + x @ slope + elasticity * true_income
         mean += feedback[group] * (earned - expected)
         pm.Normal("log_consumption", mean, error_sd[group], observed=spending, dims="household")
-        pm.Deterministic("multiplier", pm.math.exp(log_multiplier))
+
+        multiplier = pm.Deterministic("multiplier", pm.math.exp(log_multiplier))
+        hidden = (multiplier - 1) * np.average(group, weights=data[income])
+        pm.Deterministic("shadow", 100 * hidden / (1 + hidden))
     return model
 
 
@@ -77,10 +81,13 @@ if __name__ == "__main__":
         draws = pm.sample(random_seed=1)
         fresh = pm.sample_posterior_predictive(draws, random_seed=1).posterior_predictive
 
-    multiplier = draws.posterior["multiplier"].to_numpy()
-    lower, upper = np.quantile(multiplier, [0.05, 0.95])
-    print("True over reported income of the self-employed; the truth is 1.5 (simulated data)")
-    print(f"multiplier: {multiplier.mean():.2f} (90% interval {lower:.2f} to {upper:.2f})")
+    true_income = data["income"] * (1 + 0.5 * data["self_employed"])
+    truths = {"multiplier": 1.5, "shadow": 100 - 100 * data["income"].sum() / true_income.sum()}
+    print("True over reported income, and the percent of all income hidden (simulated data)")
+    for name, truth in truths.items():
+        values = draws.posterior[name].to_numpy()
+        interval = "90% interval {:.2f} to {:.2f}".format(*np.quantile(values, [0.05, 0.95]))
+        print(f"{name}: {values.mean():.2f} ({interval}); the truth is {truth:.2f}")
     ends = fresh["log_consumption"].quantile([0.05, 0.95], ("chain", "draw")).to_numpy()
     inside = np.log(data["food"]).between(*ends).mean()
     print(f"The 90% posterior predictive intervals hold {inside:.0%} of households' spending.")

@@ -8,6 +8,8 @@ The gap is log consumption less log reported income, and nobody's regime is obse
 standard normal, and is correlated with the other two errors. A bad year looks like evasion, and
 this model finds two regimes even where there is one. `bs.SwitchingRegression` tests for one regime,
 and takes bad years off if it is told which households cannot evade.
+
+Departures: Z holds all of X, and the evaders are the regime with the larger mean gap.
 """
 
 import numpy as np

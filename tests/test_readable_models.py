@@ -108,6 +108,9 @@ def test_engel_curve():
     fit = model.fit(data, seed=SEED, progress=False)
     assert_alike(draws["multiplier"], fit.multiplier().head(1))
     assert_alike(draws["elasticity"], rows_of(fit, "elasticity"))
+    true_income = data.income * float(draws["multiplier"][0, 0]) ** data.self_employed
+    hidden = 100 - 100 * data.income.sum() / true_income.sum()
+    assert float(draws["shadow"][0, 0]) == pytest.approx(hidden)
 
 
 def test_anchored():
@@ -119,7 +122,9 @@ def test_anchored():
     fit = bs.Anchored(benchmarks, causes, extrapolation=0).fit(
         data, "country", "year", seed=SEED, progress=False
     )
-    assert_alike(sampled(readable("anchored", data, causes, "value"))["shadow"], fit.shadow())
+    by_year = data.sort_values("year")
+    draws = sampled(readable("anchored", by_year, causes, "value"))
+    assert_alike(draws["shadow"], fit.shadow().loc[by_year.index])
 
 
 @pytest.mark.slow

@@ -318,8 +318,10 @@ def test_maximum_likelihood_gives_the_paths_of_dybkas_figure_3():
     for name in ("estimate", "unrestricted"):
         np.testing.assert_allclose(by_country[name].mean(), truth.mean())
         assert np.corrcoef(paths[name] - truth.transform("mean"), moved)[0, 1] > 0.8
-    # As the paper finds, the restricted path is the flatter: the other is given all the variance.
-    np.testing.assert_allclose(by_country.unrestricted.std(), truth.std())
+    # As in Table 12, the unrestricted path has the first stage's variance only over all countries.
+    relative = by_country.unrestricted.std() / truth.std()
+    assert (relative**2).mean() == pytest.approx(1, abs=0.02)
+    assert relative.min() < 0.9 < 1.1 < relative.max()
     assert (by_country.estimate.std() <= truth.std() + 1e-4).all()
     assert paths.cda.isna().all()
     drawn = [line.get_ydata() for line in estimates.plot().axes[1].lines]

@@ -62,21 +62,26 @@ class HybridEstimates(MaximumLikelihood):
     def shadow(self) -> pd.DataFrame:
         """The three paths of Dybka's Figure 3 and Tables 12 to 14.
 
+        The paper's specification has ``cause_covariance="pooled"`` and
+        ``cash_indicator="cda_estimate"``, which are not the defaults.
+
         Returns
         -------
         DataFrame
             A row for each country (`unit`) and period (`time`), with point estimates in percent of
             GDP including unrecorded output. `estimate` is the restricted hybrid's (equation 8).
-            `unrestricted` is a classic MIMIC's index, given each country's mean and standard
-            deviation from the first stage; it is empty if that model cannot be estimated. `cda` is
-            the first stage's own path, and is empty for a published table.
+            `unrestricted` is a classic MIMIC's index, standardised over the whole panel, times the
+            country's standard deviation from the first stage, plus its mean. It is empty if that
+            model cannot be estimated. `cda` is the first stage's own path, and is empty for a
+            published table.
         """
         anchor, sample = self._anchor, self._anchor.design.sample
         level, (index, note) = self._level[sample.code], self._unrestricted_index()
-        spread = np.sqrt(sample.means(index**2) * sample.sizes / (sample.sizes - 1))
+        # The paper does not say how it standardises the index. By country, each path would have the
+        # first stage's sd, but in Table 12 the Czech one has three times that, the Swiss a third.
         paths = {
             "estimate": level + sample.within(self._x) @ self._causes,
-            "unrestricted": level + index * (self._sd / spread)[sample.code],
+            "unrestricted": level + index / index.std(ddof=1) * self._sd[sample.code],
             "cda": np.full(len(sample), np.nan),
         }
         if first := anchor.cda or anchor.tanzi:
