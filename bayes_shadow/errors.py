@@ -87,5 +87,5 @@ def warn(message: str, category: type[Warning]) -> None:
 
 @cache
 def warn_once(message: str) -> None:
-    """For trouble with the installation, which would otherwise be repeated at every fit."""
+    """For a fault in the installation, which would otherwise be repeated at every fit."""
     warn(message, RuntimeWarning)

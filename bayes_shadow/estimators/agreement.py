@@ -86,17 +86,17 @@ def direct_effects_check(
             for cause, tail in zip(causes, tails, strict=False):
                 if cause not in declared.get(name, ()):
                     scores[name, cause] = 2 * tail
-    fine = "No indicator responds to a cause except through the shadow economy."
+    passed = "No indicator responds to a cause except through the shadow economy."
     if not scores:
-        return Check("direct_effects", "ok", np.nan, fine)
+        return Check("direct_effects", "ok", np.nan, passed)
     name, cause = min(scores, key=scores.__getitem__)
     p = min(1.0, scores[name, cause] * len(scores))
-    trouble = (
+    problem = (
         f"{name} responds to {cause} out of proportion to the other series (t test; {p_value(p)} "
         "after Bonferroni's correction). A direct effect is probably being counted as an effect on "
         "the shadow economy."
     )
     freed = list(residuals) if cash_decides else [name]
-    return verdict("direct_effects", p, fine, trouble, p < _LEVEL).advising(
+    return verdict("direct_effects", p, passed, problem, p < _LEVEL).advising(
         direct=with_direct(declared, freed, [cause])
     )

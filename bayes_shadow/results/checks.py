@@ -22,7 +22,7 @@ _MANY_DIVERGENCES = 0.03
 class Check(NamedTuple):
     """`affects` overrides the answers that a check of this name usually undermines.
 
-    `marked` is a mask of the rows at fault, and a `local` objection is to those alone. `remedy`
+    `marked` is a mask of the rows at fault, and a `local` warning is about those alone. `remedy`
     holds the arguments that the message recommends.
     """
 
@@ -44,7 +44,7 @@ class Check(NamedTuple):
         return meaning(self.check).words
 
     def advising(self, **remedy: Any) -> "Check":
-        """With these arguments named as the remedy, if it objects."""
+        """With these arguments named as the remedy, unless it passed."""
         if self.status == "ok":
             return self
         written = ", ".join(f"{name}={value!r}" for name, value in remedy.items())
@@ -61,9 +61,12 @@ class Check(NamedTuple):
         return self._replace(status="warn", message=message, marked=rows, local=True)
 
 
-def verdict(name: str, value: Any, fine: str, trouble: str, warn: Any, fail: Any = False) -> Check:
+def verdict(
+    name: str, value: Any, passed: str, problem: str, warn: Any, fail: Any = False
+) -> Check:
+    """A check whose message is `problem` if `warn` or `fail` is true, and otherwise `passed`."""
     status = "fail" if fail else "warn" if warn else "ok"
-    return Check(name, status, float(value), fine if status == "ok" else trouble)
+    return Check(name, status, float(value), passed if status == "ok" else problem)
 
 
 def p_value(p: float) -> str:
@@ -154,12 +157,12 @@ def mixing(diagnostics: pd.DataFrame) -> Check:
     finding = (
         f"The largest R-hat is {r_hat:.3f}, and the smallest effective sample size is {ess:,.0f}"
     )
-    trouble = (
+    problem = (
         f"{finding}. They should be at most 1.01 and at least 400. Ask for more draws, as in "
         "draws=4000."
     )
     warn, fail = r_hat > 1.01 or ess < 400, r_hat > 1.05 or ess < 100
-    return verdict("convergence", r_hat, f"{finding}.", trouble, warn, fail)
+    return verdict("convergence", r_hat, f"{finding}.", problem, warn, fail)
 
 
 def _second_run(runs: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
@@ -182,7 +185,7 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     """Secondary modes, named by the parameters that set them apart."""
     account = record.notes["modes"]
     weights = [secondary["weight"] for secondary in account["rivals"]] or [1.0]
-    rival_mass = 1 - max(weights)
+    secondary_mass = 1 - max(weights)
     searched = (
         f"A search from {account['starts']} starting points found {account['optima']} distinct "
         "mode(s)."
@@ -191,12 +194,12 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
     missed = f" Further modes, with about {untried:.0%} of the posterior, were not sampled." * (
         untried > 0.01
     )
-    if rival_mass < 0.01:
-        fine = f"{searched} No secondary mode holds 1% of the posterior."
+    if secondary_mass < 0.01:
+        passed = f"{searched} No secondary mode holds 1% of the posterior."
         free = _unsigned(record, signable)
         remedy = f"Declare the sign that theory gives {listing(free)}." if free else _RULE_OUT
-        trouble = f"{searched}{missed} {remedy}"
-        return verdict("modes", untried, fine, trouble, missed, untried > 0.2)
+        problem = f"{searched}{missed} {remedy}"
+        return verdict("modes", untried, passed, problem, missed, untried > 0.2)
     apart, flipped = _differences(record, draws, signable)
     flipped = [key for key in flipped if key in _unsigned(record, signable)]
     remedy = f"Declare the sign that theory gives {listing(flipped)}." if flipped else _RULE_OUT
@@ -205,7 +208,7 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
         f"{' and '.join(f'{w:.0%}' for w in weights)}. They differ most in {listing(apart, 3)}. "
         f"The draws mix them in those shares, which are approximate.{missed} {remedy}"
     )
-    return Check("modes", "fail" if untried > 0.2 else "warn", rival_mass, message)
+    return Check("modes", "fail" if untried > 0.2 else "warn", secondary_mass, message)
 
 
 def _unsigned(record: Record, signable: Sequence[str]) -> list[str]:
@@ -274,9 +277,9 @@ def common_shocks(errors: np.ndarray, period: np.ndarray) -> Check:
     products = (np.bincount(code, errors) ** 2).sum() - (errors**2).sum()
     value = products / max(pairs, 1) / (errors**2).mean()
     finding = f"Different countries' errors in the same period have a correlation of {value:.2f}"
-    trouble = f"{finding}. The model takes them as independent, so the intervals are too narrow."
+    problem = f"{finding}. The model takes them as independent, so the intervals are too narrow."
     clear = value > max(0.1, 3 * np.sqrt(2 / max(pairs, 1)))
-    return verdict("common_shocks", value, f"{finding}.", trouble, clear)
+    return verdict("common_shocks", value, f"{finding}.", problem, clear)
 
 
 def unit_root(roots: np.ndarray, what: str) -> Check:

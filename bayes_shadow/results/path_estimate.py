@@ -462,7 +462,7 @@ class PathEstimate(Estimate):
         return np.full(len(self._panel), "", dtype=object)
 
     def _checks_of(self, rows: np.ndarray) -> list[Check]:
-        """Without the objections that are to other rows alone."""
+        """Without the warnings that concern other rows alone."""
         return [c for c in self._checks if not c.local or c.marked is None or c.marked[rows].any()]
 
     def _named(self, table: pd.DataFrame, rows: Any) -> pd.DataFrame:

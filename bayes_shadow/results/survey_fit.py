@@ -57,14 +57,14 @@ def _influence_check(survey: Survey, influence: np.ndarray, shares: np.ndarray) 
     share, rows = variance[count - 1], order[:count]
     without = 100 - (100 - shares.mean()) * np.exp(influence[rows].sum())
     finding = f"The {count} most influential household(s) account for {share:.0%} of the variance"
-    trouble = (
+    problem = (
         f"{finding} of the estimate: rows {listing(survey.table.index[rows], 10)}. Without them it "
         f"would be roughly {without:.1f}% of total income, and not {shares.mean():.1f}%. Check "
         "their incomes, spending and weights."
     )
     is_carried = is_few or share > _THEIR_JOINT_SHARE
     moves = abs(without - shares.mean()) > shares.std()
-    return verdict("influential_rows", share, f"{finding}.", trouble, is_carried and moves)
+    return verdict("influential_rows", share, f"{finding}.", problem, is_carried and moves)
 
 
 class SurveyFit(Fit):

@@ -53,7 +53,7 @@ def differing_columns(first: Mapping[str, Any], second: Mapping[str, Any]) -> li
 def composition_cautions(survey: Survey, varied: Sequence[str], names: Sequence[str]) -> list[str]:
     """The model lets hiding differ by the columns `varied`, and groups are compared by `names`.
 
-    A column that follows from one in `varies_by`, as a decade from a year, is fine too.
+    A column that follows from one in `varies_by`, as a decade from a year, is passed too.
     """
     fixed = [
         name

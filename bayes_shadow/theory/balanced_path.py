@@ -15,6 +15,7 @@ _GRID, _HALVINGS = 24, 52
 
 
 def _at_leisure(p: SimpleNamespace, leisure: np.ndarray) -> dict[str, np.ndarray]:
+    # Growth (47), the rent of capital (46), and the nominal interest rate (42 and 49).
     growth = p.education_productivity * (1 - leisure) - p.human_depreciation - p.discount
     rent = (growth + p.discount + p.capital_depreciation) / (1 - p.capital_tax)
     interest = p.discount + p.money_growth
@@ -38,6 +39,7 @@ def _at_leisure(p: SimpleNamespace, leisure: np.ndarray) -> dict[str, np.ndarray
     )
     shadow = mix * market
 
+    # Corruption (53 and 54), the use of time (61), and at the end the market for goods (55).
     shadow_work = shadow / (p.shadow_productivity * shadow_ratio**alpha)
     fees = price * (p.labour_tax * (1 - alpha) + p.capital_tax * alpha + p.goods_tax)
     corruption = shadow * (fees / p.corruption_productivity) ** (1 / p.corruption_elasticity)

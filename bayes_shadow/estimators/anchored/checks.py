@@ -33,14 +33,14 @@ def extrapolation(design: AnchoredDesign, causes: list[str]) -> Check:
         f" in {len(units)} {'country' if len(units) == 1 else 'countries'} ({listing(units, 4)})"
         * (len(panel.units) > 1)
     )
-    trouble = (
+    problem = (
         f"{rows.sum():,} of {len(rows):,} observations{where} lie outside the benchmarks' range of "
         f"{listing(np.array(causes)[outside.any(axis=0)])}. Their intervals are widened, but no "
         "data test them. They are flagged in the column flag of shadow(). Only benchmarks for such "
         "cases can help."
     )
-    fine = "Every row's causes are within the range that benchmarks cover."
-    check = verdict("extrapolation", rows.mean(), fine, trouble, rows.any())
+    passed = "Every row's causes are within the range that benchmarks cover."
+    check = verdict("extrapolation", rows.mean(), passed, problem, rows.any())
     return check._replace(marked=rows, local=True) if rows.any() else check
 
 
@@ -51,8 +51,8 @@ def few_benchmarks(design: AnchoredDesign) -> Check:
         f"{design.count} benchmarks{f' from {count} countries' * several} inform {causes} "
         f"cause{'s' * (causes > 1)}."
     )
-    trouble = f"{message} With so few, the priors matter a good deal, so add benchmarks if you can."
-    return verdict("few_benchmarks", count, message, trouble, count < _BENCHMARKS_A_CAUSE * causes)
+    problem = f"{message} With so few, the priors matter a good deal, so add benchmarks if you can."
+    return verdict("few_benchmarks", count, message, problem, count < _BENCHMARKS_A_CAUSE * causes)
 
 
 def sources_conflict(design: AnchoredDesign, middle: Values, moments: Callable[..., Any]) -> Check:
@@ -76,17 +76,17 @@ def sources_conflict(design: AnchoredDesign, middle: Values, moments: Callable[.
                     f"{design.panel.unit_names[number]} ({' against '.join(values)})"
                 )
     several = any(len(set(figures.sources)) > 1 for figures in design.benchmarks.values())
-    fine = (
+    passed = (
         "No country's sources are in conflict."
         if several
         else "No country has two sources, so the size of a source's lasting error is assumed."
     )
-    trouble = (
+    problem = (
         f"Sources disagree far beyond their errors: {listing(conflicts.values(), 4)}. If one "
         "measures another concept, make it an indicator. Otherwise give it a standard deviation, "
         "in the column sd."
     )
-    check = verdict("sources_conflict", worst, fine, trouble, conflicts)
+    check = verdict("sources_conflict", worst, passed, problem, conflicts)
     return check.confined(np.isin(design.panel.code, list(conflicts)))
 
 
@@ -114,6 +114,6 @@ def outvoted(design: AnchoredDesign, middle: Values) -> Check:
         if against[k] > _OVERRULED_SDS
         or (overlap[k] < _LEAST_OVERLAP and size[k] > _MATERIAL_LOGIT)
     ]
-    trouble = f"{' '.join(sentences)} Remove its declared sign or its prior, or leave it out."
-    fine = "Each indicator has only the weight that the benchmarks give it."
-    return verdict("outvoted", against.max(), fine, trouble, sentences)
+    problem = f"{' '.join(sentences)} Remove its declared sign or its prior, or leave it out."
+    passed = "Each indicator has only the weight that the benchmarks give it."
+    return verdict("outvoted", against.max(), passed, problem, sentences)

@@ -57,7 +57,8 @@ class AnchoredSpecification(Specification):
     country effect and :math:`d` an AR(1) drift. :math:`L` and :math:`M` are the level and the
     movements that indicator :math:`k` shows beyond the causes; their weights :math:`l` and
     :math:`m` are learnt from the benchmarks alone. :math:`B` is a benchmark from source :math:`s`,
-    with the source's lasting error :math:`b` and its own error :math:`e`.
+    with the source's lasting error :math:`b` and its own error :math:`e`. Beyond the benchmarks'
+    range of a cause its slope may differ, by as much as `extrapolation` allows.
 
     With concepts, each part has its own :math:`\eta`, with separate slopes between and within
     countries. The informal sector :math:`I` and the underground economy :math:`U` sum to the total:

@@ -18,12 +18,12 @@ def room_for_breaks(design: AverageDesign, values: Values, one_step_errors: np.n
     is_full = ((count == design.breaks.slots).mean(axis=0) > 0.9) & (design.breaks.probability < 1)
     errors = np.abs(one_step_errors.mean(axis=0)) * is_full[panel.code[panel.gap > 0]]
     rows = np.flatnonzero(panel.gap > 0)[errors > 4]
-    fine = "The average allows for as many breaks as the data show."
-    trouble = (
+    passed = "The average allows for as many breaks as the data show."
+    problem = (
         "Cash has more breaks than the average allows for, such as in "
         f"{listing(np.array(panel.row_names())[rows], 4)}. Name them in breaks=."
     )
-    return verdict("breaks", len(rows), fine, trouble, len(rows))
+    return verdict("breaks", len(rows), passed, problem, len(rows))
 
 
 def _with_mean_additions(design: AverageDesign, values: Values) -> Regression:
@@ -45,9 +45,9 @@ def curvature(design: AverageDesign, values: Values) -> list[Check]:
         for x in design.regressors.T[likely]
     ]
     name, p = design.drivers[likely[np.argmin(p_values)]], min(1.0, min(p_values) * len(likely))
-    trouble = (
+    problem = (
         f"The effect of {name} is more curved than the average allows (F test; {p_value(p)} after "
         "Bonferroni's correction). Try its logarithm or its square in its place."
     )
-    fine = "No effect is more curved than the average allows."
-    return [verdict("curvature", p, fine, trouble, p < _LEVEL)]
+    passed = "No effect is more curved than the average allows."
+    return [verdict("curvature", p, passed, problem, p < _LEVEL)]

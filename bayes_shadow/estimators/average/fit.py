@@ -217,9 +217,9 @@ class AverageFit(_Averaged, CurrencyDemandFit):
             (as_fitted, other) if self._model.signs == "constrained" else (other, as_fitted)
         )
         both = self._under_both_signs(other)
-        trouble = f"{both} The second lies below the interval of the first, so report both."
+        problem = f"{both} The second lies below the interval of the first, so report both."
         is_apart = free.mean() < np.quantile(constrained, 0.05)
-        return verdict("sign_assumption", constrained.mean() - free.mean(), both, trouble, is_apart)
+        return verdict("sign_assumption", constrained.mean() - free.mean(), both, problem, is_apart)
 
     def _evidence(self) -> Check:
         values, count = self._values(), len(self._model.determinants)
@@ -231,13 +231,13 @@ class AverageFit(_Averaged, CurrencyDemandFit):
             "The probability that no determinant affects cash in its declared direction is "
             f"{none:.2f}"
         )
-        trouble = (
+        problem = (
             f"{finding}; before seeing the data it was {prior:.2f}. So these data say little of "
             "the shadow economy, and much of the estimate is assumed. Say so if you quote it. A "
             "longer sample, or another determinant that theory suggests, may say more."
         )
         warn = none > _LIKELY or (none > _POSSIBLE and is_favoured)
-        return verdict("determinants", none, f"{finding}.", trouble, warn)
+        return verdict("determinants", none, f"{finding}.", problem, warn)
 
     def _equation_checks(self) -> list[Check]:
         return [self._evidence(), *super()._equation_checks()]

@@ -87,7 +87,7 @@ class Audit:
         together = ((levels - levels.mean(axis=1, keepdims=True)) * self.paths).sum(axis=1)
         probability = (together < 0).mean()
         finding = f"The probability that the path runs against the index is {probability:.2f}"
-        trouble = (
+        problem = (
             f"{finding}. Every cause then acts with the opposite sign; use other benchmarks or "
             "another model."
         )
@@ -95,7 +95,7 @@ class Audit:
             "inverted_trend",
             probability,
             f"{finding}.",
-            trouble,
+            problem,
             probability > 0.1,
             probability > 0.5,
         )
@@ -114,13 +114,13 @@ class Audit:
             message = f"The path runs against the benchmarks, so it is upside down. {remedy}"
             return Check("inverted_trend", "fail", against, message)
         source = "benchmarks" if against < _CLEAR else f"sign declared for {self.reference!r}"
-        trouble = (
+        problem = (
             f"The path may be upside down: its direction rests on {self.reference!r} rising with "
             f"the shadow economy, which was neither declared nor shown by benchmarks. {remedy}"
         )
-        fine = f"The path's direction agrees with the {source}."
+        passed = f"The path's direction agrees with the {source}."
         return verdict(
-            "inverted_trend", against, fine, trouble, not (against < _CLEAR or self.is_signed)
+            "inverted_trend", against, passed, problem, not (against < _CLEAR or self.is_signed)
         )
 
     def _too_flat(self) -> Check:
@@ -141,8 +141,8 @@ class Audit:
                 f"a ratio of standard deviations of {of_scores / of_partner:.2g} {operator} a "
                 f"correlation of {abs(correlation):.2f}."
             )
-        trouble = f"{finding}, which is too flat for these benchmarks.{why}"
-        return verdict("too_flat", probability, f"{finding}.{why}", trouble, probability > 0.5)
+        problem = f"{finding}, which is too flat for these benchmarks.{why}"
+        return verdict("too_flat", probability, f"{finding}.{why}", problem, probability > 0.5)
 
     def _alignment(self) -> Check:
         count = len(self.benchmarks)
@@ -158,12 +158,12 @@ class Audit:
             f"The regression of the benchmarks on the index has an R-squared of {r**2:.3f} and a "
             f"correlation of {r:.2f} (F test; {p_value(p)})"
         )
-        trouble = (
+        problem = (
             f"{finding}. The R-squared should be at least 0.6, the correlation positive and p at "
             "most 0.1. The index and the benchmarks seem to measure different things."
         )
         return verdict(
-            "alignment", r**2, f"{finding}.", trouble, not (r > 0 and r**2 >= 0.6 and p <= 0.1)
+            "alignment", r**2, f"{finding}.", problem, not (r > 0 and r**2 >= 0.6 and p <= 0.1)
         )
 
     def _base_near_zero(self) -> Check:
@@ -173,7 +173,7 @@ class Audit:
             "The probability that the base period's index is within two standard deviations of "
             f"zero is {probability:.2f}"
         )
-        trouble = (
+        problem = (
             f"{finding}. Dividing by it exaggerates the path's movements, by an amount that "
             "depends on the arbitrary origins of the causes."
         )
@@ -181,7 +181,7 @@ class Audit:
             "base_near_zero",
             probability,
             f"{finding}.",
-            trouble,
+            problem,
             probability > 0.1,
             probability > 0.5,
         )

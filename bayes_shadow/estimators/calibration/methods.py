@@ -4,6 +4,8 @@ Each gives an offset a and a slope b, which turn one unit's scores s into a path
 
     levels:   a + b s           changes:  a + cumulative sum of s
     growth:   a exp(cumulative sum of (s + b)), with s as a change in logs
+
+`mean_variance` and `cumulated_growth` are not among that paper's equations.
 """
 
 from dataclasses import dataclass
@@ -52,12 +54,12 @@ def calibration(
     value = np.broadcast_to(benchmarks.value, (len(s), len(benchmarks)))
     value = value if rng is None else rng.normal(value, benchmarks.sd)
     at = s @ places.T
-    if method == "giles_tedds":
+    if method == "giles_tedds":  # Equation 6.
         return np.zeros(len(s)), value[:, 0] / at[:, 0]
-    if method == "dellanno_schneider":
+    if method == "dellanno_schneider":  # Equations 7 to 9.
         return value[:, 0] - np.cumsum(s, axis=1) @ places[0], np.ones(len(s))
     if METHODS[method][0] == "growth":
-        if method == "bajada_schneider":
+        if method == "bajada_schneider":  # Equations 10 and 11.
             slope = np.log(np.abs(value[:, 1] / value[:, 0])) - at[:, 1]
         else:
             slope = np.zeros(len(s)) if rng is None else rng.normal(0, drift, len(s))
@@ -65,9 +67,9 @@ def calibration(
     level = value.mean(axis=1)
     if method == "mean_variance":
         slope = value.std(axis=1) / at.std(axis=1)
-    elif method == "dellanno_1":
+    elif method == "dellanno_1":  # Equations 13 to 15.
         level, slope = _regression(at, value, rng)
-    else:
+    else:  # Equations 16 to 19.
         reference = np.broadcast_to(reference_at(scores, benchmarks), value.shape)
         centre, response = _regression(value, reference, rng)
         level = level + (reference.mean(axis=1) - centre) / response
@@ -83,6 +85,7 @@ def reference_at(scores: Scores, benchmarks: UnitBenchmarks) -> np.ndarray:
 
 
 def path(method: str, offset: np.ndarray, slope: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Equations 8 and 9 for changes, 11 for growth, and 6, 15 and 19 for levels."""
     a, b = offset[:, None], slope[:, None]
     match METHODS[method][0]:
         case "changes":

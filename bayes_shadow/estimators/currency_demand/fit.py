@@ -196,11 +196,11 @@ class CurrencyDemandFit(LevelFit):
             return []
         outside = ((split < 0) | (split > 1)).mean()
         message = f"The shadow economy's share of the payment effect is {in_brief(split, 2)}"
-        trouble = (
+        problem = (
             f"{message}, but it should lie between 0 and 1. Set payment_split= to a number or a "
             "prior."
         )
-        return [verdict("payment_split", outside, f"{message}.", trouble, outside > 0.05)]
+        return [verdict("payment_split", outside, f"{message}.", problem, outside > 0.05)]
 
     def _sign_assumption(self) -> Check:
         values = self._values()
@@ -235,13 +235,13 @@ class CurrencyDemandFit(LevelFit):
         adjacent = self._panel.adjacent_later_rows()
         value, clear = checks.lag_correlation(self._one_step_errors, adjacent, 2.0)
         finding = f"The cash equation's errors have a remaining autocorrelation of {value:.2f}"
-        trouble = f"{finding}, so the intervals are too {'narrow' if value > 0 else 'wide'}."
+        problem = f"{finding}, so the intervals are too {'narrow' if value > 0 else 'wide'}."
         richer = richer_arguments(self._design)
         if richer is None:
-            trouble += " No higher order is available, so look for an omitted control."
-            trouble += " Or use annual data." * (self._panel.years_per_step < 1)
+            problem += " No higher order is available, so look for an omitted control."
+            problem += " Or use annual data." * (self._panel.years_per_step < 1)
         check = verdict(
-            "autocorrelation", value, f"{finding}.", trouble, clear, clear and value > 0.5
+            "autocorrelation", value, f"{finding}.", problem, clear, clear and value > 0.5
         )
         return check if richer is None else check.advising(**richer)
 
@@ -252,8 +252,8 @@ class CurrencyDemandFit(LevelFit):
         errors = residuals.mean_errors(self._design, values)
         root, _ = checks.lag_correlation(errors, panel.gap == 1)
         finding = f"The residuals' first-order autocorrelation is {root:.2f}"
-        trouble = f"{finding}, which is close to a random walk, so the regression may be spurious."
-        check = verdict("unit_root", root, f"{finding}.", trouble, root > 0.9)
+        problem = f"{finding}, which is close to a random walk, so the regression may be spurious."
+        check = verdict("unit_root", root, f"{finding}.", problem, root > 0.9)
         return check._replace(affects=ALL).advising(errors="ar1")
 
     @property

@@ -99,7 +99,7 @@ def program(design: CashDesign) -> Program:
 
 
 def add_shadow(design: CashDesign) -> None:
-    """Units' own slopes are integrated out, so this is the path at the slopes that they share."""
+    """Dybka's steps 2 to 4, at the common slopes, since countries' own are integrated out."""
     import pymc as pm
     import pytensor.tensor as pt
 

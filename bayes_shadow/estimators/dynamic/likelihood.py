@@ -17,6 +17,7 @@ _STARTS = 12
 
 
 def system(lags: int, values: Mapping[str, Any], xp: Any) -> list[Rows]:
+    """Gillman and Cziraky's equations 65 and 67, and the growth equation of their section 3.3.2."""
     cause, order, series = values["cause"], values["order"], values["series"]
     loading, latent = values["loading"], 1.0
     if "reference" in values:

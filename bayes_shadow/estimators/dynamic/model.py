@@ -1,4 +1,4 @@
-"""A MIMIC whose latent variable persists (Gillman and Cziraky 2004, section 3.3).
+"""A MIMIC whose latent variable persists (Gillman and Cziraky 2004, equations 65 and 67).
 
     eta_t = phi_1 eta_(t-1) + ... + phi_p eta_(t-p) + gamma_0'x_t + ... + gamma_q'x_(t-q) + xi_t
     y_t   = a_n + lambda eta_t + delta x_t + error_t
@@ -7,7 +7,7 @@
 
     g_t = c_n + sum_(j=1..p) b_j g_(t-j) + sum_(j=0..p) effect_j eta_(t-j) + d'z_t + zeta_t
 
-By default z holds the causes and their lags too.
+The direct effects delta are our addition. By default z holds the causes and their lags too.
 """
 
 from typing import Any

@@ -45,7 +45,7 @@ class DynamicSpecification(IndexSpecification):
     Notes
     -----
     For country :math:`n` and period :math:`t`, the index :math:`\eta` and the indicators :math:`y`
-    are as in section 3.3 of the paper:
+    follow the paper's equations 65 and 67, with direct effects added:
 
     .. math::
 
@@ -139,8 +139,9 @@ class StructuralSpecification(DynamicSpecification):
         The autoregressive order of the index and of growth, and the longest lag of the index's
         effect on growth.
     direct_growth : bool, default True
-        Whether each cause and its lags also act on growth directly. Without that, as in the paper,
-        such an effect passes for the shadow economy's.
+        Whether each cause and its lags also act on growth directly. Without that, such an effect
+        is mistaken for the shadow economy's. The paper lets three of its four causes act on growth,
+        without lags; to follow it, use False and list them in `controls`.
     cause_lags : int, default 0
         The number of earlier periods of each cause that also enter.
     autocorrelated : bool, default False

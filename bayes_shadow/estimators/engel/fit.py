@@ -205,7 +205,7 @@ class EngelFit(SurveyFit):
             f"Given the regressors, the variance of spending among {who}, over that among "
             f"{self._whom[1]}, is {in_brief(ratio, 2)}"
         )
-        trouble = (
+        problem = (
             f"{finding}. The estimate assumes that permanent income varies equally in both groups. "
             f"If it does not, they hide about {-100 * np.expm1(-higher):.0f}% of their income, and "
             f"not {np.median(100 - 100 / total):.0f}%. Add covariates that explain their incomes, "
@@ -213,7 +213,7 @@ class EngelFit(SurveyFit):
         )
         matters = abs(np.median(extra)) / 2 > np.log(total).std()
         clear = matters and not 0.025 < more < 0.975
-        return verdict("equal_spread", ratio.mean(), f"{finding}.", trouble, clear)
+        return verdict("equal_spread", ratio.mean(), f"{finding}.", problem, clear)
 
     def _outdated(self) -> Check:
         values = self._values()

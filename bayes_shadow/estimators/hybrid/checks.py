@@ -68,8 +68,10 @@ def cda_agreement(
     sentences += [f"The declared sign is contradicted for {listing(contrary)}."] * bool(contrary)
     sentences.append("So the indicators contradict cash.")
     warn = correlation < 0.3 or contrary or apart
-    fine = f"{finding} Their slopes agree."
-    check = verdict("cda_agreement", correlation, fine, " ".join(sentences), warn, correlation < 0)
+    passed = f"{finding} Their slopes agree."
+    check = verdict(
+        "cda_agreement", correlation, passed, " ".join(sentences), warn, correlation < 0
+    )
     if design.anchor == "total":
         return check.advising(anchor="explained")
     return agreement.freeing_all(check, model, list(of_mimic) if design.cash_indicator else [])
@@ -86,9 +88,9 @@ def first_stage(design: HybridDesign) -> Check:
     absent = [name for name in panel.unit_names if name not in sample.unit_names]
     kept = len(panel) - len(sample)
     whole = f", among them all of {listing(absent)}" if absent else ""
-    trouble = (
+    problem = (
         f"{kept:,} of {len(panel):,} observations keep their estimate from currency demand{whole}. "
         "They lack a cause or an indicator, or their country has fewer than 3 complete periods or "
         "an indicator that never changes. The column source of shadow() identifies them."
     )
-    return verdict("cda_only", kept, "Every row has all causes and indicators.", trouble, kept)
+    return verdict("cda_only", kept, "Every row has all causes and indicators.", problem, kept)

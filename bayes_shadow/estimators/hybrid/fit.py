@@ -384,14 +384,14 @@ class HybridFit(LevelFit):
             "The part of the indicators that the causes do not explain has an autocorrelation of "
             f"{value:.2f}."
         )
-        trouble = (
+        problem = (
             f"{message} A static MIMIC treats periods as independent, so its intervals for changes "
             "are too narrow."
         )
         remedy: dict[str, Any] = {"lags": 1} | (
             {"correlated": []} if self._model.correlated else {}
         )
-        return verdict("autocorrelation", value, message, trouble, clear).advising(**remedy)
+        return verdict("autocorrelation", value, message, problem, clear).advising(**remedy)
 
     def _caveats(self) -> dict[str, str]:
         if self.cda is None:

@@ -119,7 +119,8 @@ class HybridSpecification(Specification):
     Notes
     -----
     For country :math:`n` and period :math:`t`, the shadow economy :math:`\eta` and the indicators
-    :math:`y` are as in section 3 of the paper:
+    :math:`y` follow the paper's equations 8, 9 and 13. We add intercepts, direct effects and a
+    covariance of the causes for each country:
 
     .. math::
 

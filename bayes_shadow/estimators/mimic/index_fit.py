@@ -354,12 +354,12 @@ class IndexFit(PathFit):
             f"{order} times: {listing(name for name in names if orders[name] == order)}"
             for order in sorted(set(orders.values()))
         )
-        trouble = (
+        problem = (
             f"The variables are differenced to mixed orders ({message}). The coefficients then "
             "belong to no model in levels or in changes. Difference all alike."
         )
         return verdict(
-            "mixed_differencing", count, "All variables are differenced alike.", trouble, count > 1
+            "mixed_differencing", count, "All variables are differenced alike.", problem, count > 1
         )
 
     def _dominant_cause(self) -> Check:
@@ -375,7 +375,7 @@ class IndexFit(PathFit):
             f"The probability that {name} accounts for over 90% of the explained index is "
             f"{probability.max():.2f}"
         )
-        trouble = f"{finding}. The index is little more than that one series, rescaled."
+        problem = f"{finding}. The index is little more than that one series, rescaled."
         return verdict(
-            "dominant_cause", probability.max(), f"{finding}.", trouble, probability.max() > 0.5
+            "dominant_cause", probability.max(), f"{finding}.", problem, probability.max() > 0.5
         )

@@ -19,6 +19,7 @@ _STARTS = 16
 
 
 def graph(tensors: Mapping[str, Any]) -> None:
+    """The indicators given the causes, with the mean and variance of Breusch's equations 3, 4."""
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -134,7 +135,7 @@ def program(design: IndexDesign) -> Program:
 
 
 def residuals(design: IndexDesign, draws: Values) -> np.ndarray:
-    """y less its intercept and Pi x, by (draw, row, indicator)."""
+    """y less its intercept and Pi x (Breusch's equation 5), by (draw, row, indicator)."""
     slopes, _ = design.structure.reduced_form(draws)
     errors = design.centred_y - design.panel.within(design.x) @ np.swapaxes(slopes, 1, 2)
     if "intercept" in draws:
@@ -176,6 +177,7 @@ def independent_residuals(design: IndexDesign, draws: Values) -> np.ndarray:
 
 
 def log_density(design: IndexDesign, draws: Values) -> np.ndarray:
+    """By (draw, row), under Breusch's equations 3 and 4."""
     errors = independent_residuals(design, draws)
     density = np.empty(errors.shape[:2])
     for rows, _, block, precision in _by_pattern(design, draws, errors):

@@ -1,10 +1,10 @@
-"""The classic MIMIC model (Breusch 2016, equations 1 and 2).
+"""The classic MIMIC model (Breusch 2016, equations 2 and 1).
 
     eta_t = gamma'x_t + xi_t
     y_t   = a_n + lambda eta_t + delta x_t + error_t
 
-Each unit has its own intercepts a_n. Nothing in the model gives eta a level or a unit of measure,
-so the result is an index until it is calibrated.
+Each country has its own intercepts a_n, and the direct effects delta are as in Smrckova and Bruna's
+equation 3. Nothing gives eta a level or a unit of measure, so it is an index until calibrated.
 """
 
 from typing import Any

@@ -104,7 +104,8 @@ class MimicSpecification(IndexSpecification):
 
     References
     ----------
-    Breusch, T. (2016). Estimating the underground economy using MIMIC models.
+    Breusch, T. (2016). Estimating the underground economy using MIMIC models. Journal of Tax
+    Administration 2(1), 1-29.
 
     Examples
     --------

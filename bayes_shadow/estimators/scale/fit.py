@@ -178,7 +178,7 @@ class ScaleFit(Fit):
         finding = (
             f"Left free, the coefficient on consumption is {slope:.3g} (standard error {error:.2g})"
         )
-        trouble = (
+        problem = (
             f"{finding}. The model needs it clearly negative, so this ratio comes from the prior "
             "and the constraint, not from the data."
         )
@@ -187,7 +187,7 @@ class ScaleFit(Fit):
                 "consumption_sign",
                 slope / error,
                 f"{finding}.",
-                trouble,
+                problem,
                 slope > -4 * error,
                 slope > -2 * error,
             ),

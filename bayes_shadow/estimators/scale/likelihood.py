@@ -1,4 +1,4 @@
-"""The scale equation's graph.
+"""The likelihood of the scale equation (Gillman and Cziraky 2004, equation 63).
 
 Everything is relative to output. The slopes b have a flat prior, and are sampled as orthogonal
 steps from their least-squares values given the ratio. The density falls smoothly to zero as the

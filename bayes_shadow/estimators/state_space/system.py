@@ -270,13 +270,13 @@ class Smoother:
         message = f"The largest remaining autocorrelation is {value:.2f}, in {worst}."
         remedy = of_errors if of_errors and worst in names else {"lags": lags + 1}
         if remedy.get("lags", 0) > MOST_LAGS:
-            trouble = (
+            problem = (
                 f"{message} The intervals are unreliable, and no more lags are allowed. Drop that "
                 "series."
             )
-            return checks.verdict("autocorrelation", value, message, trouble, clear)
-        trouble = f"{message} So the intervals are unreliable."
-        return checks.verdict("autocorrelation", value, message, trouble, clear).advising(**remedy)
+            return checks.verdict("autocorrelation", value, message, problem, clear)
+        problem = f"{message} So the intervals are unreliable."
+        return checks.verdict("autocorrelation", value, message, problem, clear).advising(**remedy)
 
 
 def continued(

@@ -39,15 +39,15 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
             "figures only reflect the priors, so do not report them."
         )
         return Check("two_regimes", "fail", score, message)
-    fine = (
+    passed = (
         f"{finding}. That shows two groups, but does not prove that either evades, since a bad "
         "year looks the same."
     )
-    trouble = (
+    problem = (
         f"{finding}. One regime describes these data about as well or better, so the estimate may "
         "only reflect skewness in the gap between spending and income. Do not report it as evasion."
     )
-    return verdict("two_regimes", score, fine, trouble, score <= 2, score <= 0)
+    return verdict("two_regimes", score, passed, problem, score <= 2, score <= 0)
 
 
 def outliers(design: SurveyDesign, values: Values) -> Check:
@@ -56,13 +56,13 @@ def outliers(design: SurveyDesign, values: Values) -> Check:
     evading = reporting - middle["shift"] - design.x @ middle["difference"]
     sds = np.abs([evading, reporting]) / np.sqrt(middle["error_variance"])[:, None]
     far = sds.min(axis=0) > -ndtri(_FALSE_OUTLIERS / 2 / len(evading))
-    trouble = (
+    problem = (
         f"The gap in {rows_named(design.survey.table, far)} lies far outside both regimes, and one "
         "such household can move the estimate by many points. Check their income and spending, "
         "and compare with a fit that leaves them out."
     )
     return verdict(
-        "outliers", far.sum(), "No gap lies far outside both regimes.", trouble, far.any()
+        "outliers", far.sum(), "No gap lies far outside both regimes.", problem, far.any()
     )
 
 
@@ -80,12 +80,12 @@ def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
         f"Among those who cannot evade the model finds a log gap of "
         f"{in_brief(before_netting[:, 1, 0])}, and among all {in_brief(before_netting[:, 0, 0])}"
     )
-    fine = f"{finding}." + " The net estimate shows no clear evasion." * bool(below > 0.05)
-    trouble = (
+    passed = f"{finding}." + " The net estimate shows no clear evasion." * bool(below > 0.05)
+    problem = (
         f"{finding}. They show more than the rest, so they do evade, or have more bad years. Name "
         "another group."
     )
-    return verdict("income_shocks", before_netting[:, 1, 0].mean(), fine, trouble, below > 0.975)
+    return verdict("income_shocks", before_netting[:, 1, 0].mean(), passed, problem, below > 0.975)
 
 
 def shocks_by_wave(survey: Survey, waves: Grouping, totals: Totals) -> Check:
@@ -99,12 +99,12 @@ def shocks_by_wave(survey: Survey, waves: Grouping, totals: Totals) -> Check:
         f"Among those who cannot evade, the log gap is {100 * first[:, 0].mean():.1f} in "
         f"{waves.names[0]} and {100 * last[:, 0].mean():.1f} in {waves.names[-1]}"
     )
-    trouble = (
+    problem = (
         f"{finding}. Bad years became more or less common, and subtracting them is only "
         "approximate, so the net estimate can show a change that did not happen. Compare waves "
         "with similar economic conditions."
     )
-    return verdict("shocks_by_wave", score, f"{finding}.", trouble, score > 2)
+    return verdict("shocks_by_wave", score, f"{finding}.", problem, score > 2)
 
 
 def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarray) -> Check:
@@ -118,12 +118,12 @@ def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarra
         f"The regimes' mean gaps differ by {apart:.2f} standard deviations of the wider regime. "
         f"Their standard deviations are {sds[0]:.2f} (evading) and {sds[1]:.2f} (reporting)"
     )
-    trouble = (
+    problem = (
         f"{finding}. They differ in variance more than in mean, as they would with noisy incomes "
         "or lumpy spending, so calling one of them evading rests on the model's functional form."
     )
     warn = apart < 0.75 and sds.max() > 1.5 * sds.min()
-    return verdict("spread_not_mean", apart, f"{finding}.", trouble, warn)
+    return verdict("spread_not_mean", apart, f"{finding}.", problem, warn)
 
 
 def heaping(gap: np.ndarray, probability: np.ndarray) -> Check:
@@ -132,14 +132,14 @@ def heaping(gap: np.ndarray, probability: np.ndarray) -> Check:
     on_heap = heap == largest
     shares = [(regime @ on_heap) / regime.sum() for regime in (probability, 1 - probability)]
     finding = f"{on_heap.mean():.1%} of households share the most common gap, {heaps[largest]:.3g}"
-    trouble = (
+    problem = (
         f"{finding}, and they are {max(shares):.0%} of the {REGIMES[np.argmax(shares)]} regime: "
         "it has collapsed on a heap of rounded or imputed values. Use unrounded data, or "
         "leave those households out."
     )
     collapsed = sizes[largest] > 1 and max(shares) > 0.3
     return verdict(
-        "heaping", max(shares), f"{finding}.", trouble, collapsed, collapsed and max(shares) > 0.6
+        "heaping", max(shares), f"{finding}.", problem, collapsed, collapsed and max(shares) > 0.6
     )
 
 
@@ -156,16 +156,16 @@ def below_zero(gross: np.ndarray, net: np.ndarray) -> Check:
         "Before any placebo is subtracted, hidden income is below zero with probability "
         f"{below:.2f}"
     )
-    trouble = f"{finding}: for many households the evading regime has the smaller gap."
-    return verdict("below_zero", below, f"{finding}.", trouble, below > 0.05, below > 0.5)
+    problem = f"{finding}: for many households the evading regime has the smaller gap."
+    return verdict("below_zero", below, f"{finding}.", problem, below > 0.05, below > 0.5)
 
 
 def correlation_at_bound(values: Values) -> Check:
     rho = values["correlation"]
     extreme = (np.abs(rho) > 0.9).mean(axis=0).max()
     finding = f"The correlations are {in_brief(rho[:, 0], 2)} and {in_brief(rho[:, 1], 2)}"
-    trouble = (
+    problem = (
         f"{finding}. A correlation so close to one mostly serves to make a regime skewed, and the "
         "estimate depends on it. Compare with endogenous=False."
     )
-    return verdict("correlation_at_bound", extreme, f"{finding}.", trouble, extreme > 0.5)
+    return verdict("correlation_at_bound", extreme, f"{finding}.", problem, extreme > 0.5)

@@ -29,7 +29,7 @@ def _regimes(design: SurveyDesign, draws: Values, rows: Any) -> tuple[Any, Any, 
 
 
 def _log_parts(design: SurveyDesign, draws: Values, rows: Any) -> tuple[Any, Any, Any, Any]:
-    """The logarithms of the likelihood's two terms, the evaders' excess, and the rest's error."""
+    """The logs of equation 14's two terms, the evaders' excess, and the others' error (16)."""
     mean, excess, index = _regimes(design, draws, rows)
     residual = design.gap[rows] - mean
     parts = []
@@ -66,6 +66,7 @@ def log_odds(
 
 
 def replicate(design: SurveyDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
+    """New gaps from equations 9 to 12, by (draw, household)."""
     mean, excess, index = _regimes(design, draws, slice(None))
     choice = rng.normal(size=mean.shape)
     evades = index >= choice

@@ -26,6 +26,8 @@ def generative(design: SurveyDesign) -> pm.Model:
             - survey.centre
         )
         x = z[:, : design.covariates]
+
+        # Equations 9 to 12.
         index = prior("selection_intercept") + z @ prior("selection")
         reporting = prior("intercept") + x @ prior("coefficient")
         excess = prior("shift") + x @ prior("difference")

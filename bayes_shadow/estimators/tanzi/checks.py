@@ -46,8 +46,8 @@ def long_run(
         doubt = (_roots_of_random_walks(base, design.adjustment, rng) < np.median(root)).mean()
         why = f"Of simulated random walks, {doubt:.0%} would seem to adjust as fast"
         remedy = "Use errors='ar1', whose slopes do not need one."
-    trouble = f"{finding}. {why}, so the data show no long-run relation. {remedy}"
-    return [verdict("long_run", doubt, f"{finding}.", trouble, doubt > 0.2, doubt > 0.6)]
+    problem = f"{finding}. {why}, so the data show no long-run relation. {remedy}"
+    return [verdict("long_run", doubt, f"{finding}.", problem, doubt > 0.2, doubt > 0.6)]
 
 
 def _roots_of_random_walks(base: Regression, place: int, rng: np.random.Generator) -> np.ndarray:
@@ -72,13 +72,13 @@ def tax_effect(model: TanziSpecification, design: TanziDesign, base: Regression)
         )
     )
     finding = f"By least squares, with free signs, the slopes are: {slopes}"
-    trouble = (
+    problem = (
         f"{finding}. The determinants do not clearly raise the demand for cash (one-sided t test; "
         f"{p_value(against)}), so these data are no evidence of a shadow economy of any size."
         + " The estimate is positive only because the signs are declared."
         * bool(model.signs == "constrained" and score <= 0)
     )
-    return verdict("tax_effect", against, f"{finding}.", trouble, against > 0.05, against > 0.2)
+    return verdict("tax_effect", against, f"{finding}.", problem, against > 0.05, against > 0.2)
 
 
 def counterfactual(design: TanziDesign) -> Check:
@@ -87,13 +87,13 @@ def counterfactual(design: TanziDesign) -> Check:
     beyond = np.abs(equation.best - np.clip(equation.best, x.min(axis=0), x.max(axis=0)))
     spans = beyond / np.ptp(x, axis=0)
     name, far = equation.drivers[spans.argmax()], spans.max()
-    trouble = (
+    problem = (
         f"The reference value of {name} lies outside the sample, by {far:.1f} times the sample's "
         "range, so the level is an extrapolation. Leave it out of best= to measure from the most "
         "favourable value in the sample, or give a benchmark."
     )
-    fine = "No reference value lies far outside the sample."
-    return verdict("counterfactual", far, fine, trouble, far > 0.5)
+    passed = "No reference value lies far outside the sample."
+    return verdict("counterfactual", far, passed, problem, far > 0.5)
 
 
 def tax_form(
@@ -133,31 +133,31 @@ def tax_form(
                 others[label] = average(other, distance)
     moves = {label: abs(level - as_fitted) for label, level in others.items()}
     worst = max(moves, key=moves.__getitem__, default=None)
-    fine = (
+    passed = (
         "No other form or unit of a determinant fits as well and moves the estimate by a standard "
         "deviation."
     )
     if worst is None:
-        return Check("tax_form", "ok", 0.0, fine)
-    trouble = (
+        return Check("tax_form", "ok", 0.0, passed)
+    problem = (
         f"By least squares the average is {as_fitted:.1f}, but {others[worst]:.1f} with {worst}, "
         "which fits as well. The level depends on a form or a unit that the data cannot choose "
         "(Breusch 2016). Use a reference value inside the sample, or give a benchmark."
     )
-    return verdict("tax_form", moves[worst], fine, trouble, moves[worst] > max(sd, _LEAST_MOVE))
+    return verdict("tax_form", moves[worst], passed, problem, moves[worst] > max(sd, _LEAST_MOVE))
 
 
 def benchmark(design: TanziDesign, excess: np.ndarray) -> Check:
     """Hidden cash cannot exceed all cash, which caps the share if other money has its velocity."""
     beyond = (excess @ design.base_rows.T > _ALL_CASH).mean(axis=0)
-    trouble = (
+    problem = (
         f"With probability {beyond.max():.2f}, even all currency is too little for the benchmark "
         f"of {design.panel.unit_names[beyond.argmax()]}, so the path misses it. Leave velocity= "
         "out, or give a lower benchmark."
     ).replace(f" of {SINGLE_UNIT},", ",")
-    fine = "Currency is enough for each benchmark."
+    passed = "Currency is enough for each benchmark."
     return verdict(
-        "benchmark", beyond.max(), fine, trouble, beyond.max() > 0.02, beyond.max() > 0.2
+        "benchmark", beyond.max(), passed, problem, beyond.max() > 0.02, beyond.max() > 0.2
     )
 
 
@@ -165,8 +165,8 @@ def income_elasticity(design: TanziDesign, values: Values) -> Check:
     beta = design.power(values)[:, 0]
     low = (beta < 0.3).mean()
     finding = f"The income elasticity's median is {np.median(beta):.2f}"
-    trouble = (
+    problem = (
         f"{finding}. With probability {low:.2f} it is below 0.3, where its correction sends the "
         "estimate towards 0 or 100. Give it a prior, or use elasticity_correction=False."
     )
-    return verdict("income_elasticity", np.median(beta), f"{finding}.", trouble, low > 0.1)
+    return verdict("income_elasticity", np.median(beta), f"{finding}.", problem, low > 0.1)

@@ -85,6 +85,8 @@ class TanziSpecification(Specification):
     Here :math:`a` is a fixed effect, :math:`Y` income with elasticity :math:`\beta`, :math:`x` the
     determinants with reference values :math:`x^*`, :math:`z` the controls and the trend, :math:`b`
     and :math:`c` their slopes, and :math:`e` the error. :math:`M` is the money named in `velocity`.
+    The exponent is the correction of Ahumada, Alvaredo and Canavese (2007). It is 1 with `over` or
+    ``elasticity_correction=False``.
 
     References
     ----------

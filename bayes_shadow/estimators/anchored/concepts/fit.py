@@ -211,9 +211,9 @@ def _unmeasured_parts(design: ConceptDesign) -> Check:
     seen = {
         SCOPES[name].concept for figures in design.benchmarks.values() for name in figures.concepts
     }
-    fine = "The benchmarks measure enough concepts to tell the two parts apart."
-    trouble = (
+    passed = "The benchmarks measure enough concepts to tell the two parts apart."
+    problem = (
         f"All benchmarks measure the concept {min(seen)!r}, so the other two come from the priors. "
         "Quote only that one, or add benchmarks of another."
     )
-    return verdict("unmeasured_parts", len(seen), fine, trouble, len(seen) < 2)
+    return verdict("unmeasured_parts", len(seen), passed, problem, len(seen) < 2)
