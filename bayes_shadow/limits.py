@@ -18,7 +18,7 @@ CROSS_PRODUCT_VALUES = 100_000_000
 
 def require_within(count: int, limit: int, what: str, remedy: str) -> None:
     if count > limit:
-        raise InputError(f"{count:,} {what} is beyond the limit of {limit:,}. {remedy}")
+        raise InputError(f"There are {count:,} {what}, and the limit is {limit:,}. {remedy}")
 
 
 def require_room(rows: int, draws: int) -> None:

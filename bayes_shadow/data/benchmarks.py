@@ -57,8 +57,8 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
     bad = ~((value > 0) & (value < 100) & (sd >= 0))
     if bad.any():
         raise InputError(
-            f"The benchmarks are impossible in {columns.rows_named(table, bad)}. Give a value "
-            "between 0 and 100 percent, both ends excluded, and an sd of zero or more."
+            f"The benchmarks have an invalid value in {columns.rows_named(table, bad)}. Give a "
+            "value strictly between 0 and 100 percent, and an sd of zero or more."
         )
     labels = {name: table[name].map(str).tolist() for name in ("unit", "time") if name in table}
     if by_source:

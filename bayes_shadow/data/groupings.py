@@ -114,8 +114,8 @@ class Grouping:
             if few := [f"{self.names[k]} has {counts[k]:.0f}" for k in np.where(counts < least)[0]]:
                 raise InputError(
                     f"Underreporting cannot be estimated for a group with fewer than {least} "
-                    f"{whom}, and {listing(few)}. Merge such groups with others, or put "
-                    f"{self.column!r} into bands."
+                    f"{whom}. These groups have too few: {listing(few)}. Merge them with others, "
+                    f"or put {self.column!r} into bands."
                 )
             small |= dict.fromkeys(self.names[k] for k in np.where(counts < ample)[0])
         message = (

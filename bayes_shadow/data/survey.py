@@ -325,7 +325,7 @@ def _kinds_in_words(groups: Sequence[Group]) -> list[str]:
     if groups[0].is_source:
         mainly = "with income from" if len(groups) == 1 else "whose largest source is"
         return [f"with no income from {' or '.join(names)}", *(f"{mainly} {n}" for n in names)]
-    return [f"not marked by {' or '.join(names)}", *(f"marked by {name}" for name in names)]
+    return [f"not in the group {' or '.join(names)}", *(f"in the group {name}" for name in names)]
 
 
 def _members(table: pd.DataFrame, group: Group) -> np.ndarray:

@@ -17,6 +17,12 @@ _LEVEL = 0.04
 _MATERIAL_SDS = 0.5
 # A precise indicator's error may well be near zero. Only below this share is it being copied.
 COPIED = 0.05
+SLOPE_TESTS = f"z tests at {_LEVEL:.0%}, with Bonferroni's correction over the slopes"
+SLOPES_AGREE = (
+    "No slope differs both significantly and materially from its estimate from cash alone "
+    f"({SLOPE_TESTS})."
+)
+CONTRADICTION = "The indicators therefore contradict the estimate from currency demand."
 Direct = Mapping[str, Sequence[str]]
 
 
@@ -86,11 +92,15 @@ def direct_effects_check(
             for cause, tail in zip(causes, tails, strict=False):
                 if cause not in declared.get(name, ()):
                     scores[name, cause] = 2 * tail
-    passed = "No indicator responds to a cause except through the shadow economy."
     if not scores:
-        return Check("direct_effects", "ok", np.nan, passed)
+        untested = "No direct effect was tested, because all are declared or the data are too few."
+        return Check("direct_effects", "ok", np.nan, untested)
     name, cause = min(scores, key=scores.__getitem__)
     p = min(1.0, scores[name, cause] * len(scores))
+    passed = (
+        "There is no evidence of an undeclared direct effect of a cause on an indicator (t tests; "
+        f"smallest {p_value(p)} after Bonferroni's correction over the pairs)."
+    )
     problem = (
         f"{name} responds to {cause} out of proportion to the other series (t test; {p_value(p)} "
         "after Bonferroni's correction). A direct effect is probably being counted as an effect on "

@@ -97,7 +97,10 @@ def transforms(
         if steps and isinstance(steps[0], Mapping):
             recipes[name] = (_ratio(name, steps.pop(0), example),)
         if "ratio" in steps or any(isinstance(step, Mapping) for step in steps):
-            raise InputError(f"A ratio is the first step of {name!r}, written as in {example}.")
+            raise InputError(
+                f"A ratio must be the first step in the transforms of {name!r}. Write it as in "
+                f"{example}."
+            )
         if name in levels and any(step in ("log", "logit", "diff", "growth") for step in steps):
             raise InputError(
                 f"The model needs {name!r} in levels, and takes any logarithm itself. Leave that "
@@ -110,7 +113,10 @@ def transforms(
 
 def _ratio(name: str, recipe: Mapping[str, Any], example: str) -> FrozenMap[Any]:
     if not recipe or set(recipe) - {"of", "to", "times"} or not is_number(recipe.get("times", 1)):
-        raise InputError(f"The ratio {name!r} takes of, to and a number times, as in {example}.")
+        raise InputError(
+            f"The ratio {name!r} takes the keys 'of' and 'to', and a number under 'times', as in "
+            f"{example}."
+        )
     return FrozenMap(
         {
             k: float(operand) if k == "times" else column_name(k, operand)
@@ -125,7 +131,10 @@ def second_stage_transforms(
     """A column means one thing in both stages, so those of the `first` are transformed there."""
     steps = transforms(value, names)
     if shared := [repr(name) for name in first if name in steps]:
-        raise InputError(f"cda uses {listing(shared)} too. Give that transform to cda, for both.")
+        raise InputError(
+            f"The currency demand model also uses {listing(shared)}. Give the transform to that "
+            "model, and it will apply to both stages."
+        )
     return steps
 
 

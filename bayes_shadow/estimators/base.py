@@ -249,8 +249,8 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         estimates = self._implied(design, prior_draws(design.parameters, rng, draws), rng)
         if estimates is None:
             raise InputError(
-                "This estimate rests on data, such as benchmarks, and has no prior of its own. "
-                "Ask the model behind it for its own."
+                "This estimate depends on data, such as benchmarks, so it has no prior predictive "
+                "distribution. Call this method on the underlying model instead, such as the Mimic."
             )
         return estimates
 

@@ -146,10 +146,11 @@ class World(ByConcept):
         beyond = np.unique(panel.code[self._record.data["extrapolation"]])
         inputs = (
             f"The estimate was made on {self.vintage}, from {sum(map(len, placed.values()))} "
-            f"figures of {len(placed)} countries' national accountants. Other countries follow "
-            f"from {causes_in_words(self._model.causes)} (World Bank and ILO data to "
-            f"{self._notes['causes_until']}). For {len(beyond)} countries these lie beyond every "
-            "official figure, so nothing tests their estimates, and they are flagged."
+            f"figures published by the national accountants of {len(placed)} countries. Estimates "
+            f"for other countries are predicted from {causes_in_words(self._model.causes)} (World "
+            f"Bank and ILO data to {self._notes['causes_until']}). In {len(beyond)} countries, "
+            "some of these data lie outside the range seen in countries with official figures. "
+            "Nothing tests those estimates, so they are flagged."
         )
         scores = self.scores().set_index(["test", "concept", "model"])
         total, informal = (scores.loc[_COUNTRIES, concept, "anchored"] for concept in CONCEPTS[:2])
@@ -157,12 +158,12 @@ class World(ByConcept):
             scores.loc[CHANGES, "any", baseline]["error"] for baseline in ("anchored", NO_CHANGE)
         )
         tested = (
-            "For countries left out of the fit, it misses the official total by "
-            f"{total['error']:.1f} points of GDP on average, and the informal sector by "
-            f"{informal['error']:.1f}. Its 90% intervals hold {total['coverage']:.0f}% and "
-            f"{informal['coverage']:.0f}% of those figures. It says little about changes over "
-            f"time: it misses them by {change:.1f} points, and assuming no change misses them by "
-            f"{none:.1f}."
+            f"For countries left out of the fit, the mean absolute error is {total['error']:.1f} "
+            f"points of GDP for the total and {informal['error']:.1f} for the informal sector. The "
+            f"90% intervals contain {total['coverage']:.0f}% of the official totals and "
+            f"{informal['coverage']:.0f}% of the informal-sector figures. The estimate says little "
+            f"about changes over time: its mean absolute error for changes is {change:.1f} points, "
+            f"against {none:.1f} for assuming no change."
         )
         return [inputs, tested]
 

@@ -59,7 +59,9 @@ function drawMap(rows) {
     .attr("data-code", ({ code }) => code)
     .on("pointermove", (event, { row }) => {
       const [x, y] = d3.pointer(event, map);
-      const care = row?.extrapolated ? "\nIt lies beyond every official figure: use with care." : "";
+      const care = row?.extrapolated
+        ? "\nThis country is unlike any with official figures, so use the estimate with care."
+        : "";
       tip.property("hidden", false)
         .text(row
           ? `${row.country.name}, ${row.time}\n${percent(row.mean)}% of GDP (${interval(row)})${care}`
@@ -122,7 +124,8 @@ function open(country) {
   if (country.figures.length) {
     const folded = page.append("details");
     folded.append("summary").text("All official figures");
-    fillTable(folded.append("table"), ["Period", "Measures", "Percent", "Of", "Source"], country.figures);
+    const headings = ["Period", "Concept", "Percent", "Denominator", "Source"];
+    fillTable(folded.append("table"), headings, country.figures);
   }
   page.node().scrollIntoView();
 }

@@ -23,7 +23,7 @@ class Meaning(NamedTuple):
 
 
 _MEANINGS: Mapping[str, Meaning] = {
-    "convergence": Meaning("the sampler has not converged"),
+    "convergence": Meaning("the sampler may not have converged"),
     "modes": Meaning("the posterior has more than one mode"),
     "own_model": Meaning("the equations of your own model were not tested", ()),
     "sample_as_given": Meaning("the survey's sampling error is left out", _SIZES),
@@ -34,41 +34,49 @@ _MEANINGS: Mapping[str, Meaning] = {
     "variance_at_zero": Meaning("one variable is fitted almost exactly"),
     "below_zero": Meaning("estimates fall below zero", OF_PATHS),
     "above_cash_ratio": Meaning("estimates exceed the cash in circulation", OF_PATHS),
-    "outside_0_100": Meaning("estimates leave 0 to 100 percent", OF_PATHS),
+    "outside_0_100": Meaning("estimates fall outside the range of 0 to 100 percent", OF_PATHS),
     "sign_assumption": Meaning(
         "part of the estimate comes from the assumed signs and not from the data"
     ),
     "determinants": Meaning("the data do not show that the determinants affect cash"),
-    "payment_split": Meaning("the hidden share of the payment variables' effect is impossible"),
+    "payment_split": Meaning(
+        "the shadow economy's share of the payment effect may lie outside 0 to 1"
+    ),
     "common_shocks": Meaning("countries share shocks that the model ignores"),
     "trend": Meaning("cash follows a trend that the model lacks"),
     "unit_trends": Meaning("countries follow trends of their own"),
     "slopes": Meaning("effects differ between countries"),
-    "breaks": Meaning("the cash ratio has a break"),
-    "noise": Meaning("a determinant is measured with noise"),
+    "breaks": Meaning("the demand for cash has a structural break"),
+    "noise": Meaning("a determinant is measured with error"),
     "delay": Meaning("an effect arrives with a lag"),
     "curvature": Meaning("an effect is not linear"),
     "stability": Meaning("an effect changed during the sample"),
     "seasonality": Meaning("cash has a seasonal pattern"),
     "tax_effect": Meaning("the data do not show that the determinants raise the demand for cash"),
-    "long_run": Meaning("currency shows no long-run relation to its causes", _SIZES),
+    "long_run": Meaning("currency shows no long-run relation to its determinants", _SIZES),
     "counterfactual": Meaning("a reference value lies far outside the data", _SIZES),
-    "tax_form": Meaning("another form or unit of the tax gives another level", _SIZES),
+    "tax_form": Meaning(
+        "the level depends on a determinant's functional form or unit of measurement", _SIZES
+    ),
     "benchmark": Meaning("there is too little cash for the benchmark"),
     "income_elasticity": Meaning("the income elasticity is too close to zero for its correction"),
-    "cda_agreement": Meaning("the indicators contradict cash", MOVEMENTS),
+    "cda_agreement": Meaning(
+        "the indicators contradict the estimate from currency demand", MOVEMENTS
+    ),
     "direct_effects": Meaning("an indicator responds to a cause directly", MOVEMENTS),
     "cda_only": Meaning("some rows lack indicators", ()),
     "published_table": Meaning("the published table's error is assumed", _SIZES),
     "model_fit": Meaning("the data reject the model"),
     "causes_act_through_index": Meaning("an indicator responds to a cause directly"),
-    "indicators_independent": Meaning("indicators share more than the shadow economy"),
+    "indicators_independent": Meaning(
+        "the indicators are correlated for reasons other than the shadow economy"
+    ),
     "dominant_cause": Meaning("the index is little more than one cause", OF_PATHS),
     "mixed_differencing": Meaning("levels and changes are mixed"),
     "consumption_sign": Meaning("the data do not give the sign that the model needs"),
     "inverted_trend": Meaning("the path may be upside down", MOVEMENTS),
     "too_flat": Meaning("the path is flatter than its benchmarks", MOVEMENTS),
-    "alignment": Meaning("the index and the benchmarks do not move together", MOVEMENTS),
+    "alignment": Meaning("the benchmarks do not show that the index moves with them", MOVEMENTS),
     "base_near_zero": Meaning("the calibration divides by nearly zero"),
     "base_year": Meaning("another base period gives another path"),
     "subperiod": Meaning("other benchmark years give another path"),

@@ -268,8 +268,9 @@ class ByConcept(PathEstimate):
         inputs = [*self._model.causes, *self._model.indicators]
         table.attrs["causes"] = inputs
         table.attrs["note"] = (
-            f"These draws were estimated from {listing(inputs, 30)}. A regression of them on those "
-            "variables, or on close relatives, recovers our model and is no new evidence."
+            f"These draws were estimated from {listing(inputs, 30)}. Regressing them on those "
+            "variables, or on closely related ones, only recovers the model and gives no new "
+            "evidence."
         )
         warn(table.attrs["note"], DataWarning)
         return self._shown(table)

@@ -35,7 +35,10 @@ def to_official_gdp(share: Any, included: Any = 0.0) -> Any:
     22.5
     """
     if not (np.all(np.asarray(included) >= 0) and np.all(np.asarray(included) < 100)):
-        raise InputError("The share included in official GDP must be a percentage below 100.")
+        raise InputError(
+            "The share that official GDP already includes must be at least 0 and below 100 "
+            "percent. Correct that value."
+        )
     if np.any(np.asarray(share) >= 100):
         raise InputError(
             "A shadow economy of 100% or more of GDP including unrecorded output cannot be "

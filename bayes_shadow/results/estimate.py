@@ -389,7 +389,8 @@ class Estimate(Fitted):
     def _report_pictures(self, outside: Any) -> list[str]:
         if outside is not None:
             raise InputError(
-                "This fit has no path to lay outside estimates over. Leave outside= out."
+                "This fit has no path over time, so outside estimates cannot be plotted with it. "
+                "Leave outside= out."
             )
         return [page.picture(self.plot(), self._title())]
 

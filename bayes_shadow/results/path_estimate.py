@@ -584,7 +584,10 @@ class PathEstimate(Estimate):
                 where += f" ({listing(np.array(self._panel.row_names())[bad], 3)})" * bool(
                     bad.any()
                 )
-                raise InputError(f"Give the weights {column!r} positive values; see {where}.")
+                raise InputError(
+                    f"The weights {column!r} are missing or not positive in {where}. Give positive "
+                    "values."
+                )
         return np.asarray(weights / weights.sum())
 
     @property
@@ -691,7 +694,7 @@ class PathEstimate(Estimate):
         if len(units) <= _THUMBNAIL_UNITS:
             return self.plot()
         figure = self.plot([units[k] for k in thinned(len(units), _THUMBNAIL_UNITS)])
-        shown = f"{self._title()}; {_THUMBNAIL_UNITS} shown, and fit.plot() draws all\n"
+        shown = f"{self._title()} ({_THUMBNAIL_UNITS} countries are shown; fit.plot() draws all)\n"
         figure.suptitle(shown, parse_math=False)
         return figure
 

@@ -24,8 +24,8 @@ _BANDS = (
     "The line is the estimate, the dark band its 50% interval and the light band its 90% interval."
 )
 _RANKS = (
-    "Choose a heading to sort by it, and a name to see its path. Neighbours in the list are rarely "
-    "distinguishable: the true rank lies among the likely ones with 90% probability."
+    "Click a heading to sort by it, or a name to see its path. Neighbours in the list can rarely "
+    "be told apart. The column 'Likely ranks' is a 90% credible interval for the rank."
 )
 _OUTSIDE = (
     "Dots are outside estimates, as given. Most published ones are a share of official GDP, which "

@@ -104,12 +104,11 @@ def _priors_that_matter(table: pd.DataFrame) -> str:
         ["all priors", "likelihood"]
     )
     sentences = ["A prior is what the model assumes about a number before it sees the data."]
-    for verdict, effect in (
-        (PRIOR, "is sensitive to"),
-        (CONFLICT, "is sensitive to, and the data disagree with,"),
-    ):
+    for verdict, conflict in ((PRIOR, ""), (CONFLICT, ", and the data conflict with that prior")):
         if names := list(table.loc[is_one & (table["verdict"] == verdict), "component"]):
-            sentences.append(f"The estimate {effect} the prior of {listing(names, 12)}.")
+            sentences.append(
+                f"The estimate is sensitive to the prior of {listing(names, 12)}{conflict}."
+            )
     if len(sentences) == 1:
         sentences.append(
             "Giving any one prior a little more or less weight barely moves the estimate."

@@ -56,11 +56,14 @@ def _influence_check(survey: Survey, influence: np.ndarray, shares: np.ndarray) 
     count = min(int(np.searchsorted(variance, 0.9)) + 1, _FEW_ROWS if is_few else many)
     share, rows = variance[count - 1], order[:count]
     without = 100 - (100 - shares.mean()) * np.exp(influence[rows].sum())
-    finding = f"The {count} most influential household(s) account for {share:.0%} of the variance"
+    finding = (
+        f"The {count} most influential household(s) account for {share:.0%} of the estimate's "
+        "sampling variance"
+    )
     problem = (
-        f"{finding} of the estimate: rows {listing(survey.table.index[rows], 10)}. Without them it "
-        f"would be roughly {without:.1f}% of total income, and not {shares.mean():.1f}%. Check "
-        "their incomes, spending and weights."
+        f"{finding}: rows {listing(survey.table.index[rows], 10)}. Without them the estimate would "
+        f"be roughly {without:.1f}% of total income, and not {shares.mean():.1f}%. Check their "
+        "incomes, spending and weights."
     )
     is_carried = is_few or share > _THEIR_JOINT_SHARE
     moves = abs(without - shares.mean()) > shares.std()
@@ -183,7 +186,10 @@ class SurveyFit(Fit):
             that the figure may lie well above or below the total that offices measure.
         """
         if reason := self._why_no_evasion():
-            raise InputError(f"This fit is no evidence of a shadow economy, since {reason}.")
+            raise InputError(
+                f"This fit gives no evidence of a shadow economy, since {reason}. It cannot serve "
+                "as a benchmark."
+            )
         waves = self._survey.waves
         table = self.share_of_gdp(reported_income, by=waves.column if waves else None)
         table["time"] = years_of(waves, time)
@@ -321,7 +327,7 @@ class SurveyFit(Fit):
             table.insert(0, grouping.column, grouping.levels, allow_duplicates=True)
             cautions += self._cautions_by(grouping)
         if reason := self._why_no_evasion():
-            cautions.append(f"This is no estimate of evasion, since {reason}.")
+            cautions.append(f"This figure should not be read as evasion, since {reason}.")
         return self._noted(table, cautions)
 
     def _noted(self, table: pd.DataFrame, cautions: Sequence[str]) -> pd.DataFrame:
@@ -515,4 +521,5 @@ class SurveyFit(Fit):
 
     def _table_notes(self) -> list[str]:
         reason = self._why_no_evasion()
-        return [f"This is no estimate of evasion, since {reason}."] * bool(reason) + self._remarks()
+        caution = f"This figure should not be read as evasion, since {reason}."
+        return [caution] * bool(reason) + self._remarks()

@@ -90,9 +90,10 @@ def population_weights(
         )
     elif waves and (counts := np.bincount(codes, weights)).max() > _MOST_GROWTH * counts.min():
         cautions.append(
-            f"The households used stand for {counts.min():,.0f} in {waves.names[counts.argmin()]} "
-            f"and {counts.max():,.0f} in {waves.names[counts.argmax()]}. Unless the population "
-            "changed so much, give its size in households=."
+            f"The weights add up to {counts.min():,.0f} households in "
+            f"{waves.names[counts.argmin()]} and {counts.max():,.0f} in "
+            f"{waves.names[counts.argmax()]}. Unless the population changed that much, give its "
+            "size in households=."
         )
     if waves and by != waves.column:
         weights = weights / len(waves.levels)

@@ -50,7 +50,7 @@ def with_value(data, column, value, row=7):
         (lambda d: pd.concat([d, d.tax_time], axis=1), "more than one column 'tax_time'"),
         (lambda d: d.head(0), "no rows"),
         (lambda d: "panel.csv", "bs.read_table"),
-        (lambda d: d.loc[d.index.repeat(400)], "beyond the limit of 100,000"),
+        (lambda d: d.loc[d.index.repeat(400)], "and the limit is 100,000"),
     ],
 )
 def test_bad_data(data, model, spoil, message):
@@ -88,7 +88,7 @@ def test_bad_indicators(data, spoil, message):
         (
             HYBRID,
             {"cda": pd.DataFrame({"unit": ["A"], "mean": [9], "sd": [0]})},
-            "impossible for A",
+            "invalid value for A",
         ),
     ],
 )
@@ -104,7 +104,7 @@ def test_bad_specifications(model, changes, message):
         ({"time": None}, "time='year'"),
         ({"draws": 0}, "draws=0"),
         ({"seed": -1}, "seed=-1"),
-        ({"draws": 1_000_000}, "beyond the limit.*Use fewer draws"),
+        ({"draws": 1_000_000}, "and the limit is.*Use fewer draws"),
     ],
 )
 def test_bad_settings(data, changes, message):

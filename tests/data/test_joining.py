@@ -298,9 +298,9 @@ def test_archives_as_they_are_served(tmp_path, monkeypatch):
         with pytest.raises(bs.InputError, match="damaged or cut short"):
             read(tmp_path, content[:-30], name)
     monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
-    with pytest.raises(bs.InputError, match="unpacked bytes is beyond"):
+    with pytest.raises(bs.InputError, match="unpacked bytes, and the limit is"):
         bs.read_table(zipped(large="a,b\n" * 10_000))
-    with pytest.raises(bs.InputError, match="unpacked bytes is beyond"):
+    with pytest.raises(bs.InputError, match="unpacked bytes, and the limit is"):
         read(tmp_path, gzip.compress(b"a,b\n" * 10_000), "large.gz")
 
 

@@ -108,7 +108,7 @@ def test_no_row_or_value_goes_unreported(tmp_path):
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)
-    with pytest.raises(bs.InputError, match="beyond the limit"):
+    with pytest.raises(bs.InputError, match="and the limit is"):
         bs.read_table(tmp_path / "huge.csv")
 
 

@@ -263,13 +263,13 @@ def test_small_files_that_would_fill_the_memory_are_refused(tmp_path, monkeypatc
     monkeypatch.setattr(limits, "TABLE_CELLS", 100_000)
     for column in (np.zeros(200_000), ["x" * 1000] * 2000):
         pd.DataFrame({"x": column}).to_parquet(tmp_path / "small.parquet")
-        with pytest.raises(bs.InputError, match="unpacked bytes is beyond"):
+        with pytest.raises(bs.InputError, match="unpacked bytes, and the limit is"):
             bs.read_table(tmp_path / "small.parquet")
     ragged = ",".join(f"c{k}" for k in range(500)) + "\n1" * 500
     sparse = "REF_AREA,MEASURE,TIME_PERIOD,OBS_VALUE\n"
     sparse += "".join(f"POL,M{k},{1800 + k},1\n" for k in range(400))
     for text in (ragged, sparse):
-        with pytest.raises(bs.InputError, match="cells is beyond"):
+        with pytest.raises(bs.InputError, match="cells, and the limit is"):
             read(tmp_path, text)
 
 

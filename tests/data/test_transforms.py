@@ -109,8 +109,8 @@ def test_study_files_and_sweeps(tmp_path):
         ({"tax_tim": "log"}, "Did you mean 'tax_time'"),
         ({"cash_m1": "log"}, "needs 'cash_m1' in levels"),
         ({"tax_time": "square"}, "not one of log, lag"),
-        ({"tax_time": ["log", {"to": "m1"}]}, "A ratio is the first step"),
-        ({"tax_time": {"by": "m1"}}, "takes of, to"),
+        ({"tax_time": ["log", {"to": "m1"}]}, "A ratio must be the first step"),
+        ({"tax_time": {"by": "m1"}}, "takes the keys 'of' and 'to'"),
         ({"tax_time": {"to": "zero"}}, "divides by zero in rows 0"),
         ({"tax_time": [{"times": -1}, "log"]}, "log of 'tax_time' does not exist"),
     ],
@@ -121,5 +121,5 @@ def test_bad_transforms(data, steps, message):
 
 
 def test_a_column_means_one_thing_in_both_stages():
-    with pytest.raises(bs.InputError, match="Give that transform to cda"):
+    with pytest.raises(bs.InputError, match="Give the transform to that model"):
         HYBRID.replace(transforms={"tax_time": "log"})

@@ -141,7 +141,7 @@ def test_a_truthful_indicator_earns_weight_and_biased_ones_do_no_harm(fit, world
     assert check(biased, "outvoted").status == check(truthful, "outvoted").status == "ok"
     forced = {"level_weight": bs.Prior("Normal", mu=1, sigma=0.01)}
     overruling = bs.Anchored(benchmarks, CAUSES, ["cash"], priors=forced).fit(data, **RUN)
-    assert "contradict the weight that cash gets" in check(overruling, "outvoted").message
+    assert "contradict the weight of the indicator cash" in check(overruling, "outvoted").message
 
 
 def test_one_country_with_a_few_benchmarks():
@@ -258,8 +258,8 @@ def test_it_is_a_fit_like_the_others(fit, world, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda b: b.assign(value=b.value.mask(b.index == 2, 100)), "impossible in row 2"),
-        (lambda b: b.assign(value=b.value.mask(b.index == 2, 0)), "both ends excluded"),
+        (lambda b: b.assign(value=b.value.mask(b.index == 2, 100)), "invalid value in row 2"),
+        (lambda b: b.assign(value=b.value.mask(b.index == 2, 0)), "strictly between 0 and 100"),
         (lambda b: b.replace("Simulated 001", "Simulatd 001"), "Did you mean 'Simulated 001'"),
         (lambda b: b.assign(time=b.time.mask(b.index == 0, 2090)), "Simulated 000 2090"),
         (lambda b: b.assign(time=b.time.mask(b.index == 0)), "no time in row 0"),

@@ -201,7 +201,7 @@ def test_prior_probabilities_can_be_set_and_swept():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"optional": ["tax"]}, "a determinant is optional already"),
+        ({"optional": ["tax"]}, "Determinants are optional already"),
         ({"inclusion": {"lag": 0.5}}, "Did you mean 'lags'"),
         ({"inclusion": {"lags": 50}}, "from 0 to 1"),
         ({"cda": CDA.replace(errors="panel_ar1")}, "Use errors='ar1'"),

@@ -212,7 +212,7 @@ def test_an_old_program_with_its_own_trend_runs_unchanged(annual, own):
 def test_a_trend_that_has_no_room_is_left_out_with_a_warning(annual):
     with pytest.warns(bs.DataWarning, match="trend was left out, because there are too few"):
         CDA.priors(annual.head(7), **INDEX)
-    with pytest.warns(bs.DataWarning, match="the determinants form one"):
+    with pytest.warns(bs.DataWarning, match="it is collinear with the determinants"):
         CDA.priors(annual.assign(tax=annual.year / 50), **INDEX)
 
 

@@ -83,7 +83,7 @@ def test_a_released_fit_keeps_its_figures_and_says_that_they_are_outdated():
 
 
 def test_without_instruments_it_is_least_squares_with_a_warning(survey):
-    with pytest.warns(bs.DataWarning, match="instruments is empty"):
+    with pytest.warns(bs.DataWarning, match="No instruments are given"):
         fit = MODEL.replace(instruments=[]).fit(survey, **RUN)
     x = sm.add_constant(
         survey[["size", "own_account"]].astype(float).assign(y=np.log(survey.income))

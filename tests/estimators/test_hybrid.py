@@ -226,7 +226,7 @@ def test_a_published_table_gives_levels_with_an_admitted_assumption(data):
     np.testing.assert_allclose(levels["mean"], table["mean"], rtol=0.02)
     np.testing.assert_allclose(levels["sd"], 0.257 * table["mean"], rtol=0.06)
     assert check(fit, "published_table").status == "warn"
-    assert fit.dropped().to_numpy().tolist() == [["unit not in the table of means", 48]]
+    assert fit.dropped().to_numpy().tolist() == [["country not in the table of means", 48]]
 
 
 def test_mirror_modes_are_reported_and_weighted(data):

@@ -121,7 +121,7 @@ def test_a_placebo_that_evades_is_noticed():
     data, _ = survey(switching_population, SEED)
     fit = SWITCHING.replace(cannot_evade="self_employed").fit(data, **RUN | {"draws": 200})
     assert "Name another group" in check(fit, "income_shocks").message
-    assert "wholly below zero" in check(fit, "below_zero").message
+    assert "hidden income cannot be negative" in check(fit, "below_zero").message
     assert check(fit, "below_zero").status == "fail"
     assert "no evidence of evasion" in repr(fit).splitlines()[0]
     assert "Unreported income" not in repr(fit)

@@ -189,9 +189,11 @@ def test_saving_plots_and_the_report(fit, tmp_path):
 
 def test_bad_groups_are_named(waves, no_compiling):
     data = waves[0]
-    with pytest.raises(bs.InputError, match="fewer than 20 households, and wave=2022 has 7"):
+    with pytest.raises(bs.InputError, match=r"fewer than 20 households\. .* few: wave=2022 has 7"):
         BY_WAVE.fit(data.assign(wave=data.wave.mask(data.index < 7, 2022)))
-    with pytest.raises(bs.InputError, match=r"marked by 'self_employed', and wave=2014 has 0"):
+    with pytest.raises(
+        bs.InputError, match=r"in the group 'self_employed'\. .* few: wave=2014 has 0"
+    ):
         BY_WAVE.fit(data.query("wave != 2014 or self_employed == 0"))
     with pytest.raises(bs.InputError, match="'9999', which looks like a code"):
         BY_WAVE.fit(data.assign(wave=data.wave.mask(data.index % 10 == 0, 9999)))
@@ -205,7 +207,7 @@ def test_bad_groups_are_named(waves, no_compiling):
     groups = ENGEL.replace(self_employed=None, groups=["self_employed", "other"])
     with pytest.raises(bs.InputError, match="households in several"):
         groups.fit(data.assign(other=1 - data.public))
-    with pytest.raises(bs.InputError, match="0 usable households not marked"):
+    with pytest.raises(bs.InputError, match="0 usable households not in the group"):
         groups.fit(data.assign(other=1 - data.self_employed))
     with pytest.raises(bs.InputError, match="add up to more than 'income'"):
         SOURCES.fit(data.assign(profits=12 * data.income * data.self_employed, private_wages=0))

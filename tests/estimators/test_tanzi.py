@@ -138,7 +138,7 @@ def test_a_benchmark_sets_the_level(economy):
     assert check(fit, "benchmark").status == "ok"
     capped = fit.model.replace(velocity="m1").fit(economy.assign(m1=20 * economy.currency), **BRIEF)
     assert check(capped, "benchmark").status == "fail"
-    with pytest.raises(bs.InputError, match="one period of the data for each country"):
+    with pytest.raises(bs.InputError, match="one value for each country, in a period of the data"):
         MODEL.replace(benchmark=given.assign(time=2050)).fit(economy, **RUN)
 
 

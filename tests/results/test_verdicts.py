@@ -38,7 +38,8 @@ def test_a_warning_touches_only_the_answers_that_it_affects():
     raised = [Check("cda_agreement", "fail", 0, ""), Check("published_table", "warn", 0, "")]
     note = Check("dropped_rows", "warn", 3, "")
     assert [text for _, text in verdicts([*raised, note], ["level", "change", "scenario"])] == [
-        "Do not use changes over time or policy scenarios, because the indicators contradict cash.",
+        "Do not use changes over time or policy scenarios, because the indicators contradict the "
+        "estimate from currency demand.",
         "Use the level with care, because the published table's error is assumed.",
     ]
     assert verdicts(raised[:1], ALL)[1].text.startswith(

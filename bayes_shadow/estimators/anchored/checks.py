@@ -79,12 +79,16 @@ def sources_conflict(design: AnchoredDesign, middle: Values, moments: Callable[.
     passed = (
         "No country's sources are in conflict."
         if several
-        else "No country has two sources, so the size of a source's lasting error is assumed."
+        else (
+            "No country has two sources, so the size of a source's systematic error comes from the "
+            "prior."
+        )
     )
     problem = (
-        f"Sources disagree far beyond their errors: {listing(conflicts.values(), 4)}. If one "
-        "measures another concept, make it an indicator. Otherwise give it a standard deviation, "
-        "in the column sd."
+        f"Sources disagree by more than {_CONFLICT_SDS:g} standard deviations (with no correction "
+        f"for multiple tests), or by more than a factor of {_CONFLICT_ODDS:g} in the odds: "
+        f"{listing(conflicts.values(), 4)}. If one source measures another concept, make it an "
+        "indicator. Otherwise give it a standard deviation in the column sd."
     )
     check = verdict("sources_conflict", worst, passed, problem, conflicts)
     return check.confined(np.isin(design.panel.code, list(conflicts)))
@@ -107,7 +111,8 @@ def outvoted(design: AnchoredDesign, middle: Values) -> Check:
     against = -score / np.sqrt(np.maximum(information, 1e-12))
     size = np.hypot(weights[:count], weights[count:])
     sentences = [
-        f"The benchmarks contradict the weight that {name} gets."
+        f"The benchmarks contradict the weight of the indicator {name} (one-sided score test; z = "
+        f"{against[k]:.1f}, with no correction for multiple tests)."
         if against[k] > _OVERRULED_SDS
         else f"{name} moves the estimates, but only {overlap[k]:.0f} benchmark(s) test it."
         for k, name in enumerate(design.signals)

@@ -139,7 +139,12 @@ def design_on(
 ) -> AnchoredDesign:
     """All but the priors, for a panel whose rows have every cause."""
     causes = list(model.causes)
-    limits.require_within(int(panel.sizes.max()), _MOST_PERIODS, "periods", "Use longer periods.")
+    limits.require_within(
+        int(panel.sizes.max()),
+        _MOST_PERIODS,
+        "periods",
+        "Use data at a lower frequency, such as annual.",
+    )
     raw = panel.numbers(causes)
     x = raw - raw.mean(axis=0)
     placed, unmatched = place_benchmarks(benchmarks, panel)
@@ -171,7 +176,9 @@ def design_on(
             f"and there are {design.count}{lost}. Add benchmarks, or use fewer causes."
         )
     most = max(map(len, placed.values()))
-    limits.require_within(most, _MOST_IN_A_UNIT, "benchmarks for one unit", "Keep one a year.")
+    limits.require_within(
+        most, _MOST_IN_A_UNIT, "benchmarks for one country", "Keep one benchmark a year."
+    )
     for name in np.array(causes)[columns.is_flat(x, raw)]:
         raise InputError(f"The cause {str(name)!r} is the same in every row. Remove it.")
     columns.require_independent(x, causes, "once means are removed")

@@ -234,7 +234,8 @@ class AnchoredFit(PathFit):
     def _official(self, draws: np.ndarray, official: Any, panel: Panel) -> np.ndarray:
         if official is not None:
             raise InputError(
-                "The estimate is in its benchmarks' percent of GDP. Leave official= out."
+                "The estimate is a percentage of the same GDP as its benchmarks, so there is "
+                "nothing to convert. Leave official= out."
             )
         return draws
 
@@ -397,8 +398,8 @@ class AnchoredFit(PathFit):
 
     def _definition(self) -> str:
         return (
-            "It measures what the benchmarks measure. For statistical offices' figures, that is "
-            "the non-observed economy, which official GDP already includes."
+            "The estimate has the same definition as the benchmarks. If they come from statistical "
+            "offices, it measures the non-observed economy, which official GDP already includes."
         )
 
     def _sample(self) -> dict[str, int | str]:

@@ -72,7 +72,10 @@ def held_out_predictions(
         tables += [
             table if "test" in table else table.assign(test=test) for table in predictions_of_fold
         ]
-    lacking = f"{len(skipped)} refit(s) lacked benchmarks: {listing(dict.fromkeys(skipped))}."
+    lacking = (
+        f"{len(skipped)} refit(s) were skipped, because too few benchmarks were left to fit or to "
+        f"predict. They belong to these tests: {listing(dict.fromkeys(skipped))}."
+    )
     unsettled = f"A refit has an R-hat of {worst:.2f}, so the scores are rough. Raise draws=."
     return tables, [lacking] * bool(skipped) + [unsettled] * bool(worst > 1.05)
 

@@ -17,7 +17,7 @@ from bayes_shadow.specification import Specification
 class AnchoredSpecification(Specification):
     r"""The shadow economy of every country and period, on the scale of direct measurements.
 
-    It measures what the benchmarks measure: for statistical offices' figures, the non-observed
+    It takes the benchmarks' definition: for statistical offices' figures, the non-observed
     economy, which official GDP already includes. Use it to compare countries, or to fill the gaps
     between a few benchmarks. The coefficients are not causal.
 

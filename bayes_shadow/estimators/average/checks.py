@@ -45,9 +45,13 @@ def curvature(design: AverageDesign, values: Values) -> list[Check]:
         for x in design.regressors.T[likely]
     ]
     name, p = design.drivers[likely[np.argmin(p_values)]], min(1.0, min(p_values) * len(likely))
+    evidence = f"(F test; {p_value(p)} after Bonferroni's correction over the determinants tested)"
     problem = (
-        f"The effect of {name} is more curved than the average allows (F test; {p_value(p)} after "
-        "Bonferroni's correction). Try its logarithm or its square in its place."
+        f"The effect of {name} is more curved than the model average allows {evidence}. Try "
+        f"replacing {name} with its logarithm or its square."
     )
-    passed = "No effect is more curved than the average allows."
+    passed = (
+        "There is no evidence that an effect is more curved than the model average allows "
+        f"{evidence}."
+    )
     return [verdict("curvature", p, passed, problem, p < _LEVEL)]

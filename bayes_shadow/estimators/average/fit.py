@@ -217,7 +217,10 @@ class AverageFit(_Averaged, CurrencyDemandFit):
             (as_fitted, other) if self._model.signs == "constrained" else (other, as_fitted)
         )
         both = self._under_both_signs(other)
-        problem = f"{both} The second lies below the interval of the first, so report both."
+        problem = (
+            f"{both} The mean with free signs lies below the interval with constrained signs, so "
+            "report both."
+        )
         is_apart = free.mean() < np.quantile(constrained, 0.05)
         return verdict("sign_assumption", constrained.mean() - free.mean(), both, problem, is_apart)
 

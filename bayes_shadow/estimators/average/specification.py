@@ -125,9 +125,9 @@ class AverageSpecification(Specification):
         for name in names:
             if name not in cda.controls:
                 raise InputError(
-                    f"optional names {name!r}, which is no control of the model."
-                    f"{suggestion(name, cda.controls)} Add it to controls= first; a determinant "
-                    "is optional already."
+                    f"optional names {name!r}, which is not a control in the "
+                    f"model.{suggestion(name, cda.controls)} Add it to controls= first. "
+                    "Determinants are optional already."
                 )
         arguments.require_distinct(names)
         self._set(cda=cda, optional=names, inclusion=_inclusion(inclusion, cda, names))

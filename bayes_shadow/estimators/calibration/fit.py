@@ -141,7 +141,10 @@ class CalibratedFit(PathFit):
         return {"change": self._left_out_of_change(np.empty(0)) or ""}
 
     def _definition(self) -> str:
-        return "The level comes from the benchmarks, so it measures whatever they measure."
+        return (
+            "The level comes from the benchmarks, so the estimate has their definition of the "
+            "shadow economy."
+        )
 
     def _remarks(self) -> list[str]:
         return ["These are the index's coefficients, before calibration.", *self.mimic._remarks()]

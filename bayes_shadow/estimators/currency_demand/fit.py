@@ -229,7 +229,10 @@ class CurrencyDemandFit(LevelFit):
     def _under_both_signs(self, other: np.ndarray) -> str:
         figures = in_brief(self._draws().mean(axis=1)), in_brief(other)
         constrained, free = figures if self._cash_model.signs == "constrained" else figures[::-1]
-        return f"The average is {constrained} with constrained signs and {free} with free ones."
+        return (
+            f"The average shadow economy, in percent of GDP, is {constrained} with constrained "
+            f"signs and {free} with free ones."
+        )
 
     def _autocorrelation(self) -> Check:
         adjacent = self._panel.adjacent_later_rows()
@@ -283,7 +286,7 @@ class CurrencyDemandFit(LevelFit):
         remarks = [f"The equation has {' and '.join(effects)} fixed effects."] * bool(effects)
         if model.signs == "constrained":
             remarks.append(
-                "The determinants are held to their declared signs, so an interval that excludes "
-                "zero is no test of their effect."
+                "The determinants' coefficients are constrained to their declared signs, so an "
+                "interval that excludes zero is not evidence of an effect."
             )
         return remarks + ["Effects are summed over their lags."] * bool(model.effect_lags)

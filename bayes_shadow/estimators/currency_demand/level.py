@@ -149,7 +149,9 @@ def with_remedy(
         lower = float(f"{design.cash.min() / 2:.2g}")
         # A remedy that the user has applied already is not named again.
         if values["natural_level"].mean() > max(parts.sum(), 1.001 * lower):
-            cause = "The natural level alone is too much for the lowest cash ratios."
+            cause = (
+                "The natural level alone is too high, given the lowest cash ratios in the sample."
+            )
             return because(cause).advising(natural_level=lower)
         k, name = int(parts.argmax()), design.drivers[parts.argmax()]
         cause = f"The largest part comes from {name}, measured from {design.best[k]:.3g}."
@@ -168,8 +170,9 @@ def with_remedy(
         )
         return moving(k, _nearer(model, design, 0)[k], cause)
     return because(
-        "Near the reference values, the estimate varies by more than the natural level leaves room "
-        "for. Report those observations as indistinguishable from zero."
+        "Near the reference values, the uncertainty in the estimate is larger than the natural "
+        "level, so some draws are negative. Report those observations as indistinguishable from "
+        "zero."
     )
 
 

@@ -133,7 +133,11 @@ def _trend(
     wanted = beyond(panel, trend_shapes(panel, model.trend), controls)
     spare = len(panel) - len(panel.units) - x.shape[1] - effect_lags - _SPARE_ROWS
     kept = dict(list(beyond(panel, wanted, x).items())[:spare])
-    why = "there are too few periods" if spare < len(wanted) else "the determinants form one"
+    why = (
+        "there are too few periods"
+        if spare < len(wanted)
+        else "it is collinear with the determinants"
+    )
     caution = (
         f"The trend was left out, because {why}. Any drift in cash now counts as the determinants' "
         "effect. Add periods or countries."
@@ -164,7 +168,7 @@ def _require_estimable(
     limits.require_within(
         3 * stretches * (len(terms) + 1) ** 2,
         limits.CROSS_PRODUCT_VALUES,
-        "cross-products (units x regressors squared)",
+        "cross-products (countries x regressors squared)",
         "Use fewer regressors or period effects.",
     )
     needed = len(panel.units) + len(terms) + _SPARE_ROWS

@@ -47,7 +47,12 @@ def as_matrix(columns: Values, rows: int) -> np.ndarray:
 def period_dummies(panel: Panel, controls: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """A control that all units share, such as a trend, takes the place of one of the last."""
     periods, first = np.unique(panel.period, return_index=True)
-    limits.require_within(len(periods), limits.REGRESSORS, "period effects", "Use longer periods.")
+    limits.require_within(
+        len(periods),
+        limits.REGRESSORS,
+        "period effects",
+        "Use data at a lower frequency, such as annual.",
+    )
     dummies = (panel.period[:, None] == periods[1:]).astype(float)
     shapes = {
         f"period={panel.time[row]}": dummy for row, dummy in zip(first[1:], dummies.T, strict=True)

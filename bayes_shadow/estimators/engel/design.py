@@ -95,9 +95,9 @@ def engel_design(
     cautions = period_cautions(survey, 0.06, 2.5)
     if not model.instruments:
         cautions.append(
-            "instruments is empty, so transitory income biases the elasticity down and the "
-            "estimate away from zero. Add columns that predict permanent income, such as "
-            "education."
+            "No instruments are given, so transitory income biases the elasticity downwards and "
+            "the estimate away from zero. Give instruments= columns that predict permanent income, "
+            "such as education."
         )
     covariates = survey.count(model._leading)
     parameters = _parameters(model, survey, covariates)

@@ -202,8 +202,8 @@ class EngelFit(SurveyFit):
         ratio = variances[:, k + 1] / variances[:, 0]
         who = "the self-employed" if self._model.self_employed else self._model._may_hide[k]
         finding = (
-            f"Given the regressors, the variance of spending among {who}, over that among "
-            f"{self._whom[1]}, is {in_brief(ratio, 2)}"
+            f"Given the regressors, the ratio of the variance of log spending among {who} to that "
+            f"among {self._whom[1]} is {in_brief(ratio, 2)}"
         )
         problem = (
             f"{finding}. The estimate assumes that permanent income varies equally in both groups. "

@@ -64,11 +64,12 @@ def cda_agreement(
         "Within countries, the correlation of this path with that from currency demand alone is "
         f"{correlation:.2f}."
     )
-    sentences = [finding, *(f"{text}." for text in list(apart.values())[:2])]
+    slopes = ". ".join(list(apart.values())[:2])
+    sentences = [finding] + [f"{slopes} ({agreement.SLOPE_TESTS})."] * bool(apart)
     sentences += [f"The declared sign is contradicted for {listing(contrary)}."] * bool(contrary)
-    sentences.append("So the indicators contradict cash.")
+    sentences.append(agreement.CONTRADICTION)
     warn = correlation < 0.3 or contrary or apart
-    passed = f"{finding} Their slopes agree."
+    passed = f"{finding} {agreement.SLOPES_AGREE}" if of_mimic else finding
     check = verdict(
         "cda_agreement", correlation, passed, " ".join(sentences), warn, correlation < 0
     )
@@ -87,7 +88,7 @@ def first_stage(design: HybridDesign) -> Check:
     panel, sample = design.panel, design.sample
     absent = [name for name in panel.unit_names if name not in sample.unit_names]
     kept = len(panel) - len(sample)
-    whole = f", among them all of {listing(absent)}" if absent else ""
+    whole = f", including every observation for {listing(absent)}" if absent else ""
     problem = (
         f"{kept:,} of {len(panel):,} observations keep their estimate from currency demand{whole}. "
         "They lack a cause or an indicator, or their country has fewer than 3 complete periods or "

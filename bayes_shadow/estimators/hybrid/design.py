@@ -182,9 +182,9 @@ def hybrid_design(
         if tanzi is None:
             published = listed.loc[sample.unit_names, ["mean", "sd"]].to_numpy()
         lost = {
-            "not in Tanzi's fit" if tanzi else "unit not in the table of means": len(complete)
+            "not in Tanzi's fit" if tanzi else "country not in the table of means": len(complete)
             - len(matched),
-            "unit too short, or an indicator constant": len(matched) - len(usable),
+            "country has too few periods or a constant indicator": len(matched) - len(usable),
         }
         panel = replace(sample, dropped=complete.dropped | {k: n for k, n in lost.items() if n})
         rows = np.arange(len(sample))

@@ -60,13 +60,21 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         HybridEstimates
             Point estimates with standard errors. Print it, or call `shadow` for the paths.
         """
-        if self.direct or self._keeps_first_stage:
-            remedy = (
-                "Leave direct= out." if self.direct else "Use the CurrencyDemand, not an average."
+        if self.direct:
+            raise InputError(
+                "Maximum likelihood follows Dybka and others (2017), whose model has no direct "
+                "effects. Leave direct= out."
             )
-            raise InputError(f"The paper's likelihood has no direct effects. {remedy}")
+        if self._keeps_first_stage:
+            raise InputError(
+                "Maximum likelihood is not available for a hybrid built on a ModelAverage. Give "
+                "Hybrid the CurrencyDemand itself."
+            )
         if self.correlated:
-            raise InputError("The paper's errors are uncorrelated. Leave correlated= out.")
+            raise InputError(
+                "Maximum likelihood follows Dybka and others (2017), whose errors are "
+                "uncorrelated. Leave correlated= out."
+            )
         design = self._announced(data, unit, time)
         return HybridEstimates(self, mimic_stage(self, design, _FIRST_STAGE).anchor)
 

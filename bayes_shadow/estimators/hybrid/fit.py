@@ -386,7 +386,7 @@ class HybridFit(LevelFit):
         )
         problem = (
             f"{message} A static MIMIC treats periods as independent, so its intervals for changes "
-            "are too narrow."
+            "are unreliable."
         )
         remedy: dict[str, Any] = {"lags": 1} | (
             {"correlated": []} if self._model.correlated else {}

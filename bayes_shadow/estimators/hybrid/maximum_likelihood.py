@@ -120,7 +120,9 @@ class HybridEstimates(MaximumLikelihood):
                 classic = classic_estimates(mimic_design(mimic, table, "_unit", "_time"), False)
         except InputError as error:
             return np.full(len(sample), np.nan), f"There is no unrestricted path. {error}"
-        note = f"In the unrestricted MIMIC, {listing(classic.inadmissible)} is impossible."
+        note = (
+            f"The unrestricted MIMIC has inadmissible estimates of {listing(classic.inadmissible)}."
+        )
         return sample.within(self._x) @ classic._causes, note * bool(classic.inadmissible)
 
 

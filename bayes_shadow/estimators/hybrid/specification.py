@@ -227,8 +227,9 @@ class HybridSpecification(Specification):
             )
         if self._keeps_first_stage and (anchor == "total" or cash_indicator != "excess_cash"):
             raise InputError(
-                "An average over specifications gives the hybrid its slopes, and excess cash gives "
-                "it its scale. Leave anchor= and cash_indicator= out, or use the CurrencyDemand."
+                "A hybrid built on a ModelAverage takes its slopes from the average and its scale "
+                "from excess cash. Leave anchor= and cash_indicator= out, or give Hybrid the "
+                "CurrencyDemand itself."
             )
         for cause in () if adds_cash else x:
             if all(cause in self.direct.get(name, ()) for name in y):
@@ -307,8 +308,8 @@ def published_table(source: Any) -> pd.DataFrame:
     bad = ~((mean > 0) & (mean < 100) & (sd > 0))
     if bad.any():
         raise InputError(
-            f"The table of means is impossible for {listing(units[bad])}. "
-            "Give a mean between 0 and 100 percent and a positive sd."
+            f"The table of means has an invalid value for {listing(units[bad])}. Give a mean "
+            "between 0 and 100 percent and a positive sd."
         )
     return pd.DataFrame({"unit": [str(unit) for unit in units], "mean": mean, "sd": sd})
 

@@ -62,7 +62,8 @@ def joint_design(
             raise InputError(f"The indicator {name!r} has too few values that change. Remove it.")
         if stuck.any():
             cautions.append(
-                f"{stuck.sum()} value(s) of {name!r} are not used: their unit has no other value."
+                f"{stuck.sum()} value(s) of {name!r} are not used, because that indicator never "
+                "changes in their country."
             )
 
     y_sd, latent_sd = (

@@ -143,9 +143,10 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
         apart = agreement.differing_slopes(
             *(dict(zip(design.drivers, slopes.T, strict=False)) for slopes in (joint, of_cash))
         )
-        problem = f"{'; '.join(apart.values())}. So the indicators contradict cash."
-        passed = "The slopes agree with those from cash alone."
-        check = checks.verdict("cda_agreement", len(apart), passed, problem, apart)
+        problem = (
+            f"{'. '.join(apart.values())} ({agreement.SLOPE_TESTS}). {agreement.CONTRADICTION}"
+        )
+        check = checks.verdict("cda_agreement", len(apart), agreement.SLOPES_AGREE, problem, apart)
         return agreement.freeing_all(check._replace(affects=ALL), self._model, design.drivers)
 
 

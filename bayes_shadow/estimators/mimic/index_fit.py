@@ -351,7 +351,7 @@ class IndexFit(PathFit):
         orders = {name: differences(self._model.transforms.get(name, ())) for name in names}
         count = len(set(orders.values()))
         message = "; ".join(
-            f"{order} times: {listing(name for name in names if orders[name] == order)}"
+            f"order {order}: {listing(name for name in names if orders[name] == order)}"
             for order in sorted(set(orders.values()))
         )
         problem = (

@@ -78,7 +78,8 @@ def scale_design(
     cautions = [_UNITS]
     if not 0.3 < np.median(c / y) < 1.2:
         cautions.append(
-            f"Consumption is {np.median(c / y):.3g} times output here, so they seem not to be."
+            f"Consumption is {np.median(c / y):.3g} times output, so the two seem to differ in "
+            "currency, prices or period. Put them in the same units."
         )
     if np.median(np.abs(r)) > 1:
         cautions.append(f"{model.interest_rate!r} looks like a percentage. Divide it by 100.")

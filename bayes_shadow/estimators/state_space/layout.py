@@ -51,9 +51,9 @@ def require_regular(panel: Panel, lags: int) -> None:
     gaps = panel.gap[panel.gap > 0]
     if panel.sizes.max() < 2 * lags + 3 or len(gaps) < 4 * lags + 6:
         raise InputError(
-            f"The series is too short for lags={lags}: a unit needs {2 * lags + 3} periods, and "
-            "all "
-            f"together {4 * lags + 6} beyond their first. Add periods, or use fewer lags."
+            f"The series is too short for lags={lags}. At least one country needs {2 * lags + 3} "
+            f"periods, and the data need {4 * lags + 6} rows in all, not counting each country's "
+            "first. Add periods, or use fewer lags."
         )
     if (gaps == panel.step).mean() < _LEAST_FILLED:
         raise InputError(

@@ -28,10 +28,11 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
     total, error, score = lead(
         survey, extras["advantage_over_normal" if plain else "held_out_advantage"]
     )
-    alternative = "normal regression" if plain else "regime with flexible errors"
+    alternative = "a single normal regression" if plain else "a single regime with flexible errors"
     finding = (
-        "In ten-fold cross-validation, the log score of two regimes less that of one "
-        f"{alternative} is {total:+.1f} (standard error {error:.1f})"
+        "In ten-fold cross-validation, the difference in log score between the two-regime model "
+        f"and {alternative} is {total:+.1f} (standard error {error:.1f}), where a positive value "
+        "favours two regimes"
     )
     if plain:
         message = (
@@ -57,9 +58,10 @@ def outliers(design: SurveyDesign, values: Values) -> Check:
     sds = np.abs([evading, reporting]) / np.sqrt(middle["error_variance"])[:, None]
     far = sds.min(axis=0) > -ndtri(_FALSE_OUTLIERS / 2 / len(evading))
     problem = (
-        f"The gap in {rows_named(design.survey.table, far)} lies far outside both regimes, and one "
-        "such household can move the estimate by many points. Check their income and spending, "
-        "and compare with a fit that leaves them out."
+        f"The gap between spending and income in {rows_named(design.survey.table, far)} lies far "
+        f"outside both regimes (z tests at {_FALSE_OUTLIERS:.1%}, with Bonferroni's correction "
+        "over households). One such household can move the estimate by many points. Check their "
+        "income and spending, and compare with a fit that leaves them out."
     )
     return verdict(
         "outliers", far.sum(), "No gap lies far outside both regimes.", problem, far.any()
@@ -82,8 +84,8 @@ def income_shocks(net: np.ndarray, before_netting: np.ndarray | None) -> Check:
     )
     passed = f"{finding}." + " The net estimate shows no clear evasion." * bool(below > 0.05)
     problem = (
-        f"{finding}. They show more than the rest, so they do evade, or have more bad years. Name "
-        "another group."
+        f"{finding}. The households named in cannot_evade have a larger gap than the rest, so they "
+        "either evade too or have more temporary falls in income. Name another group."
     )
     return verdict("income_shocks", before_netting[:, 1, 0].mean(), passed, problem, below > 0.975)
 
@@ -97,12 +99,13 @@ def shocks_by_wave(survey: Survey, waves: Grouping, totals: Totals) -> Check:
     score = abs(change.mean()) / np.sqrt(change.var() + (error**2).sum())
     finding = (
         f"Among those who cannot evade, the log gap is {100 * first[:, 0].mean():.1f} in "
-        f"{waves.names[0]} and {100 * last[:, 0].mean():.1f} in {waves.names[-1]}"
+        f"{waves.names[0]} and {100 * last[:, 0].mean():.1f} in {waves.names[-1]} (z test of the "
+        f"difference; z = {score:.1f})"
     )
     problem = (
-        f"{finding}. Bad years became more or less common, and subtracting them is only "
-        "approximate, so the net estimate can show a change that did not happen. Compare waves "
-        "with similar economic conditions."
+        f"{finding}. Temporary falls in income became more or less common. The correction for them "
+        "is only approximate, so the net estimate can show a change that did not happen. Compare "
+        "waves with similar economic conditions."
     )
     return verdict("shocks_by_wave", score, f"{finding}.", problem, score > 2)
 
@@ -147,9 +150,9 @@ def below_zero(gross: np.ndarray, net: np.ndarray) -> Check:
     below = (gross[:, 1] < 0).mean()
     if below <= 0.5 and (net[:, 2] < 0).mean() > 0.95:
         message = (
-            f"The net estimate in percent of total income, {in_brief(net[:, 2])}, lies wholly "
-            "below zero, which hidden income cannot. The households named in cannot_evade evade "
-            "too, or have more bad years than the rest. Name another group."
+            f"The net estimate in percent of total income is {in_brief(net[:, 2])}, but hidden "
+            "income cannot be negative. The households named in cannot_evade either evade too or "
+            "have more temporary falls in income than the rest. Name another group."
         )
         return Check("below_zero", "fail", (net[:, 2] < 0).mean(), message)
     finding = (
@@ -163,7 +166,11 @@ def below_zero(gross: np.ndarray, net: np.ndarray) -> Check:
 def correlation_at_bound(values: Values) -> Check:
     rho = values["correlation"]
     extreme = (np.abs(rho) > 0.9).mean(axis=0).max()
-    finding = f"The correlations are {in_brief(rho[:, 0], 2)} and {in_brief(rho[:, 1], 2)}"
+    finding = (
+        "The correlation between the errors of the selection and gap equations is "
+        f"{in_brief(rho[:, 0], 2)} in the {REGIMES[0]} regime and {in_brief(rho[:, 1], 2)} in the "
+        f"{REGIMES[1]} regime"
+    )
     problem = (
         f"{finding}. A correlation so close to one mostly serves to make a regime skewed, and the "
         "estimate depends on it. Compare with endogenous=False."

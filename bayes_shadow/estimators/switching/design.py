@@ -34,8 +34,9 @@ def switching_design(
     cautions = period_cautions(survey, 0.3, 2.5)
     if len(names) == len(model._leading):
         cautions.append(
-            "selection is empty, so identification rests on functional form: on the errors "
-            "being normal. Add columns that affect evasion but not the gap, such as the job."
+            "No selection variables are given, so identification rests on the functional form, "
+            "which assumes normal errors. Give selection= columns that affect evasion but not the "
+            "gap between spending and income, such as occupation."
         )
     covariates = survey.count(model._leading)
     parameters = switching_parameters(survey, covariates, model.endogenous, model._priors)

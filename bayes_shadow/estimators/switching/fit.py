@@ -165,7 +165,7 @@ class SwitchingFit(SurveyFit):
             reason = "one regime explains spending as well as two"
             if self._design.placebo is None or self._is_above_zero:
                 return reason
-            return f"{reason}, and households that cannot evade show as much as the rest"
+            return f"{reason}, and households that cannot evade seem to hide as much as the rest"
         if self._design.placebo is None or self._is_above_zero:
             return None
         more = "more than" if self._is_below_zero else "as much as"
@@ -228,6 +228,7 @@ class SwitchingFit(SurveyFit):
         if not checks.is_one_regime(self._survey, self._record.extras):
             return diagnostics
         message = (
-            "The run was kept short because there is only one regime. A longer one would not help."
+            "The sampler's run was kept short, because the data show no second regime. A longer "
+            "run would not help."
         )
         return [c if c.status == "ok" else c._replace(message=message) for c in diagnostics]

@@ -127,8 +127,9 @@ class SwitchingSpecification(SurveySpecification):
             )
         if cannot_evade in (consumption, income, *self.covariates):
             raise InputError(
-                f"cannot_evade={cannot_evade!r} also explains the gap, so its effect on the gap "
-                "would hide its lack of evasion. Move it from covariates to selection."
+                f"The column cannot_evade={cannot_evade!r} is also in the equation for the gap, so "
+                "its coefficient would absorb the difference that the placebo should measure. Move "
+                "it from covariates to selection."
             )
 
     def _has_term(self, name: str, term: str) -> bool:

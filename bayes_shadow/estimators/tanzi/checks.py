@@ -44,8 +44,10 @@ def long_run(
         remedy = "Add periods, or an omitted control."
     else:
         doubt = (_roots_of_random_walks(base, design.adjustment, rng) < np.median(root)).mean()
-        why = f"Of simulated random walks, {doubt:.0%} would seem to adjust as fast"
-        remedy = "Use errors='ar1', whose slopes do not need one."
+        why = (
+            f"A simulated Dickey-Fuller-type test does not reject a random walk ({p_value(doubt)})"
+        )
+        remedy = "Use errors='ar1', which estimates the slopes without a long-run relation."
     problem = f"{finding}. {why}, so the data show no long-run relation. {remedy}"
     return [verdict("long_run", doubt, f"{finding}.", problem, doubt > 0.2, doubt > 0.6)]
 
@@ -72,13 +74,15 @@ def tax_effect(model: TanziSpecification, design: TanziDesign, base: Regression)
         )
     )
     finding = f"By least squares, with free signs, the slopes are: {slopes}"
+    evidence = f"(one-sided t test of their combined effect; {p_value(against)})"
+    passed = f"{finding}. The determinants raise the demand for cash {evidence}."
     problem = (
-        f"{finding}. The determinants do not clearly raise the demand for cash (one-sided t test; "
-        f"{p_value(against)}), so these data are no evidence of a shadow economy of any size."
+        f"{finding}. The determinants do not clearly raise the demand for cash {evidence}, so "
+        "these data give no evidence of a shadow economy."
         + " The estimate is positive only because the signs are declared."
         * bool(model.signs == "constrained" and score <= 0)
     )
-    return verdict("tax_effect", against, f"{finding}.", problem, against > 0.05, against > 0.2)
+    return verdict("tax_effect", against, passed, problem, against > 0.05, against > 0.2)
 
 
 def counterfactual(design: TanziDesign) -> Check:
@@ -140,9 +144,10 @@ def tax_form(
     if worst is None:
         return Check("tax_form", "ok", 0.0, passed)
     problem = (
-        f"By least squares the average is {as_fitted:.1f}, but {others[worst]:.1f} with {worst}, "
-        "which fits as well. The level depends on a form or a unit that the data cannot choose "
-        "(Breusch 2016). Use a reference value inside the sample, or give a benchmark."
+        f"By least squares the average shadow economy is {as_fitted:.1f}% of GDP, but it is "
+        f"{others[worst]:.1f}% with {worst}, which fits as well. The level therefore depends on a "
+        "functional form or unit of measurement that the data cannot determine (Breusch 2016). Use "
+        "a reference value inside the sample, or give a benchmark."
     )
     return verdict("tax_form", moves[worst], passed, problem, moves[worst] > max(sd, _LEAST_MOVE))
 
@@ -151,9 +156,9 @@ def benchmark(design: TanziDesign, excess: np.ndarray) -> Check:
     """Hidden cash cannot exceed all cash, which caps the share if other money has its velocity."""
     beyond = (excess @ design.base_rows.T > _ALL_CASH).mean(axis=0)
     problem = (
-        f"With probability {beyond.max():.2f}, even all currency is too little for the benchmark "
-        f"of {design.panel.unit_names[beyond.argmax()]}, so the path misses it. Leave velocity= "
-        "out, or give a lower benchmark."
+        f"With probability {beyond.max():.2f}, all currency in circulation is too little to "
+        f"account for the benchmark of {design.panel.unit_names[beyond.argmax()]}, so the estimate "
+        "falls short of it. Leave velocity= out, or give a lower benchmark."
     ).replace(f" of {SINGLE_UNIT},", ",")
     passed = "Currency is enough for each benchmark."
     return verdict(

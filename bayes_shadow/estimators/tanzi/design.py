@@ -296,9 +296,13 @@ def _benchmarks(model: TanziSpecification, panel: Panel) -> dict[int, UnitBenchm
     placed, unmatched = place_benchmarks(in_units_of(given, panel), panel)
     lacking = [name for k, name in enumerate(panel.unit_names) if len(placed.get(k, ())) != 1]
     if unmatched or lacking:
-        fault = f"{listing(unmatched)} is in no row" if unmatched else f"see {listing(lacking)}"
+        fault = (
+            f"the data have no row for {listing(unmatched)}"
+            if unmatched
+            else f"there are none or several for {listing(lacking)}"
+        )
         raise InputError(
-            f"benchmark needs one period of the data for each country; {fault}. With more or fewer "
-            "benchmarks, use bs.Anchored."
+            "benchmark= needs exactly one value for each country, in a period of the data, but "
+            f"{fault}. With more or fewer benchmarks, use bs.Anchored."
         )
     return dict(sorted(placed.items()))

@@ -171,8 +171,8 @@ class TanziSpecification(Specification):
         amounts = [name for name in (currency, income, over, prices, velocity) if name]
         if errors == "ecm" and effect_lags:
             raise InputError(
-                "Error correction lets every effect arrive late already. Give effect_lags= or "
-                "errors='ecm', not both."
+                "An error-correction model already gives every effect a distributed lag. Give "
+                "effect_lags= or errors='ecm', not both."
             )
         self._set(
             currency=arguments.column_name("currency", currency),
@@ -200,8 +200,9 @@ class TanziSpecification(Specification):
         arguments.require_distinct([currency, income, *drivers, *self.controls])
         for name in self.measurement_error.keys() & self.forms.keys():
             raise InputError(
-                f"The measurement error of {name!r} would not be that of its {self.forms[name]}. "
-                "Transform the column yourself, and give its error on that scale."
+                f"{name!r} enters in the form {self.forms[name]!r}, but its measurement error "
+                "refers to the untransformed column. Transform the column yourself, and give its "
+                "error on that scale."
             )
 
     @property

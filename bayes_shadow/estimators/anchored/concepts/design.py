@@ -108,11 +108,14 @@ def _usable_benchmarks(
     given = in_units_of(model.benchmarks, indexed)
     table = in_percent_of_gdp(given)
     if table.empty:
-        raise InputError("All benchmarks are of illegal output. Add some of the total or a part.")
+        raise InputError(
+            "All benchmarks measure illegal output, which the model does not use. Add benchmarks "
+            "for the total, the informal sector or the underground economy."
+        )
     require_known_units(table, indexed)
     remarks: list[str] = []
     if illegal := len(given) - len(table):
-        message = "measure illegal output alone, which is too small a part to tell the whole"
+        message = "measure only illegal output, which says too little about the total"
         remarks.append(Remark(f"{illegal} benchmark(s) {message}, and are not used."))
     if outside := place_benchmarks(table, indexed)[1]:
         message = f"lie outside the periods of the data, and are not used: {listing(outside)}."
