@@ -15,7 +15,7 @@ from bayes_shadow.results.record import Record
 
 SEVERITY = ("ok", "warn", "fail")
 _FEW_ROWS = 0.1
-_RULE_OUT = "Priors that rule out the implausible one would settle it."
+_RULE_OUT = "Use tighter priors that rule out implausible parameter values."
 _MANY_DIVERGENCES = 0.03
 
 
@@ -23,7 +23,7 @@ class Check(NamedTuple):
     """`affects` overrides the answers that a check of this name usually undermines.
 
     `marked` is a mask of the rows at fault, and a `local` warning is about those alone. `remedy`
-    holds the arguments that the message recommends.
+    holds the arguments that the message recommends. `words` overrides the usual reason.
     """
 
     check: str
@@ -34,6 +34,7 @@ class Check(NamedTuple):
     marked: np.ndarray | None = None
     local: bool = False
     remedy: Mapping[str, Any] | None = None
+    words: str | None = None
 
     @property
     def undermines(self) -> tuple[str, ...]:
@@ -41,7 +42,7 @@ class Check(NamedTuple):
 
     @property
     def in_words(self) -> str:
-        return meaning(self.check).words
+        return self.words or meaning(self.check).words
 
     def advising(self, **remedy: Any) -> "Check":
         """With these arguments named as the remedy, unless it passed."""
@@ -55,8 +56,8 @@ class Check(NamedTuple):
         if self.status == "ok" or rows.mean() > _FEW_ROWS:
             return self
         message = (
-            f"{self.message} They are flagged in the column flag of shadow(), and the others are "
-            "not affected."
+            f"{self.message} The observations concerned are flagged in the column flag of "
+            "shadow(), and the others are not affected."
         )
         return self._replace(status="warn", message=message, marked=rows, local=True)
 
@@ -137,7 +138,10 @@ def convergence(diagnostics: pd.DataFrame, record: Record) -> Check:
         "Tighten the priors." if careful else "Use target_accept=0.99, or tighten the priors."
     )
     remedy = "Ask for more draws, as in draws=4000." if diverging < 0.005 else smoother
-    wanted = f". They should be at most 1.01, at least 400 and under 0.5%. {remedy}"
+    wanted = (
+        ". R-hat should be at most 1.01, the effective sample size at least 400, and divergences "
+        f"under 0.5%. {remedy}"
+    )
     second_run, first_diverging = _second_run(runs)
     rough = first_diverging >= _MANY_DIVERGENCES
     hard = " The posterior is hard to sample, so confirm the result with another seed." * rough
@@ -158,8 +162,8 @@ def mixing(diagnostics: pd.DataFrame) -> Check:
         f"The largest R-hat is {r_hat:.3f}, and the smallest effective sample size is {ess:,.0f}"
     )
     problem = (
-        f"{finding}. They should be at most 1.01 and at least 400. Ask for more draws, as in "
-        "draws=4000."
+        f"{finding}. R-hat should be at most 1.01, and the effective sample size at least 400. Ask "
+        "for more draws, as in draws=4000."
     )
     warn, fail = r_hat > 1.01 or ess < 400, r_hat > 1.05 or ess < 100
     return verdict("convergence", r_hat, f"{finding}.", problem, warn, fail)
@@ -195,14 +199,18 @@ def modes(record: Record, draws: Mapping[str, np.ndarray], signable: Sequence[st
         untried > 0.01
     )
     if secondary_mass < 0.01:
-        passed = f"{searched} No secondary mode holds 1% of the posterior."
+        passed = f"{searched} No secondary mode holds as much as 1% of the posterior."
         free = _unsigned(record, signable)
-        remedy = f"Declare the sign that theory gives {listing(free)}." if free else _RULE_OUT
+        remedy = (
+            f"Declare the sign that theory predicts for {listing(free)}." if free else _RULE_OUT
+        )
         problem = f"{searched}{missed} {remedy}"
         return verdict("modes", untried, passed, problem, missed, untried > 0.2)
     apart, flipped = _differences(record, draws, signable)
     flipped = [key for key in flipped if key in _unsigned(record, signable)]
-    remedy = f"Declare the sign that theory gives {listing(flipped)}." if flipped else _RULE_OUT
+    remedy = (
+        f"Declare the sign that theory predicts for {listing(flipped)}." if flipped else _RULE_OUT
+    )
     message = (
         "The posterior has several modes, with weights of about "
         f"{' and '.join(f'{w:.0%}' for w in weights)}. They differ most in {listing(apart, 3)}. "

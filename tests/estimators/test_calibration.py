@@ -53,6 +53,12 @@ def test_giles_and_tedds(fit, series, scores):
     assert yearly.average(time=2010).iloc[0, :2].tolist() == pytest.approx([9.45, 2], abs=0.1)
 
 
+def test_alignment_names_what_it_correlates_the_benchmarks_with(fit, series):
+    for method, partner in (("dellanno_1", "the index"), ("dellanno_2", "the first indicator")):
+        found = check(bs.calibrate(fit, benchmarks(series), method), "alignment")
+        assert f"correlation of the benchmarks with {partner} is" in found.message
+
+
 def test_the_methods_that_add_up_changes(changes, series):
     growth = draws_of(changes, "cause") @ (100 * np.log(series[X]).diff()[1:]).to_numpy().T
     added = draws_of(bs.calibrate(changes, pd.Series({"2010Q1": 19.7}), "dellanno_schneider"))
@@ -86,7 +92,7 @@ def test_cumulated_growth_follows_the_truth_and_widens_away_from_its_benchmark()
     np.testing.assert_allclose(fit.predict(data.tail(3))["mean"], found["mean"].tail(3), rtol=0.01)
 
     in_levels = exact.mimic.replace(transforms=dict.fromkeys(Y, "growth"))
-    with pytest.raises(bs.InputError, match="would add up the mean of 'tax_burden'"):
+    with pytest.raises(bs.InputError, match=r"'tax_burden' is in levels, so .* treat its mean"):
         exact.replace(mimic=in_levels).fit(data.assign(tax_burden=x[:, 0] + 99), time="quarter")
 
     # By default an unseen growth of 1% a year adds 14.5% in the 58 quarters after the benchmark.
@@ -219,7 +225,7 @@ def test_a_panel_is_calibrated_unit_by_unit_and_is_a_fit_like_the_others(tmp_pat
         benchmarks(data, rows, unit=data.country[rows], sd=0.3),
         "dellanno_1",
     )
-    assert fit.dropped().to_numpy().tolist() == [["unit has no benchmark", 40]]
+    assert fit.dropped().to_numpy().tolist() == [["country has no benchmark", 40]]
     assert np.abs(fit.shadow()["mean"] - data.true_shadow[:80]).mean() < 0.7
     fit.save(tmp_path / "fit.nc")
     loaded = bs.load(tmp_path / "fit.nc")

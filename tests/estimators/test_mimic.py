@@ -356,6 +356,13 @@ def test_maximum_likelihood_gives_the_index(series):
     assert "simulated data" in estimates.plot().get_suptitle()
 
 
+def test_a_model_that_cannot_be_tested_is_not_called_rejected(series, monkeypatch):
+    monkeypatch.setattr("bayes_shadow.estimators.mimic.fit.complete_moments", lambda _: None)
+    text = " ".join(repr(MODEL.fit(series, **QUICK)).split())
+    assert "too few rows are complete to test the fit" in text
+    assert "the data reject the model" not in text
+
+
 def test_each_of_breuschs_implications_has_its_check(series):
     direct = MODEL.fit(series.assign(electricity=series.electricity - series.regulation), **QUICK)
     assert check(direct, "causes_act_through_index").status == "warn"

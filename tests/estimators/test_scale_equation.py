@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import QUICK, check, draws_of
-from scipy import optimize
+from scipy import optimize, signal
 
 import bayes_shadow as bs
 
@@ -57,6 +57,13 @@ def test_it_fails_when_output_rises_with_consumption(economy, fit):
     )
     assert check(MODEL.fit(usual, **QUICK), "consumption_sign").status == "fail"
     assert check(fit, "consumption_sign").status == "ok"
+
+
+@pytest.mark.parametrize(("root", "interval"), [(0.8, "too narrow"), (-0.8, "too wide")])
+def test_the_sign_of_the_autocorrelation_says_how_the_interval_errs(economy, root, interval):
+    errors = signal.lfilter([1], [1, -root], np.random.default_rng(0).normal(0, 0.02, 100))
+    fit = MODEL.fit(economy.assign(output=economy.output * np.exp(errors)), **QUICK)
+    assert interval in check(fit, "autocorrelation").message
 
 
 def test_it_is_a_benchmark_and_a_fit_like_the_others(fit, tmp_path):

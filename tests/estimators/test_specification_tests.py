@@ -10,6 +10,7 @@ from helpers import SEED, check, rows_of
 from trouble_data import CDA, HYBRID, INDEX, INDICATORS, simulate
 
 import bayes_shadow as bs
+from bayes_shadow.estimators.currency_demand import specification_tests
 
 RUN = {**INDEX, "seed": SEED, "draws": 300, "chains": 1, "tune": 200, "progress": False}
 DATA_SEEDS = range(500, 506)
@@ -84,6 +85,21 @@ def test_the_default_absorbs_a_shared_trend():
     )
     assert abs(default["mean"] - 0.3) < 3.5 * default.sd
     assert paper["mean"] - 0.3 > 3.5 * paper.sd
+
+
+def test_a_rejection_that_needs_no_remedy_is_not_called_no_evidence(monkeypatch):
+    monkeypatch.setattr(specification_tests, "apparent_noise", lambda *_: 0.0)
+    data = simulate("noisy determinant", 30, 20, DATA_SEEDS[0]).data
+    found = check(CDA.fit(data, **RUN), "noise")
+    assert (found.status, found.value < 0.06) == ("ok", True)
+    assert found.message.startswith("The test suggests measurement error")
+
+
+def test_a_rejection_that_was_not_followed_up_says_so(monkeypatch):
+    monkeypatch.setattr(specification_tests, "_MOST_FINDINGS", 1)
+    fit = CDA.fit(simulate("lagged effect", 30, 20, DATA_SEEDS[0]).data, **RUN)
+    assert check(fit, "delay").status == "warn"
+    assert "not examined further" in check(fit, "noise").message
 
 
 def test_right_data_draw_few_objections():

@@ -14,6 +14,7 @@ from bayes_shadow.results.checks import Check, p_value, verdict
 # A choice matters if it moves the path, somewhere, by this share of its average level.
 _MATERIAL = 0.1
 _CLEAR = 0.05
+_PEARSON = "one-sided Pearson correlation test"
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Audit:
             diagnostics.append(self._base_near_zero())
         if self.method in methods.ANCHORED:
             choices = {
-                f"base {base.times[0]}": (self.scores, base)
+                f"{base.times[0]} as the base period": (self.scores, base)
                 for base in bases(self.method, self.benchmarks)
             }
             diagnostics.append(
@@ -48,7 +49,7 @@ class Audit:
             diagnostics += self._regression_checks()
         if self.method not in ("giles_tedds", "dellanno_1", "mean_variance"):
             choices = {
-                f"{name} as reference": (scores, self.used)
+                f"{name} as the first indicator": (scores, self.used)
                 for name, scores in self.alternatives.items()
             }
             diagnostics.append(
@@ -76,6 +77,13 @@ class Audit:
                 strict=True,
             )
         )
+
+    @property
+    def _partner(self) -> str:
+        """What `ingredients` correlates the benchmarks with, in words."""
+        if self.method != "dellanno_2":
+            return "the index"
+        return "the negative of " * bool(self.scores.loading.mean() < 0) + "the first indicator"
 
     def _levels(self, scores: np.ndarray) -> np.ndarray:
         return scores if methods.METHODS[self.method][0] == "levels" else np.cumsum(scores, axis=1)
@@ -111,14 +119,25 @@ class Audit:
             "economy, and '-' if it falls."
         )
         if against > 1 - _CLEAR:
-            message = f"The path runs against the benchmarks, so it is upside down. {remedy}"
+            message = (
+                f"The path is negatively correlated with the benchmarks ({_PEARSON}; "
+                f"{p_value(1 - against)}), so it is upside down. {remedy}"
+            )
             return Check("inverted_trend", "fail", against, message)
-        source = "benchmarks" if against < _CLEAR else f"sign declared for {self.reference!r}"
         problem = (
             f"The path may be upside down: its direction rests on {self.reference!r} rising with "
             f"the shadow economy, which was neither declared nor shown by benchmarks. {remedy}"
         )
-        passed = f"The path's direction agrees with the {source}."
+        if against < _CLEAR:
+            passed = (
+                f"The path is positively correlated with the benchmarks ({_PEARSON}; "
+                f"{p_value(against)})."
+            )
+        else:
+            passed = (
+                f"The path's direction follows from the sign declared for {self.reference!r}. The "
+                "benchmarks neither confirm nor contradict it."
+            )
         return verdict(
             "inverted_trend", against, passed, problem, not (against < _CLEAR or self.is_signed)
         )
@@ -137,11 +156,12 @@ class Audit:
             of_benchmarks, of_scores, of_partner, correlation, sd = self.ingredients().values()
             operator = "times" if self.method == "dellanno_1" else "divided by"
             why = (
-                f" Its standard deviation, {sd:.2g}, is the benchmarks' {of_benchmarks:.2g} times "
-                f"a ratio of standard deviations of {of_scores / of_partner:.2g} {operator} a "
-                f"correlation of {abs(correlation):.2f}."
+                f" Its standard deviation, {sd:.2g}, is that of the benchmarks "
+                f"({of_benchmarks:.2g}), times the ratio of the index's standard deviation to that "
+                f"of {self._partner} in the benchmark periods ({of_scores / of_partner:.2g}), "
+                f"{operator} the absolute correlation ({abs(correlation):.2f})."
             )
-        problem = f"{finding}, which is too flat for these benchmarks.{why}"
+        problem = f"{finding}. The path is too flat for these benchmarks.{why}"
         return verdict("too_flat", probability, f"{finding}.{why}", problem, probability > 0.5)
 
     def _alignment(self) -> Check:
@@ -155,12 +175,12 @@ class Audit:
         r = self.ingredients()["correlation"]
         p = stats.beta.sf(r**2, 0.5, (count - 2) / 2)
         finding = (
-            f"The regression of the benchmarks on the index has an R-squared of {r**2:.3f} and a "
-            f"correlation of {r:.2f} (F test; {p_value(p)})"
+            f"The correlation of the benchmarks with {self._partner} is {r:.2f}, which gives an "
+            f"R-squared of {r**2:.3f} (F test; {p_value(p)})"
         )
         problem = (
             f"{finding}. The R-squared should be at least 0.6, the correlation positive and p at "
-            "most 0.1. The index and the benchmarks seem to measure different things."
+            f"most 0.1. The benchmarks and {self._partner} seem to measure different things."
         )
         return verdict(
             "alignment", r**2, f"{finding}.", problem, not (r > 0 and r**2 >= 0.6 and p <= 0.1)
@@ -199,12 +219,12 @@ class Audit:
             }
 
         singles = subsets(
-            (f"dropping {time}", everything != k)
+            (f"the benchmark for {time} left out", everything != k)
             for k, time in enumerate(self.used.times)
             if count > 2
         )
         halves = zip(
-            ("the earlier benchmarks", "the later benchmarks"),
+            ("only the earlier benchmarks", "only the later benchmarks"),
             np.array_split(everything, 2),
             strict=True,
         )
@@ -239,8 +259,9 @@ class Audit:
         label = max(moves, key=lambda key: np.median(moves[key]))
         probability = (moves[label] > _MATERIAL * level).mean()
         finding = (
-            f"With {label} the path moves by up to {np.median(moves[label]):.2g} points. The "
-            f"probability that it moves by over a tenth of its level is {probability:.2f}"
+            f"With {label}, the path moves by up to {np.median(moves[label]):.2g} points. The "
+            "probability that it moves by more than a tenth of the benchmarks' mean is "
+            f"{probability:.2f}"
         )
         return verdict(name, probability, f"{finding}.", f"{finding}. {meaning}", probability > 0.5)
 

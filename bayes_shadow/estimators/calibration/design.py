@@ -49,8 +49,8 @@ def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> 
     placed, unmatched = place_benchmarks(given, panel)
     if not placed:
         raise InputError(
-            f"No benchmark ({listing(unmatched)}) falls in the fit's rows. Use its units and "
-            "periods."
+            f"No benchmark ({listing(unmatched)}) matches a row of the fit. Give benchmarks for "
+            "its countries and periods."
         )
     units = sorted(placed)
     used = [
@@ -64,7 +64,7 @@ def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> 
     ]
     kept = np.isin(panel.code, units)
     calibrated = panel.take(np.flatnonzero(kept)).counting(
-        {**panel.dropped, "unit has no benchmark": int((~kept).sum())}
+        {**panel.dropped, "country has no benchmark": int((~kept).sum())}
     )
     cautions = []
     if unmatched:
@@ -105,8 +105,9 @@ def _require_changes(model: CalibrationSpecification, source: IndexDesign) -> No
         is_level = not differences(specification.transforms.get(name, ()))
         if model.method == "cumulated_growth" and is_level and abs(column.mean()) > column.std():
             raise InputError(
-                f"'cumulated_growth' would add up the mean of {name!r} as growth. Give it the "
-                "transform 'diff' or 'growth', or subtract its mean."
+                f"The cause {name!r} is in levels, so 'cumulated_growth' would treat its mean as "
+                "growth in every period. Give it the transform 'diff' or 'growth', or subtract its "
+                "mean."
             )
 
 
@@ -179,8 +180,8 @@ def _used(
     if not possible:
         pair = " and one in the period next to it" * (method == "bajada_schneider")
         raise InputError(
-            f"{method!r} needs a benchmark in the base period{pair}; those{who} are in "
-            f"{listing(benchmarks.times)}."
+            f"{method!r} needs a benchmark in the base period{pair}, but the benchmarks{who} are "
+            f"dated {listing(benchmarks.times)}. Choose another base=, or add a benchmark."
         )
     return possible[0]
 

@@ -252,7 +252,8 @@ class SpecificationTests:
         reach = min(p_values, key=p_values.__getitem__)
         # An effect that tails off has a part beyond the last lag that shows.
         lags = min(reach + 1, room)
-        description = f"Part of the effect of {name} arrives {'still ' * bool(held)}later"
+        when = "after the last lag in the model" if held else "with a lag"
+        description = f"Part of the effect of {name} arrives {when}"
         remedy = {"effect_lags": {**self.model.effect_lags, name: int(held + lags)}}
         columns = np.column_stack(lagged[:reach])
         return p_values[reach] * len(p_values), lambda: Finding(
@@ -270,7 +271,10 @@ class SpecificationTests:
                 f"The slope of {name} is {below:.2g} below {knot:g}, and {above:.2g} above it"
             )
             side = "lower" if sign * above > sign * below else "upper"
-            advice = f"Add data[{name!r}].clip({side}={knot:g}) beside it, with the same sign."
+            advice = (
+                f"Add data[{name!r}].clip({side}={knot:g}) as a further variable, with the same "
+                f"role and sign as {name}."
+            )
             return Finding(description, augmented, advice=advice, matters=matters)
 
         return base.common_test(column)[0], finding
@@ -345,6 +349,7 @@ def specification_checks(
             min(p for key, p in p_values.items() if key[0] == name),
             of_check,
             len(design.panel.units),
+            is_examined=all(p_values[key] >= _CHECKS[name][0] for key in waiting if key[0] == name),
         )
         for name, of_check in findings.items()
     ]
@@ -371,16 +376,40 @@ def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tupl
     return description, bool(moves if finding.matters is None else finding.matters)
 
 
-def _check(name: str, p: float, findings: list[tuple[Finding, str, bool]], units: int) -> Check:
-    _, test, passed = _CHECKS[name]
-    across = ", and Benjamini and Hochberg's over countries" * (name == "breaks" and units > 1)
-    evidence = f"({test}; {p_value(p)} after Bonferroni's correction{across})"
+def _check(
+    name: str, p: float, findings: list[tuple[Finding, str, bool]], units: int, *, is_examined: bool
+) -> Check:
+    """`is_examined` says whether every test that rejects was followed up."""
+    level, test, passed = _CHECKS[name]
+    is_across = name == "breaks" and units > 1
+    across = " and the Benjamini-Hochberg correction across countries" * is_across
+    evidence = (
+        f"({test}; {p_value(p)} after Bonferroni's correction within this diagnostic{across})"
+    )
     if not findings:
-        return Check(name, "ok", p, f"{passed} {evidence}.")
+        if p >= level:
+            message = f"{passed} {evidence}."
+        elif is_examined:
+            # Only the test for measurement error can reject and yet give no finding.
+            message = (
+                f"The test suggests measurement error in a determinant {evidence}, but the implied "
+                "error is negligible or already allowed for."
+            )
+        else:
+            message = (
+                f"The test rejects {evidence}, but this was not examined further, because other "
+                "faults were found first."
+            )
+        return Check(name, "ok", p, message)
     serious = [(finding, shift) for finding, shift, matters in findings if matters]
     if not serious:
-        harmless = f"{findings[0][0].description} {evidence}, but that barely moves the estimate."
-        return Check(name, "ok", p, harmless)
+        harmless = findings[0][0]
+        why = (
+            "that barely moves the estimate"
+            if harmless.matters is None
+            else "the two slopes differ by no more than a quarter"
+        )
+        return Check(name, "ok", p, f"{harmless.description} {evidence}, but {why}.")
     first, shift = serious[0]
     sentences = [f"{first.description} {evidence}.", shift * (first.matters is None), first.advice]
     sentences += [

@@ -121,7 +121,7 @@ class MimicFit(IndexFit):
         errors = np.nan_to_num(likelihood.independent_residuals(self._design, values))
         adjacent = panel.gap == panel.step if "intercept" in values else panel.adjacent_later_rows()
         meaning = (
-            "A static MIMIC treats periods as independent, so its intervals are too narrow. Use "
+            "A static MIMIC treats periods as independent, so its intervals are unreliable. Use "
             "DynamicMimic."
         )
         return measurement.autocorrelation_check(
@@ -135,9 +135,8 @@ class MimicFit(IndexFit):
         """
         moments, rng = complete_moments(self._design), self._rng("p-values")
         if moments is None:
-            return [
-                Check("model_fit", "warn", np.nan, "Too few rows are complete to test the fit.")
-            ]
+            words = "too few rows are complete to test the fit"
+            return [Check("model_fit", "warn", np.nan, f"{words.capitalize()}.", words=words)]
         slopes, omega = self._design.structure.reduced_form(self._values(self._some(1000)))
         count, width = len(omega), omega.shape[1]
         freedom = moments.n - 1 - slopes.shape[2]
@@ -158,22 +157,25 @@ class MimicFit(IndexFit):
         scatter = stats.wishart(freedom, np.eye(width)).rvs(count, rng)
         replicated = np.array([rng.chisquare(slopes[0].size, count), misfit(scatter)])
         claims = {
-            "model_fit": ([0, 1], "the model as a whole", "Reconsider the variables."),
+            "model_fit": ([0, 1], "the model's restrictions hold", "Reconsider the variables."),
             "causes_act_through_index": (
                 [0],
-                "causes reaching indicators only through the index",
-                "Add direct effects.",
+                "the causes affect the indicators only through the index",
+                "Add direct effects with direct=.",
             ),
             "indicators_independent": (
                 [1],
-                "indicators being independent given the index",
-                "Declare a correlated pair, or drop one.",
+                "the indicators are independent given the index",
+                "Name a pair of indicators in correlated=, or drop one of the pair.",
             ),
         }
         diagnostics = []
         for name, (parts, claim, remedy) in claims.items():
             p = (replicated[parts].sum(axis=0) >= observed[parts].sum(axis=0)).mean()
-            message = f"The posterior predictive p-value for {claim} is {p:.3f}"
+            message = (
+                f"The hypothesis that {claim} has a posterior predictive p-value of {p:.3f} "
+                "(likelihood-ratio statistic; no correction for multiple tests)"
+            )
             diagnostics.append(
                 verdict(
                     name,

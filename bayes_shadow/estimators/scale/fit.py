@@ -100,7 +100,8 @@ class ScaleFit(Fit):
         ratio = self.shadow().iloc[0]
         if ratio["mean"] >= 100:
             raise InputError(
-                f"A ratio of {ratio['mean']:.0f}% is no usable benchmark. See fit.checks()."
+                f"The estimated ratio is {ratio['mean']:.0f}%, and a benchmark must be below 100%. "
+                "See fit.checks() for the likely cause."
             )
         return pd.DataFrame({"time": ["average"], "value": ratio["mean"], "sd": ratio["sd"]})
 
@@ -195,7 +196,7 @@ class ScaleFit(Fit):
                 "autocorrelation",
                 value,
                 f"{leftover}.",
-                f"{leftover}, so the interval is too narrow.",
+                f"{leftover}, so the interval is too {'narrow' if value > 0 else 'wide'}.",
                 clear,
                 clear and value > 0.5,
             ),
