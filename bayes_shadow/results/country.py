@@ -16,9 +16,9 @@ from bayes_shadow.errors import listing
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.report import display, page
 from bayes_shadow.report.atlas import explorer
-from bayes_shadow.results.answers import meaning
 from bayes_shadow.results.conversions import tax_rates
 from bayes_shadow.results.summaries import labelled, summarise, time_label
+from bayes_shadow.results.verdicts import verdicts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,8 +31,8 @@ WORDS = {
 MEANING = (
     "The figure measures the non-observed economy as national accountants define it. It is a part "
     "of official GDP, and does not come on top of it. The informal sector is the output of "
-    "unregistered household businesses, farms included. The underground economy is what "
-    "registered firms hide, with the small illegal part."
+    "unregistered household businesses, farms included. The underground economy is the output that "
+    "registered firms hide, plus a small amount of illegal production."
 )
 _CARE = {
     "extrapolation": (
@@ -257,9 +257,9 @@ class Country:
         return pd.DataFrame(
             {
                 "Period": figures["time"],
-                "Measures": figures["concept"].map(words),
+                "Concept": figures["concept"].map(words),
                 "Percent": figures["value"],
-                "Of": figures["denominator"].map(DENOMINATORS),
+                "Denominator": figures["denominator"].map(DENOMINATORS),
                 "Source": figures["source"],
             }
         )
@@ -281,7 +281,7 @@ class Country:
 
     def _office(self) -> str:
         is_official = self.benchmarks()["concept"] != HOUSEHOLD_SURVEY
-        latest = self._office_table()[is_official].drop_duplicates("Measures", keep="last")[::-1]
+        latest = self._office_table()[is_official].drop_duplicates("Concept", keep="last")[::-1]
         sentences = [
             f"{measures}, {value:g}% of {denominator} in {period}"
             for period, measures, value, denominator, _ in latest.to_numpy()
@@ -307,10 +307,13 @@ class Country:
                 figures = (
                     f"{count - surveys} official and {surveys} survey figures for this country"
                 )
-            sentences = [f"It rests on {figures}, and on {relation if others else causes}."]
+            sentences = [
+                f"The estimate rests on {figures}, and on {relation if others else causes}."
+            ]
         else:
             sentences = [
-                f"We have no usable official figure for this country, so it rests on {relation}."
+                "We have no usable official figure for this country, so the estimate rests on "
+                f"{relation}."
             ]
         flags = estimate._flags()[estimate._panel.slices[self._number]][-1].split(", ")
         sentences += [text for name, text in _FILLED.items() if name in flags]
@@ -324,13 +327,20 @@ class Country:
                 "None of its own figures covers the underground economy, so that part and the tax "
                 "lost follow from the other countries."
             )
-        care = [text for name, text in _CARE.items() if name in flags]
-        doubts = [
-            c for c in display.not_passed(self._checks) if "level" in c.undermines and not c.local
+        return " ".join(sentences + self._advice([name for name in _CARE if name in flags]))
+
+    def _advice(self, flagged: list[str]) -> list[str]:
+        """The verdicts on this country. The `flagged` checks have sentences of their own."""
+        rows = self._estimate._panel.slices[self._number]
+        checks = [
+            check if check.marked is None else check._replace(marked=check.marked[rows])
+            for check in self._checks
+            if not (check.local and check.check in flagged)
         ]
-        reasons = "; ".join(meaning(check.check).words for check in doubts)
-        care += [f"Use the figure with care: {reasons} (see checks())."] * bool(doubts)
-        return " ".join(sentences + (care or ["All diagnostics passed."]))
+        found = verdicts(checks, ("level", "change"))
+        has_failed = any(c.status == "fail" and "level" in c.undermines for c in checks)
+        care = [] if has_failed else [_CARE[name] for name in flagged]
+        return care + [text for status, text in found if status != "ok" or not flagged]
 
 
 def explorer_of(estimate: Any) -> str:

@@ -11,6 +11,7 @@ from helpers import SEED, outside_data
 import bayes_shadow as bs
 from bayes_shadow.cli import main
 from bayes_shadow.published import estimate, recipe
+from bayes_shadow.results.checks import Check
 
 CONCEPTS = ["total", "informal_sector", "underground"]
 
@@ -74,7 +75,14 @@ def test_one_country_in_one_line(world, draws, tmp_path, capsys):
     text = " ".join(repr(poland).split())
     assert text.startswith(f"Poland: the shadow economy was {latest.mean():.1f}% of GDP in 2024")
     assert f"interval {latest.quantile(0.05):.1f} to {latest.quantile(0.95):.1f}" in text
-    assert all(part in text for part in ("billion", "13.2% of GDP in 2016", "diagnostics passed"))
+    assert all(
+        part in text
+        for part in (
+            "billion",
+            "13.2% of GDP in 2016",
+            "No diagnostic casts doubt on the estimate.",
+        )
+    )
     assert "no usable official figure" in " ".join(repr(world.country("China")).split())
     assert "with care" in " ".join(repr(world.country("Singapore")).split())
     assert main(["country", "Poland", "--out", str(tmp_path)]) == 0
@@ -82,6 +90,32 @@ def test_one_country_in_one_line(world, draws, tmp_path, capsys):
     assert {path.suffix for path in tmp_path.iterdir()} == {".csv", ".png", ".html"}
     assert main(["country", "Polnd"]) == 2
     assert "Did you mean 'Poland'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "advice"),
+    [
+        ("convergence", "ok", "All diagnostics passed."),
+        ("dropped_rows", "warn", "No diagnostic casts doubt on the estimate."),
+        ("convergence", "warn", "Use this estimate with care, because the sampler may not"),
+        ("convergence", "fail", "Do not use this estimate, because the sampler may not"),
+        ("alignment", "fail", "Do not use changes over time, because the benchmarks"),
+    ],
+)
+def test_a_countrys_summary_follows_the_diagnostics(world, monkeypatch, name, status, advice):
+    monkeypatch.setattr(world, "_checks", [Check(name, status, 1.0, "")])
+    text = " ".join(repr(world.country("Poland")).split())
+    assert advice in text
+    assert ("All diagnostics passed" in text) == (status == "ok")
+    assert ("with care" in text) == ("with care" in advice)
+
+
+def test_a_countrys_summary_counts_only_its_own_flagged_years(world, monkeypatch):
+    early = (world.shadow().time < 1998).to_numpy()
+    flagged = Check("extrapolation", "warn", 1.0, "", marked=early, local=True)
+    monkeypatch.setattr(world, "_checks", [flagged])
+    text = " ".join(repr(world.country("Poland")).split())
+    assert "Do not rely on the 2 flagged observations" in text
 
 
 def test_a_chart_of_one_country_names_it_and_has_only_its_warnings(world):
