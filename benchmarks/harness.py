@@ -49,7 +49,7 @@ def rate_of_fit(fit, names):
     """`fit(seed)` is a whole fit: checks of the data, mode search, sampling and paths."""
     fit(0)
     runs = [timed(lambda seed=seed: fit(seed)) for seed in range(3)]
-    least = [own.parameters().set_index("parameter").ess[names].min() for _, own in runs]
+    least = [result.parameters().set_index("parameter").ess[names].min() for _, result in runs]
     return float(np.median([ess / seconds for ess, (seconds, _) in zip(least, runs, strict=True)]))
 
 

@@ -21,13 +21,13 @@ def fits(model, data, index):
     """The median seconds of a fit and its table, and the fits."""
 
     def fit(seed):
-        found = model.fit(data, **index, seed=seed, progress=False)
-        found.shadow()
-        return found
+        fitted = model.fit(data, **index, seed=seed, progress=False)
+        fitted.shadow()
+        return fitted
 
     fit(0)
-    seconds, found = zip(*(timed(lambda seed=seed: fit(seed)) for seed in SEEDS), strict=True)
-    return float(np.median(seconds)), found
+    seconds, fitted = zip(*(timed(lambda seed=seed: fit(seed)) for seed in SEEDS), strict=True)
+    return float(np.median(seconds)), fitted
 
 
 def ratio(what, seconds, base, at_most):
@@ -42,19 +42,19 @@ def mimic_stage(fit):
 
 
 def hybrid(name, model, data, index, first_stage):
-    seconds, found = fits(model, data, index)
+    seconds, fitted = fits(model, data, index)
     ratio(f"{name} over its first stage", seconds, first_stage, 8)
-    ess = min(mimic_stage(fit).ess.min() for fit in found)
-    diverging = max(float(fit.idata.sample_stats.diverging.mean()) for fit in found)
+    ess = min(mimic_stage(fit).ess.min() for fit in fitted)
+    diverging = max(float(fit.idata.sample_stats.diverging.mean()) for fit in fitted)
     report(f"{name}, least effective draws", ess, at_least=1000)
     report(f"{name}, most divergences in percent", 100 * diverging, at_most=0.2)
 
 
 def panel(name, model, data, index):
     plain, _ = fits(model.cda, data, index)
-    average, found = fits(bs.ModelAverage(model.cda), data, index)
+    average, fitted = fits(bs.ModelAverage(model.cda), data, index)
     ratio(f"{name}: average over the plain fit", average, plain, 5)
-    ratio(f"{name}: assumptions() over that average", timed(found[0].assumptions)[0], average, 10)
+    ratio(f"{name}: assumptions() over that average", timed(fitted[0].assumptions)[0], average, 10)
     if index.get("unit"):
         hybrid(f"{name}: hybrid", model, data, index, plain)
         on_average = model.replace(cda=bs.ModelAverage(model.cda))

@@ -29,12 +29,12 @@ def seconds(model, data, seed, **brief):
 def ratio(name):
     model, population = CASES[name]
     surveys = [survey_data.waves(population, seed, {"more": (-0.7, 0.7)})[0] for seed in range(3)]
-    found = []
-    for own in (model.replace(**DESIGN), model.replace(**DESIGN, varies_by="wave")):
-        seconds(own, surveys[0], 0, draws=50, chains=1, tune=50)
-        found.append(np.median([seconds(own, data, k) for k, data in enumerate(surveys)]))
-    detail = f"{found[1]:.1f} s over {found[0]:.1f} s"
-    report(f"{name}, five waves over pooled", found[1] / found[0], at_most=1.5, detail=detail)
+    times = []
+    for variant in (model.replace(**DESIGN), model.replace(**DESIGN, varies_by="wave")):
+        seconds(variant, surveys[0], 0, draws=50, chains=1, tune=50)
+        times.append(np.median([seconds(variant, data, k) for k, data in enumerate(surveys)]))
+    detail = f"{times[1]:.1f} s over {times[0]:.1f} s"
+    report(f"{name}, five waves over pooled", times[1] / times[0], at_most=1.5, detail=detail)
 
 
 def large(name):

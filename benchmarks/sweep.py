@@ -45,7 +45,7 @@ if __name__ == "__main__":
     plain(bs.Prior("HalfNormal", sigma=1))
     ours = in_fresh_process("sweep", "whole_sweep")
     # Thirty plain fits take minutes, so a few are timed, compiling included, and scaled up.
-    each = np.mean([timed(lambda own=own: plain(own))[0] for own in priors(PLAIN_FITS)])
+    each = np.mean([timed(lambda p=p: plain(p))[0] for p in priors(PLAIN_FITS)])
     report(
         "sweep over plain fits",
         ours / (SETTINGS * each),

@@ -41,24 +41,24 @@ def descendants(cls):
 
 def exported():
     """By name, the classes and functions that a user calls."""
-    found = {
+    result = {
         f"{prefix}{name}": getattr(module, name)
         for prefix, module in (("", bs), ("examples.", bs.examples), ("simulate.", bs.simulate))
         for name in module.__all__
     }
-    return {name: item for name, item in found.items() if callable(item)}
+    return {name: item for name, item in result.items() if callable(item)}
 
 
 def public_interface():
     """By name, those, the classes of what they return, and all their methods and properties."""
     # This imports every estimator, and so every subclass that is looked for below.
-    found = exported()
+    result = exported()
     returned = [Assumptions, Calibrations, Comparison, Country, Equilibria, Joined, Scores, Sweep]
     returned += [
         cls for base in (Estimator, Estimate, MaximumLikelihood) for cls in descendants(base)
     ]
-    found |= {cls.__name__: cls for cls in returned}
-    owners = {base for cls in found.values() if inspect.isclass(cls) for base in cls.__mro__}
+    result |= {cls.__name__: cls for cls in returned}
+    owners = {base for cls in result.values() if inspect.isclass(cls) for base in cls.__mro__}
     kinds = (property, cached_property, classmethod, staticmethod)
     members = {
         f"{owner.__name__}.{name}": getattr(owner, name)
@@ -67,7 +67,7 @@ def public_interface():
         for name, member in vars(owner).items()
         if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, kinds))
     }
-    return found | members
+    return result | members
 
 
 EXPORTED, PUBLIC = exported(), public_interface()

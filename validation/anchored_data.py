@@ -29,8 +29,8 @@ def simulate(units, periods, benchmarked, seed):
 
     income = lasting(1) + 0.02 * (np.arange(periods) - periods / 2) + walk(0.03)
     corruption = -0.6 * income + lasting(0.8) + walk(0.05)
-    own = 0.3 * rng.standard_t(5, (units, 1)) + walk(0.04)
-    logit = -2 - 0.3 * income + 0.5 * corruption + own
+    unexplained = 0.3 * rng.standard_t(5, (units, 1)) + walk(0.04)
+    logit = -2 - 0.3 * income + 0.5 * corruption + unexplained
     bias = lasting(1) + walk(0.2)
     series = {"income": income, "corruption": corruption, "true_shadow": 100 * expit(logit)}
     for name, share in zip(BIASED, (0.8, 0.3, 0.05), strict=True):

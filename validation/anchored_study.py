@@ -35,18 +35,18 @@ def replicate(seed):
                 data.true_shadow.between(table.lower, table.upper),
                 table.upper - table.lower,
             )
-            found = {"with benchmarks": hit[has].mean(), "without": hit[~has].mean()}
-            found |= {
+            row = {"with benchmarks": hit[has].mean(), "without": hit[~has].mean()}
+            row |= {
                 "width with": width[has].mean() / 100,
                 "width without": width[~has].mean() / 100,
             }
-            rows.append({"countries": units, "indicators": label, **found})
+            rows.append({"countries": units, "indicators": label, **row})
     return rows
 
 
 def simulated(replications=60):
-    found = on_two_cores(replicate, range(10_000, 10_000 + replications))
-    print_means([row for rows in found for row in rows], ["countries", "indicators"])
+    replicated = on_two_cores(replicate, range(10_000, 10_000 + replications))
+    print_means([row for rows in replicated for row in rows], ["countries", "indicators"])
 
 
 def world():
@@ -83,24 +83,27 @@ def scoreboard():
     """All methods on the benchmarks for which each has an estimate."""
     if (given := world()) is None or not (path := outside_data("published_estimates.csv")):
         return
-    (data, benchmarks), cash, found = given, world_panel(), {}
+    (data, benchmarks), cash, estimates = given, world_panel(), {}
     joint = bs.Joint(WORLD.cda, WORLD.indicators).fit(cash, **RUN, draws=500, chains=2)
     hybrid = WORLD.fit(cash, **RUN, draws=500, chains=2)
     for name, fit in (("currency demand", hybrid.cda), ("hybrid", hybrid), ("joint", joint)):
-        found[name] = _at_nearest_year(fit.shadow(official=0), benchmarks)
+        estimates[name] = _at_nearest_year(fit.shadow(official=0), benchmarks)
     scores = anchored(benchmarks).fit(data, **RUN).validate(progress=False).predictions()
     scores = scores.query("test == 'countries held out' and model == 'anchored'")
-    found["anchored, country held out"] = scores.astype({"time": int})
+    estimates["anchored, country held out"] = scores.astype({"time": int})
     published = pd.read_csv(path).rename(columns={"iso3": "unit", "year": "time"})
     for name in ("wb_mimic", "wb_dge", "medina_schneider_2018"):
         series = published.assign(mean=published[name], lower=np.nan, upper=np.nan)
-        found[name] = _at_nearest_year(series.dropna(subset="mean"), benchmarks)
+        estimates[name] = _at_nearest_year(series.dropna(subset="mean"), benchmarks)
     keys = {
-        name: pd.MultiIndex.from_frame(t[["unit", "time", "source"]]) for name, t in found.items()
+        name: pd.MultiIndex.from_frame(t[["unit", "time", "source"]])
+        for name, t in estimates.items()
     }
     shared = set.intersection(*map(set, keys.values()))
     for label, kept in (("shared benchmarks", shared), ("all that each reaches", None)):
-        rows = {n: measures(t if kept is None else t[keys[n].isin(kept)]) for n, t in found.items()}
+        rows = {
+            n: measures(t if kept is None else t[keys[n].isin(kept)]) for n, t in estimates.items()
+        }
         print(label, pd.DataFrame(rows).T.astype(float).round(2).to_string(), sep="\n")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import real_data
 from harness import markdown, on_two_cores
-from trouble_data import CDA, INDEX, INDICATORS, simulate
+from misspecification_data import CDA, INDEX, INDICATORS, simulate
 
 import bayes_shadow as bs
 
@@ -45,43 +45,43 @@ OF_PANELS = ["trends by country", "common shocks", "slopes differ"]
 
 
 def scored(case, fit):
-    found = {}
+    scores = {}
     for answer, (lower, upper, truth) in case.intervals(fit).items():
         missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-        found[f"{answer} covered"] = 100 * np.mean(missed == 0)
-        found[f"{answer} width"] = np.mean(upper - lower)
-        found[f"{answer} score"] = np.mean(upper - lower + 20 * missed)
+        scores[f"{answer} covered"] = 100 * np.mean(missed == 0)
+        scores[f"{answer} width"] = np.mean(upper - lower)
+        scores[f"{answer} score"] = np.mean(upper - lower + 20 * missed)
     effect, truth = case.scenario(fit)
     checks = fit.checks().query("status != 'ok' and affects != '' and check != 'convergence'")
-    return found | {
+    return scores | {
         "effect": effect["mean"].mean() / truth.mean(),
-        "objects": 100 * (len(checks) > 0),
+        "warns": 100 * (len(checks) > 0),
     }
 
 
 def replicate(job):
-    models, trouble, units, periods, latent, seed = job
-    case = simulate(trouble, units, periods, seed, latent)
+    models, fault, units, periods, latent, seed = job
+    case = simulate(fault, units, periods, seed, latent)
     # One short chain is too little for the check of convergence, which is therefore not counted.
     run = {**INDEX, "seed": seed, "chains": 1, "draws": 1000, "tune": 300, "progress": False}
     return {name: scored(case, model.fit(case.data, **run)) for name, model in models.items()}
 
 
-def study(models, troubles, units, periods, replications, latent=0.0, first_seed=FIRST_SEED):
+def study(models, faults, units, periods, replications, latent=0.0, first_seed=FIRST_SEED):
     """Each cell is level / change / scenario."""
     print(f"\n{units} x {periods}, {replications} replications\n")
-    for number, trouble in enumerate(troubles):
+    for number, fault in enumerate(faults):
         seeds = range(first_seed, first_seed + replications)
-        rows = on_two_cores(
-            replicate, [(models, trouble, units, periods, latent, s) for s in seeds]
-        )
+        rows = on_two_cores(replicate, [(models, fault, units, periods, latent, s) for s in seeds])
         for name in models:
             means = pd.DataFrame([row[name] for row in rows]).mean()
-            cells = {"Truth has": trouble, "Model": name}
+            cells = {"Misspecification": fault, "Model": name}
             for measure, digits in (("covered", 0), ("width", 1), ("score", 1)):
-                own = means[[f"{answer} {measure}" for answer in ("level", "change", "scenario")]]
-                cells[measure.capitalize()] = " / ".join(f"{value:.{digits}f}" for value in own)
-            cells |= {"Effect over truth": f"{means.effect:.2f}", "Objects": f"{means.objects:.0f}"}
+                values = means[
+                    [f"{answer} {measure}" for answer in ("level", "change", "scenario")]
+                ]
+                cells[measure.capitalize()] = " / ".join(f"{value:.{digits}f}" for value in values)
+            cells |= {"Effect ratio": f"{means.effect:.2f}", "Warnings": f"{means.warns:.0f}"}
             print(markdown(cells, not number and name == next(iter(models))), flush=True)
 
 
@@ -95,9 +95,9 @@ def panel():
 
 
 def hybrid():
-    troubles = ["none", "direct effect", "direct effect on all", *ALONE[1:3], *ALONE[4:6]]
-    study({"hybrid": HYBRID}, [*troubles, "changing slope"], 1, 25, 50, latent=0.3)
-    study({"hybrid": HYBRID}, [*troubles, "slopes differ"], 30, 20, 50, latent=0.3)
+    faults = ["none", "direct effect", "direct effect on all", *ALONE[1:3], *ALONE[4:6]]
+    study({"hybrid": HYBRID}, [*faults, "changing slope"], 1, 25, 50, latent=0.3)
+    study({"hybrid": HYBRID}, [*faults, "slopes differ"], 30, 20, 50, latent=0.3)
 
 
 def real():

@@ -35,11 +35,11 @@ def is_flagged(years, cash):
 
 
 if __name__ == "__main__":
-    found = []
+    flags = []
     for rows in countries():
         series = {name: rows[name] for name in ("cash_m1", "cash_m2") if name in rows}
         if "currency" in rows:
             series["log of currency"] = np.log(rows.currency)
             series["log of currency a head"] = np.log(rows.currency / rows.population * 1e3)
-        found.append({name: is_flagged(rows.year, cash) for name, cash in series.items()})
-    print(pd.DataFrame(found).agg(["sum", "count"]).T.set_axis(["flagged", "series"], axis=1))
+        flags.append({name: is_flagged(rows.year, cash) for name, cash in series.items()})
+    print(pd.DataFrame(flags).agg(["sum", "count"]).T.set_axis(["flagged", "series"], axis=1))

@@ -53,7 +53,7 @@ def _hybrid(determinants, controls, payments=None, indicators=INDICATORS):
 
 def hybrids():
     """By name: a hybrid, its data, and their index."""
-    found, index = {}, {"unit": "iso3", "time": "year"}
+    cases, index = {}, {"unit": "iso3", "time": "year"}
     taxes = {"unemployment": "+", "tax_total_gdp": "+"}
     controls = ["gdp_pc_ppp_2017", "inflation"]
     more = [*controls, "real_deposit_rate", "private_credit_gdp", "agri_employment"]
@@ -66,13 +66,13 @@ def hybrids():
                 [*controls, "private_credit_gdp"],
             ),
         }
-        found |= {name: (model, data, index) for name, model in models.items()}
+        cases |= {name: (model, data, index) for name, model in models.items()}
     if path := outside_data("bis_panel.csv"):
         # M1 of the United States was redefined in 2020.
         data = bs.read_table(path).query("iso3 != 'USA' or year < 2020")
         model = _hybrid(taxes | {"rule_of_law": "-"}, controls, {"cards_per_capita": "-"})
-        found["BIS"] = model, data, index
-    return found
+        cases["BIS"] = model, data, index
+    return cases
 
 
 def united_states():

@@ -1,4 +1,4 @@
-"""Simulated household surveys with the troubles of real ones, each with its population's truth.
+"""Simulated household surveys with the features of real ones, each with its population's truth.
 
 None comes from the estimators' own family. Households live in villages, and a survey draws them
 from a population with or without a design.
@@ -55,13 +55,13 @@ def engel_population(
 ):
     """`more` is added to the log of what the self-employed hide."""
     table, permanent, prices, morale = _households(rng, count, villages, trades)
-    own = table.self_employed.to_numpy() == 1
-    true_income = np.exp(permanent) * _mean_one(rng, np.where(own & volatile, 0.6, 0.25))
+    self_employed = table.self_employed.to_numpy() == 1
+    true_income = np.exp(permanent) * _mean_one(rng, np.where(self_employed & volatile, 0.6, 0.25))
     if near_zero:
-        chance = np.where(own, 0.06, 0.01)
+        chance = np.where(self_employed, 0.06, 0.01)
         true_income *= np.where(rng.uniform(size=count) < chance, 0.02, 1) / (1 - 0.98 * chance)
     hiding = rng.gamma(0.7, 0.5, count) if unequal else np.full(count, 0.35)
-    income = true_income * np.exp(-hiding * np.exp(more + 0.4 * morale) * own)
+    income = true_income * np.exp(-hiding * np.exp(more + 0.4 * morale) * self_employed)
     taste = rng.standard_t(6, count) * 0.2 + 0.1 * prices
     food = np.exp(2.5 + 0.6 * permanent + 0.1 * table["size"] + taste)
     return table.assign(food=food, income=income, true_income=true_income, taste=taste)
@@ -89,8 +89,8 @@ def switching_population(
 def sources_population(rng, count, by_source=True, villages=0):
     """Households mix three kinds of income, or live on one, and hide unequal parts of two."""
     table, permanent, prices, morale = _households(rng, count, villages)
-    own, public = table.self_employed.to_numpy() == 1, table.public.to_numpy() == 1
-    main = np.column_stack([own, ~own & ~public, public])
+    self_employed, public = table.self_employed.to_numpy() == 1, table.public.to_numpy() == 1
+    main = np.column_stack([self_employed, ~self_employed & ~public, public])
     side = (rng.uniform(size=(count, 3)) < [0.2, 0.15, 0.15]) * rng.gamma(2, 0.15, (count, 3))
     parts = main + side * by_source
     parts = parts / parts.sum(axis=1, keepdims=True)
@@ -117,26 +117,26 @@ def measures(table):
 
 
 @cache
-def truth(population, **troubles):
-    return measures(population(np.random.default_rng(0), 2_000_000, **troubles))
+def truth(population, **features):
+    return measures(population(np.random.default_rng(0), 2_000_000, **features))
 
 
-def survey(population, seed, count=3000, weighted=False, **troubles):
+def survey(population, seed, count=3000, weighted=False, **features):
     """A sample, and the three measures in its population.
 
     If `weighted`, the self-employed answer a third as often, and less still if they spend freely.
     """
     rng = np.random.default_rng(seed)
     if not weighted:
-        return population(rng, count, **troubles).assign(weight=1.0), truth(population, **troubles)
-    table = population(rng, int(1.5 * count), **troubles)
+        return population(rng, count, **features).assign(weight=1.0), truth(population, **features)
+    table = population(rng, int(1.5 * count), **features)
     answers = np.where(table.self_employed, 0.5 * expit(0.2 - 3 * table.taste), 0.78)
     answers = np.maximum(answers, 0.05)
     sample = table.assign(weight=1 / answers)[rng.uniform(size=len(table)) < answers]
-    return sample, truth(population, **troubles)
+    return sample, truth(population, **features)
 
 
-def waves(population, seed, paths, **troubles):
+def waves(population, seed, paths, **features):
     """Five waves with weights and villages, and by wave the three measures in its population.
 
     `paths` gives the first and the last value of each argument that changes. Prices and real
@@ -144,8 +144,8 @@ def waves(population, seed, paths, **troubles):
     """
     tables, truths = [], []
     for k, (wave, count) in enumerate(WAVES.items()):
-        own = {name: ends[0] + (ends[1] - ends[0]) * k / 4 for name, ends in paths.items()}
-        table, true = survey(population, [seed, k], count, True, villages=1, **own, **troubles)
+        in_wave = {name: ends[0] + (ends[1] - ends[0]) * k / 4 for name, ends in paths.items()}
+        table, true = survey(population, [seed, k], count, True, villages=1, **in_wave, **features)
         money = table.columns.intersection(["food", "spending", "income", "true_income"])
         table[money] *= [1.12**k * (1.03 if name == "food" else 1.05) ** k for name in money]
         weight = table.weight * _POPULATION / (1.5 * count)

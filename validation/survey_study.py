@@ -32,21 +32,21 @@ def scores(model, survey, seed):
     fit = model.fit(data, seed=seed, **SHORT)
     table, checks = fit.shadow(), fit.checks().query("check != 'convergence'")
     hits = ((table.lower <= truth) & (truth <= table.upper)).to_numpy()
-    objects = ((checks.status != "ok") & checks.affects.str.contains("level")).any()
+    warns = ((checks.status != "ok") & checks.affects.str.contains("level")).any()
     total = table.iloc[2]
-    silent = not objects and not hits.all()
-    return hits, silent, total["mean"] - truth[2], total.sd, total.upper - total.lower
+    undetected = not warns and not hits.all()
+    return hits, undetected, total["mean"] - truth[2], total.sd, total.upper - total.lower
 
 
 def print_row(case, model, survey, seeds, header):
-    found = on_two_cores(partial(scores, model, survey), seeds)
-    hits, silent, errors, sds, widths = zip(*found, strict=True)
+    results = on_two_cores(partial(scores, model, survey), seeds)
+    hits, undetected, errors, sds, widths = zip(*results, strict=True)
     row = {
         "Case": case,
         "Covered": " / ".join(f"{share:.0f}" for share in 100 * np.mean(hits, axis=0)),
-        "Silent misses": f"{100 * np.mean(silent):.0f}",
+        "Undetected failures": f"{100 * np.mean(undetected):.0f}",
         "Bias": f"{np.mean(errors):.1f}",
-        "Sd over real error": f"{np.sqrt(np.mean(np.square(sds))) / np.std(errors):.2f}",
+        "Standard deviation ratio": f"{np.sqrt(np.mean(np.square(sds))) / np.std(errors):.2f}",
         "Width": f"{np.mean(widths):.1f}",
     }
     print(markdown(row, header), flush=True)
@@ -85,7 +85,7 @@ def correlations(seeds):
         print_row(f"correlations {pair[0]:g}, {pair[1]:g}", PAPER, survey, seeds, number == 0)
 
 
-def troubles(seeds):
+def switching(seeds):
     netted, shocks = SWITCHING.replace(cannot_evade="public"), {"bad_years": True}
     cases = {
         "clear regimes": (SWITCHING, {}),
@@ -116,8 +116,8 @@ def sources_of_error(seed):
 
 def clear_regimes(seeds):
     """Where the error of the share of total income comes from."""
-    found = pd.DataFrame(on_two_cores(sources_of_error, seeds))
-    for rows in (found.head(PARTS[troubles]), found):
+    errors = pd.DataFrame(on_two_cores(sources_of_error, seeds))
+    for rows in (errors.head(PARTS[switching]), errors):
         print(f"{len(rows)} surveys\n", rows.agg(["mean", "sem"]).round(2).T, flush=True)
 
 
@@ -155,7 +155,9 @@ def with_evasion(regimes, seed):
 
 def regimes(seeds):
     cases = {f"No evasion, errors {shape}": partial(without_evasion, shape) for shape in SHAPES}
-    cases |= {f"Evasion, regimes {own}": partial(with_evasion, own) for own in ("clear", "overlap")}
+    cases |= {
+        f"Evasion, regimes {kind}": partial(with_evasion, kind) for kind in ("clear", "overlap")
+    }
     for case, passes in cases.items():
         print(f"{case}: {sum(on_two_cores(passes, seeds))} of {len(seeds)} pass", flush=True)
 
@@ -181,15 +183,15 @@ def by_wave(model, population, paths, options, seed):
 
 def print_waves(cases, seeds):
     for number, (case, arguments) in enumerate(cases.items()):
-        found = on_two_cores(partial(by_wave, *arguments), [s + 1000 * number for s in seeds])
+        results = on_two_cores(partial(by_wave, *arguments), [s + 1000 * number for s in seeds])
         shares, changes, width, bias, claims, true = (
-            np.mean(own, axis=0) for own in zip(*found, strict=True)
+            np.mean(values, axis=0) for values in zip(*results, strict=True)
         )
         row = {
             "Case": case,
             "Truth": f"{true[0]:.1f} to {true[-1]:.1f}",
-            "Waves covered": " / ".join(f"{own:.0f}" for own in 100 * shares),
-            "Changes covered": " / ".join(f"{own:.0f}" for own in 100 * changes),
+            "Waves covered": " / ".join(f"{values:.0f}" for values in 100 * shares),
+            "Changes covered": " / ".join(f"{values:.0f}" for values in 100 * changes),
             "Bias": f"{bias:.1f}",
             "Width": f"{width:.1f}",
             "Claims a change": f"{100 * claims:.0f}",
@@ -241,8 +243,8 @@ def fixed_priors(wide):
     """
     table = bs.simulate.survey(seed=0)[COLUMNS[:19]]
     spans = np.where(table.nunique() == 2, 1, 2 * table.std())
-    own = np.diag(np.linalg.inv(table.corr())) ** -0.5
-    scales = dict(zip(table, 1 / spans / (1 if wide else own), strict=True))
+    residual_sd = np.diag(np.linalg.inv(table.corr())) ** -0.5
+    scales = dict(zip(table, 1 / spans / (1 if wide else residual_sd), strict=True))
     sizes = {"coefficient": 0.4, "difference": 0.16} | ({"selection": 0.4} if wide else {})
     priors = {
         f"{name}[{term}]": bs.Prior("StudentT", nu=3, sigma=size * scales[term])
@@ -295,7 +297,7 @@ def calibration(seeds):
     ):
         model = PAPER.replace(priors=fixed_priors(wide))
         ranks = np.array(on_two_cores(partial(source, model), seeds))
-        uniform = [round(float(stats.kstest(own, "uniform").pvalue), 3) for own in ranks.T]
+        uniform = [round(float(stats.kstest(column, "uniform").pvalue), 3) for column in ranks.T]
         print(
             f"{'Wide' if wide else 'Default'} priors, {source.__name__}: log gap and "
             f"correlations covered {(100 * (np.abs(ranks - 0.5) < 0.45).mean(axis=0)).round()}, "
@@ -308,7 +310,7 @@ def account(fit):
     checks = fit.checks().set_index("check")
     estimate = fit.shadow().iloc[0]
     return (
-        f"R-hat {checks.value['convergence']:.4f}, rival mass {checks.value['modes']:.2f}, log gap "
+        f"R-hat {checks.value['convergence']:.4f}, modes {checks.value['modes']:.2f}, log gap "
         f"{estimate['mean']:.1f} [{estimate.lower:.1f}, {estimate.upper:.1f}], not ok: "
         f"{', '.join(checks.index[checks.status != 'ok'])}"
     )
@@ -355,7 +357,7 @@ PARTS = {
     real: 0,
     engel: 100,
     correlations: 50,
-    troubles: 40,
+    switching: 40,
     clear_regimes: 150,
     regimes: 20,
     engel_waves: 100,

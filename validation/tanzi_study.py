@@ -26,26 +26,26 @@ def scores(model, elasticity, drift, seed):
     data = bs.simulate.currency_economy(1, 40, seed=seed, elasticity=elasticity)
     data["currency"] *= np.exp(np.cumsum(np.random.default_rng([seed, 1]).normal(0, drift, 40)))
     fit = model.fit(data, "country", "year", seed=seed, chains=1, draws=600, progress=False)
-    found = fit.shadow().merge(data, left_on="time", right_on="year")
-    objected = set(fit.checks().query("status != 'ok'").check) - set(IGNORED)
-    covered = found.true_shadow.between(found.lower, found.upper).mean()
+    paths = fit.shadow().merge(data, left_on="time", right_on="year")
+    warned = set(fit.checks().query("status != 'ok'").check) - set(IGNORED)
+    covered = paths.true_shadow.between(paths.lower, paths.upper).mean()
     return {
         "covered": covered,
-        "silent": (1 - covered) * (not objected),
-        "bias": (found["mean"] - found.true_shadow).mean() / 100,
-        "width": (found.upper - found.lower).mean() / 100,
-        "long_run": "long_run" in objected,
-        "objection": bool(objected),
+        "undetected": (1 - covered) * (not warned),
+        "bias": (paths["mean"] - paths.true_shadow).mean() / 100,
+        "width": (paths.upper - paths.lower).mean() / 100,
+        "long_run": "long_run" in warned,
+        "warning": bool(warned),
     }
 
 
 if __name__ == "__main__":
     first, most = map(int, sys.argv[1:] or (10_000, 200))
     rows = [
-        {"case": case, "elasticity": beta, **found}
+        {"case": case, "elasticity": beta, **results}
         for case, (model, elasticities, drift, count) in CASES.items()
         for k, beta in enumerate(elasticities)
-        for found in on_two_cores(
+        for results in on_two_cores(
             partial(scores, model, beta, drift),
             [first + 200 * k + n for n in range(min(count, most))],
         )

@@ -18,7 +18,7 @@ GRID = {
 }
 
 if __name__ == "__main__" and (world := world_panel()) is not None:
-    found = bs.sweep(
+    sweep = bs.sweep(
         WORLD.cda,
         world,
         GRID,
@@ -29,4 +29,4 @@ if __name__ == "__main__" and (world := world_panel()) is not None:
         chains=2,
         progress=False,
     )
-    print(found.influence().round(2).to_string())
+    print(sweep.influence().round(2).to_string())

@@ -71,24 +71,24 @@ def outside():
     for concept, names in EVIDENCE.items():
         unseen = evidence[evidence.measure.isin(names) & ~evidence.unit.isin(bundled.unit)]
         figures = unseen[["unit", "time", "value"]].dropna().astype({"time": int})
-        own = bundled.query("concept == @concept")
-        own = own.assign(value=own.value * np.where(own.denominator == "gva", 0.9, 1))
-        rivals = {
+        known = bundled.query("concept == @concept")
+        known = known.assign(value=known.value * np.where(known.denominator == "gva", 0.9, 1))
+        methods = {
             "this estimate": world.shadow(concept=concept, kind="measured"),
-            "a line in income": _line(own, income),
+            "a line in income": _line(known, income),
             "World Bank, MIMIC": others.assign(mean=others.wb_mimic),
             "World Bank, DGE": others.assign(mean=others.wb_dge),
         }
         columns = ["unit", "time", "mean", "lower", "upper"]
-        found = {
+        matched = {
             name: figures.merge(table.reindex(columns=columns).dropna(subset="mean"))
-            for name, table in rivals.items()
+            for name, table in methods.items()
         }
-        shared = set.intersection(*(set(table.unit) for table in found.values()))
+        shared = set.intersection(*(set(table.unit) for table in matched.values()))
         for label, units in (("all that each reaches", set(figures.unit)), ("shared", shared)):
-            rows = {name: measures(t[t.unit.isin(units)]) for name, t in found.items()}
+            rows = {name: measures(t[t.unit.isin(units)]) for name, t in matched.items()}
             print(concept, label, pd.DataFrame(rows).T.astype(float).round(2).to_string(), sep="\n")
-        print(found["this estimate"].groupby("unit").mean().round(1).to_string())
+        print(matched["this estimate"].groupby("unit").mean().round(1).to_string())
 
 
 def replicate(seed):

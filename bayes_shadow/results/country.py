@@ -337,10 +337,10 @@ class Country:
             for check in self._checks
             if not (check.local and check.check in flagged)
         ]
-        found = verdicts(checks, ("level", "change"))
+        sentences = verdicts(checks, ("level", "change"))
         has_failed = any(c.status == "fail" and "level" in c.undermines for c in checks)
         care = [] if has_failed else [_CARE[name] for name in flagged]
-        return care + [text for status, text in found if status != "ok" or not flagged]
+        return care + [text for status, text in sentences if status != "ok" or not flagged]
 
 
 def explorer_of(estimate: Any) -> str:

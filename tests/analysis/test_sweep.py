@@ -16,7 +16,7 @@ GRID = {
 
 
 @pytest.fixture(scope="module")
-def found(simulated):
+def swept(simulated):
     return bs.sweep(CDA, simulated, GRID, **QUICK)
 
 
@@ -30,8 +30,8 @@ def fitted(monkeypatch):
     return models
 
 
-def test_a_row_is_the_fit_of_its_setting(found, data):
-    table = found.table()
+def test_a_row_is_the_fit_of_its_setting(swept, data):
+    table = swept.table()
     assert list(table)[:2] == list(GRID)
     assert list(table.natural_level) == [1, 1, 3, 3]
     fit = CDA.replace(
@@ -39,26 +39,26 @@ def test_a_row_is_the_fit_of_its_setting(found, data):
     ).fit(data, **QUICK)
     figures = ["mean", "lower", "upper"]
     np.testing.assert_allclose(table.loc[2, figures].astype(float), fit.average().loc[0, figures])
-    np.testing.assert_allclose(found.paths().query("setting == 2")[figures], fit.shadow()[figures])
-    assert found.influence().iloc[0][["key", "range"]].tolist() == [
+    np.testing.assert_allclose(swept.paths().query("setting == 2")[figures], fit.shadow()[figures])
+    assert swept.influence().iloc[0][["key", "range"]].tolist() == [
         "natural_level",
         pytest.approx(2),
     ]
 
 
-def test_the_printed_form_opens_with_the_answer(found):
-    opening, means = " ".join(repr(found).split()), found.table()["mean"]
+def test_the_printed_form_opens_with_the_answer(swept):
+    opening, means = " ".join(repr(swept).split()), swept.table()["mean"]
     assert opening.startswith(
         f"Across 4 settings, the estimate ranges from {means.min():.2f} to {means.max():.2f}"
     )
     assert "to natural_level: changing that from 1.0 to 3.0 raises it by 2.00." in opening
 
 
-def test_plots(found):
-    assert found.plot_tornado().axes[0].patches[0].get_width() == pytest.approx(2)
-    points = found.plot_specification_curve().axes[0].collections[1].get_offsets()[:, 1]
-    np.testing.assert_allclose(points, np.sort(found.table()["mean"]))
-    assert len(found.plot_paths("Simulated 02").axes[0].lines) == 4
+def test_plots(swept):
+    assert swept.plot_tornado().axes[0].patches[0].get_width() == pytest.approx(2)
+    points = swept.plot_specification_curve().axes[0].collections[1].get_offsets()[:, 1]
+    np.testing.assert_allclose(points, np.sort(swept.table()["mean"]))
+    assert len(swept.plot_paths("Simulated 02").axes[0].lines) == 4
 
 
 def test_settings_share_a_compilation(cda_fit, data, monkeypatch):
@@ -97,7 +97,7 @@ def test_a_failed_setting_costs_no_other(data, monkeypatch):
     assert "no column 'absent'" in table.message[0]
 
 
-def test_resumes_and_never_reuses_a_stale_result(data, found, tmp_path, fitted, monkeypatch):
+def test_resumes_and_never_reuses_a_stale_result(data, swept, tmp_path, fitted, monkeypatch):
     run = bs.CurrencyDemand._run
 
     def interrupted(self, *rest):
@@ -112,7 +112,7 @@ def test_resumes_and_never_reuses_a_stale_result(data, found, tmp_path, fitted, 
     next(tmp_path.iterdir()).write_text("{damaged")
     resumed = bs.sweep(CDA, data, GRID, folder=tmp_path, **QUICK)
     assert len(fitted) == 3 + 3
-    pd.testing.assert_frame_equal(resumed.paths(), found.paths())
+    pd.testing.assert_frame_equal(resumed.paths(), swept.paths())
     one = {key: values[:1] for key, values in GRID.items()}
     changed = data.assign(cash_m1=data.cash_m1 + 1e-9)
     for table, settings, refits in (
@@ -126,14 +126,14 @@ def test_resumes_and_never_reuses_a_stale_result(data, found, tmp_path, fitted, 
         assert len(fitted) == refits
 
 
-def test_threads_give_the_serial_result(found, data):
+def test_threads_give_the_serial_result(swept, data):
     with ThreadPoolExecutor(2) as threads:
         pd.testing.assert_frame_equal(
-            bs.sweep(CDA, data, GRID, executor=threads, **QUICK).table(), found.table()
+            bs.sweep(CDA, data, GRID, executor=threads, **QUICK).table(), swept.table()
         )
 
 
-def test_a_dask_cluster_gives_the_serial_result(found, data):
+def test_a_dask_cluster_gives_the_serial_result(swept, data):
     distributed = pytest.importorskip("distributed")
     options = {
         "n_workers": 2,
@@ -143,7 +143,7 @@ def test_a_dask_cluster_gives_the_serial_result(found, data):
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         spread = bs.sweep(CDA, data, GRID, executor=client.get_executor(), **QUICK)
-    pd.testing.assert_frame_equal(spread.paths(), found.paths())
+    pd.testing.assert_frame_equal(spread.paths(), swept.paths())
 
 
 @pytest.mark.parametrize("model", [CDA, HYBRID], ids=["cda", "hybrid"])

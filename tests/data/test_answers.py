@@ -41,7 +41,9 @@ def test_recoding_or_reordering_a_flag_changes_nothing(pair, ordered, yes_first,
         spare = ["Refused"] * (unused_level and isinstance(pair[0], str) and pair[0] != "1")
         levels = [*spare, *(pair if yes_first else pair[::-1])]
         written = written.astype(pd.CategoricalDtype(levels, ordered))
-    plain, recoded = (ENGEL._design(own, None, None) for own in (data, data.assign(flag=written)))
+    plain, recoded = (
+        ENGEL._design(table, None, None) for table in (data, data.assign(flag=written))
+    )
     np.testing.assert_array_equal(recoded.kinds, data.flag == 1)
     np.testing.assert_array_equal(recoded.survey.z, plain.survey.z)
     placebo = SWITCHING._design(data.assign(flag=written), None, None).placebo
@@ -104,8 +106,8 @@ def test_a_code_undermines_the_level_and_its_remedy_runs_as_printed():
     objection = check(ENGEL.fit(data, **RUN), "data")
     assert "level" in objection.affects
     exec(objection.message.partition("empty those cells: ")[2].removesuffix("."), {"data": data})
-    mended = ENGEL.fit(data, **RUN)
-    pd.testing.assert_frame_equal(mended.shadow(), ENGEL.fit(households()[18:], **RUN).shadow())
+    remedied = ENGEL.fit(data, **RUN)
+    pd.testing.assert_frame_equal(remedied.shadow(), ENGEL.fit(households()[18:], **RUN).shadow())
 
 
 def test_the_rows_that_carry_an_estimate_are_named_with_the_estimate_without_them():
@@ -119,5 +121,5 @@ def test_the_rows_that_carry_an_estimate_are_named_with_the_estimate_without_the
     named = objection.message.partition("rows ")[2].partition(".")[0]
     assert set(map(int, named.split(", "))) >= set(mistyped)
     foreseen = float(objection.message.partition("roughly ")[2].partition("%")[0])
-    with_them, without = (own.shadow()["mean"].iloc[-1] for own in (fit, refit))
+    with_them, without = (each.shadow()["mean"].iloc[-1] for each in (fit, refit))
     assert abs(foreseen - without) < 0.5 * abs(with_them - without)

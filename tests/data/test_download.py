@@ -47,22 +47,24 @@ class Bank(BaseHTTPRequestHandler):
         )
         self.server.requests.append(code)
         page, size = int(query["page"]), min(int(query["per_page"]), 1000)
-        trouble = self.server.trouble if page > 1 else None
-        if trouble == "slow":
+        fault = self.server.fault if page > 1 else None
+        if fault == "slow":
             return time.sleep(2)
         if code not in SERIES or (code.endswith(".EST") != (query.get("source") == "3")):
             answer = [{"message": [INVALID]}]
-        elif SERIES[code] is None or trouble == "empty page":
+        elif SERIES[code] is None or fault == "empty page":
             answer = [{"page": 0, "pages": 0, "per_page": 0, "total": 0}, None]
         else:
             every = rows(code)
             head = {"page": page, "pages": -(-len(every) // size), "per_page": size}
-            own = [] if trouble == "hole" and page == 2 else every[(page - 1) * size : page * size]
-            answer = [head | {"total": len(every)}, own]
-        is_busy = trouble == "busy" and len(self.server.requests) % 3
-        self.send_response(502 if trouble == "gateway" else 503 if is_busy else 200)
+            on_page = (
+                [] if fault == "hole" and page == 2 else every[(page - 1) * size : page * size]
+            )
+            answer = [head | {"total": len(every)}, on_page]
+        is_busy = fault == "busy" and len(self.server.requests) % 3
+        self.send_response(502 if fault == "gateway" else 503 if is_busy else 200)
         self.end_headers()
-        self.wfile.write(json.dumps(answer).encode()[: 500 if trouble == "cut short" else None])
+        self.wfile.write(json.dumps(answer).encode()[: 500 if fault == "cut short" else None])
 
     def log_message(self, *arguments):
         pass
@@ -71,7 +73,7 @@ class Bank(BaseHTTPRequestHandler):
 @pytest.fixture
 def bank(monkeypatch, tmp_path):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Bank)
-    server.requests, server.trouble = [], None
+    server.requests, server.fault = [], None
     threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
     monkeypatch.setattr(wbgapi, "endpoint", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setattr(world_bank, "_BACKOFF_SECONDS", 0.01)
@@ -114,7 +116,7 @@ def test_the_copy_on_disk_serves_while_fresh_and_when_offline(bank, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("trouble", "message"),
+    ("fault", "message"),
     [
         ("slow", "within 0.5 seconds"),
         ("gateway", "Bad Gateway"),
@@ -123,10 +125,10 @@ def test_the_copy_on_disk_serves_while_fresh_and_when_offline(bank, tmp_path):
         ("hole", "incomplete, with 1,000 of 3,6"),
     ],
 )
-def test_a_failed_page_writes_nothing(bank, tmp_path, trouble, message):
-    bank.trouble = trouble
+def test_a_failed_page_writes_nothing(bank, tmp_path, fault, message):
+    bank.fault = fault
     with pytest.raises(bs.InputError, match=message):
-        bs.download(GDP, timeout=0.5 if trouble == "slow" else 30)
+        bs.download(GDP, timeout=0.5 if fault == "slow" else 30)
     assert not list(tmp_path.rglob("*"))
 
 
@@ -154,7 +156,7 @@ def test_every_spelling_of_a_governance_series(bank, monkeypatch, asked, served)
 
 
 def test_a_passing_server_error_is_tried_again(bank):
-    bank.trouble = "busy"
+    bank.fault = "busy"
     assert len(bs.download(GDP)) == len(WORLD)
 
 

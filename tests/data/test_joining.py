@@ -170,8 +170,8 @@ LAYOUTS = {
 def test_layouts(tmp_path, layout):
     table = read(tmp_path, LAYOUTS[layout])
     for source in (table, tmp_path / "table.csv"):
-        found = cells(bs.join({"x": source}))
-        assert found == pytest.approx({("HUN", 2010, "x"): 5, ("POL", 2010, "x"): 4})
+        result = cells(bs.join({"x": source}))
+        assert result == pytest.approx({("HUN", 2010, "x"): 5, ("POL", 2010, "x"): 4})
 
 
 @pytest.mark.parametrize(
@@ -206,8 +206,12 @@ def test_units_and_index_bases_never_share_a_column(tmp_path, content):
     ids=lambda extra: next(iter(extra)),
 )
 def test_a_users_own_panel_stays_as_it_is(tmp_path, extra, recwarn):
-    own = {"country": ["Poland", "Poland", "Italy"], "year": [2010, 2009, 2010], "gdp": [2.5, 1, 3]}
-    table = pd.DataFrame(own | extra)
+    columns = {
+        "country": ["Poland", "Poland", "Italy"],
+        "year": [2010, 2009, 2010],
+        "gdp": [2.5, 1, 3],
+    }
+    table = pd.DataFrame(columns | extra)
     pd.testing.assert_frame_equal(read(tmp_path, table.to_csv(index=False)), table)
     joined = bs.join([table]).data
     assert list(joined)[3:] == list(table.select_dtypes("number"))[1:]

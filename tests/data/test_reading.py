@@ -145,8 +145,8 @@ def test_a_random_table_reads_back_in_any_dialect(
         sep=marks[0], decimal=marks[1], quoting=quoting, lineterminator=newline, index=False
     )
     content = ((title + 2 * newline) * bool(title) + text).encode(encoding)
-    found = read(tmp_path_factory.mktemp("dialect"), gzip.compress(content) if packed else content)
-    pd.testing.assert_frame_equal(found, table, check_dtype=False)
+    result = read(tmp_path_factory.mktemp("dialect"), gzip.compress(content) if packed else content)
+    pd.testing.assert_frame_equal(result, table, check_dtype=False)
 
 
 @settings(max_examples=10)
@@ -223,18 +223,18 @@ def test_a_stray_cell_is_named_before_the_sheet_is_laid_out(tmp_path, cell):
 def test_value_labels(tmp_path, write):
     rng, path = np.random.default_rng(0), tmp_path / f"survey.{write.__name__[-3:]}"
     codes = {"age": [*range(20, 80), 999], "own": [0, 1], "farms": [1, 2], "job": [1, 2, 3]}
-    table = pd.DataFrame({name: np.resize(own, 305) for name, own in codes.items()})
+    table = pd.DataFrame({name: np.resize(values, 305) for name, values in codes.items()})
     table[["food", "income", "schooling"]] = rng.lognormal(size=(305, 3))
     labels = {"age": {79: "79 or older", 999: "Refusal"}, "own": {0: "Employee", 1: "Boss"}}
     labels |= {"farms": {1: "Yes", 2: "No"}, "job": {1: "Other", 2: "Farm", 3: "Other"}}
     write(table, str(path), variable_value_labels=labels)
     with pytest.warns(bs.DataWarning, match=r"5 value\(s\) coded (999.*missing|79.*numbers)"):
-        found = bs.read_table(path)
-    np.testing.assert_array_equal(found.age, table.age.mask(table.age == 999))
-    assert list(found.job[:3]) == ["Other (1)", "Farm", "Other (3)"]
+        result = bs.read_table(path)
+    np.testing.assert_array_equal(result.age, table.age.mask(table.age == 999))
+    assert list(result.job[:3]) == ["Other (1)", "Farm", "Other (3)"]
     for flag in ("own", "farms"):
         model = bs.EngelCurve("food", "income", ["job"], flag, ["schooling"])
-        survey = model._design(found, None, None).survey
+        survey = model._design(result, None, None).survey
         assert list(survey.kinds == 1) == list(table[flag] == 1)
 
 

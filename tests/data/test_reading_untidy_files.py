@@ -57,7 +57,9 @@ def as_workbook(tmp_path, text, merged=()):
 def warnings_of(work):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        return work(), [str(own.message) for own in caught if own.category is bs.DataWarning]
+        return work(), [
+            str(warning.message) for warning in caught if warning.category is bs.DataWarning
+        ]
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -150,8 +152,8 @@ def test_old_stata_files_in_any_encoding(tmp_path, version):
         raw = [name.encode(saved).decode("latin-1") for name in names]
         table = pd.DataFrame({"country": raw, "label": pd.Categorical(raw), "year": 2015, "x": 1.5})
         table.to_stata(tmp_path / "old.dta", version=version, write_index=False)
-        found = bs.read_table(tmp_path / "old.dta", encoding=given_as)
-        assert list(found.country) == list(found.label) == names
+        result = bs.read_table(tmp_path / "old.dta", encoding=given_as)
+        assert list(result.country) == list(result.label) == names
     table.to_stata(tmp_path / "new.dta", version=118)
     with pytest.warns(bs.DataWarning, match="encoding= does not apply"):
         bs.read_table(tmp_path / "new.dta", encoding="cp850")
@@ -168,8 +170,8 @@ def test_old_stata_files_in_any_encoding(tmp_path, version):
 )
 def test_months_as_each_language_writes_them(language, pattern, year):
     months = pd.date_range(str(year), periods=24, freq="MS")
-    found = read_periods(pd.Series([format_date(own, pattern, language) for own in months]))
-    assert (found.per_year, list(found.count - 12 * year)) == (12, list(range(24)))
+    result = read_periods(pd.Series([format_date(month, pattern, language) for month in months]))
+    assert (result.per_year, list(result.count - 12 * year)) == (12, list(range(24)))
 
 
 def test_a_month_that_languages_disagree_on_is_refused_by_the_files_own_column():

@@ -44,7 +44,7 @@ def pairs(simulated):
         "Mimic": (bs.Mimic(X, Y), {"transforms": steps}),
         "DynamicMimic": (bs.DynamicMimic(X, Y), {"transforms": steps}),
     }
-    return {name: (model, model.replace(**own)) for name, (model, own) in plain.items()}
+    return {name: (model, model.replace(**changes)) for name, (model, changes) in plain.items()}
 
 
 @pytest.mark.parametrize(

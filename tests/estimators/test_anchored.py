@@ -32,19 +32,19 @@ def quarterly():
     return data.drop(index=[2, 17]), bs.Anchored(given, CAUSES, ["cash", "audit"])
 
 
-def dense_law(data, model, v):
+def dense_distribution(data, model, v):
     """By unit: the mean and covariance of its logit shares and then its logit benchmarks."""
     signals = model._design(data, **INDEX).signals.values()
     x = data[CAUSES] - data[CAUSES].mean()
     for unit, given in model.benchmarks.groupby("unit"):
-        own = (data.country == unit).to_numpy()
-        periods = pd.PeriodIndex(data.year[own], freq="Q")
+        in_country = (data.country == unit).to_numpy()
+        periods = pd.PeriodIndex(data.year[in_country], freq="Q")
         years = (periods.year + periods.quarter / 4).to_numpy()
         apart = np.abs(years[:, None] - years)
-        mean = v["intercept"] + x[own].to_numpy() @ v["cause"]
+        mean = v["intercept"] + x[in_country].to_numpy() @ v["cause"]
         covariance = v["country_variance"] + v["drift_variance"] * v["persistence"] ** apart
         for s, level, moving in zip(signals, v["level_weight"], v["movement_weight"], strict=True):
-            y, ar = s.residual[own], s.persistence**apart
+            y, ar = s.residual[in_country], s.persistence**apart
             seen = ~np.isnan(y)
             of_y = s.level_sd**2 + s.movement_sd**2 * ar + s.noise_sd**2 * np.eye(len(y))
             across = (level * s.level_sd + moving * s.movement_sd * ar)[:, seen]
@@ -69,7 +69,7 @@ def values_of(model, data):
 def dense_log_likelihood(data, model, v):
     return sum(
         stats.multivariate_normal(mean[-len(z) :], covariance[-len(z) :, -len(z) :]).logpdf(z)
-        for mean, covariance, z in dense_law(data, model, v)
+        for mean, covariance, z in dense_distribution(data, model, v)
     )
 
 
@@ -83,20 +83,20 @@ def test_the_likelihood_and_its_pointwise_terms_equal_a_dense_one(quarterly):
     assert pointwise == pytest.approx(dense_log_likelihood(data, model, first), rel=1e-8)
 
 
-def test_paths_have_the_dense_conditional_law(quarterly):
+def test_paths_have_the_dense_conditional_distribution(quarterly):
     data, model = quarterly
     model, v = model.replace(extrapolation=0), values_of(model, data)
     draws = {name: np.tile(value, (40_000, 1)) for name, value in v.items() if name != "likelihood"}
     path, rng = unit_path(model._design(data, **INDEX), draws, 0), np.random.default_rng(SEED)
-    mean, covariance, z = next(dense_law(data, model, v))
+    mean, covariance, z = next(dense_distribution(data, model, v))
     rows, given = slice(-len(z)), slice(-len(z), None)
     gain = covariance[rows, given] @ np.linalg.inv(covariance[given, given])
     expected = covariance[rows, rows] - gain @ covariance[given, rows]
-    found, size = path.logits(rng), expected.diagonal().max()
+    result, size = path.logits(rng), expected.diagonal().max()
     np.testing.assert_allclose(
-        found.mean(1), mean[rows] + gain @ (z - mean[given]), atol=0.03 * size**0.5
+        result.mean(1), mean[rows] + gain @ (z - mean[given]), atol=0.03 * size**0.5
     )
-    np.testing.assert_allclose(np.cov(found), expected, atol=0.04 * size)
+    np.testing.assert_allclose(np.cov(result), expected, atol=0.04 * size)
     by_source = sum(part.var(axis=1) for part in path.parts(rng, apart=True).values())
     np.testing.assert_allclose(by_source, expected.diagonal(), rtol=0.04)
 
@@ -130,8 +130,8 @@ def test_a_truthful_indicator_earns_weight_and_biased_ones_do_no_harm(fit, world
     data, benchmarks = world
     lacking = ~data.country.isin(benchmarks.unit)
 
-    def error(own):
-        return np.abs(np.log(own.shadow()["mean"] / data.true_shadow))[lacking].mean()
+    def error(fitted):
+        return np.abs(np.log(fitted.shadow()["mean"] / data.true_shadow))[lacking].mean()
 
     truthful, biased = (
         bs.Anchored(benchmarks, CAUSES, y).fit(data, **RUN) for y in (["audit"], BIASED)
@@ -173,9 +173,9 @@ def test_validation_refits_without_the_country(world, fit):
     absurd = benchmarks.assign(
         value=benchmarks.value.mask(benchmarks.unit == "Simulated 001", 95.0)
     )
-    found = bs.Anchored(absurd, CAUSES).fit(data, **RUN).validate(4, progress=False).predictions()
-    own = found.query("unit == 'Simulated 001' and test == 'countries held out'")
-    assert own["mean"].max() < 60
+    result = bs.Anchored(absurd, CAUSES).fit(data, **RUN).validate(4, progress=False).predictions()
+    held_out = result.query("unit == 'Simulated 001' and test == 'countries held out'")
+    assert held_out["mean"].max() < 60
 
 
 def test_against_scores_any_fit_with_paths(cda_fit, fit, world):
@@ -184,11 +184,11 @@ def test_against_scores_any_fit_with_paths(cda_fit, fit, world):
     given = rows[["unit", "time"]].assign(value=rows["mean"] + shift)
     with pytest.warns(bs.DataWarning, match="1 benchmark.s. have no estimate: Mars 2005"):
         scores = cda_fit.against(pd.concat([given, given.head(1).assign(unit="Mars", time=2005)]))
-    found = scores.table().iloc[0]
-    assert (found.error, found.bias, found.coverage) == pytest.approx(
+    result = scores.table().iloc[0]
+    assert (result.error, result.bias, result.coverage) == pytest.approx(
         (shift.mean(), -shift.mean(), 75)
     )
-    assert found.rank_correlation == pytest.approx(stats.spearmanr(rows["mean"], given.value)[0])
+    assert result.rank_correlation == pytest.approx(stats.spearmanr(rows["mean"], given.value)[0])
     assert len(scores.plot().axes) == 1
     assert "not an out-of-sample test" in repr(fit.against(world[1]))
     with pytest.raises(bs.InputError, match="No benchmark"):
@@ -203,7 +203,7 @@ def test_rows_beyond_the_benchmarks_are_marked_and_widened(world):
     wide, narrow = (m.fit(data, **RUN) for m in (model, model.replace(extrapolation=0)))
     assert (wide.shadow().flag[far] == "extrapolation").all()
     assert set(benchmarks.merge(wide.shadow(), on=["unit", "time"]).flag) == {""}
-    spreads = [logit(draws_of(own)[:, far] / 100).std() for own in (wide, narrow)]
+    spreads = [logit(draws_of(fitted)[:, far] / 100).std() for fitted in (wide, narrow)]
     assert spreads[0] > 1.5 * spreads[1]
     assert "corruption" in check(wide, "extrapolation").message
     assert set(wide.predict(data[far]).flag) == {"extrapolation"}
@@ -213,8 +213,8 @@ def test_sources_in_conflict_are_named(world, fit):
     data, benchmarks = world
     odd = (benchmarks.unit == "Simulated 003") & (benchmarks.source == "office")
     doubled = benchmarks.assign(value=benchmarks.value.mask(odd, 80.0))
-    found = bs.Anchored(doubled, CAUSES).fit(data, **RUN)
-    assert "Simulated 003 (" in check(found, "sources_conflict").message
+    result = bs.Anchored(doubled, CAUSES).fit(data, **RUN)
+    assert "Simulated 003 (" in check(result, "sources_conflict").message
     assert check(fit, "sources_conflict").status == "ok"
 
 

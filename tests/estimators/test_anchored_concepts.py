@@ -44,9 +44,9 @@ def mixed():
         (2000, 12, "informal_sector_nonfarm", "gdp", "b"),
         (2001, 13, "informal_sector_nonfarm", "gdp", "b"),
     ]
-    own = pd.DataFrame(rows, columns=["time", "value", "concept", "denominator", "source"])
+    figures = pd.DataFrame(rows, columns=["time", "value", "concept", "denominator", "source"])
     rest = given[given.unit != "Simulated 000"].assign(source="a")
-    return data, bs.Anchored(pd.concat([own.assign(unit="Simulated 000"), rest]), CAUSES)
+    return data, bs.Anchored(pd.concat([figures.assign(unit="Simulated 000"), rest]), CAUSES)
 
 
 def logit_measured(concept, eta):
@@ -57,7 +57,7 @@ def logit_measured(concept, eta):
     return logit(underground if concept == "underground" else informal + underground)
 
 
-def dense_laws(data, model, v):
+def dense_distributions(data, model, v):
     """By country: the logit figures with their mean, and the covariance of drifts and figures.
 
     The figures' slopes in the drifts are taken numerically.
@@ -72,10 +72,12 @@ def dense_laws(data, model, v):
     )
     own_sd = {"underground": 0.1, "informal_economy": 0.2, "informal_sector_nonfarm": 0.3}
     for k, (unit, rows) in enumerate(model.benchmarks.groupby("unit")):
-        own = x[data.country == unit].to_numpy()
-        level = v["intercept"] + v["cause"].reshape(2, -1) @ own.mean(axis=0)
+        country_x = x[data.country == unit].to_numpy()
+        level = v["intercept"] + v["cause"].reshape(2, -1) @ country_x.mean(axis=0)
         level = level + v["country_effect"][2 * k : 2 * k + 2]
-        eta = (level[:, None] + v["movement"].reshape(2, -1) @ (own - own.mean(axis=0)).T).ravel()
+        eta = (
+            level[:, None] + v["movement"].reshape(2, -1) @ (country_x - country_x.mean(axis=0)).T
+        ).ravel()
 
         def figures(eta, rows=rows):
             at = eta.reshape(2, -1)[:, rows.time.astype(int) - 1996].T
@@ -113,7 +115,7 @@ def test_likelihood_equals_a_dense_one(mixed):
     values = point_of(*mixed)
     dense = sum(
         stats.multivariate_normal(mean, covariance[12:, 12:]).logpdf(observed)
-        for _, observed, mean, covariance in dense_laws(*mixed, values)
+        for _, observed, mean, covariance in dense_distributions(*mixed, values)
     )
     assert values["likelihood"] == pytest.approx(dense)
 
@@ -132,16 +134,16 @@ def test_the_gradient_equals_differences(mixed):
 def test_paths_follow_the_dense_conditional_normal(mixed):
     data, model = mixed
     values = point_of(data, model)
-    eta, observed, mean, covariance = next(dense_laws(data, model, values))
+    eta, observed, mean, covariance = next(dense_distributions(data, model, values))
     gain = covariance[:12, 12:] @ np.linalg.inv(covariance[12:, 12:])
     draws = {k: np.tile(v, (20_000, 1)) for k, v in values.items() if k != "likelihood"}
-    found = unit_paths(model._design(data, **INDEX), draws, 0).logits(np.random.default_rng(SEED))
+    result = unit_paths(model._design(data, **INDEX), draws, 0).logits(np.random.default_rng(SEED))
     spread = covariance[:12, :12] - gain @ covariance[12:, :12]
     error = np.sqrt(spread.diagonal().max() / 20_000)
     np.testing.assert_allclose(
-        found.mean(axis=2).ravel(), eta + gain @ (observed - mean), atol=5 * error
+        result.mean(axis=2).ravel(), eta + gain @ (observed - mean), atol=5 * error
     )
-    np.testing.assert_allclose(np.cov(found.reshape(12, -1)), spread, atol=0.05 * spread.max())
+    np.testing.assert_allclose(np.cov(result.reshape(12, -1)), spread, atol=0.05 * spread.max())
 
 
 @pytest.mark.end_to_end
@@ -151,11 +153,11 @@ def test_each_concept_is_recovered_and_the_parts_add_up(fit, world):
     fits = [(world[0], fit)]
     fits += [(data, bs.Anchored(given, CAUSES).fit(data, **RUN)) for data, given in others]
     for concept in CONCEPTS:
-        table = pd.concat([own.shadow(concept=concept) for _, own in fits])
+        table = pd.concat([estimate.shadow(concept=concept) for _, estimate in fits])
         truth = np.concatenate([data[f"true_{concept}"] for data, _ in fits])
         assert ((table.lower < truth) & (truth < table.upper)).mean() > 0.75
-        own = fit.shadow(concept=concept)["mean"]
-        assert stats.spearmanr(own, world[0][f"true_{concept}"]).statistic > 0.7
+        estimate = fit.shadow(concept=concept)["mean"]
+        assert stats.spearmanr(estimate, world[0][f"true_{concept}"]).statistic > 0.7
     with pytest.warns(bs.DataWarning, match="estimated from income, corruption"):
         draws = fit.draws(600)
     np.testing.assert_allclose(draws.informal_sector + draws.underground, draws.total)
@@ -167,8 +169,8 @@ def test_value_added_is_converted(world, no_compiling):
     data, given = world
     converted = given.assign(value=given.value * np.where(given.denominator == "gva", 0.9, 1))
     first, second = (
-        bs.Anchored(own, CAUSES)._design(data, **INDEX).benchmarks
-        for own in (given, converted.drop(columns="denominator"))
+        bs.Anchored(figures, CAUSES)._design(data, **INDEX).benchmarks
+        for figures in (given, converted.drop(columns="denominator"))
     )
     assert all(np.allclose(first[k].value, second[k].value) for k in first)
 
@@ -183,10 +185,12 @@ def test_rows_without_a_cause_are_kept_flagged_and_less_sure(world):
     causes = CAUSES | {"size": None}
     noisy["size"] = np.random.default_rng(1).normal(size=len(data))
     holed = noisy.assign(income=noisy.income.mask(late | never))
-    whole, found = (bs.Anchored(given, causes).fit(own, **RUN).shadow() for own in (noisy, holed))
-    assert list(found.flag.str.contains("carried_forward")) == list(late)
-    assert list(found.flag.str.contains("cause_imputed")) == list(never)
-    widening = np.log(found.upper / found.lower) / np.log(whole.upper / whole.lower)
+    whole, result = (
+        bs.Anchored(given, causes).fit(table, **RUN).shadow() for table in (noisy, holed)
+    )
+    assert list(result.flag.str.contains("carried_forward")) == list(late)
+    assert list(result.flag.str.contains("cause_imputed")) == list(never)
+    widening = np.log(result.upper / result.lower) / np.log(whole.upper / whole.lower)
     assert widening[late].iloc[-1] > 1.15
     assert widening[never].mean() > 1.1
 
@@ -196,13 +200,13 @@ def test_a_filled_cause_is_a_random_walk_given_its_known_values(known):
     years, seen = np.arange(20.0), sorted(known)
     values = np.random.default_rng(0).normal(size=20).cumsum()
     panel = read_panel(pd.DataFrame({"year": 2000 + years}), None, "year")
-    found = filled(panel, np.where(np.isin(years, seen), values, np.nan)[:, None])
+    result = filled(panel, np.where(np.isin(years, seen), values, np.nan)[:, None])
     walk = 1e6 + np.minimum.outer(years, years)
     gain = walk[:, seen] @ np.linalg.inv(walk[np.ix_(seen, seen)])
     step = np.mean(np.diff(values[seen]) ** 2 / np.diff(seen))
-    np.testing.assert_allclose(found.values[:, 0], gain @ values[seen], atol=1e-3)
+    np.testing.assert_allclose(result.values[:, 0], gain @ values[seen], atol=1e-3)
     np.testing.assert_allclose(
-        found.sd[:, 0] ** 2 / step, np.diag(walk - gain @ walk[seen]), atol=2e-3
+        result.sd[:, 0] ** 2 / step, np.diag(walk - gain @ walk[seen]), atol=2e-3
     )
 
 

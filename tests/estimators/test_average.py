@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 import pytest
 from helpers import MODELS, SEED, check, contrasts, draws_of
+from misspecification_data import CDA, INDEX, INDICATORS, simulate
 from scipy import stats
 from scipy.special import logsumexp, softmax
-from trouble_data import CDA, INDEX, INDICATORS, simulate
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.average.specification import INCLUSION
@@ -82,7 +82,7 @@ def test_one_countrys_specifications_get_the_weights_of_a_dense_enumeration():
     for (node, mass), length in product(nodes, (1, 2)):
         lagged = tax + (node + 1) / 2 * (np.mean(earlier[:length], axis=0) - tax)
         shapes.append((0.4 * 0.5 * mass / 4, basis @ lagged, True))
-    found = []
+    result = []
     for (prior, signed, has_lag), has_interest, date in product(shapes, (0, 1), range(14)):
         step = breaks.sd[0] * basis @ (np.arange(14) >= date)
         added = np.outer(step, step) + has_interest * SLOPE_SD**2 * np.outer(interest, interest)
@@ -94,8 +94,8 @@ def test_one_countrys_specifications_get_the_weights_of_a_dense_enumeration():
             ("optional", "interest"): has_interest,
             ("breaks", ""): date > 0,
         }
-        found.append((np.log(prior) + log_evidence, slope, has))
-    assert_as_enumerated(fit, found)
+        result.append((np.log(prior) + log_evidence, slope, has))
+    assert_as_enumerated(fit, result)
 
 
 def test_a_panels_specifications_get_the_weights_of_a_dense_enumeration():
@@ -110,12 +110,12 @@ def test_a_panels_specifications_get_the_weights_of_a_dense_enumeration():
     of_units = np.outer(tax, tax) * np.kron(np.eye(4), np.ones((7, 7)))
     errors = VARIANCES[:, None, None] * np.eye(28)
     spreads = [(0.5, 0.0), *((0.5 / 40, sd) for sd in stats.halfnorm.ppf(midpoints(40), 0, 0.3))]
-    found = []
+    result = []
     for (prior, spread), signed in product(spreads, (None, tax)):
         log_evidence, slope = evidence(basis @ data.cash, errors + spread**2 * of_units, signed)
         has = {("determinants", "tax"): signed is not None, ("unit_slopes", "tax"): spread > 0}
-        found.append((np.log(prior * (0.7 if signed is None else 0.3)) + log_evidence, slope, has))
-    assert_as_enumerated(fit, found)
+        result.append((np.log(prior * (0.7 if signed is None else 0.3)) + log_evidence, slope, has))
+    assert_as_enumerated(fit, result)
 
 
 def test_with_nothing_to_add_it_is_the_plain_fit():
@@ -156,7 +156,7 @@ def test_it_dates_a_break_and_asks_for_none():
     assert "breaks=" not in repr(fit)
 
 
-def test_it_objects_to_a_curve_that_it_cannot_hold():
+def test_it_warns_of_a_curve_that_it_cannot_hold():
     data = simulate("none", 20, 20, 0).data
     assert check(AVERAGE.fit(data, **BRIEF), "curvature").status == "ok"
     data["cash"] += np.tanh((data.tax - data.tax.median()) / 2) * 3
@@ -193,9 +193,9 @@ def test_prior_probabilities_can_be_set_and_swept():
     data = simulate("none", 1, 25, 0).data
     table = AVERAGE.replace(inclusion={"lags": 0, "lags[tax]": 1}).fit(data, **BRIEF).inclusion()
     assert table.query("addition == 'lags'").values.tolist() == [["lags", "tax", 1.0, 1.0]]
-    found = bs.sweep(AVERAGE, data, {"inclusion[determinants]": [0.0, 1.0]}, **BRIEF).table()
-    assert found["mean"].iloc[-2] == pytest.approx(2)
-    assert found["mean"].iloc[-1] > 2.5
+    result = bs.sweep(AVERAGE, data, {"inclusion[determinants]": [0.0, 1.0]}, **BRIEF).table()
+    assert result["mean"].iloc[-2] == pytest.approx(2)
+    assert result["mean"].iloc[-1] > 2.5
 
 
 @pytest.mark.parametrize(

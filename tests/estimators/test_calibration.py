@@ -43,10 +43,10 @@ def benchmarks(series, rows=AT, **changes):
 
 
 def test_giles_and_tedds(fit, series, scores):
-    found = bs.calibrate(
+    result = bs.calibrate(
         fit, pd.Series({"2006Q1": 5.0, "2010Q1": 9.45}), "giles_tedds", base="2010Q1"
     )
-    np.testing.assert_allclose(draws_of(found), 9.45 * scores / scores[:, [20]])
+    np.testing.assert_allclose(draws_of(result), 9.45 * scores / scores[:, [20]])
     yearly = bs.calibrate(
         fit, pd.DataFrame({"time": [2010], "value": 9.45, "sd": 2.0}), "giles_tedds"
     )
@@ -55,8 +55,8 @@ def test_giles_and_tedds(fit, series, scores):
 
 def test_alignment_names_what_it_correlates_the_benchmarks_with(fit, series):
     for method, partner in (("dellanno_1", "the index"), ("dellanno_2", "the first indicator")):
-        found = check(bs.calibrate(fit, benchmarks(series), method), "alignment")
-        assert f"correlation of the benchmarks with {partner} is" in found.message
+        result = check(bs.calibrate(fit, benchmarks(series), method), "alignment")
+        assert f"correlation of the benchmarks with {partner} is" in result.message
 
 
 def test_the_methods_that_add_up_changes(changes, series):
@@ -83,13 +83,13 @@ def test_cumulated_growth_follows_the_truth_and_widens_away_from_its_benchmark()
     study = read_study(MODELS / "cumulated_growth.toml")
     exact = study.model.replace(benchmarks=pd.Series({"2005Q2": 20.0}), drift=0)
     fit = exact.fit(data, time="quarter", seed=SEED, progress=False)
-    found, truth = fit.shadow(), 20 * np.exp(log_share - log_share[21])[1:]
-    assert found.loc[20, ["mean", "sd"]].tolist() == pytest.approx([20, 0])
-    assert (np.abs(found["mean"] - truth) <= 3 * found.sd + 1e-9).all()
-    assert found.sd.max() < np.ptp(truth) / 3
+    result, truth = fit.shadow(), 20 * np.exp(log_share - log_share[21])[1:]
+    assert result.loc[20, ["mean", "sd"]].tolist() == pytest.approx([20, 0])
+    assert (np.abs(result["mean"] - truth) <= 3 * result.sd + 1e-9).all()
+    assert result.sd.max() < np.ptp(truth) / 3
     for away in ([19, 15, 0], [21, 30, 50, 79]):
-        assert (found.sd / found["mean"])[away].is_monotonic_increasing
-    np.testing.assert_allclose(fit.predict(data.tail(3))["mean"], found["mean"].tail(3), rtol=0.01)
+        assert (result.sd / result["mean"])[away].is_monotonic_increasing
+    np.testing.assert_allclose(fit.predict(data.tail(3))["mean"], result["mean"].tail(3), rtol=0.01)
 
     in_levels = exact.mimic.replace(transforms=dict.fromkeys(Y, "growth"))
     with pytest.raises(bs.InputError, match=r"'tax_burden' is in levels, so .* treat its mean"):
@@ -107,9 +107,9 @@ def test_dellannos_methods_agree_with_least_squares(fit, series, scores):
     first = (
         sm.OLS(given.value, sm.add_constant(mean[AT])).fit().get_prediction(sm.add_constant(mean))
     )
-    found = bs.calibrate(fit, given, "dellanno_1").shadow()
-    np.testing.assert_allclose(found["mean"], first.predicted_mean, atol=0.05)
-    assert (found.sd > first.se_mean).all()
+    result = bs.calibrate(fit, given, "dellanno_1").shadow()
+    np.testing.assert_allclose(result["mean"], first.predicted_mean, atol=0.05)
+    assert (result.sd > first.se_mean).all()
     slope = np.polyfit(given.value, series.cash[AT], 1)[0]
     second = np.median(draws_of(bs.calibrate(fit, given, "dellanno_2")), axis=0)
     np.testing.assert_allclose(
@@ -119,7 +119,7 @@ def test_dellannos_methods_agree_with_least_squares(fit, series, scores):
     np.testing.assert_allclose(
         [matched.mean(1) / given.value.mean(), matched.std(1, ddof=1) / given.value.std()], 1
     )
-    assert (bs.calibrate(fit, given.assign(sd=1.0), "dellanno_1").shadow().sd > found.sd).all()
+    assert (bs.calibrate(fit, given.assign(sd=1.0), "dellanno_1").shadow().sd > result.sd).all()
     terms = bs.calibrate(fit, given, "dellanno_1").variability()
     assert terms.sd_path[0] == pytest.approx(first.predicted_mean.std(ddof=1), rel=0.01)
 
@@ -153,10 +153,10 @@ def test_the_audit_is_quiet_on_sound_data(method):
     level = data[X] @ pd.Series(data.attrs["truth"]["cause"])
     noise = np.random.default_rng(0).normal(0, 0.25, (160, 4))
     data[Y] = np.outer(level + noise[:, 3], [1, -0.7, 0.5]) + noise[:, :3]
-    found = bs.calibrate(
+    result = bs.calibrate(
         MODEL.fit(data, **PANEL), benchmarks(data, value=level[AT], sd=0.1), method
     ).checks()
-    assert found.query("status != 'ok'").message.tolist() == []
+    assert result.query("status != 'ok'").message.tolist() == []
 
 
 def outlier(given):
@@ -186,8 +186,8 @@ def outlier(given):
     ],
 )
 def test_each_implausible_result_is_named(fit, series, scores, name, method, spoil):
-    found = bs.calibrate(fit, spoil(benchmarks(series), scores.mean(axis=0)[AT]), method)
-    assert check(found, name).status != "ok"
+    result = bs.calibrate(fit, spoil(benchmarks(series), scores.mean(axis=0)[AT]), method)
+    assert check(result, name).status != "ok"
 
 
 def test_a_base_near_zero_and_an_arbitrary_reference_are_named(series, changes):
@@ -238,13 +238,13 @@ def test_a_panel_is_calibrated_unit_by_unit_and_is_a_fit_like_the_others(tmp_pat
 
 
 def test_all_methods_side_by_side(fit, series):
-    found = bs.calibrations(fit, benchmarks(series))
-    assert list(found.table().query("status == 'not applicable'").method) == [
+    result = bs.calibrations(fit, benchmarks(series))
+    assert list(result.table().query("status == 'not applicable'").method) == [
         "dellanno_schneider",
         "bajada_schneider",
         "cumulated_growth",
     ]
-    assert len(found.plot().axes) == found.paths().method.nunique() == 4
+    assert len(result.plot().axes) == result.paths().method.nunique() == 4
 
 
 def test_two_spellings_of_growth_give_one_path(changes, series):

@@ -48,8 +48,8 @@ def dense_log_likelihood(data, values):
             basis = contrasts(len(rows))
             residual = rows.cash_m1 - rows[REGRESSORS] @ values["coefficient"]
             residual -= values["trend"][0] * rows.period / 4
-            law = stats.multivariate_normal(cov=basis @ covariance @ basis.T)
-            total += law.logpdf(basis @ residual) - 0.5 * np.log(len(rows))
+            distribution = stats.multivariate_normal(cov=basis @ covariance @ basis.T)
+            total += distribution.logpdf(basis @ residual) - 0.5 * np.log(len(rows))
     return total
 
 
@@ -78,19 +78,24 @@ def test_coefficients_agree_with_fixed_effects_least_squares(errors):
     years = (data.period - data.period.mean()) / 4
     x = np.column_stack([data[REGRESSORS], years, pd.get_dummies(data.country)]).astype(float)
     if errors == "iid":
-        rival = sm.OLS(data.cash_m1, x).fit()
-        mean, sd = rival.params.to_numpy(), rival.bse.to_numpy()
+        reference = sm.OLS(data.cash_m1, x).fit()
+        mean, sd = reference.params.to_numpy(), reference.bse.to_numpy()
     else:
         # Given the error parameters the posterior is GLS; so average GLS over their draws.
-        rivals = []
+        references = []
         for place in np.ndindex(4, 50):
             values = {k: v.values[place[0], 20 * place[1]] for k, v in fit.idata.posterior.items()}
             whiten = linalg.block_diag(
-                *(linalg.inv(np.linalg.cholesky(own)) for _, own in error_covariances(data, values))
+                *(
+                    linalg.inv(np.linalg.cholesky(covariance))
+                    for _, covariance in error_covariances(data, values)
+                )
             )
-            rivals.append(sm.OLS(whiten @ data.cash_m1.to_numpy(), whiten @ x).fit())
-        means = np.array([rival.params for rival in rivals])
-        within = np.mean([np.diag(rival.normalized_cov_params) for rival in rivals], axis=0)
+            references.append(sm.OLS(whiten @ data.cash_m1.to_numpy(), whiten @ x).fit())
+        means = np.array([reference.params for reference in references])
+        within = np.mean(
+            [np.diag(reference.normalized_cov_params) for reference in references], axis=0
+        )
         mean, sd = means.mean(axis=0), np.sqrt(within + means.var(axis=0))
     ours = pd.concat([rows_of(fit, name) for name in ("coefficient", "trend", "fixed_effect")])
     assert np.abs((ours["mean"] - mean) / sd).max() < (0.1 if errors == "iid" else 0.25)
@@ -102,8 +107,8 @@ def test_coefficients_agree_with_fixed_effects_least_squares(errors):
 
 
 def test_recovers_the_simulated_truth(cda_fit, data):
-    truth, found = data.attrs["truth"], rows_of(cda_fit, "coefficient")
-    assert (np.abs(found["mean"] - pd.Series(truth["coefficient"])) < 3.5 * found["sd"]).all()
+    truth, result = data.attrs["truth"], rows_of(cda_fit, "coefficient")
+    assert (np.abs(result["mean"] - pd.Series(truth["coefficient"])) < 3.5 * result["sd"]).all()
     shadow = cda_fit.shadow()
     assert list(shadow) == ["unit", "time", "mean", "sd", "lower", "upper"]
     assert (np.abs(shadow["mean"] - data.true_shadow) < 3.5 * shadow["sd"]).all()
@@ -166,9 +171,9 @@ def test_categorical_controls_and_period_effects(data):
     data = data.assign(regime=regime, cash_m1=data.cash_m1 + 4 * (regime == "crisis"))
     data.loc[data.quarter == "2007Q1", "cash_m1"] += 3
     model = CDA.replace(controls=[*CDA.controls, "regime"], period_effects=True)
-    found = rows_of(model.fit(data, **QUICK), "coefficient")
+    result = rows_of(model.fit(data, **QUICK), "coefficient")
     for term, truth in (("regime=crisis", 4), ("period=2007Q1", 3)):
-        assert abs(found["mean"][term] - truth) < 3.5 * found["sd"][term] < truth / 2
+        assert abs(result["mean"][term] - truth) < 3.5 * result["sd"][term] < truth / 2
 
 
 def test_sign_assumption_exposes_an_estimate_that_signs_made(data):

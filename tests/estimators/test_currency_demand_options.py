@@ -7,10 +7,10 @@ import statsmodels.api as sm
 from helpers import SEED, check, contrasts, draws_of, evaluate, rows_of
 from hypothesis import given
 from hypothesis import strategies as st
+from misspecification_data import CDA, HYBRID, INDEX, INDICATORS, simulate
 from scipy import linalg, stats
 from statsmodels.tsa.arima_process import arma_acovf
 from statsmodels.tsa.stattools import levinson_durbin_pacf
-from trouble_data import CDA, HYBRID, INDEX, INDICATORS, simulate
 
 import bayes_shadow as bs
 from bayes_shadow.data.panel import read_panel
@@ -42,8 +42,8 @@ def less_intercepts(residual, covariance):
     """The density of (series, period) residuals, with a flat prior on each series' intercept."""
     count, size = residual.shape
     basis = np.kron(np.eye(count), contrasts(size))
-    law = stats.multivariate_normal(cov=basis @ covariance @ basis.T)
-    return law.logpdf(basis @ residual.ravel()) - 0.5 * count * np.log(size)
+    distribution = stats.multivariate_normal(cov=basis @ covariance @ basis.T)
+    return distribution.logpdf(basis @ residual.ravel()) - 0.5 * count * np.log(size)
 
 
 def parts_of(data, v):
@@ -54,8 +54,8 @@ def parts_of(data, v):
         rest = v["coefficient"][2] * rows.interest + v["trend"][0] * rows.year
         slopes = rows[X[:2]].to_numpy() * v["coefficient_spread"][:2]
         steps = [data.cash.mean() * (rows.year >= int(year)) for year in RICH.breaks.get(name, ())]
-        own = np.column_stack([v["coefficient_spread"][2] * (rows.year - 2008), *steps])
-        yield rows, shadow.to_numpy(), rest.to_numpy(), slopes @ slopes.T, own @ own.T
+        columns = np.column_stack([v["coefficient_spread"][2] * (rows.year - 2008), *steps])
+        yield rows, shadow.to_numpy(), rest.to_numpy(), slopes @ slopes.T, columns @ columns.T
 
 
 def dense_cash(data, v):
@@ -76,12 +76,14 @@ def values_of(model, data):
 @given(st.lists(st.floats(-0.9, 0.9), min_size=1, max_size=4))
 def test_the_filter_whitens_statsmodels_autoregression(partials):
     arrays = filter_arrays(np.arange(9) > 0, np.ones(9), len(partials))
-    found = error_filter(arrays, partials, 2.0)
-    matrix = found.applied(np.eye(9)).T / np.sqrt(found.variance)[:, None]
+    result = error_filter(arrays, partials, 2.0)
+    matrix = result.applied(np.eye(9)).T / np.sqrt(result.variance)[:, None]
     np.testing.assert_allclose(
         matrix @ autoregression(partials, 2.0, 9) @ matrix.T, np.eye(9), atol=1e-7
     )
-    np.testing.assert_allclose(found.undone(found.applied(np.arange(9.0))), np.arange(9), atol=1e-7)
+    np.testing.assert_allclose(
+        result.undone(result.applied(np.arange(9.0))), np.arange(9), atol=1e-7
+    )
 
 
 def test_after_a_gap_the_filter_starts_again_from_the_last_value():
@@ -146,12 +148,17 @@ def test_breaks_and_lags_agree_with_least_squares(annual):
     model = CDA.replace(errors="iid", signs="free", breaks=[2008], effect_lags={"tax": 1})
     fit = model.replace(priors=wide).fit(annual, **RUN | {"draws": 2000})
     rows = annual.assign(earlier=annual.groupby("country").tax.shift()).dropna()
-    own = pd.get_dummies(rows.country).to_numpy()
-    x = np.column_stack([rows[[*X, "earlier", "year"]], own * (rows[["year"]] >= 2008).values, own])
-    rival = sm.OLS(rows.cash.to_numpy(), x.astype(float)).fit()
-    whole = rival.t_test(np.eye(x.shape[1])[[0, 3]].sum(axis=0))
+    dummies = pd.get_dummies(rows.country).to_numpy()
+    x = np.column_stack(
+        [rows[[*X, "earlier", "year"]], dummies * (rows[["year"]] >= 2008).values, dummies]
+    )
+    reference = sm.OLS(rows.cash.to_numpy(), x.astype(float)).fit()
+    whole = reference.t_test(np.eye(x.shape[1])[[0, 3]].sum(axis=0))
     ours = pd.concat([rows_of(fit, name) for name in ("coefficient", "delay", "trend", "break")])
-    mean, sd = np.r_[whole.effect, rival.params[1:10]], np.r_[whole.sd.ravel(), rival.bse[1:10]]
+    mean, sd = (
+        np.r_[whole.effect, reference.params[1:10]],
+        np.r_[whole.sd.ravel(), reference.bse[1:10]],
+    )
     assert np.abs((ours["mean"] - mean) / sd).max() < 0.12
     np.testing.assert_allclose(ours.sd, sd, rtol=0.1)
     assert fit.dropped().to_numpy().tolist() == [["no earlier period for a lagged effect", 5]]
@@ -181,10 +188,10 @@ def test_the_true_values_of_a_noisy_determinant_are_covered():
     data = simulate("none", 40, 25, 0).data
     rng, panel = np.random.default_rng(0), read_panel(data, **INDEX)
     se = rng.uniform(0.3, 1.5, len(data))
-    law = true_values(panel, rng.normal(data.tax, se), data[["interest"]].to_numpy(), se)
-    errors = (law.mean - data.tax) / law.deviations(panel, 1000, rng).std(axis=0)
+    distribution = true_values(panel, rng.normal(data.tax, se), data[["interest"]].to_numpy(), se)
+    errors = (distribution.mean - data.tax) / distribution.deviations(panel, 1000, rng).std(axis=0)
     assert errors.std() == pytest.approx(1, abs=0.08)
-    assert (law.mean - data.tax).std() < 0.75 * se.mean()
+    assert (distribution.mean - data.tax).std() < 0.75 * se.mean()
 
 
 def test_standard_errors_larger_than_every_movement_are_taken_to_last(annual):
@@ -197,11 +204,11 @@ def test_standard_errors_larger_than_every_movement_are_taken_to_last(annual):
     assert doubtful.uncertainty().set_index("source").share["measurement error"] > 50
 
 
-@pytest.mark.parametrize("own", ["year", "counter", "dummies", "effects"])
-def test_an_old_program_with_its_own_trend_runs_unchanged(annual, own):
+@pytest.mark.parametrize("trend", ["year", "counter", "dummies", "effects"])
+def test_an_old_program_with_its_own_trend_runs_unchanged(annual, trend):
     data = annual.assign(counter=annual.year - 1990.0, dummies="y" + annual.year.astype(str))
-    model = CDA.replace(controls=["interest", own])
-    model = CDA.replace(period_effects=True) if own == "effects" else model
+    model = CDA.replace(controls=["interest", trend])
+    model = CDA.replace(period_effects=True) if trend == "effects" else model
     run = RUN | {"draws": 20}
     np.testing.assert_array_equal(
         draws_of(model.fit(data, **run)), draws_of(model.replace(trend=False).fit(data, **run))
@@ -224,8 +231,8 @@ def test_period_effects_converge_with_default_settings():
 
 def test_sweeps_and_subsets_keep_the_options_valid(annual):
     assert RICH.subsets(["tax"])["without tax"].effect_lags == {}
-    found = bs.sweep(RICH, annual, {"leave_out": ["Simulated 01"]}, **RUN | {"draws": 20})
-    assert "error" not in set(found.table().status)
+    result = bs.sweep(RICH, annual, {"leave_out": ["Simulated 01"]}, **RUN | {"draws": 20})
+    assert "error" not in set(result.table().status)
 
 
 @pytest.mark.parametrize(
@@ -283,9 +290,9 @@ def test_models_with_and_without_lags_can_be_compared():
         simulate("lagged effect", 20, 20, 0).data,
         {k: v for k, v in RUN.items() if k != "tune"},
     )
-    found = bs.compare({"now": CDA, "later": CDA.replace(effect_lags={"tax": 2})}, data, **run)
-    assert found.table().model[0] == "later"
-    assert len(found.shadow()) == 20 * 18
+    result = bs.compare({"now": CDA, "later": CDA.replace(effect_lags={"tax": 2})}, data, **run)
+    assert result.table().model[0] == "later"
+    assert len(result.shadow()) == 20 * 18
 
 
 def test_priors_reach_the_stage_that_they_belong_to(annual):

@@ -51,10 +51,10 @@ def without_intercepts(y, mean, covariance):
     """The density of (series, period) values, with a flat prior on each series' intercept."""
     seen = ~np.isnan(y)
     basis = linalg.block_diag(*(contrasts(n) for n in seen.sum(axis=1) if n))
-    law = stats.multivariate_normal(
+    distribution = stats.multivariate_normal(
         cov=basis @ covariance[np.ix_(seen.ravel(), seen.ravel())] @ basis.T
     )
-    return law.logpdf(basis @ (y - mean)[seen]) - 0.5 * sum(
+    return distribution.logpdf(basis @ (y - mean)[seen]) - 0.5 * sum(
         np.log(n) for n in seen.sum(axis=1) if n
     )
 
@@ -151,8 +151,8 @@ def test_the_compiled_gradient_is_right(series):
 
 def test_recovers_the_truth_and_forecasts(fit, series):
     truth = pd.Series({**series.attrs["truth"]["cause"], "lag 1": 0.7})
-    found = pd.concat([rows_of(fit, "cause"), rows_of(fit, "persistence")])
-    assert (np.abs(found["mean"] - truth) < 3.5 * found.sd).all()
+    result = pd.concat([rows_of(fit, "cause"), rows_of(fit, "persistence")])
+    assert (np.abs(result["mean"] - truth) < 3.5 * result.sd).all()
     centred, index = series.true_shadow - series.true_shadow[:150].mean(), fit.index()
     assert 0.8 < centred[:150].between(index.lower, index.upper).mean() < 0.98
     ahead = fit.predict(series.tail(10))
@@ -207,8 +207,10 @@ def test_the_effect_on_growth(series):
     assert list(fit.hypotheses("regulation").probability.round()) == [0, 1]
     response = fit.impulse_response(3).set_index(["response", "horizon"])["mean"]
     b, sd = draws_of(fit, "growth_effect"), np.sqrt(draws_of(fit, "latent_variance")[:, 0])
-    phi, own = draws_of(fit, "persistence")[:, 0], draws_of(fit, "growth_coefficient")[:, 0]
-    assert response["growth", 1] == pytest.approx((sd * (b[:, 0] * (phi + own) + b[:, 1])).mean())
+    phi, on_itself = draws_of(fit, "persistence")[:, 0], draws_of(fit, "growth_coefficient")[:, 0]
+    assert response["growth", 1] == pytest.approx(
+        (sd * (b[:, 0] * (phi + on_itself) + b[:, 1])).mean()
+    )
     assert len(fit.plot_impulse_response().axes) == 2
     unrelated = series.assign(growth=np.random.default_rng(0).normal(size=160))
     assert not model.fit(unrelated, **QUICK).granger().causes_growth[0]

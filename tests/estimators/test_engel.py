@@ -18,15 +18,19 @@ RUN = {"seed": SEED, "progress": False}
 def survey():
     """Simulated: food follows permanent income, and the self-employed report 1/1.5 of theirs."""
     rng, n = np.random.default_rng(0), 4000
-    size, own, schooling = rng.integers(1, 6, n), rng.uniform(size=n) < 0.25, rng.normal(size=n)
+    size, self_employed, schooling = (
+        rng.integers(1, 6, n),
+        rng.uniform(size=n) < 0.25,
+        rng.normal(size=n),
+    )
     permanent = 6 + 0.1 * size + 0.3 * schooling + rng.normal(0, 0.15, n)
-    income = np.exp(permanent + rng.normal(0, 0.3, n)) / np.where(own, 1.5, 1)
+    income = np.exp(permanent + rng.normal(0, 0.3, n)) / np.where(self_employed, 1.5, 1)
     food = np.exp(1 + 0.6 * permanent + 0.1 * size + rng.normal(0, 0.2, n))
     columns = {
         "food": food,
         "income": income,
         "size": size,
-        "own_account": own,
+        "own_account": self_employed,
         "schooling": schooling,
     }
     return pd.DataFrame(columns).assign(simulated=True)
@@ -38,14 +42,14 @@ def fit(survey):
 
 
 def dense(survey, v):
-    own = survey.own_account.to_numpy().astype(int)
+    group = survey.own_account.to_numpy().astype(int)
     z = survey[["size", "own_account", "schooling"]].astype(float)
     z, income = (z - z.mean()).to_numpy(), np.log(survey.income).to_numpy()
     first = income - v["income_intercept"] - z @ v["income_coefficient"]
-    mean = v["intercept"] + z[:, 0] * v["coefficient"] + v["feedback"][own] * first
+    mean = v["intercept"] + z[:, 0] * v["coefficient"] + v["feedback"][group] * first
     mean += v["elasticity"] * (income - income.mean() + v["log_multiplier"] * z[:, 1])
-    spending = stats.norm.logpdf(np.log(survey.food), mean, np.sqrt(v["error_variance"][own]))
-    return spending + stats.norm.logpdf(first, 0, np.sqrt(v["income_error_variance"][own]))
+    spending = stats.norm.logpdf(np.log(survey.food), mean, np.sqrt(v["error_variance"][group]))
+    return spending + stats.norm.logpdf(first, 0, np.sqrt(v["income_error_variance"][group]))
 
 
 def test_likelihood_equals_a_dense_one(survey, fit):
@@ -58,19 +62,19 @@ def test_likelihood_equals_a_dense_one(survey, fit):
 
 def test_agrees_with_two_stage_least_squares_and_the_truth(survey, fit):
     fixed = sm.add_constant(survey[["size", "own_account"]].astype(float))
-    rival = IV2SLS(
+    reference = IV2SLS(
         np.log(survey.food), fixed.assign(y=np.log(survey.income)), fixed.assign(z=survey.schooling)
     ).fit()
     elasticity, multiplier = rows_of(fit, "elasticity").iloc[0], fit.multiplier().iloc[0]
-    assert elasticity["mean"] == pytest.approx(rival.params.y, abs=0.3 * rival.bse.y)
-    assert elasticity.sd == pytest.approx(rival.bse.y, rel=0.1)
+    assert elasticity["mean"] == pytest.approx(reference.params.y, abs=0.3 * reference.bse.y)
+    assert elasticity.sd == pytest.approx(reference.bse.y, rel=0.1)
     assert abs(multiplier["mean"] - 1.5) < 3 * multiplier.sd
     assert set(fit.checks().status) == {"ok"}
 
 
-@pytest.mark.parametrize("trouble", ["unequal", "volatile", "near_zero"])
-def test_totals_are_the_populations_however_unevenly_income_is_reported(trouble):
-    data, truth = survey_data.survey(engel_population, SEED, 30_000, **{trouble: True})
+@pytest.mark.parametrize("fault", ["unequal", "volatile", "near_zero"])
+def test_totals_are_the_populations_however_unevenly_income_is_reported(fault):
+    data, truth = survey_data.survey(engel_population, SEED, 30_000, **{fault: True})
     table = survey_data.ENGEL.fit(data, **RUN, draws=300, chains=2).shadow()
     assert (np.abs(table["mean"] - truth) < 4 * table.sd).all()
     assert table.sd[2] < 0.05 * truth[2]
@@ -88,9 +92,9 @@ def test_without_instruments_it_is_least_squares_with_a_warning(survey):
     x = sm.add_constant(
         survey[["size", "own_account"]].astype(float).assign(y=np.log(survey.income))
     )
-    rival = sm.OLS(np.log(survey.food), x).fit()
+    reference = sm.OLS(np.log(survey.food), x).fit()
     assert rows_of(fit, "elasticity")["mean"].iloc[0] == pytest.approx(
-        rival.params.y, abs=0.3 * rival.bse.y
+        reference.params.y, abs=0.3 * reference.bse.y
     )
 
 

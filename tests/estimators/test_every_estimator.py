@@ -98,9 +98,9 @@ def test_a_prior_reaches_the_posterior(fit, example):
     key, target = prior_key(row.parameter, row.term), row["mean"] + row.sd
     model = example.model._with({key: bs.Prior("Normal", mu=target, sigma=row.sd / 100)})
     refit = model.fit(*example[1:], **RUN | {"draws": 30})
-    found = refit.priors().merge(refit.parameters(), on=["parameter", "term"]).loc[row.name]
-    assert found.source == "user"
-    assert found["mean"] == pytest.approx(target, abs=row.sd / 10)
+    result = refit.priors().merge(refit.parameters(), on=["parameter", "term"]).loc[row.name]
+    assert result.source == "user"
+    assert result["mean"] == pytest.approx(target, abs=row.sd / 10)
 
 
 def test_prior_draws_follow_the_table_of_priors(fit):
@@ -172,7 +172,7 @@ def test_the_generative_form_is_plain_pymc(generative):
 def test_pymcs_tools_work_on_the_generative_form(generative, example, tmp_path):
     import pymc as pm
 
-    (estimate,) = {"shadow", "index"} & {own.name for own in generative.deterministics}
+    (estimate,) = {"shadow", "index"} & {item.name for item in generative.deterministics}
     observed = [variable.name for variable in generative.observed_RVs]
     drawn = pm.sample_prior_predictive(12, generative, random_seed=SEED, **PLAIN)
     assert all(np.isfinite(drawn.prior_predictive[name]).all() for name in observed)
@@ -192,14 +192,14 @@ def test_pymcs_tools_work_on_the_generative_form(generative, example, tmp_path):
     first = drawn.prior[estimate].mean(("chain", "draw")).values.ravel()
     np.testing.assert_allclose(table["mean"][: len(first)], first)
 
-    values = {own.name: drawn.prior[own.name].values[0, 0] for own in generative.free_RVs}
+    values = {item.name: drawn.prior[item.name].values[0, 0] for item in generative.free_RVs}
     values |= {name: drawn.prior_predictive[name].values[0, 0] for name in observed}
     np.testing.assert_allclose(
         pm.draw(pm.do(generative, values)[estimate], mode="FAST_COMPILE"),
         drawn.prior[estimate][0, 0],
     )
     name = generative.free_RVs[0].name
-    assert name in {own.name for own in pm.observe(generative, {name: values[name]}).observed_RVs}
+    assert name in {item.name for item in pm.observe(generative, {name: values[name]}).observed_RVs}
 
 
 @pytest.mark.forms

@@ -82,13 +82,13 @@ def test_plain_priors_are_the_priors_in_force():
         (bs.Prior("Laplace", b=1, lower=-1, upper=2), None),
         (bs.Prior("Normal", sigma=3), "-"),
     ]
-    terms = [Term(str(k), own, SIGN_RANGE[sign], sign) for k, (own, sign) in enumerate(given)]
+    terms = [Term(str(k), values, SIGN_RANGE[sign], sign) for k, (values, sign) in enumerate(given)]
     with pm.Model():
         variable = Priors({"b": Parameter("b", tuple(terms))})("b")
     draws = pm.draw(variable, 500, random_seed=SEED, mode="FAST_COMPILE")
-    for term, own in zip(terms, draws.T, strict=True):
+    for term, values in zip(terms, draws.T, strict=True):
         assert (
-            stats.ks_2samp(own, term.density.quantile(np.linspace(0.001, 0.999, 2000))).pvalue
+            stats.ks_2samp(values, term.density.quantile(np.linspace(0.001, 0.999, 2000))).pvalue
             > 1e-4
         )
 

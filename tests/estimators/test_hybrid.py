@@ -34,8 +34,8 @@ def dense_log_likelihood(data, values):
         residual = rows[INDICATORS].to_numpy() - np.outer(rows[CAUSES] @ values["cause"], loading)
         sigma = values["latent_variance"][k] * np.outer(loading, loading) + np.diag(errors[k])
         sigma += (1 - np.eye(2)) * values.get("error_correlation", 0) * np.sqrt(errors[k].prod())
-        law = stats.multivariate_normal(cov=np.kron(np.eye(len(rows) - 1), sigma))
-        total += law.logpdf((contrasts(len(rows)) @ residual).ravel())
+        distribution = stats.multivariate_normal(cov=np.kron(np.eye(len(rows) - 1), sigma))
+        total += distribution.logpdf((contrasts(len(rows)) @ residual).ravel())
     return total
 
 
@@ -87,26 +87,28 @@ def test_correlated_errors_have_the_dense_likelihood_and_replicates(data):
 
 def test_one_short_series_that_hardly_moves_does_not_pin_the_loading():
     data = bs.simulate.panel(20, 6, seed=0, latent_share=0.4)
-    own = data.country == "Simulated 03"
-    flat = data.assign(electricity=data.electricity.mask(own, 50 + 1e-4 * np.arange(len(data))))
-    fits = [HYBRID.fit(table, **PANEL) for table in (data[~own], flat)]
-    without, found = (rows_of(fit, "loading").loc["electricity"] for fit in fits)
-    assert abs(found["mean"] - without["mean"]) < without.sd
-    assert found.ess > 400
+    in_country = data.country == "Simulated 03"
+    flat = data.assign(
+        electricity=data.electricity.mask(in_country, 50 + 1e-4 * np.arange(len(data)))
+    )
+    fits = [HYBRID.fit(table, **PANEL) for table in (data[~in_country], flat)]
+    without, result = (rows_of(fit, "loading").loc["electricity"] for fit in fits)
+    assert abs(result["mean"] - without["mean"]) < without.sd
+    assert result.ess > 400
 
 
-def test_latent_draws_have_the_dense_conditional_law():
+def test_latent_draws_have_the_dense_conditional_distribution():
     rng, draws, basis = np.random.default_rng(0), 200_000, contrasts(4)
     y, fitted = basis.T @ rng.normal(size=(3, 2)), basis.T @ rng.normal(size=3)
     loading, latent, error = np.array([1.0, -0.6]), 0.5, np.array([0.8, 0.3])
     tiled = (np.tile(value, (draws, 1)) for value in (fitted, loading, [latent], error))
-    found = UnitDraws(y, *tiled).latent("posterior", rng)
+    result = UnitDraws(y, *tiled).latent("posterior", rng)
     gain = latent * loading @ np.linalg.inv(latent * np.outer(loading, loading) + np.diag(error))
     np.testing.assert_allclose(
-        found.mean(0), fitted + (y - np.outer(fitted, loading)) @ gain, atol=0.005
+        result.mean(0), fitted + (y - np.outer(fitted, loading)) @ gain, atol=0.005
     )
     np.testing.assert_allclose(
-        np.cov(found.T), latent * (1 - gain @ loading) * basis.T @ basis, atol=0.005
+        np.cov(result.T), latent * (1 - gain @ loading) * basis.T @ basis, atol=0.005
     )
 
 
@@ -147,8 +149,8 @@ def test_recovers_the_simulated_truth(hybrid_fit, data):
 
 
 def level_gaps(fit):
-    own, first = (draws_of(f).reshape(-1, 12, 24).mean(axis=2) for f in (fit, fit.cda))
-    return own - first
+    second, first = (draws_of(f).reshape(-1, 12, 24).mean(axis=2) for f in (fit, fit.cda))
+    return second - first
 
 
 def test_levels_are_the_first_stages_plus_the_latent_errors_mean(hybrid_fit, patchy):

@@ -102,13 +102,13 @@ def test_recovers_the_truth_with_missing_values_and_a_direct_effect():
         "participation": -0.7,
         "participation ~ unemployment": 0.5,
     }
-    found = (
+    result = (
         fit.parameters()
         .query("parameter in ('cause', 'loading', 'direct')")
         .set_index("term")
         .loc[list(truth)]
     )
-    assert (np.abs(found["mean"] - pd.Series(truth)) < 3.5 * found.sd).all()
+    assert (np.abs(result["mean"] - pd.Series(truth)) < 3.5 * result.sd).all()
     index, centred = (
         fit.index(),
         data.true_shadow - data.groupby("country").true_shadow.transform("mean"),
@@ -142,14 +142,14 @@ def test_normalisations_describe_one_model(series):
     assert rows_of(flipped.fit(series, **QUICK), "loading")["mean"]["cash"] == pytest.approx(
         1 / 0.7, abs=0.3
     )
-    fit, found = unit.fit(series, **PANEL), unit.maximum_likelihood(series, **INDEX).parameters()
+    fit, result = unit.fit(series, **PANEL), unit.maximum_likelihood(series, **INDEX).parameters()
     assert check(fit, "convergence").status == "ok"
     # The causes have a long tail towards a small latent error, so their means lie above the mode.
-    medians = [np.median(draws_of(fit, name), axis=0) for name in found.parameter.unique()]
-    assert (np.abs(np.concatenate(medians) - found.estimate) < found.se).all()
+    medians = [np.median(draws_of(fit, name), axis=0) for name in result.parameter.unique()]
+    assert (np.abs(np.concatenate(medians) - result.estimate) < result.se).all()
     slopes = [
-        draws_of(own, "cause") * (draws_of(own, "loading")[:, :1] if own is fit else 1)
-        for own in (fit, MODEL.fit(series, **PANEL))
+        draws_of(fitted, "cause") * (draws_of(fitted, "loading")[:, :1] if fitted is fit else 1)
+        for fitted in (fit, MODEL.fit(series, **PANEL))
     ]
     assert (np.abs(slopes[0].mean(0) - slopes[1].mean(0)) < 0.2 * slopes[1].std(0)).all()
 
@@ -157,10 +157,10 @@ def test_normalisations_describe_one_model(series):
 def test_hodge_and_treiman(tmp_path):
     data = bs.from_covariance(bs.examples.hodge_treiman(), 530)
     np.testing.assert_allclose(data.iloc[:, :6].cov(), bs.examples.hodge_treiman(), atol=1e-12)
-    found = HODGE.maximum_likelihood(data)
-    assert (round(found.measures()["chi_square"], 1), found.measures()["df"]) == (12.5, 6)
+    result = HODGE.maximum_likelihood(data)
+    assert (round(result.measures()["chi_square"], 1), result.measures()["df"]) == (12.5, 6)
     fit = HODGE.fit(data, **RUN)
-    both = fit.parameters().merge(found.parameters()).query("parameter in ('cause', 'loading')")
+    both = fit.parameters().merge(result.parameters()).query("parameter in ('cause', 'loading')")
     assert (np.abs(both["mean"] - both.estimate) < 0.5 * both.se).all()
     with pytest.raises(bs.InputError, match="no rows"):
         fit.index()
@@ -220,17 +220,17 @@ def lavaan_case(name):
 )
 def test_matches_lavaan(name):
     model, data, expected, measures = lavaan_case(name)
-    found = model.maximum_likelihood(data, restricted=name.endswith("zero_variance"))
-    both = expected.merge(found.parameters())
+    result = model.maximum_likelihood(data, restricted=name.endswith("zero_variance"))
+    both = expected.merge(result.parameters())
     assert len(both) == len(expected)
     np.testing.assert_allclose(both[["estimate", "se"]], both[["theirs", "their_se"]], atol=5e-4)
-    ours = found.measures()
+    ours = result.measures()
     ours |= {"chisq": ours["chi_square"], "logl": ours["log_likelihood"]}
     shared = ours.keys() & measures.keys()
     assert len(shared) >= 5
     assert {k: ours[k] for k in shared} == pytest.approx({k: measures[k] for k in shared}, abs=5e-4)
     negative = expected.query("parameter == 'error_variance' and theirs < 0").term
-    assert found.inadmissible == [f"error_variance[{term}]" for term in negative]
+    assert result.inadmissible == [f"error_variance[{term}]" for term in negative]
     assert len(negative) == (name in ("simulated_heywood", "heywood_produc"))
 
     fit = model.fit(data, **RUN)
@@ -263,8 +263,8 @@ def test_with_two_indicators_the_companion_is_liml(series):
         covariance[0, 0] - loading**2 * first,
         covariance[1, 1] - first,
     ]
-    found = bs.Mimic(X, ["cash", "participation"]).maximum_likelihood(data)
-    np.testing.assert_allclose(found.parameters().estimate, expected, atol=1e-5)
+    result = bs.Mimic(X, ["cash", "participation"]).maximum_likelihood(data)
+    np.testing.assert_allclose(result.parameters().estimate, expected, atol=1e-5)
 
 
 def test_a_negative_variance_is_named_and_the_posterior_strains(series):
@@ -282,8 +282,8 @@ def test_a_negative_variance_is_named_and_the_posterior_strains(series):
 def test_dybkas_restricted_likelihood_keeps_the_variances_it_is_given():
     data = bs.simulate.panel(12, 60, seed=0, latent_share=0.4)
     table = data.groupby("country").true_shadow.agg(mean="mean", sd="std")
-    found = HYBRID.replace(cda=table).maximum_likelihood(data, **INDEX)
-    values = found.parameters().set_index(["parameter", "term"])
+    result = HYBRID.replace(cda=table).maximum_likelihood(data, **INDEX)
+    values = result.parameters().set_index(["parameter", "term"])
     explained = (data[list(HYBRID.causes)] @ values.estimate["cause"]).groupby(data.country).var()
     np.testing.assert_allclose(
         explained + values.estimate["latent_variance"], table.sd**2, rtol=1e-4
@@ -300,11 +300,11 @@ def test_dybkas_restricted_likelihood_keeps_the_variances_it_is_given():
         return total
 
     cause, loading = values.estimate["cause"], values.estimate["loading"]
-    best = found.measures()["log_likelihood"]
+    best = result.measures()["log_likelihood"]
     assert equation_17(cause, loading) == pytest.approx(best)
     for a, b in ((0.98, 1), (1, 0.98), (1, 1.02)):
         assert equation_17(a * cause, b * loading) < best
-    assert found.inadmissible == []
+    assert result.inadmissible == []
 
 
 def test_maximum_likelihood_gives_the_paths_of_dybkas_figure_3():

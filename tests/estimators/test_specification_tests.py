@@ -1,13 +1,14 @@
-"""Each trouble is noticed, and the remedy that its check names restores coverage.
+"""Each fault is noticed, and the remedy that its check names restores coverage.
 
-The truth is the simulator's own. validation/troubles.py measures the rates on many more data sets.
+The truth is the simulator's own. validation/misspecification_study.py measures the rates on many
+more data sets.
 """
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import SEED, check, rows_of
-from trouble_data import CDA, HYBRID, INDEX, INDICATORS, simulate
+from misspecification_data import CDA, HYBRID, INDEX, INDICATORS, simulate
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.currency_demand import specification_tests
@@ -38,33 +39,33 @@ IN_WORDS = {
 
 def advised(fit, name, case):
     """The model and the data that the check's own message asks for."""
-    found = next(found for found in fit._checks if found.check == name)
+    result = next(result for result in fit._checks if result.check == name)
     if name in IN_WORDS:
-        assert IN_WORDS[name] in found.message
-        return case.mended(fit.model)
-    assert all(f"{key}={value!r}" in found.message for key, value in found.remedy.items())
-    return fit.model._with(found.remedy), case.data
+        assert IN_WORDS[name] in result.message
+        return case.remedied(fit.model)
+    assert all(f"{key}={value!r}" in result.message for key, value in result.remedy.items())
+    return fit.model._with(result.remedy), case.data
 
 
-def assert_remedy_covers(model, trouble, name, shape=(30, 20), latent_share=0.0, added=0.0):
+def assert_remedy_covers(model, fault, name, shape=(30, 20), latent_share=0.0, added=0.0):
     covered = []
     for seed in DATA_SEEDS:
-        case = simulate(trouble, *shape, seed, latent_share)
+        case = simulate(fault, *shape, seed, latent_share)
         case.data["cash"] += added
         fit = model.fit(case.data, **RUN)
         if check(fit, name).status != "ok":
-            mended, data = advised(fit, name, case)
-            covered.append(case.scores(mended.fit(data, **RUN), prob=0.99))
+            remedied, data = advised(fit, name, case)
+            covered.append(case.scores(remedied.fit(data, **RUN), prob=0.99))
     assert len(covered) >= len(DATA_SEEDS) - 1
     # A data set's intervals hit or miss together, so six of them test 90% intervals too coarsely.
     # Instead one of them may miss at 99%, and the others may not.
     assert np.sort(pd.DataFrame(covered), axis=0)[1:].mean(axis=0).min() > 0.9
 
 
-@pytest.mark.parametrize("trouble", CHECKS)
-def test_the_named_remedy_restores_coverage(trouble):
-    model = CDA.replace(trend=False) if trouble == "shared trend" else CDA
-    assert_remedy_covers(model, trouble, CHECKS[trouble])
+@pytest.mark.parametrize("fault", CHECKS)
+def test_the_named_remedy_restores_coverage(fault):
+    model = CDA.replace(trend=False) if fault == "shared trend" else CDA
+    assert_remedy_covers(model, fault, CHECKS[fault])
 
 
 def test_one_country_is_told_of_a_quadratic_trend():
@@ -90,9 +91,9 @@ def test_the_default_absorbs_a_shared_trend():
 def test_a_rejection_that_needs_no_remedy_is_not_called_no_evidence(monkeypatch):
     monkeypatch.setattr(specification_tests, "apparent_noise", lambda *_: 0.0)
     data = simulate("noisy determinant", 30, 20, DATA_SEEDS[0]).data
-    found = check(CDA.fit(data, **RUN), "noise")
-    assert (found.status, found.value < 0.06) == ("ok", True)
-    assert found.message.startswith("The test suggests measurement error")
+    result = check(CDA.fit(data, **RUN), "noise")
+    assert (result.status, result.value < 0.06) == ("ok", True)
+    assert result.message.startswith("The test suggests measurement error")
 
 
 def test_a_rejection_that_was_not_followed_up_says_so(monkeypatch):
@@ -102,10 +103,10 @@ def test_a_rejection_that_was_not_followed_up_says_so(monkeypatch):
     assert "not examined further" in check(fit, "noise").message
 
 
-def test_right_data_draw_few_objections():
+def test_right_data_draw_few_warnings():
     fits = (CDA.fit(simulate("none", 30, 20, seed).data, **RUN) for seed in range(500, 520))
-    objections = [len(f.checks().query("status != 'ok' and check != 'convergence'")) for f in fits]
-    assert np.count_nonzero(objections) <= 4
+    warned = [len(f.checks().query("status != 'ok' and check != 'convergence'")) for f in fits]
+    assert np.count_nonzero(warned) <= 4
 
 
 @pytest.mark.parametrize("latent_share", [0.1, 0.5])
@@ -157,8 +158,8 @@ def test_every_option_carries_into_the_later_models(model, tmp_path):
     effect, truth = case.scenario(fit)
     assert (np.abs(effect["mean"] - truth) < 4 * effect.sd).all()
     assert np.corrcoef(effect["mean"], truth)[0, 1] > 0.5
-    found = rows_of(fit, "break").loc["Simulated 03 2011"]
-    assert abs(found["mean"] - 4) < 4 * found.sd
+    result = rows_of(fit, "break").loc["Simulated 03 2011"]
+    assert abs(result["mean"] - 4) < 4 * result.sd
     assert case.scores(fit)["level"] > 0.5
 
     fit.save(tmp_path / "fit.nc")

@@ -26,13 +26,13 @@ def test_errors_agree_with_the_sandwich_of_weighted_least_squares(villages, clus
     options = {"cov_type": "cluster", "cov_kwds": {"groups": data.village}}
     names = ["size", "age", "self_employed", "schooling"]
     variance = rows_of(fit, "income_error_variance")["mean"].to_numpy()[data.self_employed]
-    rival = sm.WLS(np.log(data.income), sm.add_constant(data[names]), data.weight / variance).fit(
-        **(options if clusters else {"cov_type": "HC0"})
-    )
+    reference = sm.WLS(
+        np.log(data.income), sm.add_constant(data[names]), data.weight / variance
+    ).fit(**(options if clusters else {"cov_type": "HC0"}))
     ours = rows_of(fit, "income_coefficient")
-    assert ours.sd.to_numpy() == pytest.approx(rival.bse[names].to_numpy(), rel=0.2)
+    assert ours.sd.to_numpy() == pytest.approx(reference.bse[names].to_numpy(), rel=0.2)
     if clusters:
-        assert ours.sd["self_employed"] > 2 * np.sqrt(rival.normalized_cov_params.iloc[3, 3])
+        assert ours.sd["self_employed"] > 2 * np.sqrt(reference.normalized_cov_params.iloc[3, 3])
 
 
 def test_the_plan_gives_the_textbook_variance_of_a_stratified_total():

@@ -45,9 +45,9 @@ def test_each_wave_and_the_change_are_recovered(fit, waves):
     change = fit.contrast(LAST, FIRST)
     assert_near(change, truth[-1] - truth[0])
     assert (change.probability > 0.9).all()
-    said = " ".join(repr(fit).split())
-    assert "in wave 2020, which is" in said
-    assert "From wave 2012 to 2020 the share of income that is hidden rose by" in said
+    text = " ".join(repr(fit).split())
+    assert "in wave 2020, which is" in text
+    assert "From wave 2012 to 2020 the share of income that is hidden rose by" in text
 
 
 def test_a_group_does_not_differ_from_itself(fit):
@@ -71,7 +71,7 @@ def test_each_waves_currency_and_label_do_not_matter(fit, waves):
     assert abs(other.shadow()["mean"][2] - fit.shadow()["mean"][2]) < 0.5 * fit.shadow().sd[2]
     with pytest.raises(bs.InputError, match="Give the year of each"):
         other.as_benchmarks(55, "POL")
-    ours, theirs = (own.shadow(by="wave") for own in (fit, other))
+    ours, theirs = (fitted.shadow(by="wave") for fitted in (fit, other))
     assert list(theirs.wave.unique()) == [f"round {k}" for k in (8, 10, 12, 14, 16)]
     assert (np.abs(ours["mean"] - theirs["mean"]) < 0.5 * ours.sd).all()
 

@@ -50,10 +50,10 @@ def integrated(data, values):
     terms = np.empty((2, len(data)))
     for k, variance in enumerate(values["error_variance"]):
         covariance = values.get("correlation", [0, 0])[k] * np.sqrt(variance)
-        law = stats.multivariate_normal(cov=[[variance, covariance], [covariance, 1]])
+        distribution = stats.multivariate_normal(cov=[[variance, covariance], [covariance, 1]])
         for i, (error, edge) in enumerate(zip(residuals[k], index, strict=True)):
             span = (-12, edge) if k == 0 else (edge, 12)
-            terms[k, i] = integrate.quad(lambda s, e=error, f=law.pdf: f([e, s]), *span)[0]
+            terms[k, i] = integrate.quad(lambda s, e=error, f=distribution.pdf: f([e, s]), *span)[0]
     return terms
 
 
@@ -159,9 +159,9 @@ def test_shares_of_income_hold_whichever_incomes_are_alike(alike):
     true = {name: np.zeros((50, 1)) for name in design.parameters}
     true |= {"shift": np.full((50, 1), 0.6), "error_variance": np.tile([0.25**2, 0.5**2], (50, 1))}
     true["income_difference"] = totals.income_difference(design, true, rng)
-    found = Totals(design.survey, totals.evasion(design, true)).measures().mean(axis=0)[0]
+    result = Totals(design.survey, totals.evasion(design, true)).measures().mean(axis=0)[0]
     hidden = np.expm1(0.6) * income[evades].sum()
-    assert found[:2] == pytest.approx([30, 100 * hidden / income.sum()], abs=1)
+    assert result[:2] == pytest.approx([30, 100 * hidden / income.sum()], abs=1)
 
 
 def test_groups_add_up(fit, survey):
@@ -206,10 +206,10 @@ def test_categories_units_and_periods_do_not_matter(fit, survey):
 
 @pytest.mark.parametrize("errors", ["normal", "skewed", "heavy_tailed"])
 def test_one_population_is_not_taken_for_two(errors):
-    found = MODEL.fit(
+    result = MODEL.fit(
         bs.simulate.survey(800, seed=0, evading=0, errors=errors), **QUICK | {"draws": 30}
     )
-    assert check(found, "two_regimes").status != "ok"
+    assert check(result, "two_regimes").status != "ok"
 
 
 def test_one_regime_is_said_so_and_sampled_briefly():
@@ -228,15 +228,19 @@ def test_a_run_shows_the_time_left(survey, capsys, monkeypatch):
     assert re.search(r"sampling, \d+% done, about \d+ s left", capsys.readouterr().err)
 
 
-@pytest.mark.parametrize(("law", "terms"), [(one_regime_density, 8), (log_concave_density, 20)])
-def test_the_rival_is_a_density_with_the_right_gradient(law, terms):
+@pytest.mark.parametrize(
+    ("distribution", "terms"), [(one_regime_density, 8), (log_concave_density, 20)]
+)
+def test_the_single_regime_is_a_density_with_the_right_gradient(distribution, terms):
     rng = np.random.default_rng(0)
     theta, gap, z = rng.normal(0, 0.3, terms), rng.normal(size=30), rng.normal(size=(30, 2))
     weights = rng.uniform(size=30)
-    mass = integrate.quad(lambda g: np.exp(law(theta, np.array([g]), z[:1])[0][0]), -np.inf, np.inf)
+    mass = integrate.quad(
+        lambda g: np.exp(distribution(theta, np.array([g]), z[:1])[0][0]), -np.inf, np.inf
+    )
     assert mass[0] == pytest.approx(1, abs=1e-3)
-    slopes = optimize.approx_fprime(theta, lambda t: weights @ law(t, gap, z)[0])
-    np.testing.assert_allclose(law(theta, gap, z)[1](weights), slopes, atol=1e-4)
+    slopes = optimize.approx_fprime(theta, lambda t: weights @ distribution(t, gap, z)[0])
+    np.testing.assert_allclose(distribution(theta, gap, z)[1](weights), slopes, atol=1e-4)
 
 
 def test_a_wide_regime_and_a_heap_are_named(survey):

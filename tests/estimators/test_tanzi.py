@@ -46,8 +46,8 @@ def regressors(economy):
 
 
 def assert_holds_the_truth(fit, truth):
-    found = fit.average().iloc[0]
-    assert abs(found["mean"] - truth.mean()) < 3 * found.sd < truth.mean() / 2
+    result = fit.average().iloc[0]
+    assert abs(result["mean"] - truth.mean()) < 3 * result.sd < truth.mean() / 2
 
 
 def test_agrees_with_generalised_least_squares(economy):
@@ -55,18 +55,18 @@ def test_agrees_with_generalised_least_squares(economy):
     rho = rows_of(fit, "autocorrelation")["mean"].iloc[0]
     sigma = linalg.toeplitz(rho ** np.arange(len(economy)))
     gls = sm.GLS(np.log(economy.currency), sm.add_constant(regressors(economy)), sigma).fit()
-    found = rows_of(fit, "coefficient").loc[TERMS]
-    np.testing.assert_allclose((found["mean"] - gls.params[TERMS]) / found.sd, 0, atol=0.2)
-    np.testing.assert_allclose(found.sd, gls.bse[TERMS], rtol=0.15)
+    result = rows_of(fit, "coefficient").loc[TERMS]
+    np.testing.assert_allclose((result["mean"] - gls.params[TERMS]) / result.sd, 0, atol=0.2)
+    np.testing.assert_allclose(result.sd, gls.bse[TERMS], rtol=0.15)
 
 
 def test_error_correction_agrees_with_an_ardl(economy):
     fit = WIDE.replace(errors="ecm").fit(economy, **RUN)
     ardl = ARDL(np.log(economy.currency), 1, regressors(economy), 1).fit().params
     lasting = np.array([ardl[f"{name}.L0"] + ardl[f"{name}.L1"] for name in TERMS])
-    found = rows_of(fit, "long_run").loc[TERMS]
-    gap = found["mean"] - lasting / (1 - ardl["currency.L1"])
-    np.testing.assert_allclose(gap / found.sd, 0, atol=0.2)
+    result = rows_of(fit, "long_run").loc[TERMS]
+    gap = result["mean"] - lasting / (1 - ardl["currency.L1"])
+    np.testing.assert_allclose(gap / result.sd, 0, atol=0.2)
     lag = rows_of(fit, "coefficient").loc["log currency, lag 1"]
     assert lag["mean"] == pytest.approx(ardl["currency.L1"], abs=0.2 * lag.sd)
     assert_holds_the_truth(fit, economy.true_shadow)
@@ -110,7 +110,7 @@ def test_taxes_at_their_lowest_or_at_a_given_level(economy):
 def test_no_unit_of_money_or_of_a_linear_tax_matters(panel):
     rate = panel.country.map({name: 7.0**k for k, name in enumerate(panel.country.unique())})
     other = panel.assign(currency=panel.currency * rate, gdp=panel.gdp * rate, tax=panel.tax / 100)
-    first, second = (MODEL.fit(own, **RUN) for own in (panel, other))
+    first, second = (MODEL.fit(table, **RUN) for table in (panel, other))
     np.testing.assert_allclose(first.priors()["median"][1:3], second.priors()["median"][1:3])
     ours, theirs = first.shadow(), second.shadow()
     np.testing.assert_allclose((ours["mean"] - theirs["mean"]) / ours.sd, 0, atol=0.15)
@@ -120,7 +120,7 @@ def test_no_unit_of_money_or_of_a_linear_tax_matters(panel):
 def test_says_when_the_unit_of_a_logged_tax_matters(economy):
     logged = MODEL.replace(forms={"tax": "log1p"})
     fractions = economy.head(60).assign(tax=economy.tax / 100)
-    fits = [logged.fit(own, **BRIEF) for own in (economy.head(60), fractions)]
+    fits = [logged.fit(table, **BRIEF) for table in (economy.head(60), fractions)]
     assert fits[0].average()["mean"][0] > 1.5 * fits[1].average()["mean"][0]
     assert "Breusch" in check(fits[0], "tax_form").message
     assert check(fits[0], "counterfactual").status == "warn"
@@ -132,9 +132,11 @@ def test_a_benchmark_sets_the_level(economy):
     row = economy.iloc[150]
     given = pd.DataFrame({"time": [row.year], "value": row.true_shadow, "sd": 0.5})
     fit = MODEL.replace(best={}, benchmark=given).fit(economy, **RUN)
-    found = fit.shadow()
-    assert found.loc[150, ["mean", "sd"]].tolist() == pytest.approx([given.value[0], 0.5], abs=0.05)
-    assert ((found["mean"] - economy.true_shadow).abs() < 3 * found.sd).all()
+    result = fit.shadow()
+    assert result.loc[150, ["mean", "sd"]].tolist() == pytest.approx(
+        [given.value[0], 0.5], abs=0.05
+    )
+    assert ((result["mean"] - economy.true_shadow).abs() < 3 * result.sd).all()
     assert check(fit, "benchmark").status == "ok"
     capped = fit.model.replace(velocity="m1").fit(economy.assign(m1=20 * economy.currency), **BRIEF)
     assert check(capped, "benchmark").status == "fail"
@@ -142,7 +144,7 @@ def test_a_benchmark_sets_the_level(economy):
         MODEL.replace(benchmark=given.assign(time=2050)).fit(economy, **RUN)
 
 
-def test_checks_object_to_no_tax_effect_and_to_no_long_run(fit, economy):
+def test_checks_warn_of_no_tax_effect_and_of_no_long_run(fit, economy):
     assert {check(fit, name).status for name in ("tax_effect", "long_run")} == {"ok"}
     wrong_way = MODEL.fit(economy.assign(tax=50 - economy.tax), **BRIEF)
     assert check(wrong_way, "tax_effect").status == "fail"
@@ -151,8 +153,8 @@ def test_checks_object_to_no_tax_effect_and_to_no_long_run(fit, economy):
     walks = np.cumsum(np.random.default_rng(1).normal(0, 0.1, (10, len(economy))), axis=1)
     adrift = [economy.assign(currency=economy.currency * np.exp(walk)) for walk in walks]
     for errors in ("ar1", "ecm"):
-        fits = [MODEL.replace(errors=errors).fit(own, **BRIEF) for own in adrift]
-        assert sum(check(own, "long_run").status != "ok" for own in fits) >= 5
+        fits = [MODEL.replace(errors=errors).fit(table, **BRIEF) for table in adrift]
+        assert sum(check(table, "long_run").status != "ok" for table in fits) >= 5
 
 
 def test_a_break_is_found_and_mended(economy):
@@ -169,8 +171,11 @@ def test_error_correction_is_not_misled_by_a_named_break(economy):
     model = MODEL.replace(errors="ecm")
     broken = economy.assign(currency=economy.currency * 3.0 ** (economy.year >= 1950))
     lags = [
-        rows_of(own, "coefficient").loc["log currency, lag 1"]
-        for own in (model.fit(economy, **BRIEF), model.replace(breaks=[1950]).fit(broken, **BRIEF))
+        rows_of(fitted, "coefficient").loc["log currency, lag 1"]
+        for fitted in (
+            model.fit(economy, **BRIEF),
+            model.replace(breaks=[1950]).fit(broken, **BRIEF),
+        )
     ]
     assert lags[1]["mean"] == pytest.approx(lags[0]["mean"], abs=lags[0].sd)
 
@@ -197,8 +202,8 @@ def test_supplies_a_calibrations_benchmarks(panel):
     first = MODEL.fit(panel, **BRIEF)
     given = first.benchmarks([1995, 2005, 2015])
     index = bs.Mimic(["tax"], ["electricity", "participation"]).fit(panel, **BRIEF)
-    found = bs.calibrate(index, given, "mean_variance").shadow()
-    at = found[found.time.isin(given.time)].groupby("unit")["mean"].mean()
+    result = bs.calibrate(index, given, "mean_variance").shadow()
+    at = result[result.time.isin(given.time)].groupby("unit")["mean"].mean()
     np.testing.assert_allclose(at, given.groupby("unit").value.mean(), atol=0.3)
 
 
@@ -210,10 +215,10 @@ def test_is_the_hybrids_first_stage(panel, tmp_path):
     assert check(fit, "tax_effect").status == "ok"
     raised = fit.predict(panel.assign(tax=panel.tax + 1), baseline=panel)["mean"].mean()
     assert raised == pytest.approx(np.polyfit(panel.tax, panel.true_shadow, 1)[0], rel=0.2)
-    for own in (fit, hybrid.replace(cda=fit.cda).fit(panel, **BRIEF)):
-        own.save(tmp_path / "fit.nc")
+    for fitted in (fit, hybrid.replace(cda=fit.cda).fit(panel, **BRIEF)):
+        fitted.save(tmp_path / "fit.nc")
         loaded = bs.load(tmp_path / "fit.nc")
-        pd.testing.assert_frame_equal(loaded.shadow(), own.shadow())
+        pd.testing.assert_frame_equal(loaded.shadow(), fitted.shadow())
         pd.testing.assert_frame_equal(loaded.cda.money(), fit.cda.money())
         assert {"prior", "log_likelihood"} <= set(loaded.idata.children)
         loaded.report(tmp_path / "report.html")
@@ -222,9 +227,9 @@ def test_is_the_hybrids_first_stage(panel, tmp_path):
 @pytest.mark.parametrize(
     ("name", "values", "sign"),
     [
-        ("log_currency", lambda own: 20 + own.interest_rate, "named like a logarithm"),
-        ("cash", lambda own: np.log(own.currency * np.exp(0.05 * own.index)), "as a logarithm"),
-        ("cash", lambda own: 5 * 1.07**own.index, "as an amount of money"),
+        ("log_currency", lambda rows: 20 + rows.interest_rate, "named like a logarithm"),
+        ("cash", lambda rows: np.log(rows.currency * np.exp(0.05 * rows.index)), "as a logarithm"),
+        ("cash", lambda rows: 5 * 1.07**rows.index, "as an amount of money"),
     ],
 )
 def test_currency_demand_points_here_from_what_is_no_ratio(economy, name, values, sign):
@@ -265,8 +270,8 @@ def test_assumptions_refit_the_reference_value(economy):
 def test_the_study_file_runs():
     study = read_study(MODELS / "tanzi_united_states.toml")
     data, _ = study.prepared(bs.read_table(bs.examples._BUNDLE / "us_quarterly.csv"))
-    found = study.model.fit(data, **study.settings, draws=100, chains=2, progress=False).shadow()
-    assert (len(found), found["mean"].between(0, 100).all()) == (244, True)
+    result = study.model.fit(data, **study.settings, draws=100, chains=2, progress=False).shadow()
+    assert (len(result), result["mean"].between(0, 100).all()) == (244, True)
 
 
 def test_the_joint_model_finds_the_movements_that_the_tax_misses():

@@ -63,8 +63,8 @@ model, *data = bs.ScaleEquation._examples()[0]
 with compiled_meanwhile(model._program(model._design(*data)), "", False):
     pass
 """
-    found = finished(started(ahead + FIT, BAYES_SHADOW_CACHE=tmp_path))
-    assert found == ["False", finished(started(FIT))[1]]
+    result = finished(started(ahead + FIT, BAYES_SHADOW_CACHE=tmp_path))
+    assert result == ["False", finished(started(FIT))[1]]
 
 
 def is_foreseen(model, data, unit, time):
@@ -114,8 +114,8 @@ print(pytensor.config.floatX, built.free_RVs[0].dtype, os.environ["PYTENSOR_FLAG
 """
     )
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "BAYES_SHADOW_CACHE"], nowhere)
-    found = finished(started(code, **homes, TMPDIR=tmp_path, PYTENSOR_FLAGS="floatX=float32"))
-    assert found[1:] == [finished(started(FIT))[1], "float32", "float64", "floatX=float32"]
+    result = finished(started(code, **homes, TMPDIR=tmp_path, PYTENSOR_FLAGS="floatX=float32"))
+    assert result[1:] == [finished(started(FIT))[1], "float32", "float64", "floatX=float32"]
 
 
 def test_a_sweep_on_threads_leaves_the_process_as_it_was():
@@ -145,7 +145,7 @@ def test_a_filter_hides_no_other_threads_warning():
             warnings.warn("ours", stacklevel=1)
             pool.submit(warnings.warn, "theirs").result()
         assert warnings.filters == before
-    assert [str(own.message) for own in caught] == ["theirs"]
+    assert [str(warning.message) for warning in caught] == ["theirs"]
 
 
 def test_a_log_is_told_of_long_waits_only(capsys, monkeypatch):

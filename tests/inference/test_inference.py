@@ -36,21 +36,21 @@ def sample_humps(centre, sd, weight):
 
 
 def test_separate_modes_are_weighted_by_mass_not_by_height():
-    found = sample_humps([-20, 20], [0.1, 2], [0.2, 0.8])
-    assert [rival["weight"] for rival in found.modes["rivals"]] == pytest.approx(
+    result = sample_humps([-20, 20], [0.1, 2], [0.2, 0.8])
+    assert [reference["weight"] for reference in result.modes["rivals"]] == pytest.approx(
         [0.8, 0.2], abs=0.01
     )
-    x = found.values["x"].ravel()
+    x = result.values["x"].ravel()
     assert (x > 0).mean() == pytest.approx(0.8, abs=0.01)
     assert (x[x > 0].std(), x[x < 0].std()) == pytest.approx((2, 0.1), rel=0.15)
 
 
-def test_modes_that_chains_cross_are_not_rivals():
-    found = sample_humps([-1.3, 1.3], [1, 1], [0.5, 0.5])
-    assert (found.modes["optima"], found.modes["rivals"]) == (2, [])
+def test_modes_that_chains_cross_are_not_secondary():
+    result = sample_humps([-1.3, 1.3], [1, 1], [0.5, 0.5])
+    assert (result.modes["optima"], result.modes["rivals"]) == (2, [])
     assert (
         stats.kstest(
-            found.values["x"].ravel(),
+            result.values["x"].ravel(),
             lambda x: (stats.norm.cdf(x + 1.3) + stats.norm.cdf(x - 1.3)) / 2,
         ).statistic
         < 0.05
@@ -112,8 +112,8 @@ def test_a_variance_sampled_by_its_root_keeps_its_prior():
     term = Term("", bs.Prior("Gamma", alpha=0.5, beta=2), (0, np.inf), start=0.1)
     parameters = {"v": Parameter("v", (term,), is_scale=True, may_vanish=True)}
     program = Program(no_likelihood, (), parameters, {}, thinning=5)
-    found = sample(program, Settings(SEED, 1000, 4, 300, 0.85, False), "root").values["v"]
-    assert stats.kstest(found.ravel(), stats.gamma(0.5, scale=0.5).cdf).statistic < 0.05
+    result = sample(program, Settings(SEED, 1000, 4, 300, 0.85, False), "root").values["v"]
+    assert stats.kstest(result.ravel(), stats.gamma(0.5, scale=0.5).cdf).statistic < 0.05
 
 
 @pytest.mark.end_to_end

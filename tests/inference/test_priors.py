@@ -59,9 +59,9 @@ def test_priors_are_in_the_users_units_and_reach_the_posterior(data):
         "coefficient[rule_of_law]": bs.Prior("Gamma", mu=2, sigma=0.002),
     }
     fit = CDA.replace(priors=priors).fit(data, **PANEL)
-    found = rows_of(fit, "coefficient").loc[["tax_time", "rule_of_law"]]
-    np.testing.assert_allclose(found["mean"], [0.02, -2], rtol=1e-3)
-    np.testing.assert_allclose(found["sd"], [1e-5, 0.002], rtol=0.07)
+    result = rows_of(fit, "coefficient").loc[["tax_time", "rule_of_law"]]
+    np.testing.assert_allclose(result["mean"], [0.02, -2], rtol=1e-3)
+    np.testing.assert_allclose(result["sd"], [1e-5, 0.002], rtol=0.07)
     table = fit.priors().set_index("term")
     assert table.prior["rule_of_law"] == "-Gamma(mu=2, sigma=0.002)"
     assert list(table.source[["tax_time", "inflation"]]) == ["user", "default"]

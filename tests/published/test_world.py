@@ -54,8 +54,8 @@ def test_it_agrees_with_the_offices_that_it_was_given(world):
 def test_tables_carry_the_joint_uncertainty(world, draws):
     np.testing.assert_allclose(draws.informal_sector + draws.underground, draws.total)
     gap = draws.total["POL", 2024].to_numpy() - draws.total["CZE", 2024].to_numpy()
-    found = world.contrast({"unit": "Poland", "time": 2024}, {"unit": "Czechia", "time": 2024})
-    assert found.iloc[0, :2].tolist() == pytest.approx([gap.mean(), gap.std(ddof=1)])
+    result = world.contrast({"unit": "Poland", "time": 2024}, {"unit": "Czechia", "time": 2024})
+    assert result.iloc[0, :2].tolist() == pytest.approx([gap.mean(), gap.std(ddof=1)])
     change = world.contrast(*({"unit": "China", "time": year} for year in (2024, 2023)))
     assert change.sd[0] < 0.4 * world.average("China", 2024).sd[0]
 
@@ -136,6 +136,11 @@ def test_the_shipped_figures_are_those_of_a_refit(world):
 
     fit = world_study.refit(seed=SEED)
     assert fit.model == world.model
+    # The file stores its diagnostics' words. Those on the sampler differ from run to run.
+    of_the_data = "check not in ('convergence', 'modes')"
+    assert [*world.checks().query(of_the_data).message] == [
+        *fit.checks().query(of_the_data).message
+    ]
     for concept in CONCEPTS:
         ours, again = world.shadow(concept=concept), fit.shadow(concept=concept)
         pd.testing.assert_frame_equal(*(t[["unit", "time", "flag"]] for t in (ours, again)))
@@ -151,8 +156,8 @@ def test_a_refit_takes_a_users_causes_and_benchmarks(world, tmp_path):
     stand_ins = data[["gdp_per_capita", "price_level", "employment_rate", "labour_share"]]
     causes = stand_ins.set_axis([cause.code for cause in recipe.CAUSES.values()], axis=1)
     causes.assign(country=data.iso3, year=data.year).to_csv(tmp_path / "x.csv", index=False)
-    own = pd.DataFrame({"country": ["Kenya"], "year": 2015, "value": 70.0})
-    fit = world.refit(tmp_path / "x.csv", own, seed=SEED, draws=100, chains=2, progress=False)
+    added = pd.DataFrame({"country": ["Kenya"], "year": 2015, "value": 70.0})
+    fit = world.refit(tmp_path / "x.csv", added, seed=SEED, draws=100, chains=2, progress=False)
     assert fit.average("KEN", 2015)["mean"][0] > 50
     assert "from your table, are: total, 70% of GDP in 2015" in " ".join(
         repr(fit.country("Kenya")).split()

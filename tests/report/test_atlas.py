@@ -60,14 +60,14 @@ def explorer(browser, world_report, request):
 
 def visited(browser, report, width):
     """Any request or error, a blocked script among them, fails the test."""
-    opened, troubles = browser.new_page(viewport={"width": width, "height": 700}), []
-    opened.on("request", lambda r: r.url.startswith(("file:", "data:")) or troubles.append(r.url))
-    opened.on("console", lambda message: troubles.append(message.text))
-    opened.on("pageerror", troubles.append)
+    opened, faults = browser.new_page(viewport={"width": width, "height": 700}), []
+    opened.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
+    opened.on("console", lambda message: faults.append(message.text))
+    opened.on("pageerror", faults.append)
     opened.goto(report.as_uri())
     yield opened
     opened.close()
-    assert troubles == []
+    assert faults == []
 
 
 def names(page):
@@ -145,7 +145,9 @@ def test_outlines_hold_their_capitals():
     }
     points = _equal_earth(np.array(list(capitals.values())))
     for code, point in zip(capitals, points, strict=True):
-        assert [own for own, path in outlines().items() if path.contains_point(point)] == [code]
+        assert [country for country, path in outlines().items() if path.contains_point(point)] == [
+            code
+        ]
 
 
 def test_states_are_not_taken_for_countries(cda_fit):
@@ -162,8 +164,8 @@ def test_names_and_codes_are_the_same_country(fit):
         fit.predict(row.assign(iso3="Atlantis"))
     given = row[["country", "year"]].assign(value=0.015, sd=3)
     with pytest.warns(bs.DataWarning, match="look like fractions"):
-        found = fit.against(given).predictions().iloc[0]
-    assert (found.unit, found.lower) == ("DNK", 0)
+        result = fit.against(given).predictions().iloc[0]
+    assert (result.unit, result.lower) == ("DNK", 0)
 
 
 def test_one_series_refuses_another_countrys_benchmarks(fit):

@@ -56,9 +56,9 @@ def test_the_velocity_ratio_multiplies_the_excess_everywhere(model, data, tmp_pa
     model.replace(natural_level=2, velocity_ratio=1.5).fit(data, **QUICK).save(tmp_path / "fit.nc")
     fit, raised = bs.load(tmp_path / "fit.nc"), data.assign(tax_time=data.tax_time + 50)
     np.testing.assert_allclose(draws_of(fit) - 2, 1.5 * (draws_of(plain) - 2))
-    effects = [own.predict(raised, baseline=data)["mean"] for own in (fit, plain)]
+    effects = [fitted.predict(raised, baseline=data)["mean"] for fitted in (fit, plain)]
     np.testing.assert_allclose(effects[0], 1.5 * effects[1])
-    parts = [own.contributions().set_index("term")["mean"] for own in (fit, plain)]
+    parts = [fitted.contributions().set_index("term")["mean"] for fitted in (fit, plain)]
     assert parts[0]["tax_time"] == pytest.approx(1.5 * parts[1]["tax_time"])
     assert parts[0]["natural level"] == pytest.approx(2)
 
@@ -125,9 +125,11 @@ def test_sensitivity_does_not_reassure_about_what_it_cannot_see(data, tmp_path):
 
 def test_the_tornado_shows_no_move_at_the_models_own_value(data):
     grid = {"natural_level": [2.0, 5.0], "velocity_ratio": [1.0, 2.0]}
-    found = bs.sweep(CDA.replace(natural_level=2), data, grid, **QUICK).influence().set_index("key")
-    assert found.low.tolist() == [0, 0]
-    assert found.high["natural_level"] == pytest.approx(3)
+    result = (
+        bs.sweep(CDA.replace(natural_level=2), data, grid, **QUICK).influence().set_index("key")
+    )
+    assert result.low.tolist() == [0, 0]
+    assert result.high["natural_level"] == pytest.approx(3)
 
 
 def as_printed(fit, name):
@@ -175,8 +177,8 @@ def test_a_period_given_as_a_country_is_named_as_such(cda_fit):
 
 def test_a_model_takes_the_remedies_of_the_model_within_it(cda_fit):
     for model in (HYBRID, HYBRID.replace(cda=cda_fit), JOINT):
-        mended = model.replace(errors="ar2", lags=2)
-        assert (mended.cda, mended.lags) == (CDA.replace(errors="ar2"), 2)
+        remedied = model.replace(errors="ar2", lags=2)
+        assert (remedied.cda, remedied.lags) == (CDA.replace(errors="ar2"), 2)
     with pytest.raises(bs.InputError, match="no argument 'erors'"):
         HYBRID.replace(erors="ar2")
 

@@ -24,12 +24,12 @@ def fit(named):
 def test_cash_based_money_comes_on_top_of_official_gdp(fit, named):
     gdp, shares = named.sort_values(["country", "quarter"]).gdp.to_numpy(), draws_of(fit) / 100
     hidden = gdp / (1 - shares) - gdp
-    found = fit.money(gdp="gdp")
-    np.testing.assert_allclose(found["mean"], hidden.mean(axis=0))
-    np.testing.assert_allclose(found.upper, np.quantile(hidden, 0.95, axis=0))
+    result = fit.money(gdp="gdp")
+    np.testing.assert_allclose(result["mean"], hidden.mean(axis=0))
+    np.testing.assert_allclose(result.upper, np.quantile(hidden, 0.95, axis=0))
     # An office that adds 4% has a registered economy of 96% of its GDP.
-    np.testing.assert_allclose(fit.money(gdp="gdp", official=4)["mean"], 0.96 * found["mean"])
-    np.testing.assert_allclose(fit.tax_lost(20, gdp="gdp").lower, found.lower / 5)
+    np.testing.assert_allclose(fit.money(gdp="gdp", official=4)["mean"], 0.96 * result["mean"])
+    np.testing.assert_allclose(fit.tax_lost(20, gdp="gdp").lower, result.lower / 5)
 
 
 def test_anchored_money_lies_inside_it(named):
@@ -59,18 +59,18 @@ def test_what_money_lacks_is_said(fit):
 def test_a_name_works_wherever_a_code_does(fit, named):
     rows = named[named.country == "POL"]
     for call in (
-        lambda own: fit.shadow(unit=own),
-        lambda own: fit.average(own),
-        lambda own: fit.contrast(own, "Germany"),
-        lambda own: fit.contributions(own),
-        lambda own: fit.uncertainty(own),
-        lambda own: fit.average(official=dict.fromkeys(CODES[1:], 0) | {own: 9}),
-        lambda own: fit.predict(rows.assign(country=own)),
-        lambda own: CDA.replace(breaks={own: ["2008Q1"]}).priors(named, "country", "quarter"),
+        lambda name: fit.shadow(unit=name),
+        lambda name: fit.average(name),
+        lambda name: fit.contrast(name, "Germany"),
+        lambda name: fit.contributions(name),
+        lambda name: fit.uncertainty(name),
+        lambda name: fit.average(official=dict.fromkeys(CODES[1:], 0) | {name: 9}),
+        lambda name: fit.predict(rows.assign(country=name)),
+        lambda name: CDA.replace(breaks={name: ["2008Q1"]}).priors(named, "country", "quarter"),
     ):
         pd.testing.assert_frame_equal(call("Poland"), call("POL"))
     by_name, by_code = (
-        CDA.replace(best=[own])._design(named, "country", "quarter") for own in ("Norway", "NOR")
+        CDA.replace(best=[name])._design(named, "country", "quarter") for name in ("Norway", "NOR")
     )
     np.testing.assert_array_equal(by_name.best, by_code.best)
     assert ": Poland, 2005Q1 to" in fit.plot("POL").get_suptitle()

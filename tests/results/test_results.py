@@ -64,8 +64,8 @@ def test_intervals_are_equal_tailed(cda_fit):
 def test_contrasts_and_averages_are_draw_wise(cda_fit, data):
     draws = draws_of(cda_fit).reshape(-1, 12, 24)
     gap = draws[:, 0].mean(1) - draws[:, 1].mean(1)
-    found = cda_fit.contrast("Simulated 01", "Simulated 02").iloc[0]
-    assert (found["mean"], found.sd, found.probability) == pytest.approx(
+    result = cda_fit.contrast("Simulated 01", "Simulated 02").iloc[0]
+    assert (result["mean"], result.sd, result.probability) == pytest.approx(
         (gap.mean(), gap.std(ddof=1), (gap > 0).mean())
     )
     change = cda_fit.contrast(

@@ -134,12 +134,12 @@ def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
     """Each file stands beside the tables that its release gave. Never regenerate either."""
     bs.load(path).save(tmp_path / "again.nc")
     for fit in (bs.load(path), bs.load(tmp_path / "again.nc")):
-        found = tables(fit)
+        result = tables(fit)
         for name, columns in json.loads(path.with_suffix(".json").read_text()).items():
             # Diagnostics are ArviZ's, and may change with its version.
             expected = pd.DataFrame(columns).drop(columns=_DIAGNOSTICS, errors="ignore")
             np.testing.assert_allclose(
-                found[name][list(expected)], expected, rtol=1e-7, atol=1e-9, err_msg=name
+                result[name][list(expected)], expected, rtol=1e-7, atol=1e-9, err_msg=name
             )
     assert "log_likelihood" in fit.idata.children
     assert "simulated" in fit._repr_html_()

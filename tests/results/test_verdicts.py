@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import CDA, QUICK, SEED, check
-from trouble_data import CDA as ANNUAL
-from trouble_data import INDEX, simulate
+from misspecification_data import CDA as ANNUAL
+from misspecification_data import INDEX, simulate
 
 import bayes_shadow as bs
 from bayes_shadow.inference import sampling

@@ -23,27 +23,27 @@ X, Y = ["tax_burden", "unemployment", "regulation"], ["cash", "participation", "
 
 def tables(fit):
     """The results that follow from the file alone, with no new random numbers."""
-    found = {"parameters": fit.parameters(), "priors": fit.priors()}
+    result = {"parameters": fit.parameters(), "priors": fit.priors()}
     kind = fit.model.__class__.__name__
     if kind == "Mimic":
-        found["index"] = fit.index(kind="fitted")
+        result["index"] = fit.index(kind="fitted")
     else:
-        found["estimate"] = fit.index() if hasattr(fit, "index") else fit.shadow()
+        result["estimate"] = fit.index() if hasattr(fit, "index") else fit.shadow()
     if kind in ("CurrencyDemand", "Hybrid", "Joint", "ModelAverage"):
-        found["fitted"] = fit.shadow(kind="fitted")
-        found["contributions"] = fit.contributions()
-        found["uncertainty"] = fit.uncertainty()
-        found["sensitivity"] = fit.sensitivity()
+        result["fitted"] = fit.shadow(kind="fitted")
+        result["contributions"] = fit.contributions()
+        result["uncertainty"] = fit.uncertainty()
+        result["sensitivity"] = fit.sensitivity()
         drivers = getattr(fit.model, "causes", None) or fit._drivers
         raised = fit.data.assign(**{name: fit.data[name] + 1 for name in drivers})
-        found["scenario"] = fit.predict(raised, baseline=fit.data)
+        result["scenario"] = fit.predict(raised, baseline=fit.data)
     if kind == "DynamicStructural":
-        found |= {"responses": fit.impulse_response(), "granger": fit.granger()}
+        result |= {"responses": fit.impulse_response(), "granger": fit.granger()}
     if hasattr(fit, "country"):
-        found["informal_sector"] = fit.shadow(concept="informal_sector")
+        result["informal_sector"] = fit.shadow(concept="informal_sector")
     if kind == "EngelCurve":
-        found["multiplier"] = fit.multiplier()
-    return {name: table.select_dtypes(float) for name, table in found.items()}
+        result["multiplier"] = fit.multiplier()
+    return {name: table.select_dtypes(float) for name, table in result.items()}
 
 
 def households():
@@ -131,7 +131,7 @@ if __name__ == "__main__":
         path = HERE / f"format{FORMAT}_{name}.nc"
         if not path.exists() and name in (wanted or [name]):
             fit.save(path)
-        if wanted and all((HERE / f"format{FORMAT}_{own}.nc").exists() for own in wanted):
+        if wanted and all((HERE / f"format{FORMAT}_{case}.nc").exists() for case in wanted):
             break
     for path in HERE.glob(f"format{FORMAT}_*.nc"):
         if not path.with_suffix(".json").exists():

@@ -15,9 +15,9 @@ def solved():
         ("labour_tax", "capital_tax", "goods_tax", "money_growth"),
         bs.Prior("Uniform", lower=0, upper=0.3),
     )
-    found = bs.Equilibrium(**policy).solve(draws=300, seed=SEED).draws().dropna()
-    assert len(found) > 200
-    return found
+    result = bs.Equilibrium(**policy).solve(draws=300, seed=SEED).draws().dropna()
+    assert len(result) > 200
+    return result
 
 
 def outputs(e):
@@ -120,14 +120,14 @@ def test_with_no_shadow_credit_or_tax_it_is_lucass_economy_with_cash():
     limit = {"market_weight": 1 - 1e-9, "credit_productivity": 1e-12}
     limit |= dict.fromkeys(("labour_tax", "capital_tax", "goods_tax"), 0)
     p = pd.Series(NUMBERS | limit)
-    found = bs.Equilibrium(**p).solve(draws=2).draws().iloc[0]
+    result = bs.Equilibrium(**p).solve(draws=2).draws().iloc[0]
     beta, rho = p.market_capital_share, p.discount
     # Leisure is weight (1 + R) c / w, work is rho / A_h, and c / y = 1 - beta (z - rho) / z.
     k = p.leisure_weight * (1 + rho + p.money_growth) * rho / (1 - beta)
     top = p.education_productivity - p.human_depreciation + p.capital_depreciation
     rent = np.roots([1, k * (1 - beta) - top, k * beta * rho]).max()
-    assert found.rent == pytest.approx(rent, abs=1e-8)
-    assert [found.shadow_share, found.cash_share] == pytest.approx([0, 100], abs=1e-6)
+    assert result.rent == pytest.approx(rent, abs=1e-8)
+    assert [result.shadow_share, result.cash_share] == pytest.approx([0, 100], abs=1e-6)
 
 
 def test_varying_a_parameter_is_setting_it():
@@ -146,8 +146,8 @@ def test_claims_are_shares_of_the_prior():
         model = bs.Equilibrium(market_weight=weight)
         return model.solve(draws=300, seed=SEED).draws().growth
 
-    found = bs.Equilibrium(market_weight=0.7).solve(draws=300, seed=SEED).claims()
-    holds = found.set_index("claim").holds.filter(like="H3").item()
+    result = bs.Equilibrium(market_weight=0.7).solve(draws=300, seed=SEED).claims()
+    holds = result.set_index("claim").holds.filter(like="H3").item()
     assert holds == pytest.approx(100 * ((growth(0.69) - growth(0.71)).dropna() < 0).mean(), abs=3)
 
 
@@ -155,9 +155,9 @@ def test_draws_with_no_equilibrium_are_counted():
     # Below minus the discount rate, the interest rate would be negative.
     model = bs.Equilibrium(**NUMBERS | {"money_growth": bs.Prior("Uniform", lower=-0.1, upper=0.1)})
     with pytest.warns(bs.CheckWarning, match="of 500 draws have no"):
-        found = model.solve(draws=500, seed=SEED)
-    impossible = (found.draws().money_growth < -NUMBERS["discount"]).sum()
-    assert set(found.table().no_equilibrium) == {impossible}
+        result = model.solve(draws=500, seed=SEED)
+    impossible = (result.draws().money_growth < -NUMBERS["discount"]).sum()
+    assert set(result.table().no_equilibrium) == {impossible}
     with pytest.raises(bs.InputError, match="No draw has an interior equilibrium"):
         model.replace(money_growth=-0.5).solve()
 

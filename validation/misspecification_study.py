@@ -1,6 +1,6 @@
-"""Whether the intervals hold, or a check objects, on simulated data with a real trouble.
+"""Whether the intervals hold, or a diagnostic warns, when the equation is misspecified.
 
-    python validation/troubles.py [PART ...] [--replications N] [--first-seed S]
+    python validation/misspecification_study.py [PART ...] [--replications N] [--first-seed S]
 
 The parts are cash, hybrid, carried and growth. Seeds below 10,000 were used to design the models
 and the checks, so the study starts there.
@@ -11,7 +11,7 @@ import re
 
 import pandas as pd
 from harness import markdown, on_two_cores
-from trouble_data import CDA, HYBRID, INDEX, simulate
+from misspecification_data import CDA, HYBRID, INDEX, simulate
 
 import bayes_shadow as bs
 
@@ -40,63 +40,63 @@ CARRIED = [
     "lagged effect",
     "smooth errors",
 ]
-# These troubles' first seeds led to a change in the checks, so they are reported on others.
+# These cases' first seeds led to a change in the checks, so they are reported on others.
 USED_UP = {"trends by country": 500_000}
 MODELS = {"cash": CDA, "hybrid": HYBRID}
-# Short chains save time. Their convergence check is then ignored, which can only add silent misses.
+# Short chains save time. Ignoring their convergence check can only add undetected failures.
 BRIEF = {"draws": 400, "chains": 1, "tune": 250}
 
 
 def replicate(job):
-    name, trouble, shape, latent_share, seed = job
-    model, case = MODELS[name], simulate(trouble, *shape, seed, latent_share)
+    name, fault, shape, latent_share, seed = job
+    model, case = MODELS[name], simulate(fault, *shape, seed, latent_share)
     run = {**INDEX, "seed": seed, "progress": False}
-    in_full = name == "cash" and trouble in RIGHT
+    in_full = name == "cash" and fault in RIGHT
     fit = model.fit(case.data, **run, **({} if in_full else BRIEF))
-    found = fit.checks().query("status != 'ok'")
-    found = found if in_full else found.query("check != 'convergence'")
+    raised = fit.checks().query("status != 'ok'")
+    raised = raised if in_full else raised.query("check != 'convergence'")
     covered = case.scores(fit)
     effect, truth = case.scenario(fit)
-    row = {("objects", ""): len(found) > 0, ("effect", ""): effect["mean"].sum() / truth.sum()}
+    row = {("warns", ""): len(raised) > 0, ("effect", ""): effect["mean"].sum() / truth.sum()}
     for answer, share in covered.items():
         row["covered", answer] = share
-        row["silent", answer] = (1 - share) * (not found.affects.str.contains(answer).any())
-    if case.remedy or trouble == "changing slope":
-        mended, data = case.mended(model)
-        covered = case.scores(mended.fit(data, **run, **BRIEF))
+        row["undetected", answer] = (1 - share) * (not raised.affects.str.contains(answer).any())
+    if case.remedy or fault == "changing slope":
+        remedied, data = case.remedied(model)
+        covered = case.scores(remedied.fit(data, **run, **BRIEF))
         row |= {("remedy", answer): share for answer, share in covered.items()}
-    return row, list(found.check)
+    return row, list(raised.check)
 
 
 def jobs_of(part):
-    """model, trouble, shape and the latent error's share of the variance."""
+    """model, misspecification, shape and the latent error's share of the variance."""
     if part == "cash":
-        panels = [("cash", trouble, PANEL, 0.0) for trouble in (*RIGHT, *OF_PANELS, *OF_BOTH)]
-        return panels + [("cash", trouble, COUNTRY, 0.0) for trouble in (*RIGHT, *OF_BOTH)]
+        panels = [("cash", fault, PANEL, 0.0) for fault in (*RIGHT, *OF_PANELS, *OF_BOTH)]
+        return panels + [("cash", fault, COUNTRY, 0.0) for fault in (*RIGHT, *OF_BOTH)]
     if part == "hybrid":
         cases = [("none", 0.1), ("none", 0.5), ("indicators drift", 0.3)]
         cases += [("direct effect", 0.3), ("direct effect on all", 0.3)]
         return [("hybrid", t, shape, share) for shape in (PANEL, COUNTRY) for t, share in cases]
-    return [("hybrid", trouble, PANEL, 0.3) for trouble in CARRIED]
+    return [("hybrid", fault, PANEL, 0.3) for fault in CARRIED]
 
 
 def summary(job, results):
     mean = 100 * pd.DataFrame([row for row, _ in results]).astype(float).mean()
-    objections = pd.Series([name for _, names in results for name in names]).value_counts()
+    warnings = pd.Series([name for _, names in results for name in names]).value_counts()
 
     def four(kind):
         return " / ".join(f"{mean[kind, a]:.0f}" if (kind, a) in mean else "-" for a in ANSWERS)
 
-    name, trouble, (units, periods), share = job
+    name, fault, (units, periods), share = job
     return {
         "Data": f"{len(results)} of {units} x {periods}",
-        "Trouble": trouble + f", latent {share}" * (name != "cash" and trouble == "none"),
+        "Misspecification": fault + f", latent {share}" * (name != "cash" and fault == "none"),
         "Covered": four("covered"),
-        "Silent misses": four("silent"),
+        "Undetected": four("undetected"),
         "With the remedy": four("remedy") if ("remedy", "level") in mean else "",
-        "Effect over truth": f"{mean['effect', ''] / 100:.2f}",
-        "Objection": f"{mean['objects', '']:.0f}",
-        "Most often": objections.index[0] if len(objections) else "",
+        "Effect ratio": f"{mean['effect', ''] / 100:.2f}",
+        "Fits with a warning": f"{mean['warns', '']:.0f}",
+        "Most often": warnings.index[0] if len(warnings) else "",
     }
 
 

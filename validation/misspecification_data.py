@@ -1,4 +1,4 @@
-"""Simulated annual data with one of the troubles that real cash ratios have, and their truth.
+"""Simulated annual data with a misspecification that real cash ratios have, and their truth.
 
 Nothing here uses the library's own formulas. The tax slope is 0.3, and the natural level 2.
 """
@@ -23,16 +23,16 @@ _BURN_IN = 100
 
 @dataclass
 class Case:
-    """`remedy` holds the arguments that suit the trouble, as one who knew of it would give them."""
+    """`remedy` holds the arguments that suit the fault, as one who knew of it would give them."""
 
     data: pd.DataFrame
     remedy: dict
-    trouble: str
+    fault: str
 
-    def mended(self, model):
+    def remedied(self, model):
         """The model and the data once the remedy is applied."""
-        data = self.data[self.data.late] if self.trouble == "changing slope" else self.data
-        if self.trouble == "curved effect" and hasattr(model, "causes"):
+        data = self.data[self.data.late] if self.fault == "changing slope" else self.data
+        if self.fault == "curved effect" and hasattr(model, "causes"):
             model = model.replace(causes=[*model.causes, "high_tax"])
         return model._with(self.remedy), data
 
@@ -62,13 +62,13 @@ class Case:
             "ranking": lambda s: np.diff(s.mean(axis=-1), axis=-1),
             "change": lambda s: s[..., -1] - s[..., 0],
         }
-        found = {}
+        intervals = {}
         for name, of in quantities.items():
             if of(truth).size:
                 lower, upper = np.quantile(of(draws), [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-                found[name] = lower, upper, of(truth)
+                intervals[name] = lower, upper, of(truth)
         effect, true_effect = self.scenario(fit, prob)
-        return found | {"scenario": (effect.lower, effect.upper, true_effect)}
+        return intervals | {"scenario": (effect.lower, effect.upper, true_effect)}
 
     def scenario(self, fit, prob=0.9):
         """The estimated and the true effect of a lasting rise in taxes, in the last period."""
@@ -82,7 +82,7 @@ class Case:
         return effect.reset_index(drop=True), true_effect.reset_index(drop=True)
 
 
-def simulate(trouble, units, periods, seed, latent_share=0.0):
+def simulate(fault, units, periods, seed, latent_share=0.0):
     rng, shape = np.random.default_rng(seed), (units, periods + _BURN_IN)
     time = np.arange(shape[1]) - _BURN_IN - (periods - 1) / 2
     kept, remedy = np.arange(shape[1]) >= _BURN_IN, {}
@@ -107,7 +107,7 @@ def simulate(trouble, units, periods, seed, latent_share=0.0):
     hit = (np.arange(units) % 3 == 0)[:, None]
     breaks = {names[k]: [years[start[k, 0]]] for k in np.flatnonzero(hit)}
 
-    for part in trouble.split(" + "):
+    for part in fault.split(" + "):
         match part:
             case "reform alone":
                 tax += 5 * after * hit
@@ -190,10 +190,10 @@ def simulate(trouble, units, periods, seed, latent_share=0.0):
     moving = explained + latent
     electricity = by_unit(50, 5) + 0.5 * moving + 0.2 * np.exp(by_unit(0, 0.3)) * series(0)
     participation = by_unit(65, 5) - 0.8 * moving + 0.4 * np.exp(by_unit(0, 0.3)) * series(0)
-    if trouble.startswith("direct effect"):
+    if fault.startswith("direct effect"):
         electricity -= 0.12 * tax
-        participation += 0.19 * tax * trouble.endswith("all")
-    if trouble in ("shared trend", "indicators drift"):
+        participation += 0.19 * tax * fault.endswith("all")
+    if fault in ("shared trend", "indicators drift"):
         electricity, participation = electricity - 0.05 * time, participation + 0.1 * time
     columns = {
         "cash": rng.uniform(30, 45, (units, 1)) + moving - 0.2 * interest + other + error,
@@ -213,8 +213,8 @@ def simulate(trouble, units, periods, seed, latent_share=0.0):
         {"country": np.repeat(names, periods), "year": np.tile(years, units), "simulated": True}
         | {name: values[:, kept].ravel() for name, values in columns.items()}
     )
-    if "curved effect" in trouble:
+    if "curved effect" in fault:
         data["high_tax"] = data.tax.clip(lower=knot)
-    if trouble == "seasons":
+    if fault == "seasons":
         data["season"] = data.year.str[-2:]
-    return Case(data, remedy, trouble)
+    return Case(data, remedy, fault)
