@@ -122,6 +122,7 @@ def _write_excel(table: pd.DataFrame | list[Row], notes: list[str], path: Path) 
                         cell, style["num_format"] = cell[0], f"#,##0.{'0' * cell[1]}".rstrip(".")
                     sheet.write(number, column, cell, book.add_format(style))
         sheet.autofit()
+        sheet.fit_to_pages(1, 0)
         sheet.write_column(
             len(table) + 2, 0, [line for n in notes for line in textwrap.wrap(n, 100)]
         )

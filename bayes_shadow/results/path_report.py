@@ -54,7 +54,7 @@ def path_pictures(
         return [page.picture(charts, "The estimate over time"), legend]
     _, names = as_countries(paths.panel.unit_names)
     each = SingleCharts(charts, [name + label for name in names], measure, others)
-    over_time = [page.element("h2", "One path at a time"), atlas.picker(names, each), legend]
+    over_time = [page.element("h3", "One path at a time"), atlas.picker(names, each), legend]
     return (_ranking(paths, measure, world) if ranked else []) + over_time
 
 
@@ -78,7 +78,7 @@ def _ranking(paths: Paths, measure: str, world: "Figure | None") -> list[str]:
     ]
     return [
         *parts,
-        page.element("h2", f"Ranking, {period_of(table)}"),
+        page.element("h3", f"Ranking, {period_of(table)}"),
         page.element("p", _RANKS),
         atlas.ranking(table.assign(note=notes), measure),
     ]

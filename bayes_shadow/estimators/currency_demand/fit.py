@@ -219,7 +219,8 @@ class CurrencyDemandFit(LevelFit):
         )
         no_evidence = np.quantile(free, 0.05) < 0
         meaning = (
-            "Without the declared signs, the data show no shadow economy above the natural level."
+            "With free signs, the data cannot rule out that the determinants add nothing to the "
+            "natural level."
             if no_evidence
             else "Part of the estimate comes from the declared signs, not from the data."
         )
