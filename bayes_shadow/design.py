@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.data.columns import interpolation_cautions
-from bayes_shadow.data.panel import Panel, Time, label_cautions
+from bayes_shadow.data.columns import describe_dropped, interpolation_cautions
+from bayes_shadow.data.panel import Panel, Time, label_cautions, read_panel
 from bayes_shadow.data.survey import MEASURES, Survey
+from bayes_shadow.errors import listing
 from bayes_shadow.inference.parameters import Parameter
 
 
@@ -30,6 +31,11 @@ class Design(ABC):
     @abstractmethod
     def dropped(self) -> dict[str, int]:
         """How many rows were left out, by cause."""
+
+    @property
+    def why_dropped(self) -> str:
+        """The end of a sentence that says how many rows were left out."""
+        return f" ({describe_dropped(self.dropped)})." if self.dropped else "."
 
     @property
     @abstractmethod
@@ -59,6 +65,14 @@ class PanelDesign(Design):
     @property
     def dropped(self) -> dict[str, int]:
         return self.panel.dropped
+
+    @property
+    def why_dropped(self) -> str:
+        if not self.dropped or self.unit is None or self.time is None:
+            return super().why_dropped
+        given, kept = read_panel(self.table, self.unit, self.time), set(self.panel.unit_names)
+        lost = [name for name in given.unit_names if name not in kept]
+        return super().why_dropped + f" No row is left for {listing(lost, 20)}." * bool(lost)
 
     @property
     def index(self) -> pd.Index:

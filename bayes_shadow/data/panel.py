@@ -203,7 +203,8 @@ class Panel:
                 if not self.at(label).any():
                     first, last = self.time[self.period.argmin()], self.time[self.period.argmax()]
                     raise InputError(
-                        f"There is no period {label!r}. The data run from {first} to {last}."
+                        f"There is no period {label!r}. The data in use run from {first} to {last}."
+                        + " Some rows were left out: see fit.dropped()." * bool(self.dropped)
                     )
                 at_times |= self.at(label)
             mask &= at_times
@@ -274,11 +275,16 @@ def read_panel(
 def _require_unique(panel: Panel, unit: str | None) -> None:
     repeated = panel.keys.duplicated(keep=False)
     if repeated.any():
-        hint = " If the data hold several countries, name their column with unit=." * (unit is None)
+        remedy = "Keep one row for each."
+        if unit is None:
+            remedy = (
+                "If the data hold several countries, name their column with unit=. Otherwise keep "
+                "one row for each period."
+            )
         names = listing(dict.fromkeys(panel.take(np.flatnonzero(repeated)).row_names()))
         raise InputError(
             f"There are duplicate rows for the same country and period: {names} "
-            f"({columns.rows_named(panel.table, repeated)}). Keep one row for each.{hint} If "
+            f"({columns.rows_named(panel.table, repeated)}). {remedy} If "
             "quarters or months have their own column, use time=['year', 'quarter']. To average "
             "weekly or daily data, or to pick one series from a long file, use bs.join."
         )

@@ -315,8 +315,7 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         design = self._design(table, unit, time)
         if design.dropped:
             lost = sum(design.dropped.values())
-            causes = columns.describe_dropped(design.dropped)
-            warn(f"{lost:,} of {len(data):,} rows were left out ({causes}).", DataWarning)
+            warn(f"{lost:,} of {len(data):,} rows were left out{design.why_dropped}", DataWarning)
         for caution in design.all_cautions:
             warn(caution, DataWarning)
         return design

@@ -54,6 +54,8 @@ def alternatives_plot(table: pd.DataFrame, estimate: float, title: str, measure:
                     str(rows["alternative"][end]).partition(",")[0],
                     (rows["estimate"][end], place),
                 )
+                # A bare number would be read as the result.
+                text = text if text[0].isalpha() else f"set to {text}"
                 style: Any = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8}
                 axes.annotate(text, at, (4 * side, 0), textcoords="offset points", **style)
     reach = 1.75 * table["change"].abs().max() or 1.0

@@ -38,7 +38,7 @@ _MEANINGS: Mapping[str, Meaning] = {
     "sign_assumption": Meaning(
         "part of the estimate comes from the assumed signs and not from the data"
     ),
-    "determinants": Meaning("the data do not show that the determinants affect cash"),
+    "determinants": Meaning("the data do not clearly show that the determinants affect cash"),
     "payment_split": Meaning(
         "the shadow economy's share of the payment effect may lie outside 0 to 1"
     ),

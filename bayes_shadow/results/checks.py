@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.data.columns import describe_dropped
+from bayes_shadow.design import Design
 from bayes_shadow.errors import Remark, listing
 from bayes_shadow.inference.parameters import prior_key
 from bayes_shadow.results.answers import ALL, meaning
@@ -249,10 +249,9 @@ def _differences(
     return sorted(distance, key=lambda key: -distance[key])[:3], list(dict.fromkeys(flipped))
 
 
-def data_checks(dropped: Mapping[str, int], used: int, cautions: Sequence[str]) -> list[Check]:
-    lost = sum(dropped.values())
-    account = f"The fit used {used:,} rows and left out {lost:,}"
-    account += f" ({describe_dropped(dict(dropped))})." if lost else "."
+def data_checks(design: Design) -> list[Check]:
+    lost, cautions = sum(design.dropped.values()), design.all_cautions
+    account = f"The fit used {design.rows_used:,} rows and left out {lost:,}{design.why_dropped}"
     nothing_odd = "Nothing in the data looks wrong."
     odd = verdict("data", len(cautions), nothing_odd, " ".join(cautions), warn=cautions)
     if cautions and all(isinstance(caution, Remark) for caution in cautions):
@@ -342,4 +341,6 @@ def out_of_range(
     ).confined(probability > 0.05)
     if check.local or not likely:
         return check
-    return check._replace(message=f"{check.message} {remedy}".strip(), marked=probability > 0.5)
+    flagged = "Only those with a probability above 0.5 are flagged."
+    message = f"{check.message} {flagged} {remedy}".strip()
+    return check._replace(message=message, marked=probability > 0.5)

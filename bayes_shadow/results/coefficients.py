@@ -16,7 +16,7 @@ ESTIMATE = "Estimate"
 _TERMS = {
     "trend": "{} trend",
     "natural_level": "natural level, % of GDP",
-    "payment_split": "hidden share of the payment effect",
+    "payment_split": "shadow economy's share of the payment effect",
     "velocity_ratio": "velocity of hidden cash over M1's",
     "persistence": "persistence, {}",
     "shift": "at average covariates",

@@ -335,9 +335,7 @@ class Estimate(Fitted):
         return self._all_checks()
 
     def _all_checks(self) -> list[Check]:
-        design = self._design
-        of_data = checks.data_checks(design.dropped, design.rows_used, design.all_cautions)
-        return [*self._sampler_checks(), *self._model_checks(), *of_data]
+        return [*self._sampler_checks(), *self._model_checks(), *checks.data_checks(self._design)]
 
     def _shown(self, table: pd.DataFrame, answers: Sequence[str] = ALL) -> pd.DataFrame:
         """Every table passes through here, so that none hides a failure against its `answers`."""

@@ -215,3 +215,20 @@ def test_prior_predictive_follows_the_priors(data):
     wide = CDA.prior_predictive(data, **INDEX, seed=0)
     assert (wide.upper > data.true_shadow).all()
     assert (wide.lower > 0).all()
+
+
+def test_a_fraction_is_not_blamed_on_the_natural_level(data):
+    fit = CDA.fit(data.assign(cash_m1=data.cash_m1 / 100), **QUICK)
+    message = check(fit, "above_cash_ratio").message
+    assert "multiply it by 100" in message
+    assert "natural_level" not in message
+
+
+def test_a_country_that_loses_every_row_is_named(data):
+    is_gone = (data.country == "Simulated 03") | (data.quarter == "2006Q1")
+    named = r"No row is left for Simulated 03\.$"
+    with pytest.warns(bs.DataWarning, match=named):
+        fit = CDA.fit(data.assign(tax_time=data.tax_time.mask(is_gone)), **QUICK)
+    assert check(fit, "dropped_rows").message.endswith("No row is left for Simulated 03.")
+    with pytest.raises(bs.InputError, match=r"no period '2006Q1'.* see fit.dropped"):
+        fit.shadow(time="2006Q1")

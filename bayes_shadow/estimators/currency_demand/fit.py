@@ -24,7 +24,7 @@ from bayes_shadow.results.summaries import in_brief
 
 _EXPLAINED_ONLY = (
     "The interval for a change over time covers only the part that the determinants explain. "
-    "Hybrid and Joint include the rest."
+    "To cover the rest too, add indicators with bs.Hybrid or bs.Joint."
 )
 _WITHIN_FOR_BETWEEN = (
     "Comparisons between countries assume that the effects estimated within countries also hold "
@@ -228,7 +228,8 @@ class CurrencyDemandFit(LevelFit):
         return verdict("sign_assumption", shift, both, f"{both} {meaning} Report both.", parted)
 
     def _under_both_signs(self, other: np.ndarray) -> str:
-        figures = in_brief(self._draws().mean(axis=1)), in_brief(other)
+        # The other signs get a shorter run, so a fit with them can differ in the last digit.
+        figures = in_brief(self._draws().mean(axis=1)), f"about {in_brief(other)}"
         constrained, free = figures if self._cash_model.signs == "constrained" else figures[::-1]
         return (
             f"The average shadow economy, in percent of GDP, is {constrained} with constrained "

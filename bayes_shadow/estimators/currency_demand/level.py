@@ -13,6 +13,7 @@ import numpy as np
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.estimators.currency_demand.design import REFERENCE, CashDesign
+from bayes_shadow.estimators.currency_demand.preparation import looks_like_a_fraction
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
@@ -145,6 +146,8 @@ def with_remedy(
         return because(cause).advising(best=kept | {design.drivers[k]: float(f"{value:.3g}")})
 
     if check.check == "above_cash_ratio":
+        if looks_like_a_fraction(design.cash):
+            return because("The cash ratio looks like a fraction. If so, multiply it by 100.")
         parts = slopes.mean(axis=0) * distance.mean(axis=0)
         lower = float(f"{design.cash.min() / 2:.2g}")
         # A remedy that the user has applied already is not named again.
@@ -157,7 +160,8 @@ def with_remedy(
         cause = f"The largest part comes from {name}, measured from {design.best[k]:.3g}."
         nearer = float(f"{_nearer(model, design, 0.25)[k]:.3g}")
         if signs[k] * (nearer - design.best[k]) > 0:
-            return moving(k, nearer, cause)
+            quartile = "lower" if signs[k] > 0 else "upper"
+            return moving(k, nearer, f"{cause} Its {quartile} quartile would give less.")
         return because(f"{cause} Report the cash ratio as the upper limit of those observations.")
     if model.signs == "free" and (slopes * signs < 0).mean(axis=0).max() > 0.05:
         return because("A slope may have the opposite sign.").advising(signs="constrained")

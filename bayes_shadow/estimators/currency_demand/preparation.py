@@ -235,6 +235,10 @@ def _best_levels(
     return np.array(best)
 
 
+def looks_like_a_fraction(cash: np.ndarray) -> bool:
+    return bool(cash.max() <= 1)
+
+
 def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -> list[str]:
     """Refuse a ratio that is no percentage; warn of a fraction, and of breaks not `named`."""
     outside = (cash < 0) | (cash > 100)
@@ -245,7 +249,7 @@ def ratio_cautions(panel: Panel, cash: np.ndarray, name: str, named: set[str]) -
             "in the same unit. For currency in levels or in logs, use bs.Tanzi."
         )
     cautions = _no_ratio(panel, cash, name)
-    if cash.max() <= 1:
+    if looks_like_a_fraction(cash):
         cautions.append(
             f"Column {name!r} never exceeds 1, so it looks like a fraction. It is read as a "
             "percentage: multiply it by 100 if it is a fraction."
