@@ -40,7 +40,10 @@ def test_it_loads_without_a_sampler_and_ships_no_cause(world):
     assert years.drop_duplicates().to_numpy().tolist() == [[1996, 2024, 29]]
     assert list(world.data.select_dtypes("number")) == ["year", "gdp", "latest_gdp"]
     assert estimate.FILE.stat().st_size < 4_700_000
-    assert all(text in repr(world) for text in (world.vintage, "control of corruption", "misses"))
+    assert all(
+        text in repr(world)
+        for text in (world.vintage, "control of corruption", "mean absolute error")
+    )
 
 
 def test_it_agrees_with_the_offices_that_it_was_given(world):

@@ -95,7 +95,7 @@ def test_a_fault_in_a_few_rows_marks_them_and_fails_nothing(data):
 
 def test_a_change_says_what_its_interval_leaves_out(cda_fit, hybrid_fit):
     with pytest.warns(bs.CheckWarning, match="only the part that the determinants"):
-        assert "Hybrid and Joint" in cda_fit.contrast(*ENDS).attrs["note"]
+        assert "bs.Hybrid or bs.Joint" in cda_fit.contrast(*ENDS).attrs["note"]
     quietly(lambda: cda_fit.contrast("Simulated 01", "Simulated 02"))
     quietly(lambda: hybrid_fit.contrast(*({**end, "unit": "Simulated 05"} for end in ENDS)))
     with pytest.warns(bs.CheckWarning, match="observations that lack indicators"):
