@@ -50,10 +50,8 @@ def alternatives_plot(table: pd.DataFrame, estimate: float, title: str, measure:
         axes.barh(place, rows["change"], 0.55, estimate, color=BLUE)
         for end, side in ((rows["change"].idxmin(), -1), (rows["change"].idxmax(), 1)):
             if side * rows["change"][end] > 0:
-                text, at = (
-                    str(rows["alternative"][end]).partition(",")[0],
-                    (rows["estimate"][end], place),
-                )
+                text = str(rows["alternative"][end]).partition(",")[0].replace(" (", "\n(")
+                at = rows["estimate"][end], place
                 # A bare number would be read as the result.
                 text = text if text[0].isalpha() else f"set to {text}"
                 style: Any = {"ha": "left" if side > 0 else "right", "va": "center", "fontsize": 8}
