@@ -13,9 +13,11 @@ demo: $(FOR_DEMO)
 test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
+# After a change to the package every model is compiled again, so this keeps to one.
 QUICK := data/test_periods data/test_transforms data/test_joining data/test_reading estimators/test_engel
 test-quick: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK:%=tests/%.py)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK:%=tests/%.py) \
+		-k "not predictions_weights_and_saved_fits"
 
 # The suite again with other seeds for the sampler, as another processor would give other draws.
 test-seeds: $(READY)
