@@ -221,10 +221,10 @@ from bayes_shadow.inference.toolchain import kernel
 print(kernel(own.twice)(21))
 """
     here = f"import sys; sys.path.insert(0, {str(tmp_path)!r})"
-    assert finished(started(here + code)) == ["42"]
+    assert finished(started(here + code, NUMBA_CACHE_DIR=tmp_path)) == ["42"]
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(b"")
-    assert finished(started(here + code)) == ["42"]
+    assert finished(started(here + code, NUMBA_CACHE_DIR=tmp_path)) == ["42"]
 
 
 def test_only_our_own_entries_are_pruned(tmp_path):
