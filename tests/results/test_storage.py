@@ -14,6 +14,7 @@ from saved.write import tables
 
 import bayes_shadow as bs
 from bayes_shadow.catalogue import ESTIMATORS
+from bayes_shadow.results.storage import read_record
 
 _DIAGNOSTICS = ["r_hat", "ess", "sensitivity", "weaker", "stronger", "pareto_k"]
 
@@ -146,10 +147,10 @@ def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
     assert fit.posterior_predictive(4).sizes["chain"] == fit.settings["chains"]
 
 
-def test_every_estimator_has_a_file_of_the_last_release():
-    saved = {type(bs.load(path).model).__name__ for path in SAVED.glob("format2_*.nc")}
-    assert saved == set(ESTIMATORS) - {"ModelAverage"}
-    assert isinstance(bs.load(SAVED / "format3_average.nc").model, bs.ModelAverage)
+@pytest.mark.parametrize(("released", "later"), [(2, {"ModelAverage"}), (3, set())])
+def test_every_estimator_has_a_file_of_each_release(released, later):
+    files = SAVED.glob(f"format{released}_*.nc")
+    assert {read_record(path).model["model"] for path in files} == set(ESTIMATORS) - later
 
 
 @pytest.mark.parametrize("way", ["storage", "link", "virtual", "circle"])
