@@ -82,6 +82,18 @@ class Case:
         return effect.reset_index(drop=True), true_effect.reset_index(drop=True)
 
 
+def with_one_indicator(data, seed):
+    """`activity` is 1.5 times the shadow economy, plus noise with an sd of 0.3."""
+    shadow = data.true_effect + 0.2 * data.unemployment + data.true_latent
+    return data.assign(activity=np.random.default_rng([seed, 1]).normal(1.5 * shadow, 0.3))
+
+
+def error_of_movements(fit, data):
+    """The root mean squared error of the mean path, about each country's own mean."""
+    error = fit.shadow()["mean"] - (data.true_effect + 0.2 * data.unemployment + data.true_latent)
+    return float((error - error.groupby(data.country).transform("mean")).std())
+
+
 def simulate(fault, units, periods, seed, latent_share=0.0):
     rng, shape = np.random.default_rng(seed), (units, periods + _BURN_IN)
     time = np.arange(shape[1]) - _BURN_IN - (periods - 1) / 2

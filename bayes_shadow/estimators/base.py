@@ -256,7 +256,12 @@ class Estimator(Specification, Generic[DesignType, FitType]):
 
     def _fit(self, design: DesignType, settings: Settings) -> FitType:
         self._require_room(design, settings.draws * settings.chains)
-        return self._fit_of(self._run(design, settings), design)
+        record = self._with_other_signs(self._run(design, settings), design, settings)
+        return self._fit_of(record, design)
+
+    def _with_other_signs(self, record: Record, design: DesignType, settings: Settings) -> Record:
+        """With a brief fit under the other signs, if the model has an argument `signs`."""
+        return record
 
     def _fit_of(self, record: Record, design: DesignType) -> FitType:
         return self._fit_class(self, record, design)
@@ -290,7 +295,8 @@ class Estimator(Specification, Generic[DesignType, FitType]):
             False,
         )
         try:
-            return model._fit(model._design(design.table, design.unit, design.time), brief)
+            changed = model._design(design.table, design.unit, design.time)
+            return model._fit_of(model._run(changed, brief), changed)
         except InputError:
             return None
 

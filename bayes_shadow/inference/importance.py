@@ -38,6 +38,15 @@ def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
     return softmax(log_weights), float(k)
 
 
+def power_ratios(log_prior: np.ndarray, power: float) -> np.ndarray:
+    """The log importance ratios for a prior raised to this power.
+
+    In an average, the log prior is zero where its term is out, and centred elsewhere. Dividing by
+    what the power adds to a normal's integral leaves the probability of inclusion as it was.
+    """
+    return np.asarray((power - 1) * log_prior - (log_prior != 0) * (power - 1 - np.log(power)) / 2)
+
+
 def local_sensitivity(draws: np.ndarray, log_component: np.ndarray) -> float:
     """How fast the distribution of `draws` moves as the component's power leaves one.
 

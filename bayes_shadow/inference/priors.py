@@ -179,6 +179,20 @@ class Prior:
         takes = " or ".join(f"({', '.join(names.split())})" for names in forms)
         raise InputError(f"{self!r} has the wrong arguments. {self._family} takes {takes}.")
 
+    def _raised_to(self, power: float) -> "Prior | None":
+        """The prior whose density is proportional to this one's to a power, if we have it."""
+        density, (first, second, *_) = self._density, self._density.arguments
+        bounds = {"lower": density.low, "upper": density.high}
+        bounds = {name: bound for name, bound in bounds.items() if np.isfinite(bound)}
+        if density.kernel == "Normal":
+            return Prior("Normal", mu=first, sigma=second / power**0.5, **bounds)
+        if density.kernel == "LogNormal":
+            mu = first + second**2 * (1 / power - 1)
+            return Prior("LogNormal", mu=mu, sigma=second / power**0.5, **bounds)
+        if density.kernel == "Gamma" and (alpha := power * (first - 1) + 1) > 0:
+            return Prior("Gamma", alpha=alpha, beta=power * second, **bounds)
+        return None
+
     def _as_dict(self) -> dict[str, Any]:
         return {"family": self._family, **self._arguments}
 

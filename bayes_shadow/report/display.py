@@ -90,10 +90,8 @@ def notice_of_many(statuses: Sequence[str], what: str) -> tuple[str, str] | None
 
 def notes_of(table: pd.DataFrame) -> list[str]:
     """What must stand beneath a table wherever it is shown."""
-    failed = table.attrs.get("failed_checks")
     notes = ["Simulated data."] * bool(table.attrs.get("simulated"))
-    notes += [f"Failed diagnostics: {', '.join(failed)}."] if failed else []
-    return notes + list(filter(None, [table.attrs.get("note")]))
+    return notes + list(filter(None, [table.attrs.get("doubts"), table.attrs.get("note")]))
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
@@ -139,24 +137,38 @@ def table_html(title: str, table: pd.DataFrame, answer: str = "") -> str:
 
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """The same DataFrame, which a notebook now shows by `table_html`.
+    """The same DataFrame, which now shows its notes: in a notebook, and when it is printed.
 
     A subclass would fail users' checks of its type, and a registered formatter would outlive us.
     """
-    reference = weakref.ref(table)
-    object.__setattr__(table, "_repr_html_", _Html(reference, table.copy(deep=False)))
+    shown = _Shown(weakref.ref(table), table.copy(deep=False))
+    object.__setattr__(table, "_repr_html_", shown.as_html)
+    object.__setattr__(table, "to_string", shown.as_text)
     return table
 
 
-class _Html:
+class _Shown:
     """Holds no strong reference to its table, or large tables would wait for the collector."""
 
     def __init__(self, reference: weakref.ref[pd.DataFrame], first: pd.DataFrame) -> None:
         self._reference, self._first = reference, first
 
-    def __call__(self) -> str:
+    @property
+    def _table(self) -> pd.DataFrame:
         table = self._reference()
-        return table_html("", self._first if table is None else table)
+        return self._first if table is None else table
+
+    def as_html(self) -> str:
+        return table_html("", self._table)
+
+    def as_text(self, *arguments: Any, **options: Any) -> Any:
+        """`repr` calls `to_string` with all of pandas' display options, and a user does not."""
+        text, notes = (
+            pd.DataFrame.to_string(self._table, *arguments, **options),
+            notes_of(self._table),
+        )
+        is_printed = options.keys() >= {"min_rows", "show_dimensions", "line_width"}
+        return f"{text}\n\n{wrapped(' '.join(notes))}" if text and is_printed and notes else text
 
 
 def image(figure: Any, description: str) -> str:

@@ -63,6 +63,8 @@ _MEANINGS: Mapping[str, Meaning] = {
     "cda_agreement": Meaning(
         "the indicators contradict the estimate from currency demand", MOVEMENTS
     ),
+    "cause_signs": Meaning("the data contradict a cause's declared sign", MOVEMENTS),
+    "outdated_path": Meaning("an earlier release let a changing slope shift the path", OF_PATHS),
     "direct_effects": Meaning("an indicator responds to a cause directly", MOVEMENTS),
     "cda_only": Meaning("some rows lack indicators", ()),
     "published_table": Meaning("the published table's error is assumed", _SIZES),

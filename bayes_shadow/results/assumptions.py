@@ -1,52 +1,77 @@
 """Priors and assumptions, ranked by how far each moves the estimate."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.inference.importance import RELIABLE_K, smoothed_weights
+from bayes_shadow.inference.importance import RELIABLE_K, power_ratios, smoothed_weights
 from bayes_shadow.inference.priors import Prior
 from bayes_shadow.report import display, page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-EXACT, REWEIGHTED, REFITTED, UNRELIABLE = "exact", "reweighted", "refitted", "rough"
+EXACT, REWEIGHTED, REFITTED, ROUGH = "exact", "reweighted", "refitted", "rough"
 # A normal prior raised to these powers has its variance doubled and halved.
 _POWERS = {"half its weight": 0.5, "twice its weight": 2.0}
-_MOST_SHOWN = 8
+_MOST_SHOWN, _BATCHES = 8, 20
+# A Monte Carlo error below this does not show in two decimals.
+_VISIBLE_ERROR = 0.02
+
+
+class Change(NamedTuple):
+    """How far the estimate moves, in its own units, with the Monte Carlo error of that figure."""
+
+    size: float
+    error: float = 0.0
+    method: str = EXACT
 
 
 class Alternative(NamedTuple):
-    """`change` is in the estimate's units. With a `setting`, a refit with that would give it."""
+    """A refit with `setting` gives its effect, and so does `change` if the draws at hand can."""
 
     assumption: str
     as_given: str
     alternative: str
-    change: float = np.nan
-    method: str = EXACT
-    setting: Mapping[str, Any] | None = None
+    setting: Mapping[str, Any]
+    change: Callable[[], Change] | None = None
+
+
+def _error_of_mean(draws: np.ndarray) -> float:
+    """By batch means, which allow for autocorrelation."""
+    means = [batch.mean() for batch in np.array_split(draws, min(_BATCHES, len(draws)))]
+    return float(np.std(means, ddof=1) / np.sqrt(len(means)))
+
+
+def refitted(estimate: np.ndarray, other: np.ndarray) -> Change:
+    error = np.hypot(_error_of_mean(estimate), _error_of_mean(other))
+    return Change(other.mean() - estimate.mean(), error, REFITTED)
+
+
+def reweighted(estimate: np.ndarray, log_ratios: np.ndarray, moved: Any = 0.0) -> Change:
+    """Each draw is `moved`, and then weighted by the ratio of the two posteriors."""
+    (weights, k), other = smoothed_weights(log_ratios), estimate + moved
+    mean, count = weights @ other, len(weights)
+    error = _error_of_mean(count * weights * (other - mean) - estimate)
+    # Nearly even weights have no tail for Pareto's k to judge.
+    is_sound = k <= RELIABLE_K or 1 / (weights**2).sum() > count / 2
+    method = EXACT if np.ptp(log_ratios) < 1e-9 else REWEIGHTED if is_sound else ROUGH
+    return Change(mean - estimate.mean(), error, method)
 
 
 def of_priors(
-    estimate: np.ndarray, log_priors: Mapping[str, np.ndarray], priors: Mapping[str, Prior | None]
+    estimate: np.ndarray, log_priors: Mapping[str, np.ndarray], priors: Mapping[str, Prior]
 ) -> Iterator[Alternative]:
-    """By reweighting. Where that is unsound and the prior is normal, a refit is asked for."""
     for key, log_prior in log_priors.items():
-        prior = priors.get(key)
         for words, power in _POWERS.items() if np.ptp(log_prior) else ():
-            weights, k = smoothed_weights((power - 1) * log_prior)
-            change, method = weights @ estimate - estimate.mean(), REWEIGHTED
-            setting = None
-            if k > RELIABLE_K:
-                method, given = UNRELIABLE, {} if prior is None else prior._as_dict()
-                if given.pop("family", None) == "Normal":
-                    given["sigma"] /= np.sqrt(power)
-                    setting = {key: Prior("Normal", **given)}
-            yield Alternative(f"prior of {key}", "full weight", words, change, method, setting)
+            other = priors[key]._raised_to(power) if key in priors else None
+            change = partial(reweighted, estimate, power_ratios(log_prior, power))
+            setting = {} if other is None else {key: other}
+            yield Alternative(f"prior of {key}", "full weight", words, setting, change)
 
 
 class Assumptions:
@@ -56,13 +81,23 @@ class Assumptions:
     """
 
     def __init__(
-        self, alternatives: Iterable[Alternative], estimate: float, subject: str, measure: str
+        self,
+        changes: Iterable[tuple[Alternative, Change]],
+        estimate: float,
+        subject: str,
+        measure: str,
     ) -> None:
-        table = pd.DataFrame(list(alternatives), columns=list(Alternative._fields)).drop(
-            columns="setting"
-        )
-        table = table.dropna(subset="change")
-        table.insert(4, "estimate", estimate + table["change"])
+        names = [
+            "assumption",
+            "as_given",
+            "alternative",
+            "change",
+            "estimate",
+            "method",
+            "mc_error",
+        ]
+        rows = [(*a[:3], c.size, estimate + c.size, c.method, c.error) for a, c in changes]
+        table = pd.DataFrame(rows, columns=names)
         size = table["change"].abs().groupby(table["assumption"]).transform("max")
         self._table = table.iloc[np.argsort(-size.to_numpy(), kind="stable")].reset_index(drop=True)
         self._estimate, self._subject, self._measure = estimate, subject, measure
@@ -75,7 +110,8 @@ class Assumptions:
         DataFrame
             Each `assumption`, its value `as_given`, the `alternative`, the `change` that this
             makes, and the resulting `estimate`. `method` is "exact", "reweighted", "refitted", or
-            "rough" where reweighting is unreliable and no refit was made.
+            "rough" for an approximation that no refit has confirmed. `mc_error` is the Monte Carlo
+            standard error of the change.
         """
         return display.readable(self._table.copy())
 
@@ -113,16 +149,27 @@ class Assumptions:
 
     def _shown(self) -> pd.DataFrame:
         table = self._largest()
-        return table.assign(
+        shown = table.assign(
             change=table["change"].map("{:+z.2f}".format),
             estimate=table["estimate"].map("{:.2f}".format),
-        ).rename(columns={"as_given": "as given"})
+        )
+        is_noisy = table["mc_error"] >= _VISIBLE_ERROR
+        shown.loc[is_noisy, "change"] += table["mc_error"][is_noisy].map(" ({:.2f})".format)
+        return shown.drop(columns="mc_error").rename(columns={"as_given": "as given"})
 
     def _legend(self) -> str:
-        return (
-            "Giving a prior twice its weight makes it tighter: it halves a normal one's variance."
-            * any(self._largest()["alternative"].isin(_POWERS))
-        )
+        table = self._largest()
+        sentences = {
+            "Giving a prior twice its weight makes it tighter: it halves a normal one's variance.": (
+                table["alternative"].isin(_POWERS)
+            ),
+            "Monte Carlo standard errors are in parentheses: a change of less than twice its error "
+            "may be only the sampler's noise.": table["mc_error"] >= _VISIBLE_ERROR,
+            "A rough change is an approximation that no refit has confirmed.": (
+                table["method"] == ROUGH
+            ),
+        }
+        return " ".join(sentence for sentence, applies in sentences.items() if applies.any())
 
     def _sentence(self) -> str:
         unit = self._measure.partition(" including")[0] * self._measure.startswith("%")

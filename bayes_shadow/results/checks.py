@@ -51,6 +51,13 @@ class Check(NamedTuple):
         written = ", ".join(f"{name}={value!r}" for name, value in remedy.items())
         return self._replace(message=f"{self.message} Use {written}.", remedy=remedy)
 
+    def about(self, rows: np.ndarray) -> "Check":
+        """As it bears on these rows alone: it passes if it is local and concerns none of them."""
+        if not self.local or self.marked is None:
+            return self
+        marked = self.marked & rows
+        return self._replace(marked=marked, status=self.status if marked.any() else "ok")
+
     def confined(self, rows: np.ndarray) -> "Check":
         """If the `rows` at fault are few, they are marked and the others stand."""
         if self.status == "ok" or rows.mean() > _FEW_ROWS:

@@ -3,11 +3,11 @@
 import hashlib
 import re
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from bayes_shadow.results import checks
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.coefficients import Terms, chosen_terms, coefficient_table, with_labels
+from bayes_shadow.results.doubts import free_signs_line, warning_line
 from bayes_shadow.results.record import Record, pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
 from bayes_shadow.results.storage import write_record
@@ -337,10 +338,45 @@ class Estimate(Fitted):
     def _all_checks(self) -> list[Check]:
         return [*self._sampler_checks(), *self._model_checks(), *checks.data_checks(self._design)]
 
-    def _shown(self, table: pd.DataFrame, answers: Sequence[str] = ALL) -> pd.DataFrame:
-        """Every table passes through here, so that none hides a failure against its `answers`."""
-        table.attrs["failed_checks"] = self._warn_of_failures(answers)
+    @property
+    def _signs(self) -> str | None:
+        """The argument `signs`, if the model has one."""
+        return None
+
+    @property
+    def _other_signs(self) -> Self | None:
+        """This result under the other signs: itself if they do not bind, and None if unknown."""
+        return None
+
+    def _shown(
+        self,
+        table: pd.DataFrame,
+        answers: Sequence[str] | None = None,
+        *,
+        rows: np.ndarray | None = None,
+        draws_of: Callable[[Self], np.ndarray] | None = None,
+    ) -> pd.DataFrame:
+        """Every table passes through here, so that none hides a doubt about its `answers`.
+
+        Without `answers` it is about the whole model. `rows` marks the observations behind it, and
+        `draws_of` gives its draws from a result, so that free signs can be tried.
+        """
+        table.attrs["failed_checks"] = self._warn_of_failures(answers or ALL)
         table.attrs["simulated"] = bool(self._simulated_label)
+        given = [answer for answer in ALL if answer not in self._unanswered()] or list(ALL)
+        asked = [answer for answer in answers or given if answer in given] or given
+        checks = [check for check in self._checks if not check.local or rows is not None]
+        if rows is not None:
+            checks = [check.about(rows) for check in checks]
+        if answers is None:
+            checks = [check for check in checks if set(given) <= set(check.undermines)]
+        other, free = self._other_signs, ""
+        if draws_of and self._signs == "constrained" and other is not None and other is not self:
+            free = free_signs_line(table, draws_of(self), draws_of(other))
+            # That check judges the level, and other figures can now speak for themselves.
+            if not free and "level" not in asked:
+                checks = [check for check in checks if check.check != "sign_assumption"]
+        table.attrs["doubts"] = f"{warning_line(checks, asked, len(table))} {free}".strip()
         return display.readable(table)
 
     def _warn_of_failures(self, answers: Sequence[str]) -> list[str]:

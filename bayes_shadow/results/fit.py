@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -24,14 +24,22 @@ from bayes_shadow.inference.parameters import (
 )
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report.display import readable
-from bayes_shadow.results.assumptions import REFITTED, Alternative, Assumptions, of_priors
+from bayes_shadow.results.assumptions import (
+    ROUGH,
+    Alternative,
+    Assumptions,
+    Change,
+    of_priors,
+    refitted,
+)
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.doubts import roughly, signs_move
 from bayes_shadow.results.estimate import UNINFORMED, Estimate
 from bayes_shadow.results.inference_data import Surprise, by_observation, predictive_groups
 from bayes_shadow.results.protocol import Pointwise, Result
-from bayes_shadow.results.record import pooled
+from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.reporting import Report
-from bayes_shadow.results.sensitivity import DATA, INCOMPLETE, power_scaling
+from bayes_shadow.results.sensitivity import DATA, INCOMPLETE, SIGN, is_piled_at_zero, power_scaling
 from bayes_shadow.results.storage import draws_dataset
 from bayes_shadow.results.summaries import thinned
 
@@ -40,6 +48,8 @@ if TYPE_CHECKING:
 
 _MOST_REFITS = 4
 _PRIOR_DRAWS = 1000
+# The parameters whose signs are lifted when the signs are free.
+_LIFTED = ("coefficient", "cause")
 
 
 class Source(Protocol):
@@ -100,8 +110,8 @@ class Fit(Estimate):
             the estimate first and its priors in order of influence. `sensitivity` is the size of
             the response, and counts as material from 0.05. `mean` is the quantity as fitted, and
             `weaker` and `stronger` are its means under the two powers; trust them where `pareto_k`
-            is at most 0.7. A prior's `verdict` is "driven by data", "driven by the prior" or "in
-            conflict", and `note` adds any caution.
+            is at most 0.7. A prior's `verdict` is "driven by data", "driven by the prior", "driven by
+            its sign" or "in conflict", and `note` adds any caution.
         """
         log_priors, parameters = self._log_priors(), _by_key(self._sampled(), self._record.terms)
         uninformed = {
@@ -110,9 +120,12 @@ class Fit(Estimate):
         parameters = {key: parameters[key] for key in log_priors if key in parameters}
         headline, total = ("shadow", self._headline_draws()[1]), self._total_log_likelihood()
         table = power_scaling(headline, parameters, log_priors, total, uninformed, power)
-        if unseen := dict.fromkeys(
-            alternative.assumption.partition(" of ")[0] for alternative in self._alternatives(None)
-        ):
+        for key, sentence in self._made_by_signs().items():
+            rows = table["component"] == key
+            table.loc[rows, "verdict"] = table["verdict"][rows].replace(DATA, SIGN)
+            table.loc[rows & (table["quantity"] == key), "note"] += f" {sentence}"
+        alternatives = self._alternatives(self._examined(None, None)[2])
+        if unseen := dict.fromkeys(a.assumption.partition(" of ")[0] for a in alternatives):
             table.loc[0, "note"] += (
                 f" This does not cover the {listing(unseen)}, which may matter more: see "
                 "fit.assumptions()."
@@ -124,8 +137,8 @@ class Fit(Estimate):
         """Rank the priors and assumptions by how far each moves the estimate.
 
         Each prior is given half and twice its weight. An estimate from cash is also tried with
-        other signs, reference values, natural levels and velocities. The draws are reweighted where
-        that is sound, and the model is fitted again where it is not.
+        other signs, reference values, natural levels, payment splits and velocities. The draws are
+        reweighted where that is sound, and the model is fitted again where it is not.
 
         Parameters
         ----------
@@ -139,7 +152,7 @@ class Fit(Estimate):
         Assumptions
             It prints as a short table, and has `table` and `plot`.
         """
-        return self._assumptions(unit, time, refits=_MOST_REFITS)
+        return self._assumptions(unit, time, refits=True)
 
     def priors(self) -> pd.DataFrame:
         """List the priors that the fit used, in the data's units.
@@ -227,40 +240,85 @@ class Fit(Estimate):
             cover=self._cover,
         )
 
-    def _assumptions(self, unit: Any, time: Any, *, refits: int) -> Assumptions:
-        subject, draws, weights = self._examined(unit, time)
-        given = {p.key(t): t.prior for p in self._declared() for t in p.terms}
-        measure = self._headline_draws()[0].partition(", ")[2]
-        alternatives = list(self._alternatives(weights))
-        # What no data inform is varied exactly, among the alternatives.
-        tried = {alternative.assumption.replace(" ", "_") for alternative in alternatives}
-        log_priors = {
-            key: log_prior for key, log_prior in self._log_priors().items() if key not in tried
-        }
-        alternatives += sorted(
-            of_priors(draws, log_priors, given), key=lambda alternative: -abs(alternative.change)
-        )
-        for k in [k for k, alternative in enumerate(alternatives) if alternative.setting][:refits]:
+    def _assumptions(self, unit: Any, time: Any, *, refits: bool) -> Assumptions:
+        subject, draws, _ = self._examined(unit, time)
+        alternatives = self._all_alternatives(unit, time)
+        changes = {k: a.change() for k, a in enumerate(alternatives) if a.change}
+        unknown = [k for k in range(len(alternatives)) if k not in changes]
+        rough = [k for k, c in changes.items() if c.method == ROUGH and alternatives[k].setting]
+        rough.sort(key=lambda k: -abs(changes[k].size))
+        for k in [*unknown, *rough[:_MOST_REFITS]] if refits else ():
             refit = self._source._refit(
-                alternatives[k].setting or {}, self._design, self._record.settings
+                alternatives[k].setting, self._design, self._record.settings
             )
             if refit is not None:
-                change = refit._examined(unit, time)[1].mean() - draws.mean()
-                alternatives[k] = alternatives[k]._replace(change=change, method=REFITTED)
+                changes[k] = refitted(draws, refit._examined(unit, time)[1])
         return Assumptions(
-            alternatives, float(draws.mean()), subject + self._simulated_label, measure
+            [(alternatives[k], changes[k]) for k in sorted(changes)],
+            float(draws.mean()),
+            subject + self._simulated_label,
+            self._headline_draws()[0].partition(", ")[2],
         )
 
-    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
-        """What `assumptions` is about, its draws, and the rows' weights unless it is about all."""
+    def _all_alternatives(self, unit: Any, time: Any) -> list[Alternative]:
+        _, draws, weights = self._examined(unit, time)
+        alternatives = list(self._alternatives(weights))
+        if (other := self._other_signs) is not None:
+            signs = [k for k, a in enumerate(alternatives) if a.assumption == "signs"]
+            change = partial(refitted, draws, other._examined(unit, time)[1])
+            for k in signs:
+                none = partial(Change, 0.0)
+                alternatives[k] = alternatives[k]._replace(change=none if other is self else change)
+        # What no data inform is varied exactly, among the alternatives.
+        tried = {alternative.assumption.replace(" ", "_") for alternative in alternatives}
+        log_priors = {key: values for key, values in self._log_priors().items() if key not in tried}
+        given = {p.key(t): t.prior for p in self._declared() for t in p.terms}
+        return [*alternatives, *of_priors(draws, log_priors, given)]
+
+    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray]:
+        """What `assumptions` is about, its draws, and the weights of the rows behind it."""
         if unit is not None or time is not None:
             raise InputError("This fit gives one figure. Leave unit= and time= out.")
         name, draws = self._headline_draws()
-        return f"the {name.partition(', ')[0]}", draws, None
+        return f"the {name.partition(', ')[0]}", draws, np.ones(1)
 
-    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+    def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
         """The assumptions that are no priors."""
         yield from ()
+
+    def _signs_alternative(self) -> Alternative:
+        other = "free" if self._signs == "constrained" else "constrained"
+        return Alternative("signs", f"{self._signs} signs", f"{other} signs", {"signs": other})
+
+    @property
+    def _other_signs(self) -> Self | None:
+        if self._record.notes.get("signs_bind") is False:
+            return self
+        return self._brief_fit
+
+    @cached_property
+    def _brief_fit(self) -> Self | None:
+        if (record := self._record.other_signs) is None:
+            return None
+        return self._fit_from(replace(record, data=self._record.data))
+
+    def _fit_from(self, record: Record) -> Self:
+        """Other draws of this model on these data."""
+        return type(self)(self._model, record, self._design)
+
+    def _made_by_signs(self) -> dict[str, str]:
+        """The parameters that would differ without their declared signs, each with a sentence."""
+        draws, other = _by_key(self._record.draws, self._record.terms), self._other_signs
+        if other is None or self._signs != "constrained":
+            other = self
+        free, sentences = _by_key(other._record.draws, other._record.terms), {}
+        for parameter, term in ((p, t) for p in self._declared() for t in p.terms if t.sign):
+            key, is_lifted = parameter.key(term), other is not self and parameter.name in _LIFTED
+            if key in draws and is_lifted and signs_move(draws[key], free[key]):
+                sentences[key] = f"With free signs it would be {roughly(free[key])}."
+            elif key in draws and 0 in term.density.support and is_piled_at_zero(draws[key]):
+                sentences[key] = "The data would allow the opposite sign."
+        return sentences
 
     def _declared(self) -> list[Parameter]:
         return list(self._design.parameters.values())
@@ -380,7 +438,10 @@ class Fit(Estimate):
         return replace(
             super()._report(outside),
             # A report fits nothing again.
-            sources=[*self._assumptions(None, None, refits=0)._pieces(), *self._report_sources()],
+            sources=[
+                *self._assumptions(None, None, refits=False)._pieces(),
+                *self._report_sources(),
+            ],
             sensitivity=self.sensitivity(),
             settings=self.settings,
             runs=self.runs(),

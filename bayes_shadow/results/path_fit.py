@@ -150,12 +150,11 @@ class PathFit(PathEstimate, Fit):
     def _headline_draws(self) -> tuple[str, np.ndarray]:
         return f"average shadow economy, {self._measure}", self._draws().mean(axis=1)
 
-    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
+    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray]:
         weights = self._row_weights({"unit": unit, "time": time}, None)
         scope = self._scope(weights > 0).removesuffix(self._simulated_label)
-        if unit is None and time is None:
-            return scope, self._headline_draws()[1], None
-        return scope, self._draws() @ weights, weights
+        is_whole = unit is None and time is None
+        return scope, self._headline_draws()[1] if is_whole else self._draws() @ weights, weights
 
     def _clusters(self, rows: list[str]) -> np.ndarray:
         unit_of = dict(zip(self._panel.row_names(), self._panel.code, strict=True))

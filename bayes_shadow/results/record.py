@@ -30,7 +30,9 @@ class Record:
     """Arrays of draws are (chain, draw, term); `terms` and `prior_terms` name the last axis.
 
     `notes` holds what is fit for JSON, `extras` further arrays, and `stages` the fits that this
-    one was built on. `paths` is the shadow economy by (chain, draw, row).
+    one was built on. `paths` is the shadow economy by (chain, draw, row). `other_signs` is a brief
+    fit, without its data, with the declared signs lifted (or imposed, if they were free). It is
+    left out where the signs make no difference, and the note "signs_bind" is then false.
     """
 
     model: dict[str, Any]
@@ -47,6 +49,7 @@ class Record:
     extras: Values = field(default_factory=dict)
     stages: dict[str, "Record"] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=current_versions)
+    other_signs: "Record | None" = None
 
     @property
     def shape(self) -> tuple[int, int]:

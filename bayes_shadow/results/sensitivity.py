@@ -6,10 +6,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.errors import InputError, is_number
-from bayes_shadow.inference.importance import RELIABLE_K, local_sensitivity, smoothed_weights
+from bayes_shadow.inference.importance import (
+    RELIABLE_K,
+    local_sensitivity,
+    power_ratios,
+    smoothed_weights,
+)
 
 DATA, PRIOR, CONFLICT = "driven by data", "driven by the prior", "in conflict"
-INCOMPLETE, NO_PRIOR = "see assumptions()", "not a prior"
+INCOMPLETE, NO_PRIOR, SIGN = "see assumptions()", "not a prior", "driven by its sign"
+# The mean over the sd of a normal that is cut half an sd below its mode.
+_PILED = 1.45
 _SENSITIVE = 0.05
 _ALL, _LIKELIHOOD = "all priors", "likelihood"
 _COLUMNS = ["quantity", "component", "sensitivity", "mean", "weaker", "stronger", "pareto_k"]
@@ -31,10 +38,14 @@ def power_scaling(
     if not is_number(power) or not 1 < power <= 10:
         raise InputError(f"power={power!r}: give a number above 1 and up to 10, such as 1.25.")
     components = {_ALL: sum(log_priors.values()), **log_priors, _LIKELIHOOD: log_likelihood}
-    weights = {
-        name: [smoothed_weights((p - 1) * np.asarray(values)) for p in (1 / power, power)]
-        for name, values in components.items()
-    }
+
+    def scaled(p: float) -> dict[str, np.ndarray]:
+        ratios = {name: power_ratios(values, p) for name, values in log_priors.items()}
+        whole = np.sum(list(ratios.values()), axis=0)
+        return {_ALL: whole, **ratios, _LIKELIHOOD: (p - 1) * log_likelihood}
+
+    both = scaled(1 / power), scaled(power)
+    weights = {name: [smoothed_weights(ratios[name]) for ratios in both] for name in components}
 
     def row(quantity: str, draws: np.ndarray, component: str) -> dict:
         (weaker, k_weaker), (stronger, k_stronger) = weights[component]
@@ -76,6 +87,12 @@ def power_scaling(
         for component, k in zip(table["component"], table["pareto_k"], strict=True)
     ]
     return table
+
+
+def is_piled_at_zero(draws: np.ndarray) -> bool:
+    """Whether a sign holds up these draws. A draw of exactly zero is a term that is out."""
+    included = draws[draws != 0]
+    return len(included) > 1 and abs(included.mean()) < _PILED * included.std()
 
 
 def _beyond_noise(sensitivity: float, draws: np.ndarray, log_likelihood: np.ndarray) -> float:

@@ -18,7 +18,7 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.results.migrations import upgraded
 from bayes_shadow.results.record import Record
 
-FORMAT = 3
+FORMAT = 4
 _FIRST_WITH_CHECKSUM = 3
 _JSON_FIELDS = ("model", "settings", "terms", "priors", "prior_terms", "notes", "versions")
 _SAMPLE = ("chain", "draw")
@@ -99,6 +99,8 @@ def _groups(record: Record, prefix: str) -> dict[str, xr.Dataset]:
     }
     for name, stage in record.stages.items():
         groups |= _groups(stage, f"{prefix}/stage_{name}")
+    if record.other_signs is not None:
+        groups |= _groups(record.other_signs, f"{prefix}/other_signs")
     return groups
 
 
@@ -171,6 +173,7 @@ def _record(node: Any) -> Record:
         paths=posterior["shadow"].values if "shadow" in posterior else None,
         extras=arrays("extras"),
         stages={name: _record(node[f"stage_{name}"]) for name in description["stages"]},
+        other_signs=_record(node["other_signs"]) if "other_signs" in node.children else None,
         **{name: description[name] for name in _JSON_FIELDS},
     )
 

@@ -18,7 +18,9 @@ class Verdict(NamedTuple):
     text: str
 
 
-def verdicts(checks: Sequence[Check], answered: Sequence[str]) -> list[Verdict]:
+def verdicts(
+    checks: Sequence[Check], answered: Sequence[str], subject: str = "this estimate"
+) -> list[Verdict]:
     """A sentence for each set of `answered` questions that the same diagnostics put in doubt."""
     raised = [check for check in checks if check.status != "ok" and check.undermines]
     sound, sentences = list(answered), []
@@ -33,13 +35,13 @@ def verdicts(checks: Sequence[Check], answered: Sequence[str]) -> list[Verdict]:
             against = {tuple(answered): [*whole, *(c for rest in against.values() for c in rest)]}
         for touched, reasons in sorted(against.items(), key=lambda item: -len(item[0])):
             some = _questions(touched, "or" if status == "fail" else "and")
-            what = "this estimate" if len(touched) == len(answered) else some
+            what = subject if len(touched) == len(answered) else some
             sentences.append(
                 Verdict(status, f"{advice.format(what)}, because {_reasons(reasons)}.")
             )
         sound = [answer for answer in sound if not any(answer in touched for touched in against)]
-    local = [check for check in raised if check.local]
-    if local and not any(sentence.text.startswith("Do not use this") for sentence in sentences):
+    local = [check for check in raised if check.local and set(answered) & set(check.undermines)]
+    if local and not any(text.startswith(f"Do not use {subject}") for _, text in sentences):
         count = int(np.count_nonzero(sum(c.marked for c in local if c.marked is not None)))
         rows = f"{count:,} flagged observation{'s' * (count != 1)}"
         sentences.append(Verdict("warn", f"Do not rely on the {rows}, where {_reasons(local)}."))

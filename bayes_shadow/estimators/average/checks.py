@@ -10,6 +10,7 @@ from bayes_shadow.results.checks import Check, p_value, verdict
 
 # The average has fitted one bend already, so false alarms are far rarer than this.
 _LEVEL = 0.04
+_MATERIAL = 0.2
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
@@ -24,6 +25,21 @@ def room_for_breaks(design: AverageDesign, values: Values, one_step_errors: np.n
         f"{listing(np.array(panel.row_names())[rows], 4)}. Name them in breaks=."
     )
     return verdict("breaks", len(rows), passed, problem, len(rows))
+
+
+def outdated_path(design: AverageDesign, values: Values) -> list[Check]:
+    """Only a fit saved in format 3 turns every changing slope about the reference value."""
+    if np.ptp(values["pivot"]) or not len(design.changes):
+        return []
+    slopes = design.shadow_slopes(values)[:, -len(design.changes) :].mean(axis=0)
+    shift = design.panel.within(design.pivot_distance @ slopes).std()
+    if shift < _MATERIAL * design.panel.within(design.shadow(values).mean(axis=0)).std():
+        return []
+    message = (
+        "In the release that saved this fit, a change of slope shifted the path without any "
+        "movement in cash. Fit the model again."
+    )
+    return [Check("outdated_path", "warn", shift, message)]
 
 
 def _with_mean_additions(design: AverageDesign, values: Values) -> Regression:

@@ -3,6 +3,11 @@
 A determinant's effect is b (x + sum_j w_j c_j). Each c_j is the column of one *shape*, such as a
 lag, and its weight w_j is zero unless the shape is in the model. So b remains the whole effect and
 keeps its sign, and an addition can only be as large as the effect that it modifies.
+
+A slope that changes turns about the country's own mean, in cash and in the path alike. Turning
+about another value would also shift the level, and cash cannot tell such a shift from one in
+ordinary demand. So the shift is a doubt with a mean of zero: its size is the `pivot`, which is one
+for a line that turns about the reference value.
 """
 
 from collections.abc import Mapping
@@ -23,6 +28,7 @@ WEIGHTS = {
     "curvature": (-1.0, 1.0),
     "changing_slopes": (-1.0, 1.0),
 }
+PIVOTS = (-1.0, 1.0)
 
 
 class Shape(NamedTuple):
@@ -64,8 +70,8 @@ class Breaks(NamedTuple):
 class AverageDesign(CashDesign):
     """`included` maps (parameter, term) to its addition, its label and its prior probability.
 
-    Beside the parameters, draws hold the shapes' `weight`s, the `background` coefficients, and by
-    row the `shift` that breaks have made.
+    Beside the parameters, draws hold the shapes' `weight`s, the `pivot`, the `background`
+    coefficients, and by row the `shift` that breaks have made.
     """
 
     shapes: list[Shape]
@@ -89,21 +95,32 @@ class AverageDesign(CashDesign):
     def shape_drivers(self) -> np.ndarray:
         return np.array([shape.driver for shape in self.shapes for _ in shape.variants], dtype=int)
 
+    @cached_property
+    def changes(self) -> np.ndarray:
+        """The places among the weights of the changes of slope."""
+        additions = [shape.addition for shape in self.shapes for _ in shape.variants]
+        return np.flatnonzero([addition == "changing_slopes" for addition in additions])
+
     @property
     def driver_of(self) -> np.ndarray:
-        return np.r_[super().driver_of, self.shape_drivers]
+        return np.r_[super().driver_of, self.shape_drivers, self.shape_drivers[self.changes]]
 
     @property
     def distance(self) -> np.ndarray:
-        return np.hstack([super().distance, self.shape_distance])
+        return np.hstack([super().distance, self.shape_distance, self.pivot_distance])
 
     def distance_of(self, new: Panel) -> np.ndarray:
         straight = super().distance_of(new)
-        return np.hstack([straight, self._shape_columns(new, straight[:, : len(self.best)])])
+        shapes = self._shape_columns(new, straight[:, : len(self.best)])
+        return np.hstack([straight, shapes, self._pivot_columns(new)])
 
     @cached_property
     def shape_distance(self) -> np.ndarray:
         return self._shape_columns(self.panel, self._from_best)
+
+    @cached_property
+    def pivot_distance(self) -> np.ndarray:
+        return self._pivot_columns(self.panel)
 
     @property
     def _from_best(self) -> np.ndarray:
@@ -111,22 +128,14 @@ class AverageDesign(CashDesign):
 
     @cached_property
     def cash_shapes(self) -> np.ndarray:
-        """The shapes as cash sees them. A slope's change is judged by cash's movements alone.
-
-        Otherwise any shift in the level of cash could pass for a change in the shadow economy.
-        """
-        centred = self._shape_columns(self.panel, self.panel.within(self._from_best))
-        changes = [
-            shape.addition == "changing_slopes" for shape in self.shapes for _ in shape.variants
-        ]
-        return self.panel.within(np.where(changes, centred, self.shape_distance))
+        return self.panel.within(self.shape_distance)
 
     @cached_property
     def background_columns(self) -> np.ndarray:
         return np.hstack([np.empty((len(self.panel), 0)), *(b.columns for b in self.background)])
 
     def _shape_columns(self, panel: Panel, distance: np.ndarray) -> np.ndarray:
-        columns = [np.empty((len(panel), 0))]
+        columns, usual = [np.empty((len(panel), 0))], self._usual_distance(panel)
         for addition, k, variants, _ in self.shapes:
             column, best = distance[:, [k]], self.best[k]
             if addition == "lags":
@@ -141,9 +150,23 @@ class AverageDesign(CashDesign):
             elif addition == "curvature":
                 columns.append(np.abs(column + best - variants) - np.abs(best - np.array(variants)))
             else:
-                phases = [np.interp(panel.years, between, [-1, 1]) for between in variants]
-                columns.append(np.column_stack(phases) * column)
+                columns.append(_phases(panel, variants) * (column - usual[:, [k]]))
         return np.hstack(columns)
+
+    def _pivot_columns(self, panel: Panel) -> np.ndarray:
+        usual = self._usual_distance(panel)
+        shifts = [
+            _phases(panel, variants) * usual[:, [k]]
+            for addition, k, variants, _ in self.shapes
+            if addition == "changing_slopes"
+        ]
+        return np.hstack([np.empty((len(panel), 0)), *shifts])
+
+    def _usual_distance(self, panel: Panel) -> np.ndarray:
+        """By (row, driver), its country's mean in the fit; for a new country, that of all rows."""
+        means = dict(zip(self.panel.unit_names, self.panel.means(self._from_best), strict=True))
+        overall = self._from_best.mean(axis=0)
+        return np.array([means.get(name, overall) for name in panel.unit_names])[panel.code]
 
     def _earlier(self, panel: Panel, distance: np.ndarray, k: int, lags: int) -> np.ndarray:
         """By (row, lag), from these rows or else the fitted ones; before those, the first value."""
@@ -165,7 +188,9 @@ class AverageDesign(CashDesign):
         return draws["coefficient"][..., self.shape_drivers] * draws["weight"]
 
     def distance_slopes(self, draws: Mapping[str, Any], xp: Any) -> Any:
-        parts = [super().distance_slopes(draws, xp), self.shape_slopes(draws)]
+        shapes = self.shape_slopes(draws)
+        turned = shapes[..., self.changes] * draws["pivot"]
+        parts = [super().distance_slopes(draws, xp), shapes, turned]
         return xp.concatenate(parts, axis=-1)
 
     def explained(self, draws: Values, rows: slice = slice(None)) -> np.ndarray:
@@ -239,4 +264,9 @@ class AverageDesign(CashDesign):
             drawn["weight"][range(count), variant] = weight * (
                 rng.random(count) < shape.probability
             )
-        return drawn
+        return drawn | {"pivot": rng.choice(PIVOTS, (count, 1))}
+
+
+def _phases(panel: Panel, spans: tuple[Any, ...]) -> np.ndarray:
+    """By (row, span of years): minus one before it, and rising to one at its end."""
+    return np.column_stack([np.interp(panel.years, span, [-1, 1]) for span in spans])

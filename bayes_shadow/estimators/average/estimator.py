@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.panel import Time
+from bayes_shadow.estimators import other_signs
 from bayes_shadow.estimators.average import record
 from bayes_shadow.estimators.average.additions import OWN_PARAMETERS, with_additions
 from bayes_shadow.estimators.average.design import AverageDesign
 from bayes_shadow.estimators.average.fit import AverageFit, TanziAverageFit
 from bayes_shadow.estimators.average.specification import AverageSpecification
 from bayes_shadow.estimators.base import Estimator, Example
-from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
+from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand, under_both_signs
 from bayes_shadow.estimators.tanzi.design import TanziDesign
 from bayes_shadow.estimators.tanzi.estimator import Tanzi, from_equation
 from bayes_shadow.inference.program import Program, Values
@@ -22,6 +23,8 @@ from bayes_shadow.results.record import Record
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_BRIEF_WARM_UP = 150
 
 
 class ModelAverage(AverageSpecification, Estimator[Any, Any]):
@@ -81,11 +84,22 @@ class ModelAverage(AverageSpecification, Estimator[Any, Any]):
         raise NotImplementedError("An average has discrete parameters, and a sampler of its own.")
 
     def _run(self, design: Any, settings: Settings) -> Record:
-        averaged = record.average_record(self, _equation(design), settings)
-        if isinstance(design, TanziDesign):
-            return from_equation(self, design, averaged, settings)
-        excess = record.other_signs_excess(design, self.signs, settings)
-        return replace(averaged, extras=averaged.extras | {"other_signs_excess": excess})
+        return self._averaged(design, _equation(design), settings, record.LABEL)
+
+    def _with_other_signs(self, record: Record, design: Any, settings: Settings) -> Record:
+        def run(equation: Any, brief: Settings) -> Record:
+            # A Gibbs sampler has nothing to tune.
+            brief = replace(brief, tune=min(brief.tune, _BRIEF_WARM_UP))
+            return self._averaged(design, equation, brief, other_signs.LABEL)
+
+        return under_both_signs(record, run, _equation(design), self.signs, settings)
+
+    def _averaged(
+        self, design: Any, equation: AverageDesign, settings: Settings, label: str
+    ) -> Record:
+        averaged = record.average_record(self, equation, settings, label)
+        is_tanzi = isinstance(design, TanziDesign)
+        return from_equation(self, design, averaged, settings) if is_tanzi else averaged
 
     def _prior_rows(self, design: Any) -> list[dict[str, Any]]:
         rows, is_tanzi = record.average_prior_rows(_equation(design)), isinstance(self.cda, Tanzi)

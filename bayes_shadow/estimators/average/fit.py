@@ -1,24 +1,24 @@
 """A fitted average over specifications."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
-from bayes_shadow.estimators.average.checks import curvature, room_for_breaks
+from bayes_shadow.estimators.average.checks import curvature, outdated_path, room_for_breaks
 from bayes_shadow.estimators.average.design import AverageDesign
 from bayes_shadow.estimators.average.record import ADDITIONS, JUDGED
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
 from bayes_shadow.estimators.tanzi import checks as tanzi_checks
 from bayes_shadow.estimators.tanzi.fit import TanziFit
-from bayes_shadow.inference.importance import RELIABLE_K, smoothed_weights
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import page
 from bayes_shadow.results import checks
-from bayes_shadow.results.assumptions import REWEIGHTED, UNRELIABLE, Alternative
+from bayes_shadow.results.assumptions import Alternative, reweighted
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.summaries import time_label
@@ -99,10 +99,9 @@ class _Averaged(PathFit):
     def _tables(self) -> dict[str, pd.DataFrame]:
         return super()._tables() | {"inclusion": self.inclusion()}
 
-    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+    def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
         yield from super()._alternatives(weights)
-        estimate = self._draws().mean(axis=1) if weights is None else self._draws() @ weights
-        yield from self._cash_equation._other_probabilities(estimate, slice(None))
+        yield from self._cash_equation._other_probabilities(self._draws() @ weights, slice(None))
 
 
 class AverageFit(_Averaged, CurrencyDemandFit):
@@ -187,42 +186,33 @@ class AverageFit(_Averaged, CurrencyDemandFit):
             prior, count = switches[0][0], sum(drawn for _, drawn in switches)
             for times in (1 / 3, 3) if np.ptp(count) and len({p for p, _ in switches}) == 1 else ():
                 other = round(prior * times / (1 - prior + prior * times), 2)
-                weights, k = smoothed_weights(np.log(times) * count)
-                # Weights with a few values have no tail for Pareto's k to judge.
-                is_sound = k <= RELIABLE_K or 1 / (weights**2).sum() > len(weights) / 4
-                yield Alternative(
-                    f"prior probability of {addition}",
-                    f"{prior:g}",
-                    f"{other:g}",
-                    weights @ estimate - estimate.mean(),
-                    REWEIGHTED if is_sound else UNRELIABLE,
-                    None if is_sound else {f"inclusion[{addition}]": other},
-                )
+                if 0 < other < 1:
+                    log_odds = logit(other) - logit(prior)
+                    yield Alternative(
+                        f"prior probability of {addition}",
+                        f"{prior:g}",
+                        f"{other:g}",
+                        {"inclusion": self._all_at(addition, other)},
+                        partial(reweighted, estimate, log_odds * count),
+                    )
+
+    def _all_at(self, addition: str, probability: float) -> dict[str, float]:
+        given = self._model.inclusion
+        kept = {key: p for key, p in given.items() if key.partition("[")[0] != addition}
+        ruled = {key: p for key, p in given.items() if key not in kept and p in (0, 1)}
+        return kept | ruled | {addition: probability}
 
     def _structure_checks(self, base: Regression | None = None) -> list[Check]:
         design, values = self._design, self._values()
         breaks = room_for_breaks(design, values, self._one_step_errors)
-        return [*curvature(design, values), *self._common_shocks(), breaks]
+        outdated = outdated_path(design, values)
+        return [*curvature(design, values), *self._common_shocks(), breaks, *outdated]
 
-    def _sign_assumption(self) -> Check:
+    def _sign_problem(self, constrained: np.ndarray, free: np.ndarray) -> str:
         """A determinant without evidence drops out, so signs matter only where cash defies one."""
-        values, design = self._values(), self._design
-        as_fitted, other = design.average_excess(values), self._record.extras["other_signs_excess"]
-        ratio, natural = values.get("velocity_ratio", 1.0), values["natural_level"][:, 0]
-        as_fitted, other = (
-            np.resize(natural, excess.size) + excess * np.resize(ratio, excess.size)
-            for excess in (as_fitted, other)
-        )
-        constrained, free = (
-            (as_fitted, other) if self._model.signs == "constrained" else (other, as_fitted)
-        )
-        both = self._under_both_signs(other)
-        problem = (
-            f"{both} The mean with free signs lies below the interval with constrained signs, so "
-            "report both."
-        )
-        is_apart = free.mean() < np.quantile(constrained, 0.05)
-        return verdict("sign_assumption", constrained.mean() - free.mean(), both, problem, is_apart)
+        if free.mean() >= np.quantile(constrained, 0.05):
+            return ""
+        return "The mean with free signs lies below the interval with constrained signs."
 
     def _evidence(self) -> Check:
         values, count = self._values(), len(self._model.determinants)

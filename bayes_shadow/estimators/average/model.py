@@ -13,7 +13,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_shadow.estimators.average.design import WEIGHTS, AverageDesign
+from bayes_shadow.estimators.average.design import PIVOTS, WEIGHTS, AverageDesign
 from bayes_shadow.estimators.currency_demand.model import (
     cash_equation,
     cash_model,
@@ -55,9 +55,11 @@ def generative(design: Any) -> pm.Model:
         assumed = equation.with_assumed({"coefficient": slopes}, lambda name: prior(name)[None])
         shaped = slopes[equation.shape_drivers] * weight
         mean += pt.dot(equation.cash_shapes, shaped) + _background(equation, prior)
-        shadow += pt.dot(
-            equation.shape_distance, shaped * equation.shares(assumed, equation.shape_drivers)
-        )
+        shaped *= equation.shares(assumed, equation.shape_drivers)
+        shadow += pt.dot(equation.shape_distance, shaped)
+        if len(equation.changes):
+            pivot = pt.as_tensor(PIVOTS)[pm.Bernoulli("pivot", 0.5)]
+            shadow += pivot * pt.dot(equation.pivot_distance, shaped[equation.changes])
         # A unit's own slope is no part of the shadow economy if the determinant is out.
         left_out = response[:, :count] * pt.eq(slopes[:count], 0)
         shadow -= (left_out * (model["x"][:, :count] - equation.best)).sum(axis=1)

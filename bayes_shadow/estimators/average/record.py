@@ -9,10 +9,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayes_shadow.errors import PriorError
-from bayes_shadow.estimators.average.design import WEIGHTS, AverageDesign
+from bayes_shadow.estimators.average.design import PIVOTS, WEIGHTS, AverageDesign
 from bayes_shadow.estimators.currency_demand import residuals
 from bayes_shadow.estimators.currency_demand.estimator import cash_paths, cash_prior_rows
-from bayes_shadow.estimators.currency_demand.priors import other_signs
 from bayes_shadow.estimators.error_filter import earlier_places
 from bayes_shadow.inference.compiler import compiling
 from bayes_shadow.inference.diagnostics import bulk_ess, r_hat
@@ -20,7 +19,7 @@ from bayes_shadow.inference.parameters import REAL, Parameter, Term
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.progress import progress_bar
 from bayes_shadow.inference.sampling import Settings
-from bayes_shadow.results.record import Record, all_pooled, new_record, pooled
+from bayes_shadow.results.record import Record, all_pooled, new_record
 from bayes_shadow.shared_state import single_threaded
 from bayes_shadow.specification import Specification
 
@@ -28,7 +27,7 @@ LABEL = "Model average"
 # What the sampler is judged by. A rarely included term has few draws, and cannot move the estimate.
 JUDGED = ("coefficient", "error_variance")
 # What the draws hold beside the parameters; a file keeps them among its extras.
-ADDITIONS = ("weight", "background", "break_row", "break_size")
+ADDITIONS = ("weight", "pivot", "background", "break_row", "break_size")
 _SLOPES = ("coefficient", "delay", "trend")
 _SCALES = ("autocorrelation", "partial_autocorrelation", "coefficient_spread")
 _MOST_THINNING, _FULL_RUN, _AT_ONCE = 16, 3000, 100
@@ -219,10 +218,13 @@ def _extended(x: np.ndarray, grid: np.ndarray, table: np.ndarray) -> np.ndarray:
     return np.asarray(np.interp(x, grid, table) + beyond)
 
 
-def average_record(model: Specification, design: AverageDesign, settings: Settings) -> Record:
-    sampled, runs = _Sampler(design).sample(settings, LABEL)
+def average_record(
+    model: Specification, design: AverageDesign, settings: Settings, label: str
+) -> Record:
+    sampled, runs = _Sampler(design).sample(settings, label)
     rng = settings.rng("after sampling")
     values = design.with_assumed_draws(sampled, rng)
+    values["pivot"] = settings.rng("pivot").choice(PIVOTS, (settings.chains, settings.draws, 1))
     extras = all_pooled({name: values[name] for name in ADDITIONS})
     shift = design.shifts(extras["break_row"], extras["break_size"])
     shift = shift.reshape(settings.chains, settings.draws, -1)
@@ -245,16 +247,6 @@ def average_record(model: Specification, design: AverageDesign, settings: Settin
         extras={name: array for name, array in extras.items() if array.size},
         notes={"runs": runs, "best": design.best.tolist()},
     )
-
-
-def other_signs_excess(design: AverageDesign, signs: str, settings: Settings) -> np.ndarray:
-    """Draws of the average excess over the natural level, had the `signs` been the others."""
-    other = replace(design, parameters=other_signs(design.parameters, signs))
-    brief = replace(
-        settings, draws=min(settings.draws, 400), chains=2, tune=min(settings.tune, 150)
-    )
-    sampled, _ = _Sampler(other).sample(brief, "Sign assumption")
-    return pooled(design.average_excess(design.with_assumed_draws(sampled, brief.rng("signs"))))
 
 
 def _slab_log_prior(design: AverageDesign, parameter: Parameter, draws: np.ndarray) -> np.ndarray:

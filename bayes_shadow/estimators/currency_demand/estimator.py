@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,24 +10,22 @@ import pandas as pd
 
 from bayes_shadow.data import simulate
 from bayes_shadow.data.panel import Time
+from bayes_shadow.estimators import other_signs
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand import likelihood, residuals
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.level import at_velocity
 from bayes_shadow.estimators.currency_demand.preparation import cash_design
-from bayes_shadow.estimators.currency_demand.priors import other_signs
 from bayes_shadow.estimators.currency_demand.regressors import scales
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
-from bayes_shadow.inference.parameters import Parameter, prior_row, prior_rows
+from bayes_shadow.inference.parameters import prior_row, prior_rows
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings, sample
-from bayes_shadow.results.record import Record, all_pooled, new_record, pooled
+from bayes_shadow.results.record import Record, all_pooled, new_record
 
 if TYPE_CHECKING:
     import pymc as pm
-
-_FAR_SDS = 4.0
 
 
 class CurrencyDemand(CashSpecification, Estimator[CashDesign, CurrencyDemandFit]):
@@ -52,7 +51,13 @@ class CurrencyDemand(CashSpecification, Estimator[CashDesign, CurrencyDemandFit]
         return likelihood.program(design)
 
     def _run(self, design: CashDesign, settings: Settings) -> Record:
-        return cash_record(self, design, settings)
+        return equation_record(self, design, settings, "Currency demand")
+
+    def _with_other_signs(self, record: Record, design: CashDesign, settings: Settings) -> Record:
+        def run(other: CashDesign, brief: Settings) -> Record:
+            return as_stage(equation_record(self, other, brief, other_signs.LABEL), other)
+
+        return under_both_signs(record, run, design, self.signs, settings)
 
     def _prior_rows(self, design: CashDesign) -> list[dict[str, Any]]:
         return cash_prior_rows(design)
@@ -84,10 +89,20 @@ def equation_record(
     )
 
 
-def cash_record(model: CashSpecification, design: CashDesign, settings: Settings) -> Record:
-    record = equation_record(model, design, settings, "Currency demand")
-    excess = other_signs_excess(likelihood.program, design, model.signs, record.draws, settings)
-    return replace(record, extras={"other_signs_excess": excess})
+def under_both_signs(
+    record: Record,
+    run: Callable[[Any, Settings], Record],
+    design: CashDesign,
+    signs: str,
+    settings: Settings,
+) -> Record:
+    """`run` fits the cash equation's design once that has the other signs."""
+    parameters = other_signs.switched(design.parameters, "coefficient", signs)
+    binds = other_signs.signs_bind(
+        design.parameters["coefficient"], parameters["coefficient"], record.draws["coefficient"]
+    )
+    other = partial(run, replace(design, parameters=parameters)) if binds else None
+    return other_signs.with_other_signs(record, other, "coefficient", settings)
 
 
 def as_stage(record: Record, design: CashDesign) -> Record:
@@ -100,41 +115,6 @@ def cash_paths(design: CashDesign, draws: Values, rng: np.random.Generator) -> n
     if design.has_noise:
         paths += design.noise_effect(all_pooled(draws), rng).reshape(paths.shape)
     return paths
-
-
-def other_signs_excess(
-    program: Callable[[Any], Program],
-    design: CashDesign,
-    signs: str,
-    draws_as_fitted: Values,
-    settings: Settings,
-) -> np.ndarray:
-    """Draws of the average excess over the natural level, had the `signs` been the others."""
-    parameters = other_signs(design.parameters, signs)
-    if not _signs_bind(
-        design.parameters["coefficient"], parameters["coefficient"], draws_as_fitted
-    ):
-        return pooled(design.average_excess(draws_as_fitted))
-    other = replace(program(replace(design, parameters=parameters)), thinning=1)
-    brief = replace(settings, draws=min(settings.draws, 500), chains=2, tune=200)
-    sampled = sample(other, brief, "Sign assumption")
-    draws = design.with_assumed_draws(sampled.values, settings.rng("other signs"))
-    return pooled(design.average_excess(draws))
-
-
-def _signs_bind(as_fitted: Parameter, other: Parameter, draws: Values) -> bool:
-    """Not if the two priors differ only by a cut that lies far from every draw."""
-    slopes = pooled(draws["coefficient"])
-    margins = np.abs(slopes.mean(axis=0)) / slopes.std(axis=0)
-    return any(
-        (first.prior, first.density.flip) != (second.prior, second.density.flip)
-        or margin < _FAR_SDS
-        or (slope > 0) != (first.sign == "+")
-        for first, second, margin, slope in zip(
-            as_fitted.terms, other.terms, margins, slopes[0], strict=True
-        )
-        if first.sign
-    )
 
 
 def cash_prior_rows(design: CashDesign) -> list[dict[str, Any]]:

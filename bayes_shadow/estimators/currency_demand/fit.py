@@ -82,11 +82,11 @@ class CurrencyDemandFit(LevelFit):
 
     @property
     def _level(self) -> CashLevel:
-        values = self._values()
-        shift = self._record.extras["other_signs_excess"].mean()
-        shift -= self._design.average_excess(values).mean()
-        ratio = np.mean(values.get("velocity_ratio", 1.0))
-        return CashLevel(self._cash_model, self._design, values, float(ratio * shift))
+        return CashLevel(self._cash_model, self._design, self._values(), self._model)
+
+    @property
+    def _signs(self) -> str:
+        return self._cash_model.signs
 
     @property
     def _drivers(self) -> list[str]:
@@ -134,11 +134,12 @@ class CurrencyDemandFit(LevelFit):
         return parts | {"measurement error": rest}
 
     def _caveats(self) -> dict[str, str]:
+        return self._equation_caveats() | {"level": self._level_caveat()}
+
+    def _equation_caveats(self) -> dict[str, str]:
         caveats = {"ranking": _WITHIN_FOR_BETWEEN, "change": _EXPLAINED_ONLY}
         if self._rests_on_checks and len(self._panel) < _FEW_ROWS:
             caveats["scenario"] = _SHORT
-        if "other_signs_excess" in self._record.extras:
-            caveats["level"] = self._level_caveat()
         return caveats
 
     def _left_out_of_change(self, weights: np.ndarray) -> str | None:
@@ -203,37 +204,44 @@ class CurrencyDemandFit(LevelFit):
         return [verdict("payment_split", outside, f"{message}.", problem, outside > 0.05)]
 
     def _sign_assumption(self) -> Check:
-        values = self._values()
-        as_fitted = self._design.average_excess(values)
-        other = self._record.extras["other_signs_excess"]
-        constrained, free = (
-            (as_fitted, other) if self._cash_model.signs == "constrained" else (other, as_fitted)
-        )
-        natural, ratio = values["natural_level"][:, 0], values.get("velocity_ratio", 1.0)
-        constrained, free = (
-            excess * np.resize(ratio, excess.size) for excess in (constrained, free)
-        )
-        shift = constrained.mean() - free.mean()
-        both = self._under_both_signs(
-            np.resize(natural, other.size) + other * np.resize(ratio, other.size)
-        )
-        no_evidence = np.quantile(free, 0.05) < 0
-        meaning = (
-            "With free signs, the data cannot rule out that the determinants add nothing to the "
-            "natural level."
-            if no_evidence
-            else "Part of the estimate comes from the declared signs, not from the data."
-        )
-        parted = no_evidence or abs(shift) > 0.5 * free.std()
-        return verdict("sign_assumption", shift, both, f"{both} {meaning} Report both.", parted)
-
-    def _under_both_signs(self, other: np.ndarray) -> str:
+        as_fitted, other = self._draws().mean(axis=1), self._average_under_other_signs()
         # The other signs get a shorter run, so a fit with them can differ in the last digit.
-        figures = in_brief(self._draws().mean(axis=1)), f"about {in_brief(other)}"
-        constrained, free = figures if self._cash_model.signs == "constrained" else figures[::-1]
-        return (
-            f"The average shadow economy, in percent of GDP, is {constrained} with constrained "
-            f"signs and {free} with free ones."
+        figures = [(as_fitted, in_brief(as_fitted)), (other, f"about {in_brief(other)}")]
+        is_constrained = self._signs == "constrained"
+        (constrained, first), (free, second) = figures if is_constrained else figures[::-1]
+        both = (
+            f"The average shadow economy, in percent of GDP, is {first} with constrained signs and "
+            f"{second} with free ones."
+        )
+        problem = self._sign_problem(constrained, free)
+        shift = constrained.mean() - free.mean()
+        if is_constrained:
+            return verdict(
+                "sign_assumption", shift, both, f"{both} {problem} Report both.", problem
+            )
+        # The signs have no part in this fit, so the other figure casts no doubt on it.
+        return verdict("sign_assumption", shift, both, both, problem)._replace(affects=())
+
+    def _average_under_other_signs(self) -> np.ndarray:
+        if (excess := self._record.extras.get("other_signs_excess")) is None:
+            return np.asarray((self._other_signs or self)._draws().mean(axis=1))
+        # Before format 4, a fit kept no more of the other signs than this.
+        values = self._values()
+        ratio = np.resize(values.get("velocity_ratio", 1.0), excess.size)
+        return np.asarray(np.resize(values["natural_level"], excess.size) + ratio * excess)
+
+    def _sign_problem(self, constrained: np.ndarray, free: np.ndarray) -> str:
+        """What the draws of the average under both signs show; nothing if they agree."""
+        of_free = (self._other_signs if self._signs == "constrained" else None) or self
+        excess = free - np.resize(of_free._values()["natural_level"], free.size)
+        if np.quantile(excess, 0.05) < 0:
+            return (
+                "With free signs, the data cannot rule out that the determinants add nothing to "
+                "the natural level."
+            )
+        is_apart = abs(constrained.mean() - free.mean()) > 0.5 * excess.std()
+        return "Part of the estimate comes from the declared signs, not from the data." * int(
+            is_apart
         )
 
     def _autocorrelation(self) -> Check:

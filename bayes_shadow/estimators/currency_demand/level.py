@@ -5,7 +5,8 @@ equations 2 and 3). Another `velocity_ratio` multiplies their excess over the na
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,8 @@ from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.estimators.currency_demand.design import REFERENCE, CashDesign
 from bayes_shadow.estimators.currency_demand.preparation import looks_like_a_fraction
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
-from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.assumptions import REFITTED, Alternative
+from bayes_shadow.results.assumptions import ROUGH, Alternative, Change, reweighted
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.summaries import time_label
@@ -30,6 +30,8 @@ _INFORMAL_SECTOR = (
     "total."
 )
 OTHER_QUANTILE, _OTHER_VELOCITIES, _OTHER_NATURAL_LEVELS = 0.1, (2 / 3, 1.5), (1.0, 3.0)
+_OTHER_SPLITS = (0.0, 0.5)
+_SLOPES = ("coefficient", "delay", "coefficient_spread")
 
 
 def at_velocity(paths: Any, values: Any) -> Any:
@@ -93,39 +95,16 @@ def _nearer(model: CashSpecification, design: CashDesign, share: float) -> np.nd
     )
 
 
-def alternatives(
-    model: CashSpecification, design: CashDesign, values: Values, excess: float, weights: np.ndarray
-) -> Iterator[Alternative]:
-    """Those whose effect needs no refit. `excess` is the estimate's over the natural level."""
-    natural = float(values["natural_level"].mean())
-    ratio = float(np.mean(values.get("velocity_ratio", 1.0)))
-    for other in _OTHER_NATURAL_LEVELS:
-        yield Alternative("natural level", f"{natural:.3g}", f"{other:g}", other - natural)
-    for times in _OTHER_VELOCITIES:
-        message = f"{ratio:.2g}", f"{ratio * times:.2g}"
-        yield Alternative("velocity ratio", *message, excess * (times - 1))
-    by_unit = np.bincount(design.panel.code, weights, len(design.panel.units))
-    slopes = np.sum(
-        [
-            by_unit[n] * design.unit_slopes(values, int(n)).mean(axis=0)
-            for n in np.flatnonzero(by_unit)
-        ],
-        axis=0,
-    )
-    nearer = _nearer(model, design, OTHER_QUANTILE)
-    for name, best, other, slope in zip(design.drivers, design.best, nearer, slopes, strict=False):
-        yield other_reference(name, best, other)._replace(change=ratio * slope * (best - other))
+def other_reference(name: str, sign: str, best: float, other: float, given: Any) -> Alternative:
+    """`other` is the value that a tenth of the rows beat, and `given` holds the others' values."""
+    message = f"{other:.3g} ({10 if sign == '+' else 90}th percentile)"
+    setting = {"best": {**given, name: float(other)}}
+    return Alternative(f"reference value of {name}", f"{best:.3g}", message, setting)
 
 
-def other_reference(name: str, best: float, other: float) -> Alternative:
-    message = f"{other:.3g} ({10 if other >= best else 90}th percentile)"
-    return Alternative(f"reference value of {name}", f"{best:.3g}", message)
-
-
-def other_signs(signs: str) -> Alternative:
-    other = "free" if signs == "constrained" else "constrained"
-    message = f"{signs} signs", f"{other} signs"
-    return Alternative("signs", *message, method=REFITTED, setting={"signs": other})
+def _given_best(model: CashSpecification, design: CashDesign) -> dict[str, Any]:
+    levels = dict(zip(design.drivers, design.best.tolist(), strict=True))
+    return levels if isinstance(model.best, tuple) else dict(model.best)
 
 
 def with_remedy(
@@ -141,9 +120,8 @@ def with_remedy(
         return check._replace(message=f"{check.message} {cause}")
 
     def moving(k: int, value: float, cause: str) -> Check:
-        levels = dict(zip(design.drivers, design.best.tolist(), strict=True))
-        kept = levels if isinstance(model.best, tuple) else dict(model.best)
-        return because(cause).advising(best=kept | {design.drivers[k]: float(f"{value:.3g}")})
+        best = _given_best(model, design) | {design.drivers[k]: float(f"{value:.3g}")}
+        return because(cause).advising(best=best)
 
     if check.check == "above_cash_ratio":
         if looks_like_a_fraction(design.cash):
@@ -181,12 +159,39 @@ def with_remedy(
 
 
 class CashLevel(NamedTuple):
-    """`values` go draw for draw with the fit's. `sign_shift` is what the other signs would add."""
+    """`values` go draw for draw with the fit's, and `estimator` is what made the `design`."""
 
     model: CashSpecification
     design: CashDesign
     values: Values
-    sign_shift: float
+    estimator: Any
+
+    def under(self, setting: Mapping[str, Any]) -> "CashLevel":
+        """The same draws in the design that a fit with this setting would have."""
+        design, values = self.design, dict(self.values)
+        other = self.estimator._with(setting)._design(design.table, design.unit, design.time)
+        drawn = {name: values.pop(name) for name in design.assumed_terms if name in values}
+        if REFERENCE in other.parameters:
+            names = design.parameters[REFERENCE].names
+            kept = [names.index(name) for name in other.parameters[REFERENCE].names]
+            drawn[REFERENCE] = drawn[REFERENCE][:, kept]
+        return self._replace(design=other, values=other.with_assumed(values, drawn.__getitem__))
+
+    def estimate(self, weights: np.ndarray) -> np.ndarray:
+        """Draws of a weighted sum of the cash equation's own path."""
+        paths = self.design.shadow(self.values)
+        if self.design.has_noise:
+            # The same noise in every design, so that it cancels in a difference.
+            paths += self.design.noise_effect(self.values, np.random.default_rng(0))
+        return np.asarray(at_velocity(paths, self.values) @ weights)
+
+    def log_prior(self) -> np.ndarray:
+        """Of the slopes, whose default priors depend on the reference values. Zero means out."""
+        parameters = [p for name, p in self.design.parameters.items() if name in _SLOPES]
+        terms = [
+            np.where(self.values[p.name], p.logpdf(self.values[p.name]), 0) for p in parameters
+        ]
+        return np.asarray(np.hstack(terms).sum(axis=1))
 
 
 class LevelFit(PathFit):
@@ -218,10 +223,6 @@ class LevelFit(PathFit):
             return super()._range_checks()
         return [with_remedy(check, *cash_level[:3]) for check in self._range_findings("")]
 
-    def _declared(self) -> list[Parameter]:
-        of_cash = [] if self._level is None else self._level.design.parameters.values()
-        return [*of_cash, *super()._declared()]
-
     def _level_caveat(self) -> str:
         if self._level is None:
             return ""
@@ -231,14 +232,47 @@ class LevelFit(PathFit):
         signs = [c for c in self._checks if c.check == "sign_assumption" and c.status != "ok"]
         return super()._table_notes() + [f"{c.message.partition('ones.')[0]}ones." for c in signs]
 
-    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
-        if (cash_level := self._level) is None:
+    def _follows_split(self, weights: np.ndarray) -> bool:
+        """Whether another payment split would move these rows as it moves the cash equation's."""
+        return True
+
+    def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
+        if (level := self._level) is None:
             return
-        rows = np.full(len(self._panel), 1 / len(self._panel)) if weights is None else weights
-        excess = float((self._draws() @ rows).mean() - cash_level.values["natural_level"].mean())
-        yield from alternatives(*cash_level[:3], excess, rows)
-        signs = other_signs(cash_level.model.signs)
-        # The fit has tried the other signs already, but keeps only their average.
-        yield (
-            signs._replace(change=cash_level.sign_shift, setting=None) if weights is None else signs
-        )
+        model, design, values = level[:3]
+        estimate = self._draws() @ weights
+        natural = float(values["natural_level"].mean())
+        for other in _OTHER_NATURAL_LEVELS:
+            change = partial(Change, other - natural)
+            setting = {"natural_level": other}
+            yield Alternative("natural level", f"{natural:.3g}", f"{other:g}", setting, change)
+        ratio = float(np.mean(values.get("velocity_ratio", 1.0)))
+        for other in (float(f"{ratio * times:.2g}") for times in _OTHER_VELOCITIES):
+            change = partial(Change, (estimate.mean() - natural) * (other / ratio - 1))
+            setting = {"velocity_ratio": other}
+            yield Alternative("velocity ratio", f"{ratio:.2g}", f"{other:g}", setting, change)
+        signs, given = {**model.determinants, **model.payments}, _given_best(model, design)
+        nearer = _nearer(model, design, OTHER_QUANTILE)
+        in_design = [
+            other_reference(name, signs[name], best, other, given)
+            for name, best, other in zip(design.drivers, design.best, nearer, strict=True)
+        ]
+        if "payment_split" in values:
+            split = f"{values['payment_split'].mean():.2g}"
+            in_design += [
+                Alternative("payment split", split, f"{other:g}", {"payment_split": other})
+                for other in _OTHER_SPLITS
+                if f"{other:g}" != split
+            ]
+        as_fitted = cache(partial(level.estimate, weights))
+
+        def redrawn(setting: Mapping[str, Any]) -> Change:
+            changed = level.under(setting)
+            moved = changed.estimate(weights) - as_fitted()
+            change = reweighted(estimate, changed.log_prior() - level.log_prior(), moved)
+            splits = (draws.get("payment_split", 0) for draws in (values, changed.values))
+            is_sound = np.allclose(*splits) or self._follows_split(weights)
+            return change if is_sound else change._replace(method=ROUGH)
+
+        yield from (a._replace(change=partial(redrawn, a.setting)) for a in in_design)
+        yield self._signs_alternative()

@@ -1,7 +1,6 @@
 """The currency demand model's default priors, scaled to the data."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -127,22 +126,3 @@ def cash_parameters(
     ]:
         parameters.append(Parameter(REFERENCE, tuple(terms)))
     return override(parameters, model._priors)
-
-
-def other_signs(parameters: dict[str, Parameter], signs: str) -> dict[str, Parameter]:
-    """The same priors with the sign constraints lifted, or imposed if `signs` is "free"."""
-
-    def switched(term: Term) -> Term:
-        if term.sign is None:
-            return term
-        other = replace(term, allowed=REAL if signs == "constrained" else SIGN_RANGE[term.sign])
-        lower, upper = other.density.support
-        one_sided = signs == "constrained" and (lower >= 0 or upper <= 0)
-        if one_sided or other.density.mass < 1e-6:
-            size = float(np.abs(term.density.quantile([0.32, 0.68])).max())
-            return replace(other, prior=Prior("Normal", mu=0, sigma=size))
-        return other
-
-    coefficient = parameters["coefficient"]
-    terms = tuple(switched(term) for term in coefficient.terms)
-    return {**parameters, "coefficient": replace(coefficient, terms=terms)}

@@ -41,11 +41,10 @@ class AverageHybridFit(HybridFit):
         """
         return self._average.inclusion()
 
-    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+    def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
         yield from super()._alternatives(weights)
-        estimate = self._draws().mean(axis=1) if weights is None else self._draws() @ weights
         picked = self._record.extras["first_stage_draw"]
-        yield from self._average._other_probabilities(estimate, picked)
+        yield from self._average._other_probabilities(self._draws() @ weights, picked)
 
     def _model_checks(self) -> list[Check]:
         """If the average has every cause, no fault of the MIMIC's movements reaches a scenario."""

@@ -7,10 +7,15 @@ from bayes_shadow.estimators import agreement
 from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.hybrid.design import HybridDesign
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
+from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.doubts import roughly
+from bayes_shadow.results.verdicts import joined
+
+_CONTRARY = 0.95
 
 
 def variances(design: HybridDesign, values: Values, y: np.ndarray, names: list[str]) -> Check:
@@ -37,6 +42,37 @@ def direct_effects(
         model.direct,
         cash_decides=design.cash_indicator is not None,
     )
+
+
+def cause_signs(cause: Parameter, slopes: np.ndarray, free: np.ndarray | None) -> list[Check]:
+    """Whether the data strain against the causes' signs. `free` holds the slopes without them."""
+    signed = {k: term for k, term in enumerate(cause.terms) if term.sign}
+
+    def opposite(draws: np.ndarray, k: int) -> float:
+        return float(((draws[:, k] > 0) != (signed[k].sign == "+")).mean())
+
+    if ignored := [term.name for k, term in signed.items() if opposite(slopes, k) > 0.05]:
+        message = (
+            f"The release that saved this fit did not impose the declared sign of "
+            f"{listing(ignored)} on the indicators' stage. Fit the model again."
+        )
+        words = "an earlier release did not impose the declared signs"
+        return [Check("cause_signs", "warn", np.nan, message, words=words)]
+    if free is None or not signed:
+        return []
+    chances = {k: opposite(free, k) for k in signed}
+    strained = [
+        f"{signed[k].name} would be {roughly(free[:, k])}"
+        for k, chance in chances.items()
+        if chance > _CONTRARY
+    ]
+    problem = (
+        f"The data strain against a declared sign: with free signs, the effect of "
+        f"{joined(strained or [''], 'and that of')}. The sign holds in this fit, so it keeps that "
+        "effect near zero, and the other causes explain the movements instead."
+    )
+    passed = "With free signs, no cause would clearly have the opposite sign."
+    return [verdict("cause_signs", max(chances.values()), passed, problem, strained)]
 
 
 def cda_agreement(

@@ -1,5 +1,6 @@
 """The steps of the hybrid."""
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -10,19 +11,26 @@ import pandas as pd
 from bayes_shadow.data import simulate
 from bayes_shadow.data.panel import Time
 from bayes_shadow.errors import InputError
+from bayes_shadow.estimators import other_signs
 from bayes_shadow.estimators.base import CHAINS, DRAWS, TARGET_ACCEPT, TUNE, Estimator, Example
 from bayes_shadow.estimators.currency_demand.estimator import CurrencyDemand
 from bayes_shadow.estimators.hybrid import likelihood
 from bayes_shadow.estimators.hybrid.average_fit import AverageHybridFit, DynamicAverageHybridFit
 from bayes_shadow.estimators.hybrid.design import HybridDesign, hybrid_design
-from bayes_shadow.estimators.hybrid.first_stage import mimic_stage, provisional_anchor, stage_on
+from bayes_shadow.estimators.hybrid.first_stage import (
+    anchor_on,
+    mimic_stage,
+    provisional_anchor,
+    stage_on,
+)
 from bayes_shadow.estimators.hybrid.fit import DynamicHybridFit, HybridFit
 from bayes_shadow.estimators.hybrid.maximum_likelihood import HybridEstimates
 from bayes_shadow.estimators.hybrid.priors import stand_in_parameters
-from bayes_shadow.estimators.hybrid.record import all_prior_rows, hybrid_record
+from bayes_shadow.estimators.hybrid.record import all_prior_rows, at_reference, hybrid_record
 from bayes_shadow.estimators.hybrid.specification import HybridSpecification
 from bayes_shadow.estimators.tanzi.estimator import Tanzi
 from bayes_shadow.inference.compiler import compiled_meanwhile, is_lacking
+from bayes_shadow.inference.parameters import Parameter
 from bayes_shadow.inference.program import Program
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.results.record import Record
@@ -107,6 +115,35 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
         with self._compiling_both_stages(design, settings):
             stage = mimic_stage(self, design, settings)
         return hybrid_record(self, stage, settings)
+
+    def _with_other_signs(self, record: Record, design: HybridDesign, settings: Settings) -> Record:
+        """Both stages take the other signs, the causes' own included."""
+        if isinstance(self.cda, Estimator):
+            of_first = self.cda._with_other_signs(
+                record.stages["cda"], design.cash or design.tanzi, settings
+            )
+            record = replace(record, stages={"cda": of_first})
+        fit = self._fit_of(record, design)
+        first = None if fit.cda is None else fit.cda._other_signs
+        if first is None and fit.cda is not None:
+            return record
+
+        def lifted(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
+            # Something must still say which way is up.
+            is_oriented = design.cash_indicator or any(self.indicators.values())
+            switched = other_signs.switched(parameters, "cause", self._signs)
+            return switched if is_oriented else dict(parameters)
+
+        def run(brief: Settings) -> Record:
+            stage = stage_on(self, anchor_on(self, design, first, brief))
+            other = replace(stage.design, parameters=lifted(stage.design.parameters))
+            return hybrid_record(self, replace(stage, design=other), brief, other_signs.LABEL)
+
+        priors, slopes = fit._mimic_parameters, at_reference(record.draws)["cause"]
+        binds = first is not fit.cda or other_signs.signs_bind(
+            priors["cause"], lifted(priors)["cause"], slopes
+        )
+        return other_signs.with_other_signs(record, run if binds else None, "cause", settings)
 
     def _compiling_both_stages(
         self, design: HybridDesign, settings: Settings

@@ -1,7 +1,7 @@
 """What the first stage hands to the MIMIC: draws of each country's mean and variance, as priors."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.results.record import Record, pooled
 
+# None stands for a published table.
+FirstFit: TypeAlias = CurrencyDemandFit | TanziFit | None
 _LEAST_SHARE = 0.1
 # The CDA estimate is an exact function of the causes. Its error variance is held above this share
 # of its own variance in each unit, or it would run to zero.
@@ -243,7 +245,7 @@ class MimicStage:
 
 
 def mimic_stage(model: HybridSpecification, design: HybridDesign, settings: Settings) -> MimicStage:
-    return stage_on(model, _anchor(model, design, settings))
+    return stage_on(model, anchor_on(model, design, first_fit(model, design, settings), settings))
 
 
 def stage_on(model: HybridSpecification, anchor: Anchor) -> MimicStage:
@@ -291,20 +293,26 @@ def bounded_factor(log_factor: Any, xp: Any) -> Any:
     return xp.exp(_MOST_LOG_FACTOR * xp.tanh(log_factor / _MOST_LOG_FACTOR))
 
 
-def _anchor(model: HybridSpecification, design: HybridDesign, settings: Settings) -> Anchor:
+def first_fit(model: HybridSpecification, design: HybridDesign, settings: Settings) -> FirstFit:
     cda: Any = model.cda
-    if isinstance(cda, Estimator) and design.tanzi:
-        cda = cda._fit(design.tanzi, settings)
-    if isinstance(cda, TanziFit):
-        return anchor_from_tanzi(design, cda, settings)
-    if isinstance(cda, Estimator) and design.cash:
-        cda = cda._fit_of(as_stage(cda._run(design.cash, settings), design.cash), design.cash)
-    if not isinstance(cda, CurrencyDemandFit):
+    if not isinstance(cda, Estimator):
+        return cda if isinstance(cda, CurrencyDemandFit | TanziFit) else None
+    first: Any = design.cash or design.tanzi
+    record = cda._run(first, settings)
+    return cast(FirstFit, cda._fit_of(as_stage(record, first) if design.cash else record, first))
+
+
+def anchor_on(
+    model: HybridSpecification, design: HybridDesign, first: FirstFit, settings: Settings
+) -> Anchor:
+    if isinstance(first, TanziFit):
+        return anchor_from_tanzi(design, first, settings)
+    if first is None:
         return anchor_from_table(
             design, stand_in_parameters(model, design)["table_error"], settings
         )
     return (anchor_from_average if design.keeps_first_stage else anchor_from_fit)(
-        design, cda, settings
+        design, first, settings
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -28,11 +28,11 @@ from bayes_shadow.estimators.hybrid.specification import HybridSpecification, mo
 from bayes_shadow.estimators.state_space import system as state_space
 from bayes_shadow.estimators.state_space.fit import PersistentError, SmoothedFit
 from bayes_shadow.estimators.tanzi.fit import TanziFit
-from bayes_shadow.inference.parameters import prior_draws
+from bayes_shadow.inference.parameters import Parameter, prior_draws, prior_key
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results import checks
 from bayes_shadow.results.answers import MOVEMENTS
-from bayes_shadow.results.assumptions import REFITTED, Alternative
+from bayes_shadow.results.assumptions import Alternative
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.coefficients import Terms, chosen_terms
 from bayes_shadow.results.inference_data import Surprise
@@ -63,6 +63,7 @@ class HybridFit(LevelFit):
     _design: HybridDesign
 
     def __init__(self, model: HybridSpecification, record: Record, design: HybridDesign) -> None:
+        self._given_design = design
         design = design.with_own_slopes(record.extras.get("own_slopes"))
         super().__init__(model, record, design.with_additions(record.extras.get("additions")))
 
@@ -88,19 +89,53 @@ class HybridFit(LevelFit):
     def _level(self) -> CashLevel | None:
         return None if self._cash is None else self._cash._level._replace(values=self._cda_values())
 
-    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+    @property
+    def _signs(self) -> str:
+        return self._model._signs
+
+    def _fit_from(self, record: Record) -> Self:
+        # The first stage is then the record's own, and not a fit that the user gave.
+        model = self._model if self.cda is None else self._model.replace(cda=self.cda.model)
+        return type(self)(model, record, self._given_design)
+
+    def _signs_alternative(self) -> Alternative:
+        signs = super()._signs_alternative()
+        causes = {"causes": self._drivers} if self._signs == "constrained" else {}
+        return signs._replace(setting=(dict(signs.setting) if self.cda else {}) | causes)
+
+    def _follows_split(self, weights: np.ndarray) -> bool:
+        """A country's mean does, but the size of its movements is the MIMIC's."""
+        sample, of_mimic = self._design.sample, weights[self._design.rows]
+        return bool(np.allclose(sample.within(of_mimic), 0))
+
+    def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
         yield from super()._alternatives(weights)
+        if self._cash is None and (self.cda is not None or any(self._model.causes.values())):
+            yield self._signs_alternative()
+        if isinstance(self.cda, TanziFit):
+            yield from self.cda._other_references()
         if self.cda is not None and not self._design.keeps_first_stage:
             anchor = self._design.anchor
             other = "total" if anchor == "explained" else "explained"
-            setting = {"anchor": other, "cda": self.cda}
-            yield Alternative(
-                "hybrid's anchor",
-                f"the {anchor} variance",
-                f"the {other} variance",
-                method=REFITTED,
-                setting=setting,
-            )
+            variances = f"the {anchor} variance", f"the {other} variance"
+            yield Alternative("hybrid's anchor", *variances, {"anchor": other, "cda": self.cda})
+
+    @cached_property
+    def _mimic_parameters(self) -> dict[str, Parameter]:
+        """The second stage's priors, at the reference scale."""
+        design, extras = self._design, self._record.extras
+        scale = np.sqrt(anchored(self._values(), design.anchor).mean(axis=1))
+        reference = float(np.median(extras.get("reference_scale", scale)))
+        return hybrid_parameters(self._model, design, extras["indicators"], reference)
+
+    def _declared(self) -> list[Parameter]:
+        first = [] if self.cda is None else self.cda._declared()
+        return [*first, *self._mimic_parameters.values()]
+
+    def _log_priors(self) -> Values:
+        """A slope that is left to cash has the first stage's prior, and no other."""
+        unused = {prior_key("cause", name) for name in self._design.left_to_cash}
+        return {key: values for key, values in super()._log_priors().items() if key not in unused}
 
     @property
     def _inputs(self) -> list[str]:
@@ -329,12 +364,8 @@ class HybridFit(LevelFit):
 
     def _prior(self, count: int, rng: np.random.Generator) -> tuple[Values, None]:
         """Both stages' parameters. `cause` and the paths need a sampler: see `prior_predictive`."""
-        design, values = self._design, self._values(self._some(count))
-        scale = np.sqrt(anchored(values, design.anchor).mean(axis=1))
-        y, reference = self._record.extras["indicators"], float(np.median(scale))
-        reference = float(np.median(self._record.extras.get("reference_scale", reference)))
-        of_mimic = prior_draws(hybrid_parameters(self._model, design, y, reference), rng, count)
-        of_mimic["loading"] /= values["scale"]
+        of_mimic = prior_draws(self._mimic_parameters, rng, count)
+        of_mimic["loading"] /= self._values(self._some(count))["scale"]
         del of_mimic["cause"]
         both = side_by_side({} if self.cda is None else self.cda._prior(count, rng)[0], of_mimic)
         fitted = self._record.draws
@@ -370,6 +401,11 @@ class HybridFit(LevelFit):
         ]
         if not design.keeps_first_stage:
             diagnostics.append(hybrid_checks.direct_effects(self._model, design, values, y))
+        if self._signs == "constrained":
+            free = None if self._other_signs is None else self._other_signs._values()["cause"]
+            diagnostics += hybrid_checks.cause_signs(
+                self._mimic_parameters["cause"], values["cause"], free
+            )
         if self._cash is not None and not design.keeps_first_stage:
             path, first = self._draws().mean(axis=0), self._cda_values()
             diagnostics.append(

@@ -1,15 +1,22 @@
 """The default priors of the hybrid's MIMIC stage, scaled to the data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_shadow.errors import PriorError
 from bayes_shadow.estimators.error_filter import higher_orders
 from bayes_shadow.estimators.hybrid.design import OWN_SLOPES, HybridDesign
-from bayes_shadow.estimators.hybrid.specification import TABLE_ERROR, HybridSpecification
+from bayes_shadow.estimators.hybrid.specification import (
+    TABLE_ERROR,
+    HybridSpecification,
+    equation_of,
+)
 from bayes_shadow.estimators.measurement import SLOPE_SDS, slope_term
 from bayes_shadow.estimators.state_space.system import persistence_parameter
 from bayes_shadow.inference.parameters import (
     POSITIVE,
+    SIGN_RANGE,
     Parameter,
     Term,
     correlation_terms,
@@ -22,9 +29,12 @@ from bayes_shadow.inference.priors import Prior
 # Equal velocity makes a point of shadow economy a point of the cash ratio.
 _CASH_LOADING = Prior("Normal", mu=1, sigma=0.1)
 _AS_IN_CASH = Prior("Normal", mu=1, sigma=0.25)
-# With every cause acting directly, only the indicators' covariances speak of the latent error. A
-# vague prior would let it vanish, or swallow all that the cash equation leaves unexplained.
-_RATIO_BESIDE_AN_AVERAGE = Term("", Prior("LogNormal", mu=-1, sigma=0.6), POSITIVE, start=0.4)
+# With every cause acting directly, little speaks of the latent error. Its prior must reach zero, or
+# loadings would shrink to make room for it, and must not let it swallow all that cash leaves open.
+_RATIO_BESIDE_AN_AVERAGE = variance_term("", 0.2, 0.5)
+# The Cauchy scale of a direct effect that nobody declared, in sds of the indicator for one sd.
+_UNDECLARED_SDS = 0.2
+_RULED_OUT = 1e-3
 
 
 def hybrid_parameters(
@@ -34,7 +44,7 @@ def hybrid_parameters(
     sample, cash_indicator = design.sample, design.cash_indicator
     x_sd, y_sd = sample.within(design.x).std(axis=0), sample.within(y).std(axis=0)
     causes = [
-        slope_term(name, model.causes.get(name), latent_sd / sd, len(sample))
+        _cause_term(model, design, name, latent_sd / sd)
         for name, sd in zip(
             design.cause_terms[: -1 if design.own_slopes is not None else None], x_sd, strict=False
         )
@@ -56,7 +66,7 @@ def hybrid_parameters(
         Parameter("cause", tuple(causes)),
         Parameter("loading", tuple(loadings)),
         Parameter("error_variance", tuple(errors), is_scale=True),
-        *design.direct.parameters(y_sd),
+        *_direct_parameters(model, design, y_sd),
     ]
     if design.anchor == "explained":
         ratio = (
@@ -90,6 +100,47 @@ def hybrid_parameters(
         "whose own priors go to CurrencyDemand."
     )
     return override(parameters, model._priors, hint)
+
+
+def _direct_parameters(
+    model: HybridSpecification, design: HybridDesign, y_sd: np.ndarray
+) -> list[Parameter]:
+    """Beside an average, a cause's direct effect is probably small, but may be of any size.
+
+    So an indicator that responds to the causes as cash does is evidence of its loading.
+    """
+    undeclared = {
+        f"{name} ~ {cause}"
+        for name in model.indicators
+        for cause in design.causes
+        if cause not in model.direct.get(name, ())
+    }
+
+    def shrunk(term: Term) -> Term:
+        scale = _UNDECLARED_SDS * term.density.arguments[1] / SLOPE_SDS
+        return replace(term, prior=Prior("Cauchy", alpha=0, beta=scale))
+
+    return [
+        replace(p, terms=tuple(shrunk(t) if t.name in undeclared else t for t in p.terms))
+        for p in design.direct.parameters(y_sd)
+    ]
+
+
+def _cause_term(model: HybridSpecification, design: HybridDesign, name: str, size: float) -> Term:
+    """It has its own sign, or else the first stage's, unless the user's prior rules that out."""
+    term, equation = (
+        slope_term(name, model.causes.get(name), size, len(design.sample)),
+        equation_of(model.cda),
+    )
+    if term.sign or equation is None or name in design.left_to_cash:
+        return term
+    sign = {**equation.determinants, **getattr(equation, "payments", {})}.get(name)
+    prior = model._priors.get(f"cause[{name}]", model._priors.get("cause", term.prior))
+    if prior._density.cut(*SIGN_RANGE[sign]).mass < _RULED_OUT * prior._density.mass:
+        return term
+    if equation.signs == "free":
+        return replace(term, sign=sign)
+    return slope_term(name, sign, size, len(design.sample))
 
 
 def stand_in_parameters(model: HybridSpecification, design: HybridDesign) -> dict[str, Parameter]:

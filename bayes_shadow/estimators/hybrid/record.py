@@ -23,25 +23,27 @@ SCALE_POWERS = {"cause": 1, "loading": -1, "latent_variance": 2, "total_variance
 
 
 def hybrid_record(
-    model: HybridSpecification, stage: MimicStage, settings: Settings, *, observed: bool = True
+    model: HybridSpecification,
+    stage: MimicStage,
+    settings: Settings,
+    label: str = "Hybrid",
+    *,
+    observed: bool = True,
 ) -> Record:
-    of_mimic = _mimic_record(model, stage, settings, observed)
+    of_mimic = _mimic_record(model, stage, settings, label, observed)
     paths, extras = _paths(stage, all_pooled(of_mimic.draws), settings.rng("posterior"))
     record = _beside_first_stage(of_mimic, stage)
     return replace(record, paths=paths.reshape(*of_mimic.shape, -1), extras=record.extras | extras)
 
 
 def _mimic_record(
-    model: HybridSpecification, stage: MimicStage, settings: Settings, observed: bool
+    model: HybridSpecification, stage: MimicStage, settings: Settings, label: str, observed: bool
 ) -> Record:
     """The MIMIC's draws at the first stage's scale, with its log priors at the reference scale."""
     design, program = stage.design, likelihood.program(stage, observed=observed)
-    sampled = sample(program, settings, "Hybrid")
+    sampled = sample(program, settings, label)
     draws = rescaled(sampled.values, stage.anchor)
-    unscaled = {
-        name: values for name, values in at_reference(draws).items() if name in sampled.values
-    }
-    record = new_record(model, design, settings, sampled, unscaled, program.outputs)
+    record = new_record(model, design, settings, sampled, sampled.values, program.outputs)
     terms = record.terms
     if design.lags:
         draws, terms = with_persistence(draws, terms, design.lags)

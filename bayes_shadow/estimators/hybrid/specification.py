@@ -86,7 +86,8 @@ class HybridSpecification(Specification):
         indicators add what the causes leave unexplained; leave `anchor` and `cash_indicator` out.
     causes : list of str or dict
         The columns that drive the shadow economy, or a mapping from each to its sign ("+", "-" or
-        None).
+        None). A cause without one takes the sign that `cda` declares for it, unless that has
+        ``signs="free"``.
     indicators : list of str or dict
         The columns that reflect the shadow economy, or a mapping from each to its sign. Without
         signs the posterior can have mirror modes.
@@ -249,6 +250,11 @@ class HybridSpecification(Specification):
         """Whether the MIMIC only adds to the first stage's path, as it does to an average's."""
         model = model_of(self.cda)
         return isinstance(model, ModelAverage) and isinstance(model.cda, CurrencyDemand)
+
+    @property
+    def _signs(self) -> str:
+        equation = equation_of(self.cda)
+        return "constrained" if equation is None else equation.signs
 
     def _with(self, setting: Mapping[str, Any]) -> Self:
         source = self.cda

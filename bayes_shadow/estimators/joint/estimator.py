@@ -1,6 +1,7 @@
 """The steps of the joint model."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 from bayes_shadow.data import simulate
 from bayes_shadow.data.panel import Time
 from bayes_shadow.data.transforms import with_transforms
+from bayes_shadow.estimators import other_signs
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand.estimator import (
     CurrencyDemand,
     as_stage,
     cash_paths,
     cash_prior_rows,
-    other_signs_excess,
+    under_both_signs,
     with_unit_effects,
 )
 from bayes_shadow.estimators.currency_demand.preparation import cash_design
@@ -80,10 +82,21 @@ class Joint(JointSpecification, Estimator[Any, Any]):
         return likelihood.program(_equation(design))
 
     def _run(self, design: Any, settings: Settings) -> Record:
-        if isinstance(design, JointDesign):
-            return joint_record(self, design, settings)
-        record = joint_record(self._of_log_currency(design), design.equation, settings)
-        return from_equation(self, design, record, settings)
+        equation = _equation(design)
+        record = self._joint(design, equation, settings, "Joint model")
+        # The checks need to know what cash says alone.
+        model = self._of_log_currency(design) if isinstance(design, TanziDesign) else self
+        alone = cast(CurrencyDemand, model.cda)._run(equation.alone, settings)
+        return replace(record, stages={"cda": as_stage(alone, equation.alone)})
+
+    def _with_other_signs(self, record: Record, design: Any, settings: Settings) -> Record:
+        run = partial(self._joint, design, label=other_signs.LABEL)
+        return under_both_signs(record, run, _equation(design), self.cda.signs, settings)
+
+    def _joint(self, design: Any, equation: JointDesign, settings: Settings, label: str) -> Record:
+        record = joint_record(self, equation, settings, label)
+        is_tanzi = isinstance(design, TanziDesign)
+        return from_equation(self, design, record, settings) if is_tanzi else record
 
     def _prior_rows(self, design: Any) -> list[dict[str, Any]]:
         is_ratio = isinstance(design, JointDesign)
@@ -102,9 +115,11 @@ def _equation(design: Any) -> JointDesign:
     return cast(JointDesign, getattr(design, "equation", design))
 
 
-def joint_record(model: JointSpecification, design: JointDesign, settings: Settings) -> Record:
+def joint_record(
+    model: JointSpecification, design: JointDesign, settings: Settings, label: str
+) -> Record:
     program = likelihood.program(design)
-    sampled = sample(program, settings, "Joint model")
+    sampled = sample(program, settings, label)
     draws = design.with_assumed_draws(sampled.values, settings.rng("after sampling"))
     terms = {**design.assumed_terms, **program.outputs}
     draws, terms = with_persistence(draws, terms, design.lags)
@@ -112,16 +127,12 @@ def joint_record(model: JointSpecification, design: JointDesign, settings: Setti
     draws, terms = draws | effects, terms | of_own
     record = new_record(model, design, settings, sampled, draws, terms)
     paths = _paths(design, draws, states, settings.rng("noise"))
-    cda = cast(CurrencyDemand, model.cda)
-    excess = other_signs_excess(likelihood.program, design, cda.signs, draws, settings)
     return replace(
         record,
         priors=cash_prior_rows(design),
         paths=paths.reshape(*record.shape, -1),
         notes={**record.notes, "best": design.best.tolist()},
-        extras={"states": states, "other_signs_excess": excess},
-        # The checks need to know what cash says alone.
-        stages={"cda": as_stage(cda._run(design.alone, settings), design.alone)},
+        extras={"states": states},
     )
 
 

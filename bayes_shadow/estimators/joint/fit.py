@@ -95,6 +95,10 @@ class JointFit(SmoothedFit, CurrencyDemandFit):
         parts["latent error"] = self._error.smoothed[:, states]
         return self._with_noise(parts, unit)
 
+    def _follows_split(self, weights: np.ndarray) -> bool:
+        """Here the split is in the indicators' likelihood."""
+        return False
+
     def _caveats(self) -> dict[str, str]:
         return {answer: text for answer, text in super()._caveats().items() if answer != "change"}
 

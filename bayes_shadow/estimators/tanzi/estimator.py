@@ -8,9 +8,15 @@ import pandas as pd
 
 from bayes_shadow.data.panel import Time
 from bayes_shadow.data.simulate.currency import currency_economy
+from bayes_shadow.estimators import other_signs
 from bayes_shadow.estimators.base import Estimator, Example
 from bayes_shadow.estimators.currency_demand import likelihood
-from bayes_shadow.estimators.currency_demand.estimator import equation_record, with_unit_effects
+from bayes_shadow.estimators.currency_demand.design import CashDesign
+from bayes_shadow.estimators.currency_demand.estimator import (
+    equation_record,
+    under_both_signs,
+    with_unit_effects,
+)
 from bayes_shadow.estimators.tanzi.design import TanziDesign, tanzi_design
 from bayes_shadow.estimators.tanzi.fit import TanziFit
 from bayes_shadow.estimators.tanzi.specification import TanziSpecification
@@ -44,16 +50,19 @@ class Tanzi(TanziSpecification, Estimator[TanziDesign, TanziFit]):
         return likelihood.program(design.equation)
 
     def _run(self, design: TanziDesign, settings: Settings) -> Record:
-        return tanzi_record(self, design, settings)
+        record = equation_record(design.stated, design.equation, settings, "Tanzi")
+        return from_equation(self, design, record, settings)
+
+    def _with_other_signs(self, record: Record, design: TanziDesign, settings: Settings) -> Record:
+        def run(equation: CashDesign, brief: Settings) -> Record:
+            other = equation_record(design.stated, equation, brief, other_signs.LABEL)
+            return from_equation(self, design, other, brief)
+
+        return under_both_signs(record, run, design.equation, self.signs, settings)
 
     def _implied(self, design: TanziDesign, values: Values, rng: np.random.Generator) -> np.ndarray:
         values = with_unit_effects(design.equation, values, rng)
         return design.shadow(values, design.excess(values), rng)[0]
-
-
-def tanzi_record(model: TanziSpecification, design: TanziDesign, settings: Settings) -> Record:
-    record = equation_record(design.stated, design.equation, settings, "Tanzi")
-    return from_equation(model, design, record, settings)
 
 
 def from_equation(

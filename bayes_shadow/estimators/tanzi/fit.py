@@ -16,7 +16,6 @@ from bayes_shadow.estimators.currency_demand.fit import CurrencyDemandFit
 from bayes_shadow.estimators.currency_demand.level import (
     OTHER_QUANTILE,
     other_reference,
-    other_signs,
 )
 from bayes_shadow.estimators.currency_demand.regression import Regression, regression_at
 from bayes_shadow.estimators.tanzi import checks
@@ -109,7 +108,7 @@ class TanziFit(PathFit):
     @property
     def _equation_record(self) -> Record:
         draws = {**self._record.draws, "natural_level": np.zeros((*self._record.shape, 1))}
-        return replace(self._record, draws=draws, paths=None)
+        return replace(self._record, draws=draws, paths=None, other_signs=None)
 
     @property
     def _drivers(self) -> list[str]:
@@ -131,14 +130,20 @@ class TanziFit(PathFit):
             "that they come from the sample."
         )
 
-    def _alternatives(self, weights: np.ndarray | None) -> Iterator[Alternative]:
+    @property
+    def _signs(self) -> str:
+        return self._tanzi.signs
+
+    def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
+        yield self._signs_alternative()
+        yield from self._other_references()
+
+    def _other_references(self) -> Iterator[Alternative]:
         model = self._tanzi
-        yield other_signs(model.signs)
         for name, sign in () if self._design.benchmarks else model.determinants.items():
             values = self._panel.numbers([name])[:, 0] * (1 if sign == "+" else -1)
             best, other = np.quantile(values, [0, OTHER_QUANTILE]) * (1 if sign == "+" else -1)
-            alternative = other_reference(name, model.best.get(name, best), other)
-            yield alternative._replace(setting={"best": {**model.best, name: float(other)}})
+            yield other_reference(name, sign, model.best.get(name, best), other, model.best)
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         return self._design.benchmarks
@@ -265,7 +270,10 @@ class TanziFit(PathFit):
                 " It counts only what is hidden beyond the determinants' most favourable values in "
                 "this sample."
             )
-        return self._equation._caveats() | {"level": level, "change": str(self._change_note)}
+        return self._equation._equation_caveats() | {
+            "level": level,
+            "change": str(self._change_note),
+        }
 
     def _remarks(self) -> list[str]:
         model, forms = (
