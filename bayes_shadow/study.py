@@ -12,11 +12,11 @@ import pandas as pd
 from bayes_shadow.data import columns, transforms
 from bayes_shadow.data.covariance import from_covariance
 from bayes_shadow.data.panel import read_panel
-from bayes_shadow.data.periods import read_periods
 from bayes_shadow.errors import InputError, is_number
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.files import PathLike, existing_file
 from bayes_shadow.loading import estimator_from
+from bayes_shadow.results.summaries import time_label
 from bayes_shadow.theory.equilibrium import Equilibrium
 
 FIT_KEYS = ("unit", "time", "seed", "draws", "chains", "tune", "target_accept")
@@ -58,10 +58,13 @@ class Study:
         if "until" not in self.preparation:
             return table, []
         until = self.preparation["until"]
-        last = read_periods(pd.Series([until], name="until"))
         panel = read_panel(table, self.settings.get("unit"), self.settings.get("time"))
-        late = panel.table.index[np.floor(panel.years * last.per_year + 1e-6) > last.count[0]]
-        note = f"{len(late):,} rows after {until} were left out, as the study asks."
+        is_late = panel.period >= panel.periods_named(until, "until").stop
+        if is_late.all():
+            raise InputError(f"until = {until} leaves no rows. Give a later period.")
+        late = panel.table.index[is_late]
+        last = time_label(panel.time[~is_late][panel.period[~is_late].argmax()])
+        note = f"{len(late):,} rows after {last} were left out, as the study asks."
         return table.drop(late), [note] if len(late) else []
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.concepts import concept_columns
+from bayes_shadow.data.concepts import concept_columns, factors_to_gdp
 from bayes_shadow.data.countries import iso3_in_any_language, spelt_as
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel
 from bayes_shadow.errors import InputError, listing
@@ -24,11 +24,14 @@ def with_usual_names(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
+def benchmark_table(
+    source: Any, *, by_source: bool = False, concept: str | None = None
+) -> pd.DataFrame:
     """A checked copy with the columns time, value and sd, and unit if it was given.
 
     With `by_source` a column source is kept too, and each source may have its own figure. So
-    are concept and denominator, if there is a concept.
+    are concept and denominator, if there is a concept or a default `concept`. Otherwise the
+    values are converted to percent of GDP.
     """
     if isinstance(source, pd.Series) and source.index.nlevels == 2:
         source = source.rename("value").rename_axis(["unit", "time"]).reset_index()
@@ -65,8 +68,12 @@ def benchmark_table(source: Any, *, by_source: bool = False) -> pd.DataFrame:
         labels["time"] = [time.removesuffix(".0") for time in labels["time"]]
     if by_source and "source" in table:
         labels["source"] = ["" if pd.isna(name) else str(name) for name in table["source"]]
+    if concept and "concept" not in table:
+        table["concept"] = concept
     if by_source and "concept" in table:
         labels |= concept_columns(table, value)
+    else:
+        value, sd = np.array([value, sd]) * factors_to_gdp(table)
     checked = pd.DataFrame({**labels, "value": value, "sd": sd})
     if checked.duplicated(list(labels)).any():
         where = columns.rows_named(table, checked.duplicated(list(labels), keep=False))
@@ -175,9 +182,30 @@ def benchmark_cautions(
         f"The fit covers only part of {listing(partial)}, so the benchmark for the whole year is "
         "matched to the average of that part."
     )
-    of_size = (
-        "No benchmark exceeds 1, so they look like fractions, but they are read as percent. If "
-        "they are fractions, multiply them by 100."
+    repeated = _repeated(table, panel)
+    twice = (
+        f"More than one benchmark falls on {listing(repeated)}, and each counts as a separate "
+        "figure. Keep one, or their average."
     )
     short = bool(partial) and panel.per_year > 1
-    return [of_years] * short + [of_size] * bool(table["value"].max() <= 1)
+    return [of_years] * short + [twice] * bool(repeated) + _fraction_cautions(table)
+
+
+def _repeated(table: pd.DataFrame, panel: Panel) -> list[str]:
+    """Those that `benchmark_table` cannot see, since a country or a period has two spellings."""
+    named = {time: panel.periods_named(time) for time in set(table["time"]) - {"average"}}
+    keys = table.drop(columns=["value", "sd"]).assign(time=[named.get(t) for t in table["time"]])
+    repeated = table[keys.duplicated() & keys["time"].map(bool)]
+    return list(repeated.filter(["unit", "time"]).agg(" ".join, axis=1)) if len(repeated) else []
+
+
+def _fraction_cautions(table: pd.DataFrame) -> list[str]:
+    """Source by source, so that other sources' percentages do not hide one's fractions."""
+    largest = table["value"].groupby(table.get("source", pd.Series("", table.index))).max()
+    small = largest.index[largest <= 1]
+    whose = f" from {listing(map(repr, small))}" * (len(small) < len(largest))
+    caution = (
+        f"No benchmark{whose} exceeds 1, so they look like fractions, but they are read as "
+        "percent. If they are fractions, multiply them by 100."
+    )
+    return [caution] * bool(len(small))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.countries import iso3_in_any_language
-from bayes_shadow.errors import InputError, listing, suggestion
+from bayes_shadow.errors import DataWarning, InputError, listing, suggestion, warn
 
 PARTS = ("informal_sector", "underground")
 CONCEPTS = ("total", *PARTS)
@@ -46,6 +46,8 @@ SCOPES = {
 }
 ILLEGAL = "illegal"
 DENOMINATORS = {"gdp": "GDP", "gva": "value added", "nonfarm_gva": "non-farm value added"}
+_OF = r"((%|percent|share) of )?((official|total|nominal) )?"
+_IN_WORDS = {"gdp": "(gdp|gross domestic product)", "gva": "(gva|(gross )?value[ _-]added)"}
 # The rest of GDP is taxes on products, less subsidies.
 VALUE_ADDED_IN_GDP = 0.9
 _NONFARM = "informal_sector_nonfarm"
@@ -54,14 +56,8 @@ _WRITTEN = [*(name for name in SCOPES if name not in DENOMINATORS), ILLEGAL]
 
 def concept_columns(table: pd.DataFrame, value: np.ndarray) -> dict[str, list[str]]:
     """The checked columns concept and denominator of a table of benchmarks."""
-    given = table.get("denominator", pd.Series(None, table.index, object)).astype(object)
     concepts = pd.DataFrame(
-        {
-            "concept": _chosen(table["concept"], _WRITTEN),
-            "denominator": _chosen(
-                given.where(given.notna(), "gdp").rename("denominator"), list(DENOMINATORS)
-            ),
-        }
+        {"concept": _chosen(table["concept"], _WRITTEN), "denominator": _denominators(table)}
     )
     if (
         wrong := concepts["denominator"].eq("nonfarm_gva") & concepts["concept"].ne(_NONFARM)
@@ -73,6 +69,31 @@ def concept_columns(table: pd.DataFrame, value: np.ndarray) -> dict[str, list[st
         )
     _require_parts_within_totals(table, concepts.assign(value=value))
     return {name: list(column) for name, column in concepts.items()}
+
+
+def _denominators(table: pd.DataFrame) -> pd.Series:
+    given = table.get("denominator", pd.Series(None, table.index, object)).astype(object)
+    written = given.where(given.notna(), "gdp").astype(str).rename("denominator")
+    for name, words in _IN_WORDS.items():
+        written = written.mask(written.str.strip().str.fullmatch(_OF + words, case=False), name)
+    return _chosen(written, list(DENOMINATORS))
+
+
+def factors_to_gdp(table: pd.DataFrame) -> np.ndarray:
+    """By row, what makes a share of GDP of a figure whose concept is not known."""
+    denominators = _denominators(table)
+    if (nonfarm := denominators == "nonfarm_gva").any():
+        raise InputError(
+            f"The figures in {columns.rows_named(table, nonfarm)} are shares of non-farm value "
+            "added, which cannot be converted. Give them in percent of GDP, or leave them out."
+        )
+    if count := (denominators == "gva").sum():
+        warn(
+            f"{count} figure(s) are shares of value added, and were multiplied by "
+            f"{VALUE_ADDED_IN_GDP} to give shares of GDP.",
+            DataWarning,
+        )
+    return np.where(denominators == "gva", VALUE_ADDED_IN_GDP, 1.0)
 
 
 def _chosen(column: pd.Series, choices: list[str]) -> pd.Series:

@@ -1,6 +1,7 @@
 """Matching countries' names and codes to ISO 3166, and telling them from aggregates."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
@@ -57,6 +58,8 @@ _GROUP_CODES = frozenset(
 )
 _OTHER_PLACES = frozenset(["CHI", "JG"])
 _CODE, _REGION = re.compile("[A-Z]{2,3}"), re.compile(r"\d{3}|EU|EZ|UN")
+# Vietnamese for Russia, Austria, the United States and Belgium, with any accents left off.
+_NOT_CODES = {"Nga", "Ao", "My", "Bi"}
 _MOSTLY, _MANY_FOREIGN = 0.75, 0.2
 _MINOR = {"the", "of", "and"}
 _FORMS_OF_STATE = {"republic", "islamic", "kingdom", "peoples", "arab", "federal", "union", "rb"}
@@ -104,10 +107,20 @@ def _known() -> dict[str | frozenset[str], str]:
 def iso3_of(label: str) -> str | None:
     """The ISO code for a name or a code. Nothing is guessed: a near miss gives None."""
     known, words = _known(), _words(label)
-    if code := known.get(unaccented(label).replace(".", "").strip().upper()) or known.get(words):
+    # A code has no accents to lose.
+    plain = unicodedata.normalize("NFKC", label).replace(".", "").strip()
+    is_code = plain.isascii() and plain not in _NOT_CODES
+    if code := (known.get(plain.upper()) if is_code else None) or known.get(words):
         return code
     code = known.get(words - _FORMS_OF_STATE)
     return None if code in _DIVIDED else code
+
+
+def _key(name: str) -> frozenset[str]:
+    """A name as short as a code could be anything without its accents, so it keeps them."""
+    whole = unicodedata.normalize("NFKC", name).strip()
+    is_short = len(whole) <= 3 and unaccented(whole).isascii()
+    return frozenset([whole.lower()]) if is_short else _words(name)
 
 
 @cache
@@ -115,9 +128,8 @@ def _translated() -> dict[frozenset[str], str]:
     """By the words of a name, its country's ISO code or its region's code, if it has only one."""
     owners = defaultdict(set)
     for code, name in place_names():
-        # A name as short as a code could be anything.
-        if len(name) > 3 or not unaccented(name).isascii():
-            owners[_words(name)].add(_known().get(code, code))
+        if len(name) > 3 or not name.isascii() or name in _NOT_CODES:
+            owners[_key(name)].add(_known().get(code, code))
     return {words: min(codes) for words, codes in owners.items() if len(codes) == 1}
 
 
@@ -125,8 +137,18 @@ def iso3_in_any_language(label: str) -> str | None:
     """As `iso3_of`, but the other languages take half a second to load."""
     if (code := iso3_of(label)) or re.search(r"\d", label) or _CODE.fullmatch(label):
         return code
-    code = _translated().get(_words(label))
+    code = _translated().get(_key(label))
     return code if code in _known() else None
+
+
+def iso3_of_each(labels: Sequence[str]) -> list[str | None]:
+    """Among codes such as Deu and Usa, Nga is one too."""
+    codes = {label for label in labels if len(label) <= 3 and label.istitle() and iso3_of(label)}
+    are_codes = len(codes) >= max(2, len(set(labels)) / 2)
+    return [
+        iso3_in_any_language(label.upper() if are_codes and label in _NOT_CODES else label)
+        for label in labels
+    ]
 
 
 def foreign_codes(labels: Iterable[Any]) -> list[str]:
@@ -165,7 +187,7 @@ def as_countries(labels: list[str]) -> tuple[list[str | None], list[str]]:
 
     Unless most labels are countries, none is: CA and DE may as well be states.
     """
-    codes = [iso3_in_any_language(label) for label in labels]
+    codes = iso3_of_each(labels)
     if sum(map(bool, codes)) < _MOSTLY * len(labels) or are_foreign_codes(labels):
         return [None] * len(labels), labels
     names = iter(names_of(filter(None, codes)))
@@ -181,11 +203,11 @@ def spelt_as(labels: list[str], known: list[str]) -> list[str]:
     if set(labels) <= set(known):
         return labels
     by_code = dict(zip(as_countries(known)[0], known, strict=True))
+    if not any(by_code):
+        return labels
     return [
-        label
-        if label in known or not any(by_code)
-        else by_code.get(iso3_in_any_language(label) or "", label)
-        for label in labels
+        label if label in known else by_code.get(code or "", label)
+        for label, code in zip(labels, iso3_of_each(labels), strict=True)
     ]
 
 

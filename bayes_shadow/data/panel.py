@@ -1,6 +1,5 @@
 """The panel: rows sorted by unit and period, with their gaps and the within transform."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +16,7 @@ from bayes_shadow.data.countries import (
     spelt_as,
     unit_suggestion,
 )
+from bayes_shadow.data.period_arguments import periods_named
 from bayes_shadow.data.periods import (
     impossible_years,
     join_year_and_part,
@@ -24,7 +24,7 @@ from bayes_shadow.data.periods import (
     stray_years,
 )
 from bayes_shadow.data.spelling import twin_cautions
-from bayes_shadow.errors import InputError, listing
+from bayes_shadow.errors import DataWarning, InputError, listing, warn
 
 Time = str | Sequence[str] | None
 SINGLE_UNIT = "all"
@@ -210,17 +210,24 @@ class Panel:
             mask &= at_times
         if not mask.any():
             raise InputError(f"No row has unit={unit!r} and time={time!r}. See fit.shadow().")
+        if unit is not None and (absent := sorted(set(wanted) - self.names_in(mask))):
+            warn(
+                f"The result leaves out {listing(absent, 20)}, with no estimate for time={time!r}.",
+                DataWarning,
+            )
         return mask
 
-    def at(self, label: Any) -> np.ndarray:
+    def periods_named(self, label: Any, argument: str = "time") -> range:
+        return periods_named(label, self.time, self.period, self.per_year, argument)
+
+    def at(self, label: Any, argument: str = "time") -> np.ndarray:
         """A mask of the rows in a period, however it is written."""
-        matches = np.asarray(self.time.astype(str) == str(label)) | np.asarray(self.time == label)
-        if not matches.any():
-            # Among months, 2011-12 is a December and no fiscal year.
-            is_month = self.per_year > 1 and bool(re.fullmatch(r"\d{4}-\d\d", str(label)))
-            asked = read_periods(pd.Series([label], name="time"), 12 if is_month else 1)
-            matches = np.floor(self.years * asked.per_year + 1e-6) == asked.count[0]
-        return matches
+        named = self.periods_named(label, argument)
+        return (self.period >= named.start) & (self.period < named.stop)
+
+    def names_in(self, rows: np.ndarray) -> set[str]:
+        """The units that have one of these rows."""
+        return {self.unit_names[number] for number in np.unique(self.code[rows])}
 
 
 def cross_section(table: pd.DataFrame) -> Panel:

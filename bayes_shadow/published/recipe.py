@@ -7,10 +7,13 @@ import pandas as pd
 
 from bayes_shadow.data import columns, examples
 from bayes_shadow.data.benchmarks import benchmark_table
+from bayes_shadow.data.concepts import ILLEGAL
 from bayes_shadow.errors import DataWarning, InputError, listing, warn
 from bayes_shadow.estimators.anchored.estimator import Anchored
 
 FIRST_YEAR = 1996
+# In a few rich countries, farming is truly below one percent of GDP.
+_SEVERAL = 10
 
 
 class Cause(NamedTuple):
@@ -33,11 +36,17 @@ def world_model(benchmarks: Any = None) -> Anchored:
     """With the user's `benchmarks` added to the bundled ones; by default they are totals."""
     tables = [benchmark_table(examples.national_accounts(), by_source=True)]
     if benchmarks is not None:
-        added = benchmark_table(_table(benchmarks), by_source=True)
+        added = benchmark_table(_table(benchmarks), by_source=True, concept="total")
         columns.require_columns(added, ["unit"])
-        usual = {"concept": "total", "denominator": "gdp", "source": "your table"}
+        # No office reports so little, but for illegal output.
+        if (small := (added["value"] <= 1) & (added["concept"] != ILLEGAL)).any():
+            warn(
+                f"Your benchmarks are at most 1 in {columns.rows_named(added, small)}, so they "
+                "look like fractions, but they are read as percent. For 30%, give 30.",
+                DataWarning,
+            )
         # The user's rows come first, so that messages count them as the user's table does.
-        tables.insert(0, added.assign(**{k: v for k, v in usual.items() if k not in added}))
+        tables.insert(0, added.assign(source=added.get("source", "your table")))
     return Anchored(
         pd.concat(tables, ignore_index=True),
         {name: cause.sign for name, cause in CAUSES.items()},
@@ -72,6 +81,13 @@ def world_panel(causes: Any = None) -> pd.DataFrame:
         for (code, year), value in known[name][(known[name] < 0) | (known[name] >= 100)].items():
             raise InputError(
                 f"{name} is {value:g} for {code} in {year}. Give it in percent, below 100."
+            )
+        by_year = known[name].dropna().groupby("time").agg(["max", "size"])
+        years = by_year.index[(by_year["max"] <= 1) & (by_year["size"] >= _SEVERAL)]
+        if len(years):
+            raise InputError(
+                f"{name} is at most 1 for every country in {listing(years)}, so it looks like a "
+                "fraction. Give it in percent: multiply it by 100."
             )
     if zeros := int(known[shares].eq(0).sum().sum()):
         warn(

@@ -1,13 +1,13 @@
 """From percent of total GDP to percent of official GDP, to money and to tax, draw by draw."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.countries import spelt_as
+from bayes_shadow.data.countries import as_countries, spelt_as
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
 
@@ -47,7 +47,18 @@ def to_official_gdp(share: Any, included: Any = 0.0) -> Any:
     return share / (100 - share) * (100 - included)
 
 
-def by_row(given: Any, panel: Panel) -> np.ndarray | None:
+def one_each(argument: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A mapping, unless a key has two values, as it can in a Series or under two spellings."""
+    values: dict[str, Any] = {}
+    for key, value in pairs:
+        if (first := values.setdefault(key, value)) is not value and first != value:
+            raise InputError(
+                f"{argument}= has more than one value for {key}: {first} and {value}. Give one."
+            )
+    return values
+
+
+def by_row(argument: str, given: Any, panel: Panel) -> np.ndarray | None:
     """From a number, a mapping by country, or a column's name; None if it is none of these."""
     if is_number(given):
         return np.full(len(panel), float(given))
@@ -55,13 +66,16 @@ def by_row(given: Any, panel: Panel) -> np.ndarray | None:
         return panel.as_given(given)
     if not isinstance(given, Mapping | pd.Series):
         return None
-    numbers = {str(unit): value for unit, value in given.items() if is_number(value)}
-    by_name = dict(zip(spelt_as(list(numbers), panel.unit_names), numbers.values(), strict=True))
+    names = spelt_as([str(unit) for unit, _ in given.items()], panel.unit_names)
+    pairs = zip(names, (value for _, value in given.items()), strict=True)
+    by_name = one_each(
+        argument, ((k, v) for k, v in pairs if k in panel.unit_names and is_number(v))
+    )
     return np.array([by_name.get(name, np.nan) for name in panel.unit_names], float)[panel.code]
 
 
 def included_by_row(official: Any, panel: Panel) -> np.ndarray:
-    included = by_row(official, panel)
+    included = by_row("official", official, panel)
     if included is None:
         raise InputError(
             f"official={official!r}: give the percent of official GDP that the office already "
@@ -80,7 +94,7 @@ def gdp_by_row(gdp: Any, panel: Panel) -> np.ndarray:
             "An amount of money needs official GDP. Give gdp= a column's name, a number, or a "
             "mapping by country."
         )
-    values = by_row(gdp, panel)
+    values = by_row("gdp", gdp, panel)
     if values is None or np.isnan(values).all():
         raise InputError(
             f"gdp={gdp!r}: give official GDP in the currency that you want, as a column's name, a "
@@ -92,9 +106,21 @@ def gdp_by_row(gdp: Any, panel: Panel) -> np.ndarray:
     return values
 
 
+def left_out_of_money(
+    lacking: np.ndarray, kept: np.ndarray, amounts: np.ndarray, panel: Panel
+) -> str:
+    message = f"{lacking.sum():,} row(s) have no GDP or tax rate, and are left out"
+    if not (absent := panel.names_in(lacking) - panel.names_in(kept)):
+        return f"{message}: {listing(np.array(panel.row_names())[lacking])}."
+    names = dict(zip(panel.unit_names, as_countries(panel.unit_names)[1], strict=True))
+    message += f". The table lacks {listing(sorted(names[unit] for unit in absent), 20)}."
+    has_other_periods = absent <= panel.names_in(~np.isnan(amounts))
+    return message + " Their GDP is known for other periods: leave time= out." * has_other_periods
+
+
 def tax_rates(rate: Any, panel: Panel) -> np.ndarray:
     """By row, as fractions; NaN where there is none."""
-    values = by_row(rate, panel)
+    values = by_row("rate", rate, panel)
     if values is None or np.isnan(values).all() or ((values < 0) | (values > 100)).any():
         raise InputError(f"rate={rate!r}: give a percentage from 0 to 100 for every row.")
     return as_fractions(values, rate)

@@ -34,11 +34,17 @@ from bayes_shadow.results import checks
 from bayes_shadow.results.answers import OF_PATHS
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.coefficients import Terms
-from bayes_shadow.results.conversions import gdp_by_row, included_by_row, tax_rates, to_official_gdp
+from bayes_shadow.results.conversions import (
+    gdp_by_row,
+    included_by_row,
+    left_out_of_money,
+    tax_rates,
+    to_official_gdp,
+)
 from bayes_shadow.results.estimate import Estimate
 from bayes_shadow.results.path_report import path_pictures
 from bayes_shadow.results.protocol import Paths
-from bayes_shadow.results.ranking import by_country, period_of, ranking_table
+from bayes_shadow.results.ranking import by_country, comparison_cautions, period_of, ranking_table
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.scores import Scores, predictions
 from bayes_shadow.results.summaries import bands, labelled, span_of, summarise, thinned, time_label
@@ -151,7 +157,7 @@ class PathEstimate(Estimate):
         >>> bs.world().money(unit="Poland")["time"].tolist()
         [2024]
         """
-        return self._in_money(None, prob, gdp, official, self._panel.select(unit, time))
+        return self._in_money(None, prob, gdp, official, unit, time)
 
     def tax_lost(
         self,
@@ -193,9 +199,7 @@ class PathEstimate(Estimate):
         >>> len(bs.world().tax_lost(20, unit=["Poland", "Peru"]))
         2
         """
-        return self._in_money(
-            self._tax_rates(rate), prob, gdp, official, self._panel.select(unit, time)
-        )
+        return self._in_money(self._tax_rates(rate), prob, gdp, official, unit, time)
 
     def average(
         self,
@@ -334,7 +338,8 @@ class PathEstimate(Estimate):
         ----------
         benchmarks : DataFrame
             The columns `unit`, `time` and `value` (in percent of GDP), and optionally `sd`,
-            `source` and `concept`. Figures of another concept than the estimate's are left out.
+            `source`, `concept` and `denominator`. Figures of another concept than the estimate's
+            are left out, and shares of value added are converted to shares of GDP.
         prob : float, default 0.9
             The probability of the credible intervals.
         kind : {"posterior", "fitted", "predictive", "measured"}, optional
@@ -483,9 +488,9 @@ class PathEstimate(Estimate):
         return self._draws(official=0 if is_on_top and official is None else official)
 
     def _in_money(
-        self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, chosen: np.ndarray
+        self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, unit: Any, time: Any
     ) -> pd.DataFrame:
-        shares = self._of_official_gdp(official)
+        shares, chosen = self._of_official_gdp(official), self._panel.select(unit, time)
         given = self._gdp(gdp)
         amounts = given / 100 * (1 if rates is None else rates)
         rows = chosen & ~np.isnan(amounts)
@@ -497,8 +502,10 @@ class PathEstimate(Estimate):
                 "time=.",
                 DataWarning,
             )
-        if lacking := np.count_nonzero(chosen & ~rows & ((gdp is not None) | ~np.isnan(given))):
-            warn(f"{lacking:,} row(s) have no GDP or tax rate, and are left out.", DataWarning)
+        # An estimate's own GDP may be for one year, which is then the default period.
+        lacking = chosen & ~rows & ((gdp is not None or time is not None) | ~np.isnan(given))
+        if lacking.any():
+            warn(left_out_of_money(lacking, rows, amounts, self._panel), DataWarning)
         table = labelled(self._panel.labels()[rows], shares[:, rows] * amounts[rows], prob)
         if (table["mean"] > table["upper"]).any() and prob >= 0.9:
             warn(
@@ -527,6 +534,7 @@ class PathEstimate(Estimate):
         if weights.any() and np.allclose(np.bincount(self._panel.code, weights), 0):
             answer = "change"
             notes += filter(None, [self._left_out_of_change(weights)])
+        notes += comparison_cautions(self._panel, weights)
         marked = (flags != "") & (weights != 0)
         if np.abs(weights[marked]).sum() > _MOSTLY_MARKED:
             names = listing(dict.fromkeys(flags[marked]))

@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.benchmarks import with_usual_names
+from bayes_shadow.data.concepts import factors_to_gdp
 from bayes_shadow.data.countries import as_countries, spelt_as
 from bayes_shadow.data.panel import Panel, read_panel
 from bayes_shadow.errors import InputError, listing
@@ -89,7 +90,8 @@ def _outside_panel(outside: Any, fitted: Panel) -> Panel:
     table = with_usual_names(columns.as_table(outside))
     columns.require_columns(table, ["time", "value", *["unit"] * (len(fitted.units) > 1)])
     table = table.assign(
-        value=columns.numbers(table, "value"), source=table.get("source", "outside estimate")
+        value=columns.numbers(table, "value") * factors_to_gdp(table),
+        source=table.get("source", "outside estimate"),
     )
     if "unit" in table and fitted.unit_names == ["all"] and table["unit"].nunique() > 1:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Where each unit of a panel stands in its latest period, for maps and rankings."""
+"""How the units of a panel stand to each other, for maps, rankings and comparisons."""
 
 from typing import Any
 
@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.countries import as_countries
-from bayes_shadow.errors import InputError
+from bayes_shadow.data.panel import Panel
+from bayes_shadow.errors import InputError, listing
 from bayes_shadow.results.protocol import Paths
 from bayes_shadow.results.summaries import labelled
 
@@ -40,6 +41,19 @@ def by_country(table: pd.DataFrame) -> pd.DataFrame:
     if countries.empty:
         raise InputError("A map needs units that are countries, by name or ISO code. Use plot().")
     return countries
+
+
+def comparison_cautions(panel: Panel, weights: np.ndarray) -> list[str]:
+    """For a difference between two weighted averages of rows."""
+    if not weights.any():
+        return ["Both sides name the same rows of the data, so the difference is zero."]
+    first, second = panel.names_in(weights > 0), panel.names_in(weights < 0)
+    if 0 < len(first ^ second) <= len(first & second):
+        return [
+            f"Only one side of this comparison includes {listing(sorted(first ^ second))}, so part "
+            "of the difference comes from the countries covered. Name the same ones on both sides."
+        ]
+    return []
 
 
 def period_of(table: pd.DataFrame) -> str:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data.concepts import HOUSEHOLD_SURVEY
-from bayes_shadow.data.groupings import Grouping, selected
+from bayes_shadow.data.groupings import Grouping, label_of, selected
 from bayes_shadow.data.survey import MEASURES, Survey
 from bayes_shadow.design import SurveyDesign
-from bayes_shadow.errors import CheckWarning, InputError, is_number, listing, warn
+from bayes_shadow.errors import CheckWarning, InputError, listing, warn
 from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sandwich import SamplingError
 from bayes_shadow.report import display, page
@@ -26,6 +26,7 @@ from bayes_shadow.results.summaries import labelled, summarise
 from bayes_shadow.results.survey_measures import Evasion, Totals
 from bayes_shadow.results.survey_money import (
     amounts,
+    has_own_gdp,
     population_weights,
     reported_shares,
     tax_of,
@@ -147,11 +148,13 @@ class SurveyFit(Fit):
         Parameters
         ----------
         reported_income : float, Prior or dict
-            The income that households report, in percent of official GDP, or a mapping by group.
+            The income that all households report, in percent of official GDP. A mapping gives
+            each group's own.
         prob : float, default 0.9
             The probability of the credible intervals.
         by : str, optional
-            A column whose groups each have a GDP of their own, such as waves or countries.
+            A column whose groups each get a row. Their shares add up to the whole, unless they are
+            waves or a column "country", which each have a GDP of their own.
 
         Returns
         -------
@@ -160,9 +163,16 @@ class SurveyFit(Fit):
             for each group.
         """
         grouping = None if by is None else self._grouping(by)
-        draws = self._estimates()[:, None] if grouping is None else self._measures_by(grouping)
-        shares = reported_shares(reported_income, grouping, len(draws), self._rng("gdp"))
-        return self._of_economy(grouping, draws[..., 1] * shares, prob)
+        shares = reported_shares(
+            reported_income, grouping, len(self._estimates()), self._rng("gdp")
+        )
+        if grouping is None:
+            hidden = self._estimates()[:, [1]]
+        elif shares.shape[1] > 1 or has_own_gdp(grouping):
+            hidden = self._measures_by(grouping)[..., 1]
+        else:
+            hidden = self._totals_by(grouping).parts(self._sampling_error, self._rng("totals"))
+        return self._of_economy(grouping, hidden * shares, prob)
 
     def as_benchmarks(self, reported_income: Any, unit: str, time: Any = None) -> pd.DataFrame:
         """The share of GDP as rows of benchmarks, which `Anchored` takes as evidence.
@@ -196,7 +206,10 @@ class SurveyFit(Fit):
         if (negative := table["mean"] <= 0).any():
             message = f"The estimate is not above zero in {listing(table['time'][negative])}"
             warn(f"{message}, and is left out, since a benchmark must be positive.", CheckWarning)
-        table = table[~negative & (table["time"] == time if waves and is_number(time) else True)]
+        is_one = waves and pd.api.types.is_scalar(time) and time is not None
+        table = table[
+            ~negative & (table["time"].map(label_of) == label_of(time) if is_one else True)
+        ]
         rows = {"unit": unit, "time": table["time"], "value": table["mean"], "sd": table["sd"]}
         source = f"household survey, {self._name}{self._simulated_label}"
         return pd.DataFrame(rows).assign(source=source, concept=HOUSEHOLD_SURVEY)
@@ -234,7 +247,8 @@ class SurveyFit(Fit):
         rate : float, str or dict
             A flat rate in percent, a column of each household's rate, or a schedule from the income
             at which each bracket starts to its rate, as in ``{10_000: 20, 40_000: 40}``. A schedule
-            is applied to the household's income as the survey gives it.
+            is applied to the household's income as the survey gives it. A mapping whose keys are
+            the waves, or the groups of `by`, gives each its own flat rate.
         prob : float, default 0.9
             The probability of the credible intervals.
         by : str, optional
@@ -250,7 +264,8 @@ class SurveyFit(Fit):
             survey's currency and period, and the number of `households` that the row stands for.
         """
         survey, waves = self._survey, self._survey.waves
-        tax, grouping = tax_of(rate, survey), waves if by is None else self._grouping(by)
+        grouping = waves if by is None else self._grouping(by)
+        tax = tax_of(rate, survey, grouping)
         weights, cautions = population_weights(survey, grouping, households)
         evasion, error = self._evasion(self._values()), self._sampling_error
         totals, rng = self._totals_by(grouping), self._rng("totals")

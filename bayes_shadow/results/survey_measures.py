@@ -74,6 +74,21 @@ class Totals:
         groups = range(self._count)
         return np.stack([self._in_percent(k, *self.net_logs(k), error, rng) for k in groups], 1)
 
+    def parts(self, error: SamplingError | None, rng: np.random.Generator) -> np.ndarray:
+        """By (draw, group), what each hides in percent of the income that all households report."""
+        incomes, parts = self._sizes[:, 1] / self._sizes[:, 1].sum(), []
+        for group, members in enumerate(self._members[: self._count]):
+            logs, terms = (values[:, [1]] for values in self.net_logs(group))
+            share, inside = incomes[members].sum(), np.isin(np.arange(len(incomes)), members)
+            part = share * np.expm1(logs)
+            if error is not None:
+                # The group's share of reported income is estimated from the sample too.
+                pulls = share * np.exp(logs.mean()) * terms
+                pulls += np.expm1(logs.mean()) * (incomes * (inside - share))[:, None]
+                part = error.added(part, self._plan.root(pulls), self.freedom(group), rng)[0]
+            parts.append(100 * part)
+        return np.hstack(parts)
+
     def difference(
         self, first: int, second: int, error: SamplingError | None, rng: np.random.Generator
     ) -> np.ndarray:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.groupings import Grouping, column_of_waves, label_of
+from bayes_shadow.data.groupings import Grouping, column_of_waves, label_of, waves_among
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
 from bayes_shadow.inference.priors import Prior, as_prior
 from bayes_shadow.inference.sandwich import SamplingError
-from bayes_shadow.results.conversions import as_fractions
+from bayes_shadow.results.conversions import as_fractions, one_each
 from bayes_shadow.results.survey_measures import Evasion, Totals
 
 # The tax that the households at some positions owe on these incomes, by (draw, household).
@@ -21,12 +21,18 @@ Tax = Callable[[Any, np.ndarray], np.ndarray]
 # Weights that average less than this are taken to be scaled to the sample, not to the population.
 _LEAST_MEAN_WEIGHT = 2.0
 _STEP, _MOST_GROWTH, _FEW_TAXED = 0.01, 1.3, 0.05
+_YEAR = r"(19|20)\d\d"
+# Not a country of birth, whose groups share one GDP.
+_COUNTRY = re.compile(r"(country|cntry|economy|iso[23]?)[ _]?(code|name|id|year)?", re.IGNORECASE)
 
 
-def tax_of(rate: Any, survey: Survey) -> Tax:
-    """From a percentage, a column of them, or a mapping from thresholds to marginal rates."""
+def tax_of(rate: Any, survey: Survey, grouping: Grouping | None) -> Tax:
+    """From a percentage, a column of them, or a mapping from groups or thresholds to rates."""
     table = survey.table
-    if isinstance(rate, Mapping):
+    if groups := _groups_named(rate, survey, grouping):
+        by_group = [v if is_number(v) else np.nan for v in _by_level("rate", rate, groups)]
+        rates = np.array(by_group, dtype=float)[groups.codes]
+    elif isinstance(rate, Mapping):
         if not rate or not all(is_number(k) and k >= 0 and is_number(v) for k, v in rate.items()):
             raise InputError(
                 f"rate={rate!r}: a schedule maps the income at which each bracket starts to its "
@@ -42,7 +48,7 @@ def tax_of(rate: Any, survey: Survey) -> Tax:
                 DataWarning,
             )
         return lambda rows, income: np.maximum(income[..., None] - starts, 0) @ steps
-    if isinstance(rate, str):
+    elif isinstance(rate, str):
         columns.require_columns(table, [rate])
         rates = columns.numbers(table, rate)
         if np.isnan(rates).any():
@@ -52,6 +58,26 @@ def tax_of(rate: Any, survey: Survey) -> Tax:
         rates = np.full(len(table), float(rate) if is_number(rate) else np.nan)
     rates = _checked_rates(rates, rate)
     return lambda rows, income: rates[rows] * income
+
+
+def _groups_named(rate: Any, survey: Survey, grouping: Grouping | None) -> Grouping | None:
+    """The groups or the waves, if they and not incomes are the keys of `rate`."""
+    if not isinstance(rate, Mapping | pd.Series):
+        return None
+    keys = {label_of(key) for key, _ in rate.items()}
+    column = column_of_waves(survey.table)
+    undeclared = Grouping.read(survey.table, column) if column else None
+    for groups in filter(None, (grouping, survey.waves, undeclared)):
+        # A schedule may start at 0, whatever the groups are called.
+        if keys >= set(groups.labels) or (keys - {"0"} and keys <= set(groups.labels)):
+            return groups
+    if len(keys) > 1 and all(re.fullmatch(_YEAR, key) for key in keys):
+        raise InputError(
+            f"The keys of rate= ({listing(sorted(keys))}) look like years, but are not the waves "
+            "of this survey. Give a rate for each wave, or a column of rates. If they are the "
+            "incomes at which brackets start, add the bracket 0: 0."
+        )
+    return None
 
 
 def _checked_rates(rates: np.ndarray, given: Any) -> np.ndarray:
@@ -104,12 +130,12 @@ def population_weights(
 def years_of(waves: Grouping | None, time: Any) -> list[Any]:
     """The year of each wave, or of the one survey."""
     if waves is None:
-        if time is None or isinstance(time, Mapping):
+        if time is None or pd.api.types.is_list_like(time):
             raise InputError("This fit has no waves. Give the survey's year, as in time=2020.")
         return [time]
-    if isinstance(time, Mapping):
+    if isinstance(time, Mapping | pd.Series):
         return list(_by_level("time", time, waves))
-    are_years = all(re.fullmatch(r"(19|20)\d\d", label) for label in waves.labels)
+    are_years = all(re.fullmatch(_YEAR, label) for label in waves.labels)
     if not are_years or (time is not None and label_of(time) not in waves.labels):
         raise InputError(
             f"The waves are {listing(waves.labels)}. Give the year of each, as in "
@@ -159,6 +185,11 @@ def amounts(
     return sums
 
 
+def has_own_gdp(grouping: Grouping) -> bool:
+    """Whether the groups are waves or countries, and not parts of one economy."""
+    return bool(waves_among([grouping]) or _COUNTRY.fullmatch(str(grouping.column)))
+
+
 def reported_shares(
     given: Any, grouping: Grouping | None, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
@@ -185,7 +216,7 @@ def _by_level(argument: str, given: Any, grouping: Grouping | None) -> Sequence[
         return [given] * (1 if grouping is None else len(grouping.levels))
     if grouping is None:
         raise InputError(f"{argument} is given by group. Name the groups' column in by=.")
-    values = {label_of(level): value for level, value in given.items()}
+    values = one_each(argument, ((label_of(level), value) for level, value in given.items()))
     if lacking := [label for label in grouping.labels if label not in values]:
         raise InputError(f"{argument} lacks a value for {grouping.column} {listing(lacking)}.")
     return [values[label] for label in grouping.labels]

@@ -169,6 +169,33 @@ def test_the_share_of_gdp_carries_the_doubt_about_reported_income(fit):
         fit.share_of_gdp({2012: 50, 2016: 50, 2018: 50, 2020: 50}, by="wave")
 
 
+def test_groups_shares_of_gdp_add_up_to_the_whole(fit, waves):
+    data, whole = waves[0], fit.share_of_gdp(55).iloc[0]
+    parts = fit.share_of_gdp(55, by="self_employed")
+    assert parts["mean"].sum() == pytest.approx(whole["mean"], rel=0.01)
+    assert parts.sd.iloc[1] == pytest.approx(whole.sd, rel=0.2)
+    hidden = (data.weight * (data.true_income - data.income))[data.self_employed == 1].sum()
+    assert_near(parts.tail(1), 55 * hidden / (data.weight @ data.income))
+    # Each wave has a GDP of its own.
+    ratios = fit.shadow(by="wave").query("measure == 'share_of_reported'")["mean"]
+    np.testing.assert_allclose(fit.share_of_gdp(55, by="wave")["mean"], 0.55 * ratios)
+
+
+def test_a_mapping_by_wave_gives_each_its_own_rate(fit):
+    money = fit.money().set_index("wave")["mean"]
+    rates = pd.Series(10.0 + 5 * np.arange(len(money)), money.index)
+    for given in (rates, rates.to_dict(), rates.rename(str).to_dict()):
+        np.testing.assert_allclose(fit.tax_lost(given)["mean"], money * rates / 100)
+    for given, message in (
+        (rates.iloc[1:].to_dict(), "lacks a value for wave 2012"),
+        ({2011: 10, 2015: 20}, "look like years"),
+        (pd.concat([rates, 2 * rates]), "more than one value for 2012"),
+    ):
+        with pytest.raises(bs.InputError, match=message):
+            fit.tax_lost(given)
+    assert list(fit.as_benchmarks(55, "POL", "2020").time) == [2020]
+
+
 def test_the_result_is_a_benchmark_of_its_own_concept(fit):
     rows, shares = fit.as_benchmarks(55, "POL", 2020), fit.share_of_gdp(55, by="wave")
     assert rows[["time", "value", "sd"]].to_numpy().tolist() == [list(shares.iloc[-1, :3])]

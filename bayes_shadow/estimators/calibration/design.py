@@ -76,7 +76,7 @@ def calibration_design(model: CalibrationSpecification, source: IndexDesign) -> 
             "This method takes one unit of the first indicator (1% if it is in logs) for a point "
             "of GDP. Nothing in the data supports that scale."
         )
-    cautions += benchmark_cautions(model.benchmarks, placed, panel)
+    cautions += benchmark_cautions(given, placed, panel)
     if not model.benchmarks["sd"].all():
         cautions.append(
             "Benchmarks with no sd are taken as exact, so the interval is too narrow. Add a "
@@ -176,7 +176,11 @@ def _used(
                 f"'dellanno_2' needs the first indicator at every benchmark{who}. Use 'dellanno_1'."
             )
         return benchmarks
-    possible = [base for base in bases(method, benchmarks) if model.base in (None, *base.times)]
+    candidates = bases(method, benchmarks)
+    possible = [base for base in candidates if model.base in (None, *base.times)]
+    if not possible and model.base not in (None, "average"):
+        rows = unit.at(model.base, "base")
+        possible = [base for base in candidates if ((base.places > 0) == rows).all(axis=1).any()]
     if not possible:
         pair = " and one in the period next to it" * (method == "bajada_schneider")
         raise InputError(

@@ -201,7 +201,7 @@ def _break_rows(panel: Panel, breaks: Breaks) -> dict[int, list[int]]:
                 f"{suggestion(unit, panel.unit_names)} The countries are: "
                 f"{listing(panel.unit_names, 20)}. For one series, give a list of periods."
             )
-        start = panel.period[panel.at(period)].min(initial=np.iinfo(np.int64).max)
+        start = panel.period[panel.at(period, "breaks")].min(initial=np.iinfo(np.int64).max)
         begins = (panel.period >= start) & (panel.period - panel.gap < start)
         rows = np.flatnonzero(begins & panel.select(unit))
         if not rows.size:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_shadow.errors import InputError
+from bayes_shadow.errors import DataWarning, InputError, warn
 from bayes_shadow.estimators.scale.design import ScaleDesign
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
@@ -85,7 +85,10 @@ class ScaleFit(Fit):
             The row of `shadow`, with its `mean`, `sd`, `lower` and `upper` in that currency.
         """
         panel = self._design.panel
-        amount = np.nanmean(gdp_by_row(gdp, panel) * tax_rates(rate, panel))
+        amounts = gdp_by_row(gdp, panel) * tax_rates(rate, panel)
+        if lacking := np.isnan(amounts).sum():
+            warn(f"{lacking:,} row(s) have no GDP or tax rate, and are left out.", DataWarning)
+        amount = np.nanmean(amounts)
         return self._shown(labelled(self._design.labels(), self._estimates() * amount / 100, prob))
 
     def benchmarks(self) -> pd.DataFrame:
