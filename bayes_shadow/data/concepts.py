@@ -47,7 +47,7 @@ SCOPES = {
 ILLEGAL = "illegal"
 DENOMINATORS = {"gdp": "GDP", "gva": "value added", "nonfarm_gva": "non-farm value added"}
 _OF = r"((%|percent|share) of )?((official|total|nominal) )?"
-_IN_WORDS = {"gdp": "(gdp|gross domestic product)", "gva": "(gva|(gross )?value[ _-]added)"}
+_IN_WORDS = {"gdp": "(gdp|gross domestic product|)", "gva": "(gva|(gross )?value[ _-]added)"}
 # The rest of GDP is taxes on products, less subsidies.
 VALUE_ADDED_IN_GDP = 0.9
 _NONFARM = "informal_sector_nonfarm"
