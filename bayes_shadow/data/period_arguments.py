@@ -104,7 +104,10 @@ def _months_late(time: pd.Index, period: np.ndarray, per_year: int) -> int:
 
 def periods_named_before(text: str, time: pd.Index, period: np.ndarray, per_year: int) -> set[int]:
     """The data's periods that release 0.3 took a label for."""
-    matches = np.asarray(time.astype(str) == text) | np.asarray(time == text)
+    # pandas took a quarter for its first day, which it is ceasing to do.
+    is_quarter = isinstance(time, pd.DatetimeIndex) and re.fullmatch(r"(?i)\d{4}-?Q[1-4]", text)
+    label = str(pd.Period(text).start_time) if is_quarter else text
+    matches = np.asarray(time.astype(str) == text) | np.asarray(time == label)
     if not matches.any():
         is_month = per_year > 1 and bool(re.fullmatch(r"\d{4}-\d\d", text))
         asked = read_periods(pd.Series([text], name="time"), 12 if is_month else 1)

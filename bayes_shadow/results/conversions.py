@@ -113,7 +113,8 @@ def left_out_of_money(
     if not (absent := panel.names_in(lacking) - panel.names_in(kept)):
         return f"{message}: {listing(np.array(panel.row_names())[lacking])}."
     names = dict(zip(panel.unit_names, as_countries(panel.unit_names)[1], strict=True))
-    message += f". The table lacks {listing(sorted(names[unit] for unit in absent), 20)}."
+    message += f". The table lacks {listing(sorted(names[unit] for unit in absent), 20)}"
+    message = message.removesuffix(".") + "."
     has_other_periods = absent <= panel.names_in(~np.isnan(amounts))
     return message + " Their GDP is known for other periods: leave time= out." * has_other_periods
 
