@@ -66,7 +66,7 @@ def _no_period(label: Any, argument: str) -> InputError:
 
 
 def _form_of(time: pd.Index) -> str:
-    distinct = pd.Series(time.unique())
+    distinct = pd.Series(time.unique().astype(str))
     return str(forms_of(distinct)[0]) if are_periods(distinct) else "number"
 
 
