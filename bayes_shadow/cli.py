@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_shadow.errors import CheckWarning, DataWarning, InputError
-from bayes_shadow.files import replacing_all, writable_folder
+from bayes_shadow.files import noting_inputs, replacing_all, require_no_input, writable_folder
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.version import __version__
 
@@ -30,6 +30,7 @@ _SAMPLING = {
     "draws": "the number of draws (per chain, in a fit)",
     "chains": "the number of Markov chains",
 }
+_SWEEP_FILES = ("sweep.csv", "paths.csv", "tornado.png", "specification_curve.png")
 _BUNDLE = Path(__file__).parent / "data" / "bundle"
 
 
@@ -118,6 +119,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         progress = sys.stderr if sys.stderr.isatty() else sys.stdout
         with (
             warnings.catch_warnings(),
+            noting_inputs(),
             redirect_stderr(progress),
             waiting("Loading the libraries and the data", True),
         ):
@@ -141,9 +143,13 @@ def _run(arguments: argparse.Namespace) -> None:
         folder = Path(arguments.out).expanduser()
         _write_all(folder, writers)
         summary += f"\n\nWrote {', '.join(writers)} to {folder}"
-    # A console that cannot show a country's name must not turn success into a traceback.
+    _show(summary)
+
+
+def _show(text: str) -> None:
+    """A console that cannot show a country's name must not turn success into a traceback."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(summary.encode(encoding, "replace").decode(encoding))
+    print(text.encode(encoding, "replace").decode(encoding))
 
 
 def _country(arguments: argparse.Namespace) -> tuple[str, Writers]:
@@ -170,12 +176,13 @@ def _country(arguments: argparse.Namespace) -> tuple[str, Writers]:
 def _world(arguments: argparse.Namespace) -> tuple[str, Writers]:
     from bayes_shadow.published.recipe import world_model, world_panel
 
-    writable_folder(arguments.out)
+    folder = writable_folder(arguments.out)
     given: dict[str, Any] = {
         k: v for k in ("seed", "draws", "chains") if (v := getattr(arguments, k)) is not None
     }
     with _printing_data_warnings():
         model, panel = world_model(arguments.benchmarks), world_panel(arguments.data)
+    require_no_input(folder, _foreseen(model))
     fit = model.fit(panel, "iso3", "year", **given)
     return repr(fit), _outputs(fit, "all")
 
@@ -204,6 +211,9 @@ def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
     folder = writable_folder(arguments.out)
     given = {k: v for k, v in vars(arguments).items() if k in FIT_KEYS and v is not None}
     settings: dict[str, Any] = study.settings | given | {"progress": True}
+    require_no_input(
+        folder, _SWEEP_FILES if arguments.command == "sweep" else _foreseen(study.model)
+    )
     if arguments.command == "sweep":
         combine = "one_at_a_time" if arguments.one_at_a_time else "all"
         result, writers = _sweep(
@@ -246,7 +256,25 @@ def _printing_data_warnings() -> Iterator[None]:
         yield
     for warning in caught:
         if warning.category is DataWarning:
-            print(warning.message)
+            _show(str(warning.message))
+
+
+def _foreseen(model: Any) -> list[str]:
+    """The names that `_outputs` will give to the files of this model's fit."""
+    from bayes_shadow.data.concepts import PARTS
+    from bayes_shadow.estimators.anchored.estimator import Anchored
+    from bayes_shadow.estimators.average.estimator import ModelAverage
+    from bayes_shadow.estimators.mimic.index_fit import IndexFit
+
+    tables = ["index" if issubclass(model._fit_class, IndexFit) else "shadow"]
+    if isinstance(model, Anchored):
+        tables += ["validation", *(PARTS if "concept" in model.benchmarks else ())]
+    if isinstance(model, ModelAverage):
+        tables += ["inclusion"]
+    for k in range(len(getattr(model, "varies_by", ()))):
+        tables += [f"shadow_by_group_{k + 1}" if k else "shadow_by_group"]
+    names = [f"{name}.csv" for name in (*tables, "parameters", "checks")]
+    return [*names, "fit.nc", "report.html", f"{tables[0]}.png"]
 
 
 def _outputs(fit: Any, columns: str) -> Writers:
@@ -278,16 +306,18 @@ def _sweep(study: Any, data: Any, settings: dict[str, Any]) -> tuple[Any, Writer
     table = result.table()
     if (table["status"] == "error").all():
         raise InputError(f"No setting could be fitted. The first error was: {table['message'][0]}")
-    return result, {
-        "sweep.csv": partial(write_csv, table),
-        "paths.csv": partial(write_csv, result.paths()),
-        "tornado.png": partial(result.plot_tornado().savefig, dpi=130),
-        "specification_curve.png": partial(result.plot_specification_curve().savefig, dpi=130),
-    }
+    writers = [
+        partial(write_csv, table),
+        partial(write_csv, result.paths()),
+        partial(result.plot_tornado().savefig, dpi=130),
+        partial(result.plot_specification_curve().savefig, dpi=130),
+    ]
+    return result, dict(zip(_SWEEP_FILES, writers, strict=True))
 
 
 def _write_all(folder: Path, writers: Writers) -> None:
     """No file is replaced until all are written, so that a folder never mixes two runs."""
+    require_no_input(folder, writers)
     paths = [folder / name for name in writers]
     for path in paths:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,8 +11,9 @@ import threading
 import time
 import uuid
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import FrameType
@@ -22,6 +23,7 @@ from bayes_shadow.errors import InputError
 PathLike = str | os.PathLike[str]
 _SCRATCH = re.compile(r"\.bayes_shadow-([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{16}(\.\w*)?")
 _ABANDONED_SECONDS = 86_400
+_INPUTS = ContextVar[list[Path] | None]("inputs", default=None)
 
 
 @contextmanager
@@ -193,18 +195,47 @@ def is_writable(folder: Path) -> bool:
 
 
 def existing_file(path: PathLike) -> Path:
+    """Every file of the user's is opened through here, so that `require_no_input` knows it."""
     file = Path(path).expanduser()
     if not file.is_file():
         raise InputError(f"There is no file {str(file)!r}. Check the path.")
+    if (inputs := _INPUTS.get()) is not None:
+        inputs.append(file)
     return file
+
+
+@contextmanager
+def noting_inputs() -> Iterator[None]:
+    token = _INPUTS.set([])
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
+
+
+def require_no_input(folder: Path, names: Iterable[str]) -> None:
+    """Refuse an output that is, by any name or link, a file read within `noting_inputs`."""
+    for name in names:
+        # A path may lead through a folder that is yet to be made, and out again by "..".
+        output = Path(os.path.realpath(folder / name))
+        for file in _INPUTS.get() or ():
+            if output.exists() and output.samefile(file):
+                raise InputError(
+                    f"The result {name} would overwrite the input {str(file)!r}. Give --out "
+                    "another folder, or rename that file."
+                )
 
 
 def writable_folder(path: PathLike) -> Path:
     """Find out before long work, not after it, and leave nothing behind."""
     folder = Path(path).expanduser()
-    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        # On Windows not even the drive need exist.
+        nearest = next(filter(Path.exists, (folder, *folder.absolute().parents)), folder)
+        # On Windows, tempfile takes a refusal for a name in use, and tries two billion others.
+        trial = _scratch(nearest)
+        trial.touch(exist_ok=False)
+        trial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot write to {str(folder)!r} ({error.strerror}). Give a writable folder."

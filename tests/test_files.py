@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import bayes_shadow as bs
-from bayes_shadow.files import replacing, replacing_all
+from bayes_shadow.files import replacing, replacing_all, writable_folder
 
 TABLE = pd.DataFrame({"x": [1.5]})
 posix = pytest.mark.skipif(os.name != "posix", reason="It needs modes, links and signals.")
@@ -99,3 +99,27 @@ def test_the_scratch_of_a_killed_save_is_cleared_and_that_of_a_running_one_is_no
         bs.write_table(TABLE, tmp_path / "a.csv")
         assert (left.exists(), running.exists()) == (False, True)
     assert set(contents(tmp_path)) == {"a.csv", "b.csv", ".bayes_shadow-notes"}
+
+
+def test_a_denied_folder_is_tried_once_even_on_windows(tmp_path, monkeypatch):
+    """There os.access calls every folder writable, and so tempfile would try another name."""
+    tried = []
+
+    def denied(path, *arguments, **options):
+        tried.append(path)
+        raise PermissionError(13, "Permission denied")
+
+    assert writable_folder(tmp_path / "new") == tmp_path / "new"
+    assert contents(tmp_path) == {}
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", denied)
+        with pytest.raises(bs.InputError, match=r"Cannot write to .*Permission denied"):
+            writable_folder(tmp_path / "new")
+    assert [Path(path).name[:14] for path in tried] == [".bayes_shadow-"]
+
+
+def test_a_drive_that_does_not_exist_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "exists", lambda path: False)
+        with pytest.raises(bs.InputError, match="Cannot write to"):
+            writable_folder(tmp_path / "absent")
