@@ -1,6 +1,7 @@
 """Turning the user's columns into numbers, or saying why that cannot be done."""
 
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,15 +16,36 @@ INTERPOLATED = "interpolated"
 _LOOKS_NUMERIC = r"\s*[-+]?[\d.,\s]*\d[\d.,\s]*(?:[eE][-+]?\d+)?%?\s*"
 
 
+def from_polars(data: Any) -> Any:
+    """A polars table or series as pandas's, and anything else as it is."""
+    # Whoever holds such a table has imported polars, so we need not.
+    polars = sys.modules.get("polars")
+    if polars is None or not isinstance(data, polars.DataFrame | polars.LazyFrame | polars.Series):
+        return data
+    if isinstance(data, polars.Series):
+        return from_polars(data.to_frame()).iloc[:, 0]
+    frame = data.lazy().cast({polars.Decimal: polars.Float64}).collect()
+    table = frame.to_pandas()
+    for name, kind in frame.schema.items():
+        if kind == polars.Categorical:
+            # The first category is a regression's base, and polars has them in order of arrival.
+            table[name] = table[name].astype(object).astype("category")
+        elif kind == polars.Boolean and frame[name].has_nulls():
+            table[name] = table[name].astype("boolean")
+    return table
+
+
 def as_table(data: Any, wanted: Any = ()) -> pd.DataFrame:
     """A private copy of the data, with named index levels as columns.
 
     A column that differs only in case or spacing from a name anywhere in `wanted` takes that name.
     """
+    data = from_polars(data)
     if not isinstance(data, pd.DataFrame):
+        kind = f"{type(data).__module__.partition('.')[0]}.{type(data).__name__}"
         raise InputError(
-            f"The data must be a pandas DataFrame, not {type(data).__name__}. "
-            "Read a file with bs.read_table(path)."
+            "The data must be a pandas DataFrame or a polars one, not "
+            f"{kind.removeprefix('builtins.')}. Read a file with bs.read_table(path)."
         )
     if data.empty:
         raise InputError("The data have no rows. Check the file, and any filter applied to it.")

@@ -36,6 +36,7 @@ def from_covariance(matrix: pd.DataFrame, n: int) -> pd.DataFrame:
     >>> len(data), round(float(data["income"].cov(data["educ"])), 3)
     (530, 0.305)
     """
+    matrix = columns.from_polars(matrix)
     if not isinstance(matrix, pd.DataFrame):
         raise InputError("Give the covariance matrix as a DataFrame with the variables' names.")
     if matrix.shape[1] == len(matrix) + 1:
