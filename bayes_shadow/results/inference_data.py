@@ -1,6 +1,6 @@
 """A fit's draws and its predictions of the data, in the form that ArviZ takes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,7 @@ from bayes_shadow.inference.program import Values
 
 # By (draw, row): a value's standardised surprise under its own term of the likelihood, and its sd.
 Surprise = tuple[np.ndarray, np.ndarray]
+_DIMS = ("chain", "draw", "observation")
 
 
 def predictive_groups(
@@ -25,6 +26,13 @@ def predictive_groups(
 
     `arviz.loo` needs one variable of terms, so those for `loo_pit` are coordinates.
     """
+    ours = _DIMS if names == rows else (*_DIMS, "value", "all_series")
+    # In a DataTree a slash separates groups.
+    legal = _renaming(observed, [*ours, *(name for name in observed if "/" in name)])
+    observed, replicates, densities, terms = (
+        {legal.get(name, name): array for name, array in values.items()}
+        for values in (observed, replicates, densities, terms)
+    )
 
     def by_chain(values: Values, labels: list[str]) -> xr.Dataset:
         return by_observation({k: v.reshape(*shape, -1) for k, v in values.items()}, labels)
@@ -62,8 +70,19 @@ def with_first_rows(panel: Panel, z: np.ndarray, sd: np.ndarray) -> Surprise:
 
 
 def by_observation(values: Mapping[str, np.ndarray], rows: list[str]) -> xr.Dataset:
-    dims = ("chain", "draw", "observation")
-    variables = {name: (dims[-array.ndim :], array) for name, array in values.items()}
-    sizes = zip(dims, next(iter(values.values())).shape[:-1], strict=False)
+    legal = _renaming(values, _DIMS)
+    variables = {legal[name]: (_DIMS[-array.ndim :], array) for name, array in values.items()}
+    sizes = zip(_DIMS, next(iter(values.values())).shape[:-1], strict=False)
     coords = {"observation": rows, **{dim: np.arange(size) for dim, size in sizes}}
     return xr.Dataset(variables, coords)
+
+
+def _renaming(names: Collection[str], barred: Collection[str]) -> dict[str, str]:
+    """The nearest names that are free, as "C_M1" for "C/M1" and "draw_" for "draw"."""
+    legal = {name: name for name in names if name not in barred}
+    for name in (name for name in names if name in barred):
+        nearest = name.replace("/", "_")
+        while nearest in barred or nearest in legal.values():
+            nearest += "_"
+        legal[name] = nearest
+    return legal
