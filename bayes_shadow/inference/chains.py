@@ -2,20 +2,22 @@
 
 import dataclasses
 import inspect
-import os
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_shadow.errors import warn_once
-from bayes_shadow.inference.compiler import Compiled, public_only
+from bayes_shadow.inference.compiler import Compiled, fault_of, public_only
 from bayes_shadow.inference.program import Values
 from bayes_shadow.shared_state import imported
-from bayes_shadow.source import library_version
 
 _MOST_FOR_LOW_RANK = 120
-# The versions whose calling convention in C the bridge is known to follow.
-_BRIDGED = ("0.16.",)
+# The versions whose calling convention in C the bridge is known to follow; see pyproject.toml.
+_BRIDGED = ("0.16.8", "0.16.9", "0.16.10", "0.16.11")
+# What a change to nutpie's internals raises.
+_MISFITS = (ImportError, AttributeError, TypeError, LookupError, ValueError)
+_UPGRADE = "Upgrade bayes_shadow, and report this message if it remains."
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -126,6 +128,27 @@ class RunningChain:
 class _BridgedChain(RunningChain):
     """The same with no Python in the loop, through a class of nutpie's that is not public."""
 
+    # Once a trace could not be read, later chains do not run twice.
+    fault = ""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._start_again = partial(RunningChain, *arguments, **settings)
+        self._substitute: RunningChain | None = None
+
+    def wait(self, seconds: float) -> Chain | None:
+        if self._substitute is None:
+            try:
+                return super().wait(seconds)
+            except _MISFITS as error:
+                _BridgedChain.fault = fault_of(f"the draws of {_nutpie()} could not be read", error)
+            self._substitute = self._start_again()
+            _announce(self.fault)
+        return self._substitute.wait(seconds)
+
+    def cancel(self) -> None:
+        RunningChain.cancel(self._substitute or self)
+
     def _model(self, start: np.ndarray) -> tuple[Any, dict[str, Any]]:
         from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -169,21 +192,32 @@ class _BridgedChain(RunningChain):
 
 def start_chain(compiled: Compiled, *arguments: Any, **settings: Any) -> RunningChain:
     """By the bridge if it fits the installed nutpie, and else by its public interface."""
-    is_known = imported("nutpie").__version__.startswith(_BRIDGED)
-    if is_known and compiled.code.linked and not public_only():
+    if public_only():
+        return RunningChain(compiled, *arguments, **settings)
+    fault, remedy = compiled.code.fault or _BridgedChain.fault, _UPGRADE
+    if not fault and imported("nutpie").__version__ not in _BRIDGED:
+        fault = f"it has not been tested with {_nutpie()}"
+        remedy = f"Install nutpie {_BRIDGED[-1]}, or upgrade bayes_shadow."
+    if not fault:
         try:
             return _BridgedChain(compiled, *arguments, **settings)
-        except (ImportError, AttributeError, TypeError):
-            if os.environ.get("BAYES_SHADOW_SAMPLER") == "fast":
-                raise
-    if not public_only():
-        versions = ", ".join(f"{n} {library_version(n)}" for n in ("nutpie", "numba", "pytensor"))
-        warn_once(
-            f"The fast sampler does not work with the installed {versions}. The results are the "
-            "same, but fits take about six times as long. Upgrade bayes_shadow, or install "
-            f"nutpie {_BRIDGED[-1]}x."
-        )
-    return RunningChain(compiled, *arguments, **settings)
+        except _MISFITS as error:
+            fault = fault_of(f"{_nutpie()} did not accept the compiled model", error)
+    # If this fails too, the bridge was not to blame.
+    chain = RunningChain(compiled, *arguments, **settings)
+    _announce(fault, remedy)
+    return chain
+
+
+def _nutpie() -> str:
+    return f"nutpie {imported('nutpie').__version__}"
+
+
+def _announce(fault: str, remedy: str = _UPGRADE) -> None:
+    warn_once(
+        f"The fast sampler is not used, because {fault}. The results are the same, but fits take "
+        f"about six times as long. {remedy}"
+    )
 
 
 def _along(frame: np.ndarray | None, points: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
+import re
 import subprocess
 import sys
+import tomllib
 
 import numpy as np
 import pytest
-from helpers import CDA, INDEX, QUICK, SEED
+from helpers import CDA, INDEX, MODELS, QUICK, SEED
 from scipy import signal, stats
 
 import bayes_shadow as bs
+from bayes_shadow.errors import warn_once
 from bayes_shadow.inference import diagnostics
 from bayes_shadow.inference.compiler import Compiled, compiled
 from bayes_shadow.inference.parameters import Parameter, Term
@@ -117,8 +120,17 @@ def test_a_variance_sampled_by_its_root_keeps_its_prior():
 
 
 @pytest.mark.end_to_end
-@pytest.mark.parametrize("unfit", ["nutpie's version", "nutpie's class", "numba"])
-def test_the_public_path_is_taken_by_itself_and_gives_the_same_posterior(unfit, monkeypatch):
+@pytest.mark.parametrize(
+    ("unfit", "cause"),
+    [
+        ("nutpie's version", r"not been tested with nutpie 0\.16\.99.*Install nutpie"),
+        ("nutpie's class", r"did not accept the compiled model \(ImportError"),
+        ("nutpie's trace", r"draws of nutpie \S+ could not be read \(TypeError"),
+        ("numba", r"code from numba \S+ and pytensor \S+ could not be linked \(TypeError"),
+    ],
+    ids=["version", "class", "trace", "numba"],
+)
+def test_the_public_path_is_taken_by_itself_and_gives_the_same_posterior(unfit, cause, monkeypatch):
     import nutpie
 
     from bayes_shadow.inference import chains
@@ -131,20 +143,32 @@ def test_the_public_path_is_taken_by_itself_and_gives_the_same_posterior(unfit, 
     fast = model.fit(*data, **options).parameters()
     monkeypatch.delenv("BAYES_SHADOW_SAMPLER")
     monkeypatch.setattr(chains._BridgedChain, "_read", None)
+    monkeypatch.setattr(chains._BridgedChain, "fault", "")
+    warn_once.cache_clear()
     if unfit == "numba":
         monkeypatch.setattr(compiled, "_CODE", {})
         monkeypatch.setattr(compiled, "_kept", lambda *keys, **more: None)
         monkeypatch.setattr(bridge, "machine_code", None)
     elif unfit == "nutpie's class":
         monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
-    else:
-        monkeypatch.setattr(nutpie, "__version__", "0.99.0")
-    fit = model.fit(*data, **options | {"seed": SEED + 1})
+    elif unfit == "nutpie's version":
+        monkeypatch.setattr(nutpie, "__version__", "0.16.99")
+    with pytest.warns(RuntimeWarning, match=cause) as caught:
+        fit = model.fit(*data, **options | {"seed": SEED + 1})
+    assert sum("fast sampler" in str(warning.message) for warning in caught) == 1
     public = fit.parameters()
     error = np.sqrt(1 / fast.ess + 1 / public.ess)
     assert public.ess.min() > 50
     assert ((fast["mean"] - public["mean"]).abs() / fast.sd / error).max() < 4.5
     assert fit.idata.sample_stats.diverging.shape == (2, 400)
+
+
+def test_the_bridge_serves_the_last_nutpie_that_can_be_installed():
+    from bayes_shadow.inference.chains import _BRIDGED
+
+    project = tomllib.loads((MODELS.parent / "pyproject.toml").read_text())["project"]
+    lines = [line for line in project["dependencies"] if line.startswith("nutpie")]
+    assert {re.search("<=(.*);", line)[1] for line in lines} == {_BRIDGED[-1]}
 
 
 def test_progress_shows_only_when_asked(data, capfd):

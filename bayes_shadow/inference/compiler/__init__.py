@@ -4,6 +4,12 @@ The rest of the package uses only the names below.
 """
 
 from bayes_shadow.inference.compiler.ahead import compiled_meanwhile
-from bayes_shadow.inference.compiler.compiled import Compiled, compiling, is_lacking, public_only
+from bayes_shadow.inference.compiler.compiled import (
+    Compiled,
+    compiling,
+    fault_of,
+    is_lacking,
+    public_only,
+)
 
-__all__ = ["Compiled", "compiled_meanwhile", "compiling", "is_lacking", "public_only"]
+__all__ = ["Compiled", "compiled_meanwhile", "compiling", "fault_of", "is_lacking", "public_only"]

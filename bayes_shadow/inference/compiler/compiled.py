@@ -3,6 +3,7 @@
 import ctypes
 import inspect
 import os
+import textwrap
 import threading
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.progress import waiting
 from bayes_shadow.inference.toolchain import CACHE_ERRORS, pymc_in_double_precision
 from bayes_shadow.shared_state import collecting_no_garbage, filtered
-from bayes_shadow.source import has_changed, source_digest
+from bayes_shadow.source import has_changed, library_version, source_digest
 
 _LOCK = threading.Lock()
 # PyTensor's own functions keep their arguments in shared storage.
@@ -28,12 +29,16 @@ _CALLING = threading.Lock()
 
 @dataclass(frozen=True)
 class Code:
-    """A signature's arguments in order, with its machine code or else PyTensor's own function."""
+    """A signature's arguments in order, with its machine code or else PyTensor's own function.
+
+    `fault` says why there is no machine code, unless the user asked for none.
+    """
 
     free: list[str]
     data: list[str]
     linked: Linked | None = None
     function: Any = None
+    fault: str = ""
 
 
 _CODE: dict[Any, Code] = {}
@@ -42,6 +47,14 @@ _CODE: dict[Any, Code] = {}
 def public_only() -> bool:
     """Whether the user has turned off all that rests on numba's and nutpie's internals."""
     return os.environ.get("BAYES_SHADOW_SAMPLER") == "public"
+
+
+def fault_of(what: str, error: Exception) -> str:
+    """Why the fast path is given up, in a line. The error is raised if the user forbids that."""
+    if os.environ.get("BAYES_SHADOW_SAMPLER") == "fast":
+        raise error
+    # numba's messages run to pages.
+    return f"{what} ({type(error).__name__}: {textwrap.shorten(str(error), 200)})"
 
 
 def code_of(program: Program) -> Code:
@@ -138,17 +151,17 @@ def _compile(program: Program) -> Code:
         model = build_model(program)
         free, data = [variable.name for variable in model.free_RVs], list(program.data)
         function = flat_function(model, data, list(program.outputs))
+        fault = ""
         if not public_only():
             try:
                 return _bridged(program, function, {"free": free, "data": data})
             except CACHE_ERRORS:
                 raise
-            except Exception:
-                # The bridge does not fit these versions of numba and PyTensor.
-                if os.environ.get("BAYES_SHADOW_SAMPLER") == "fast":
-                    raise
+            except Exception as error:
+                versions = " and ".join(f"{n} {library_version(n)}" for n in ("numba", "pytensor"))
+                fault = fault_of(f"the code from {versions} could not be linked", error)
         function(*_example(program, free))
-        return Code(free, data, function=function)
+        return Code(free, data, function=function, fault=fault)
 
 
 def _bridged(program: Program, function: Any, names: dict[str, Any]) -> Code:
