@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 FOR_DEMO := $(VENV)/.for-demo
 
-.PHONY: demo docs test test-quick test-seeds test-slow test-forms test-lowest lint notebooks notebooks-check benchmarks validation
+.PHONY: demo docs test test-quick test-seeds test-slow test-forms test-lowest test-intel-mac lint notebooks notebooks-check benchmarks validation
 
 demo: $(FOR_DEMO)
 	$(BIN)/bayes-shadow demo --out demo-output
@@ -34,6 +34,10 @@ test-forms: $(READY)
 # The end-to-end tests with the oldest versions that pyproject.toml allows.
 test-lowest:
 	.ci/lowest
+
+# The end-to-end tests with the versions that an Intel Mac gets, whose numba is older.
+test-intel-mac:
+	.ci/intel-mac
 
 lint: $(READY)
 	$(BIN)/ruff check .
