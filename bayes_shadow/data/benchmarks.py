@@ -33,6 +33,9 @@ def benchmark_table(
     are concept and denominator, if there is a concept or a default `concept`. Otherwise the
     values are converted to percent of GDP.
     """
+    # A polars series has no index to give the periods, and so is refused below.
+    if isinstance(converted := columns.from_polars(source), pd.DataFrame):
+        source = converted
     if isinstance(source, pd.Series) and source.index.nlevels == 2:
         source = source.rename("value").rename_axis(["unit", "time"]).reset_index()
     elif isinstance(source, pd.Series):

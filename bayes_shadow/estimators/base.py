@@ -321,7 +321,7 @@ class Estimator(Specification, Generic[DesignType, FitType]):
         design = self._design(table, unit, time)
         if design.dropped:
             lost = sum(design.dropped.values())
-            warn(f"{lost:,} of {len(data):,} rows were left out{design.why_dropped}", DataWarning)
+            warn(f"{lost:,} of {len(table):,} rows were left out{design.why_dropped}", DataWarning)
         for caution in design.all_cautions:
             warn(caution, DataWarning)
         return design

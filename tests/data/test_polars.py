@@ -68,3 +68,20 @@ except bs.InputError as error:
     output = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert "not pyarrow.Table." in output
     assert output.endswith("False\n")
+
+
+@pytest.mark.parametrize("form", [pl.DataFrame, pl.LazyFrame])
+def test_benchmarks_a_hybrids_table_and_a_join(form):
+    given = {"unit": ["POL", "DEU"], "time": [2015, 2015], "value": [12.0, 6.0]}
+    assert bs.Anchored(form(given), ["tax"]) == bs.Anchored(pd.DataFrame(given), ["tax"])
+    means = {"unit": ["POL", "DEU"], "mean": [12.0, 6.0], "sd": [1.0, 0.5]}
+    hybrids = [bs.Hybrid(make(means), ["tax"], ["a", "b"]) for make in (form, pd.DataFrame)]
+    assert hybrids[0] == hybrids[1]
+    taxes = {"country": ["Poland", "Germany"], "year": [2015, 2015], "tax": [1.0, 2.0]}
+    pd.testing.assert_frame_equal(bs.join([form(taxes)]).data, bs.join([pd.DataFrame(taxes)]).data)
+
+
+def test_a_lazy_tables_lost_rows_are_counted(data):
+    data.loc[0, "cash_m1"] = np.nan
+    with pytest.warns(bs.DataWarning, match="1 of 288 rows"):
+        CDA.priors(in_polars(data).lazy(), "country", "quarter")

@@ -2,8 +2,9 @@
 
 import numpy as np
 import xarray as xr
-from helpers import CDA, QUICK
+from helpers import CDA, INDEX, QUICK
 
+import bayes_shadow as bs
 from bayes_shadow.results.inference_data import by_observation, predictive_groups
 
 
@@ -27,3 +28,9 @@ def test_indicators_that_are_named_like_each_other_or_like_a_dimension():
         np.testing.assert_array_equal(tree.observed_data[ours], observed[name])
         np.testing.assert_array_equal(tree.posterior_predictive[ours][1, 2], observed[name])
     assert set(by_observation(observed, ["r", "s"])) == {"a/b", "a_b", "value", "draw_"}
+
+
+def test_the_generative_average_takes_a_determinant_with_a_slash(data):
+    model = bs.ModelAverage(bs.CurrencyDemand("cash_m1", {"T/Y": "+", "unemployment": "+"}))
+    table = data.rename(columns={"tax_time": "T/Y"})
+    assert "has_determinants[T over Y]" in model.build(table, **INDEX, form="generative").named_vars

@@ -38,6 +38,7 @@ class Source(NamedTuple):
 
 def read_source(name: str | None, given: Any, options: Options, left_out: LeftOut) -> Source:
     source, *wanted = given if isinstance(given, tuple) and given else (given,)
+    source = columns.from_polars(source)
     is_table = isinstance(source, pd.DataFrame)
     if not is_table and not isinstance(source, str) and not hasattr(source, "__fspath__"):
         raise InputError(f"A source is a file or a DataFrame, not {type(source).__name__}.")

@@ -42,6 +42,8 @@ class _SpikeAndSlab(Priors):
 
 def _switch(addition: str, term: str, probability: float) -> Any:
     name, model = f"has_{addition}" + f"[{term}]" * bool(term), pm.modelcontext(None)
+    # PyMC allows no slash in a name.
+    name = name.replace("/", " over ")
     return 1.0 * (model[name] if name in model.named_vars else pm.Bernoulli(name, probability))
 
 
@@ -77,7 +79,10 @@ def generative(design: Any) -> pm.Model:
 def _weights(design: AverageDesign) -> Any:
     weights = [pt.zeros(0)]
     for addition, k, variants, probability in design.shapes:
-        name, (low, high) = f"{addition}[{design.drivers[k]}]", WEIGHTS[addition]
+        name, (low, high) = (
+            f"{addition}[{design.drivers[k]}]".replace("/", " over "),
+            WEIGHTS[addition],
+        )
         size = pm.Uniform(f"weight_of_{name}", low, high) if low < high else low
         chosen = pm.DiscreteUniform(f"variant_of_{name}", 0, len(variants) - 1)
         size *= _switch(addition, design.drivers[k], probability)

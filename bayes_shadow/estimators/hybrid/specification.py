@@ -286,6 +286,7 @@ class HybridSpecification(Specification):
 
 def published_table(source: Any) -> pd.DataFrame:
     """A checked copy with the columns unit, mean and sd. Units may also be given as the index."""
+    source = columns.from_polars(source)
     if isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
         source = pd.DataFrame(source)
     if not isinstance(source, pd.DataFrame):
