@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow import limits
-from bayes_shadow.data import answers, columns
+from bayes_shadow.data import answers, columns, survey_faults
 from bayes_shadow.data.groupings import Grouping, require_real_waves, waves_among
 from bayes_shadow.data.sampling_plan import SamplingPlan
 from bayes_shadow.errors import InputError, Remark, listing
@@ -61,7 +61,7 @@ class Survey:
     has_design: bool
     labels: list[str]
     kinds: np.ndarray
-    answer_cautions: list[str]
+    column_cautions: list[str]
     groupings: list[Grouping]
     varies: np.ndarray
     population_weights: np.ndarray | None
@@ -112,7 +112,7 @@ class Survey:
         )
         twins = columns.category_cautions(self.table, [*self.origins, *self.labels])
         return (
-            self.answer_cautions
+            self.column_cautions
             + [uneven] * bool(heavy.any())
             + self.plan.cautions
             + twins
@@ -239,6 +239,10 @@ def read_survey(
     )
     scaled = raw * raw.sum() / (raw**2).sum()
     plan, has_design = SamplingPlan.read(used, clusters, strata), bool(labels or weights)
+    money = {name: values[name][rows.keep] for name in (consumption, income)}
+    cautions += survey_faults.log_cautions(money)
+    cautions += survey_faults.repeat_cautions(used, money, plan.cluster)
+    cautions += survey_faults.wave_unit_cautions(used, money, waves)
     return Survey(
         used,
         logs[0],

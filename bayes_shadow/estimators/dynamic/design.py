@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.amounts import series_cautions
 from bayes_shadow.data.panel import Panel, Time, require_within_variation
 from bayes_shadow.data.transforms import lagged
 from bayes_shadow.errors import InputError
@@ -43,9 +44,8 @@ def dynamic_design(
         raise InputError("A dynamic model needs the periods. Name their column with time=.")
     outcome = [model.growth, *model.controls] if isinstance(model, StructuralSpecification) else []
     structure, lags = model._structure(), model.lags
-    panel = index.transformed_panel(
-        model, table, unit, time, [*model.causes, *model.indicators, *outcome]
-    )
+    names = [*model.causes, *model.indicators, *outcome]
+    panel = index.transformed_panel(model, table, unit, time, names)
     require_regular(panel, max(lags, model.cause_lags))
     x, y = index.index_data(model, panel)
     cause, *parameters = index.index_parameters(model, panel, x, y, structure)
@@ -62,7 +62,8 @@ def dynamic_design(
     if model.autocorrelated:
         parameters.append(Parameter("autocorrelation", correlation_terms(list(model.indicators))))
 
-    rows, arrays, cautions = None, {"x": panel.within(x), **structure.arrays}, []
+    rows, arrays = None, {"x": panel.within(x), **structure.arrays}
+    cautions = series_cautions(panel, names, model.transforms)
     if outcome:
         rows, of_growth, growth_parameters = _growth_equation(
             panel, outcome, lags, index.spreads(panel, x, y, structure)[2]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import series_cautions
 from bayes_shadow.data.covariance import MARK
 from bayes_shadow.data.panel import Panel, Time, cross_section, read_panel, require_within_variation
 from bayes_shadow.data.transforms import looks_back, operands, transformed
@@ -45,7 +46,8 @@ def mimic_design(
     model: MimicSpecification, table: pd.DataFrame, unit: str | None, time: Time
 ) -> IndexDesign:
     structure = model._structure(model.correlated)
-    panel = transformed_panel(model, table, unit, time, [*model.causes, *model.indicators])
+    names = [*model.causes, *model.indicators]
+    panel = transformed_panel(model, table, unit, time, names)
     x, y = index_data(model, panel)
     parameters = index_parameters(model, panel, x, y, structure)
     if model.correlated:
@@ -56,7 +58,7 @@ def mimic_design(
         unit,
         time,
         panel,
-        [],
+        [] if time is None else series_cautions(panel, names, model.transforms),
         x,
         y,
         structure,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import series_cautions
 from bayes_shadow.data.panel import Time, read_panel
 from bayes_shadow.data.transforms import explaining_lags, with_transforms
 from bayes_shadow.design import PanelDesign
@@ -75,7 +76,7 @@ def scale_design(
     columns.require_independent(
         np.column_stack([*x.values(), c]), [*x, model.consumption], "in the scale equation"
     )
-    cautions = [_UNITS]
+    cautions = [_UNITS, *series_cautions(panel, [], model.transforms, money=names[:-1])]
     if not 0.3 < np.median(c / y) < 1.2:
         cautions.append(
             f"Consumption is {np.median(c / y):.3g} times output, so the two seem to differ in "

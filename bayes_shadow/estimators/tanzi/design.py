@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import series_cautions, unit_cautions
 from bayes_shadow.data.benchmarks import UnitBenchmarks, in_units_of, place_benchmarks
 from bayes_shadow.data.panel import Panel, Time, read_panel
 from bayes_shadow.data.transforms import explaining_lags, lagged, with_transforms
@@ -151,7 +152,9 @@ def tanzi_design(
     panel = replace(panel, table=panel.table.assign(**_as_given(model, table, unit, time, panel)))
     benchmarks, cautions = (
         _benchmarks(model, panel),
-        equation.cautions + best_cautions(model.best, model.transforms),
+        _amount_cautions(model, read_panel(table, unit, time), equation)
+        + equation.cautions
+        + best_cautions(model.best, model.transforms),
     )
     if corrects and len(panel.units) > 1 and np.median(panel.sizes) < _SHORT_PANEL:
         cautions.append(
@@ -181,6 +184,21 @@ def tanzi_design(
 def money_columns(model: TanziSpecification) -> list[str]:
     names = (model.currency, model.income, model.over, model.prices, model.velocity)
     return list(dict.fromkeys(filter(None, names)))
+
+
+def _amount_cautions(model: TanziSpecification, whole: Panel, equation: CashDesign) -> list[str]:
+    """Of the rows in use, and of those that serve as their lags."""
+    is_used = whole.keys.isin(equation.panel.keys)
+    is_lag = np.r_[is_used[1:] & (whole.gap[1:] > 0), False] & (model.errors == "ecm")
+    panel = whole.take(np.flatnonzero(is_used | is_lag))
+    money = money_columns(model)
+    if model.prices:
+        # A price index that changes its unit with the amounts leaves their real values whole.
+        prices = panel.numbers([model.prices])[:, 0]
+        real = {name: panel.numbers([name])[:, 0] / prices for name in money}
+        money = money if unit_cautions(panel, real, money) else []
+    names = [*model.determinants, *model.controls]
+    return series_cautions(panel, names, model.transforms, money, equation.effects.breaks)
 
 
 def _logarithms(model: TanziSpecification, table: pd.DataFrame) -> dict[str | None, np.ndarray]:
