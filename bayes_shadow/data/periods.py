@@ -13,13 +13,39 @@ import pandas as pd
 from bayes_shadow.data.languages import month_numbers
 from bayes_shadow.errors import InputError, is_number
 
-_QUARTER = re.compile(r"(\d{4})[-:\s]?Q([1-4])", re.IGNORECASE)
+# Q1, T1, 1T, 1er trimestre, I kw. and the like.
+_WORD = r"(?:[qtk]|qtr|(?:quart|tri|k[wv]|\u043a\u0432)[^\W\d]*)\.?"
+_ORDINAL = r"(?:st|nd|rd|th|er|re|e|\u00e8me|o|\.?[\u00ba\u00b0]|\.)?"
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
+_COUNT, _YEAR = rf"(?:[1-4]|{'|'.join(_ROMAN[:4])})", r"(?P<year>\d{4})"
+_PART = rf"(?:{_WORD}[-\s]?(?P<after>{_COUNT})|(?P<before>{_COUNT}){_ORDINAL}[-\s]?{_WORD})"
+_QUARTERS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"{_YEAR}[-:./_,\s]*{_PART}",
+        rf"{_PART}(?:[-./_,\s]*|\s(?:de|of)\s){_YEAR}",
+        rf"{_PART}(?:[-/\s'\u2019]+|(?<=[qt]))(?P<year>\d\d)",
+    )
+]
+_NUMERAL = rf"(?P<part>{'|'.join(_ROMAN)})"
+_NUMERALS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (rf"{_YEAR}[-:./\s]+{_NUMERAL}\.?", rf"{_NUMERAL}[-./\s]+{_YEAR}")
+]
+# What offices add to a period that is provisional, revised, estimated or has a footnote.
+_MARK = re.compile(
+    r"[*\u2020\u2021]+|[\u00b9\u00b2\u00b3\u2074-\u2079]+[)\u207e]?|(?<=\d)\s\d[/)]$|"
+    r"\s?[(\[](?:[a-epr\d]|(?:prov|prel|rev|est)[a-z]*\.?)[)\]]|"
+    r"(?<=\d)\s?(?:[pre]|(?:prov|prel|rev|est)[a-z]*\.?)/?$",
+    re.IGNORECASE,
+)
+POINTED = re.compile(r"(\d{4})\.(\d\d?)")
 _MONTH = re.compile(r"(\d{4})(?:[-:\s]?M|[-/])(0?[1-9]|1[0-2])", re.IGNORECASE)
 _DATE = re.compile(r"(\d{4})[-/](0?[1-9]|1[0-2])[-/]\d{1,2}(?:[ T].*)?")
 _YEAR_LAST = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?: .*)?")
 _SPAN = re.compile(r"(?:FY\s?)?(\d{4})\s?[-/\u2013]\s?(\d\d|\d{4})", re.IGNORECASE)
 _FISCAL = re.compile(r"FY[-\s']?(\d{4}|\d\d)", re.IGNORECASE)
-_PART_FIRST = re.compile(r"(?:Q([1-4])[-/\s]?|(0?[1-9]|1[0-2])[-/])(\d{4})", re.IGNORECASE)
+_MONTH_FIRST = re.compile(r"(0?[1-9]|1[0-2])[-/](\d{4})")
 _NAMED = [
     re.compile(
         order.format(
@@ -90,20 +116,63 @@ def join_year_and_part(year: np.ndarray, part: np.ndarray, part_name: str) -> li
     return [form.format(*pair) for pair in zip(year, part, strict=True)]
 
 
+def unmarked(label: Any) -> Any:
+    """Without the marks of footnotes, as in 2019* and 2019 Q1 (p)."""
+    return _MARK.sub("", label).strip() if isinstance(label, str) else label
+
+
+def _first_match(patterns: list[re.Pattern[str]], label: Any) -> re.Match[str] | None:
+    if not isinstance(label, str):
+        return None
+    return next(filter(None, (pattern.fullmatch(label.strip()) for pattern in patterns)), None)
+
+
+def _as_parts(pairs: list[tuple[int, int]]) -> list[str] | None:
+    """Years and their parts: quarters up to 4, months beyond; halves and thirds are neither."""
+    last, years = max(part for _, part in pairs), {year for year, _ in pairs}
+    if last > 12 or min(part for _, part in pairs) < 1 or (last < 4 and len(years) > 1):
+        return None
+    return [f"{year}{'M' if last > 4 else 'Q'}{part}" for year, part in pairs]
+
+
+def _without_numerals(labels: list[Any]) -> list[Any]:
+    """From 2014 IV and the like."""
+    pairs = {
+        label: (int(match["year"]), _ROMAN.index(match["part"].lower()) + 1)
+        for label in labels
+        if (match := _first_match(_NUMERALS, label))
+    }
+    if not pairs or not (parts := _as_parts(list(pairs.values()))):
+        return labels
+    written = dict(zip(pairs, parts, strict=True))
+    return [written.get(label, label) for label in labels]
+
+
+def _without_points(labels: list[Any]) -> list[Any]:
+    """From 2014.01 to 2014.12, or 2014.1 to 2014.4. As a number, October is 2014.1 too.
+
+    Amounts near 2000 do not follow one another, and decimal years such as 2014.25 pass twelve.
+    """
+    matches = []
+    for label in labels:
+        if not (match := POINTED.fullmatch(str(label))) or not is_year(int(match[1])):
+            return labels
+        matches.append(match)
+    for digits in (2, 1) if len(labels) > 4 else ():
+        pairs = [(int(match[1]), int(match[2].ljust(digits, "0"))) for match in matches]
+        steps = np.diff(sorted(12 * year + part for year, part in pairs))
+        if np.median(steps) <= 3 and (parts := _as_parts(pairs)):
+            return parts
+    return labels
+
+
 def _full_year(digits: str) -> int:
     return int(digits) if len(digits) > 2 else 1950 + (int(digits) + 50) % 100
 
 
 def _in_iso_order(labels: list[Any]) -> list[Any]:
     """With the names of months as numbers, if one language has them all."""
-    matches = {
-        label: match
-        for label in labels
-        if isinstance(label, str)
-        and (
-            match := next(filter(None, (month.fullmatch(label.strip()) for month in _NAMED)), None)
-        )
-    }
+    matches = {label: match for label in labels if (match := _first_match(_NAMED, label))}
     months = month_numbers({match["month"] for match in matches.values()})
     written = {
         label: f"{year}-{month}-{day}" if day else f"{year}M{month}"
@@ -134,6 +203,7 @@ def _year_first(labels: list[Any]) -> list[Any]:
 
 def _read_labels(labels: list[Any], column: Any, at_least: int = 1) -> list[tuple[str, float]]:
     """2011-12 is a fiscal year, and no December, only if every such label is one."""
+    labels = _without_points(_without_numerals([unmarked(label) for label in labels]))
     spans = {k: m for k, label in enumerate(labels) if (m := _SPAN.fullmatch(str(label).strip()))}
     follows = {k: (int(m[1]) + 1) % 10 ** len(m[2]) == int(m[2]) for k, m in spans.items()}
     could_be_month = {k: _MONTH.fullmatch(m[0]) is not None for k, m in spans.items()}
@@ -156,13 +226,14 @@ def forms_of(labels: pd.Series) -> np.ndarray:
 
 def are_periods(labels: pd.Series) -> bool:
     """Whether all that are not missing are periods of the calendar, and not just numbers."""
-    distinct = pd.Series(labels.dropna().unique())
+    distinct = labels.dropna().unique()
+    if not len(distinct) or (labels.dtype.kind in "iuf" and not is_year(distinct // 1).all()):
+        return False
     try:
-        forms = forms_of(distinct) if len(distinct) else np.array([])
-        numbers = pd.to_numeric(distinct[forms == "number"]) if "number" in forms else np.array([])
+        read = _read_labels(list(distinct), labels.name)
     except InputError:
         return False
-    return bool(len(forms)) and bool(np.all(is_year(numbers)))
+    return all(form != "number" or is_year(value) for form, value in read)
 
 
 def is_year(values: Any) -> Any:
@@ -192,7 +263,8 @@ def stray_years(years: np.ndarray) -> np.ndarray:
 def dates_of(labels: pd.Series) -> pd.DatetimeIndex:
     """For labels of the form "date"."""
     codes, distinct = pd.factorize(labels)
-    days = [re.split("[ T]", str(label).strip())[0] for label in _in_iso_order(list(distinct))]
+    written = _in_iso_order([unmarked(label) for label in distinct])
+    days = [re.split("[ T]", str(label).strip())[0] for label in written]
     dates = pd.to_datetime(
         [day.replace("/", "-") for day in days], format="%Y-%m-%d", errors="coerce"
     )
@@ -209,16 +281,17 @@ def _read_label(label: Any, column: Any) -> tuple[str, float]:
     text = str(label).strip()
     if _NUMBER.fullmatch(text):
         return "number", float(text)
-    if matched := _QUARTER.fullmatch(text):
-        return "quarter", 4 * int(matched[1]) + int(matched[2]) - 1
     if matched := _FISCAL.fullmatch(text):
         return "fiscal", _full_year(matched[1])
-    if matched := _PART_FIRST.fullmatch(text):
-        form = "quarter" if matched[1] else "month"
-        return form, _PER_YEAR[form] * int(matched[3]) + int(matched[1] or matched[2]) - 1
+    if matched := _MONTH_FIRST.fullmatch(text):
+        return "month", 12 * int(matched[2]) + int(matched[1]) - 1
     for form, pattern in (("month", _MONTH), ("date", _DATE)):
         if matched := pattern.fullmatch(text):
             return form, 12 * int(matched[1]) + int(matched[2]) - 1
+    if matched := _first_match(_QUARTERS, text):
+        part = (matched["before"] or matched["after"]).lower()
+        before = _ROMAN.index(part) if part in _ROMAN else int(part) - 1
+        return "quarter", 4 * _full_year(matched["year"]) + before
     raise InputError(f"Column {column!r} holds {label!r}, which is not a period. {_REMEDY}")
 
 

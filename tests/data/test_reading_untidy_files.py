@@ -238,7 +238,7 @@ def test_time_deposits_are_no_period_and_a_total_is_no_month(tmp_path):
         [2020, 501],
     ]
     text = "Año,Mes,Billetes\n2019,Ene,1\n2019,Feb,2\n2019,Abr,3\n2019,Total,6\n2020,Ene,4\n"
-    with pytest.warns(bs.DataWarning, match=r"1 row\(s\) .* no period"):
+    with pytest.warns(bs.DataWarning, match=r"1 row\(s\) .* are totals"):
         joined = bs.join([read(tmp_path, text, country="Peru")]).data
     assert list(joined.time) == ["2019M01", "2019M02", "2019M04", "2020M01"]
 

@@ -1,23 +1,29 @@
 """Bringing a source's series to one frequency."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.amounts import year_start
 from bayes_shadow.data.joining.losses import LeftOut, Loss
+from bayes_shadow.errors import DataWarning, warn
 
 PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
 # A weekend and a holiday may lie between two working days.
 _DAYS_OFF = 4
 # Markets close for up to ten days, as at Eid or the Chinese New Year.
 _LONG_HOLIDAY = 10
+_WEEK = 7
 
 
 def by_month(
-    label: str, values: pd.DataFrame, totals: Sequence[str], left_out: LeftOut
+    label: str, values: pd.DataFrame, ways: Mapping[str, str], left_out: LeftOut
 ) -> pd.DataFrame:
-    """Series by country and date as series by month, for the months that they cover."""
+    """Series by country and date as series by month, for the months that they cover.
+
+    `ways` has "sum" or "last" for those that are not to be averaged.
+    """
     months = {}
     for name, column in values.items():
         seen = column.dropna().sort_index()
@@ -25,7 +31,16 @@ def by_month(
         steps = pd.Series(dates, iso3).groupby(level=0).diff().dt.days
         reach = max(steps.median(), _DAYS_OFF)
         following = steps.groupby(level=0).shift(-1)
-        longest = max(reach, _LONG_HOLIDAY) + 1
+        # A weekly series may skip a holiday's week, at its ends too if it does so elsewhere.
+        skips = steps.between(1.5 * _WEEK, 2 * _WEEK + _DAYS_OFF).sum() * (reach == _WEEK)
+        longest = 2 * _WEEK + _DAYS_OFF if skips else max(reach, _LONG_HOLIDAY) + 1
+        reach += _WEEK * bool(skips)
+        if skips and ways.get(name) == "sum":
+            warn(
+                f"{name!r} in {label!r} skips a week {skips:,} time(s). Its totals count nothing "
+                "for those weeks. If they had an amount, add it.",
+                DataWarning,
+            )
         covered = ((steps <= longest).to_numpy() | (dates.day <= reach + 1)) & (
             (following <= longest).to_numpy() | (dates.days_in_month - dates.day < reach)
         )
@@ -35,8 +50,35 @@ def by_month(
         if not whole.all():
             count = int((~whole).sum())
             left_out.append(Loss(label, f"{count} month(s) of {name}", "incomplete period", count))
-        months[name] = groups["value"].agg("sum" if name in totals else "mean")[whole]
+        months[name] = groups["value"].agg(ways.get(name, "mean"))[whole]
     return pd.DataFrame(months)
+
+
+def own_amounts(
+    label: str, column: pd.Series, given: int, wanted: int, left_out: LeftOut
+) -> pd.Series:
+    """Each period's own amount, from a series that cumulates within the (fiscal) year."""
+
+    def differences(values: pd.Series, start: int, step: int) -> pd.Series:
+        """Over `step` periods, shared out evenly among them."""
+        ends = values[(values.index + 1) % step == 0]
+        before = ends.reindex(ends.index - step).to_numpy()
+        own = ends - np.where((ends.index - start) % given == step - 1, 0, before)
+        periods = ends.index.to_numpy()[:, None] - np.arange(step)
+        return pd.Series(np.repeat(own.to_numpy() / step, step), periods.ravel()).dropna()
+
+    amounts, lost, parts = {}, 0, max(given // wanted, 1)
+    by_country = {c: s.droplevel(0).sort_index() for c, s in column.dropna().groupby(level=0)}
+    for code, values in by_country.items():
+        start = year_start(values.index.to_numpy(), values.to_numpy(), given) or 0
+        amounts[code] = differences(values, start, 1)
+        if start % parts == 0:
+            # A year's total is its last value, even if a month before that is missing.
+            amounts[code] = differences(values, start, parts).combine_first(amounts[code])
+        lost += len(values.index.difference(amounts[code].index))
+    if lost:
+        left_out.append(Loss(label, f"{lost} value(s) of {column.name}", "no earlier period", lost))
+    return pd.concat(amounts) if amounts else column
 
 
 def at_frequency(

@@ -4,13 +4,15 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns, countries
 from bayes_shadow.data.joining.losses import LeftOut, Loss
 from bayes_shadow.data.languages import month_numbers
-from bayes_shadow.data.periods import are_periods, join_year_and_part
+from bayes_shadow.data.periods import are_periods, join_year_and_part, read_periods, unmarked
 from bayes_shadow.data.reading import roles
+from bayes_shadow.data.reading.series import is_dimension
 from bayes_shadow.errors import InputError, listing
 
 _SURE_CODES = ("code", "iso3", "iso2")
@@ -19,16 +21,24 @@ _PARTS = ("quarter", "month", "period")
 _TIMES = ("time", "date", "year", *_PARTS, "timeperiod", "observationdate", "fy", "fiscalyear")
 _REGION = r"(?i)(north|south|latin|east|west|central|sub.saharan)\w* (america|asia|africa|europe)"
 _OTHER_SYSTEM = re.compile(r"^cow|cow(code|c)?$|fips|^(stateabb|scode|ioc|fifa|gec)")
-_TOTAL, _SAMPLE = re.compile(r"tota|sum|ann?ual|year|average", re.IGNORECASE), 300
+_TOTAL, _SAMPLE = re.compile(r"tota|sum|ann?ual|year|average|half", re.IGNORECASE), 300
 _OF_TIME = re.compile(r"year|date|time|period|^(yr|a[n\u00f1]o|ann[e\u00e9]e|jahr|rok)$", re.I)
+# Beside years that repeat, these too name a column of quarters or months.
+_OTHER_PARTS = re.compile(
+    r"q|qt?r|quart(er|al)\w*|trim\w*|kwarta.|m|mo|mon|mth|m[e\u00ea]s|mois|monat"
+)
 
 
 class Keys(NamedTuple):
-    """`places` are the columns of a code and of a name, if both; `columns` are no series."""
+    """`places` are the columns of a code and of a name, if both; `columns` are no series.
+
+    `totals` marks the rows that sum up several periods, and so have none.
+    """
 
     places: list[Any]
     times: pd.Series
     columns: list[Any]
+    totals: pd.Series
 
 
 def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequence[str]) -> Keys:
@@ -41,18 +51,30 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
             f"country, read it with bs.read_table(path, country=...). {has}"
         )
     if period is None:
+        _refuse_near_periods(table, label)
         raise InputError(
             f"{label!r} has no column of periods. Name it with time=. If the periods run across "
             f"the top, name the column of countries with unit=. {has}"
         )
-    times = table[period]
-    if (named := _month_names(table, period)) is not None:
-        part, months = named
-        times = table[period].astype("Int64").astype(str) + "M" + months.astype("Int64").astype(str)
-        times = times.where(table[period].notna() & months.notna()).rename(period)
+    times, parts = table[period], [part]
+    is_years = (
+        pd.api.types.is_numeric_dtype(times) and are_periods(times) and not _are_pointed(times)
+    )
+    if is_years and part is None:
+        parts = _finer_columns(table, places, period)
+        # The user's own choice of the years stands, unless their parts are named as such.
+        is_chosen = period in roles.columns_named(table, map(roles.folded, time))
+        part = next((c for c in parts if not is_chosen or _is_named_as_part(c)), None)
+        parts = [] if part is None else parts
+    if is_years and (named := _named_parts(table, part)) is not None:
+        part, endings = named
+        known = times.notna() & endings.notna()
+        times = (
+            (times.astype("Int64").astype(str) + endings.astype(str)).where(known).rename(period)
+        )
     elif part is not None:
         times = table[part]
-        if pd.api.types.is_numeric_dtype(times):
+        if pd.api.types.is_numeric_dtype(times) and not _are_pointed(times):
             known = table[table[[period, part]].notna().all(axis=1)]
             year, number = columns.numbers(known, period), columns.numbers(known, part)
             times = pd.Series(join_year_and_part(year, number, part), known.index, name=period)
@@ -61,7 +83,69 @@ def find_keys(table: pd.DataFrame, label: str, unit: Sequence[str], time: Sequen
     sure = roles.columns_named(table, (*_SURE_CODES, "country", "economy", "unit", *_TIMES[:6]))
     sure = [heading for heading in sure if heading != "Time" or are_periods(table[heading])]
     usual = [heading for heading in usual if heading in sure or roles.is_text(table[heading])]
-    return Keys(places, times.reindex(table.index), [*places, period, part, *usual])
+    totals = _totals(table[period if part is None else part])
+    times = times.reindex(table.index)
+    times = times.mask(totals) if totals.any() else times
+    return Keys(places, times, [*places, period, part, *parts, *usual], totals)
+
+
+def _refuse_near_periods(table: pd.DataFrame, label: str) -> None:
+    """Name the few cells that keep a column from being one of periods."""
+    for heading, column in table.items():
+        cells = column.dropna().unique()[:_SAMPLE] if roles.is_text(column) else []
+        odd = [cell for cell in cells if not are_periods(pd.Series([cell]))]
+        if 0 < len(odd) < len(cells) / 2:
+            raise InputError(
+                f"Column {heading!r} of {label!r} holds periods, except for "
+                f"{listing(map(repr, odd), 3)}. Write those like the others, or leave their rows "
+                "out."
+            )
+
+
+def has_periods(table: pd.DataFrame, time: Sequence[str]) -> bool:
+    return _time(table, time)[0] is not None
+
+
+def _totals(labels: pd.Series) -> pd.Series:
+    """Marks the few rows whose period is called "Total 2016", "First half" or the like."""
+    distinct = labels.dropna().unique() if roles.is_text(labels) else []
+    totals = labels.isin([word for word in distinct if _TOTAL.search(str(word))])
+    return totals & bool(totals.sum() < labels.count() / 2)
+
+
+def _are_pointed(numbers: pd.Series) -> bool:
+    """Periods such as 2014.01."""
+    return bool((numbers % 1).any()) and are_periods(numbers)
+
+
+def _is_named_as_part(heading: Any) -> bool:
+    return bool(_OTHER_PARTS.fullmatch(roles.folded(heading)))
+
+
+def _finer_columns(table: pd.DataFrame, places: list[Any], year: Any) -> list[Any]:
+    """Where a series' years repeat, the columns that say when in the year each row is."""
+    series = [name for name, cells in table.items() if is_dimension(name) and roles.is_text(cells)]
+    if not table.duplicated([*places, year, *series]).any():
+        return []
+
+    def is_finer(column: pd.Series) -> bool:
+        known = column.notna() & table[year].notna()
+        if pd.api.types.is_numeric_dtype(column) and column[known].isin(range(1, 13)).all():
+            return _is_named_as_part(column.name)
+        if not are_periods(column[known]):
+            return _is_named_as_part(column.name) and roles.is_text(column)
+        try:
+            read = read_periods(column[known])
+        except InputError:
+            return False
+        # Dates of release or of the last update do not move with the years.
+        in_year = table.assign(_=column).groupby([*places, year])["_"].nunique()
+        is_near = (abs(read.years // 1 - table[year][known]) <= 1).all()
+        return bool(read.per_year > 1 and is_near and in_year.median() > 2)
+
+    others = table.drop(columns=[*places, year])
+    finer = [heading for heading, column in others.items() if is_finer(column)]
+    return sorted(finer, key=lambda heading: -table[heading].nunique())
 
 
 def _places(table: pd.DataFrame, given: Sequence[str]) -> list[Any]:
@@ -93,9 +177,15 @@ def _time(table: pd.DataFrame, given: Sequence[str]) -> tuple[Any, Any]:
     )
     period = next(iter([*named, *usual]), None)
     if period is None:
-        possible = [heading for heading in table.columns if are_periods(table[heading])]
-        # Figures near 2000 look like years.
-        likely = [c for c in possible if _OF_TIME.search(str(c)) or roles.is_text(table[c])]
+        possible = [c for c, cells in table.items() if are_periods(cells[~_totals(cells)])]
+        # Whole figures near 2000 look like years.
+        likely = [
+            heading
+            for heading in possible
+            if _OF_TIME.search(str(heading))
+            or not pd.api.types.is_numeric_dtype(table[heading])
+            or _are_pointed(table[heading])
+        ]
         period = likely[0] if len(likely) == 1 else None
     is_year = period is not None and roles.folded(period) == "year"
     return period, roles.first(table, _PARTS) if is_year else None
@@ -109,15 +199,33 @@ def _holds_amounts(column: pd.Series) -> bool:
     return bool(years.str.fullmatch(r"(18|19|20|21)\d\d").mean() < 0.5)
 
 
-def _month_names(table: pd.DataFrame, period: Any) -> tuple[Any, pd.Series] | None:
-    """Beside a column of years, the one that names months, and their numbers; a total has none."""
-    if not (pd.api.types.is_numeric_dtype(table[period]) and are_periods(table[period])):
-        return None
+def _named_parts(table: pd.DataFrame, part: Any) -> tuple[Any, pd.Series] | None:
+    """Beside a column of years, the one that names months or quarters, and its M1 or Q1 by row.
+
+    A total has none. Q1, IV and the like count only in `part`, the column that is named as such.
+    """
     for heading, column in table.items():
         labels = column.dropna().unique() if roles.is_text(column) else []
-        words = {w for w in labels if isinstance(w, str) and not _TOTAL.match(w)}
-        if 3 <= len(words) <= 12 and (numbers := month_numbers({w.rstrip(".") for w in words})):
-            return heading, column.astype(object).str.rstrip(".").map(numbers)
+        words = {
+            label: unmarked(str(label)).rstrip(".")
+            for label in labels
+            if len(labels) < _SAMPLE and not _TOTAL.search(str(label))
+        }
+        plain = set(words.values())
+        if 3 <= len(plain) <= 12 and (months := month_numbers(plain)):
+            endings = {label: f"M{months[word]}" for label, word in words.items()}
+        elif heading == part and plain and all(map(str.isdigit, plain)):
+            numbers = np.array([*words.values()], int)
+            dated = join_year_and_part(0 * numbers, numbers, heading)
+            endings = {label: period[1:] for label, period in zip(words, dated, strict=True)}
+        elif heading == part and plain and are_periods(dated := "2000 " + pd.Series(words)):
+            read = read_periods(dated)
+            letter = "Q" if read.per_year == 4 else "M"
+            numbers = read.count % read.per_year + 1
+            endings = {label: f"{letter}{n}" for label, n in zip(words, numbers, strict=True)}
+        else:
+            continue
+        return heading, column.astype(object).map(endings)
     return None
 
 

@@ -27,6 +27,10 @@ _SENTENCES = {
         "{size:,} row(s) of {sources} have no country or no period. Fill those cells; if each is "
         "written only once for a block of rows, use pandas' ffill()."
     ),
+    "subtotal": (
+        "{size:,} row(s) of {sources} are totals over several periods. To add periods up, use "
+        "frequency= and totals=."
+    ),
     "not numeric": (
         "{size:,} value(s) of {sources} are in columns that hold numbers as text: {what}. Correct "
         "the cells that are not numbers, and convert the columns with pandas.to_numeric."
@@ -34,6 +38,10 @@ _SENTENCES = {
     "incomplete period": (
         "{size:,} period(s) of {sources} are incomplete, and so have no average or total. Add the "
         "missing values, or ask for a higher frequency=."
+    ),
+    "no earlier period": (
+        "{size:,} value(s) of {sources} cumulate within the year and lack the period before them, "
+        "so their own amount is unknown. Add the missing values."
     ),
     "given at another frequency too": (
         "{size:,} value(s) of {sources} belong to series that were taken from another frequency. "

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns, countries
-from bayes_shadow.data.joining.frequencies import PER_YEAR, at_frequency
+from bayes_shadow.data.amounts import cumulation_cautions, unit_cautions
+from bayes_shadow.data.joining.frequencies import PER_YEAR, at_frequency, own_amounts
 from bayes_shadow.data.joining.losses import LeftOut, account
 from bayes_shadow.data.joining.sources import Options, Source, read_source
+from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import DataWarning, InputError, listing, require_choice, warn
 
 
@@ -50,6 +52,7 @@ def join(
     *,
     frequency: str | None = None,
     totals: Sequence[str] = (),
+    year_to_date: Sequence[str] = (),
     interpolate: bool = False,
     unit: str | Sequence[str] = (),
     time: str | Sequence[str] = (),
@@ -66,6 +69,9 @@ def join(
         The frequency of the panel. The default is the lowest among the sources.
     totals : list of str, optional
         The series to sum, rather than average, when converting to a lower frequency.
+    year_to_date : list of str, optional
+        The series that cumulate within each year, as budget reports often do. They become each
+        period's own amount, and are summed like `totals`.
     interpolate : bool, default False
         Whether to interpolate linearly between known values. Such rows are flagged in the column
         `interpolated`.
@@ -96,9 +102,8 @@ def join(
     named = (
         sources.items() if isinstance(sources, Mapping) else ((None, source) for source in sources)
     )
-    options = Options(
-        *([heading] if isinstance(heading, str) else heading for heading in (unit, time, totals))
-    )
+    lists = (unit, time, totals, year_to_date)
+    options = Options(*([heading] if isinstance(heading, str) else heading for heading in lists))
     parts = [read_source(name, source, options, left_out) for name, source in named]
     names = pd.Index([name for part in parts for name in part.series])
     if names.has_duplicates:
@@ -106,10 +111,12 @@ def join(
             f"More than one source has {listing(names[names.duplicated()])}. Give the sources as "
             "a mapping, with a different name for each series."
         )
-    columns.require_columns(pd.DataFrame(columns=names), options.totals)
+    summed = [*options.totals, *options.year_to_date]
+    columns.require_columns(pd.DataFrame(columns=names), summed)
     per_year = PER_YEAR[frequency] if frequency else _lowest(parts)
+    parts = [_checked(part, options.year_to_date, per_year, left_out) for part in parts]
     aligned = [
-        at_frequency(part.label, part.tables, per_year, options.totals, interpolate, left_out)
+        at_frequency(part.label, part.tables, per_year, summed, interpolate, left_out)
         for part in parts
     ]
     known = pd.concat([table for table, _ in aligned], axis=1).dropna(how="all").sort_index()
@@ -118,11 +125,7 @@ def join(
     filled = pd.concat([marks for _, marks in aligned], axis=1).reindex(known.index).eq(True)
 
     iso3, period = (known.index.get_level_values(level) for level in (0, 1))
-    year, part = np.divmod(period.to_numpy(), per_year)
-    form = {4: "{}Q{}", 12: "{}M{:02d}"}.get(per_year)
-    labels = (
-        year if form is None else [form.format(y, p + 1) for y, p in zip(year, part, strict=True)]
-    )
+    labels = _labels(period.to_numpy(), per_year)
     keys = pd.DataFrame({"country": countries.names_of(iso3), "iso3": list(iso3), "time": labels})
     data = pd.concat([keys, known.reset_index(drop=True)], axis=1)
     if interpolate:
@@ -152,6 +155,36 @@ def join(
         ),
         lost,
     )
+
+
+def _labels(period: np.ndarray, per_year: int) -> Any:
+    year, part = np.divmod(period, per_year)
+    form = {4: "{}Q{}", 12: "{}M{:02d}"}.get(per_year)
+    return (
+        year if form is None else [form.format(y, p + 1) for y, p in zip(year, part, strict=True)]
+    )
+
+
+def _checked(source: Source, year_to_date: Sequence[str], wanted: int, left_out: LeftOut) -> Source:
+    """With those series as each period's own amount, and warnings before averages blur a fault."""
+    tables = {}
+    for per_year, given in source.tables.items():
+        table = given.sort_index()
+        if own := {
+            name: own_amounts(source.label, table[name], per_year, wanted, left_out)
+            for name in year_to_date
+            if name in table and per_year > 1
+        }:
+            table = pd.concat({**dict(table.items()), **own}, axis=1).sort_index()
+        iso3, period = (table.index.get_level_values(level).to_numpy() for level in (0, 1))
+        panel = Panel(
+            table, iso3, pd.Index(_labels(period, per_year)), period, period / per_year, {}
+        )
+        series = {name: column.to_numpy(float) for name, column in table.items()}
+        for caution in cumulation_cautions(panel, series) + unit_cautions(panel, series):
+            warn(f"In {source.label!r}: {caution}", DataWarning)
+        tables[per_year] = table
+    return source._replace(tables=tables)
 
 
 def _lowest(parts: list[Source]) -> int:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from bayes_shadow.data import columns, periods
 from bayes_shadow.data.joining.frequencies import by_month
-from bayes_shadow.data.joining.keys import Keys, find_keys, iso_codes
+from bayes_shadow.data.joining.keys import Keys, find_keys, has_periods, iso_codes
 from bayes_shadow.data.joining.losses import LeftOut, Loss
+from bayes_shadow.data.joining.pairs import unpaired
 from bayes_shadow.data.reading import layouts, roles
 from bayes_shadow.data.reading import options as reading
 from bayes_shadow.data.reading.numbers import text_among_numbers
@@ -26,6 +27,7 @@ class Options(NamedTuple):
     unit: Sequence[str]
     time: Sequence[str]
     totals: Sequence[str]
+    year_to_date: Sequence[str]
 
 
 class Source(NamedTuple):
@@ -55,8 +57,9 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
     keys = find_keys(table, label, options.unit, options.time)
     usable = table[keys.places].notna().any(axis=1) & keys.times.notna()
     if not usable.all():
-        count = int((~usable).sum())
-        left_out.append(Loss(label, f"{count} row(s)", "no country or period", count))
+        for reason, lost in (("subtotal", keys.totals), ("no country or period", ~keys.totals)):
+            if count := int((lost & ~usable).sum()):
+                left_out.append(Loss(label, f"{count} row(s)", reason, count))
         table, keys = table[usable], keys._replace(times=keys.times[usable])
     if spread := _spread(table, keys, label):
         table, aliases = spread[:2]
@@ -92,6 +95,8 @@ def read_source(name: str | None, given: Any, options: Options, left_out: LeftOu
 
 def _as_download(table: pd.DataFrame, options: Options, default: str) -> layouts.Tidy | None:
     """A layout that shows only now: in a DataFrame, or once its countries are named."""
+    if len(roles.period_columns(table)) < 2 and not has_periods(table, options.time):
+        table = table if (across := unpaired(table)) is None else across
     named = roles.columns_named(table, map(roles.folded, options.unit))[:1]
     if not named and len(roles.period_columns(table)) > 1 and not any(roles.places(table, [])):
         named = list(filter(None, [roles.place_by_content(table, list(table.columns))]))
@@ -222,7 +227,9 @@ def _by_frequency(
                 [of_form["iso3"], periods.dates_of(of_form["time"].rename(time))]
             )
             if not dated.has_duplicates:
-                table = by_month(label, part.set_axis(dated), options.totals, left_out)
+                ways = dict.fromkeys(options.totals, "sum")
+                ways |= dict.fromkeys(options.year_to_date, "last")
+                table = by_month(label, part.set_axis(dated), ways, left_out)
                 read = periods.Periods(read.count, 12)
         table = pd.concat([*([tables[read.per_year]] if read.per_year in tables else []), table])
         if table.index.has_duplicates:

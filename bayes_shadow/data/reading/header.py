@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_shadow.data.countries import iso3_of
-from bayes_shadow.data.periods import are_periods
+from bayes_shadow.data.periods import POINTED, are_periods
 from bayes_shadow.data.reading.cells import MISSING, clean_name
 from bayes_shadow.data.reading.options import Options
 from bayes_shadow.errors import DataWarning, InputError, listing, warn
@@ -79,7 +79,7 @@ def _guessed(cells: Rows, name: str) -> tuple[list[int], int]:
             "row is the header.",
             DataWarning,
         )
-    elif figures := [cell for cell in cells[top] if _DECIMAL.fullmatch(cell)]:
+    elif figures := _decimals(cells[top]):
         warn(
             f"Row {top + 1} of {name} was taken for the header, but it looks like data "
             f"({listing(figures, 3)}). Give header_rows= with the header's row, or header_rows=[] "
@@ -112,6 +112,18 @@ def _has_figures(row: list[str]) -> bool:
     return any(map(_NUMBER.fullmatch, row))
 
 
+def _decimals(row: list[str]) -> list[str]:
+    """Unless they are periods, such as 2014.01."""
+    is_periods = are_periods(pd.Series(list(filter(POINTED.fullmatch, row))))
+    return [] if is_periods else list(filter(_DECIMAL.fullmatch, row))
+
+
+def _begins_with_period(row: list[str], below: Rows) -> bool:
+    return bool(row and row[0]) and are_periods(
+        pd.Series([row[0], *(r[0] for r in below if r and r[0])])
+    )
+
+
 def _top(cells: Rows, begin: int) -> tuple[int, bool]:
     """The place of the table's first row, and whether that is a header."""
     places = [k for k in range(begin, len(cells)) if any(cells[k])]
@@ -119,11 +131,15 @@ def _top(cells: Rows, begin: int) -> tuple[int, bool]:
     top = first = _first_full_row(rows)
     if not _is_data(rows[top], rows[top + 1 : top + 1 + _BELOW]):
         return places[top], True
-    while first and _has_figures(rows[first - 1]):
+    while first and (
+        _has_figures(rows[first - 1]) or _begins_with_period(rows[first - 1], rows[top : top + 3])
+    ):
         first -= 1
     above = rows[first - 1] if first else []
-    # With an empty corner, a single series has a header of one cell.
-    if len(above) == len(rows[top]) and any(above[1:]):
+    # A single series may have a header of one cell: its own name, or a word for its periods.
+    if len(above) == len(rows[top]) and (
+        any(above[1:]) or (len(above) == 2 and above[0].isalpha())
+    ):
         return places[first - 1], True
     return places[first], False
 
@@ -137,7 +153,7 @@ def _first_full_row(rows: Rows) -> int:
     )
     if first and filled[first - 1] > 1 and len(rows[first - 1]) == len(rows[first]):
         # Decimals are data, so the row above is the header, with some names left empty.
-        return first - any(map(_DECIMAL.fullmatch, rows[first]))
+        return first - bool(_decimals(rows[first]))
     return first
 
 
@@ -147,6 +163,8 @@ def _is_data(row: list[str], below: Rows) -> bool:
     keys = pd.Series([lower[0] for lower in below], dtype=object)
     if row and not row[0] and (keys.str.match(r"[^\W\d]").all() or are_periods(keys)):
         return False
+    if any(map(_DECIMAL.fullmatch, row)) and not _decimals(row):
+        return False
     signs = []
     for k, cell in enumerate(row):
         column = [lower[k] for lower in below if k < len(lower) and lower[k].lower() not in MISSING]
@@ -155,10 +173,10 @@ def _is_data(row: list[str], below: Rows) -> bool:
         is_number = bool(_NUMBER.fullmatch(cell))
         of_numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in column) > len(column) / 2
         if (of_numbers and not is_number) or (not is_number and not cell[0].isdigit()):
-            if of_numbers or not (
-                cell in column or iso3_of(cell) or are_periods(pd.Series([cell, *column]))
-            ):
+            goes_on = are_periods(pd.Series([cell, *column]))
+            if of_numbers or not (goes_on or cell in column or iso3_of(cell)):
                 return False
+            signs += [True] * goes_on
             continue
         is_period, of_periods = are_periods(pd.Series([cell])), are_periods(pd.Series(column))
         signs.append(of_periods if is_period else cell not in (str(k), str(k + 1), str(k - 1)))
@@ -177,7 +195,7 @@ def _with_neighbours(cells: Rows, top: int) -> list[int]:
         row, names = cells[k], _names([cells[place] for place in places])
         begin = next(place for place, name in enumerate(names) if name)
         is_words = any(row) and not any(c and (c[0].isdigit() or c[0] in "-+.") for c in row)
-        if not (
+        if _begins_with_period(row, cells[k + 1 : k + 4]) or not (
             is_words and _fills_a_gap(row, names, begin) and _has_figures(cells[-1] + cells[k + 1])
         ):
             break

@@ -15,7 +15,7 @@ from bayes_shadow import limits
 from bayes_shadow.data import columns
 from bayes_shadow.data.countries import are_countries
 from bayes_shadow.data.periods import are_periods
-from bayes_shadow.data.reading import roles
+from bayes_shadow.data.reading import roles, sections
 from bayes_shadow.data.reading.numbers import with_numbers
 from bayes_shadow.data.reading.series import is_dimension, key_country, series_names
 from bayes_shadow.errors import DataWarning, InputError, listing, warn
@@ -198,16 +198,28 @@ def _periods_across(table: pd.DataFrame, default: str) -> Tidy | None:
         return None
     # A table with figures of its own beside the periods is a cross-section or a survey.
     figures = roles.figures(table[others])
+    subtotals = sections.subtotals(figures, periods)
+    others = [heading for heading in others if heading not in subtotals]
+    line_numbers = sections.line_numbers(table[others])
+    figures = [heading for heading in figures if heading not in (*subtotals, *line_numbers)]
     if (keys := _keys(table, others if len(others) > 2 and not figures else [])) is None:
         return None
     label = columns.first_among(table, _SERIES)
-    details = _details(table, [*periods, *keys[1]])
+    details = _details(table, [*periods, *subtotals, *keys[1]])
     if len(periods) == 1:
-        is_wide = not figures and (label is not None or any(map(is_dimension, details)))
+        is_named = label is not None or any(map(is_dimension, details))
+        is_wide = is_named and not roles.figures(table.drop(columns=list(periods)))
     else:
         is_wide = not figures or len(others) <= _FEW
     if not is_wide:
         return None
+    if subtotals:
+        warn(
+            f"{len(subtotals)} column(s) among the periods are taken for totals or notes, and are "
+            f"left out: {listing(map(repr, subtotals), 3)}. If one is a period, write its heading "
+            "like the others.",
+            DataWarning,
+        )
     if figures:
         warn(
             f"The table has periods across its top, so {listing(map(repr, figures))} is left out. "
@@ -225,9 +237,13 @@ def _periods_across(table: pd.DataFrame, default: str) -> Tidy | None:
     frequency = roles.first(table, _FREQUENCIES)
     slot = table[frequency].astype(str) if frequency else pd.Series("", table.index)
     other_names = columns.found_among(table, _SERIES)
-    names = _names(
-        table, details.drop(columns=other_names, errors="ignore"), keys[0], slot, label, default, []
+    telling = sections.with_headings(
+        details.drop(columns=other_names, errors="ignore"),
+        [*line_numbers, *figures],
+        pd.concat([keys[0], slot, table[other_names]], axis=1),
+        table[list(periods)].notna().any(axis=1),
     )
+    names = _names(table, telling, keys[0], slot, label, default, [])
     long = _lengthened(table, keys[0].assign(series=names), periods)
     return Tidy(_one_column_a_series(long), _aliases(details, names))
 

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_shadow.data.countries import iso3_of
 from bayes_shadow.data.periods import are_periods
 from bayes_shadow.data.reading.cells import MISSING, clean_name
+from bayes_shadow.data.reading.sections import LINE_NUMBER
 from bayes_shadow.errors import DataWarning, InputError, listing, warn
 
 _NOTE = re.compile(r"[^\W\d]{3}|^\W{3,}$")
@@ -48,6 +49,10 @@ def find_notes(table: pd.DataFrame, names: list[str], name: str) -> list[int]:
         notes.append(label)
     notes += _above_the_periods(table)
     for label in table.index[:_MOST_ABOVE] if len(table) > 2 else []:
+        # "I, Revenue" is the heading of the lines below it.
+        is_heading = table.loc[label].count() == 2 < table.shape[1] - 1
+        if is_heading and re.fullmatch(LINE_NUMBER, str(first[label])):
+            break
         if not (is_labels(label) or _counts_the_columns(table.loc[label], first)):
             break
         notes.append(label)

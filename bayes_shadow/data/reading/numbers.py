@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.periods import are_periods
-from bayes_shadow.data.reading.cells import MISSING_NUMBER, is_typed
+from bayes_shadow.data.reading.cells import MISSING, MISSING_NUMBER, is_typed
 from bayes_shadow.errors import InputError
 
 _DECORATION = r"^['$\u20ac\u00a3]\s*|\s*[%\u20ac]$|(?<=\d)[ '\u2019](?=\d{3})"
@@ -33,6 +33,7 @@ def with_numbers(
                 if separator == ","
                 and table[column].dtype.kind == "f"
                 and (table[column][:1000] % 1).any()
+                and not are_periods(table[column])
                 else set()
             )
             continue
@@ -45,7 +46,9 @@ def with_numbers(
             .str.replace(_DECORATION, "", regex=True)
         )
         text = text.str.replace(r"^\((.+)\)$|^(.*\d)-$", r"-\1\2", regex=True)
-        missing = text.str.lower().isin(MISSING_NUMBER)
+        has_figures = len(written) < len(values) or text.str.contains(r"\d").any()
+        marks_of_none = MISSING if has_figures else MISSING_NUMBER
+        missing = text.str.lower().isin(marks_of_none) | written.str.lower().isin(marks_of_none)
         fits = {
             mark
             for mark, pattern in ((".", _WITH_POINT), (",", _WITH_COMMA))
@@ -64,7 +67,8 @@ def with_numbers(
                 candidates[column] = parsed
             elif decimal in (None, *fits):
                 table[column] = _parsed(*parsed, *fits)
-            marks |= fits if len(fits) == 1 else set()
+            # The point in the month 2014.01 is no decimal mark.
+            marks |= fits if len(fits) == 1 and not are_periods(written[:_SAMPLE]) else set()
         else:
             table[column] = table[column].infer_objects()
 
@@ -93,7 +97,7 @@ def text_among_numbers(column: pd.Series) -> pd.Series:
     if not sample.str.fullmatch(_FLAGGED_FIGURE).sum() > len(sample) / 2 or are_periods(cells):
         return column[:0]
     text = cells.astype(str).str.replace(_DECORATION, "", regex=True)
-    known = ~text.str.lower().isin(MISSING_NUMBER)
+    known = ~text.str.lower().isin(MISSING)
     faults = [cells[known & ~text.str.fullmatch(pattern)] for pattern in (_WITH_POINT, _WITH_COMMA)]
     return min(filter(len, faults), key=len, default=cells)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_shadow.data import columns
 from bayes_shadow.data.countries import are_countries
-from bayes_shadow.data.periods import are_periods
+from bayes_shadow.data.periods import are_periods, unmarked
 from bayes_shadow.errors import InputError, listing
 
 CODES = (
@@ -23,6 +23,8 @@ SCALES = (*_EXPONENTS, *_SCALE_WORDS, "scaleid")
 _POWERS = {"unit": 0, "ten": 1, "hundred": 2, "thousand": 3, "million": 6, "billion": 9}
 _POWERS |= {"trillion": 12, "tens of thousand": 4, "hundreds of million": 8, "one": 0}
 _SUFFIX = re.compile(r" \[YR.*\]$")
+_YEAR_FIRST = re.compile(r"(FY ?)?\d\d", re.IGNORECASE)
+_LIKE_A_PERIOD = re.compile(r"(FY ?)?\d|[^_]*[\d\W]\d\d", re.IGNORECASE)
 _CODED = re.compile(r"([\w.-]+): ?(\S.*)")
 _LABEL = re.compile(r"(code|id|m49)$|^(decimals|base|unit|scale|powercode|freq|obs(?!value))")
 _SAMPLE = 300
@@ -86,13 +88,15 @@ def place_by_content(table: pd.DataFrame, among: list[Any]) -> Any:
 def period_columns(table: pd.DataFrame) -> dict[Any, str]:
     """Those whose names are periods, with each period as it is written."""
     labels = {
-        column: _SUFFIX.sub("", str(column)).removesuffix(" 00:00:00")
+        column: unmarked(_SUFFIX.sub("", str(column)).removesuffix(" 00:00:00"))
         for column in table.columns
-        if re.match(r"(FY ?)?\d\d", str(column), re.IGNORECASE)
+        if _LIKE_A_PERIOD.match(str(column))
     }
-    if are_periods(pd.Series(list(labels.values()))):
-        return labels
-    return {column: label for column, label in labels.items() if are_periods(pd.Series([label]))}
+    if not are_periods(pd.Series(list(labels.values()))):
+        labels = {name: label for name, label in labels.items() if are_periods(pd.Series([label]))}
+    # A variable may be called mar2015 or T1-10, but hardly a year's worth of them.
+    dated = {name: label for name, label in labels.items() if _YEAR_FIRST.match(label)}
+    return labels if len(labels) - len(dated) >= 4 else dated
 
 
 def code_and_label(column: pd.Series) -> tuple[pd.Series, pd.Series] | None:
