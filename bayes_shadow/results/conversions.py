@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import unit_cautions
 from bayes_shadow.data.countries import as_countries, spelt_as
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import DataWarning, InputError, is_number, listing, warn
@@ -103,6 +104,8 @@ def gdp_by_row(gdp: Any, panel: Panel) -> np.ndarray:
     if (values <= 0).any():
         where = columns.rows_named(panel.table, values <= 0)
         raise InputError(f"gdp={gdp!r} is not positive in {where}. Give GDP itself, in money.")
+    for caution in unit_cautions(panel, {gdp: values}, [gdp]) if isinstance(gdp, str) else []:
+        warn(caution, DataWarning)
     return values
 
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import outside_data
+from helpers import CAUSES, CDA, INDEX, outside_data
 
 import bayes_shadow as bs
 from bayes_shadow.data.amounts import series_cautions
@@ -222,3 +222,21 @@ def test_waves_in_two_currencies(model, households, varies_by):
         data = waves.assign(food=waves.food * scale, income=waves.income * scale)
         assert len(messages := told(UNIT, model.priors, data)) == warns
         assert all("'food', 'income' fall" in m and "year=2005" in m for m in messages)
+
+
+def test_regressors_of_the_other_models_and_gdp_for_money():
+    data = bs.simulate.panel(4, 24, seed=0)
+    data["wages"] = 500 * 1.01 ** data.groupby("country").cumcount() + data.electricity / 100
+    cda = CDA.replace(controls=["wages"], transforms={"wages": "log"})
+    indicators = {"wages": "+", "electricity": "+"}
+    models = cda, bs.Hybrid(CDA, CAUSES, indicators), bs.Joint(CDA, indicators)
+    assert not any(told(UNIT, model._announced, data, **INDEX) for model in models)
+    data.loc[:9, "wages"] *= 1000
+    for model in models:
+        assert "'wages' falls" in told(UNIT, model._announced, data, **INDEX)[0]
+    fit = bs.Tanzi("currency", {"tax": "+"}, income="gdp").fit(
+        economy(1000, ["wages"]), time="year", draws=100, chains=2, progress=False
+    )
+    assert not told(UNIT, fit.money)
+    assert "'wages' falls" in told(UNIT, fit.money, gdp="wages")[0]
+    assert "'wages' falls" in told(UNIT, fit.tax_lost, 20, gdp="wages")[0]

@@ -235,7 +235,7 @@ def iso_codes(written: pd.DataFrame, label: str, left_out: LeftOut) -> tuple[pd.
     distinct = written.stack().dropna().unique()
     parts = roles.code_and_label(pd.Series(distinct, dtype=object))
     plain = distinct if parts is None else parts[0]
-    codes = dict(zip(distinct, map(countries.iso3_in_any_language, map(str, plain)), strict=True))
+    codes = dict(zip(distinct, countries.iso3_of_each(list(map(str, plain))), strict=True))
     # A code that is none of ISO's, as with the IMF's numbers, leaves it to the name.
     matches = pd.DataFrame(
         {k: spelling.map(codes) for k, (_, spelling) in enumerate(written.items())}

@@ -12,6 +12,7 @@ from scipy.special import logit
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import series_cautions
 from bayes_shadow.data.benchmarks import (
     UnitBenchmarks,
     benchmark_cautions,
@@ -149,6 +150,7 @@ def design_on(
     x = raw - raw.mean(axis=0)
     placed, unmatched = place_benchmarks(benchmarks, panel)
     cautions = benchmark_cautions(benchmarks, placed, panel)
+    cautions += series_cautions(panel, causes, model.transforms)
     if unmatched:
         cautions.append(
             Remark(

@@ -1,6 +1,5 @@
 """From a specification and a table to the cash equation's design, with what looks wrong in them."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import LOG_NAME, series_cautions
 from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
 from bayes_shadow.data.transforms import Transforms, explaining_lags, lagged, with_transforms
@@ -31,7 +31,6 @@ from bayes_shadow.inference.priors import Prior
 from bayes_shadow.inference.program import Values
 
 _SPARE_ROWS = 3
-_LOG_NAME = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|^(log|ln)(c|m\d)", re.I)
 _LEAST_CHANGES, _STEADY, _MANY_TIMES = 5, 0.8, 3.0
 # The most that a logarithm moves in a year: in all, as a share of its level, and whether that holds
 # only if it rises steadily.
@@ -64,6 +63,7 @@ def cash_design(
     cash = panel.numbers([model.cash_ratio])[:, 0]
     named = _named_breaks(model, panel)
     cautions = [] if in_logs else ratio_cautions(panel, cash, model.cash_ratio, named)
+    cautions += [] if in_logs else series_cautions(panel, [*signs, *model.controls], transforms)
     cautions += columns.category_cautions(panel.table, model.controls)
     cautions += best_cautions(model.best, transforms)
     size = 1.0 if in_logs else float(cash.mean())
@@ -299,7 +299,7 @@ def _no_ratio(panel: Panel, cash: np.ndarray, name: str) -> list[str]:
         for most, share, if_steady in _LOG_STEPS
     ):
         sign = f"moves by only about {step:.2g} a year around {level:.3g}, as a logarithm does"
-    elif _LOG_NAME.search(name):
+    elif LOG_NAME.search(name):
         sign = "is named like a logarithm"
     elif is_steady and multiplies > 0.5:
         sign = "grows many times over, as an amount of money does"

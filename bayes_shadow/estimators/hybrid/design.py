@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import series_cautions
 from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel, Time, read_panel, require_within_variation
 from bayes_shadow.data.transforms import explaining_lags, with_available_transforms, with_transforms
@@ -211,7 +212,8 @@ def hybrid_design(
         unit=unit,
         time=time,
         panel=panel,
-        cautions=first.cautions if (first := cash or tanzi) else fraction_cautions(source),
+        cautions=(first.cautions if (first := cash or tanzi) else fraction_cautions(source))
+        + series_cautions(sample, list(model.indicators) if first else names, steps),
         sample=sample,
         rows=rows,
         x=x,

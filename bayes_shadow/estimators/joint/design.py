@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_shadow import limits
 from bayes_shadow.data import columns
+from bayes_shadow.data.amounts import series_cautions
 from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.currency_demand.design import CashDesign
 from bayes_shadow.estimators.currency_demand.regressors import as_matrix, beyond, trend_shapes
@@ -49,6 +50,7 @@ def joint_design(
     columns.require_columns(panel.table, names)
     require_regular(panel, model.lags)
     y, cautions = panel.numbers(names), list(cash.cautions)
+    cautions += series_cautions(panel, names, model._transforms())
     for k, name in enumerate(names):
         # Values that never change would pull their unit's error variance to zero.
         still = np.add.reduceat(
