@@ -1,6 +1,6 @@
 """The four answers that a fit can give, and which of them each diagnostic puts in doubt."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 QUESTIONS = {
@@ -103,6 +103,12 @@ _MEANINGS: Mapping[str, Meaning] = {
     "elasticity": Meaning("spending says too little about income"),
     "weak_instruments": Meaning("the instruments barely predict income"),
 }
+
+
+def answers_in(units: Collection[int]) -> list[str]:
+    """The answers that a table of levels gives, from the unit of each of its rows."""
+    count = len(set(units))
+    return ["level", *["ranking"] * (count > 1), *["change"] * (len(units) > count)]
 
 
 def meaning(check: str) -> Meaning:

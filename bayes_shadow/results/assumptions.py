@@ -160,7 +160,7 @@ class Assumptions:
     def _legend(self) -> str:
         table = self._largest()
         sentences = {
-            "Giving a prior twice its weight makes it tighter: it halves a normal one's variance.": (
+            "Giving a prior twice its weight tightens it: a normal one's variance is halved.": (
                 table["alternative"].isin(_POWERS)
             ),
             "Monte Carlo standard errors are in parentheses: a change of less than twice its error "

@@ -32,7 +32,7 @@ def signs_move(constrained: np.ndarray, free: np.ndarray) -> np.ndarray:
 
 
 def roughly(draws: np.ndarray) -> str:
-    """A figure from the brief fit under other signs, with the decimals that its interval supports."""
+    """A figure from a brief fit, with the decimals that its interval supports."""
     lower, upper = np.quantile(draws, [0.05, 0.95])
     digits = decimals_for((upper - lower) / 2)
     mean, *ends = (number(value, digits) for value in (draws.mean(), lower, upper))
@@ -41,7 +41,7 @@ def roughly(draws: np.ndarray) -> str:
 
 def free_signs_line(table: pd.DataFrame, constrained: np.ndarray, free: np.ndarray) -> str:
     """The draws have a column for each row of the table. It is empty if the signs move none."""
-    moved = np.flatnonzero(signs_move(constrained, free))
+    moved = np.flatnonzero(signs_move(constrained, free)).tolist()
 
     def figure(k: int) -> str:
         return roughly(free[:, k])
@@ -52,14 +52,15 @@ def free_signs_line(table: pd.DataFrame, constrained: np.ndarray, free: np.ndarr
         ]
         return " ".join(label for label in labels if label != SINGLE_UNIT)
 
-    if not len(moved):
+    if not moved:
         return ""
     if len(table) == 1:
         return f"With free signs it would be {figure(0)}."
     if np.allclose(free, free[:, :1]):
         return f"With free signs each would be {figure(0)}."
     if "term" in table or len(moved) <= _MOST_LISTED:
-        return f"With free signs, {joined([f'{name(k)} would be {figure(k)}' for k in moved], 'and', '; ')}."
+        listed = [f"{name(k)} would be {figure(k)}" for k in moved]
+        return f"With free signs, {joined(listed, 'and', '; ' if len(listed) > 2 else ', ')}."
     shifts = np.abs(constrained.mean(axis=0) - free.mean(axis=0))[moved]
     k = moved[shifts.argmax()]
     return (

@@ -121,7 +121,7 @@ class Estimate(Fitted):
         diagnostics = self._diagnostics
         table = labelled(diagnostics[["parameter", "term"]], draws[:, diagnostics.index], prob)
         table[["r_hat", "ess"]] = diagnostics[["r_hat", "ess"]].to_numpy()
-        return self._shown(table)
+        return self._shown(table, ())
 
     def table(self, labels: Mapping[str, str] | None = None, prob: float = 0.9) -> pd.DataFrame:
         """The coefficients and the estimate, as a paper prints them.
@@ -351,14 +351,14 @@ class Estimate(Fitted):
     def _shown(
         self,
         table: pd.DataFrame,
-        answers: Sequence[str] | None = None,
+        answers: Sequence[str] = ALL,
         *,
         rows: np.ndarray | None = None,
         draws_of: Callable[[Self], np.ndarray] | None = None,
     ) -> pd.DataFrame:
         """Every table passes through here, so that none hides a doubt about its `answers`.
 
-        Without `answers` it is about the whole model. `rows` marks the observations behind it, and
+        With no `answers` it is about the parameters. `rows` marks the observations behind it, and
         `draws_of` gives its draws from a result, so that free signs can be tried.
         """
         table.attrs["failed_checks"] = self._warn_of_failures(answers or ALL)
@@ -368,7 +368,7 @@ class Estimate(Fitted):
         checks = [check for check in self._checks if not check.local or rows is not None]
         if rows is not None:
             checks = [check.about(rows) for check in checks]
-        if answers is None:
+        if not answers:
             checks = [check for check in checks if set(given) <= set(check.undermines)]
         other, free = self._other_signs, ""
         if draws_of and self._signs == "constrained" and other is not None and other is not self:

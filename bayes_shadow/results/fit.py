@@ -110,8 +110,8 @@ class Fit(Estimate):
             the estimate first and its priors in order of influence. `sensitivity` is the size of
             the response, and counts as material from 0.05. `mean` is the quantity as fitted, and
             `weaker` and `stronger` are its means under the two powers; trust them where `pareto_k`
-            is at most 0.7. A prior's `verdict` is "driven by data", "driven by the prior", "driven by
-            its sign" or "in conflict", and `note` adds any caution.
+            is at most 0.7. A prior's `verdict` is "driven by data", "driven by the prior", "driven
+            by its sign" or "in conflict", and `note` adds any caution.
         """
         log_priors, parameters = self._log_priors(), _by_key(self._sampled(), self._record.terms)
         uninformed = {
@@ -131,7 +131,7 @@ class Fit(Estimate):
                 "fit.assumptions()."
             )
             table.loc[0, "verdict"] = table["verdict"][0].replace(DATA, INCOMPLETE)
-        return self._shown(table.assign(note=table["note"].str.strip()))
+        return self._shown(table.assign(note=table["note"].str.strip()), ())
 
     def assumptions(self, unit: Any = None, time: Any = None) -> Assumptions:
         """Rank the priors and assumptions by how far each moves the estimate.

@@ -1,8 +1,8 @@
 """Tables, fan charts and maps from draws of a path for each country."""
 
 import re
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ from bayes_shadow.errors import (
 )
 from bayes_shadow.report import display
 from bayes_shadow.results import checks
-from bayes_shadow.results.answers import OF_PATHS
+from bayes_shadow.results.answers import answers_in
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.coefficients import Terms
 from bayes_shadow.results.conversions import (
@@ -111,11 +111,14 @@ class PathEstimate(Estimate):
             their causes were filled in, a column `flag` says so.
         """
         rows = slice(None) if unit is None and time is None else self._panel.select(unit, time)
-        table = labelled(self._panel.labels()[rows], self._draws(kind, official)[:, rows], prob)
+
+        def draws_of(fit: Self) -> np.ndarray:
+            return fit._draws(kind, official)[:, rows]
+
+        table = labelled(self._panel.labels()[rows], draws_of(self), prob)
         flags, sources = self._flags()[rows], self._sources()
         table = with_sources(table, None if sources is None else sources[rows])
-        table = self._named(table.assign(flag=flags) if any(flags) else table, rows)
-        return self._shown(table, OF_PATHS)
+        return self._shown_by_row(table.assign(flag=flags) if any(flags) else table, rows, draws_of)
 
     def money(
         self,
@@ -237,8 +240,11 @@ class PathEstimate(Estimate):
             One row, with the `mean`, standard deviation `sd`, and interval from `lower` to `upper`.
         """
         row_weights = self._row_weights({"unit": unit, "time": time}, weights)
-        table = summarise(self._draws(kind, official) @ row_weights[:, None], prob)
-        return self._shown_for(table, row_weights, "level")
+
+        def draws_of(fit: Self) -> np.ndarray:
+            return np.asarray(fit._draws(kind, official) @ row_weights[:, None])
+
+        return self._shown_for(summarise(draws_of(self), prob), row_weights, "level", draws_of)
 
     def contrast(
         self,
@@ -279,11 +285,15 @@ class PathEstimate(Estimate):
             average over specifications it can be exactly zero, which counts as not positive.
         """
         row_weights = self._row_weights(first, weights) - self._row_weights(second, weights)
-        difference = self._draws(kind, official) @ row_weights[:, None]
-        # Rounding error in a tie is no difference.
-        difference[np.abs(difference) < 1e-10] = 0
+
+        def draws_of(fit: Self) -> np.ndarray:
+            difference = fit._draws(kind, official) @ row_weights[:, None]
+            # Rounding error in a tie is no difference.
+            return np.where(np.abs(difference) < 1e-10, 0, difference)
+
+        difference = draws_of(self)
         table = summarise(difference, prob).assign(probability=(difference > 0).mean())
-        return self._shown_for(table, row_weights, "ranking")
+        return self._shown_for(table, row_weights, "ranking", draws_of)
 
     def decomposition(self, prob: float = 0.9, *, kind: str = "posterior") -> pd.DataFrame:
         """Split the estimate's variance over the panel into that between and within countries.
@@ -307,7 +317,8 @@ class PathEstimate(Estimate):
         between = (means - draws.mean(axis=1, keepdims=True)) ** 2 @ panel.sizes
         within = sum(draws[:, rows].var(axis=1) * (rows.stop - rows.start) for rows in panel.slices)
         shares = 100 * np.column_stack([between, within]) / (between + within)[:, None]
-        return self._shown(labelled({"component": ["between", "within"]}, shares, prob))
+        table = labelled({"component": ["between", "within"]}, shares, prob)
+        return self._shown(table, ["ranking", "change"])
 
     def bounds(self, *, kind: str = "posterior") -> pd.DataFrame:
         """The probability that the estimate takes an impossible value.
@@ -327,7 +338,7 @@ class PathEstimate(Estimate):
         draws, ceiling = self._draws(kind), self._cash_ratio()
         above = np.nan if ceiling is None else (self._paths(kind) > ceiling).mean(axis=0)
         table = self._panel.labels().assign(below_zero=(draws < 0).mean(axis=0))
-        return self._shown(table.assign(above_cash_ratio=above))
+        return self._shown(table.assign(above_cash_ratio=above), ())
 
     def against(
         self, benchmarks: Any, prob: float = 0.9, *, kind: str | None = None, official: Any = None
@@ -490,8 +501,7 @@ class PathEstimate(Estimate):
     def _in_money(
         self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, unit: Any, time: Any
     ) -> pd.DataFrame:
-        shares, chosen = self._of_official_gdp(official), self._panel.select(unit, time)
-        given = self._gdp(gdp)
+        chosen, given = self._panel.select(unit, time), self._gdp(gdp)
         amounts = given / 100 * (1 if rates is None else rates)
         rows = chosen & ~np.isnan(amounts)
         if not rows.any():
@@ -506,16 +516,18 @@ class PathEstimate(Estimate):
         lacking = chosen & ~rows & ((gdp is not None or time is not None) | ~np.isnan(given))
         if lacking.any():
             warn(left_out_of_money(lacking, rows, amounts, self._panel), DataWarning)
-        table = labelled(self._panel.labels()[rows], shares[:, rows] * amounts[rows], prob)
+
+        def draws_of(fit: Self) -> np.ndarray:
+            return np.asarray(fit._of_official_gdp(official)[:, rows] * amounts[rows])
+
+        table = labelled(self._panel.labels()[rows], draws_of(self), prob)
         if (table["mean"] > table["upper"]).any() and prob >= 0.9:
             warn(
                 "A few draws near 100% of GDP dominate these means. Quote only the intervals.",
                 CheckWarning,
             )
         flags = self._flags()[rows]
-        return self._shown(
-            self._named(table.assign(flag=flags) if any(flags) else table, rows), OF_PATHS
-        )
+        return self._shown_by_row(table.assign(flag=flags) if any(flags) else table, rows, draws_of)
 
     def _objections(self) -> np.ndarray:
         marks = {c.check: c.marked for c in self._checks if c.marked is not None}
@@ -528,7 +540,22 @@ class PathEstimate(Estimate):
         """What the interval for this change leaves out, if anything."""
         return self._change_note
 
-    def _shown_for(self, table: pd.DataFrame, weights: np.ndarray, answer: str) -> pd.DataFrame:
+    def _shown_by_row(
+        self, table: pd.DataFrame, rows: Any, draws_of: Callable[[Self], np.ndarray]
+    ) -> pd.DataFrame:
+        """A table of the estimate in some of the panel's rows."""
+        chosen = np.zeros(len(self._panel), dtype=bool)
+        chosen[rows] = True
+        answers = answers_in(self._panel.code[rows])
+        return self._shown(self._named(table, rows), answers, rows=chosen, draws_of=draws_of)
+
+    def _shown_for(
+        self,
+        table: pd.DataFrame,
+        weights: np.ndarray,
+        answer: str,
+        draws_of: Callable[[Self], np.ndarray],
+    ) -> pd.DataFrame:
         """A table about a weighted sum of rows. If each unit's weights cancel, it is a change."""
         notes, flags = list[str](), self._objections()
         if weights.any() and np.allclose(np.bincount(self._panel.code, weights), 0):
@@ -545,7 +572,7 @@ class PathEstimate(Estimate):
         if notes:
             table.attrs["note"] = " ".join(notes)
             warn(table.attrs["note"], CheckWarning)
-        return self._shown(self._named(table, weights != 0), [answer])
+        return self._shown(self._named(table, weights != 0), [answer], draws_of=draws_of)
 
     def _benchmarks(self) -> dict[int, UnitBenchmarks]:
         """The benchmarks that the fit was given, by the number of their unit."""

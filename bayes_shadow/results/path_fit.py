@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bayes_shadow.data.transforms import looks_back, operands, with_available_tr
 from bayes_shadow.errors import DataWarning, InputError, listing, require_probability, warn
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import page
-from bayes_shadow.results.answers import OF_PATHS
+from bayes_shadow.results.answers import answers_in
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.inference_data import by_observation
 from bayes_shadow.results.path_estimate import PathEstimate, with_sources
@@ -65,23 +65,30 @@ class PathFit(PathEstimate, Fit):
         """
         require_probability(prob)
 
-        def predicted(data: pd.DataFrame) -> tuple[Panel, np.ndarray, np.ndarray | None]:
-            panel, draws, sources = self._predict(self._prepared(data), self._rng("new", seed))
-            if panel.dropped:
+        def predicted(fit: Self, data: Any) -> tuple[Panel, np.ndarray, np.ndarray | None]:
+            panel, draws, sources = fit._predict(self._prepared(data), self._rng("new", seed))
+            if panel.dropped and fit is self:
                 lost = columns.describe_dropped(panel.dropped)
                 warn(f"Rows were left out of the prediction ({lost}).", DataWarning)
-            draws = self._official(self._scaled(draws), official, panel)
-            return panel, draws, sources
+            return panel, self._official(fit._scaled(draws), official, panel), sources
 
-        panel, draws, sources = predicted(new_data)
+        panel, draws, sources = predicted(self, new_data)
         if baseline is not None:
-            other, reference, _ = predicted(baseline)
+            other, reference, _ = predicted(self, baseline)
             if not panel.keys.equals(other.keys):
                 raise InputError("new_data and baseline must hold the same countries and periods.")
             draws = draws - reference
             self._warn_of_ignored_changes(panel, other)
+
+        def draws_of(fit: Self) -> np.ndarray:
+            if fit is self:
+                return draws
+            less = 0.0 if baseline is None else predicted(fit, baseline)[1]
+            return np.asarray(predicted(fit, new_data)[1] - less)
+
         table = with_sources(labelled(panel.labels(), draws, prob), sources)
-        return self._shown(table, OF_PATHS if baseline is None else ["scenario"])
+        answers = answers_in(panel.code) if baseline is None else ["scenario"]
+        return self._shown(table, answers, draws_of=draws_of)
 
     def uncertainty(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
         """Split the uncertainty of the estimate by its source.
@@ -108,7 +115,7 @@ class PathFit(PathEstimate, Fit):
                     covariance[source] = covariance.get(source, 0.0) + part
         shares = 100 * np.array(list(covariance.values())) / sum(covariance.values())
         table = pd.DataFrame({"source": list(covariance), "share": shares})
-        return self._shown(self._named(table, selected))
+        return self._shown(self._named(table, selected), ())
 
     def contributions(
         self, unit: Any = None, time: Any = None, *, since: Any = None, prob: float = 0.9
@@ -137,12 +144,21 @@ class PathFit(PathEstimate, Fit):
             if time is None:
                 raise InputError("A change needs both ends. Give time= as well as since=.")
             weights = weights - self._row_weights({"unit": unit, "time": since}, None)
+        parts = self._parts_of(weights)
+
+        def draws_of(fit: Self) -> np.ndarray:
+            own = parts if fit is self else fit._parts_of(weights)
+            return np.column_stack([own.get(term, 0 * own["total"]) for term in parts])
+
+        table = labelled({"term": list(parts)}, draws_of(self), prob)
+        return self._shown_for(table, weights, "level", draws_of)
+
+    def _parts_of(self, weights: np.ndarray) -> Values:
         total, parts = self._draws() @ weights, self._scaled_parts(self._explained_parts(weights))
         rest = total - sum(parts.values())
         if not np.allclose(rest, 0, atol=1e-9):
             parts["unexplained"] = rest
-        draws = np.column_stack([*parts.values(), total])
-        return self._shown_for(labelled({"term": [*parts, "total"]}, draws, prob), weights, "level")
+        return parts | {"total": total}
 
     def __result__(self) -> Result:
         return replace(super().__result__(), paths=self._view)

@@ -15,6 +15,7 @@ from bayes_shadow import limits
 from bayes_shadow.errors import InputError, is_number
 from bayes_shadow.files import PathLike, existing_file, replacing
 from bayes_shadow.inference.program import Values
+from bayes_shadow.results.earlier_readings import with_earlier_readings
 from bayes_shadow.results.migrations import upgraded
 from bayes_shadow.results.record import Record
 
@@ -120,7 +121,8 @@ def read_record(path: PathLike) -> Record:
             is_covered = saved_format >= _FIRST_WITH_CHECKSUM or "checksum" in tree.attrs
             if is_covered and tree.attrs["checksum"] != _checksum(tree):
                 raise ValueError("its content does not match its checksum")
-            return upgraded(_record(tree), int(saved_format))
+            record = upgraded(_record(tree), int(saved_format))
+            return with_earlier_readings(record) if saved_format <= 3 else record
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:

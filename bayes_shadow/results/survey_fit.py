@@ -18,6 +18,7 @@ from bayes_shadow.inference.program import Values
 from bayes_shadow.inference.sandwich import SamplingError
 from bayes_shadow.report import display, page
 from bayes_shadow.results import survey_groups
+from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.coefficients import ESTIMATE, Terms
 from bayes_shadow.results.fit import Fit
@@ -101,7 +102,7 @@ class SurveyFit(Fit):
             income over the sum of both.
         """
         if by is None:
-            return self._shown(labelled({"measure": MEASURES}, self._estimates(), prob))
+            return self._shown(labelled({"measure": MEASURES}, self._estimates(), prob), ["level"])
         grouping = self._grouping(by)
         draws = self._measures_by(grouping)
         labels = pd.MultiIndex.from_product([grouping.levels, MEASURES]).to_frame(index=False)
@@ -343,13 +344,15 @@ class SurveyFit(Fit):
             cautions += self._cautions_by(grouping)
         if reason := self._why_no_evasion():
             cautions.append(f"This figure should not be read as evasion, since {reason}.")
-        return self._noted(table, cautions)
+        return self._noted(table, cautions, ["level"] if grouping is None else ALL)
 
-    def _noted(self, table: pd.DataFrame, cautions: Sequence[str]) -> pd.DataFrame:
+    def _noted(
+        self, table: pd.DataFrame, cautions: Sequence[str], answers: Sequence[str] = ALL
+    ) -> pd.DataFrame:
         if cautions:
             table.attrs["note"] = " ".join(cautions)
             warn(table.attrs["note"], CheckWarning)
-        return self._shown(table)
+        return self._shown(table, answers)
 
     def _cautions_by(self, grouping: Grouping) -> list[str]:
         groups = dict(zip(grouping.labels, grouping.members, strict=True))

@@ -75,7 +75,8 @@ class _Averaged(PathFit):
         rows += [
             ("breaks", names[k], prior[k], posterior[k]) for k in np.flatnonzero(posterior > 0.25)
         ]
-        return self._shown(pd.DataFrame(rows, columns=["addition", "term", "prior", "posterior"]))
+        table = pd.DataFrame(rows, columns=["addition", "term", "prior", "posterior"])
+        return self._shown(table, ())
 
     def _sampler_checks(self) -> list[Check]:
         judged = self._diagnostics[self._diagnostics["parameter"].isin(JUDGED)]

@@ -270,8 +270,8 @@ class LevelFit(PathFit):
             changed = level.under(setting)
             moved = changed.estimate(weights) - as_fitted()
             change = reweighted(estimate, changed.log_prior() - level.log_prior(), moved)
-            splits = (draws.get("payment_split", 0) for draws in (values, changed.values))
-            is_sound = np.allclose(*splits) or self._follows_split(weights)
+            old, new = (draws.get("payment_split", 0) for draws in (values, changed.values))
+            is_sound = np.allclose(old, new) or self._follows_split(weights)
             return change if is_sound else change._replace(method=ROUGH)
 
         yield from (a._replace(change=partial(redrawn, a.setting)) for a in in_design)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bayes_shadow import limits
+from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.errors import InputError, is_number, require_choice, require_count, suggestion
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.arguments import FrozenMap
@@ -259,7 +260,8 @@ class CashSpecification(Specification):
     def _without_unit(self, unit: str) -> Self:
         if not isinstance(self.breaks, Mapping):
             return self
-        return self.replace(breaks={k: v for k, v in self.breaks.items() if k != unit})
+        kept = {k: v for k, v in self.breaks.items() if spelt_as([k], [unit]) != [unit]}
+        return self.replace(breaks=kept)
 
 
 def _number_or_prior(argument: str, value: Any, most: float) -> Prior | float:

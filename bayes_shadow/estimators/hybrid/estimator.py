@@ -119,9 +119,8 @@ class Hybrid(HybridSpecification, Estimator[HybridDesign, HybridFit]):
     def _with_other_signs(self, record: Record, design: HybridDesign, settings: Settings) -> Record:
         """Both stages take the other signs, the causes' own included."""
         if isinstance(self.cda, Estimator):
-            of_first = self.cda._with_other_signs(
-                record.stages["cda"], design.cash or design.tanzi, settings
-            )
+            equation: Any = design.cash or design.tanzi
+            of_first = self.cda._with_other_signs(record.stages["cda"], equation, settings)
             record = replace(record, stages={"cda": of_first})
         fit = self._fit_of(record, design)
         first = None if fit.cda is None else fit.cda._other_signs

@@ -299,7 +299,7 @@ class IndexFit(PathFit):
             100 * explained / (explained + self._design.structure.latent_variance(values)[:, 0])
         )
 
-    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray | None]:
+    def _examined(self, unit: Any, time: Any) -> tuple[str, np.ndarray, np.ndarray]:
         """An index averages to zero, so the whole is judged by its headline."""
         return (Fit if unit is None and time is None else PathFit)._examined(self, unit, time)
 

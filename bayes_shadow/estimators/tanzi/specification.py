@@ -220,7 +220,9 @@ class TanziSpecification(Specification):
     def _without_unit(self, unit: str) -> Self:
         changes: dict[str, Any] = {}
         if isinstance(self.breaks, Mapping):
-            changes["breaks"] = {k: v for k, v in self.breaks.items() if k != unit}
+            changes["breaks"] = {
+                k: v for k, v in self.breaks.items() if spelt_as([k], [unit]) != [unit]
+            }
         if (table := self.benchmark) is not None and "unit" in table:
             changes["benchmark"] = table[[n != unit for n in spelt_as(list(table["unit"]), [unit])]]
         return self.replace(**changes)
