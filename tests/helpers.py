@@ -32,6 +32,12 @@ def outside_data(name):
     return path
 
 
+def bis_panel():
+    """Without the years after the United States redefined M1."""
+    data = bs.read_table(outside_data("bis_panel.csv")).query("iso3 != 'USA' or year < 2020")
+    return data.assign(income=np.log(data.gdp_pc_ppp_current))
+
+
 def read(tmp_path, content, name="table.csv", **options):
     (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return bs.read_table(tmp_path / name, **options)

@@ -1,22 +1,32 @@
 """How well the average over specifications covers a simulated truth, with no remedy named.
 
-Run as `average_study.py [country] [panel] [hybrid] [real]`. Seeds below 1,000 were used to design
-it, and those from 30,000 on to report it.
+Run as `average_study.py [country] [panel] [hybrid] [loadings] [real]`. Seeds below 1,000 were used
+to design it, and those from 30,000 on to report it.
 """
 
 import sys
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import real_data
 from harness import markdown, on_two_cores
-from misspecification_data import CDA, INDEX, INDICATORS, simulate
+from misspecification_data import (
+    CDA,
+    INDEX,
+    INDICATORS,
+    error_of_movements,
+    simulate,
+    with_one_indicator,
+)
 
 import bayes_shadow as bs
 
 AVERAGE = bs.ModelAverage(CDA)
 HYBRID = bs.Hybrid(AVERAGE, ["tax", "unemployment"], INDICATORS)
 FIRST_SEED = 30_000
+# One short chain is too little for the check of convergence, which is therefore not counted.
+BRIEF = {"chains": 1, "draws": 1000, "tune": 300, "progress": False}
 ALONE = [
     "none",
     "curved trend",
@@ -62,8 +72,7 @@ def scored(case, fit):
 def replicate(job):
     models, fault, units, periods, latent, seed = job
     case = simulate(fault, units, periods, seed, latent)
-    # One short chain is too little for the check of convergence, which is therefore not counted.
-    run = {**INDEX, "seed": seed, "chains": 1, "draws": 1000, "tune": 300, "progress": False}
+    run = {**INDEX, **BRIEF, "seed": seed}
     return {name: scored(case, model.fit(case.data, **run)) for name, model in models.items()}
 
 
@@ -100,6 +109,39 @@ def hybrid():
     study({"hybrid": HYBRID}, [*faults, "slopes differ"], 30, 20, 50, latent=0.3)
 
 
+def loadings_of(job):
+    units, latent_share, seed = job
+    data = with_one_indicator(simulate("none", units, 25, seed, latent_share).data, seed)
+    run, rows = {**INDEX, **BRIEF, "seed": seed}, []
+    first = AVERAGE.fit(data, **run)
+    for truth in ({"activity": 1.5}, {"electricity": 0.5, "participation": -0.8}):
+        signs = {name: "+" if loading > 0 else "-" for name, loading in truth.items()}
+        fit = HYBRID.replace(cda=first, indicators=signs).fit(data, **run)
+        table = fit.parameters().query("parameter == 'loading'").set_index("term").loc[list(truth)]
+        true = pd.Series(truth)
+        rows.append(
+            {
+                "Indicators": len(truth),
+                "Coverage": 100 * true.between(table.lower, table.upper).mean(),
+                "Mean over truth": (table["mean"] / true).mean(),
+                "Hybrid's error": error_of_movements(fit, data),
+                "First stage's error": error_of_movements(first, data),
+            }
+        )
+    return rows
+
+
+def loadings(replications=40):
+    """The smaller share is a latent error with an sd of about 0.15, and the larger of 0.7."""
+    seeds = range(FIRST_SEED, FIRST_SEED + replications)
+    for units, share in product((20, 1), (0.046, 0.5)):
+        rows = on_two_cores(loadings_of, [(units, share, seed) for seed in seeds])
+        table = pd.DataFrame([row for both in rows for row in both])
+        table["Worse, %"] = 100 * (table["Hybrid's error"] > table["First stage's error"])
+        print(f"\n{units} x 25, latent share {share}", flush=True)
+        print(table.groupby("Indicators").mean().round(2).to_string(), flush=True)
+
+
 def real():
     """One call on each set of real data."""
     hybrids = {"United States": real_data.united_states()} | real_data.hybrids()
@@ -112,6 +154,12 @@ def real():
 
 
 if __name__ == "__main__":
-    parts = {"country": country, "panel": panel, "hybrid": hybrid, "real": real}
+    parts = {
+        "country": country,
+        "panel": panel,
+        "hybrid": hybrid,
+        "loadings": loadings,
+        "real": real,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

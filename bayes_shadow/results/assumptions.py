@@ -149,12 +149,11 @@ class Assumptions:
 
     def _shown(self) -> pd.DataFrame:
         table = self._largest()
-        shown = table.assign(
-            change=table["change"].map("{:+z.2f}".format),
-            estimate=table["estimate"].map("{:.2f}".format),
-        )
-        is_noisy = table["mc_error"] >= _VISIBLE_ERROR
-        shown.loc[is_noisy, "change"] += table["mc_error"][is_noisy].map(" ({:.2f})".format)
+        changes = [
+            f"{change:+z.2f}" + f" ({error:.2f})" * (error >= _VISIBLE_ERROR)
+            for change, error in zip(table["change"], table["mc_error"], strict=True)
+        ]
+        shown = table.assign(change=changes, estimate=table["estimate"].map("{:.2f}".format))
         return shown.drop(columns="mc_error").rename(columns={"as_given": "as given"})
 
     def _legend(self) -> str:

@@ -4,8 +4,15 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import MODELS, SEED, check, contrasts, draws_of
-from misspecification_data import CDA, INDEX, INDICATORS, simulate
+from helpers import MODELS, SEED, bis_panel, check, contrasts, draws_of
+from misspecification_data import (
+    CDA,
+    INDEX,
+    INDICATORS,
+    error_of_movements,
+    simulate,
+    with_one_indicator,
+)
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
@@ -232,3 +239,52 @@ def test_the_hybrid_needs_no_direct_effect_named_and_adds_the_latent_error():
     assert np.corrcoef(added, case.data.true_latent)[0, 1] > 0.8
     assert case.scores(fit)["change"] > 0.7
     assert fit.inclusion().equals(fit.cda.inclusion())
+
+
+def test_a_changing_slope_moves_the_mean_path_only_as_it_moves_cash():
+    """Here the slope triples, and cash shows no shift in its level when it does."""
+    case = simulate("changing slope", 20, 20, 0)
+    data, fit = case.data, AVERAGE.fit(case.data, **RUN)
+    tax = data.tax - data.groupby("country").tax.transform("mean")
+    in_cash = (data.true_slope * tax + 0.2 * data.unemployment).groupby(data.late).mean()
+    late, early = ({"time": list(data.year[data.late == side].unique())} for side in (True, False))
+    change = fit.contrast(late, early).iloc[0]
+    unseen = 0.3 * (data.tax.mean() - data.tax.min())
+    assert unseen > 3
+    assert change["mean"] == pytest.approx(in_cash.diff().iloc[-1], abs=0.1 * unseen)
+    # Had the line turned about the reference value, the shadow economy would have shifted.
+    assert change.upper > 0.8 * unseen
+    np.testing.assert_allclose(fit.predict(data)["mean"], fit.shadow()["mean"], atol=0.1)
+
+
+def test_a_scenario_for_a_new_country_has_the_slope_of_the_others():
+    data = simulate("changing slope", 8, 20, 0).data
+    fit = AVERAGE.replace(inclusion=NOTHING | {"determinants": 1, "changing_slopes": 1})
+    fit, old = fit.fit(data, **BRIEF), data.tail(20)
+    effects = [
+        fit.predict(rows.assign(tax=rows.tax + 3), baseline=rows)[["mean", "sd"]]
+        for rows in (old, old.assign(country="Simulated newcomer"))
+    ]
+    np.testing.assert_allclose(*effects)
+
+
+def test_on_the_bis_panel_changing_slopes_do_not_move_the_average_country():
+    signs = {"unemployment": "+", "tax_total_gdp": "+", "rule_of_law": "-"}
+    cda = bs.CurrencyDemand("cash_m1", signs, {"cards_per_capita": "-"}, ["income", "inflation"])
+    steps = []
+    for inclusion in ({}, {"changing_slopes": 0}):
+        fit = bs.ModelAverage(cda, inclusion=inclusion).fit(bis_panel(), "iso3", "year", seed=SEED)
+        path = fit.shadow().pivot(index="time", columns="unit", values="mean")
+        steps.append(path.diff().mean(axis=1).dropna())
+    np.testing.assert_allclose(*steps, atol=0.08)
+
+
+@pytest.mark.parametrize("latent_share", [0.046, 0.5], ids=["small", "large"])
+def test_the_hybrid_finds_the_loading_and_does_not_spoil_the_movements(latent_share):
+    data = with_one_indicator(simulate("none", 20, 25, 0, latent_share).data, 0)
+    fit = bs.Hybrid(AVERAGE, ["tax", "unemployment"], {"activity": "+"}).fit(data, **BRIEF)
+    lower, upper = np.quantile(draws_of(fit, "loading")[:, 1], [0.025, 0.975])
+    assert 0.1 < lower < 1.5 < upper
+    assert error_of_movements(fit, data) < error_of_movements(fit.cda, data)
+    # These slopes are the average's, so the second stage's priors cannot move them.
+    assert "cause[tax]" not in set(fit.sensitivity().component)

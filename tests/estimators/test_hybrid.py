@@ -8,7 +8,9 @@ from helpers import (
     INDEX,
     PANEL,
     QUICK,
+    SAVED,
     SEED,
+    bis_panel,
     check,
     contrasts,
     draws_of,
@@ -18,6 +20,7 @@ from helpers import (
 from scipy import stats
 
 import bayes_shadow as bs
+from bayes_shadow.estimators.hybrid.priors import stand_in_parameters
 from bayes_shadow.estimators.measurement import UnitDraws
 
 INDICATORS = list(HYBRID.indicators)
@@ -302,3 +305,64 @@ def test_a_unit_whose_cda_path_is_flat_stays_out_of_the_mimic(data):
     data.loc[data.country == "Simulated 01", list(CDA.determinants)] = 12.3, 300.0, 0.1
     fit = HYBRID.replace(cda=CDA.replace(payment_split=0)).fit(data, **QUICK)
     assert set(fit.shadow().query("source == 'cda'").unit) == {"Simulated 01"}
+
+
+def test_a_declared_sign_holds_in_the_second_stage_and_a_check_names_the_strain(data):
+    cards = data.cards_per_capita
+    data["electricity"] += 0.3 * cards
+    data["labour_participation"] -= 4.8 * cards
+    last = data.tail(1)
+    fits = [model.fit(data, **PANEL) for model in (HYBRID, HYBRID.replace(signs="free"))]
+    held, free = (
+        fit.predict(last.assign(cards_per_capita=cards + 2), baseline=last) for fit in fits
+    )
+    assert held.upper[0] <= 0 < free.lower[0]
+    assert (draws_of(fits[0], "cause") * [1, 1, -1, -1] > 0).all()
+    strain = check(fits[0], "cause_signs")
+    assert (strain.status, strain.affects) == ("warn", "change, scenario")
+    assert "cards_per_capita would be" in strain.message
+    figure = float(held.attrs["doubts"].partition("would be about ")[2].split()[0])
+    assert figure == pytest.approx(free["mean"][0], abs=0.4 * free.sd[0])
+    assert "cause_signs" not in set(fits[1].checks().check)
+
+
+def test_signs_that_the_indicators_share_raise_no_warning(hybrid_fit):
+    assert check(hybrid_fit, "cause_signs").status == "ok"
+
+
+def test_a_cause_takes_the_sign_of_any_first_stage_unless_the_user_says_otherwise(data):
+    def ranges(model, table=data, time="quarter"):
+        design = model._design(table, "country", time)
+        terms = stand_in_parameters(model, design)["cause"].terms
+        return [term.density.support for term in terms]
+
+    positive, negative, free = (0, np.inf), (-np.inf, 0), (-np.inf, np.inf)
+    more = HYBRID.replace(causes=["tax_time", "rule_of_law", "inflation"])
+    assert ranges(more) == [positive, negative, free]
+    assert ranges(more.replace(signs="free")) == [free] * 3
+    assert ranges(more.replace(causes={"tax_time": "-"})) == [negative]
+    opposed = {"cause[tax_time]": bs.Prior("Normal", mu=-1, sigma=0.01)}
+    assert ranges(more.replace(priors=opposed))[0] == free
+    tanzi = bs.Hybrid(bs.Tanzi("currency", {"tax": "+"}, "gdp"), ["tax"], ["interest_rate"])
+    assert ranges(tanzi, bs.simulate.currency_economy(2, 20, seed=0), "year") == [positive]
+
+
+def test_a_saved_fit_whose_causes_broke_their_signs_says_so():
+    fit = bs.load(SAVED / "format3_hybrid_of_fit.nc")
+    assert (draws_of(fit, "cause") < 0).mean(axis=0).max() > 0.05
+    assert "Fit the model again" in check(fit, "cause_signs").message
+
+
+def test_on_the_bis_panel_more_cards_do_not_raise_the_shadow_economy():
+    data = bis_panel()
+    data = data.assign(power=100 * data.electricity_kwh_pc / data.gdp_pc_ppp_current)
+    signs = {"tax_revenue_gdp": "+", "unemployment": "+", "rule_of_law": "-"}
+    cards = "debit_cards_per_capita"
+    cda = bs.CurrencyDemand(
+        "cash_m1", signs, {cards: "-"}, ["income", "inflation"], period_effects=True, errors="ar2"
+    )
+    model = bs.Hybrid(cda, [*signs, cards], {"power": "+", "labour_participation": "-"})
+    fit = model.fit(data, "iso3", "year", seed=SEED, progress=False)
+    mexico = data.query("iso3 == 'MEX' and year == 2021")
+    assert fit.predict(mexico.assign(**{cards: mexico[cards] + 2}), baseline=mexico).upper[0] < 0
+    assert cards in check(fit, "cause_signs").message

@@ -74,13 +74,15 @@ def test_text_stays_text_in_every_export(awkward, tmp_path):
     assert "'=1+1" in set(pd.read_csv(tmp_path / "table.csv").term)
     cells = [cell for row in openpyxl.load_workbook(tmp_path / "table.xlsx").active for cell in row]
     assert {cell.data_type for cell in cells} == {"s", "n"}
-    assert {*NAMES, "Failed diagnostics: autocorrelation."} < {cell.value for cell in cells}
+    failure = "Do not use these figures, because the errors are more autocorrelated than"
+    assert set(NAMES) < {cell.value for cell in cells}
+    assert any(str(cell.value).startswith(failure) for cell in cells)
     latex = (tmp_path / "table.tex").read_text()
     for escaped in (
         r"a\_b \& 50\%",
         r"\$x\$",
         r"\textless{}script",
-        "Failed diagnostics",
+        failure,
         "Simulated data",
     ):
         assert escaped in latex

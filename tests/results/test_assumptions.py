@@ -5,9 +5,13 @@ import re
 import numpy as np
 import pytest
 from helpers import CDA, HYBRID, INDEX, PANEL, QUICK, SEED, check, draws_of
+from scipy.signal import lfilter
+from scipy.special import softmax
 
 import bayes_shadow as bs
+from bayes_shadow.inference.importance import power_ratios
 from bayes_shadow.results import checks
+from bayes_shadow.results.assumptions import reweighted
 
 JOINT = bs.Joint(CDA, {"labour_participation": "-"})
 
@@ -107,10 +111,76 @@ def test_each_change_in_the_table_is_that_of_a_refit(data):
         ("natural level", "3", {"natural_level": 3}),
         ("velocity ratio", "1.5", {"velocity_ratio": 1.5}),
         ("reference value of unemployment", "10th percentile", {"best": {"unemployment": "10%"}}),
+        ("reference value of noise", "10th percentile", {"best": {"noise": "10%"}}),
+        ("payment split", "0.5", {"payment_split": 0.5}),
     ):
         row = table[(table.assumption == name) & table.alternative.str.contains(alternative)]
         refit = model.replace(**changes).fit(weak, **PANEL).average(*where).iloc[0]
         assert row.estimate.item() == pytest.approx(refit["mean"], abs=0.2 * refit.sd), name
+
+
+def test_what_is_called_exact_is_what_the_same_seed_gives(data):
+    model = CDA.replace(natural_level=2, priors={"coefficient": bs.Prior("Normal", sigma=3)})
+    table = model.fit(data, **QUICK).assumptions("Simulated 02", 2008).table()
+    exact = table.query("method == 'exact'").set_index(["assumption", "alternative"]).estimate
+    tenth = f"{data.tax_time.quantile(0.1):.3g} (10th percentile)"
+    for key, changes in {
+        ("payment split", "0.5"): {"payment_split": 0.5},
+        ("payment split", "0"): {"payment_split": 0},
+        ("velocity ratio", "0.67"): {"velocity_ratio": 0.67},
+        ("reference value of tax_time", tenth): {"best": {"tax_time": "10%"}},
+    }.items():
+        refit = model.replace(**changes).fit(data, **QUICK).average("Simulated 02", 2008)
+        assert exact[key] == pytest.approx(refit["mean"][0], abs=1e-9), key
+
+
+def test_a_reference_value_that_sets_a_default_prior_is_not_called_exact(cda_fit, hybrid_fit):
+    methods = cda_fit._assumptions(None, None, refits=False).table().set_index("assumption").method
+    assert methods["reference value of tax_time"] == "reweighted"
+    # The size of a hybrid's movements follows the split only through a refit.
+    for time, method in ((None, "exact"), ("2008Q1", "rough")):
+        table = hybrid_fit._assumptions("Simulated 05", time, refits=False).table()
+        assert set(table.query("assumption == 'payment split'").method) == {method}
+
+
+def test_the_percentile_is_named_by_the_sign_wherever_the_users_value_lies(data):
+    middle = {name: float(data[name].median()) for name in ("tax_time", "rule_of_law")}
+    table = CDA.replace(best=middle).fit(data, **QUICK).assumptions().table()
+    named = table.set_index("assumption").alternative
+    for name, share in (("tax_time", 10), ("rule_of_law", 90)):
+        expected = f"{data[name].quantile(share / 100):.3g} ({share}th percentile)"
+        assert named[f"reference value of {name}"] == expected
+
+
+def test_a_reweighted_change_has_the_monte_carlo_error_that_repeats_show():
+    rng = np.random.default_rng(0)
+    chains = lfilter([0.6], [1, -0.8], rng.normal(size=(200, 4000)))
+    changes = [reweighted(draws, 0.5 * draws) for draws in chains]
+    sizes, errors, _ = zip(*changes, strict=True)
+    assert np.mean(sizes) == pytest.approx(0.5, abs=0.02)
+    assert np.mean(errors) == pytest.approx(np.std(sizes), rel=0.2)
+
+
+@pytest.mark.parametrize("power", [0.5, 2])
+def test_more_weight_on_a_prior_leaves_its_terms_inclusion_as_it_was(power):
+    rng = np.random.default_rng(0)
+    is_in, slope = rng.random(200_000) < 0.75, rng.normal(size=200_000)
+    weights = softmax(power_ratios(is_in * (1 - slope**2) / 2, power))
+    assert weights @ is_in == pytest.approx(0.75, abs=0.007)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        bs.Prior("HalfNormal", sigma=2),
+        bs.Prior("LogNormal", mu=-1, sigma=0.6),
+        bs.Prior("Gamma", mu=2, sigma=0.6, upper=5),
+    ],
+    ids=str,
+)
+def test_a_prior_with_twice_its_weight_has_the_square_of_its_density(prior):
+    x = np.linspace(0.1, 4, 9)
+    assert np.ptp(prior._raised_to(2)._density.logpdf(x) - 2 * prior._density.logpdf(x)) < 1e-9
 
 
 def test_sensitivity_does_not_reassure_about_what_it_cannot_see(data, tmp_path):
@@ -183,10 +253,10 @@ def test_a_model_takes_the_remedies_of_the_model_within_it(cda_fit):
         HYBRID.replace(erors="ar2")
 
 
-def test_modes_asks_only_for_signs_that_are_not_declared(hybrid_fit):
+def test_modes_asks_only_for_signs_that_are_not_declared(patchy):
     from dataclasses import replace
 
-    record = hybrid_fit._record
+    record = HYBRID.replace(signs="free").fit(patchy, **QUICK)._record
     crowded = replace(record, notes={"modes": record.notes["modes"] | {"untried_mass": 0.1}})
     message = checks.modes(crowded, record.draws, ["loading", "cause"]).message
     assert "cause[tax_time]" in message

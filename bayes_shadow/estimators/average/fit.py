@@ -39,6 +39,10 @@ _WORDS = {
     "changing_slopes": "a change in the effect of {}",
     "breaks": "a break in {}",
 }
+_UNSEEN_SHIFT = (
+    "Cash cannot show whether the level shifted when an effect changed, so the intervals allow for "
+    "a shift either way."
+)
 _LIKELY, _POSSIBLE = 0.5, 0.2
 # Positive evidence, on the scale of Kass and Raftery (1995).
 _BAYES_FACTOR = 3
@@ -176,7 +180,9 @@ class AverageFit(_Averaged, CurrencyDemandFit):
         likely += (
             [f"{len(dates)} breaks"] if len(dates) > 3 else map(_WORDS["breaks"].format, dates)
         )
-        return [f"The data favour {joined(list(dict.fromkeys(likely)))}."] if likely else []
+        remarks = [f"The data favour {joined(list(dict.fromkeys(likely)))}."] if likely else []
+        turns = any(p > _LIKELY for key, p in chances.items() if key[0] == "changing_slopes")
+        return remarks + [_UNSEEN_SHIFT] * int(turns and np.ptp(self._additions["pivot"]) > 0)
 
     def _other_probabilities(self, estimate: np.ndarray, picked: Any) -> Iterator[Alternative]:
         """Each kind of addition at a third of its prior odds, and at three times them."""
