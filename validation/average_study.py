@@ -5,7 +5,6 @@ to design it, and those from 30,000 on to report it.
 """
 
 import sys
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -110,18 +109,19 @@ def hybrid():
 
 
 def loadings_of(job):
-    units, latent_share, seed = job
-    data = with_one_indicator(simulate("none", units, 25, seed, latent_share).data, seed)
+    latent_share, seed = job
+    data = with_one_indicator(simulate("none", 20, 25, seed, latent_share).data, seed)
     run, rows = {**INDEX, **BRIEF, "seed": seed}, []
     first = AVERAGE.fit(data, **run)
-    for truth in ({"activity": 1.5}, {"electricity": 0.5, "participation": -0.8}):
+    data["offset"] = data.activity - 0.25 * data.tax
+    for truth in ({"activity": 1.5}, {"electricity": 0.5, "participation": -0.8}, {"offset": 1.5}):
         signs = {name: "+" if loading > 0 else "-" for name, loading in truth.items()}
         fit = HYBRID.replace(cda=first, indicators=signs).fit(data, **run)
         table = fit.parameters().query("parameter == 'loading'").set_index("term").loc[list(truth)]
         true = pd.Series(truth)
         rows.append(
             {
-                "Indicators": len(truth),
+                "Indicators": " and ".join(truth),
                 "Coverage": 100 * true.between(table.lower, table.upper).mean(),
                 "Mean over truth": (table["mean"] / true).mean(),
                 "Hybrid's error": error_of_movements(fit, data),
@@ -134,12 +134,12 @@ def loadings_of(job):
 def loadings(replications=40):
     """The smaller share is a latent error with an sd of about 0.15, and the larger of 0.7."""
     seeds = range(FIRST_SEED, FIRST_SEED + replications)
-    for units, share in product((20, 1), (0.046, 0.5)):
-        rows = on_two_cores(loadings_of, [(units, share, seed) for seed in seeds])
+    for share in (0.046, 0.5):
+        rows = on_two_cores(loadings_of, [(share, seed) for seed in seeds])
         table = pd.DataFrame([row for both in rows for row in both])
         table["Worse, %"] = 100 * (table["Hybrid's error"] > table["First stage's error"])
-        print(f"\n{units} x 25, latent share {share}", flush=True)
-        print(table.groupby("Indicators").mean().round(2).to_string(), flush=True)
+        print(f"\n20 x 25, latent share {share}", flush=True)
+        print(table.groupby("Indicators", sort=False).mean().round(2).to_string(), flush=True)
 
 
 def real():

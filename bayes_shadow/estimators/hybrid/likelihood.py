@@ -28,6 +28,8 @@ _STARTS = 24
 # On real panels the latent variances mix slowly. Draws cost little time, but paths much memory.
 # Successive draws often lie opposite each other, a gain that only an odd number keeps.
 _THINNING, _DYNAMIC_THINNING = 3, 5
+# Below the least ratio, the loadings' priors bound them.
+_USUAL_RATIO, _LEAST_RATIO = 0.3, 0.005
 
 
 def graph(tensors: Mapping[str, Any], lags: int) -> None:
@@ -71,8 +73,15 @@ def graph(tensors: Mapping[str, Any], lags: int) -> None:
 
 
 def declaration(tensors: Mapping[str, Any], declare: Callable[..., Any], lags: int) -> None:
-    """Sample a cause's whole effect on an indicator, which the data pin, in place of its part."""
-    cause, loading = declare("cause"), declare("loading")
+    """Sample a cause's whole effect on an indicator, which the data pin, in place of its part.
+
+    Beside an average they also pin a loading times the latent error's sd, and hardly either alone.
+    """
+    stretch = None
+    if "is_stretched" in tensors:
+        size = (declare("latent_ratio")[0] + _LEAST_RATIO) / _USUAL_RATIO
+        stretch = size ** (-0.5 * tensors["is_stretched"])
+    cause, loading = declare("cause"), declare("loading", stretch)
     through = (tensors["direct_cause"] @ cause) * (tensors["direct_indicator"] @ loading)
     declare("direct", lead=-through)
 
@@ -102,7 +111,9 @@ def program(stage: MimicStage, observed: bool = True) -> Program:
         arrays = dict(smoother(design, y).arrays)
     if design.correlated:
         arrays["partner"], arrays["pairing"] = measurement.partners(y.shape[1], design.correlated)
-    if design.left_to_cash:
+    if design.keeps_first_stage:
+        arrays["is_stretched"] = np.r_[0.0, np.ones(design.y.shape[1])]
+    if design.left_to_cash or design.keeps_first_stage:
         arrays["direct_indicator"] = design.direct.owner
         arrays["direct_cause"] = np.equal.outer(design.direct.regressors, design.cause_terms) * 1.0
     arrays |= stage.variance_prior
@@ -156,7 +167,7 @@ def program(stage: MimicStage, observed: bool = True) -> Program:
         starts,
         thinning,
         preconditioned=True,
-        declaration=declaration if design.left_to_cash else None,
+        declaration=declaration if "direct_cause" in arrays else None,
         plain_latent=True,
     )
 

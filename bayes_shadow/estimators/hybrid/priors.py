@@ -12,7 +12,7 @@ from bayes_shadow.estimators.hybrid.specification import (
     HybridSpecification,
     equation_of,
 )
-from bayes_shadow.estimators.measurement import slope_term
+from bayes_shadow.estimators.measurement import SLOPE_SDS, slope_term
 from bayes_shadow.estimators.state_space.system import persistence_parameter
 from bayes_shadow.inference.parameters import (
     POSITIVE,
@@ -29,10 +29,11 @@ from bayes_shadow.inference.priors import Prior
 # Equal velocity makes a point of shadow economy a point of the cash ratio.
 _CASH_LOADING = Prior("Normal", mu=1, sigma=0.1)
 _AS_IN_CASH = Prior("Normal", mu=1, sigma=0.25)
-# With every cause acting directly, only the indicators' covariances speak of the latent error. Its
-# prior must reach far down, or the loadings would shrink to make room for it, and must not let it
-# swallow all that the cash equation leaves unexplained.
-_RATIO_BESIDE_AN_AVERAGE = Term("", Prior("LogNormal", mu=-2.3, sigma=1.25), POSITIVE, start=0.3)
+# This must reach zero, or loadings would shrink to make room for the latent error, and must not let
+# that error swallow all that the cash equation leaves unexplained.
+_RATIO_BESIDE_AN_AVERAGE = Term("", Prior("Gamma", alpha=0.7, beta=2), POSITIVE, start=0.3)
+# The Cauchy scale of a direct effect that nobody declared, in sds of the indicator for one sd.
+_UNDECLARED_SDS = 0.2
 _RULED_OUT = 1e-3
 
 
@@ -52,8 +53,9 @@ def hybrid_parameters(
         causes.append(Term(OWN_SLOPES, _AS_IN_CASH, start=1.0, step=0.1))
     sizes = y_sd
     if design.keeps_first_stage:
-        # No cause informs a loading here, so the wildest countries must not set its prior.
-        sizes = np.median(np.sqrt(sample.means(sample.within(y) ** 2)), axis=0)
+        # Little informs a loading here, and a vague prior would let the latent error copy one
+        # indicator. This has an sd of one for the median unit's standardised loading.
+        sizes = np.median(np.sqrt(sample.means(sample.within(y) ** 2)), axis=0) / SLOPE_SDS
     indicators = zip(model.indicators.items(), sizes[-len(model.indicators) :], strict=True)
     loadings = [slope_term(*item, sd / latent_sd, len(sample)) for item, sd in indicators]
     if cash_indicator:
@@ -64,7 +66,7 @@ def hybrid_parameters(
         Parameter("cause", tuple(causes)),
         Parameter("loading", tuple(loadings)),
         Parameter("error_variance", tuple(errors), is_scale=True),
-        *design.direct.parameters(y_sd),
+        *_direct_parameters(model, design, y_sd),
     ]
     if design.anchor == "explained":
         ratio = (
@@ -98,6 +100,30 @@ def hybrid_parameters(
         "whose own priors go to CurrencyDemand."
     )
     return override(parameters, model._priors, hint)
+
+
+def _direct_parameters(
+    model: HybridSpecification, design: HybridDesign, y_sd: np.ndarray
+) -> list[Parameter]:
+    """Beside an average, an undeclared direct effect is probably small, but may be of any size.
+
+    So an indicator that responds to the causes as cash does is evidence of its loading.
+    """
+    undeclared = {
+        f"{name} ~ {cause}"
+        for name in model.indicators
+        for cause in design.causes
+        if cause not in model.direct.get(name, ())
+    }
+
+    def shrunk(term: Term) -> Term:
+        scale = _UNDECLARED_SDS * term.density.arguments[1] / SLOPE_SDS
+        return replace(term, prior=Prior("Cauchy", alpha=0, beta=scale))
+
+    return [
+        replace(p, terms=tuple(shrunk(t) if t.name in undeclared else t for t in p.terms))
+        for p in design.direct.parameters(y_sd)
+    ]
 
 
 def _cause_term(model: HybridSpecification, design: HybridDesign, name: str, size: float) -> Term:
