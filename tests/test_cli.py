@@ -40,7 +40,7 @@ def test_demo(tmp_path):
     command = [sys.executable, "-m", "bayes_shadow", "demo", "--out", "out"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr == ""
-    assert "11 rows after 2019 were left out" in done.stdout
+    assert "11 rows after 2019Q4 were left out" in done.stdout
     assert "Note (unit_root)" in done.stdout
     assert "Model average: sampling\n" in done.stdout
     assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUTS | {

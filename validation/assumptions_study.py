@@ -51,7 +51,7 @@ def cases():
         found["Engel curve, United States"] = bs.EngelCurve(*columns, ["education"]), data, {}, None
     if given := world():
         index = {"unit": "iso3", "time": "year"}
-        found["Anchored, offices"] = anchored(given[1]), given[0].query("year <= 2012"), index, None
+        found["Anchored, offices"] = anchored(given[1]), given[0], index, None
     return found
 
 

@@ -39,7 +39,14 @@ from bayes_shadow.results.inference_data import Surprise, by_observation, predic
 from bayes_shadow.results.protocol import Pointwise, Result
 from bayes_shadow.results.record import Record, pooled
 from bayes_shadow.results.reporting import Report
-from bayes_shadow.results.sensitivity import DATA, INCOMPLETE, SIGN, is_piled_at_zero, power_scaling
+from bayes_shadow.results.sensitivity import (
+    DATA,
+    INCOMPLETE,
+    NO_PRIOR,
+    SIGN,
+    is_piled_at_zero,
+    power_scaling,
+)
 from bayes_shadow.results.storage import draws_dataset
 from bayes_shadow.results.summaries import thinned
 
@@ -124,6 +131,8 @@ class Fit(Estimate):
             rows = table["component"] == key
             table.loc[rows, "verdict"] = table["verdict"][rows].replace(DATA, SIGN)
             table.loc[rows & (table["quantity"] == key), "note"] += f" {sentence}"
+        for key, sentence in self._unused_priors().items():
+            table.loc[table["component"] == key, ["verdict", "note"]] = NO_PRIOR, sentence
         alternatives = self._alternatives(self._examined(None, None)[2])
         if unseen := dict.fromkeys(a.assumption.partition(" of ")[0] for a in alternatives):
             table.loc[0, "note"] += (
@@ -324,7 +333,12 @@ class Fit(Estimate):
         return list(self._design.parameters.values())
 
     def _log_priors(self) -> Values:
-        return _by_key(self._record.log_prior, self._record.prior_terms)
+        log_priors = _by_key(self._record.log_prior, self._record.prior_terms)
+        return log_priors | {key: np.zeros_like(log_priors[key]) for key in self._unused_priors()}
+
+    def _unused_priors(self) -> dict[str, str]:
+        """The priors that have no part in any result, each with the reason."""
+        return {}
 
     @abstractmethod
     def _headline_draws(self) -> tuple[str, np.ndarray]:

@@ -48,6 +48,7 @@ from bayes_shadow.results.ranking import by_country, comparison_cautions, period
 from bayes_shadow.results.record import pooled
 from bayes_shadow.results.scores import Scores, predictions
 from bayes_shadow.results.summaries import bands, labelled, span_of, summarise, thinned, time_label
+from bayes_shadow.results.verdicts import joined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -564,10 +565,10 @@ class PathEstimate(Estimate):
         notes += comparison_cautions(self._panel, weights)
         marked = (flags != "") & (weights != 0)
         if np.abs(weights[marked]).sum() > _MOSTLY_MARKED:
-            names = listing(dict.fromkeys(flags[marked]))
+            raised = [c for c in self._checks if c.marked is not None and c.marked[marked].any()]
             notes.append(
-                f"This figure rests on observations that are flagged by the diagnostic {names}. "
-                "See fit.checks()."
+                "This figure rests on observations that are flagged by the diagnostic "
+                f"{listing(c.check for c in raised)}, where {joined([c.in_words for c in raised])}."
             )
         if notes:
             table.attrs["note"] = " ".join(notes)

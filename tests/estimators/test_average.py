@@ -18,6 +18,7 @@ from scipy.special import logsumexp, softmax
 
 import bayes_shadow as bs
 from bayes_shadow.estimators.average.specification import INCLUSION
+from bayes_shadow.results.migrations import upgraded
 from bayes_shadow.results.ranking import ranking_table
 from bayes_shadow.study import read_study
 
@@ -255,6 +256,10 @@ def test_a_changing_slope_moves_the_mean_path_only_as_it_moves_cash():
     # Had the line turned about the reference value, the shadow economy would have shifted.
     assert change.upper > 0.8 * unseen
     np.testing.assert_allclose(fit.predict(data)["mean"], fit.shadow()["mean"], atol=0.1)
+    assert "allow for a shift either way" in " ".join(repr(fit).split())
+    assert "outdated_path" not in set(fit.checks().check)
+    as_in_format_3 = AVERAGE._restore(upgraded(fit._record, 3))
+    assert check(as_in_format_3, "outdated_path").status == "warn"
 
 
 def test_a_scenario_for_a_new_country_has_the_slope_of_the_others():
@@ -287,4 +292,5 @@ def test_the_hybrid_finds_the_loading_and_does_not_spoil_the_movements(latent_sh
     assert 0.1 < lower < 1.5 < upper
     assert error_of_movements(fit, data) < error_of_movements(fit.cda, data)
     # These slopes are the average's, so the second stage's priors cannot move them.
-    assert "cause[tax]" not in set(fit.sensitivity().component)
+    rows = fit.sensitivity().query("component == 'cause[tax]'")
+    assert (set(rows.sensitivity), set(rows.verdict)) == ({0}, {"not a prior"})

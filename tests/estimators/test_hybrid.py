@@ -348,7 +348,7 @@ def test_a_cause_takes_the_sign_of_any_first_stage_unless_the_user_says_otherwis
 
 
 def test_a_saved_fit_whose_causes_broke_their_signs_says_so():
-    fit = bs.load(SAVED / "format3_hybrid_of_fit.nc")
+    fit = bs.load(SAVED / "format3_hybrid_of_tanzi.nc")
     assert (draws_of(fit, "cause") < 0).mean(axis=0).max() > 0.05
     assert "Fit the model again" in check(fit, "cause_signs").message
 

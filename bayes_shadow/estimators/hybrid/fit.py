@@ -132,10 +132,11 @@ class HybridFit(LevelFit):
         first = [] if self.cda is None else self.cda._declared()
         return [*first, *self._mimic_parameters.values()]
 
-    def _log_priors(self) -> Values:
-        """A slope that is left to cash has the first stage's prior, and no other."""
-        unused = {prior_key("cause", name) for name in self._design.left_to_cash}
-        return {key: values for key, values in super()._log_priors().items() if key not in unused}
+    def _unused_priors(self) -> dict[str, str]:
+        return {
+            prior_key("cause", name): f"This slope is the first stage's, coefficient[{name}]."
+            for name in self._design.left_to_cash
+        }
 
     @property
     def _inputs(self) -> list[str]:
