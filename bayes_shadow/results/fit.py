@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
@@ -28,7 +28,6 @@ from bayes_shadow.results.assumptions import (
     ROUGH,
     Alternative,
     Assumptions,
-    Change,
     of_priors,
     refitted,
 )
@@ -272,12 +271,6 @@ class Fit(Estimate):
     def _all_alternatives(self, unit: Any, time: Any) -> list[Alternative]:
         _, draws, weights = self._examined(unit, time)
         alternatives = list(self._alternatives(weights))
-        if (other := self._other_signs) is not None:
-            signs = [k for k, a in enumerate(alternatives) if a.assumption == "signs"]
-            change = partial(refitted, draws, other._examined(unit, time)[1])
-            for k in signs:
-                none = partial(Change, 0.0)
-                alternatives[k] = alternatives[k]._replace(change=none if other is self else change)
         # What no data inform is varied exactly, among the alternatives.
         tried = {alternative.assumption.replace(" ", "_") for alternative in alternatives}
         log_priors = {key: values for key, values in self._log_priors().items() if key not in tried}
@@ -294,10 +287,6 @@ class Fit(Estimate):
     def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
         """The assumptions that are no priors."""
         yield from ()
-
-    def _signs_alternative(self) -> Alternative:
-        other = "free" if self._signs == "constrained" else "constrained"
-        return Alternative("signs", f"{self._signs} signs", f"{other} signs", {"signs": other})
 
     @property
     def _other_signs(self) -> Self | None:

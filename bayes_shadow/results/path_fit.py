@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from bayes_shadow.errors import DataWarning, InputError, listing, require_probab
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import page
 from bayes_shadow.results.answers import answers_in
+from bayes_shadow.results.assumptions import Alternative, Change, refitted
 from bayes_shadow.results.fit import Fit
 from bayes_shadow.results.inference_data import by_observation
 from bayes_shadow.results.path_estimate import PathEstimate, with_sources
@@ -171,6 +173,16 @@ class PathFit(PathEstimate, Fit):
         scope = self._scope(weights > 0).removesuffix(self._simulated_label)
         is_whole = unit is None and time is None
         return scope, self._headline_draws()[1] if is_whole else self._draws() @ weights, weights
+
+    def _signs_alternative(self, weights: np.ndarray) -> Alternative:
+        signs, other = "free" if self._signs == "constrained" else "constrained", self._other_signs
+        asked = Alternative("signs", f"{self._signs} signs", f"{signs} signs", {"signs": signs})
+        if other is None:
+            return asked
+        if other is self:
+            return asked._replace(change=partial(Change, 0.0))
+        both = (fit._draws() @ weights for fit in (self, other))
+        return asked._replace(change=partial(refitted, *both))
 
     def _clusters(self, rows: list[str]) -> np.ndarray:
         unit_of = dict(zip(self._panel.row_names(), self._panel.code, strict=True))

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import CDA, HYBRID, INDEX, PANEL, QUICK, SEED, check, draws_of
+from helpers import CDA, HYBRID, INDEX, PANEL, QUICK, SAVED, SEED, check, draws_of
 from scipy.signal import lfilter
 from scipy.special import softmax
 
@@ -191,6 +191,12 @@ def test_sensitivity_does_not_reassure_about_what_it_cannot_see(data, tmp_path):
     assert set(table.query("component == 'likelihood'").verdict) == {"not a prior"}
     fit.report(tmp_path / "report.html")
     assert "it depends most on the" in (tmp_path / "report.html").read_text()
+
+
+def test_a_fit_of_format_3_still_gives_its_other_signs_without_a_refit(no_compiling):
+    fit = bs.load(SAVED / "format3_currency_demand.nc")
+    row = fit._assumptions(None, None, refits=False).table().set_index("assumption").loc["signs"]
+    assert f"about {row.estimate:.1f}" in check(fit, "sign_assumption").message
 
 
 def test_the_tornado_shows_no_move_at_the_models_own_value(data):

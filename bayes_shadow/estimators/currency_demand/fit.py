@@ -82,7 +82,11 @@ class CurrencyDemandFit(LevelFit):
 
     @property
     def _level(self) -> CashLevel:
-        return CashLevel(self._cash_model, self._design, self._values(), self._model)
+        values, other = self._values(), None
+        if "other_signs_excess" in self._record.extras:
+            excess = self._excess_under_other_signs()
+            other = np.resize(values["natural_level"], excess.size) + excess
+        return CashLevel(self._cash_model, self._design, values, self._model, other)
 
     @property
     def _signs(self) -> str:
@@ -204,7 +208,9 @@ class CurrencyDemandFit(LevelFit):
         return [verdict("payment_split", outside, f"{message}.", problem, outside > 0.05)]
 
     def _sign_assumption(self) -> Check:
-        as_fitted, other = self._draws().mean(axis=1), self._average_under_other_signs()
+        as_fitted, other = self._draws().mean(axis=1), self._level.other_average
+        if other is None:
+            other = (self._other_signs or self)._draws().mean(axis=1)
         # The other signs get a shorter run, so a fit with them can differ in the last digit.
         figures = [(as_fitted, in_brief(as_fitted)), (other, f"about {in_brief(other)}")]
         is_constrained = self._signs == "constrained"
@@ -222,27 +228,31 @@ class CurrencyDemandFit(LevelFit):
         # The signs have no part in this fit, so the other figure casts no doubt on it.
         return verdict("sign_assumption", shift, both, both, problem)._replace(affects=())
 
-    def _average_under_other_signs(self) -> np.ndarray:
-        if (excess := self._record.extras.get("other_signs_excess")) is None:
-            return np.asarray((self._other_signs or self)._draws().mean(axis=1))
-        # Before format 4, a fit kept no more of the other signs than this.
+    def _average_excess(self) -> np.ndarray:
         values = self._values()
-        ratio = np.resize(values.get("velocity_ratio", 1.0), excess.size)
-        return np.asarray(np.resize(values["natural_level"], excess.size) + ratio * excess)
+        ratio = np.ravel(values.get("velocity_ratio", 1.0))
+        return np.asarray(ratio * self._design.average_excess(values))
+
+    def _excess_under_other_signs(self) -> np.ndarray:
+        if (excess := self._record.extras.get("other_signs_excess")) is None:
+            return (self._other_signs or self)._average_excess()
+        # Before format 4, a fit kept no more of the other signs than this.
+        return np.asarray(
+            np.resize(self._values().get("velocity_ratio", 1.0), excess.size) * excess
+        )
 
     def _sign_problem(self, constrained: np.ndarray, free: np.ndarray) -> str:
         """What the draws of the average under both signs show; nothing if they agree."""
-        of_free = (self._other_signs if self._signs == "constrained" else None) or self
-        excess = free - np.resize(of_free._values()["natural_level"], free.size)
+        is_free = self._signs == "free"
+        excess = self._average_excess() if is_free else self._excess_under_other_signs()
         if np.quantile(excess, 0.05) < 0:
             return (
                 "With free signs, the data cannot rule out that the determinants add nothing to "
                 "the natural level."
             )
-        is_apart = abs(constrained.mean() - free.mean()) > 0.5 * excess.std()
-        return "Part of the estimate comes from the declared signs, not from the data." * int(
-            is_apart
-        )
+        if abs(constrained.mean() - free.mean()) > 0.5 * excess.std():
+            return "Part of the estimate comes from the declared signs, not from the data."
+        return ""
 
     def _autocorrelation(self) -> Check:
         adjacent = self._panel.adjacent_later_rows()

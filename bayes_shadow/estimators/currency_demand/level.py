@@ -17,7 +17,7 @@ from bayes_shadow.estimators.currency_demand.design import REFERENCE, CashDesign
 from bayes_shadow.estimators.currency_demand.preparation import looks_like_a_fraction
 from bayes_shadow.estimators.currency_demand.specification import CashSpecification
 from bayes_shadow.inference.program import Values
-from bayes_shadow.results.assumptions import ROUGH, Alternative, Change, reweighted
+from bayes_shadow.results.assumptions import ROUGH, Alternative, Change, refitted, reweighted
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.summaries import time_label
@@ -159,12 +159,16 @@ def with_remedy(
 
 
 class CashLevel(NamedTuple):
-    """`values` go draw for draw with the fit's, and `estimator` is what made the `design`."""
+    """`values` go draw for draw with the fit's, and `estimator` is what made the `design`.
+
+    `other_average` is the average under the other signs, in a fit that kept no more of them.
+    """
 
     model: CashSpecification
     design: CashDesign
     values: Values
     estimator: Any
+    other_average: np.ndarray | None
 
     def under(self, setting: Mapping[str, Any]) -> "CashLevel":
         """The same draws in the design that a fit with this setting would have."""
@@ -275,4 +279,8 @@ class LevelFit(PathFit):
             return change if is_sound else change._replace(method=ROUGH)
 
         yield from (a._replace(change=partial(redrawn, a.setting)) for a in in_design)
-        yield self._signs_alternative()
+        under_other = self._signs_alternative(weights)
+        if level.other_average is not None and not np.ptp(weights):
+            kept = partial(refitted, estimate, level.other_average)
+            under_other = under_other._replace(change=kept)
+        yield under_other

@@ -98,8 +98,8 @@ class HybridFit(LevelFit):
         model = self._model if self.cda is None else self._model.replace(cda=self.cda.model)
         return type(self)(model, record, self._given_design)
 
-    def _signs_alternative(self) -> Alternative:
-        signs = super()._signs_alternative()
+    def _signs_alternative(self, weights: np.ndarray) -> Alternative:
+        signs = super()._signs_alternative(weights)
         causes = {"causes": self._drivers} if self._signs == "constrained" else {}
         return signs._replace(setting=(dict(signs.setting) if self.cda else {}) | causes)
 
@@ -111,7 +111,7 @@ class HybridFit(LevelFit):
     def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
         yield from super()._alternatives(weights)
         if self._cash is None and (self.cda is not None or any(self._model.causes.values())):
-            yield self._signs_alternative()
+            yield self._signs_alternative(weights)
         if isinstance(self.cda, TanziFit):
             yield from self.cda._other_references()
         if self.cda is not None and not self._design.keeps_first_stage:

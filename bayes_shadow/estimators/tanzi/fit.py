@@ -135,7 +135,7 @@ class TanziFit(PathFit):
         return self._tanzi.signs
 
     def _alternatives(self, weights: np.ndarray) -> Iterator[Alternative]:
-        yield self._signs_alternative()
+        yield self._signs_alternative(weights)
         yield from self._other_references()
 
     def _other_references(self) -> Iterator[Alternative]:
