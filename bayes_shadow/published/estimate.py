@@ -20,7 +20,8 @@ from bayes_shadow.published.recipe import world_model, world_panel
 from bayes_shadow.report import display, page
 from bayes_shadow.results.by_concept import ByConcept
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.country import MEANING, explorer_of
+from bayes_shadow.results.country import MEANING
+from bayes_shadow.results.explorer import explorer_of
 from bayes_shadow.results.parts_posterior import PartsPosterior, causes_in_words
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.scores import CHANGES, HELD_OUT, NO_CHANGE

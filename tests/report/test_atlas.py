@@ -11,7 +11,7 @@ import bayes_shadow as bs
 from bayes_shadow.data.countries import as_countries
 from bayes_shadow.report.page import document
 from bayes_shadow.report.world_map import _equal_earth, outlines
-from bayes_shadow.results.country import explorer_of
+from bayes_shadow.results.explorer import explorer_of
 from bayes_shadow.results.estimate import posterior_of
 
 CAUSES = ["gdp_per_capita", "price_level"]

@@ -20,7 +20,7 @@ from bayes_shadow.estimators.anchored.posterior import (
 from bayes_shadow.inference.sampling import Settings
 from bayes_shadow.report import page
 from bayes_shadow.results.by_concept import ByConcept
-from bayes_shadow.results.country import explorer_of
+from bayes_shadow.results.explorer import explorer_of
 from bayes_shadow.results.path_fit import PathFit
 from bayes_shadow.results.scores import HELD_OUT, Scores
 
