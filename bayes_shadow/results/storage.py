@@ -22,6 +22,7 @@ FORMAT = 4
 _FIRST_WITH_CHECKSUM = 3
 _JSON_FIELDS = ("model", "settings", "terms", "priors", "prior_terms", "notes", "versions")
 _SAMPLE = ("chain", "draw")
+Datasets = dict[str, h5py.Dataset]
 
 
 def draws_dataset(draws: Values, terms: dict[str, list[str]]) -> xr.Dataset:
@@ -100,8 +101,8 @@ def _groups(record: Record, prefix: str) -> dict[str, xr.Dataset]:
 def read_record(path: PathLike) -> Record:
     file = existing_file(path)
     try:
-        _require_self_contained(file)
-        with xr.open_datatree(file, engine="h5netcdf") as tree:
+        with h5py.File(file, "r") as root:
+            tree = _tree(_own_groups(root, file))
             saved_format = tree.attrs.get("bayes_shadow_format")
             if saved_format is None:
                 raise InputError(f"{file.name!r} is not a saved fit. Give a file from fit.save().")
@@ -124,29 +125,53 @@ def read_record(path: PathLike) -> Record:
         ) from error
 
 
-def _require_self_contained(file: Path) -> None:
+def _own_groups(root: h5py.File, file: Path) -> dict[h5py.Group, Datasets]:
     """HDF5 can take a file's content from other files, which would be the reader's own."""
-    with h5py.File(file, "r") as root:
-        groups, seen, size = [root["/"]], set(), 0
-        while groups:
-            group = groups.pop()
-            for name in group:
-                is_plain = isinstance(group.get(name, getlink=True), h5py.HardLink)
-                item = group[name] if is_plain else None
-                if isinstance(item, h5py.Group):
-                    is_plain = item.id not in seen
-                    seen.add(item.id)
-                    groups.append(item)
-                elif isinstance(item, h5py.Dataset):
-                    is_plain, size = not (item.external or item.is_virtual), size + item.nbytes
-                if not is_plain:
-                    raise InputError(
-                        f"{file.name!r} takes {name!r} from elsewhere, by a link or by external "
-                        "storage. No saved fit does that, and it could expose a file of yours, so "
-                        "it was not opened. Ask for the file as fit.save() wrote it."
-                    )
+    waiting, groups = [root["/"]], dict[h5py.Group, Datasets]()
+    while waiting:
+        groups[group := waiting.pop()] = {}
+        for name in group:
+            is_plain = isinstance(group.get(name, getlink=True), h5py.HardLink)
+            item = group[name] if is_plain else None
+            if isinstance(item, h5py.Group):
+                is_plain = item not in groups and item not in waiting
+                waiting.append(item)
+            elif isinstance(item, h5py.Dataset):
+                is_plain, groups[group][name] = not (item.external or item.is_virtual), item
+            if not is_plain:
+                raise InputError(
+                    f"{file.name!r} takes {name!r} from elsewhere, by a link or by external "
+                    "storage. No saved fit does that, and it could expose a file of yours, so "
+                    "it was not opened. Ask for the file as fit.save() wrote it."
+                )
+    size = sum(item.nbytes for items in groups.values() for item in items.values())
     most = max(limits.FILE_BYTES, 10 * file.stat().st_size)
     limits.require_within(size, most, "unpacked bytes", "Give the file as fit.save() wrote it.")
+    return groups
+
+
+def _tree(groups: dict[h5py.Group, Datasets]) -> xr.DataTree:
+    """Without the dimensions, which a Record does not need and xarray is slow to look up."""
+
+    def attributes(item: Any) -> dict[str, Any]:
+        own = (name for name in item.attrs if name[0] != "_" and name != "DIMENSION_LIST")
+        return {name: np.asarray(item.attrs[name]).item() for name in own}
+
+    def variable(name: str, item: h5py.Dataset) -> xr.Variable:
+        attrs = attributes(item)
+        # netCDF has no type for truth values.
+        values = np.asarray(item[()], attrs.pop("dtype", None))
+        return xr.Variable([f"{name} {axis}" for axis in range(values.ndim)], values, attrs)
+
+    return xr.DataTree.from_dict(
+        {
+            group.name: xr.Dataset(
+                {name: variable(name, item) for name, item in items.items() if not item.is_scale},
+                attrs=attributes(group),
+            )
+            for group, items in groups.items()
+        }
+    )
 
 
 def _record(node: Any) -> Record:
