@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -9,6 +10,8 @@ from bayes_shadow.inference.compiler import Compiled
 
 # A fault in the fast bridge must fail a test, and not fall back on the slow path.
 os.environ.setdefault("BAYES_SHADOW_SAMPLER", "fast")
+# Compilers leave millions of live objects, which Python would scan again and again.
+gc.set_threshold(100_000, 20, 20)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

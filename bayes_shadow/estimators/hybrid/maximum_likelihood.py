@@ -145,13 +145,25 @@ def _restricted_estimates(
     def left_over(point: np.ndarray) -> np.ndarray:
         return np.asarray(variance / latent_sd**2 - phi @ point[:q] @ point[:q])
 
-    def deviance(point: np.ndarray) -> float:
+    def left_over_slopes(point: np.ndarray) -> np.ndarray:
+        return np.pad(-2 * phi @ point[:q], ((0, 0), (0, 2 * p)))
+
+    def deviance(point: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient, which on the bound is that from inside."""
         cause, loading, error = np.split(point, [q, q + p])
         contrast = np.hstack([np.eye(p), -np.outer(loading, cause)])
         latent = np.maximum(left_over(point), 0)[:, None, None]
         sigma = latent * np.outer(loading, loading) + np.diag(error)
-        squares = np.einsum("npp->", np.linalg.solve(sigma, contrast @ products @ contrast.T))
-        return float(sample.sizes @ np.linalg.slogdet(2 * np.pi * sigma)[1] + squares) / len(sample)
+        inverse = np.linalg.inv(sigma)
+        weighted = inverse @ contrast @ products
+        squares = weighted @ contrast.T
+        value = sample.sizes @ np.linalg.slogdet(2 * np.pi * sigma)[1] + np.einsum("npp->", squares)
+        of_sigma = sample.sizes[:, None, None] * inverse - squares @ inverse
+        of_slopes = -2 * weighted[:, :, p:].sum(axis=0)
+        of_loading = of_slopes @ cause + 2 * (latent * of_sigma).sum(axis=0) @ loading
+        gradient = np.r_[loading @ of_slopes, of_loading, np.einsum("npp->p", of_sigma)]
+        of_latent = (of_sigma @ loading @ loading) * (left_over(point) > -_AGREEING)
+        return value / len(sample), (gradient + of_latent @ left_over_slopes(point)) / len(sample)
 
     rng = np.random.default_rng(0)
     small = 0.2 * np.sqrt(variance.min() / q) / latent_sd
@@ -160,8 +172,9 @@ def _restricted_estimates(
             deviance,
             np.r_[rng.normal(0, small, q), rng.normal(0, 0.6, p), np.full(p, 0.5)],
             method="SLSQP",
+            jac=True,
             bounds=[(None, None)] * (q + p) + [(_LEAST, None)] * p,
-            constraints={"type": "ineq", "fun": left_over},
+            constraints={"type": "ineq", "fun": left_over, "jac": left_over_slopes},
             options={"ftol": 1e-12, "maxiter": 1000},
         )
         for _ in range(_STARTS)
@@ -182,7 +195,7 @@ def _restricted_estimates(
     free = np.r_[
         np.full(q, left_over(point).min() > 1e-5), np.ones(p, dtype=bool), point[-p:] > 10 * _LEAST
     ]
-    hessian = approx_fprime(point, lambda at: approx_fprime(at, deviance, 1e-6), 1e-5)
+    hessian = approx_fprime(point, lambda at: deviance(at)[1], 1e-6)
     hessian = hessian[np.ix_(free, free)]
     se = np.full(len(point), np.nan)
     with np.errstate(invalid="ignore"):
