@@ -11,7 +11,9 @@ from bayes_shadow.errors import InputError, listing, suggestion, warn
 
 PARTS = ("informal_sector", "underground")
 CONCEPTS = ("total", *PARTS)
-HOUSEHOLD_SURVEY = "household_survey"
+HOUSEHOLD_SURVEY, _TOTAL_NONFARM = "household_survey", "total_nonfarm"
+# A model has a gap for these only if its benchmarks include one.
+RARE_SCOPES = (HOUSEHOLD_SURVEY, _TOTAL_NONFARM)
 
 
 class Scope(NamedTuple):
@@ -43,6 +45,8 @@ SCOPES = {
     "nonfarm_gva": Scope("informal_sector", "informal sector without farms", -0.2, 0.4, 0.3),
     # It misses firms' profits, and counts income that is hidden only from the interviewer.
     HOUSEHOLD_SURVEY: Scope("total", "income that households hide", 0.0, 0.7, 0.4),
+    # Where an office says so, farms are a large part of its informal sector.
+    _TOTAL_NONFARM: Scope("total", "total without farming", -0.4, 0.3, 0.2),
 }
 ILLEGAL = "illegal"
 DENOMINATORS = {"gdp": "GDP", "gva": "value added", "nonfarm_gva": "non-farm value added"}

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.cash_panel import downloaded as _downloaded
@@ -20,6 +21,17 @@ __all__ = [
     "united_states",
 ]
 _BUNDLE = Path(__file__).parent / "bundle"
+
+# By words of a figure's caveat: its sd as a fraction of its value, and a source of its own.
+_ROUGH = {
+    "own use|non-monetary": 0.5,
+    "round figure|average of|upper bound|middle of the range|part of the year": 0.1,
+}
+_APART = {
+    "Eurostat-EFTA-OECD": "a Eurostat-EFTA-OECD project",
+    "Eurostat's classification": "a study by the Central Bureau of Statistics",
+    "2010 vintage": "Istat's series of 2010",
+}
 
 
 def british_households() -> pd.DataFrame:
@@ -139,7 +151,9 @@ def gdp_in_dollars() -> pd.DataFrame:
 
 
 def national_accounts() -> pd.DataFrame:
-    """Load 161 figures that 41 countries' national accountants published, as benchmarks.
+    """Load 217 figures on the non-observed economy of 53 countries, as benchmarks.
+
+    Nearly all are a statistical office's, but most come through a press report or a paper.
 
     Returns
     -------
@@ -147,8 +161,10 @@ def national_accounts() -> pd.DataFrame:
         Benchmarks for `Anchored`: `unit` (the country), `time`, `value`, `sd`, `concept` (what the
         figure measures), `denominator` (what it is a percentage of) and `source`. `office`, `kind`
         and `reported_in` say who produced each figure and where it was reported. `concept` and
-        `caveat` are model-labelled from that page. A round figure has an `sd` of a tenth of its
-        value. A country's figures count as one source, since they rest on the same accounts.
+        `caveat` are model-labelled from that page. The `sd` is a tenth of the value for a round
+        figure, an average, a bound or a part of a year, and half of it for an informal sector
+        without households' output for their own use. A country's figures count as one source,
+        since they rest on the same accounts, except for one-off studies and superseded series.
 
     Examples
     --------
@@ -157,10 +173,13 @@ def national_accounts() -> pd.DataFrame:
     [[52.4, 'informal_sector']]
     """
     table = pd.read_csv(_BUNDLE / "national_accounts.csv")
-    named = table["office"].mask(table["office"] == "national office").groupby(table["iso3"])
+    caveat, office = table["caveat"].fillna(""), table["office"]
+    apart = caveat.str.extract(f"({'|'.join(_APART)})")[0].map(_APART)
+    named = office.mask(office.eq("national office") | apart.notna()).groupby(table["iso3"])
+    relative_sd = np.select([caveat.str.contains(words) for words in _ROUGH], [*_ROUGH.values()])
     return table.assign(
-        source=named.transform(lambda row: row.mode().max()).fillna(table["office"]),
-        sd=0.1 * table["value"] * table["caveat"].str.contains("round figure", na=False),
+        source=apart.fillna(named.transform(lambda row: row.mode().max())).fillna(office),
+        sd=relative_sd * table["value"],
     ).rename(columns={"iso3": "unit", "year": "time"})
 
 

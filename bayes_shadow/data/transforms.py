@@ -11,7 +11,7 @@ from bayes_shadow.data import columns
 from bayes_shadow.data.panel import AS_GIVEN, Panel, Time, read_panel
 from bayes_shadow.errors import InputError
 
-STEPS = ("log", "lag", "diff", "growth", "logit")
+STEPS = ("log", "lag", "diff", "growth", "logit", "median", "sqrt")
 # Each of a column's steps is one of those, but the first may be a mapping: of / to x times.
 Transforms = Mapping[str, Sequence[Any]]
 
@@ -22,6 +22,20 @@ def lagged(panel: Panel, values: np.ndarray, lag: int = 1) -> np.ndarray:
     place = panel.code * span + panel.period
     places = np.minimum(np.searchsorted(place, place - lag * panel.step), len(panel) - 1)
     return np.where(place[places] == place - lag * panel.step, values[places], np.nan)
+
+
+def _running_median(series: np.ndarray) -> np.ndarray:
+    """Tukey's median of three known values in a row, with his rule for the two ends.
+
+    It keeps trends and lasting steps, and no single value can take it beyond the others' course.
+    """
+    result, known = series.copy(), series[~np.isnan(series)]
+    if len(known) > 3:
+        inner = np.median([known[:-2], known[1:-1], known[2:]], axis=0)
+        beside, further = inner[[0, -1]], inner[[1, -2]]
+        first, last = np.median([known[[0, -1]], beside, 3 * beside - 2 * further], axis=0)
+        result[~np.isnan(series)] = [first, *inner, last]
+    return result
 
 
 def ratio(table: pd.DataFrame, name: str, recipe: Mapping[str, Any]) -> np.ndarray:
@@ -108,7 +122,11 @@ def transformed(panel: Panel, transforms: Transforms) -> Panel:
                         "between 0 and 100, both ends excluded: correct or empty those values."
                     )
                 values = np.log(values / (100 - values))
-            if looks_back([step]):
+            if step == "sqrt":
+                values = np.sqrt(values)
+            if step == "median":
+                values = np.concatenate([_running_median(values[rows]) for rows in panel.slices])
+            elif looks_back([step]):
                 earlier = lagged(panel, values)
                 values = earlier if step == "lag" else values - earlier
         changed[name] = values

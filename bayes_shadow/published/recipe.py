@@ -14,6 +14,8 @@ from bayes_shadow.estimators.anchored.world_draws import FIRST_YEAR
 
 # In a few rich countries, farming is truly below one percent of GDP.
 _SEVERAL = 10
+# The last year for which an office has a whole year's figure, and for which GDP is bundled.
+_LAST_YEAR = 2024
 
 
 class Cause(NamedTuple):
@@ -57,7 +59,7 @@ def world_model(benchmarks: Any = None) -> Anchored:
 def world_panel(causes: Any = None) -> pd.DataFrame:
     """iso3, year and the causes for every year from FIRST_YEAR, from a table or a download.
 
-    The years run at least to the last of the bundled benchmarks, whose causes are carried forward.
+    Causes that end before _LAST_YEAR are carried forward to it.
     """
     from bayes_shadow.data.joining.panel import join
     from bayes_shadow.data.world_bank import download
@@ -91,7 +93,7 @@ def world_panel(causes: Any = None) -> pd.DataFrame:
         reason = "are treated as missing, because zero has no logit"
         warn(f"{zeros} share(s) of exactly zero {reason}.", DataWarning)
         known[shares] = known[shares].replace(0, np.nan)
-    last = max(known.index.unique("time").max(), examples.national_accounts()["time"].max())
+    last = max(known.index.unique("time").max(), _LAST_YEAR)
     levels = [known.index.unique("iso3"), range(FIRST_YEAR, last + 1)]
     return known.reindex(pd.MultiIndex.from_product(levels, names=["iso3", "year"])).reset_index()
 

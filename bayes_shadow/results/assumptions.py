@@ -192,9 +192,14 @@ class Assumptions:
         message = f"The estimate for {self._subject} is {self._estimate:.1f}{unit}."
         if self._largest().empty:
             return message
-        row = self._table.loc[_sizes(self._table).idxmax()]
-        return (
-            f"{message} Of the assumptions tried, it depends most on the {row['assumption']}. With "
+        # A rough change can have either sign from one run to the next, so it gives no headline.
+        sizes = _sizes(self._table)
+        sound = sizes * np.where(self._table["method"] == ROUGH, 1e-12, 1)
+        row, largest = (self._table.loc[by.idxmax()] for by in (sound, sizes))
+        message += (
+            f" Of the assumptions tried, it depends most on the {row['assumption']}. With "
             f"{row['alternative']} in place of {row['as_given']}, it would be "
             f"{row['estimate']:.1f}."
         )
+        more = f" The {largest['assumption']} may matter more, but its effect is only rough."
+        return message + more * (largest["assumption"] != row["assumption"])

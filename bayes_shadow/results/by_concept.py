@@ -13,7 +13,7 @@ from bayes_shadow.errors import DataWarning, InputError, listing, require_count,
 from bayes_shadow.results.country import Country
 from bayes_shadow.results.doubts import shown
 from bayes_shadow.results.parts_posterior import PartsPosterior
-from bayes_shadow.results.path_estimate import PathEstimate
+from bayes_shadow.results.path_estimate import PathEstimate, contributions
 from bayes_shadow.results.scores import Scores
 from bayes_shadow.results.summaries import thinned
 
@@ -100,6 +100,39 @@ class ByConcept(PathEstimate):
             from `lower` to `upper`, and the `probability` that the difference is positive.
         """
         return PathEstimate.contrast(self._of(concept), *arguments, **options)
+
+    def contributions(
+        self, *arguments: Any, concept: str = "total", **options: Any
+    ) -> pd.DataFrame:
+        """Split an estimate, or its change, among the causes and the country's own figures.
+
+        The parts describe how countries with such causes differ. They are not effects of policy.
+
+        Parameters
+        ----------
+        *arguments
+            `unit` and `time`, the countries and the periods to average over; by default, all.
+        concept : {"total", "informal_sector", "underground"}, default "total"
+            The whole shadow economy, or one of its two parts.
+        **options
+            Those by name; `since`, an earlier period, for the change from it to `time`; and `prob`,
+            the probability of the credible intervals (0.9).
+
+        Returns
+        -------
+        DataFrame
+            A row for each `term`, with the `mean`, standard deviation `sd`, and interval from
+            `lower` to `upper`, in points of GDP. The terms are the level "at average causes", each
+            cause, the country's "own official figures" and the "unexplained" rest, and their means
+            add up to the "total". A calibrated estimate from cash has its level and its
+            determinants instead.
+
+        Examples
+        --------
+        >>> bs.world().contributions("Poland", 2024, since=2014)["term"].tolist()[-3:]
+        ['own official figures', 'unexplained', 'total']
+        """
+        return contributions(self._posterior.of(concept), *arguments, **options)
 
     def against(self, *arguments: Any, concept: str = "total", **options: Any) -> Scores:
         """Score the estimates against direct measurements of one concept, with no refit.

@@ -10,15 +10,18 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks
-from bayes_shadow.data.concepts import CONCEPTS, HOUSEHOLD_SURVEY
+from bayes_shadow.data.concepts import CONCEPTS, HOUSEHOLD_SURVEY, PARTS
 from bayes_shadow.errors import InputError, listing, suggestion
+from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
+from bayes_shadow.results.evidence import Series
 from bayes_shadow.results.path_posterior import PathPosterior, Paths
 from bayes_shadow.results.summaries import time_label
 
 _NAMES = {"total": "", "informal_sector": ", informal sector", "underground": ", underground part"}
 
-_CAUSES = {
+AVERAGE_CAUSES, OWN_FIGURES = "at average causes", "own official figures"
+CAUSE_WORDS = {
     "gdp_pc_ppp_2021": "income per head",
     "control_of_corruption": "control of corruption",
     "self_employment": "self-employment",
@@ -26,8 +29,12 @@ _CAUSES = {
 }
 
 
+def for_concept(concept: str, informal: np.ndarray, total: np.ndarray) -> np.ndarray:
+    return total if concept == "total" else informal if concept == PARTS[0] else total - informal
+
+
 def causes_in_words(names: Iterable[str]) -> str:
-    *first, last = (_CAUSES.get(name, name) for name in names)
+    *first, last = (CAUSE_WORDS.get(name, name) for name in names)
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -37,10 +44,7 @@ def basis_in_words(placed: Mapping[int, UnitBenchmarks], number: int, names: Ite
     count, others = len(placed.get(number, ())), len(placed.keys() - {number})
     relation = f"how the official figures of {others} other countries vary with {causes}"
     if not count:
-        return (
-            "We have no usable official figure for this country, so the estimate rests on "
-            f"{relation}."
-        )
+        return f"No official figure for this country is used, so the estimate rests on {relation}."
     figures = f"{count} official figure{'s' * (count > 1)} for this country"
     if surveys := placed[number].concepts.count(HOUSEHOLD_SURVEY):
         figures = f"{count - surveys} official and {surveys} survey figures for this country"
@@ -79,6 +83,25 @@ class PartsPosterior(PathPosterior):
     @abstractmethod
     def placed_benchmarks(self) -> dict[int, UnitBenchmarks]:
         """Those of every scope, in percent of GDP, by the number of their unit."""
+
+    def parts_by_row(self, number: int) -> Values:
+        """By term, its part of a unit's informal sector and total, as (those two, row, draw).
+
+        It is empty if the estimate cannot be split so.
+        """
+        return {}
+
+    def other_estimates(self, number: int) -> list[Series]:
+        """What other methods say of a unit."""
+        return []
+
+    def explained_parts(self, weights: np.ndarray) -> Values:
+        parts: Values = {}
+        for number in np.unique(self.panel.code[weights != 0]):
+            for term, both in self.parts_by_row(number).items():
+                part = weights[self.panel.slices[number]] @ for_concept(self.concept, *both)
+                parts[term] = parts.get(term, 0) + part
+        return parts
 
     def paths(self, kind: str) -> np.ndarray:
         if kind != "measured":

@@ -494,3 +494,26 @@ class PathEstimate(Estimate):
 def with_sources(table: pd.DataFrame, sources: np.ndarray | None) -> pd.DataFrame:
     mixed = sources is not None and (sources == "cda").any()
     return table.assign(source=sources) if mixed else table
+
+
+def contributions(
+    posterior: PathPosterior,
+    unit: Any = None,
+    time: Any = None,
+    *,
+    since: Any = None,
+    prob: float = 0.9,
+) -> pd.DataFrame:
+    weights = posterior.row_weights({"unit": unit, "time": time}, None)
+    if since is not None:
+        if time is None:
+            raise InputError("A change needs both ends. Give time= as well as since=.")
+        weights = weights - posterior.row_weights({"unit": unit, "time": since}, None)
+    parts = posterior.parts_of(weights)
+
+    def draws_of(fit: PathPosterior) -> np.ndarray:
+        own = parts if fit is posterior else fit.parts_of(weights)
+        return np.column_stack([own.get(term, 0 * own["total"]) for term in parts])
+
+    table = labelled({"term": list(parts)}, draws_of(posterior), prob)
+    return shown_for(posterior, table, weights, "level", draws_of)

@@ -11,9 +11,9 @@ from bayes_shadow.data.transforms import operands
 from bayes_shadow.errors import DataWarning, InputError, listing, require_probability, warn
 from bayes_shadow.report import page
 from bayes_shadow.results.answers import answers_in
-from bayes_shadow.results.doubts import named, shown, shown_for
+from bayes_shadow.results.doubts import named, shown
 from bayes_shadow.results.fit import Fit
-from bayes_shadow.results.path_estimate import PathEstimate, with_sources
+from bayes_shadow.results.path_estimate import PathEstimate, contributions, with_sources
 from bayes_shadow.results.path_posterior import PathPosterior
 from bayes_shadow.results.summaries import labelled
 from bayes_shadow.specification import transforms_of
@@ -140,20 +140,7 @@ class PathFit(PathEstimate, Fit):
             A row for each `term`, for any "unexplained" rest and for the "total", with the `mean`,
             standard deviation `sd`, and interval from `lower` to `upper`.
         """
-        posterior = self._posterior
-        weights = posterior.row_weights({"unit": unit, "time": time}, None)
-        if since is not None:
-            if time is None:
-                raise InputError("A change needs both ends. Give time= as well as since=.")
-            weights = weights - posterior.row_weights({"unit": unit, "time": since}, None)
-        parts = posterior.parts_of(weights)
-
-        def draws_of(fit: PathPosterior) -> np.ndarray:
-            own = parts if fit is posterior else fit.parts_of(weights)
-            return np.column_stack([own.get(term, 0 * own["total"]) for term in parts])
-
-        table = labelled({"term": list(parts)}, draws_of(posterior), prob)
-        return shown_for(posterior, table, weights, "level", draws_of)
+        return contributions(self._posterior, unit, time, since=since, prob=prob)
 
     def _report_sources(self) -> list[str]:
         if self._posterior.design.time is None:

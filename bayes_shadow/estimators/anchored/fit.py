@@ -262,29 +262,6 @@ class ConceptFit(ByConcept, AnchoredFit):
         """
         return AnchoredFit.uncertainty(self._of(concept), *arguments, **options)
 
-    def contributions(
-        self, *arguments: Any, concept: str = "total", **options: Any
-    ) -> pd.DataFrame:
-        """Split the average estimate, or its change, into each cause's part.
-
-        Parameters
-        ----------
-        *arguments
-            `unit` and `time`, the countries and the periods; by default, all.
-        concept : {"total", "informal_sector", "underground"}, default "total"
-            The whole shadow economy, or one of its two parts.
-        **options
-            Those by name; `since`, an earlier period, for the change from it to `time`; and `prob`,
-            the probability of the credible intervals (0.9).
-
-        Returns
-        -------
-        DataFrame
-            A row for each `term`, for the "unexplained" rest and for the "total", with the `mean`,
-            standard deviation `sd`, and interval from `lower` to `upper`.
-        """
-        return AnchoredFit.contributions(self._of(concept), *arguments, **options)
-
     def _tables(self) -> dict[str, pd.DataFrame]:
         return super()._tables() | {part: self.shadow(concept=part) for part in PARTS}
 

@@ -16,7 +16,7 @@ from scipy.special import logit
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.concepts import PARTS, SCOPES
 from bayes_shadow.estimators.anchored.design import AnchoredDesign, ConceptDesign
-from bayes_shadow.estimators.anchored.priors import SLOPES
+from bayes_shadow.estimators.anchored.priors import HEAVY_TAILS, SLOPES
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings
 
@@ -98,7 +98,14 @@ def error_covariance(values: Values) -> np.ndarray:
     return np.asarray(entries.reshape(len(entries), len(values["observed"]), -1))
 
 
-def concept_graph(tensors: Mapping[str, Any]) -> None:
+def standard_effects(heavy_tails: bool, **size: Any) -> Any:
+    """The country effects, with a variance of one, in the PyMC model in context."""
+    import pymc as pm
+
+    return (partial(pm.StudentT, **HEAVY_TAILS) if heavy_tails else pm.Normal)("country", **size)
+
+
+def concept_graph(tensors: Mapping[str, Any], heavy_tails: bool = False) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -107,7 +114,7 @@ def concept_graph(tensors: Mapping[str, Any]) -> None:
 
     values = dict(tensors)
     if "country_variance" in tensors:
-        standard = pm.Normal("country", shape=tensors["part"].shape)
+        standard = standard_effects(heavy_tails, shape=tensors["part"].shape)
         sd = pt.sqrt(tensors["country_variance"])[tensors["part"]]
         values["country_effect"] = output("country_effect", sd * standard)
     mean, *weights = means(values, pt)
@@ -219,6 +226,7 @@ def program(design: AnchoredDesign) -> Program:
     names = [f"{design.panel.unit_names[k]}: {part}" for k in design.benchmarks for part in PARTS]
     arrays["part"] = np.arange(len(names)) % len(PARTS)
     terms, latent = {"country_effect": names}, {"country": (len(names),)}
+    program_of = partial(program_of, options=(design.heavy_tails,))
     return program_of(concept_graph, arrays=arrays, terms=terms, latent=latent, plain_latent=True)
 
 

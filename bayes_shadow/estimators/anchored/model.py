@@ -16,9 +16,9 @@ measure them. For part p, country n and period t, with m_n the country's mean ca
     total            = informal + underground
     logit(benchmark) = logit(its concept) + gap_scope + c_(n,source,scope) + b_(n,source) + e
 
-u is a country effect and b a source's lasting error. d is an AR(1) drift less its mean in that
-country, which no data could tell from u. A figure of a narrower or wider scope
-has a gap to its concept, partly common and partly its own (data/concepts.py).
+u is a country effect, normal or Student's t, and b a source's lasting error. d is an AR(1) drift
+less its mean in that country, which no data could tell from u. A figure of a narrower or wider
+scope has a gap to its concept, partly common and partly its own (data/concepts.py).
 """
 
 from typing import Any
@@ -30,7 +30,7 @@ from scipy.special import logit
 
 from bayes_shadow.data.concepts import CONCEPTS, PARTS, SCOPES
 from bayes_shadow.estimators.anchored.design import AnchoredDesign, ConceptDesign
-from bayes_shadow.estimators.anchored.likelihood import stated_variances
+from bayes_shadow.estimators.anchored.likelihood import standard_effects, stated_variances
 from bayes_shadow.estimators.anchored.priors import SLOPES
 from bayes_shadow.estimators.generative import Priors, autoregression, moments, panel_model, within
 from bayes_shadow.estimators.state_space.layout import states_of
@@ -95,7 +95,7 @@ def part_logits(design: ConceptDesign, prior: Priors, slopes: Any) -> Any:
     panel, states = design.panel, states_of(design.panel)
     eta = slopes[design.slope_places] @ design.regressors.T
     if "country_variance" in prior:
-        country = pm.Normal("country", dims=("part", "unit"))[:, panel.code]
+        country = standard_effects(design.heavy_tails, dims=("part", "unit"))[:, panel.code]
         eta += pt.sqrt(prior("country_variance"))[:, None] * country
     carried = [prior("persistence") ** panel.years_per_step]
     drifts = [

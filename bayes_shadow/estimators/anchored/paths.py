@@ -15,7 +15,7 @@ from scipy.special import expit
 from bayes_shadow.data.concepts import PARTS
 from bayes_shadow.estimators.anchored import likelihood
 from bayes_shadow.estimators.anchored.design import AnchoredDesign, ConceptDesign
-from bayes_shadow.estimators.anchored.priors import SLOPES
+from bayes_shadow.estimators.anchored.priors import HEAVY_TAILS, SLOPES
 from bayes_shadow.inference.program import Values
 
 EXPECTED = "causes and parameters"
@@ -164,18 +164,20 @@ class PartPaths(_Periods):
 
     def parts(self, rng: np.random.Generator, *, anchored: bool = True) -> Values:
         """Terms that sum to the logits, by source of uncertainty."""
-        design, count = self.design, len(self.draws["persistence"])
+        design = self.design
         is_anchored = anchored and self.number in design.benchmarks
         parts = {EXPECTED: self.fitted(), "drift": self._drift(rng)}
         if is_anchored:
             parts["drift"] += self._correction(parts["drift"], rng)
         if "country_variance" in self.draws and is_anchored:
             # The benchmarks fix the sum of these two, up to their own errors.
-            place = list(design.benchmarks).index(self.number or 0)
-            effect = self.draws["country_effect"].reshape(count, -1, len(PARTS))[:, place].T
-            parts["the benchmarks' errors"] = parts.pop(EXPECTED) + effect[:, None]
+            parts["the benchmarks' errors"] = parts.pop(EXPECTED) + self._country_effect()
         elif "country_variance" in self.draws:
-            parts["country effect"] = rng.normal(0, np.sqrt(self._by_part("country_variance")))
+            sd, (nu, sigma) = np.sqrt(self._by_part("country_variance")), HEAVY_TAILS.values()
+            standard = rng.standard_normal(sd.shape)
+            if design.heavy_tails:
+                standard *= sigma * np.sqrt(nu / rng.chisquare(nu, sd.shape))
+            parts["country effect"] = sd * standard
         if "cause" not in self.draws:
             return parts
         cause = self._by_part("cause")
@@ -189,6 +191,21 @@ class PartPaths(_Periods):
     def logits(self, rng: np.random.Generator, *, anchored: bool = True) -> np.ndarray:
         return np.asarray(sum(self.parts(rng, anchored=anchored).values()))
 
+    def from_own_figures(self) -> np.ndarray:
+        """The country effect and the expected drift, which are zero without benchmarks."""
+        nothing = np.zeros((len(PARTS), len(self.years), len(self.draws["persistence"])))
+        if self.number not in self.design.benchmarks:
+            return nothing
+        effect = self._country_effect() if "country_variance" in self.draws else 0
+        return np.asarray(effect + self._correction(nothing, None))
+
+    def _country_effect(self) -> np.ndarray:
+        effects, place = (
+            self.draws["country_effect"],
+            list(self.design.benchmarks).index(self.number or 0),
+        )
+        return np.asarray(effects.reshape(len(effects), -1, len(PARTS))[:, place].T[:, None])
+
     def _drift(self, rng: np.random.Generator) -> np.ndarray:
         drift = self._standard_drifts(rng, len(PARTS))
         return self._centred(np.sqrt(self._by_part("drift_variance")) * drift)
@@ -198,8 +215,8 @@ class PartPaths(_Periods):
         own = drift[:, self.rows if len(self.rows) else slice(None)]
         return np.asarray(drift - own.mean(axis=1, keepdims=True))
 
-    def _correction(self, drift: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """What the benchmarks say of the drifts beyond this draw from their prior."""
+    def _correction(self, drift: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+        """What the benchmarks say of the drifts beyond this draw; with no `rng`, its mean."""
         assert self.number is not None
         figures = self.design.benchmarks[self.number]
         places = np.zeros((len(figures), len(self.years)))
@@ -208,7 +225,7 @@ class PartPaths(_Periods):
         weights = np.array(likelihood.means(values, np)[1:]).swapaxes(1, 2)
         residual, covariance = likelihood.unit_moments(self.design, self.number, self.draws)
         root = np.linalg.cholesky(likelihood.error_covariance(values))
-        errors = root @ rng.standard_normal((*residual.shape, 1))
+        errors = root @ rng.standard_normal((*residual.shape, 1)) if rng else 0
         unexplained = residual - self.offsets - (weights * (places @ drift)).sum(axis=0).T
         solved = np.linalg.solve(covariance, unexplained[..., None] - errors)[..., 0].T
         spread = self._correlation_times((places.T @ (weights * solved)).swapaxes(0, 1))

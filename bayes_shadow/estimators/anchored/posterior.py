@@ -15,12 +15,14 @@ from bayes_shadow.data.countries import spelt_as
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.errors import DataWarning, InputError, listing, suggestion, warn
 from bayes_shadow.estimators.anchored import checks, holdout, likelihood
+from bayes_shadow.estimators.anchored.contributions import parts_of_path
 from bayes_shadow.estimators.anchored.design import AnchoredDesign, ConceptDesign
 from bayes_shadow.estimators.anchored.paths import (
     PartPaths,
     UnitPath,
     all_parts,
     all_shares,
+    logits_of_shares,
     new_path,
     new_paths,
     of_concept,
@@ -32,7 +34,7 @@ from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.observations import Observations
-from bayes_shadow.results.parts_posterior import PartsPosterior
+from bayes_shadow.results.parts_posterior import AVERAGE_CAUSES, PartsPosterior
 from bayes_shadow.results.path_posterior import KINDS, PathPosterior
 from bayes_shadow.results.record import pooled
 
@@ -169,7 +171,7 @@ class AnchoredPosterior(PathPosterior):
         chord = (shares - average) / (logit(shares / 100) - values["intercept"])
         parts = values["cause"] * ((chord * weights[rows]) @ self.design.x[rows])
         level = average[:, 0] * round(weights.sum(), 12)
-        return {"at average causes": level, **dict(zip(self.drivers, parts.T, strict=True))}
+        return {AVERAGE_CAUSES: level, **dict(zip(self.drivers, parts.T, strict=True))}
 
     @property
     def observations(self) -> Observations:
@@ -271,24 +273,16 @@ class ConceptPosterior(PartsPosterior, AnchoredPosterior):
     def terms_of(self, paths: PartPaths, rng: np.random.Generator) -> Values:
         return paths.parts(rng)
 
-    def explained_parts(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        """Each cause's term in the logits, times their slopes halfway from the average row."""
-        values, design, rows = self.values(), self.design, np.flatnonzero(weights)
-        count = len(self.drivers)
-        terms = [(design.x, "cause"), (design.movements, "movement")]
-        average, parts = values["intercept"].T, np.zeros((count, len(values["cause"])))
-        for row in rows:
-            effects = sum(
-                x[row][:, None] * values[name].T.reshape(len(PARTS), count, -1)
-                for x, name in terms
-                if name in values
-            )
-            halfway, slopes = self.logit(average + np.sum(effects, axis=1) / 2)
-            share = percent(halfway)
-            slope = weights[row] * share * (1 - share / 100)
-            parts += slope * (slopes[:, None] * effects).sum(axis=0)
-        level = percent(self.logit(average)[0]) * round(weights.sum(), 12)
-        return {"at average causes": level, **dict(zip(self.drivers, parts, strict=True))}
+    def parts_by_row(self, number: int) -> Values:
+        rows, record = self.panel.slices[number], self.record
+        assert record.paths is not None
+        kept = (
+            pooled(record.paths)[:, rows].T,
+            pooled(record.extras["informal_fraction"])[:, rows].T,
+        )
+        informal, total = (of_concept(concept, *kept) for concept in (PARTS[0], "total"))
+        paths = unit_paths(self.design, self.values(), number)
+        return parts_of_path(paths, logits_of_shares(informal, total), self.drivers)
 
     def model_checks(self) -> list[Check]:
         design = self.design

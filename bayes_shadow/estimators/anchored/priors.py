@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from bayes_shadow.data.concepts import HOUSEHOLD_SURVEY, PARTS, SCOPES
+from bayes_shadow.data.concepts import PARTS, RARE_SCOPES, SCOPES
 from bayes_shadow.data.panel import Panel
 from bayes_shadow.estimators.anchored.specification import AnchoredSpecification
 from bayes_shadow.inference.parameters import (
@@ -35,6 +35,9 @@ _CAUSES_BETWEEN, _CAUSES_WITHIN = 1.0, 0.3
 _WEIGHTS = {"level_weight": 0.3, "movement_weight": 0.15}
 # Slopes between countries say little of changes within one, so those get half the prior sd.
 _MOVEMENT_SHRINKAGE = 0.5
+# Student's t for heavy-tailed country effects, with a variance of one. Some fifty countries could
+# not tell its degrees of freedom.
+HEAVY_TAILS = {"nu": 4.0, "sigma": 0.5**0.5}
 
 
 def intercept_near(share: float) -> Parameter:
@@ -97,11 +100,11 @@ def for_both_parts(single: dict[str, Parameter], benchmarks: pd.DataFrame) -> li
         return replace(parameter, terms=tuple(terms))
 
     sampled = [name for name in (*SLOPES, "country_variance", "drift_variance") if name in single]
-    has_survey = HOUSEHOLD_SURVEY in set(benchmarks["concept"])
+    absent = set(RARE_SCOPES) - set(benchmarks["concept"])
     gaps = tuple(
         Term(name, Prior("Normal", mu=scope.gap, sigma=sd), start=scope.gap, step=sd)
         for name, scope in SCOPES.items()
-        if (sd := scope.gap_sd) and (name != HOUSEHOLD_SURVEY or has_survey)
+        if (sd := scope.gap_sd) and name not in absent
     )
     shared = [parameter for name, parameter in single.items() if name not in sampled]
     doubled = [for_each_part(single[name]) for name in sampled]

@@ -35,11 +35,15 @@ class AnchoredSpecification(Specification):
         Columns that reflect the shadow economy, or a mapping from each to its sign. They may be
         missing almost everywhere.
     transforms : dict, optional
-        For some columns, a step or a list of steps among "log", "logit", "lag", "diff" and
-        "growth". The first may be a ratio, such as ``{"of": "taxes", "to": "gdp", "times": 100}``.
+        For some columns, a step or a list of steps among "log", "logit", "lag", "diff", "growth"
+        and "median" (of three periods, which removes a single odd value). The first may be a
+        ratio, such as ``{"of": "taxes", "to": "gdp", "times": 100}``.
     extrapolation : float, default 0.5
         The standard deviation of a cause's slope beyond the range that the benchmarks cover, as a
         fraction of that slope.
+    heavy_tails : bool, default False
+        Whether the country effects follow Student's t with four degrees of freedom, so that a few
+        countries may lie far from what their causes predict. It needs benchmarks with concepts.
     priors : dict of str to Prior, optional
         Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
 
@@ -95,6 +99,7 @@ class AnchoredSpecification(Specification):
     indicators: Mapping[str, str | None]
     transforms: Mapping[str, tuple[Any, ...]]
     extrapolation: float
+    heavy_tails: bool
 
     def __init__(
         self,
@@ -104,6 +109,7 @@ class AnchoredSpecification(Specification):
         *,
         transforms: Mapping[str, Any] | None = None,
         extrapolation: float = 0.5,
+        heavy_tails: bool = False,
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
         x = arguments.signed_columns("causes", causes, sign_needed=False)
@@ -113,12 +119,19 @@ class AnchoredSpecification(Specification):
         limits.require_within(len(y), limits.INDICATORS, "indicators", "Use fewer.")
         if not is_number(extrapolation) or not 0 <= extrapolation <= 10:
             raise InputError(f"extrapolation={extrapolation!r}: give a number from 0 to 10.")
+        table = benchmark_table(benchmarks, by_source=True)
+        if arguments.flag("heavy_tails", heavy_tails) and "concept" not in table:
+            raise InputError(
+                "heavy_tails=True needs benchmarks with a column 'concept'. Add one, such as "
+                "'total', or leave heavy_tails out."
+            )
         self._set(
-            benchmarks=benchmark_table(benchmarks, by_source=True),
+            benchmarks=table,
             causes=x,
             indicators=y,
             transforms=arguments.transforms(transforms, [*x, *y]),
             extrapolation=float(extrapolation),
+            heavy_tails=bool(heavy_tails),
             priors=arguments.prior_mapping(priors),
         )
 
