@@ -2,7 +2,7 @@
 
 import json
 import pathlib
-from collections.abc import Iterator
+import textwrap
 from functools import cache
 from typing import Any
 
@@ -15,17 +15,24 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
-from bayes_shadow.data.countries import iso3_of, iso3_of_number
 from bayes_shadow.report.display import Notice
-from bayes_shadow.report.figure import new_figure
+from bayes_shadow.report.figure import GREY, new_figure
 
 _OUTLINES = pathlib.Path(__file__).parent.parent / "data" / "bundle" / "countries-110m.json"
 _NO_ESTIMATE = "#ececec"
 _HATCHES = {"extrapolated": "/////", "flagged by a diagnostic": "....."}
+_DASHED: dict[str, Any] = {"fill": False, "edgecolor": GREY, "linewidth": 0.6, "linestyle": "--"}
+DISPUTED = {"ESH": "Western Sahara", "Kashmir": "Kashmir"}
+BOUNDARIES = (
+    "The boundaries, colours and names on this map imply no judgement on the legal status of any "
+    "territory, and no endorsement or acceptance of any boundary. Boundaries are approximate, and "
+    "not every dispute is marked."
+)
 
 
-def _equal_earth(points: np.ndarray) -> np.ndarray:
+def _equal_earth(points: ArrayLike) -> np.ndarray:
     """The projection of Savric, Patterson and Jenny (2018), which keeps areas true."""
     a, powers = np.array([1.340264, -0.081106, 0.000893, 0.003796]), np.array([1, 3, 7, 9])
     longitude, latitude = np.radians(points).T
@@ -35,30 +42,13 @@ def _equal_earth(points: np.ndarray) -> np.ndarray:
     return np.column_stack([x, angle[:, None] ** powers @ a])
 
 
-def _rings(topology: dict, geometry: dict) -> Iterator[np.ndarray]:
-    """A TopoJSON shape's rings in degrees; one that crosses the date line stays in the east."""
-    scale, origin = (np.array(topology["transform"][key]) for key in ("scale", "translate"))
-    polygons = [geometry["arcs"]] if geometry["type"] == "Polygon" else geometry["arcs"]
-    for ring in (ring for polygon in polygons for ring in polygon):
-        arcs = [np.cumsum(topology["arcs"][max(k, ~k)], 0)[:: 1 if k >= 0 else -1] for k in ring]
-        points = np.vstack(arcs) * scale + origin
-        if np.ptp(points[:, 0]) > 300 or points[:, 0].max() < -175:
-            points[:, 0] %= 360
-        yield points
-
-
 @cache
 def outlines() -> dict[str, Path]:
-    """By ISO code, or by name for a territory that has none."""
-    topology, shapes = json.loads(_OUTLINES.read_text(encoding="utf-8")), {}
-    for geometry in topology["objects"]["countries"]["geometries"]:
-        name = geometry["properties"]["name"]
-        code = iso3_of(name) if name == "Kosovo" else None
-        code = iso3_of_number(geometry["id"]) if "id" in geometry else code
-        if code != "ATA":
-            rings = (Path(_equal_earth(ring), closed=True) for ring in _rings(topology, geometry))
-            shapes[code or name] = Path.make_compound_path(*rings)
-    return shapes
+    """By ISO code, or by name for an area that has none."""
+    return {
+        code: Path.make_compound_path(*(Path(_equal_earth(ring), closed=True) for ring in rings))
+        for code, rings in json.loads(_OUTLINES.read_text(encoding="utf-8")).items()
+    }
 
 
 def _marks(flag: str) -> set[str]:
@@ -87,16 +77,21 @@ def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice
             hatch = "".join(_HATCHES[mark] for mark in _marks(row["flag"]))
             style = {"hatch": hatch, "linewidth": 0.7 * bool(row["benchmarks"])}
             axes.add_artist(PathPatch(outlines()[code], fill=False, edgecolor="#222222", **style))
+        for code in DISPUTED:
+            axes.add_artist(PathPatch(outlines()[code], **_DASHED))
         axes.set(xlim=(-2.25, 2.75), ylim=(-1.08, 1.33), aspect="equal")
         axes.set_axis_off()
         axes.set_title(label, fontsize=13, parse_math=False)
         bar = figure.colorbar(scale, cax=axes.inset_axes((0.0, 0.02, 0.025, 0.7)))
         bar.ax.tick_params(labelsize=12)
-    key = [Patch(facecolor=_NO_ESTIMATE, label="no estimate")]
+    key = [Patch(facecolor=_NO_ESTIMATE, label="no estimate"), Patch(label="disputed", **_DASHED)]
     for mark in sorted(set().union(*map(_marks, table["flag"]))):
         key.append(Patch(fill=False, hatch=_HATCHES[mark], linewidth=0, label=mark))
     if table["benchmarks"].any():
         key.append(Patch(fill=False, edgecolor="#222222", label="has a benchmark"))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-    axes.legend(handles=key, ncols=4, frameon=False, fontsize=12, **below)
+    columns = 3 if len(key) > 4 else 4
+    legend = axes.legend(handles=key, ncols=columns, frameon=False, fontsize=12, **below)
+    note = textwrap.fill(BOUNDARIES, 115)
+    axes.annotate(note, (0.5, 0), xycoords=legend, ha="center", va="top", fontsize=8, color=GREY)
     return figure
