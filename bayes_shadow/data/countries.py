@@ -171,8 +171,17 @@ def are_countries(labels: Iterable[Any]) -> bool:
     return bool(is_country) and sum(is_country) >= _MOSTLY * len(is_country)
 
 
-def iso3_of_number(number: str) -> str | None:
-    return getattr(pycountry.countries.get(numeric=number), "alpha_3", None)
+def spellings() -> dict[str, list[str]]:
+    """By ISO code, every country's English names and its codes."""
+    known: dict[str, list[str]] = defaultdict(list)
+    for country in pycountry.countries:
+        fields = ("name", "official_name", "common_name", "alpha_2", "alpha_3")
+        known[country.alpha_3] += [getattr(country, f) for f in fields if hasattr(country, f)]
+    for code, names in _OTHER_NAMES.items():
+        known[code] += names
+    for other, code in _OTHER_CODES.items():
+        known[code].append(other)
+    return dict(known)
 
 
 def as_countries(labels: list[str]) -> tuple[list[str | None], list[str]]:

@@ -16,6 +16,7 @@ from bayes_shadow.estimators.anchored.fit import ConceptFit
 from bayes_shadow.estimators.anchored.posterior import ConceptPosterior
 from bayes_shadow.estimators.anchored.world_draws import FILE, unpacked
 from bayes_shadow.files import PathLike, replacing
+from bayes_shadow.published.page_words import in_words, why_absent
 from bayes_shadow.published.recipe import world_model, world_panel
 from bayes_shadow.report import display, page
 from bayes_shadow.results.by_concept import ByConcept
@@ -146,11 +147,10 @@ class World(ByConcept):
             The HTML file to write.
         """
         posterior = self._posterior
-        scores = self.scores().rename(columns=lambda name: name.replace("_", " "))
-        pieces = [page.element("p", posterior.headline(), "lead"), explorer_of(posterior)]
+        pieces = [explorer_of(posterior, self.vintage, why_absent)]
         pieces += [page.element("h2", "What the estimate rests on")]
         pieces += [page.element("p", text) for text in (*self._account(), HELD_OUT)]
-        pieces += [page.folded("All scores", page.table(scores))]
+        pieces += [page.folded("All scores", page.table(in_words(self.scores()), stacked=True))]
         with replacing(path) as scratch:
             scratch.write_text(page.document(posterior.title(), pieces), encoding="utf-8")
 

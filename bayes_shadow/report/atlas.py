@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_shadow.data.countries import names_of, spellings
 from bayes_shadow.report.page import element
 
 _COLOURS = 64
@@ -80,34 +81,96 @@ def _packed(figure: Any) -> str:
 
 _FRAME = """
 <div id="explorer">
-<p class="controls">
-<label>Show <select id="concept"></select></label>
-<label>in <output id="period"></output> <input id="year" type="range" min="0"></label>
-<label>Go to <select id="country"></select></label></p>
-<div id="map"></div><div id="legend"></div>
-<p class="hint" id="map-hint">Point at a country for its figure, and click for its page. A dark
-outline means that it has official figures. Small countries are in the lists only.</p>
-<section id="page" hidden></section>
+<p class="lead" id="lead"></p>{meaning}
+<div id="controls">
+<select id="concept" aria-label="What to show" autocomplete="off"></select>
+<span id="when"><input id="year" type="range" min="0" autocomplete="off">
+<b id="period" aria-hidden="true"></b></span>
+<span id="finder"><input id="search" type="search" role="combobox" aria-controls="matches"
+ aria-expanded="false" aria-autocomplete="list" autocomplete="off" spellcheck="false">
+<span id="found"><span id="matches" role="listbox" aria-label="Matches"></span>
+<span id="answer" role="status"></span></span></span></div>
+<section id="atlas"><h2 id="map-title"></h2>
+<div id="map"><span id="zoom"><button id="zoom-in" aria-label="Zoom in">+</button>
+<button id="zoom-out" aria-label="Zoom out">&minus;</button></span><div id="tip" hidden></div></div>
+<div id="legend"></div>
+<p class="hint on-screen">Choose a country to open it, and others to compare them. Small countries
+are only in the search and the ranking.</p>
+<p class="hint" id="boundaries"></p>
+<p class="buttons"><button id="save-map">Save the map as a picture</button></p></section>
+<section id="page" hidden><h2></h2><p class="buttons" id="open"></p><div id="headlines"></div>
+<div id="chart"></div><p class="hint" id="chart-hint"></p>
+<p class="buttons"><button id="save-chart">Save the chart as a picture</button>
+<button id="save-series">Save its figures as CSV</button></p><div id="accounts"></div></section>
 <h2 id="ranking-title"></h2>
-<p class="hint">Neighbours in this list can rarely be told apart: compare their intervals.</p>
-<div class="scroll tall"><table id="ranking"></table></div>
+<p class="hint">Neighbours in this list can rarely be told apart, so compare their intervals.
+<span class="on-screen">Choose a heading to sort by it.</span></p>
+<div class="scroll tall"><table id="ranking"><thead><tr></tr></thead><tbody></tbody></table></div>
+<p class="buttons"><button id="save-ranking">Save the ranking as CSV</button></p>
+<p id="citation">{citation}</p>
 </div>
-<noscript><p>The map needs JavaScript, which is turned off.</p></noscript>
+<noscript><p>This page needs JavaScript, which is turned off.</p></noscript>
 """
+# What people type into a search, but no table of data holds.
+_NICKNAMES = {
+    "ARE": ["UAE"],
+    "COD": ["DRC", "DR Congo", "Democratic Republic of the Congo"],
+    "GBR": ["Britain"],
+    "KOR": ["Republic of Korea"],
+    "LAO": ["Lao PDR"],
+    "NLD": ["Holland"],
+    "USA": ["America"],
+}
 
 
 def explorer(
-    countries: Sequence[Mapping[str, Any]], concepts: Mapping[str, str], meaning: str
+    countries: Sequence[Mapping[str, Any]],
+    *,
+    periods: Sequence[str],
+    averages: Mapping[str, Any],
+    concepts: Mapping[str, str],
+    meaning: str,
+    source: str,
+    why_absent: Callable[[str], str],
+    units: str = "countries",
+    label: str = "",
 ) -> str:
-    from bayes_shadow.report.world_map import outlines
+    """The part of a page that the scripts in explorer/ fill; figures.js describes a country.
 
-    shapes = {
-        code: [np.asarray(ring).round(3).tolist() for ring in outline.to_polygons()]
-        for code, outline in outlines().items()
-        if any(country["code"] for country in countries)
+    `averages` has, by concept, the mean and interval of the countries' average in each of the
+    `periods`. `why_absent` finishes a sentence about an ISO code, and `label` marks simulated data.
+    """
+    content = {
+        "countries": countries,
+        "periods": periods,
+        "averages": averages,
+        "concepts": concepts,
+        "about": {"source": source, "units": units, "label": label},
+        "world": _world({country["code"] for country in countries} - {None}, why_absent),
     }
-    content = {"countries": countries, "concepts": concepts, "shapes": shapes}
     # No name in the data may close the element.
     text = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
-    data = f'<script id="estimates" type="application/json">{text}</script>'
-    return element("p", meaning) + _FRAME + data
+    citation = escape(f"Cite this estimate as: {source}.")
+    frame = _FRAME.format(meaning=element("p", meaning), citation=citation)
+    return f'{frame}<script id="estimates" type="application/json">{text}</script>'
+
+
+def _world(estimated: set[str], why_absent: Callable[[str], str]) -> dict[str, Any] | None:
+    """Every place that a reader may look for, if the units are countries."""
+    from bayes_shadow.report.world_map import BOUNDARIES, DISPUTED, outlines
+
+    if not estimated:
+        return None
+    known = spellings()
+    names, places = dict(zip(known, names_of(known), strict=True)) | DISPUTED, {}
+    for code, name in names.items():
+        why = "it is a disputed area" if code in DISPUTED else why_absent(code)
+        rings = outlines()[code].to_polygons() if code in outlines() else []
+        places[code] = {
+            "name": name,
+            "spellings": known.get(code, []) + _NICKNAMES.get(code, []),
+            "why": "" if code in estimated else why,
+            "disputed": code in DISPUTED,
+            "rings": [np.asarray(ring).round(4).tolist() for ring in rings],
+        }
+    return {"places": places, "boundaries": BOUNDARIES}

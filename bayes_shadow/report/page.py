@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -37,20 +37,40 @@ th[aria-sort=descending] button::after { content: " \\25bc" }
 .bar i, .bar b { position: absolute; top: 0; bottom: 0; background: #a9c4de }
 .bar b { width: 3px; background: #1f5c99 }
 select { font: inherit; max-width: 80% } .chart { width: 100%; max-width: 44rem }
-.controls { display: flex; flex-wrap: wrap; gap: 0.5rem 1.5rem; align-items: center }
-.controls input { vertical-align: middle } .controls select { max-width: 13rem }
-.hint { color: #555; font-size: 0.9rem } .charts { display: flex; flex-wrap: wrap }
-#map { position: relative } #map .areas path { cursor: pointer }
-#map .areas path:hover { stroke: #d1701a; stroke-width: 2 }
-#tip { position: absolute; pointer-events: none; white-space: pre; font-size: 0.85rem;
-       background: white; border: 1px solid #888; padding: 0.2rem 0.5rem; z-index: 2 }
-#explorer #ranking th { cursor: auto }
-@media (max-width: 36rem) { .wide { display: none } th, td { padding: 0.25rem 0.4rem } }
+pre { white-space: pre-wrap; font-size: 0.8rem }
+@media screen and (max-width: 36rem) {
+  .wide { display: none } th, td { padding: 0.25rem 0.4rem }
+  .stacked, .stacked tbody, .stacked tr { display: block }
+  .stacked tr { padding: 0.4rem 0; border-bottom: 1px solid #e4e4e4 }
+  .stacked thead, .stacked td:empty { display: none }
+  .stacked td { display: inline-block; padding: 0 0.8rem 0 0; border: 0; overflow-wrap: anywhere }
+  .stacked td:first-child { display: block; font-weight: 600 }
+  .stacked td + td::before { content: attr(data-heading) ": "; color: #555 }
+}
+@media print {
+  .tall, .scroll { max-height: none; overflow: visible; border: 0 }
+  #ranking th { position: static } tr { break-inside: avoid } h2, h3 { break-after: avoid }
+}
 """
+
+
+class _Needs(NamedTuple):
+    """The files that a part of a page needs. The scripts are joined, and so share their names."""
+
+    scripts: Sequence[str]
+    styles: Sequence[str] = ()
+    licences: Sequence[str] = ()
+
+
+_JOBS = ("figures", "view", "map", "chart", "countries", "ranking", "search", "saving", "main")
 # By the element that needs them; a page has at most one.
-_SCRIPTS = {
-    '<select id="picker">': ["page.js"],
-    '<div id="explorer">': ["vendor/d3.min.js", "vendor/plot.umd.min.js", "explorer.js"],
+_NEEDS = {
+    '<select id="picker">': _Needs(["page.js"]),
+    '<div id="explorer">': _Needs(
+        ["vendor/d3.min.js", "vendor/plot.umd.min.js", *(f"explorer/{job}.js" for job in _JOBS)],
+        ["explorer/style.css"],
+        ["vendor/LICENSES.txt", "../data/bundle/countries-110m.LICENSE"],
+    ),
 }
 # Nothing may be fetched, and no script but ours may run, whatever a name in the data says.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -65,32 +85,47 @@ def picture(figure: Any, description: str) -> str:
     return f"<p>{image(figure, description)}</p>"
 
 
-def table(rows: pd.DataFrame) -> str:
+def table(rows: pd.DataFrame, *, stacked: bool = False) -> str:
+    """On a phone, a `stacked` table wraps each row, with a heading before each cell."""
     kinds = ["number" * (kind.kind == "f") for kind in rows.dtypes]
     head = "".join(element("th", name, kind) for name, kind in zip(rows, kinds, strict=True))
+    headings = [f' data-heading="{escape(str(name))}"' * stacked for name in rows]
+
+    def cell(value: Any, kind: str, heading: str) -> str:
+        return element("td", value, kind).replace("<td", f"<td{heading}", 1)
+
     body = "".join(
-        f"<tr>{''.join(map(element, ['td'] * len(row), row, kinds))}</tr>"
+        f"<tr>{''.join(map(cell, row, kinds, headings))}</tr>"
         for row in rounded(rows).itertuples(index=False)
     )
-    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
+    start = '<table class="stacked">' if stacked else "<table>"
+    return f'<div class="scroll">{start}<thead><tr>{head}</tr></thead>{body}</table></div>'
 
 
 def folded(summary: str, content: str) -> str:
     return f"<details>{element('summary', summary)}{content}</details>"
 
 
+def _joined(files: Sequence[str]) -> str:
+    return "\n".join((Path(__file__).parent / file).read_text("utf-8") for file in files)
+
+
 def document(title: str, parts: Sequence[str]) -> str:
-    body, policy = "".join(parts), _POLICY
-    for mark, files in _SCRIPTS.items():
+    body, policy, style = "".join(parts), _POLICY, _STYLE
+    for mark, needs in _NEEDS.items():
         if mark in body:
-            script = "\n".join((Path(__file__).parent / file).read_text("utf-8") for file in files)
+            if needs.licences:
+                notices = element("pre", _joined(needs.licences))
+                body += folded("Licences of the software and the map in this page", notices)
+            script = _joined(needs.scripts)
             digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
             body += f"<script>{script}</script>"
             policy += f"; script-src 'sha256-{digest}'"
+            style += _joined(needs.styles)
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"{element('title', title)}<style>{_STYLE}</style></head>"
+        f"{element('title', title)}<style>{style}</style></head>"
         f"<body>{element('h1', title)}{body}</body></html>"
     )

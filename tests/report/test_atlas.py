@@ -1,18 +1,11 @@
 """The report of a panel, in a browser."""
 
-import shutil
-
-import numpy as np
 import pytest
-from example_models import examples
 from helpers import SEED
 
 import bayes_shadow as bs
 from bayes_shadow.data.countries import as_countries
-from bayes_shadow.report.page import document
-from bayes_shadow.report.world_map import _equal_earth, outlines
-from bayes_shadow.results.explorer import explorer_of
-from bayes_shadow.results.estimate import posterior_of
+from bayes_shadow.report.world_map import BOUNDARIES, _equal_earth, outlines
 
 CAUSES = ["gdp_per_capita", "price_level"]
 
@@ -26,51 +19,15 @@ def fit():
 
 
 @pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update"]
-        opened = playwright.chromium.launch(executable_path=path, args=flags)
-        yield opened
-        opened.close()
-
-
-@pytest.fixture(scope="module")
 def report(fit, tmp_path_factory):
     path = tmp_path_factory.mktemp("atlas") / "report.html"
     fit.report(path)
     return path
 
 
-@pytest.fixture(scope="module")
-def world_report(tmp_path_factory):
-    path = tmp_path_factory.mktemp("world") / "report.html"
-    bs.world().report(path)
-    return path
-
-
 @pytest.fixture
-def page(browser, report):
-    yield from visited(browser, report, 375)
-
-
-@pytest.fixture(params=[375, 1200])
-def explorer(browser, world_report, request):
-    yield from visited(browser, world_report, request.param)
-
-
-def visited(browser, report, width):
-    """Any request or error, a blocked script among them, fails the test."""
-    opened, faults = browser.new_page(viewport={"width": width, "height": 700}), []
-    opened.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-    opened.on("console", lambda message: faults.append(message.text))
-    opened.on("pageerror", faults.append)
-    opened.goto(report.as_uri())
-    yield opened
-    opened.close()
-    assert faults == []
+def page(visit, report):
+    return visit(report, width=375)
 
 
 def names(page):
@@ -104,55 +61,43 @@ def test_the_page_fits_a_phone_and_says_what_the_map_lacks(page):
     assert "countries held out" in page.inner_text("body")
 
 
-def test_the_world_can_be_explored_by_year_concept_and_country(explorer, world_report):
-    world, brazil = bs.world(), explorer.locator("#map [data-code=BRA]")
-    explorer.select_option("#concept", "informal_sector")
-    explorer.fill("#year", "4")
-    brazil.hover()
-    row = world.average("Brazil", 2000, concept="informal_sector").iloc[0]
-    figures = f"{row['mean']:.1f}% of GDP ({row.lower:.1f} to {row.upper:.1f})"
-    assert explorer.inner_text("#tip") == f"Brazil, 2000\n{figures}"
-    assert f"{row['mean']:.1f}" in explorer.locator("#ranking tr", has_text="Brazil").inner_text()
-    brazil.click()
-    assert explorer.inner_text("#page .lead") in " ".join(repr(world.country("BRA")).split())
-    assert explorer.locator("#page .charts svg").count() == 3
-    explorer.get_by_role("link", name="Malta").click()
-    assert explorer.inner_text("#page h2") == "Malta"
-    assert explorer.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    assert world_report.stat().st_size < 6_000_000
-
-
-def test_a_name_in_the_explorer_stays_text(browser, tmp_path):
-    model, data, unit, time = examples("Anchored")[1]
-    name = "</script><img src=x onerror=alert(1)>"
-    data = data.replace({"Simulated 16": name})
-    fit = model.fit(data, unit, time, seed=SEED, draws=20, chains=1, progress=False)
-    (tmp_path / "page.html").write_text(
-        document("Title", [explorer_of(posterior_of(fit))]), encoding="utf-8"
-    )
-    for page in visited(browser, tmp_path / "page.html", 800):
-        page.get_by_role("link", name=name).click()
-        assert page.inner_text("#page h2") == name
-
-
 def test_the_map_hatches_what_is_extrapolated(fit):
     hatched = [p.get_path() for p in fit.plot_map().axes[0].patches if p.get_hatch()]
     assert any(path is outlines()["BDI"] for path in hatched)
     assert not any(path is outlines()["ITA"] for path in hatched)
 
 
-def test_outlines_hold_their_capitals():
-    capitals = {
-        "POL": (21.0, 52.2),
-        "BRA": (-47.9, -15.8),
-        "RUS": (37.6, 55.8),
-        "KEN": (36.8, -1.3),
-    }
-    points = _equal_earth(np.array(list(capitals.values())))
-    for code, point in zip(capitals, points, strict=True):
-        assert [country for country, path in outlines().items() if path.contains_point(point)] == [
-            code
-        ]
+def test_the_map_marks_disputed_areas_and_has_a_note_on_boundaries(fit):
+    first, second = fit.plot_map().axes[:2]
+    dashed = [patch.get_path() for patch in first.patches if patch.get_linestyle() == "--"]
+    assert dashed == [outlines()["ESH"], outlines()["Kashmir"]]
+    assert BOUNDARIES in [text.get_text().replace("\n", " ") for text in second.texts]
+
+
+@pytest.mark.parametrize(
+    ("code", "longitude", "latitude"),
+    [
+        pytest.param("POL", 21.0, 52.2, id="Warsaw"),
+        pytest.param("BRA", -47.9, -15.8, id="Brasilia"),
+        pytest.param("RUS", 37.6, 55.8, id="Moscow"),
+        pytest.param("KEN", 36.8, -1.3, id="Nairobi"),
+        pytest.param("UKR", 34.1, 44.95, id="Simferopol"),
+        pytest.param("SOM", 44.06, 9.56, id="Hargeisa"),
+        pytest.param("CYP", 33.5, 35.25, id="Northern Cyprus"),
+        pytest.param("ESH", -13.2, 27.15, id="Laayoune"),
+        pytest.param("XKX", 21.17, 42.66, id="Pristina"),
+        pytest.param("PSE", 34.4, 31.45, id="Gaza"),
+        pytest.param("SYR", 35.75, 33.0, id="Golan Heights"),
+        pytest.param("Kashmir", 74.8, 34.1, id="Srinagar"),
+        pytest.param("Kashmir", 74.3, 35.9, id="Gilgit"),
+        pytest.param("Kashmir", 79.3, 35.2, id="Aksai Chin"),
+        pytest.param("PAK", 73.05, 33.7, id="Islamabad"),
+        pytest.param("IND", 74.9, 31.6, id="Amritsar"),
+    ],
+)
+def test_a_place_lies_in_one_outline(code, longitude, latitude):
+    (point,) = _equal_earth([[longitude, latitude]])
+    assert [area for area, path in outlines().items() if path.contains_point(point)] == [code]
 
 
 def test_states_are_not_taken_for_countries(cda_fit):
