@@ -62,7 +62,7 @@ notebooks-check: $(READY)
 	$(BIN)/python notebooks/run.py
 
 benchmarks validation: $(READY)
-	set -e; for script in $(filter-out %/harness.py %_data.py,$(wildcard $@/*.py)); do $(BIN)/python $$script; done
+	set -e; for script in $(filter-out %/harness.py %/ship_world.py %_data.py,$(wildcard $@/*.py)); do $(BIN)/python $$script; done
 
 $(BIN)/python:
 	@test -n "$(PYTHON)"

@@ -1,37 +1,30 @@
 """The world estimate against official figures that it has not seen.
 
-`ship` makes the file that `bs.world()` reads, and scores it with each bundled country left out in
-turn. `ship_informal` makes the table of predicted informal sectors that `bs.calibrate` reads.
-`held_out` prints those scores, and `outside` those on countries that only direct_evidence.csv has.
-`simulated` gives the coverage of a known truth.
+`held_out` prints the shipped scores, with each bundled country left out in turn, and `outside` those
+on countries that only direct_evidence.csv has. `alternatives` scores the other specifications that
+were tried, and `simulated` gives the coverage of a known truth. ship_world.py makes the estimate.
 """
 
-import datetime
 import sys
-from dataclasses import replace
 
 import concept_data
 import numpy as np
 import pandas as pd
+import real_data
 from harness import on_two_cores, print_means
 from real_data import outside_data
 from scipy import stats
 from scipy.special import expit, logit
 
 import bayes_shadow as bs
-from bayes_shadow.data.concepts import CONCEPTS, PARTS
-from bayes_shadow.estimators.anchored import holdout, likelihood
-from bayes_shadow.estimators.anchored.paths import logits_of_shares, unit_paths
-from bayes_shadow.estimators.anchored.world_draws import PREDICTED_INFORMAL, STEP
-from bayes_shadow.inference.sampling import Settings, sample
-from bayes_shadow.published import estimate, recipe
+from bayes_shadow.data.concepts import CONCEPTS
+from bayes_shadow.estimators.anchored import holdout
+from bayes_shadow.estimators.anchored.paths import unit_paths
+from bayes_shadow.published import recipe
 from bayes_shadow.results.estimate import posterior_of
-from bayes_shadow.results.record import all_pooled
 from bayes_shadow.results.scores import measures
-from bayes_shadow.results.summaries import thinned
 
 SEED = 2026
-SHIPPED_DRAWS = 600
 INCOME = "gdp_pc_ppp_2021"
 EVIDENCE = {
     "total": ["noe_total"],
@@ -58,80 +51,53 @@ def refit(**settings):
     return model.fit(panel, "iso3", "year", progress=False, **{"seed": SEED} | settings)
 
 
-def packed(informal, total, panel):
-    logits = np.rint(logits_of_shares(informal, total) / STEP).astype(np.int16)
-    # Steps from year to year are small, and so compress well.
-    steps = np.diff(logits, prepend=0) * (panel.gap > 0)
-    return {
-        "first_logits": logits[..., panel.starts],
-        "steps": steps.astype(np.int8 if np.abs(steps).max() < 128 else np.int16),
-    }
-
-
-def published(result, scores, causes_until):
-    """A fit in compact form, without its causes, and with its checks and its scores."""
-    fit = posterior_of(result)
-    record, panel = fit.record, fit.panel
-    chains, length = record.shape
-    kept = thinned(length, SHIPPED_DRAWS // chains)
-    picked = (np.arange(chains)[:, None] * length + kept).ravel()
-    informal, total = (fit.of(concept).draws()[picked] for concept in (PARTS[0], "total"))
-    gdp = bs.examples.gdp_in_dollars().rename(columns={"gdp_usd": "gdp"})
-    data = panel.labels().set_axis(["iso3", "year"], axis=1).merge(gdp, "left")
-    data["latest_gdp"] = data["iso3"].map(gdp.set_index("iso3")["gdp"])
-    marks = {check.check: check.marked for check in fit.checks if check.local}
-    notes = {
-        "vintage": datetime.date.today().isoformat(),
-        "causes_until": causes_until,
-        "scores": scores.table().to_dict("list"),
-        "checks": [[*check[:4], check.undermines, check.local] for check in fit.checks],
-    }
-    compact = replace(
-        record,
-        data=data.assign(filled=fit.filled_rows(), **{"extrapolation": False} | marks),
-        draws={name: array[:, kept] for name, array in record.draws.items()},
-        statistics={},
-        log_prior={},
-        prior_terms={},
-        notes={"published": notes},
-        paths=None,
-        extras=packed(informal, total, panel),
-    )
-    return estimate.restored(compact)
-
-
-def ship():
-    """Each country is held out alone, so that the scores do not depend on how folds fall."""
-    fit = refit(draws=2000)
-    scores = fit.validate(folds=1000, income=INCOME, progress=False)
-    print(fit, scores, sep="\n")
-    published(fit, scores, int(causes().year.max())).save(estimate.FILE)
-
-
-def without_own_figures():
+def without_own_figures(fit):
     """Each country as the model predicts it when it is not given that country's figures.
 
-    It returns the informal sector that the causes imply, and the predictions of the figures.
+    It returns the informal sector that the causes imply, and the scores. Each country is held out
+    alone, so that they do not depend on how folds fall.
     """
-    fit, settings = refit(), Settings(SEED, 500, 2, 400, 0.9, False)
-    design, rng, tables = posterior_of(fit).design, settings.rng("held out"), []
+    posterior = posterior_of(fit)
+    names, values = posterior.panel.unit_names, posterior.values()
 
     def informal(design, draws, number):
         return 100 * expit(unit_paths(design, draws, number).fitted()[0].mean())
 
-    names, values = design.panel.unit_names, posterior_of(fit).values()
-    shares = {name: informal(design, values, number) for number, name in enumerate(names)}
-    for number in design.benchmarks:
-        held = {k: np.full(len(figures), k == number) for k, figures in design.benchmarks.items()}
-        rest = design.keeping({k: ~mask for k, mask in held.items()})
-        draws = all_pooled(sample(likelihood.program(rest), settings, "Anchored").values)
-        shares[names[number]] = informal(rest, draws, number)
-        tables += holdout.predicted(design, rest, held, draws, {}, 0.9, rng)
-    return pd.Series(shares, name="informal_sector").rename_axis("iso3"), pd.concat(tables)
+    shares = {name: informal(posterior.design, values, k) for k, name in enumerate(names)}
+
+    def predicted(design, rest, held, draws, *arguments):
+        if len(left_out := design.keeping(held).benchmarks) == 1:
+            shares.update({names[number]: informal(rest, draws, number) for number in left_out})
+        return holdout.predicted(design, rest, held, draws, *arguments)
+
+    posterior.predicted = predicted
+    scores = fit.validate(folds=1000, income=INCOME, progress=False)
+    return pd.Series(shares, name="informal_sector").rename_axis("iso3"), scores
 
 
-def ship_informal():
-    without_own_figures()[0].to_csv(PREDICTED_INFORMAL, float_format="%.3g")
+def alternatives():
+    """In ten folds, and with another seed than the shipped scores."""
+    if (data := causes()) is None:
+        return
+    panel, model = recipe.world_panel(data), recipe.world_model()
+    # The two panels define the ratio differently, so each is taken less its own mean.
+    ratios = [
+        rows[["iso3", "year"]].assign(cash=np.log(rows.cash_m1) - np.log(rows.cash_m1).mean())
+        for rows in (real_data.world_panel(), real_data.recent_panel())
+    ]
+    panel = panel.merge(pd.concat(ratios).dropna(), how="left")
+    panel["mean_cash"] = panel.groupby("iso3").cash.transform("mean")
+    tried = {
+        "as shipped": model,
+        "normal effects": model.replace(heavy_tails=False),
+        "cash as an indicator": model.replace(indicators=["cash"]),
+        "cash as a cause": model.replace(causes=dict(model.causes) | {"mean_cash": "+"}),
+    }
+    for name, other in tried.items():
+        fit = other.fit(panel, "iso3", "year", seed=7, draws=300, chains=2, progress=False)
+        table = fit.validate(income=INCOME, progress=False).table()
+        table = table.query("model == 'anchored' and test == 'countries held out'")
+        print(name, table.round(2).to_string(), sep="\n", flush=True)
 
 
 def held_out():
@@ -201,6 +167,6 @@ def _line(benchmarks, income):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["held_out", "outside", "simulated"]:
-        studies = ship, ship_informal, held_out, outside, simulated
+    for name in sys.argv[1:] or ["held_out", "outside", "alternatives", "simulated"]:
+        studies = held_out, outside, alternatives, simulated
         {study.__name__: study for study in studies}[name]()

@@ -11,7 +11,7 @@ from bayes_shadow.data import columns
 from bayes_shadow.data.panel import AS_GIVEN, Panel, Time, read_panel
 from bayes_shadow.errors import InputError
 
-STEPS = ("log", "lag", "diff", "growth", "logit", "median", "sqrt")
+STEPS = ("log", "lag", "diff", "growth", "logit", "log1p", "median")
 # Each of a column's steps is one of those, but the first may be a mapping: of / to x times.
 Transforms = Mapping[str, Sequence[Any]]
 
@@ -122,8 +122,14 @@ def transformed(panel: Panel, transforms: Transforms) -> Panel:
                         "between 0 and 100, both ends excluded: correct or empty those values."
                     )
                 values = np.log(values / (100 - values))
-            if step == "sqrt":
-                values = np.sqrt(values)
+            if step == "log1p":
+                if (values <= -1).any():
+                    where = columns.rows_named(panel.table, values <= -1)
+                    raise InputError(
+                        f"The log1p of {name!r} does not exist in {where}, where the value is -1 "
+                        "or less. Correct or empty those values."
+                    )
+                values = np.log1p(values)
             if step == "median":
                 values = np.concatenate([_running_median(values[rows]) for rows in panel.slices])
             elif looks_back([step]):

@@ -8,25 +8,35 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks, in_units_of, place_benchmarks
-from bayes_shadow.data.concepts import CONCEPTS, in_percent_of_gdp
+from bayes_shadow.data.concepts import CONCEPTS, ILLEGAL, in_percent_of_gdp
 from bayes_shadow.data.panel import read_panel
+from bayes_shadow.data.provenance import provenance_in_words
 from bayes_shadow.design import PanelDesign
+from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.anchored.estimator import Anchored
 from bayes_shadow.estimators.anchored.fit import ConceptFit
 from bayes_shadow.estimators.anchored.posterior import ConceptPosterior
-from bayes_shadow.estimators.anchored.world_draws import FILE, unpacked
+from bayes_shadow.estimators.anchored.world_draws import FILE, unpacked, unpacked_parts
 from bayes_shadow.files import PathLike, replacing
+from bayes_shadow.inference.program import Values
 from bayes_shadow.published.page_words import in_words, why_absent
 from bayes_shadow.published.recipe import world_model, world_panel
 from bayes_shadow.report import display, page
 from bayes_shadow.results.by_concept import ByConcept
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.country import MEANING
+from bayes_shadow.results.evidence import Series
 from bayes_shadow.results.explorer import explorer_of
-from bayes_shadow.results.parts_posterior import PartsPosterior, causes_in_words
+from bayes_shadow.results.parts_posterior import (
+    AVERAGE_CAUSES,
+    OWN_FIGURES,
+    PartsPosterior,
+    causes_in_words,
+)
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.scores import CHANGES, HELD_OUT, NO_CHANGE
 from bayes_shadow.results.storage import read_record, write_record
+from bayes_shadow.results.summaries import thinned
 from bayes_shadow.specification import from_arguments
 
 _COUNTRIES = "countries held out"
@@ -67,6 +77,37 @@ class WorldPosterior(PartsPosterior):
 
     def filled_rows(self) -> np.ndarray:
         return np.asarray(self.record.data["filled"].to_numpy(object))
+
+    def parts_by_row(self, number: int) -> Values:
+        if "contribution_steps" not in self.record.extras:
+            return {}
+        terms = [AVERAGE_CAUSES, *self.model.causes, OWN_FIGURES]
+        return dict(zip(terms, unpacked_parts(self.record.extras, self.panel, number), strict=True))
+
+    def parts_of(self, weights: np.ndarray) -> Values:
+        """The terms have fewer draws than the total, so each is repeated to match."""
+        if not (parts := self.explained_parts(weights)):
+            raise InputError(
+                f"The vintage of {self.notes['vintage']} holds no contributions. Use bs.world(), "
+                "or the fit that refit() gives."
+            )
+        total, count = self.draws() @ weights, len(parts[AVERAGE_CAUSES])
+        paired = total[thinned(len(total), count)]
+        parts["unexplained"] = paired - paired.mean() + total.mean() - sum(parts.values())
+        return {term: np.resize(part, len(total)) for term, part in parts.items()} | {
+            "total": total
+        }
+
+    def other_estimates(self, number: int) -> list[Series]:
+        rows, series = self.panel.slices[number], []
+        for k, (source, measures, note) in enumerate(self.notes.get("from_cash", [])):
+            figures = self.record.extras["from_cash"][k, rows].astype(float)
+            if (known := ~np.isnan(figures[:, 0])).any():
+                times, years = self.panel.time[rows][known], self.panel.years[rows][known]
+                series.append(
+                    Series(source, measures, list(map(str, times)), years, figures[known], note)
+                )
+        return series
 
     def model_checks(self) -> list[Check]:
         checks = []
@@ -174,33 +215,43 @@ class World(ByConcept):
         return "".join(pieces) + display.image(self.plot_map(), self._posterior.title())
 
     def _paragraphs(self) -> list[str]:
-        usage = "For one country, use country('Poland'); for all, shadow() or report(path)."
+        usage = (
+            "For one country, use country('Poland'), its evidence(), and contributions('Poland', 2024). "
+            "For all, use shadow() or report(path)."
+        )
         return [self._posterior.headline(), MEANING, *self._account(), usage]
 
     def _account(self) -> list[str]:
         posterior = self._posterior
         placed, panel = posterior.placed_benchmarks(), posterior.panel
+        given = posterior.given_benchmarks()
+        used = given[(given["concept"] != ILLEGAL) & given["time"].isin(panel.time.astype(str))]
         beyond = np.unique(panel.code[posterior.record.data["extrapolation"]])
-        inputs = (
-            f"The estimate was made on {self.vintage}, from {sum(map(len, placed.values()))} "
-            f"figures published by the national accountants of {len(placed)} countries. Estimates "
-            f"for other countries are predicted from {causes_in_words(posterior.model.causes)} "
+        figures = (
+            f"The estimate was made on {self.vintage}, from {len(used)} official figures for "
+            f"{len(placed)} countries. {provenance_in_words(used)}"
+        )
+        causes = (
+            f"Other countries are predicted from {causes_in_words(posterior.model.causes)} "
             f"(World Bank and ILO data to {posterior.notes['causes_until']}). In {len(beyond)} "
             "countries, some of these data lie outside the range seen in countries with official "
             "figures. Nothing tests those estimates, so they are flagged."
         )
         scores = self.scores().set_index(["test", "concept", "model"])
-        total, informal = (scores.loc[_COUNTRIES, concept, "anchored"] for concept in CONCEPTS[:2])
-        change, none = (scores.loc[CHANGES, "any", by]["error"] for by in ("anchored", NO_CHANGE))
+        total, informal, hidden = (scores.loc[_COUNTRIES, c, "anchored"] for c in CONCEPTS)
+        change, none = (scores.loc[CHANGES, "any", by] for by in ("anchored", NO_CHANGE))
         tested = (
             f"For countries left out of the fit, the mean absolute error is {total['error']:.1f} "
-            f"points of GDP for the total and {informal['error']:.1f} for the informal sector. The "
-            f"90% intervals contain {total['coverage']:.0f}% of the official totals and "
-            f"{informal['coverage']:.0f}% of the informal-sector figures. The estimate says little "
-            f"about changes over time: its mean absolute error for changes is {change:.1f} points, "
-            f"against {none:.1f} for assuming no change."
+            f"points of GDP for the total, {informal['error']:.1f} for the informal sector and "
+            f"{hidden['error']:.1f} for the underground economy. The 90% intervals contain "
+            f"{total['coverage']:.0f}%, {informal['coverage']:.0f}% and {hidden['coverage']:.0f}% "
+            "of those figures. The tax lost rests on the underground economy, which only "
+            f"{hidden['units']:.0f} countries report, so it is the least certain figure. The "
+            "estimate says little about changes over time: its mean absolute error for changes is "
+            f"{change['error']:.1f} points, against {none['error']:.1f} for assuming no change, "
+            f"and the intervals contain {change['coverage']:.0f}% of them."
         )
-        return [inputs, tested]
+        return [figures, causes, tested]
 
 
 def restored(record: Record) -> World:

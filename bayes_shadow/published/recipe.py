@@ -30,8 +30,10 @@ CAUSES = {
     "gdp_pc_ppp_2021": Cause("NY.GDP.PCAP.PP.KD", "-", "log"),
     "control_of_corruption": Cause("CC.EST", "-", None),
     "self_employment": Cause("SL.EMP.SELF.ZS", "+", "logit"),
-    "agriculture_gdp": Cause("NV.AGR.TOTL.ZS", "+", "logit"),
+    # A logit would make as much of a move from 0.04 to 0.4 as of one from 4 to 30.
+    "agriculture_gdp": Cause("NV.AGR.TOTL.ZS", "+", "log1p"),
 }
+_SHARES = ["self_employment", "agriculture_gdp"]
 
 
 def world_model(benchmarks: Any = None) -> Anchored:
@@ -52,7 +54,8 @@ def world_model(benchmarks: Any = None) -> Anchored:
     return Anchored(
         pd.concat(tables, ignore_index=True),
         {name: cause.sign for name, cause in CAUSES.items()},
-        transforms={name: cause.transform for name, cause in CAUSES.items() if cause.transform},
+        transforms={k: [*filter(None, [cause.transform]), "median"] for k, cause in CAUSES.items()},
+        heavy_tails=True,
     )
 
 
@@ -76,8 +79,7 @@ def world_panel(causes: Any = None) -> pd.DataFrame:
     others = [heading for heading in table.select_dtypes("number") if heading not in CAUSES]
     table = table.drop(columns=[c for c in others if str(c).lower() not in ("year", "time")])
     known = join([table], frequency="annual").data.set_index(["iso3", "time"])[list(CAUSES)]
-    shares = [name for name, cause in CAUSES.items() if cause.transform == "logit"]
-    for name in shares:
+    for name in _SHARES:
         for (code, year), value in known[name][(known[name] < 0) | (known[name] >= 100)].items():
             raise InputError(
                 f"{name} is {value:g} for {code} in {year}. Give it in percent, below 100."
@@ -89,10 +91,10 @@ def world_panel(causes: Any = None) -> pd.DataFrame:
                 f"{name} is at most 1 for every country in {listing(years)}, so it looks like a "
                 "fraction. Give it in percent: multiply it by 100."
             )
-    if zeros := int(known[shares].eq(0).sum().sum()):
-        reason = "are treated as missing, because zero has no logit"
+    if zeros := int(known[_SHARES].eq(0).sum().sum()):
+        reason = "are treated as missing, because a zero often stands for no figure"
         warn(f"{zeros} share(s) of exactly zero {reason}.", DataWarning)
-        known[shares] = known[shares].replace(0, np.nan)
+        known[_SHARES] = known[_SHARES].replace(0, np.nan)
     last = max(known.index.unique("time").max(), _LAST_YEAR)
     levels = [known.index.unique("iso3"), range(FIRST_YEAR, last + 1)]
     return known.reindex(pd.MultiIndex.from_product(levels, names=["iso3", "year"])).reset_index()

@@ -106,8 +106,13 @@ def fan_charts(fans: Fans, *, title: str, measure: str, notice: Notice) -> Figur
     return figure
 
 
-def fans_side_by_side(fans: Mapping[str, Fans], title: str, measure: str, notice: Notice) -> Figure:
-    """One unit's chart of each of several quantities, on one scale."""
+def fans_side_by_side(
+    fans: Mapping[str, Fans], title: str, measure: str, notice: Notice, others: Mapping[str, Any]
+) -> Figure:
+    """One unit's chart of each of several quantities, on one scale.
+
+    The first chart also has the `others`, each as its years and its values.
+    """
     figure = new_figure((9.5, 4.2), title, notice)
     figure.supylabel(measure, fontsize=10, parse_math=False)
     grid, key = list(figure.subplots(1, len(fans))), dict[str, Any]()
@@ -116,8 +121,10 @@ def fans_side_by_side(fans: Mapping[str, Fans], title: str, measure: str, notice
         axes.set_title(name, fontsize=10)
         fan.draw(axes, 0)
         key |= {handle.get_label(): handle for handle in fan.key()}
+    for (label, line), colour, style in zip(others.items(), ACCENTS, (":", "--"), strict=False):
+        (key[label],) = grid[0].plot(*line, color=colour, linestyle=style, label=label)
     common_range(grid, from_zero=True)
-    add_key(figure, list(key.values()), columns=6)
+    add_key(figure, list(key.values()), columns=4 if others else 6)
     return figure
 
 

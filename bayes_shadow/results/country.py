@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,17 @@ from bayes_shadow.data.benchmarks import country_codes
 from bayes_shadow.data.concepts import CONCEPTS, DENOMINATORS, HOUSEHOLD_SURVEY, ILLEGAL, SCOPES
 from bayes_shadow.data.countries import as_countries, spelt_as
 from bayes_shadow.data.panel import SINGLE_UNIT
+from bayes_shadow.data.provenance import provenance
 from bayes_shadow.errors import listing
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.report import display, page
+from bayes_shadow.results import evidence
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.conversions import tax_rates
 from bayes_shadow.results.doubts import shown
-from bayes_shadow.results.parts_posterior import PartsPosterior
+from bayes_shadow.results.parts_posterior import AVERAGE_CAUSES, CAUSE_WORDS, PartsPosterior
 from bayes_shadow.results.summaries import labelled, summarise, time_label
-from bayes_shadow.results.verdicts import verdicts
+from bayes_shadow.results.verdicts import joined, verdicts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,8 +144,51 @@ class Country:
         table = table.reindex(columns=names, fill_value="").rename_axis(columns=self._name)
         return table.sort_values(["time", "value"], ignore_index=True)
 
+    def evidence(self, *fits: Any, time: Any = None) -> pd.DataFrame:
+        """What each method or source says of this country, and what it measures.
+
+        Parameters
+        ----------
+        *fits
+            Fits of your own to add, or a mapping from a label to each. A survey, and a single
+            series that names no country, are taken to be for this one.
+        time : int or str, optional
+            The period; by default, the latest. A source that lacks it gives its nearest one.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `source`, with what it `measures` and its period (`time`). The `mean`,
+            standard deviation `sd`, and 90% interval from `lower` to `upper` are in percent of
+            official GDP, unless `measures` says otherwise. The rows are this estimate, the office's
+            figures, for ``bs.world()`` the hybrid from cash before and after calibration, and your
+            fits.
+
+        Examples
+        --------
+        >>> bs.world().country("Poland").evidence()["source"].unique().tolist()
+        ['World estimate', 'GUS', 'Hybrid from cash', 'Hybrid from cash, calibrated']
+        """
+        estimate, panel = self._estimate, self._panel
+        given = estimate.placed_benchmarks().get(self._number)
+        # A part is shown where an office measures it, so that the two can be compared.
+        measured = {"total", *(SCOPES[name].concept for name in (given.concepts if given else ()))}
+        sources = [
+            evidence.of_draws(estimate.name, WORDS[concept].lower(), panel, draws)
+            for concept, draws in self._shares.items()
+            if concept in measured
+        ]
+        sources += evidence.of_offices(given, panel.years) if given else []
+        sources += estimate.other_estimates(self._number)
+        for fit in fits:
+            for label, one in fit.items() if isinstance(fit, Mapping) else [(None, fit)]:
+                sources.append(evidence.of_fit(one, label and str(label), self._name, self._code))
+        year = np.inf if time is None else panel.years[panel.select(time=time)].mean()
+        table = evidence.evidence_table(sources, year).rename_axis(columns=self._name)
+        return shown(estimate, table, ["level"], rows=estimate.panel.code == self._number)
+
     def plot(self, prob: float = 0.9) -> "Figure":
-        """Draw the total and its two parts over time, with the office's figures.
+        """Draw the total and its two parts over time, with the other sources' figures.
 
         Parameters
         ----------
@@ -160,7 +205,11 @@ class Country:
         estimate, unit = self._estimate, self._panel.units[0]
         fans = {WORDS[c]: estimate.of(c).fans(unit, prob) for c in CONCEPTS}
         title = f"The shadow economy: {self._name}{estimate.simulated_label}"
-        return fans_side_by_side(fans, title, "% of official GDP", display.notice(self._checks))
+        others = {
+            s.source: (s.years, s.figures[:, 0]) for s in estimate.other_estimates(self._number)
+        }
+        notice = display.notice(self._checks)
+        return fans_side_by_side(fans, title, "% of official GDP", notice, others)
 
     def report(self, path: PathLike) -> None:
         """Write the summary, the chart and the office's figures as one offline HTML page.
@@ -186,6 +235,16 @@ class Country:
         pieces = [page.element("p", self._headline(), "lead"), page.table(self._shown_table())]
         pieces.append(page.picture(self.plot(), f"{self._name}: the estimate over time"))
         pieces += [page.element("p", text) for text in self._paragraphs()]
+        if not brief and len(table := self.evidence()) > 1:
+            headings = {"measures": "What it measures", "time": "Period", "mean": "% of GDP"}
+            table = display.rounded(table).drop(columns="sd").rename(columns=headings)
+            pieces += [page.element("h2", "What each source says")]
+            pieces += [
+                page.table(
+                    table.rename(columns={c: c.title() for c in ("source", "lower", "upper")})
+                )
+            ]
+            pieces += [page.element("p", text, "hint") for text in display.notes_of(table)]
         if not brief and len(figures := self._office_table()):
             pieces += [page.element("h2", "The office's own figures"), page.table(figures)]
         return pieces
@@ -244,10 +303,43 @@ class Country:
             "Denominator": figures["denominator"].map(DENOMINATORS),
             "Source": figures["source"],
         }
+        found = provenance(figures.assign(unit=self._code))
+        if found["kind"].any():
+            table |= {"Reported by": found["kind"], "Caveat": found["caveat"]}
         return pd.DataFrame(table)
 
     def _paragraphs(self) -> list[str]:
-        return [self._tax(), *filter(None, [self._office()]), MEANING, self._basis()]
+        texts = self._tax(), self._office(), self._others(), self._reasons(), MEANING, self._basis()
+        return list(filter(None, texts))
+
+    def _others(self) -> str:
+        return " ".join(
+            f"{s.source}: {s.figures[-1, 0]:.1f}% of GDP in {s.times[-1]} ({s.figures[-1, 2]:.1f} "
+            f"to {s.figures[-1, 3]:.1f})."
+            for s in self._estimate.other_estimates(self._number)
+        )
+
+    def _reasons(self) -> str:
+        """The largest parts of the latest total."""
+        by_row = self._estimate.parts_by_row(self._number)
+        parts = pd.Series({term: both[1, -1].mean() for term, both in by_row.items()}, dtype=float)
+        if parts.empty or len(self._estimate.panel.units) == 1:
+            return ""
+        moves = parts.drop(AVERAGE_CAUSES).sort_values(key=np.abs, ascending=False).round(1)
+        moves["the rest"] = round(self._latest["mean"]["total"], 1) - parts.round(1).sum()
+        listed = [
+            f"{CAUSE_WORDS.get(term, term)} {size:+.1f}"
+            for term, size in moves.items()
+            if abs(size) > 0.05
+        ]
+        return (
+            (
+                f"A country with average causes would have {parts[AVERAGE_CAUSES]:.1f}%. These parts, "
+                f"in points of GDP, lead from there to this country's figure: {joined(listed)}."
+            )
+            if listed
+            else ""
+        )
 
     def _tax(self) -> str:
         row = self._latest.loc["underground", ["mean", "lower", "upper"]] * self._rate
@@ -266,7 +358,7 @@ class Country:
         latest = self._office_table()[is_official].drop_duplicates("Concept", keep="last")[::-1]
         sentences = [
             f"{measures}, {value:g}% of {denominator} in {period}"
-            for period, measures, value, denominator, _ in latest.to_numpy()
+            for period, measures, value, denominator, *_ in latest.to_numpy()
         ]
         sources = listing(name for name in latest["Source"].unique() if name not in ("", _UNNAMED))
         whose = f", from {sources}," * bool(sources)
@@ -278,7 +370,7 @@ class Country:
     def _basis(self) -> str:
         estimate, placed = self._estimate, self._estimate.placed_benchmarks()
         scopes = placed[self._number].concepts if self._number in placed else ()
-        sentences = [estimate.basis_of(self._number)]
+        sentences = [estimate.basis_of(self._number), *self._unused()]
         flags = estimate.flags()[estimate.panel.slices[self._number]][-1].split(", ")
         sentences += [text for name, text in _FILLED.items() if name in flags]
         if len(placed) > 1 and {SCOPES[name].concept for name in scopes} == {"informal_sector"}:
@@ -287,6 +379,21 @@ class Country:
                 "lost follow from the other countries."
             )
         return " ".join(sentences + self._advice([name for name in _CARE if name in flags]))
+
+    def _unused(self) -> list[str]:
+        """Why some of the figures that are shown were not used."""
+        figures, placed = self.benchmarks(), self._estimate.placed_benchmarks().get(self._number)
+        is_illegal = figures["concept"] == ILLEGAL
+        others = figures["time"][
+            ~is_illegal & ~figures["time"].isin(placed.times if placed else [])
+        ]
+        reasons = {
+            "Figures for illegal output alone are not used, since it is too small a part to tell "
+            "the whole.": is_illegal.any(),
+            f"Figures for {listing(others.unique())} are not used, since they lie outside the "
+            "estimate's periods.": len(others),
+        }
+        return [text for text, applies in reasons.items() if applies]
 
     def _advice(self, flagged: list[str]) -> list[str]:
         """The verdicts on this country. The `flagged` checks have sentences of their own."""

@@ -7,9 +7,16 @@ import numpy as np
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.concepts import CONCEPTS, SCOPES
+from bayes_shadow.inference.program import Values
 from bayes_shadow.report.atlas import explorer
 from bayes_shadow.results.country import MEANING, WORDS, Country, dollars
-from bayes_shadow.results.parts_posterior import PartsPosterior
+from bayes_shadow.results.evidence import Series
+from bayes_shadow.results.parts_posterior import (
+    AVERAGE_CAUSES,
+    CAUSE_WORDS,
+    PartsPosterior,
+    for_concept,
+)
 from bayes_shadow.results.summaries import summarise, time_label
 from bayes_shadow.version import __version__
 
@@ -43,6 +50,8 @@ def explorer_of(
                     for concept, given in official.items()
                     if number in given
                 },
+                "evidence": [_series(other) for other in estimate.other_estimates(number)],
+                "contributions": _contributions(estimate, number, shares),
                 "money": _money(country),
                 "tax": country._tax(),
                 "paragraphs": list(filter(None, [country._office(), country._basis()])),
@@ -85,6 +94,25 @@ def _points(given: UnitBenchmarks, years: np.ndarray) -> list[dict[str, Any]]:
         }
         for k in range(len(given))
     ]
+
+
+def _series(other: Series) -> dict[str, Any]:
+    labels = {name: getattr(other, name) for name in ("source", "measures", "times", "note")}
+    values = other.figures[:, [0, 2, 3]].round(1).tolist()
+    return labels | {"concept": "total", "years": other.years.tolist(), "values": values}
+
+
+def _contributions(estimate: PartsPosterior, number: int, shares: Values) -> dict[str, Any] | None:
+    if not (parts := estimate.parts_by_row(number)):
+        return None
+    means, values = np.stack([both.mean(axis=2) for both in parts.values()], axis=2), {}
+    for concept, draws in shares.items():
+        terms = for_concept(concept, *means)
+        rest = draws[:, estimate.panel.slices[number]].mean(axis=0) - terms.sum(axis=1)
+        values[concept] = np.column_stack([terms, rest]).round(2).tolist()
+    words = CAUSE_WORDS | {AVERAGE_CAUSES: "a country with average causes"}
+    names = [words.get(term, term) for term in (*parts, "the rest")]
+    return {"terms": [name[:1].upper() + name[1:] for name in names], "values": values}
 
 
 def _money(country: Country) -> dict[str, Any] | None:

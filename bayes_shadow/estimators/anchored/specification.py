@@ -35,9 +35,9 @@ class AnchoredSpecification(Specification):
         Columns that reflect the shadow economy, or a mapping from each to its sign. They may be
         missing almost everywhere.
     transforms : dict, optional
-        For some columns, a step or a list of steps among "log", "logit", "lag", "diff", "growth"
-        and "median" (of three periods, which removes a single odd value). The first may be a
-        ratio, such as ``{"of": "taxes", "to": "gdp", "times": 100}``.
+        For some columns, a step or a list of steps among "log", "log1p", "logit", "lag", "diff",
+        "growth" and "median" (of three periods, which removes a single odd value). The first may
+        be a ratio, such as ``{"of": "taxes", "to": "gdp", "times": 100}``.
     extrapolation : float, default 0.5
         The standard deviation of a cause's slope beyond the range that the benchmarks cover, as a
         fraction of that slope.

@@ -24,3 +24,13 @@ def unpacked(arrays: Values, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     sums = np.cumsum(arrays["steps"], axis=-1, dtype=np.int32)
     since_first = sums - sums[..., panel.starts[panel.code]]
     return shares(STEP * (arrays["first_logits"][..., panel.code] + since_first))
+
+
+def unpacked_parts(arrays: Values, panel: Panel, number: int) -> np.ndarray:
+    """A country's contributions in points, by (term, informal sector or total, row, draw).
+
+    The arrays hold their first values and their steps, in a unit of the country's own.
+    """
+    steps = arrays["contribution_steps"][..., panel.slices[number]]
+    counts = arrays["first_contributions"][..., number, None] + np.cumsum(steps, axis=-1)
+    return np.asarray(arrays["contribution_units"][number] * counts.swapaxes(2, 3))

@@ -120,6 +120,9 @@ class CalibratedCashPosterior(ConceptPosterior):
             parts.append(percent(self.logit(paths.logits(unit, rng, cash=cash)[:, places])[0]).T)
         return panel, np.hstack(parts), None
 
+    def parts_by_row(self, number: int) -> Values:
+        return {}
+
     def explained_parts(self, weights: np.ndarray) -> Values:
         """The level, and each determinant's part in the movements about it."""
         design, values, cash = self.design, self.values(), self.cash
