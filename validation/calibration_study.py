@@ -120,7 +120,8 @@ def panels():
     if not cases() or world_study.causes() is None:
         return
     table = pd.concat(on_two_cores(one_case, list(cases())), ignore_index=True)
-    report(with_world(table, world_study.without_own_figures()[1].reset_index(drop=True)))
+    world = world_study.without_own_figures(world_study.refit())[1].predictions()
+    report(with_world(table, world.query("model == 'anchored' and test != 'later years'")))
 
 
 def report(table):

@@ -18,12 +18,13 @@ from bayes_shadow.estimators.anchored.world_draws import FILE, PREDICTED_INFORMA
 from bayes_shadow.published import estimate
 from bayes_shadow.results.estimate import posterior_of
 from bayes_shadow.results.evidence import FIGURES, PAID_IN_CASH
-from bayes_shadow.results.summaries import thinned
+from bayes_shadow.results.summaries import span_of, thinned
+from bayes_shadow.results.verdicts import verdicts
 from bayes_shadow.study import read_study
 
-DRAWS, DRAWS_OF_PARTS = 600, 120
+DRAWS, DRAWS_OF_PARTS = 600, 100
 # Contributions are kept to this fraction of their country's total.
-PRECISION = 0.003
+PRECISION = 0.004
 CASH_RECIPE = Path(__file__).parents[1] / "models" / "calibrated_hybrid.toml"
 
 
@@ -42,11 +43,13 @@ def packed_paths(fit, picked):
 def packed_contributions(fit, picked):
     """A few draws, moved so that they have the mean of all."""
     units, counts = PRECISION * fit.panel.means(fit.draws().mean(axis=0)), []
-    for number, unit in enumerate(units):
+    for number in range(len(units)):
         parts = np.array(list(fit.parts_by_row(number).values()))
         few = parts[..., picked]
         few += parts.mean(axis=3, keepdims=True) - few.mean(axis=3, keepdims=True)
-        counts.append(np.rint(few / unit).astype(np.int32).swapaxes(2, 3))
+        # Every step must fit in a byte.
+        units[number] = max(units[number], np.abs(np.diff(few, axis=2)).max() / 126)
+        counts.append(np.rint(few / units[number]).astype(np.int32).swapaxes(2, 3))
     counts = np.concatenate(counts, axis=3)
     return {
         "contribution_units": units,
@@ -66,11 +69,30 @@ def from_cash(total, rows):
         rows.merge(table.astype({"time": int}), "left", left_on=[*rows], right_on=["unit", "time"])
         for table in (total.cash.shadow(official=0), total.shadow())
     ]
+    assumed = total.cash.parameters().query("parameter == 'natural_level'")["mean"].item()
+    before = f"The hybrid from cash assumes about {assumed:.0f} points of its level."
+    after = (
+        "The calibrated hybrid uses the official figures and the causes behind the world estimate, "
+        "so the two are not independent."
+    )
     words = [
-        ["Hybrid from cash", PAID_IN_CASH, ""],
-        ["Hybrid from cash, calibrated", "total", ""],
+        described(total.cash, "Hybrid from cash", PAID_IN_CASH, before),
+        described(total, "Calibrated hybrid from cash", "total", after),
     ]
-    return np.array([table[FIGURES] for table in tables], np.float32).round(2), words
+    return np.array([table[FIGURES] for table in tables], np.float32), words
+
+
+def described(result, source, measures, note):
+    """With the diagnostics' doubts about the level, for all countries and for single ones."""
+    fit, flagged = posterior_of(result), {}
+    found = verdicts([check for check in fit.checks if not check.local], ["level"], "it")
+    for check in (check for check in fit.checks if check.local and check.status != "ok"):
+        for unit in np.unique(fit.panel.unit[check.marked]):
+            years = span_of(fit.panel.take(np.flatnonzero(check.marked & (fit.panel.unit == unit))))
+            doubt = f"Do not rely on it for {years}, where {check.in_words}."
+            flagged[unit] = f"{flagged.get(unit, '')} {doubt}".strip()
+    note = " ".join([note, *(text for status, text in found if status != "ok")])
+    return {"source": source, "measures": measures, "note": note, "flagged": flagged}
 
 
 def published(result, scores, cash, causes_until):

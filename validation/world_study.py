@@ -1,8 +1,8 @@
 """The world estimate against official figures that it has not seen.
 
-`held_out` prints the shipped scores, with each bundled country left out in turn, and `outside` those
-on countries that only direct_evidence.csv has. `alternatives` scores the other specifications that
-were tried, and `simulated` gives the coverage of a known truth. ship_world.py makes the estimate.
+`held_out` prints the shipped scores, with each bundled country left out in turn, and `outside`
+those on countries that only direct_evidence.csv has. `alternatives` scores other specifications,
+and `simulated` gives the coverage of a known truth. ship_world.py makes the estimate.
 """
 
 import sys

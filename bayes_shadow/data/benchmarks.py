@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data import columns
-from bayes_shadow.data.concepts import SCOPES, concept_columns, factors_to_gdp
+from bayes_shadow.data.concepts import ILLEGAL, PARTS, SCOPES, concept_columns, factors_to_gdp
 from bayes_shadow.data.countries import as_countries, iso3_in_any_language, spelt_as
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel
 from bayes_shadow.errors import InputError, listing
@@ -227,6 +227,9 @@ def _repeated(table: pd.DataFrame, panel: Panel) -> list[str]:
 
 def _fraction_cautions(table: pd.DataFrame) -> list[str]:
     """Source by source, so that other sources' percentages do not hide one's fractions."""
+    if "concept" in table:
+        # These can truly be so small.
+        table = table[~table["concept"].isin([PARTS[1], ILLEGAL])]
     largest = table["value"].groupby(table.get("source", pd.Series("", table.index))).max()
     small = largest.index[largest <= 1]
     whose = f" from {listing(map(repr, small))}" * (len(small) < len(largest))

@@ -24,8 +24,8 @@ _BUNDLE = Path(__file__).parent / "bundle"
 
 # By words of a figure's caveat: its sd as a fraction of its value, and a source of its own.
 _ROUGH = {
-    "own use|non-monetary": 0.5,
-    "round figure|average of|upper bound|middle of the range|part of the year": 0.1,
+    "own use|non-monetary|not comparable": 0.5,
+    "round figure|average of|middle of the range|part of the year": 0.1,
 }
 _APART = {
     "Eurostat-EFTA-OECD": "a Eurostat-EFTA-OECD project",
@@ -162,9 +162,10 @@ def national_accounts() -> pd.DataFrame:
         figure measures), `denominator` (what it is a percentage of) and `source`. `office`, `kind`
         and `reported_in` say who produced each figure and where it was reported. `concept` and
         `caveat` are model-labelled from that page. The `sd` is a tenth of the value for a round
-        figure, an average, a bound or a part of a year, and half of it for an informal sector
-        without households' output for their own use. A country's figures count as one source,
-        since they rest on the same accounts, except for one-off studies and superseded series.
+        figure, an average or a part of a year. It is half of the value for a superseded series,
+        and for an informal sector without households' output for their own use. A country's figures
+        count as one source, since they rest on the same accounts, except for one-off studies and
+        superseded series.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """Where the bundled official figures were reported, for tables of benchmarks that hold them."""
 
 from functools import cache
+from typing import Any
 
 import pandas as pd
 
@@ -11,15 +12,16 @@ _KINDS = {"publisher": "the office", "press": "the press", "paper": "a paper"}
 
 
 @cache
-def _bundled() -> pd.DataFrame:
-    table = examples.national_accounts().astype({"time": str}).drop_duplicates(_KEYS)
-    return table.assign(kind=table["kind"].map(_KINDS))[[*_KEYS, "kind", "caveat"]]
+def _bundled() -> dict[tuple[Any, ...], tuple[str, str]]:
+    table = examples.national_accounts().astype({"time": str}).fillna({"caveat": ""})
+    rows = table[[*_KEYS, "kind", "caveat"]].to_numpy()
+    return {tuple(key): (_KINDS[kind], caveat) for *key, kind, caveat in rows}
 
 
 def provenance(benchmarks: pd.DataFrame) -> pd.DataFrame:
     """By row, the `kind` of report and the `caveat`; both are empty for a user's own figure."""
-    keys = benchmarks[_KEYS].astype({"unit": object, "time": object, "denominator": object})
-    return keys.merge(_bundled(), "left")[["kind", "caveat"]].fillna("")
+    found = [_bundled().get(tuple(key), ("", "")) for key in benchmarks[_KEYS].to_numpy()]
+    return pd.DataFrame(found, columns=["kind", "caveat"])
 
 
 def provenance_in_words(benchmarks: pd.DataFrame) -> str:

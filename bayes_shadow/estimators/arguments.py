@@ -101,7 +101,9 @@ def transforms(
                 f"A ratio must be the first step in the transforms of {name!r}. Write it as in "
                 f"{example}."
             )
-        if name in levels and any(step in ("log", "logit", "diff", "growth") for step in steps):
+        if name in levels and any(
+            step in STEPS and step not in ("lag", "median") for step in steps
+        ):
             raise InputError(
                 f"The model needs {name!r} in levels, and takes any logarithm itself. Leave that "
                 "transform out."

@@ -24,7 +24,7 @@ from bayes_shadow.published.recipe import world_model, world_panel
 from bayes_shadow.report import display, page
 from bayes_shadow.results.by_concept import ByConcept
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.country import MEANING
+from bayes_shadow.results.country_summary import MEANING
 from bayes_shadow.results.evidence import Series
 from bayes_shadow.results.explorer import explorer_of
 from bayes_shadow.results.parts_posterior import (
@@ -100,13 +100,13 @@ class WorldPosterior(PartsPosterior):
 
     def other_estimates(self, number: int) -> list[Series]:
         rows, series = self.panel.slices[number], []
-        for k, (source, measures, note) in enumerate(self.notes.get("from_cash", [])):
+        for k, words in enumerate(self.notes.get("from_cash", [])):
             figures = self.record.extras["from_cash"][k, rows].astype(float)
             if (known := ~np.isnan(figures[:, 0])).any():
-                times, years = self.panel.time[rows][known], self.panel.years[rows][known]
-                series.append(
-                    Series(source, measures, list(map(str, times)), years, figures[known], note)
-                )
+                years, own = self.panel.years[rows][known], self.panel.unit_names[number]
+                note = f"{words['note']} {words['flagged'].get(own, '')}".strip()
+                labels = words["source"], words["measures"], [f"{year:.0f}" for year in years]
+                series.append(Series(*labels, years, figures[known], note))
         return series
 
     def model_checks(self) -> list[Check]:
@@ -216,7 +216,7 @@ class World(ByConcept):
 
     def _paragraphs(self) -> list[str]:
         usage = (
-            "For one country, use country('Poland'), its evidence(), and contributions('Poland', 2024). "
+            "For one country, use country('Poland') and contributions('Poland', 2024). "
             "For all, use shadow() or report(path)."
         )
         return [self._posterior.headline(), MEANING, *self._account(), usage]

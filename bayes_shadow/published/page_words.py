@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayes_shadow.results.country import WORDS
+from bayes_shadow.results.country_summary import WORDS
 from bayes_shadow.results.scores import MEAN
 
 # The places of ISO 3166 that are not among the World Bank's economies.

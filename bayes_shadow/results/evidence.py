@@ -19,7 +19,7 @@ from bayes_shadow.results.verdicts import verdicts
 
 FIGURES = ["mean", "sd", "lower", "upper"]
 PAID_IN_CASH = "hidden activity paid in cash"
-_NO_INTERVAL = "Offices publish no interval. Their shares of value added are converted to GDP."
+_NO_INTERVAL = "Offices publish no interval. A share of value added is converted to a share of GDP."
 
 
 class Series(NamedTuple):

@@ -9,7 +9,7 @@ from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.concepts import CONCEPTS, SCOPES
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report.atlas import explorer
-from bayes_shadow.results.country import MEANING, WORDS, Country, dollars
+from bayes_shadow.results.country_summary import MEANING, WORDS, CountrySummary, dollars
 from bayes_shadow.results.evidence import Series
 from bayes_shadow.results.parts_posterior import (
     AVERAGE_CAUSES,
@@ -33,8 +33,8 @@ def explorer_of(
     official = {concept: estimate.of(concept).benchmarks() for concept in CONCEPTS}
     placed, countries = estimate.placed_benchmarks(), []
     for number, rows in enumerate(panel.slices):
-        country, years = Country(estimate, number, 20, shares), panel.years[rows]
-        office = country._office_table()
+        country, years = CountrySummary(estimate, number, 20, shares), panel.years[rows]
+        office = country._office_table
         countries.append(
             {
                 "id": panel.unit_names[number],
@@ -79,8 +79,12 @@ def explorer_of(
 
 
 def _intervals(draws: np.ndarray) -> list[list[float]]:
-    table = summarise(draws, 0.9)[["mean", "lower", "upper"]]
-    return list(table.round(1).to_numpy().tolist())
+    return _brief(summarise(draws, 0.9).to_numpy())
+
+
+def _brief(figures: np.ndarray) -> list[list[float]]:
+    """Means and intervals, fine enough for a smooth line, and rounding as the exact ones do."""
+    return list(((np.floor(100 * figures[:, [0, 2, 3]]) + 0.5) / 100).round(3).tolist())
 
 
 def _points(given: UnitBenchmarks, years: np.ndarray) -> list[dict[str, Any]]:
@@ -98,7 +102,7 @@ def _points(given: UnitBenchmarks, years: np.ndarray) -> list[dict[str, Any]]:
 
 def _series(other: Series) -> dict[str, Any]:
     labels = {name: getattr(other, name) for name in ("source", "measures", "times", "note")}
-    values = other.figures[:, [0, 2, 3]].round(1).tolist()
+    values = _brief(other.figures)
     return labels | {"concept": "total", "years": other.years.tolist(), "values": values}
 
 
@@ -115,7 +119,7 @@ def _contributions(estimate: PartsPosterior, number: int, shares: Values) -> dic
     return {"terms": [name[:1].upper() + name[1:] for name in names], "values": values}
 
 
-def _money(country: Country) -> dict[str, Any] | None:
+def _money(country: CountrySummary) -> dict[str, Any] | None:
     """By concept, the amount in dollars in the one year whose GDP is known."""
     table = country._latest
     if "dollars" not in table:

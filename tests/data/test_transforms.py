@@ -1,10 +1,14 @@
 """A model with transforms must be the model on columns that pandas has prepared."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import CDA, HYBRID, INDEX, QUICK, rows_of
+from hypothesis import given
+from hypothesis import strategies as st
 
 import bayes_shadow as bs
+from bayes_shadow.data.transforms import with_transforms
 from bayes_shadow.specification import steps_of, with_setting
 from bayes_shadow.study import read_study
 
@@ -126,3 +130,31 @@ def test_bad_transforms(data, steps, message):
 def test_a_column_means_one_thing_in_both_stages():
     with pytest.raises(bs.InputError, match="Give the transform to that model"):
         HYBRID.replace(transforms={"tax_time": "log"})
+
+
+def stepped(values, steps):
+    table = pd.DataFrame({"x": values, "year": 2000 + np.arange(len(values))})
+    return with_transforms(table, {"x": steps}, None, "year").x.to_numpy()
+
+
+@given(st.integers(0, 11), st.floats(-1e6, 1e6), st.floats(-2, 2))
+def test_no_single_value_takes_the_running_median_off_a_trend(place, odd, slope):
+    line = 5 + slope * np.arange(12)
+    np.testing.assert_allclose(stepped(line, ["median"]), line, atol=1e-9)
+    spoilt = np.where(np.arange(12) == place, odd, line)
+    assert np.abs(stepped(spoilt, ["median"]) - line).max() <= 2 * abs(slope) + 1e-9
+
+
+def test_the_running_median_keeps_lasting_steps_gaps_and_countries_apart():
+    values = [1, 1, 9, 1, np.nan, 4, 4, 4]
+    np.testing.assert_array_equal(stepped(values, ["median"]), [1, 1, 1, 4, np.nan, 4, 4, 4])
+    table = pd.DataFrame(
+        {"x": [1.0] * 4 + [7.0] * 4, "unit": [*"aaaabbbb"], "year": [*range(2000, 2004)] * 2}
+    )
+    assert with_transforms(table, {"x": ["median"]}, "unit", "year").x.equals(table.x)
+
+
+def test_log1p():
+    np.testing.assert_allclose(stepped([0, np.e - 1], ["log1p"]), [0, 1])
+    with pytest.raises(bs.InputError, match="log1p of 'x' does not exist in row 1"):
+        stepped([0, -1], ["log1p"])

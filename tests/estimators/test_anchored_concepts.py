@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from concept_data import CAUSES, INDEX, simulate
 from helpers import MODELS, SEED, check, evaluate
@@ -241,6 +242,64 @@ def test_it_does_what_other_fits_do_for_each_concept(fit, world, tmp_path):
         assert (measured.sd / measured["mean"]).mean() > (table.sd / table["mean"]).mean()
     scored = fit.against(world[1], concept="informal_sector").predictions()
     assert len(scored) == (world[1].concept == "informal_sector").sum()
+
+
+def test_a_causes_part_in_a_change_is_what_holding_it_still_would_undo(fit, world):
+    rows = world[0].query("country == 'Simulated 060'")
+    first, last = rows.year.min(), rows.year.max()
+    for concept in CONCEPTS:
+        parts = fit.contributions("Simulated 060", last, since=first, concept=concept)
+        parts = parts.set_index("term")
+        assert parts["mean"][:-1].sum() == pytest.approx(parts["mean"]["total"])
+        assert (parts.loc[["at average causes", "own official figures"]].abs() < 1e-9).all(
+            axis=None
+        )
+        for cause in CAUSES:
+            still = rows.assign(**{cause: rows[cause].iloc[0]})
+            with pytest.warns(bs.CheckWarning, match="not causal"):
+                undone = fit.predict(rows, baseline=still, concept=concept).iloc[-1]
+            slack = 0.3 * undone.sd + 0.15 * abs(undone["mean"])
+            assert parts["mean"][cause] == pytest.approx(undone["mean"], abs=slack)
+
+
+def test_own_figures_account_for_what_the_causes_miss(fit, world):
+    """Without its figures, a country would be where `kind="fitted"` puts it."""
+    units = world[1].unit.unique()[:15]
+    own = [fit.contributions(unit).set_index("term")["mean"] for unit in units]
+    gaps = [
+        fit.average(unit)["mean"][0] - fit.average(unit, kind="fitted")["mean"][0] for unit in units
+    ]
+    own, scale = pd.DataFrame(own), np.std(gaps)
+    assert np.abs(own["own official figures"] - gaps).mean() < 0.25 * scale
+    assert own["unexplained"].abs().max() < 0.1 * scale
+
+
+def test_heavy_tails_are_students_t_in_the_sampler_and_in_the_paths(mixed, world):
+    data, model = mixed
+    standard = np.random.default_rng(0).normal(0, 2, 10)
+    built = model.replace(heavy_tails=True).build(data, **INDEX)
+    density = pm.logp(built["country"], standard).eval(mode="FAST_COMPILE")
+    unit_variance = stats.t(4, scale=1 / stats.t(4).std())
+    np.testing.assert_allclose(density, unit_variance.logpdf(standard), rtol=1e-6)
+
+    design = steps_of(bs.Anchored(world[1], CAUSES, heavy_tails=True)).design(world[0], **INDEX)
+    rng = np.random.default_rng(SEED)
+    draws = {name: p.sample(rng, (20_000,)) for name, p in design.parameters.items()}
+    effects = unit_paths(design, draws, 60).parts(rng)["country effect"][:, 0]
+    standardised = effects / np.sqrt(draws["country_variance"].T)
+    assert stats.kstest(standardised.ravel(), unit_variance.cdf).statistic < 0.015
+    with pytest.raises(bs.InputError, match="needs benchmarks with a column 'concept'"):
+        bs.Anchored(
+            world[1].query("concept == 'total'").drop(columns="concept"), CAUSES, heavy_tails=True
+        )
+
+
+def test_a_small_underground_economy_is_not_taken_for_a_fraction(world):
+    small = {"unit": "Simulated 060", "time": 2000, "value": 0.6, "source": "small"}
+    for concept, is_doubted in (("underground", False), ("total", True)):
+        given = pd.concat([world[1], pd.DataFrame([small | {"concept": concept}])])
+        cautions = steps_of(bs.Anchored(given, CAUSES)).design(world[0], **INDEX).cautions
+        assert any("look like fractions" in text for text in cautions) == is_doubted
 
 
 def test_held_out_scores_are_by_concept_and_include_changes(fit):

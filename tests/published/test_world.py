@@ -2,17 +2,19 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SEED, outside_data
+from helpers import CDA, QUICK, SAVED, SEED, outside_data
 
 import bayes_shadow as bs
 from bayes_shadow.cli import main
 from bayes_shadow.published import estimate, recipe
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.estimate import posterior_of
+from bayes_shadow.specification import steps_of
 
 CONCEPTS = ["total", "informal_sector", "underground"]
 
@@ -40,7 +42,7 @@ def test_it_loads_without_a_sampler_and_ships_no_cause(world):
     assert len(years) >= 175
     assert years.drop_duplicates().to_numpy().tolist() == [[1996, 2024, 29]]
     assert list(world.data.select_dtypes("number")) == ["year", "gdp", "latest_gdp"]
-    assert estimate.FILE.stat().st_size < 4_700_000
+    assert estimate.FILE.stat().st_size < 7_000_000
     assert all(
         text in repr(world)
         for text in (world.vintage, "control of corruption", "mean absolute error")
@@ -87,7 +89,9 @@ def test_one_country_in_one_line(world, draws, tmp_path, capsys):
             "No diagnostic casts doubt on the estimate.",
         )
     )
-    assert "no usable official figure" in " ".join(repr(world.country("China")).split())
+    assert "No official figure for this country is used" in " ".join(
+        repr(world.country("China")).split()
+    )
     assert "with care" in " ".join(repr(world.country("Singapore")).split())
     assert main(["country", "Poland", "--out", str(tmp_path)]) == 0
     assert repr(poland) in capsys.readouterr().out
@@ -145,6 +149,11 @@ def test_the_shipped_figures_are_those_of_a_refit(world):
     assert [*world.checks().query(of_the_data).message] == [
         *fit.checks().query(of_the_data).message
     ]
+    for unit, since in (("POL", None), ("POL", 2014), ("KEN", None), ("CHN", 2000), (None, None)):
+        ours, again = (w.contributions(unit, 2024, since=since) for w in (world, fit))
+        assert list(ours.term) == list(again.term)
+        assert ((ours["mean"] - again["mean"]).abs() <= 0.2 * again.sd + 0.02).all()
+        np.testing.assert_allclose(ours.sd, again.sd, rtol=0.35, atol=0.03)
     for concept in CONCEPTS:
         ours, again = world.shadow(concept=concept), fit.shadow(concept=concept)
         pd.testing.assert_frame_equal(*(t[["unit", "time", "flag"]] for t in (ours, again)))
@@ -170,3 +179,139 @@ def test_a_refit_takes_a_users_causes_and_benchmarks(world, tmp_path):
         world.refit(causes.assign(country=data.iso3, year=data.year, **{"NV.AGR.TOTL.ZS": 120}))
     with pytest.raises(bs.InputError, match=r"lacks self_employment \(or SL.EMP.SELF.ZS\)"):
         world.refit(causes.drop(columns="SL.EMP.SELF.ZS"))
+
+
+def test_a_saved_vintage_of_the_last_release_still_answers(tmp_path):
+    """The file holds four countries of that vintage, and the figures are those that it gave."""
+    old = bs.load(Path(__file__).with_name("format3_world.nc"))
+    latest = old.shadow(time=2024)
+    np.testing.assert_allclose(latest["mean"], [19.6633, 51.1018, 10.1437, 13.4366], atol=1e-4)
+    assert old.vintage in repr(old)
+    assert "13.4% of GDP in 2024" in repr(old.country("Poland"))
+    assert set(old.country("Poland").evidence().source) == {"World estimate", "GUS"}
+    old.report(tmp_path / "page.html")
+    with pytest.raises(bs.InputError, match="holds no contributions"):
+        old.contributions("Poland", 2024)
+
+
+def test_a_saved_copy_holds_all_of_this_vintage(world, tmp_path):
+    world.save(tmp_path / "world.nc")
+    copy = bs.load(tmp_path / "world.nc")
+    pd.testing.assert_frame_equal(*(w.contributions("Peru", 2010) for w in (world, copy)))
+    pd.testing.assert_frame_equal(*(w.country("Peru").evidence() for w in (world, copy)))
+
+
+def test_no_country_jumps_without_an_official_figure(world):
+    """Malta's farming share for 2023 is recorded as 0.04, after 0.83."""
+    paths = world.shadow().pivot(index="time", columns="unit", values="mean")
+    jumps = np.log(paths).diff().abs().max()
+    assert jumps["MLT"] < 0.1
+    assert jumps.drop(bs.examples.national_accounts().unit, errors="ignore").max() < 0.2
+
+
+def test_no_single_odd_value_of_a_cause_reaches_the_model():
+    data = bs.examples.penn_world_table().query("year >= 2008")
+    stand_ins = data[["gdp_per_capita", "price_level", "employment_rate", "labour_share"]]
+    causes = stand_ins.set_axis(list(recipe.CAUSES), axis=1).assign(iso3=data.iso3, year=data.year)
+    odd = causes.copy()
+    odd.loc[(odd.iso3 == "MLT") & odd.year.isin([2011, 2017]), list(recipe.CAUSES)] /= 20
+    usual, spoilt = (
+        steps_of(recipe.world_model()).design(recipe.world_panel(table), "iso3", "year")
+        for table in (causes, odd)
+    )
+    moved = np.abs(spoilt.causes_by_row - usual.causes_by_row) / usual.x.std(axis=0)
+    assert moved.max() < 0.4
+
+
+@pytest.mark.parametrize("concept", CONCEPTS)
+@pytest.mark.parametrize("unit", ["Poland", "Kenya", ["Peru", "India"]])
+def test_contributions_add_up_to_the_level_and_to_its_change(world, unit, concept):
+    now, then, change = (
+        world.contributions(unit, year, since=since, concept=concept).set_index("term")
+        for year, since in ((2024, None), (2014, None), (2024, 2014))
+    )
+    level = world.average(unit, 2024, concept=concept).iloc[0]
+    assert now.loc["total"].tolist() == pytest.approx(level.tolist()[:4])
+    assert now["mean"][:-1].sum() == pytest.approx(level["mean"])
+    np.testing.assert_allclose(change["mean"], now["mean"] - then["mean"], atol=1e-9)
+    assert list(now.index[1:5]) == list(recipe.CAUSES)
+    assert (now.sd["own official figures"] == 0) == (unit == "Kenya")
+
+
+def test_the_summary_says_why_a_figure_is_what_it_is(world):
+    parts = world.contributions("Norway", 2024).set_index("term")["mean"]
+    assert (parts[list(recipe.CAUSES)] < 0).all()
+    text = " ".join(repr(world.country("Norway")).split())
+    assert f"average causes would have {parts['at average causes']:.1f}%" in text
+    assert f"income per head {parts['gdp_pc_ppp_2021']:+.1f}" in text
+
+
+def test_evidence_has_a_row_for_each_source(world):
+    table = world.country("Poland").evidence(time=2016).set_index(["source", "measures"])
+    assert set(table.time) == {"2016"}
+    assert table["mean"]["GUS", "total"] == 13.2
+    assert table["mean"]["World estimate", "total"] == world.average("POL", 2016)["mean"][0]
+    cash, calibrated = (row for _, row in table.tail(2).iterrows())
+    assert cash.lower < cash["mean"] < cash.upper < calibrated.lower < 13.2 < calibrated.upper
+    norway = world.country("Norway").evidence().attrs["note"]
+    assert all(doubt in norway for doubt in ("with care", "exceed the cash in circulation"))
+    india = world.country("India").evidence(time=2017).set_index(["source", "measures"])
+    assert india["mean"]["NSO (MoSPI)", "informal sector"] == pytest.approx(0.9 * 52.4)
+    assert ("World estimate", "informal sector") in india.index
+    assert list(world.country("Germany").evidence().source) == ["World estimate"]
+    posterior = posterior_of(world)
+    assert sum(bool(posterior.other_estimates(k)) for k in range(len(posterior.panel.units))) > 90
+    lines = [line.get_label() for line in world.country("Poland").plot().axes[0].lines]
+    assert lines[-2:] == ["Hybrid from cash", "Calibrated hybrid from cash"]
+
+
+def test_evidence_takes_a_users_fits(world, data):
+    named = data.replace({"country": {"Simulated 02": "Polska", "Simulated 03": "Peru"}})
+    fit, poland = CDA.fit(named, **QUICK), world.country("Poland")
+    for given, label in ((fit, "Your fit: Currency demand"), ({"Mine": fit}, "Mine")):
+        row = poland.evidence(given, time=2024).iloc[-1]
+        assert (row.source, row.time) == (f"{label} (simulated data)", named.quarter.max())
+        assert row["mean"] == pytest.approx(fit.shadow(unit="Polska")["mean"].iloc[-1])
+        assert "paid in cash" in row.measures
+    survey = bs.load(SAVED / "format3_engel_curve.nc")
+    assert poland.evidence(survey).measures.iloc[-1].endswith("% of total income")
+    for bad, message in (
+        (fit, "no estimate for Kenya"),
+        (bs.load(SAVED / "format3_mimic.nc"), "gives an index"),
+        (2016, "give a period as time="),
+    ):
+        with pytest.raises(bs.InputError, match=message):
+            world.country("Kenya").evidence(bad)
+
+
+def test_the_shipped_estimates_from_cash_are_those_of_their_recipe(world):
+    outside_data("recent_panel.csv")
+    import ship_world
+
+    assert posterior_of(world).notes["cash_recipe"] == ship_world.CASH_RECIPE.read_text("utf-8")
+    total = ship_world.cash_fit()
+    for unit in ("POL", "KEN", "BRA"):
+        ours = world.country(unit).evidence(total, time=2019).iloc[-2:]
+        assert ours["mean"].iloc[0] == pytest.approx(
+            ours["mean"].iloc[1], abs=0.2 * ours.sd.iloc[1]
+        )
+
+
+def test_it_says_what_it_rests_on(world):
+    used = bs.examples.national_accounts().query("concept != 'illegal' and 1996 <= time <= 2024")
+    text, kinds = " ".join(repr(world).split()), used.kind.value_counts()
+    assert f"{len(used)} official figures for {used.unit.nunique()} countries" in text
+    assert f"{kinds['press']} come from press reports, and {kinds['paper']} from papers" in text
+    hidden = world.scores().query("concept == 'underground' and model == 'anchored'").iloc[0]
+    assert f"and {hidden.coverage:.0f}% of those figures. The tax lost rests on" in text
+    colombia, uzbekistan = (" ".join(repr(world.country(c)).split()) for c in ("COL", "UZB"))
+    assert "illegal output alone are not used" in colombia
+    assert "Figures for 2025 are not used" in uzbekistan
+
+
+def test_the_two_corrections_are_in_the_bundled_figures():
+    figures = bs.examples.national_accounts().set_index(["unit", "time", "concept"]).sort_index()
+    assert figures.caveat.isna()["ROU", 2016, "total"].all()
+    assert list(figures.loc["KGZ"].xs("total_nonfarm", level="concept").index) == [
+        *range(2019, 2024)
+    ]

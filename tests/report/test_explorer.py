@@ -13,7 +13,7 @@ import bayes_shadow as bs
 from bayes_shadow.report.atlas import explorer
 from bayes_shadow.report.page import document
 from bayes_shadow.report.world_map import BOUNDARIES
-from bayes_shadow.results.country import WORDS, dollars
+from bayes_shadow.results.country_summary import WORDS, dollars
 from bayes_shadow.results.estimate import posterior_of
 from bayes_shadow.results.explorer import explorer_of
 

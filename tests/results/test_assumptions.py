@@ -12,7 +12,7 @@ import bayes_shadow as bs
 from bayes_shadow.inference.importance import power_ratios
 from bayes_shadow.inference.priors import density_of, raised_to
 from bayes_shadow.results import checks
-from bayes_shadow.results.assumptions import reweighted
+from bayes_shadow.results.assumptions import Alternative, Assumptions, Change, reweighted
 from bayes_shadow.results.estimate import posterior_of
 from bayes_shadow.results.prior_study import assumptions_of
 from bayes_shadow.specification import steps_of
@@ -283,3 +283,16 @@ def test_modes_asks_only_for_signs_that_are_not_declared(patchy):
     message = checks.modes(crowded, record.draws, ["loading", "cause"]).message
     assert "cause[tax_time]" in message
     assert "electricity" not in message
+
+
+def test_a_rough_change_gives_no_headline():
+    changes = [
+        (
+            Alternative("prior of drift", "full weight", "half its weight", {}),
+            Change(0.8, 0.2, "rough"),
+        ),
+        (Alternative("natural level", "1.95", "1", {}), Change(-0.3)),
+    ]
+    text = " ".join(repr(Assumptions(changes, 10.0, "Arcadia", "% of GDP")).split())
+    assert "depends most on the natural level. With 1 in place of 1.95, it would be 9.7." in text
+    assert "The prior of drift may matter more" in text

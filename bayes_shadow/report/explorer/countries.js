@@ -54,7 +54,11 @@ function appendSources(holder, country) {
     [source, capitalised(measures), row.time, percent(row.mean), interval(row)]);
   const headings = ["Source", "What it measures", PERIOD, "% of GDP", "90% interval"];
   appendTable(holder, headings, cells, "sources stacked");
-  if (official) appendHint(holder, "Official shares of value added are converted to GDP shares.");
+  const notes = [
+    official && "Official shares of value added are converted to GDP shares.",
+    ...evidenceOf(country, concept).map(({ note }) => note),
+  ].filter(Boolean);
+  if (notes.length) appendHint(holder, notes.join(" "));
 }
 
 function appendContributions(holder, country) {

@@ -4,7 +4,7 @@
 // By period: `times` (labels), `years` (numbers) and `extrapolated`.
 // By concept: `values`, a [mean, lower, upper] a period, and `points`, its official figures.
 // Fixed text: `money` (one year's), `tax` (the last period's), `paragraphs` and the `office` table.
-// Optionally: `evidence`, a list of {source, measures, concept, times, years, values}, and
+// Optionally: `evidence`, a list of {source, measures, note, concept, times, years, values}, and
 // `contributions`, with `terms` and, by concept, `values`: each term's points in each period.
 const { countries, periods, averages, concepts, about, world } =
   JSON.parse(document.getElementById("estimates").textContent);

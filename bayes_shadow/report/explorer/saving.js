@@ -16,6 +16,8 @@ function csvCell(cell) {
   return `"${cell.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`;
 }
 
+const rounded = (value) => value && Number(percent(value));
+
 // `first` gives the columns that differ between the tables, by their headings.
 function saveTable(title, rows, first) {
   const columns = Object.entries({
@@ -24,9 +26,10 @@ function saveTable(title, rows, first) {
     Code: ({ country }) => country.code,
     Concept: () => concepts[view.concept],
     [PERIOD]: ({ time }) => time,
-    "% of GDP": ({ mean }) => mean,
-    "90% interval, lower": ({ lower }) => lower,
-    "90% interval, upper": ({ upper }) => upper,
+    // An official figure has no interval, and keeps its own decimals.
+    "% of GDP": ({ mean, lower }) => (lower == null ? mean : rounded(mean)),
+    "90% interval, lower": ({ lower }) => rounded(lower),
+    "90% interval, upper": ({ upper }) => rounded(upper),
     Note: (row) => row.note ?? noteOn(row),
     Source: () => about.source,
   });
