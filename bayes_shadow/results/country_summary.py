@@ -13,7 +13,6 @@ from bayes_shadow.data.countries import as_countries, spelt_as
 from bayes_shadow.data.panel import SINGLE_UNIT
 from bayes_shadow.data.provenance import provenance
 from bayes_shadow.errors import listing
-from bayes_shadow.results import verdicts
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.conversions import tax_rates
 from bayes_shadow.results.doubts import shown
@@ -24,7 +23,7 @@ from bayes_shadow.results.parts_posterior import (
     PartsPosterior,
 )
 from bayes_shadow.results.summaries import labelled, summarise, time_label
-from bayes_shadow.results.verdicts import joined
+from bayes_shadow.results.verdicts import joined, verdicts
 
 WORDS = {
     "total": "Total",

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.stats import norm
 
 from bayes_shadow.design import Design, PanelDesign
 from bayes_shadow.errors import InputError, listing
@@ -143,7 +142,11 @@ def _prior_terms(log_prior: xr.DataArray, own: OwnModel) -> dict[str, np.ndarray
     name, values = str(log_prior.name), log_prior.to_numpy().reshape(*log_prior.shape[:2], -1)
     draws = named_draws(own.draws, name)
     is_by_unit = "unit" in own.draws[name].dims
-    if values.shape == draws.shape and is_by_unit and np.allclose(values, norm.logpdf(draws)):
+    if (
+        values.shape == draws.shape
+        and is_by_unit
+        and np.allclose(values, -(draws**2 + np.log(2 * np.pi)) / 2)
+    ):
         return {}
     is_long = values.shape[-1] > _MOST_TERMS and not str(own.draws[name].dims[-1]).endswith("_term")
     if values.shape != draws.shape or is_by_unit or is_long:
