@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_shadow.data.benchmarks import UnitBenchmarks, country_codes
 from bayes_shadow.data.concepts import SCOPES
-from bayes_shadow.data.countries import spelt_as
+from bayes_shadow.data.countries import iso3_in_any_language, spelt_as
 from bayes_shadow.data.panel import SINGLE_UNIT, Panel
 from bayes_shadow.errors import InputError
 from bayes_shadow.results.estimate import Estimate, posterior_of
@@ -82,7 +82,8 @@ def _rows_of(panel: Panel, source: str, country: str, code: str | None) -> np.nd
     names, codes = panel.unit_names, country_codes(panel)
     (spelt,) = spelt_as([country], names)
     for number, (name, own) in enumerate(zip(names, codes, strict=True)):
-        if name == spelt or (own == code if own else name == SINGLE_UNIT):
+        is_unnamed = name == SINGLE_UNIT and not own
+        if is_unnamed or name == spelt or (code and code == (own or iso3_in_any_language(name))):
             return np.asarray(panel.code == number)
     raise InputError(f"{source} has no estimate for {country}. Give a fit whose data include it.")
 

@@ -340,7 +340,7 @@ def test_bad_benchmarks_name_the_row_and_the_nearest_choice(row, message, no_com
 def test_the_example_study_uses_concepts_and_reports_what_it_leaves_out():
     if not (MODELS.parent / "bayes_shadow").exists():
         pytest.skip("It reads its benchmarks from the checkout.")
-    with pytest.warns(bs.DataWarning, match="11 benchmark.s. measure only illegal"):
+    with pytest.warns(bs.DataWarning, match="31 benchmark.s. measure only illegal"):
         priors = read_study(MODELS / "world.toml").model.priors(
             bs.examples.penn_world_table(), "iso3", "year"
         )

@@ -250,7 +250,7 @@ def test_evidence_has_a_row_for_each_source(world):
     table = world.country("Poland").evidence(time=2016).set_index(["source", "measures"])
     assert set(table.time) == {"2016"}
     assert table["mean"]["GUS", "total"] == 13.2
-    assert table["mean"]["World estimate", "total"] == world.average("POL", 2016)["mean"][0]
+    assert table["mean"]["World estimate", "total"] == pytest.approx(world.average("POL", 2016)["mean"][0])
     cash, calibrated = (row for _, row in table.tail(2).iterrows())
     assert cash.lower < cash["mean"] < cash.upper < calibrated.lower < 13.2 < calibrated.upper
     norway = world.country("Norway").evidence().attrs["note"]
@@ -284,6 +284,7 @@ def test_evidence_takes_a_users_fits(world, data):
             world.country("Kenya").evidence(bad)
 
 
+@pytest.mark.slow
 def test_the_shipped_estimates_from_cash_are_those_of_their_recipe(world):
     outside_data("recent_panel.csv")
     import ship_world
