@@ -65,10 +65,10 @@ def scored(fit, table, kind):
 
 
 def unbundled():
-    """Offices' totals for countries that have no bundled figure of any kind."""
+    """Offices' totals for countries that have no bundled figure in use."""
     evidence = pd.read_csv(real_data.outside_data("direct_evidence.csv"))
     rows = evidence.query("measure == 'noe_total'").dropna(subset="year")
-    rows = rows[~rows.iso3.isin(bs.examples.national_accounts().unit)]
+    rows = rows[~rows.iso3.isin(bs.examples.national_accounts().query("concept != 'illegal'").unit)]
     table = rows.groupby(["iso3", "year"], as_index=False).value.mean()
     return benchmark_table(table, by_source=True, concept="total")
 

@@ -49,9 +49,10 @@ def packed_contributions(fit, picked):
         few += parts.mean(axis=3, keepdims=True) - few.mean(axis=3, keepdims=True)
         # Every step must fit in a byte.
         units[number] = max(units[number], np.abs(np.diff(few, axis=2)).max() / 126)
-        counts.append(np.rint(few / units[number]).astype(np.int32).swapaxes(2, 3))
+        counts.append(np.rint(few[1:] / units[number]).astype(np.int32).swapaxes(2, 3))
     counts = np.concatenate(counts, axis=3)
     return {
+        "at_average_causes": few[0, :, 0],
         "contribution_units": units,
         "first_contributions": counts[..., fit.panel.starts].astype(np.int16),
         "contribution_steps": small_steps(counts, fit.panel),

@@ -111,7 +111,7 @@ def outside():
     evidence, others = (
         pd.read_csv(p).rename(columns={"iso3": "unit", "year": "time"}) for p in paths
     )
-    world, bundled = bs.world(), bs.examples.national_accounts()
+    world, bundled = bs.world(), bs.examples.national_accounts().query("concept != 'illegal'")
     income = np.log(data.set_index(["iso3", "year"])[INCOME]).rename_axis(["unit", "time"])
     for concept, names in EVIDENCE.items():
         unseen = evidence[evidence.measure.isin(names) & ~evidence.unit.isin(bundled.unit)]

@@ -81,8 +81,10 @@ class WorldPosterior(PartsPosterior):
     def parts_by_row(self, number: int) -> Values:
         if "contribution_steps" not in self.record.extras:
             return {}
+        parts = unpacked_parts(self.record.extras, self.panel, number)
+        average = np.broadcast_to(self.record.extras["at_average_causes"][:, None], parts[0].shape)
         terms = [AVERAGE_CAUSES, *self.model.causes, OWN_FIGURES]
-        return dict(zip(terms, unpacked_parts(self.record.extras, self.panel, number), strict=True))
+        return dict(zip(terms, [average, *parts], strict=True))
 
     def parts_of(self, weights: np.ndarray) -> Values:
         """The terms have fewer draws than the total, so each is repeated to match."""

@@ -221,8 +221,8 @@ class CountrySummary:
             f"{measures}, {value:g}% of {denominator} in {period}"
             for period, measures, value, denominator, *_ in latest.to_numpy()
         ]
-        sources = listing(name for name in latest["Source"].unique() if name not in ("", _UNNAMED))
-        whose = f", from {sources}," * bool(sources)
+        sources = [name for name in latest["Source"].unique() if name not in ("", _UNNAMED)]
+        whose = f", from {joined(sources)}," if sources else ""
         kinds = set(self._figures[["concept", "denominator"]].to_numpy().ravel())
         notes = "".join(f" {text}" for kind, text in _COMPARED.items() if kind in kinds)
         notes += "".join(f" {text}" for text in self._unused())

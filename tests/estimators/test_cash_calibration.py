@@ -213,7 +213,7 @@ def test_bundled_figures_and_a_saved_fit_that_outlives_them(named, tmp_path, mon
 def test_the_summary_of_a_fit_from_cash_names_offices_totals_and_the_call(named, cda_fit):
     figures = bs.examples.national_accounts().query("concept == 'total' and unit in @WITH_FIGURES")
     away = np.maximum(2005 - figures.time, figures.time - 2010).clip(0)
-    figures = figures[away == away.groupby(figures.unit).transform("min")]
+    figures = figures[away == away.groupby([figures.unit, figures.source]).transform("min")]
     shares = figures.value * np.where(figures.denominator == "gva", 0.9, 1)
     mean = shares.groupby(figures.unit).mean().mean()
     assert f"totals for 10 of these countries average {mean:.1f}%" in " ".join(repr(named).split())

@@ -250,7 +250,9 @@ def test_evidence_has_a_row_for_each_source(world):
     table = world.country("Poland").evidence(time=2016).set_index(["source", "measures"])
     assert set(table.time) == {"2016"}
     assert table["mean"]["GUS", "total"] == 13.2
-    assert table["mean"]["World estimate", "total"] == pytest.approx(world.average("POL", 2016)["mean"][0])
+    assert table["mean"]["World estimate", "total"] == pytest.approx(
+        world.average("POL", 2016)["mean"][0]
+    )
     cash, calibrated = (row for _, row in table.tail(2).iterrows())
     assert cash.lower < cash["mean"] < cash.upper < calibrated.lower < 13.2 < calibrated.upper
     norway = world.country("Norway").evidence().attrs["note"]
