@@ -90,6 +90,9 @@ def alternatives():
     tried = {
         "as shipped": model,
         "normal effects": model.replace(heavy_tails=False),
+        "four degrees of freedom": model.replace(
+            priors={"degrees_of_freedom": bs.Prior("Normal", mu=4, sigma=0.01)}
+        ),
         "cash as an indicator": model.replace(indicators=["cash"]),
         "cash as a cause": model.replace(causes=dict(model.causes) | {"mean_cash": "+"}),
     }

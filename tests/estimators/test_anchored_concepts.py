@@ -278,13 +278,15 @@ def test_heavy_tails_are_students_t_in_the_sampler_and_in_the_paths(mixed, world
     data, model = mixed
     standard = np.random.default_rng(0).normal(0, 2, 10)
     built = model.replace(heavy_tails=True).build(data, **INDEX)
-    density = pm.logp(built["country"], standard).eval(mode="FAST_COMPILE")
+    at_four = {built["degrees_of_freedom"]: [4.0]}
+    density = pm.logp(built["country"], standard).eval(at_four, mode="FAST_COMPILE")
     unit_variance = stats.t(4, scale=1 / stats.t(4).std())
     np.testing.assert_allclose(density, unit_variance.logpdf(standard), rtol=1e-6)
 
     design = steps_of(bs.Anchored(world[1], CAUSES, heavy_tails=True)).design(world[0], **INDEX)
     rng = np.random.default_rng(SEED)
     draws = {name: p.sample(rng, (20_000,)) for name, p in design.parameters.items()}
+    draws["degrees_of_freedom"][:] = 4
     effects = unit_paths(design, draws, 60).parts(rng)["country effect"][:, 0]
     standardised = effects / np.sqrt(draws["country_variance"].T)
     assert stats.kstest(standardised.ravel(), unit_variance.cdf).statistic < 0.015

@@ -101,7 +101,6 @@ class ConceptDesign(AnchoredDesign):
     movements: np.ndarray
     cause_sd: np.ndarray
     flags: np.ndarray
-    heavy_tails: bool
 
     @cached_property
     def causes_by_row(self) -> np.ndarray:
@@ -159,9 +158,7 @@ def anchored_design(
     plain = _design_on(model, table, unit, time, panel, benchmarks)
     movements = panel.within(plain.x) * (len(panel.units) > 1)
     fields = vars(replace(plain, x=plain.x - movements, cautions=plain.cautions + remarks))
-    return ConceptDesign(
-        **fields, movements=movements, cause_sd=cause_sd, flags=flags, heavy_tails=model.heavy_tails
-    )
+    return ConceptDesign(**fields, movements=movements, cause_sd=cause_sd, flags=flags)
 
 
 def _require_operands(model: AnchoredSpecification, indexed: Panel) -> None:

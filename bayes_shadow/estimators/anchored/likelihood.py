@@ -16,7 +16,7 @@ from scipy.special import logit
 from bayes_shadow.data.benchmarks import UnitBenchmarks
 from bayes_shadow.data.concepts import PARTS, SCOPES
 from bayes_shadow.estimators.anchored.design import AnchoredDesign, ConceptDesign
-from bayes_shadow.estimators.anchored.priors import HEAVY_TAILS, SLOPES
+from bayes_shadow.estimators.anchored.priors import SLOPES
 from bayes_shadow.inference.program import Program, Values
 from bayes_shadow.inference.sampling import Settings
 
@@ -98,14 +98,17 @@ def error_covariance(values: Values) -> np.ndarray:
     return np.asarray(entries.reshape(len(entries), len(values["observed"]), -1))
 
 
-def standard_effects(heavy_tails: bool, **size: Any) -> Any:
-    """The country effects, with a variance of one, in the PyMC model in context."""
+def standard_effects(freedom: Any, **size: Any) -> Any:
+    """The country effects with a variance of one: Student's t, or normal without `freedom`."""
     import pymc as pm
 
-    return (partial(pm.StudentT, **HEAVY_TAILS) if heavy_tails else pm.Normal)("country", **size)
+    if freedom is None:
+        return pm.Normal("country", **size)
+    nu = freedom.sum()
+    return pm.StudentT("country", nu=nu, sigma=(1 - 2 / nu) ** 0.5, **size)
 
 
-def concept_graph(tensors: Mapping[str, Any], heavy_tails: bool = False) -> None:
+def concept_graph(tensors: Mapping[str, Any]) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
@@ -114,7 +117,7 @@ def concept_graph(tensors: Mapping[str, Any], heavy_tails: bool = False) -> None
 
     values = dict(tensors)
     if "country_variance" in tensors:
-        standard = standard_effects(heavy_tails, shape=tensors["part"].shape)
+        standard = standard_effects(tensors.get("degrees_of_freedom"), shape=tensors["part"].shape)
         sd = pt.sqrt(tensors["country_variance"])[tensors["part"]]
         values["country_effect"] = output("country_effect", sd * standard)
     mean, *weights = means(values, pt)
@@ -226,7 +229,6 @@ def program(design: AnchoredDesign) -> Program:
     names = [f"{design.panel.unit_names[k]}: {part}" for k in design.benchmarks for part in PARTS]
     arrays["part"] = np.arange(len(names)) % len(PARTS)
     terms, latent = {"country_effect": names}, {"country": (len(names),)}
-    program_of = partial(program_of, options=(design.heavy_tails,))
     return program_of(concept_graph, arrays=arrays, terms=terms, latent=latent, plain_latent=True)
 
 

@@ -95,7 +95,8 @@ def part_logits(design: ConceptDesign, prior: Priors, slopes: Any) -> Any:
     panel, states = design.panel, states_of(design.panel)
     eta = slopes[design.slope_places] @ design.regressors.T
     if "country_variance" in prior:
-        country = standard_effects(design.heavy_tails, dims=("part", "unit"))[:, panel.code]
+        freedom = prior("degrees_of_freedom") if "degrees_of_freedom" in prior else None
+        country = standard_effects(freedom, dims=("part", "unit"))[:, panel.code]
         eta += pt.sqrt(prior("country_variance"))[:, None] * country
     carried = [prior("persistence") ** panel.years_per_step]
     drifts = [

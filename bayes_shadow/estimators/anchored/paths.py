@@ -15,7 +15,7 @@ from scipy.special import expit
 from bayes_shadow.data.concepts import PARTS
 from bayes_shadow.estimators.anchored import likelihood
 from bayes_shadow.estimators.anchored.design import AnchoredDesign, ConceptDesign
-from bayes_shadow.estimators.anchored.priors import HEAVY_TAILS, SLOPES
+from bayes_shadow.estimators.anchored.priors import SLOPES
 from bayes_shadow.inference.program import Values
 
 EXPECTED = "causes and parameters"
@@ -173,10 +173,11 @@ class PartPaths(_Periods):
             # The benchmarks fix the sum of these two, up to their own errors.
             parts["the benchmarks' errors"] = parts.pop(EXPECTED) + self._country_effect()
         elif "country_variance" in self.draws:
-            sd, (nu, sigma) = np.sqrt(self._by_part("country_variance")), HEAVY_TAILS.values()
+            sd = np.sqrt(self._by_part("country_variance"))
             standard = rng.standard_normal(sd.shape)
-            if design.heavy_tails:
-                standard *= sigma * np.sqrt(nu / rng.chisquare(nu, sd.shape))
+            if "degrees_of_freedom" in self.draws:
+                nu = self.draws["degrees_of_freedom"][:, 0]
+                standard *= np.sqrt((nu - 2) / rng.chisquare(nu, sd.shape))
             parts["country effect"] = sd * standard
         if "cause" not in self.draws:
             return parts

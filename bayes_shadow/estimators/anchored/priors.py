@@ -35,9 +35,8 @@ _CAUSES_BETWEEN, _CAUSES_WITHIN = 1.0, 0.3
 _WEIGHTS = {"level_weight": 0.3, "movement_weight": 0.15}
 # Slopes between countries say little of changes within one, so those get half the prior sd.
 _MOVEMENT_SHRINKAGE = 0.5
-# Student's t for heavy-tailed country effects, with a variance of one. Some fifty countries could
-# not tell its degrees of freedom.
-HEAVY_TAILS = {"nu": 4.0, "sigma": 0.5**0.5}
+# Of heavy-tailed country effects. They can range from very heavy tails to nearly normal ones.
+_FREEDOM = Term("", Prior("Gamma", alpha=2, beta=0.1), (3, np.inf), start=15, step=5)
 
 
 def intercept_near(share: float) -> Parameter:
@@ -82,6 +81,8 @@ def default_parameters(
     if several:
         sds = _MOVEMENT_SHRINKAGE / np.sqrt(x.shape[1]) / x.std(axis=0)
         single["movement"] = Parameter("movement", normal_terms(list(model.causes), sds, 2))
+        if model.heavy_tails:
+            single["degrees_of_freedom"] = Parameter("degrees_of_freedom", (_FREEDOM,))
     return for_both_parts(single, model.benchmarks)
 
 

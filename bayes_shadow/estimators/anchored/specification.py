@@ -42,8 +42,9 @@ class AnchoredSpecification(Specification):
         The standard deviation of a cause's slope beyond the range that the benchmarks cover, as a
         fraction of that slope.
     heavy_tails : bool, default False
-        Whether the country effects follow Student's t with four degrees of freedom, so that a few
-        countries may lie far from what their causes predict. It needs benchmarks with concepts.
+        Whether the country effects follow Student's t with estimated degrees of freedom, so that a
+        few countries may lie far from what their causes predict. It needs benchmarks with
+        concepts.
     priors : dict of str to Prior, optional
         Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
 

@@ -208,7 +208,6 @@ def calibration_design(
         "benchmarks": found.placed,
         "extrapolation": _EXTRAPOLATION,
         "flags": np.full(len(panel), "", dtype=object),
-        "heavy_tails": False,
         "source": source,
         "borrowed": borrowed,
         "given": given,
