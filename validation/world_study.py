@@ -87,14 +87,13 @@ def alternatives():
     ]
     panel = panel.merge(pd.concat(ratios).dropna(), how="left")
     panel["mean_cash"] = panel.groupby("iso3").cash.transform("mean")
+    heavy = model.replace(priors={"degrees_of_freedom": bs.Prior("Normal", mu=4, sigma=0.01)})
     tried = {
         "as shipped": model,
         "normal effects": model.replace(heavy_tails=False),
-        "four degrees of freedom": model.replace(
-            priors={"degrees_of_freedom": bs.Prior("Normal", mu=4, sigma=0.01)}
-        ),
-        "cash as an indicator": model.replace(indicators=["cash"]),
-        "cash as a cause": model.replace(causes=dict(model.causes) | {"mean_cash": "+"}),
+        "four degrees of freedom": heavy,
+        "with cash as an indicator": heavy.replace(indicators=["cash"]),
+        "with cash as a cause": heavy.replace(causes=dict(model.causes) | {"mean_cash": "+"}),
     }
     for name, other in tried.items():
         fit = other.fit(panel, "iso3", "year", seed=7, draws=300, chains=2, progress=False)
