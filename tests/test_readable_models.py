@@ -84,6 +84,7 @@ def test_hybrid(panel, cash_fit):
     assert np.sqrt(np.mean(((moves.mean(axis=0) - fitted) / moves.std(axis=0)) ** 2)) < 0.5
 
 
+@pytest.mark.slow
 def test_switching_regression():
     clear = {"shift": 1.0, "sds": (0.25, 0.3), "exclusion_strength": 5}
     data = bs.simulate.survey(1000, seed=0, evading=0.35, correlations=(-0.4, 0.3), **clear)
@@ -101,6 +102,7 @@ def test_switching_regression():
     np.testing.assert_allclose(ours, fit.probabilities()["mean"], atol=0.1)
 
 
+@pytest.mark.slow
 def test_engel_curve():
     model, data, *_ = examples("EngelCurve")[0]
     draws = sampled(
@@ -114,6 +116,7 @@ def test_engel_curve():
     assert float(draws["shadow"][0, 0]) == pytest.approx(hidden)
 
 
+@pytest.mark.slow
 def test_anchored():
     data = bs.simulate.panel(16, 5, seed=0)
     data["year"] = 2000 + data.groupby("country").cumcount()

@@ -107,6 +107,7 @@ def test_a_household_30_sds_out_stays_finite_and_exact(survey, side, rho):
         assert code.log_density(point)[0] == pytest.approx(dense(point), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_users_prior_takes_its_term_out_of_the_pool(survey):
     priors = {"selection[age]": bs.Prior("Normal", mu=0.3, sigma=1e-4)}
     fit = MODEL.replace(priors=priors).fit(survey, **QUICK)
@@ -115,6 +116,7 @@ def test_a_users_prior_takes_its_term_out_of_the_pool(survey):
     assert list(told.str.endswith("x slope_spread")) == [True, False, True, True, True]
 
 
+@pytest.mark.slow
 def test_a_tight_prior_far_from_the_data_leads_no_start_astray(survey):
     model = MODEL.replace(priors={"selection[age]": bs.Prior("Normal", mu=0.3, sigma=1e-4)})
     compiled = Compiled(steps_of(model).program(steps_of(model).design(survey, None, None)))

@@ -129,8 +129,14 @@ def test_damaged_foreign_and_newer_files_are_refused(cda_fit, tmp_path):
         bs.load(path)
 
 
-@pytest.mark.end_to_end
-@pytest.mark.parametrize("path", sorted(SAVED.glob("*.nc")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        # Every third file, which takes in every format, is opened on Python 3.11 too.
+        pytest.param(path, id=path.stem, marks=[pytest.mark.end_to_end] * (number % 3 == 0))
+        for number, path in enumerate(sorted(SAVED.glob("*.nc")))
+    ],
+)
 def test_files_of_released_formats_still_open(path, no_compiling, tmp_path):
     """Each file stands beside the tables that its release gave. Never regenerate either."""
     bs.load(path).save(tmp_path / "again.nc")
