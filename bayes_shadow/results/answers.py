@@ -91,6 +91,7 @@ _MEANINGS: Mapping[str, Meaning] = {
     "outvoted": Meaning("an indicator has more weight than the benchmarks support"),
     "cash_estimate": Meaning("the estimate from cash has warnings of its own", MOVEMENTS),
     "two_regimes": Meaning("one regime explains the data as well as two"),
+    "overspending": Meaning("those whom the model calls evaders do not overspend"),
     "income_shocks": Meaning("bad years cannot be told from evasion", _SIZES),
     "shocks_by_wave": Meaning("bad years are not equally common in all waves", ("change",)),
     "outdated_total": Meaning("an earlier release computed the total wrongly", _SIZES),

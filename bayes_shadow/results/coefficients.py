@@ -116,7 +116,10 @@ def side_by_side(fits: Any, labels: Any = None, prob: float = 0.9) -> pd.DataFra
     given = fits.values() if isinstance(fits, Mapping) else []
     if not (given and all(hasattr(fit, "_posterior") for fit in given)):
         raise InputError("side_by_side takes fits, as in {'Plain': fit, 'Averaged': other_fit}.")
-    tables = {str(name): fit.table(labels, prob) for name, fit in fits.items()}
+    return in_columns({str(name): fit.table(labels, prob) for name, fit in fits.items()}, prob)
+
+
+def in_columns(tables: Mapping[str, pd.DataFrame], prob: float) -> pd.DataFrame:
     keys = list(dict.fromkeys(key for table in tables.values() for key in table.index))
     sections = list(dict.fromkeys(section for section, _ in keys))
     last = {table.index[-1][0] for table in tables.values() if table.attrs["has_estimate"]}

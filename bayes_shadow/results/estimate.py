@@ -190,10 +190,18 @@ class Estimate(Fitted):
         write_record(record, path)
 
     def __repr__(self) -> str:
-        return self._summary().as_text()
+        return self._printed().as_text()
 
     def _repr_html_(self) -> str:
-        return self._summary().as_html(display.image(self._thumbnail(), self._posterior.title()))
+        return self._printed().as_html(display.image(self._thumbnail(), self._posterior.title()))
+
+    def _printed(self) -> Summary:
+        summary = self._summary()
+        if self._posterior.has_answer:
+            return summary
+        # A fault in the data may be why there is no answer.
+        faults = [check for check in summary.checks if check.check == "data" and check.undermines]
+        return Summary(summary.title, summary.headline, [], [], [], faults, [])
 
     def _summary(self) -> Summary:
         posterior = self._posterior

@@ -34,6 +34,8 @@ def upgraded(record: Record, saved_format: int) -> Record:
         record = replace(record, extras=record.extras | {"pivot": pivot})
     if saved_format <= 2 and model == "EngelCurve":
         record = replace(record, notes=record.notes | {"groups_by_order": True})
+    if model == "SwitchingRegression":
+        record = replace(record, model={"errors": "normal"} | record.model)
     return record if saved_format > 1 else replace(record, model=_completed(record.model))
 
 

@@ -21,7 +21,7 @@ OWN_DRAWS = "own_draws"
 _SAMPLE = ("chain", "draw")
 # A hybrid's generative form has its first stage's variances as an observation.
 _OBSERVED_PRIORS = ("anchor",)
-_NO_PRIORS = ("first_stage", "volatility_or_hiding")
+_NO_PRIORS = ("first_stage", "volatility_or_hiding", "spread_weight")
 # The terms of one parameter are separate variables if their priors differ in kind.
 _PART = re.compile(r"_(part\d+|unscaled)$")
 _MOST_TERMS = 20

@@ -225,6 +225,11 @@ class Posterior(ABC):
 
     # The words.
 
+    @property
+    def has_answer(self) -> bool:
+        """If not, the headline says why, and the printed summary ends there."""
+        return True
+
     @abstractmethod
     def title(self) -> str: ...
 

@@ -59,7 +59,8 @@ def _influence_check(survey: Survey, influence: np.ndarray, shares: np.ndarray) 
 
 def _wave_in_words(waves: Grouping, number: int) -> str:
     label = waves.labels[number]
-    return label if re.search("[a-zA-Z]{3}", label) else f"{waves.column} {label}"
+    speaks = re.search("[a-zA-Z]{3}", label) or str(waves.column).lower() == "year"
+    return label if speaks else f"{waves.column} {label}"
 
 
 class SurveyPosterior(Posterior):
@@ -73,6 +74,15 @@ class SurveyPosterior(Posterior):
         """The waves, if their order is known."""
         waves = self.survey.waves
         return waves if waves and waves.is_in_order_of_time else None
+
+    @property
+    def latest_wave(self) -> str:
+        assert self.waves is not None
+        return _wave_in_words(self.waves, -1)
+
+    @property
+    def over_all_waves(self) -> str:
+        return " over all waves" * bool(self.survey.waves)
 
     def totals(self, groups: Sequence[np.ndarray], selections: Sequence[Any]) -> Totals:
         """Bad years differ by wave and region, so a group is netted by the placebo of its own.
@@ -129,7 +139,7 @@ class SurveyPosterior(Posterior):
         change = self.totals_by_wave.difference(last, 0, error, self.rng("totals"))[:, 2]
         lower, upper = np.quantile(change, [0.05, 0.95])
         span = f"From {_wave_in_words(waves, 0)} to {waves.labels[-1]}"
-        share = "the share of income that is hidden"
+        share = "the hidden share of all households' income"
         if lower <= 0 <= upper:
             figure = display.with_interval(change, " points")
             return f"{span} there is no clear change in {share}: the difference is {figure}."
@@ -196,8 +206,7 @@ class SurveyPosterior(Posterior):
         return {name: pooled(array) for name, array in self.sampled().items()}
 
     def headline_draws(self) -> tuple[str, np.ndarray]:
-        pooled = " over all waves" * bool(self.survey.waves)
-        return f"unreported income{pooled}, {self.measure}", self.estimates()[:, -1]
+        return f"unreported income{self.over_all_waves}, {self.measure}", self.estimates()[:, -1]
 
     def estimates(self) -> np.ndarray:
         return pooled(self.record.extras["measures"])
@@ -219,7 +228,7 @@ class SurveyPosterior(Posterior):
         return f"{self.name}: {len(self.survey):,} households{self.simulated_label}{finding}"
 
     def headline(self) -> str:
-        draws, when = self.estimates(), " over all waves" * bool(self.survey.waves)
+        draws, when = self.estimates(), self.over_all_waves
         if reason := self.why_no_evasion():
             figure = display.with_interval(draws[:, 2], "% of total income")
             return (
@@ -227,7 +236,7 @@ class SurveyPosterior(Posterior):
                 f"{figure}, should not be quoted as hidden income."
             )
         if waves := self.waves:
-            draws, when = self.measures_by(waves)[:, -1], f" in {_wave_in_words(waves, -1)}"
+            draws, when = self.measures_by(waves)[:, -1], f" in {self.latest_wave}"
             if np.quantile(draws[:, 2], 0.05) <= 0:
                 figure = display.with_interval(draws[:, 2], "% of total income")
                 return f"There is no clear evasion{when}: the estimate is {figure}."

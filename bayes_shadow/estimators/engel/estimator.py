@@ -10,12 +10,13 @@ from bayes_shadow.data.panel import Time
 from bayes_shadow.estimators.base import Estimator
 from bayes_shadow.estimators.engel import likelihood, totals
 from bayes_shadow.estimators.engel.design import EngelDesign, engel_design
+from bayes_shadow.estimators.engel.evidence import chances_of_hiding
 from bayes_shadow.estimators.engel.fit import EngelFit, EngelPosterior
 from bayes_shadow.estimators.engel.specification import EngelSpecification
 from bayes_shadow.estimators.steps import Steps
 from bayes_shadow.estimators.surveys import adjusted_draws, survey_record
 from bayes_shadow.inference.program import Program, Values
-from bayes_shadow.inference.sampling import Settings, sample
+from bayes_shadow.inference.sampling import Settings, sample_modes, search
 from bayes_shadow.results.record import Record
 from bayes_shadow.results.survey_measures import Totals
 from bayes_shadow.results.survey_posterior import sampling_error
@@ -43,7 +44,8 @@ class EngelCurveSteps(Steps[EngelDesign]):
     def estimates_at(
         self, design: EngelDesign, values: Values, rng: np.random.Generator
     ) -> np.ndarray:
-        log_total = values["log_multiplier"] - totals.extra_variance(values) / 2
+        permanent = totals.extra_permanent_variance(values)
+        log_total = values["log_multiplier"] - (totals.extra_variance(values) - permanent) / 2
         values["total_multiplier"] = np.exp(log_total)
         values["mean_log_ratio"] = totals.mean_log_ratio(values, log_total, rng)
         return Totals(design.survey, totals.evasion(design, values)).measures()[:, 0]
@@ -56,12 +58,14 @@ class EngelCurve(EngelSpecification, Estimator[EngelFit]):
 
 def engel_record(model: EngelSpecification, design: EngelDesign, settings: Settings) -> Record:
     program, survey, rng = likelihood.program(design), design.survey, settings.rng("design")
-    sampled = sample(program, settings, "Engel curve")
+    optima = search(program, settings, "Engel curve")
+    sampled = sample_modes(optima, settings)
     draws, influence = adjusted_draws(design, sampled, partial(likelihood.log_density, design), rng)
     hiding = program.outputs["log_multiplier"]
     count, plan = len(hiding), survey.plan
 
-    in_sample, pulls = totals.corrections(design, draws)
+    weight = rng.uniform(size=(len(draws["elasticity"]), 1))
+    in_sample, pulls = totals.corrections(design, draws, weight)
     common = np.tile(draws["log_multiplier"], in_sample.shape[1] // count)
     logs, of_logs = sampling_error(draws, influence).added(
         common + in_sample, plan.root(pulls), plan.freedom, rng, distinct=common.shape[1] > 1
@@ -82,4 +86,5 @@ def engel_record(model: EngelSpecification, design: EngelDesign, settings: Setti
             f"{group}, {level}".removeprefix(", ") for level in levels for group in hiding
         ]
     extras = {"measures": overall, "influence": influence}
+    extras["chances_of_hiding"] = chances_of_hiding(design, optima)
     return survey_record(model, design, settings, sampled, draws, terms, extras)

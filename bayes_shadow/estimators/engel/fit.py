@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
@@ -14,14 +15,19 @@ from bayes_shadow.estimators.engel.specification import EngelSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check, verdict
+from bayes_shadow.results.coefficients import ESTIMATE, Terms
 from bayes_shadow.results.doubts import shown
 from bayes_shadow.results.summaries import in_brief, labelled
 from bayes_shadow.results.survey_fit import SurveyFit
 from bayes_shadow.results.survey_measures import Evasion, Totals
 from bayes_shadow.results.survey_posterior import SurveyPosterior
+from bayes_shadow.results.verdicts import joined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# The probability from which hiding is clear, and how near to it the evidence is borderline.
+_CLEAR, _CLOSE = 0.95, 0.02
 
 
 class EngelPosterior(SurveyPosterior):
@@ -48,21 +54,83 @@ class EngelPosterior(SurveyPosterior):
         kind = "with income from" if self.model.sources else "in"
         return f"households {kind} {' or '.join(self.model._may_hide)}", "other households"
 
-    def why_no_evasion(self) -> str | None:
-        """Hiding in one wave or one group is evidence, even where the whole survey shows none."""
-        if self.is_above_zero or (not self.is_below_zero and self._part_is_above_zero):
-            return None
-        who, others = self._whom
-        if self.is_below_zero:
-            return f"the estimate lies wholly below zero, as if {who} overstated their income"
-        return f"{who} show no clear under-reporting in total, compared with {others}"
+    @cached_property
+    def _shifts(self) -> np.ndarray:
+        """By (draw, level, group), the percentage of its income that a typical household hides."""
+        return np.asarray(-100 * np.expm1(-likelihood.shifts(self.design, self.values())))
 
     @cached_property
-    def _part_is_above_zero(self) -> bool:
-        parts = [self.measures_by(grouping)[..., 2] for grouping in self.survey.groupings]
-        parts.append(self.values().get("total_multiplier", np.ones((len(self.estimates()), 1))) - 1)
-        above = (np.hstack(parts) > 0).mean(axis=0)
-        return len(above) > 1 and bool(above.max() > 1 - 0.05 / len(above))
+    def _chances(self) -> tuple[float, np.ndarray]:
+        """That the total is above zero, and that each shift is. Earlier fits have only draws."""
+        chances = self.record.extras.get("chances_of_hiding")
+        if chances is None:
+            return float((self.estimates()[:, 2] > 0).mean()), (self._shifts > 0).mean(axis=0)
+        return float(chances[0]), chances[1:].reshape(self._shifts.shape[1:])
+
+    @property
+    def _latest(self) -> int:
+        """Which of the levels of `_shifts` is the latest wave, or else the average."""
+        groupings, waves = self.survey.groupings, self.waves
+        before = takewhile(lambda grouping: grouping is not waves, groupings)
+        return len(waves.levels) + sum(len(by.levels) for by in before) if waves else 0
+
+    def why_no_evasion(self) -> str | None:
+        """Hiding in one wave or one group is evidence, even where the whole survey shows none."""
+        (total, chances), (who, others) = self._chances, self._whom
+        if total < 1 - _CLEAR:
+            return f"the estimate lies wholly below zero, as if {who} overstated their income"
+        # Bonferroni's correction keeps many groups or waves from supplying evidence by chance.
+        if total > _CLEAR or any(
+            c.max() > 1 - (1 - _CLEAR) / c.size for c in (chances[0], chances)
+        ):
+            return None
+        return f"{who} do not clearly spend more than {others} with the same reported income"
+
+    def headline(self) -> str:
+        draws, chances = self._shifts[:, self._latest], self._chances[1][self._latest]
+        when = f" in {self.latest_wave}" if self.waves else self.over_all_waves
+        names, figures = self.model._may_hide, []
+        for k, name in enumerate(names):
+            own = f"% of their income{f' from {name}' * bool(self.model.sources)}"
+            figure = display.with_interval(draws[:, k], own, *[""] * bool(k))
+            figures.append(f"{figure}{f' in the group {name}' * bool(self.model.groups)}")
+        is_clear, lowest = chances > _CLEAR, np.quantile(draws, 0.05, axis=0)
+        is_close = (is_clear != (lowest > 0)) | (np.abs(chances - _CLEAR) < _CLOSE)
+        close = " The interval ends near zero, so the evidence is borderline." * (
+            len(names) == 1 and bool(is_close[0])
+        )
+        if reason := self.why_no_evasion():
+            return (
+                f"These data give no evidence of evasion, since {reason}. The model's figure"
+                f"{when}, {joined(figures)}, should not be quoted as hidden income.{close}"
+            )
+        if len(names) == 1 and not (close or is_clear[0]):
+            close = " The interval includes zero."
+        who = "The self-employed" if self.model.self_employed else "Households"
+        return f"{who} hid {joined(figures)}{when}.{close}"
+
+    def definition(self) -> str:
+        if self.why_no_evasion():
+            return super().definition()
+        waves = self.waves
+        rows = waves.members[-1] if waves else np.arange(len(self.survey))
+        whole = self.measures_by(waves)[:, -1] if waves else self.estimates()
+        sums = [display.with_interval(whole[:, 2], "% of all households' income", "")]
+        if self.model.self_employed:
+            theirs = self.totals([rows[self.design.kinds[rows] > 0]], [{}])
+            own = theirs.measures(self.sampling_error, self.rng("totals"))[:, 0, 2]
+            sums.insert(0, display.with_interval(own, "% of their income", ""))
+        return (
+            "That is for a typical household, as most studies report it. Summed over households, "
+            f"whose incomes are uneven, it is {joined(sums)}. {super().definition()}"
+        )
+
+    def key_term(self) -> Terms:
+        whose = self.design.kind_names[1:]
+        return {
+            (ESTIMATE, f"hidden by a typical household, % of its income, {name}"): draws
+            for name, draws in zip(whose, self._shifts[:, 0].T, strict=True)
+        } | super().key_term()
 
     def evasion(self, values: Values) -> Iterator[Evasion]:
         return totals.evasion(self.design, values)
@@ -72,13 +140,8 @@ class EngelPosterior(SurveyPosterior):
 
     def influence(self, values: Values) -> np.ndarray:
         """Households also move the total through their group's mean income."""
-        design, (logs, pulls) = self.design, totals.corrections(self.design, values)
-        in_sample = values | totals.corrected(values, logs)
-        reported = likelihood.summing_cells(design) @ np.exp(self.survey.log_income)
-        shares, multipliers = design.cells.shares, in_sample["total_multiplier"].mean(axis=0)
-        true = reported @ shares * multipliers
-        parts = true / (true.sum() + reported @ (1 - shares.sum(axis=1)))
-        return np.asarray(super().influence(in_sample) + pulls[:, : len(parts)] @ parts)
+        in_sample, pulls = totals.in_sample(self.design, values)
+        return np.asarray(super().influence(in_sample) + pulls)
 
     @property
     def outcome(self) -> tuple[str, np.ndarray]:
@@ -91,23 +154,16 @@ class EngelPosterior(SurveyPosterior):
 
     def model_checks(self) -> list[Check]:
         values = self.values()
-        elasticity, below = values["elasticity"], (self.estimates()[:, 1] < 0).mean()
+        elasticity = values["elasticity"]
         clarity = elasticity.mean() / elasticity.std()
         slope = f"The income elasticity is {in_brief(elasticity, 2)}"
         flat = (
             f"{slope}, which is too close to zero to infer income from spending, so the prior sets "
             "the estimate."
         )
-        sign = f"The probability that {self._whom[0]} over-report is {below:.2f}"
-        none = f"{sign}. The data show no clear under-reporting by them in total."
-        if self.is_below_zero:
-            none = (
-                f"{sign}. Hidden income cannot be negative, so {self._whom[1]} hide some too, or "
-                "spend differently."
-            )
         diagnostics = [
             verdict("elasticity", clarity, f"{slope}.", flat, clarity < 4, clarity < 2),
-            verdict("below_zero", below, f"{sign}.", none, below > 0.05, self.is_below_zero),
+            self._below_zero(),
         ]
         if (self.design.kinds != self.survey.kinds).any():
             message = (
@@ -129,8 +185,28 @@ class EngelPosterior(SurveyPosterior):
             return [*diagnostics, self._outdated()]
         return [*diagnostics, self._equal_spread(), self.influential_rows()]
 
+    def _below_zero(self) -> Check:
+        (who, others), below = self._whom, 1 - self._chances[0]
+        finding = f"Summed over {who}, hidden income is below zero with probability {below:.2f}"
+        problem, words = f"{finding}. The data show no clear under-reporting in total.", None
+        if below > _CLEAR:
+            problem = (
+                f"{finding}. Hidden income cannot be negative, so {others} hide some too, or spend "
+                "differently."
+            )
+        elif self._chances[1][0].max() > _CLEAR:
+            words = "unsteady incomes could explain the extra spending as well as hidden ones"
+            problem = (
+                f"{finding}. Their incomes vary more than those of {others}, and a household with "
+                "an unsteady income spends more than it earns in a typical year."
+            )
+        check = verdict(
+            "below_zero", below, f"{finding}.", problem, below > 1 - _CLEAR, below > _CLEAR
+        )
+        return check._replace(words=words or "the total may be zero or less")
+
     def _equal_spread(self) -> Check:
-        """Spending shows whether permanent income varies alike in both groups, as assumed."""
+        """Fits before format 4 assumed that permanent income varies alike in both groups."""
         values = self.values()
         slope = values["elasticity"] + values.get("feedback", 0)
         variances = values["error_variance"] + slope**2 * values["income_error_variance"]
@@ -146,11 +222,14 @@ class EngelPosterior(SurveyPosterior):
             f"Given the regressors, the ratio of the variance of log spending among {who} to that "
             f"among {self._whom[1]} is {in_brief(ratio, 2)}"
         )
+        if "chances_of_hiding" in self.record.extras:
+            allowed = f"{finding}. The totals allow for the difference."
+            return Check("equal_spread", "ok", float(ratio.mean()), allowed)
         problem = (
-            f"{finding}. The estimate assumes that permanent income varies equally in both groups. "
+            f"{finding}. This fit's totals assume that permanent income varies equally in both. "
             f"If it does not, they hide about {-100 * np.expm1(-higher):.0f}% of their income, and "
-            f"not {np.median(100 - 100 / total):.0f}%. Add covariates that explain their incomes, "
-            "or report both figures."
+            f"not {np.median(100 - 100 / total):.0f}%. Fit the model again, which now allows for "
+            "the difference."
         )
         matters = abs(np.median(extra)) / 2 > np.log(total).std()
         clear = matters and not 0.025 < more < 0.975
@@ -181,7 +260,7 @@ class EngelFit(SurveyFit):
     """What ``EngelCurve.fit`` returns: the share of household income that goes unreported.
 
     Print it first, since its summary says whether the figure can be read as evasion. Then call
-    `shadow` for all households, or `multiplier` for those who may hide income.
+    `shadow` for all households, or `multiplier` for a typical one of those who may hide income.
     """
 
     _posterior: EngelPosterior

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from bayes_shadow.estimators.engel.design import EngelDesign
 from bayes_shadow.estimators.surveys import pooled_step, pooling_arrays, spread_names
@@ -106,7 +107,18 @@ def program(design: EngelDesign) -> Program:
 
 def log_multipliers(design: EngelDesign, draws: Values, cells: Any = slice(None)) -> np.ndarray:
     """By (draw, cell, group or source)."""
-    common, contrasts = draws["log_multiplier"], design.cells.contrasts[cells]
+    return _given_contrasts(draws, design.cells.contrasts[cells])
+
+
+def shifts(design: EngelDesign, draws: Values) -> np.ndarray:
+    """Log multipliers by (draw, level, group): first the average, then each level of varies_by."""
+    groupings = design.survey.groupings
+    coded = [by.contrasts()[0][[rows[0] for rows in by.members]] for by in groupings]
+    return _given_contrasts(draws, block_diag(np.empty((1, 0)), *coded))
+
+
+def _given_contrasts(draws: Values, contrasts: np.ndarray) -> np.ndarray:
+    common = draws["log_multiplier"]
     variation = draws.get("variation", np.empty((len(common), 0)))
     return common[:, None] + contrasts @ variation.reshape(*common.shape, contrasts.shape[1]).mT
 

@@ -54,9 +54,20 @@ def generative(design: EngelDesign) -> pm.Model:
         spending = pm.Normal("log_consumption", **given, observed=survey.log_consumption)
         weigh(survey.weights, income, spending)
 
-        shadow = _measures(design, fitted, rest, scaled)
+        spread = pt.exp(_extra_permanent_variance(prior) / 2)[kind]
+        shadow = _measures(design, pt.exp(fitted) * spread, rest, scaled)
         pm.Deterministic("shadow", shadow, dims="measure")
     return model
+
+
+def _extra_permanent_variance(prior: Priors) -> Any:
+    """By group, beyond the reference group's. It lies between totals.py's two measures of it."""
+    elasticity, of_income = prior("elasticity"), prior("income_error_variance")
+    slope = elasticity + (prior("feedback") if "feedback" in prior else 0)
+    by_covariance = slope * of_income / elasticity
+    by_variance = (prior("error_variance") + slope**2 * of_income) / elasticity**2
+    both = by_covariance + pm.Uniform("spread_weight") * (by_variance - by_covariance)
+    return pt.clip(both - both[0], -of_income[0], of_income)
 
 
 def _measures(design: EngelDesign, fitted: Any, rest: np.ndarray, scaled: Any) -> Any:
@@ -64,7 +75,7 @@ def _measures(design: EngelDesign, fitted: Any, rest: np.ndarray, scaled: Any) -
     survey = design.survey
     weights = survey.weights * (design.kinds == np.arange(len(design.kind_names))[:, None])
     reported = weights * np.exp(survey.log_income)
-    expected = weights @ (pt.exp(fitted) * (rest + scaled.sum(axis=1)))
+    expected = weights @ (fitted * (rest + scaled.sum(axis=1)))
     true = reported[0].sum() * expected / expected[0]
     factors = pt.linalg.solve(reported[1:] @ scaled, (true - reported @ rest)[1:])
     hidden = true.sum() / reported.sum() - 1

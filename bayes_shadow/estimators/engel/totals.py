@@ -2,15 +2,17 @@
 
 True income is permanent income times p, whose mean is the same in all groups, and reported income
 is true income over k. `log_multiplier` is the mean of log(k / p) in a group, less that in the
-reference group. Permanent income varies alike in all groups, given the regressors. So a group's
-total true income is the regression's fitted income, times exp(log_multiplier), times the ratio of
-reported to fitted income in the reference group. With normal errors, total true over total reported
-income is thus exp(log_multiplier - half the extra variance). Real log incomes have a long left
-tail, which that formula would take for spread, so the ratios are those of the sample (Duan's 1983
-smearing). The "correction" is the log of the factor by which this changes a multiplier.
+reference group. So a group's total true income is the regression's fitted income, times
+exp(log_multiplier), times the ratio of reported to fitted income in the reference group, times
+exp(half its extra variance of log permanent income). The paper takes that last variance to be zero,
+which real surveys reject. With normal errors, total true over total reported income would be
+exp(log_multiplier - half the extra variance that is not permanent). Real log incomes have a long
+left tail, which that formula would take for spread, so the ratios are those of the sample (Duan's
+1983 smearing). The "correction" is the log of the factor by which all this changes a multiplier.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,11 +25,28 @@ from bayes_shadow.results.survey_measures import Evasion, household_chunks
 _LEAST_FACTOR = 0.01
 
 
-def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+def extra_permanent_variance(draws: Values, weight: Any = 0.5) -> np.ndarray:
+    """Of log permanent income in each group, beyond that in the reference group.
+
+    Spending shows it twice. Its covariance with income is right if it ignores transitory income,
+    and its variance is right if tastes vary alike in all groups. `weight` is that of the latter.
+    """
+    elasticity, of_income = draws["elasticity"], draws["income_error_variance"]
+    slope = elasticity + draws.get("feedback", 0.0)
+    by_covariance = slope * of_income / elasticity
+    by_variance = (draws["error_variance"] + slope**2 * of_income) / elasticity**2
+    both = (1 - weight) * by_covariance + weight * by_variance
+    # Permanent income varies no more than reported income.
+    return np.asarray(np.clip(both[:, 1:] - both[:, :1], -of_income[:, :1], of_income[:, 1:]))
+
+
+def corrections(
+    design: EngelDesign, draws: Values, weight: Any = 0.5
+) -> tuple[np.ndarray, np.ndarray]:
     """Their draws in the sample, and each household's pull on them at fixed parameters.
 
     The columns run over the groups or sources: first in the whole survey, then in each level of
-    `varies_by`.
+    `varies_by`. `weight` is for `extra_permanent_variance`.
     """
     cells, summing = design.cells, likelihood.summing_cells(design)
     within = np.column_stack([np.ones(len(cells.kinds)), cells.levels])
@@ -44,7 +63,8 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
 
     def solved(draws: Values) -> tuple[np.ndarray, ...]:
         """Factors on the multipliers that give each kind of household its total true income."""
-        fitted = np.exp(design.survey.z @ draws["income_coefficient"].T)
+        spread = np.pad(draws["extra"] / 2, ((0, 0), (1, 0))).T[design.kinds]
+        fitted = np.exp(design.survey.z @ draws["income_coefficient"].T + spread)
         scaled = cells.shares * np.exp(likelihood.log_multipliers(design, draws))
         expected = summed((summing @ fitted).T * (rest + scaled.sum(axis=2)) ** power)
         fixed = summed((reported * rest)[None])
@@ -56,6 +76,7 @@ def corrections(design: EngelDesign, draws: Values) -> tuple[np.ndarray, np.ndar
 
     names = "income_coefficient", "log_multiplier", "variation"
     used = {name: draws[name] for name in names if name in draws}
+    used["extra"] = extra_permanent_variance(draws, weight)
     count = len(draws["log_multiplier"])
     batches = [
         solved({name: array[some] for name, array in used.items()})[0]
@@ -82,6 +103,17 @@ def corrected(draws: Values, logs: np.ndarray) -> Values:
     if logs.shape[1] > count:
         multipliers["total_variation"] = less_the_whole(logs, count)
     return multipliers
+
+
+def in_sample(design: EngelDesign, draws: Values, weight: Any = 0.5) -> tuple[Values, np.ndarray]:
+    """The draws with their corrections, and through those each household's pull on the total."""
+    logs, pulls = corrections(design, draws, weight)
+    draws = draws | corrected(draws, logs)
+    reported = likelihood.summing_cells(design) @ np.exp(design.survey.log_income)
+    shares = design.cells.shares
+    true = reported @ shares * draws["total_multiplier"].mean(axis=0)
+    parts = true / (true.sum() + reported @ (1 - shares.sum(axis=1)))
+    return draws, pulls[:, : len(parts)] @ parts
 
 
 def less_the_whole(logs: np.ndarray, count: int) -> np.ndarray:

@@ -2,13 +2,15 @@
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from bayes_shadow.data.columns import rows_named
 from bayes_shadow.data.groupings import Grouping
 from bayes_shadow.data.survey import Survey
 from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.switching import likelihood
 from bayes_shadow.estimators.switching.design import REGIMES
-from bayes_shadow.estimators.switching.one_regime import is_no_better, lead
+from bayes_shadow.estimators.switching.one_regime import is_better, is_no_better, lead
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.checks import Check, verdict
 from bayes_shadow.results.summaries import in_brief
@@ -16,6 +18,7 @@ from bayes_shadow.results.survey_measures import Totals
 
 # The share of surveys with normal regimes in which some household looks like an outlier.
 _FALSE_OUTLIERS = 0.005
+_MANY_OUTLIERS = 0.03
 
 
 def is_one_regime(survey: Survey, extras: Values) -> bool:
@@ -27,7 +30,7 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
     plain = is_one_regime(survey, extras)
     advantage = extras["advantage_over_normal" if plain else "held_out_advantage"]
     total, error, score = lead(survey, advantage)
-    alternative = "a single normal regression" if plain else "a single regime with flexible errors"
+    alternative = "a single regression" if plain else "the best model with one regime"
     finding = (
         "In ten-fold cross-validation, the difference in log score between the two-regime model "
         f"and {alternative} is {total:+.1f} (standard error {error:.1f}), where a positive value "
@@ -47,7 +50,40 @@ def two_regimes(survey: Survey, extras: Values) -> Check:
         f"{finding}. One regime describes these data about as well or better, so the estimate may "
         "only reflect skewness in the gap between spending and income. Do not report it as evasion."
     )
-    return verdict("two_regimes", score, passed, problem, score <= 2, score <= 0)
+    is_unclear = not is_better(survey, advantage)
+    return verdict("two_regimes", score, passed, problem, is_unclear, score <= 0)
+
+
+def overspending(design: SurveyDesign, probability: np.ndarray) -> Check:
+    """The partial rank correlation of the probability of evading with the gap, given Z."""
+    z = np.column_stack([np.ones(design.rows_used), design.survey.z])
+    both = np.column_stack([probability, design.gap])
+    correlation = np.corrcoef(rankdata(both - z @ np.linalg.lstsq(z, both)[0], axis=0).T)[0, 1]
+    finding = (
+        "Other things equal, the probability of evading has a rank correlation of "
+        f"{correlation:.2f} with the gap between spending and income"
+    )
+    problem = (
+        f"{finding}. Those whom the model calls evaders do not overspend, so the second regime "
+        "only describes the shape of the gap. Do not report it as evasion."
+    )
+    return verdict("overspending", correlation, f"{finding}.", problem, False, correlation < 0)
+
+
+def absorbed_outliers(design: SurveyDesign, values: Values) -> Check:
+    far = likelihood.outlier_probabilities(design, values) > 0.5
+    if not far.any():
+        return Check("outliers", "ok", 0.0, "No gap lies far outside both regimes.")
+    finding = (
+        f"The gap between spending and income in {rows_named(design.survey.table, far)} lies far "
+        "outside both regimes"
+    )
+    passed = f"{finding}. The model sets such outliers aside, so they do not move the coefficients."
+    problem = (
+        f"{finding}. The model sets them aside as outliers, but they are {far.mean():.0%} of the "
+        "households. Check their income and spending."
+    )
+    return verdict("outliers", far.sum(), passed, problem, far.mean() > _MANY_OUTLIERS)
 
 
 def outliers(design: SurveyDesign, values: Values) -> Check:

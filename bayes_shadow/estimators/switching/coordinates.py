@@ -13,7 +13,13 @@ from scipy.special import ndtri
 
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.surveys import pooled_step, pooling_arrays, spread_names
-from bayes_shadow.estimators.switching.design import CONTRAST_SPANS
+from bayes_shadow.estimators.switching.design import (
+    CONTRAST_SPANS,
+    overspending_margin,
+    sd_slope_blur,
+)
+from bayes_shadow.estimators.switching.likelihood import outlier_density, overspending_penalty
+from bayes_shadow.estimators.switching.shape import LEAST_TAIL_WEIGHT
 from bayes_shadow.inference.program import Program, Values
 
 # Starting correlations; the splits of the sample take the two sets in turn.
@@ -26,6 +32,7 @@ def declaration(
     tensors: Mapping[str, Any],
     declare: Callable[..., Any],
     endogenous: bool,
+    flexible: bool,
     spreads: tuple[str, ...],
 ) -> None:
     import pytensor.tensor as pt
@@ -35,6 +42,8 @@ def declaration(
     for name in spreads:
         declare(name)
     selection = declare("selection", stretch=pooled_step(tensors, "selection", spreads))
+    if flexible:
+        declare("sd_slope", stretch=pooled_step(tensors, "sd_slope", spreads))
     shared = selection[: tensors["difference_blur"].shape[0]]
 
     edge = pt.clip(index, -5, 5) * np.array([1.0, -1.0])
@@ -54,18 +63,28 @@ def declaration(
     declare("coefficient", lead=-shares[0] * difference - bell * (shift[0] - index * net) * shared)
 
 
-def graph(tensors: Mapping[str, Any], endogenous: bool, spreads: tuple[str, ...]) -> None:
+def graph(
+    tensors: Mapping[str, Any], endogenous: bool, flexible: bool, spreads: tuple[str, ...]
+) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from bayes_shadow.estimators.switching.kernel_op import SwitchingDensity
+    from bayes_shadow.estimators.switching.kernel_op import FlexibleDensity, SwitchingDensity
 
     reporting = pt.concatenate([tensors["intercept"], tensors["coefficient"]])
     evading = reporting + pt.concatenate([tensors["shift"], tensors["difference"]])
     slopes = [evading, reporting, tensors["selection_intercept"], tensors["selection"]]
     shapes = [pt.sqrt(tensors["error_variance"]), tensors["correlation"] if endogenous else [0, 0]]
+    if endogenous:
+        given = tensors["shift"][0], tensors["selection_intercept"][0], shapes[0] * shapes[1]
+        pm.Potential("overspending", overspending_penalty(*given, tensors["margin"][0]))
+    if flexible:
+        slopes += [[0.0], tensors["sd_slope"]]
+        shapes.append(pt.maximum(tensors["tail_weight"], LEAST_TAIL_WEIGHT))
+        shapes += [tensors["skew"], tensors["outlier_share"]]
     data = (tensors[name] for name in ("gap", "z", "weights"))
-    density = SwitchingDensity()(pt.concatenate(slopes), pt.concatenate(shapes), *data)[0]
+    operation = FlexibleDensity() if flexible else SwitchingDensity()
+    density = operation(pt.concatenate(slopes), pt.concatenate(shapes), *data)[0]
     pm.Potential("likelihood", density[0])
 
 
@@ -80,14 +99,18 @@ def program(design: SurveyDesign) -> Program:
         "gap": design.gap,
         "z": np.vstack([np.ones(len(survey)), survey.z.T]),
         "weights": survey.weights,
+        "margin": np.array([overspending_margin(design)]),
         **pooling_arrays(design.parameters, "selection", blur("selection") * ~_is_plain(design)),
         **pooling_arrays(
             design.parameters, "difference", blur("difference")[: design.covariates] / 2
         ),
     }
+    if flexible := "tail_weight" in design.parameters:
+        arrays["gap"] = np.vstack([design.gap, outlier_density(design)])
+        arrays |= pooling_arrays(design.parameters, "sd_slope", sd_slope_blur(survey))
     return Program(
         graph,
-        ("correlation" in design.parameters, spread_names(design.parameters)),
+        ("correlation" in design.parameters, flexible, spread_names(design.parameters)),
         design.parameters,
         arrays,
         starts=lambda rng: _starts(design),

@@ -1,6 +1,6 @@
 """The switching regression's data, and its default priors scaled to them."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -36,11 +36,11 @@ def switching_design(
     if len(names) == len(leading_columns(model)):
         cautions.append(
             "No selection variables are given, so identification rests on the functional form, "
-            "which assumes normal errors. Give selection= columns that affect evasion but not the "
-            "gap between spending and income, such as occupation."
+            "which is the assumed shape of the errors. Give selection= columns that affect evasion "
+            "but not the gap between spending and income, such as occupation."
         )
     covariates = survey.count(leading_columns(model))
-    parameters = switching_parameters(survey, covariates, model.endogenous, priors_of(model))
+    parameters = switching_parameters(model, survey, covariates)
     placebo = survey.kinds == 1 if groups else None
     return SurveyDesign(
         table, None, None, survey, covariates, cautions, placebo, parameters=parameters
@@ -52,7 +52,7 @@ def _contrast(name: str, scale: float, precision: float, spread: str) -> Term:
 
 
 def switching_parameters(
-    survey: Survey, covariates: int, endogenous: bool, priors: Mapping[str, Prior]
+    model: SwitchingSpecification, survey: Survey, covariates: int
 ) -> dict[str, Parameter]:
     gap = survey.log_consumption - survey.log_income
     mean = survey.shares @ gap
@@ -88,18 +88,64 @@ def switching_parameters(
     step = sd / precision
     intercept = Term("", Prior("Normal", mu=mean, sigma=2.5 * sd), start=mean, step=step)
     variances = tuple(Term(regime, variance, POSITIVE, start=sd**2 / 2) for regime in REGIMES)
+    selection = slopes("selection", len(survey.terms), 0.4, "slope_spread")
     parameters = [
         Parameter("intercept", (intercept,)),
         slopes("coefficient", covariates, sd),
         Parameter("shift", (Term("", shift, POSITIVE, start=sd, step=step),)),
         slopes("difference", covariates, 0.6 * sd, "slope_spread"),
         Parameter("selection_intercept", normal_terms([""], [1.0], precision)),
-        slopes("selection", len(survey.terms), 0.4, "slope_spread"),
+        _with_free_placebo(selection, survey, model.cannot_evade),
         Parameter("slope_spread", (Term("", spread, POSITIVE, start=0.3),), is_scale=True),
         *by_group.values(),
         Parameter("error_variance", variances, is_scale=True),
     ]
-    if endogenous:
+    if model.endogenous:
         flat = Prior("Uniform", lower=-MOST_CORRELATION, upper=MOST_CORRELATION)
         parameters.append(Parameter("correlation", tuple(Term(r, flat, (-1, 1)) for r in REGIMES)))
-    return override(parameters, priors)
+    if model.errors == "flexible":
+        parameters += _shape_parameters(survey)
+    return override(parameters, priors_of(model))
+
+
+def _with_free_placebo(selection: Parameter, survey: Survey, placebo: str | None) -> Parameter:
+    """The net estimate rests on this one slope. Pooling would shrink both towards zero."""
+    if placebo is None:
+        return selection
+    wide = Prior("Normal", mu=0, sigma=1.5)
+    terms = (
+        replace(term, prior=wide)
+        if origin == placebo and not varies
+        else replace(term, spread=term.spread or selection.spread)
+        for term, origin, varies in zip(selection.terms, survey.origins, survey.varies, strict=True)
+    )
+    return Parameter(selection.name, tuple(terms))
+
+
+def sd_slope_blur(survey: Survey) -> np.ndarray:
+    """Each slope's rough sampling variance, over its prior variance at a spread of one."""
+    return np.asarray((survey.spans / survey.z.std(axis=0)) ** 2 / (2 * survey.weights.sum()))
+
+
+def _shape_parameters(survey: Survey) -> list[Parameter]:
+    """Were the sd the same for all, the second regime would go to those with unsteady incomes."""
+    scales = 1 / (survey.spans * survey.own_shares)
+    slopes = tuple(
+        Term(term, Prior("StudentT", nu=3, mu=0, sigma=scale), step=scale * np.sqrt(blur))
+        for term, scale, blur in zip(survey.terms, scales, sd_slope_blur(survey), strict=True)
+    )
+    spread = Term("", Prior("LogNormal", mu=np.log(0.05), sigma=1), POSITIVE, start=0.05)
+    tails = Term("", Prior("HalfNormal", sigma=0.5), POSITIVE, start=0.3, step=0.1)
+    outliers = Term("", Prior("Beta", alpha=1, beta=200), (0, 1), start=0.003)
+    return [
+        Parameter("sd_slope", slopes, spread="sd_slope_spread"),
+        Parameter("sd_slope_spread", (spread,), is_scale=True),
+        Parameter("tail_weight", (tails,)),
+        Parameter("skew", (Term("", Prior("Normal", mu=0, sigma=1), step=0.3),)),
+        Parameter("outlier_share", (outliers,)),
+    ]
+
+
+def overspending_margin(design: SurveyDesign) -> float:
+    """How far the evaders' mean gap may lie below the others', as the sd of a penalty."""
+    return 0.02 * float(design.gap.std())

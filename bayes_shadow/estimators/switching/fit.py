@@ -1,6 +1,6 @@
 """A fitted switching regression."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -12,10 +12,18 @@ from scipy.special import expit, ndtr
 from bayes_shadow.data.survey import MEASURES
 from bayes_shadow.errors import InputError
 from bayes_shadow.estimators.switching import checks, likelihood, totals
+from bayes_shadow.estimators.switching.design import REGIMES
 from bayes_shadow.estimators.switching.specification import SwitchingSpecification
 from bayes_shadow.inference.program import Values
 from bayes_shadow.report import display
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.coefficients import (
+    ESTIMATE,
+    Terms,
+    chosen_terms,
+    coefficient_table,
+    in_columns,
+)
 from bayes_shadow.results.doubts import shown
 from bayes_shadow.results.summaries import labelled, summarise
 from bayes_shadow.results.survey_fit import SurveyFit
@@ -57,18 +65,35 @@ class SwitchingPosterior(SurveyPosterior):
     def hiding_columns(self) -> list[str]:
         return self.survey.origins
 
+    @cached_property
+    def _two_regimes(self) -> Check:
+        return checks.two_regimes(self.survey, self.record.extras)
+
+    @cached_property
+    def _overspending(self) -> Check:
+        return checks.overspending(self.design, self.mean_probability)
+
+    @property
+    def has_answer(self) -> bool:
+        return self._two_regimes.status == "ok" and self._overspending.status == "ok"
+
     def why_no_evasion(self) -> str | None:
-        if checks.two_regimes(self.survey, self.record.extras).status != "ok":
-            reason = "one regime explains spending as well as two"
-            if self.design.placebo is None or self.is_above_zero:
-                return reason
-            return f"{reason}, and households that cannot evade seem to hide as much as the rest"
+        if self._two_regimes.status != "ok":
+            return "one regime explains spending about as well as two"
+        if self._overspending.status != "ok":
+            return "the households in the second regime do not overspend"
         if self.design.placebo is None or self.is_above_zero:
             return None
         more = "more than" if self.is_below_zero else "as much as"
         return f"households that cannot evade seem to hide {more} the rest"
 
     def headline(self) -> str:
+        if not self.has_answer:
+            return (
+                f"These data show no second regime of evaders, since {self.why_no_evasion()}. So "
+                "this method gives no figure for hidden income. Use bs.EngelCurve, which needs no "
+                "second regime: it compares the self-employed with employees."
+            )
         headline = super().headline()
         if self.why_no_evasion():
             return headline
@@ -79,6 +104,36 @@ class SwitchingPosterior(SurveyPosterior):
             f"{headline} It is net of the {placebo} that the model finds among those who cannot "
             "evade."
         )
+
+    def definition(self) -> str:
+        return super().definition() if self.has_answer else ""
+
+    def key_term(self) -> Terms:
+        log_gap, of_reported, _ = self.estimates().T
+        return {
+            (ESTIMATE, "mean log of true over reported income, times 100"): log_gap,
+            (ESTIMATE, "hidden income, % of reported income"): of_reported,
+        } | super().key_term()
+
+    def equations(self) -> dict[str, Terms]:
+        """By equation, its coefficients for uncentred regressors, and its error."""
+        values, survey = self.values(), self.survey
+        reporting = values["intercept"], values["coefficient"]
+        evading = reporting[0] + values["shift"], reporting[1] + values["difference"]
+        switching = values["selection_intercept"], values["selection"]
+        equations = {}
+        for k, (name, (intercept, slopes)) in enumerate(
+            {"Evading": evading, "Reporting": reporting, "Switching": switching}.items()
+        ):
+            constant = intercept[:, 0] - slopes @ survey.centre[: slopes.shape[1]]
+            named = {"": ["constant", *survey.terms[: slopes.shape[1]]]}
+            terms = chosen_terms({"": "Coefficients"}, {"": np.c_[constant, slopes]}, named)
+            if k < len(REGIMES):
+                terms["Error", "standard deviation"] = np.sqrt(values["error_variance"][:, k])
+            if k < len(REGIMES) and "correlation" in values:
+                terms["Error", "correlation with the switching error"] = values["correlation"][:, k]
+            equations[name] = terms
+        return equations
 
     def caveats(self) -> dict[str, str]:
         if self.design.placebo is None:
@@ -100,9 +155,12 @@ class SwitchingPosterior(SurveyPosterior):
         design, values, extras = self.design, self.values(), self.record.extras
         gross = extras["before_netting"][:, 0] if design.placebo is not None else self.estimates()
         diagnostics = [
-            checks.two_regimes(self.survey, extras),
+            self._two_regimes,
+            self._overspending,
             checks.income_shocks(self.estimates(), extras.get("before_netting")),
-            checks.outliers(design, values),
+            checks.absorbed_outliers(design, self.values(self.some_draws(100)))
+            if "tail_weight" in values
+            else checks.outliers(design, values),
             checks.spread_not_mean(design, values, self.mean_probability),
             checks.heaping(design.gap, self.mean_probability),
             checks.below_zero(gross, self.estimates()),
@@ -184,6 +242,29 @@ class SwitchingFit(SurveyFit):
         households = np.repeat(["all", "cannot evade", "net"], 3)
         labels = {"households": households, "measure": 3 * MEASURES}
         return shown(posterior, labelled(labels, draws, prob))
+
+    def equations(self, labels: Mapping[str, str] | None = None, prob: float = 0.9) -> pd.DataFrame:
+        """The two regimes' equations and the switching equation, as in the paper's Table B1.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            Your own names for columns of the data, or for any term or heading of the table.
+        prob : float, default 0.9
+            The probability of the credible intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `table` under "Evading", "Reporting" and "Switching", with each regime's
+            standard deviation and correlation below the coefficients. It prints as a table for a
+            paper, and `write_table` exports it so.
+        """
+        attrs, tables = self.table(labels, prob).attrs, {}
+        for name, terms in self._posterior.equations().items():
+            tables[name] = coefficient_table(terms, labels, prob, is_averaged=False)
+            tables[name].attrs = attrs | {"has_estimate": False}
+        return in_columns(tables, prob)
 
     def marginal_effects(self, prob: float = 0.9) -> pd.DataFrame:
         """Each regressor's average effect on the probability of evading.

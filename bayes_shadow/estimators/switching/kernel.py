@@ -1,4 +1,4 @@
-"""Equation 14 with its gradient, as machine code.
+"""Equation 14 with its gradient, as machine code, for normal errors and for flexible ones.
 
 Library calls for exp and erfc would take nine tenths of the time, since they keep the compiler from
 working on several households at once. The polynomials that replace them are good to 1e-12.
@@ -18,7 +18,8 @@ Array = np.ndarray
 _BLOCK = 256
 _PIVOT = 4.0
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
-_EXP = np.array([1 / math.factorial(k) for k in range(14, -1, -1)])
+_EXP = np.array([1 / math.factorial(k) for k in range(11, -1, -1)])
+_ROUNDER = 1.5 * 2.0**52
 
 
 def _scaled_tail(t: Array) -> Array:
@@ -27,29 +28,52 @@ def _scaled_tail(t: Array) -> Array:
 
 
 _TAIL = Chebyshev.interpolate(_scaled_tail, 20).convert(kind=Polynomial).coef[::-1].copy()
+_ATANH = 2 / np.arange(17.0, 0, -2)
+# The bits of the root of a half, of one, and of two to the power 52.
+_ROOT_HALF_BITS, _ONE_BITS, _WHOLE_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
 _compiled = partial(kernel, fastmath={"contract", "reassoc", "arcp"})
 _inlined = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
 
 
 @_inlined
 def _exp(x: float) -> float:
-    """For x <= 0; below -300 it gives exp(-300), which adds nothing to a sum with one."""
-    small, value = max(x, -300.0) / 512, 0.0
+    """For x < 100; below -300 it gives exp(-300), which adds nothing to a sum with one."""
+    x = max(x, -300.0)
+    # Adding a large number rounds x / log 2, and leaves that integer in the lowest bits.
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    small, value = x - (shifted - _ROUNDER) * math.log(2), 0.0
     for k in range(len(_EXP)):
         value = value * small + _EXP[k]
-    for _ in range(9):
-        value *= value
-    return value
+    power = np.int64((np.float64(shifted).view(np.int64) << 52) + _ONE_BITS).view(np.float64)
+    return float(value * power)
+
+
+@_inlined
+def _log(x: float) -> float:
+    """For x > 0, from its binary exponent and a series in what is left."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52 & 0x7FF
+    rest = np.int64(bits - (exponent << 52) + _ONE_BITS).view(np.float64)
+    ratio, series = (rest - 1) / (rest + 1), 0.0
+    for k in range(len(_ATANH)):
+        series = series * (ratio * ratio) + _ATANH[k]
+    power = np.int64(exponent | _WHOLE_BITS).view(np.float64) - (2.0**52 + 1023)
+    return float(power * math.log(2) + ratio * series)
+
+
+@_inlined
+def _tail(a: float) -> float:
+    """Phi(-|a|) exp(a^2 / 2)."""
+    inverse, tail = 1 / (abs(a) + _PIVOT), 0.0
+    for k in range(len(_TAIL)):
+        tail = tail * (1 - 2 * _PIVOT * inverse) + _TAIL[k]
+    return tail * inverse
 
 
 @_inlined
 def _chosen(a: float) -> tuple[float, float, float]:
     """Phi(a) as a factor and an exponent, which cannot underflow; then phi(a) / Phi(a)."""
-    inverse, tail = 1 / (abs(a) + _PIVOT), 0.0
-    for k in range(len(_TAIL)):
-        tail = tail * (1 - 2 * _PIVOT * inverse) + _TAIL[k]
-    tail *= inverse
-    bell = _exp(-0.5 * a * a)
+    tail, bell = _tail(a), _exp(-0.5 * a * a)
     factor = tail if a < 0 else 1 - tail * bell
     return factor, -0.5 * a * a if a < 0 else 0.0, (1.0 if a < 0 else bell) / factor / _ROOT_TWO_PI
 
@@ -123,3 +147,108 @@ def log_density(
                 of_slopes[k] += of_e
                 of_slopes[width + k] += of_n
     return np.array([total]), of_slopes, np.array([of_sd_e, of_sd_n, of_rho_e, of_rho_n])
+
+
+@_inlined
+def _rows(array: Array) -> tuple[Array, Array, Array]:
+    return array[0], array[1], array[2]
+
+
+@_compiled
+def flexible_log_density(
+    slopes: Array, shapes: Array, gaps: Array, z: Array, weights: Array
+) -> tuple[Array, Array, Array]:
+    """As `log_density`, with the errors of shape.py. The outliers' floor prevents underflow.
+
+    `slopes` goes on with those of the log sd, and `shapes` with the tail weight, the skew and the
+    share of outliers. `gaps` has a second row, for the outliers' density. Each loop touches few
+    arrays, or the compiler would not work on several households at once.
+    """
+    terms = len(z)
+    width = (len(slopes) - 2 * terms) // 2
+    edges = (0, width, 2 * width, 2 * width + terms, len(slopes))
+    tail_weight, stretch, skew, share = shapes[4], 1 / shapes[4], shapes[5], shapes[6]
+    sinh, cosh = math.sinh(skew), math.cosh(skew)
+    of_slopes, of_shapes, total = np.zeros(len(slopes)), np.zeros(len(shapes)), 0.0
+    linear, of_linear, pulls = np.empty((4, _BLOCK)), np.empty((4, _BLOCK)), np.empty(_BLOCK)
+    index, scale, of_index, of_scale = linear[2], linear[3], of_linear[2], of_linear[3]
+    by_regime = np.empty((2, 6, _BLOCK))
+    for first in range(0, len(weights), _BLOCK):
+        last = min(first + _BLOCK, len(weights))
+        gap, outlying, weight = gaps[0, first:last], gaps[1, first:last], weights[first:last]
+        size = len(gap)
+        linear.fill(0.0)
+        of_linear.fill(0.0)
+        for j in range(4):
+            predictor = linear[j]
+            for k in range(edges[j + 1] - edges[j]):
+                row, slope = z[k, first:last], slopes[edges[j] + k]
+                for i in range(size):
+                    predictor[i] += slope * row[i]
+        for i in range(size):
+            scale[i] = _exp(min(-scale[i], 99.0)) * cosh
+        for j in range(2):
+            mean, sd, rho = linear[j], shapes[j], shapes[2 + j]
+            bent, inverse, scores = _rows(by_regime[j])
+            chosen, density, rise = _rows(by_regime[j, 3:])
+            root, step = (1 - 2 * j) / math.sqrt(1 - rho**2), tail_weight / sd
+            for i in range(size):
+                bent[i] = sinh + (gap[i] - mean[i]) * scale[i] * step
+            for i in range(size):
+                length = math.sqrt(1 + bent[i] ** 2)
+                angle = math.copysign(_log(abs(bent[i]) + length), bent[i])
+                inverse[i], scores[i] = 1 / length, (angle - skew) * stretch
+            for i in range(size):
+                chosen[i] = (index[i] - rho * scores[i]) * root
+                density[i] = inverse[i] * _exp(-0.5 * scores[i] ** 2) / (sd * _ROOT_TWO_PI)
+            for i in range(size):
+                bell = _exp(-0.5 * chosen[i] ** 2)
+                tail = _tail(chosen[i]) * bell
+                rise[i] = density[i] * bell * (root / _ROOT_TWO_PI)
+                density[i] *= tail if chosen[i] < 0 else 1 - tail
+        evading, reporting, of_share = by_regime[0, 4], by_regime[1, 4], 0.0
+        for i in range(size):
+            regular = (evading[i] + reporting[i]) * scale[i]
+            whole = (1 - share) * regular + share * outlying[i]
+            total += weight[i] * _log(whole)
+            part = weight[i] / whole
+            of_share += part * (outlying[i] - regular)
+            pulls[i] = part * (1 - share) * scale[i]
+        of_shapes[6] += of_share
+        for j in range(2):
+            of_mean, sd, rho = of_linear[j], shapes[j], shapes[2 + j]
+            bent, inverse, scores = _rows(by_regime[j])
+            chosen, density, rise = _rows(by_regime[j, 3:])
+            root, step = (1 - 2 * j) / math.sqrt(1 - rho**2), tail_weight / sd
+            of_rho = of_tail = of_sd = of_skew = 0.0
+            for i in range(size):
+                density[i] *= pulls[i]
+                rise[i] *= pulls[i]
+                of_index[i] += rise[i]
+            # From here on, `rise` is the gradient in the angle, and `of_mean` that in `bent`.
+            for i in range(size):
+                of_rho += rise[i] * (chosen[i] * rho * root - scores[i])
+                rise[i] = (-scores[i] * density[i] - rho * rise[i]) * stretch
+                of_tail -= rise[i] * scores[i]
+            for i in range(size):
+                of_mean[i] = (rise[i] - density[i] * bent[i] * inverse[i]) * inverse[i]
+            for i in range(size):
+                by_spread = of_mean[i] * (bent[i] - sinh)
+                of_tail += by_spread * stretch
+                of_sd -= by_spread + density[i]
+                of_scale[i] -= by_spread + density[i]
+            for i in range(size):
+                of_skew += of_mean[i] * cosh - rise[i]
+                of_mean[i] *= -scale[i] * step
+            of_shapes[j] += of_sd / sd
+            of_shapes[2 + j] += of_rho
+            of_shapes[4] += of_tail
+            of_shapes[5] += of_skew - of_sd * sinh / cosh
+        for j in range(4):
+            gradient = of_linear[j]
+            for k in range(edges[j + 1] - edges[j]):
+                row, of_slope = z[k, first:last], 0.0
+                for i in range(size):
+                    of_slope += gradient[i] * row[i]
+                of_slopes[edges[j] + k] += of_slope
+    return np.array([total]), of_slopes, of_shapes

@@ -1,4 +1,4 @@
-"""`kernel.log_density` as a PyTensor operation. Importing this module imports PyTensor."""
+"""The two kernels as PyTensor operations. Importing this module imports PyTensor."""
 
 from typing import Any
 
@@ -12,9 +12,14 @@ class SwitchingDensity(KernelOp):
     source, kernel, results = digest(kernel), staticmethod(kernel.log_density), 3
 
 
+class FlexibleDensity(KernelOp):
+    source, kernel, results = digest(kernel), staticmethod(kernel.flexible_log_density), 3
+
+
+@register_funcify_default_op_cache_key(FlexibleDensity)
 @register_funcify_default_op_cache_key(SwitchingDensity)
 def _in_numba(op: Any, node: Any, **options: Any) -> Any:
-    log_density = kernel.log_density
+    log_density = op.kernel
 
     @numba_njit
     def call(slopes: Any, shapes: Any, gap: Any, z: Any, weights: Any) -> Any:

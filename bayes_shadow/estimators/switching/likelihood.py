@@ -3,15 +3,19 @@
 With r = (gap - X b) / sd in each regime,
 
     L = phi(r_e) / sd_e Phi(a_e) + phi(r_n) / sd_n Phi(-a_n),    a = (Z d - rho r) / sqrt(1 - rho^2)
+
+With flexible errors r stands for its normal score, and each term is multiplied by that score's
+slope. An outlier's gap says nothing of its regime.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from bayes_shadow.design import SurveyDesign
+from bayes_shadow.estimators.switching import shape
 from bayes_shadow.inference.program import Values
 from bayes_shadow.results.survey_measures import household_chunks
 
@@ -28,24 +32,64 @@ def _regimes(design: SurveyDesign, draws: Values, rows: Any) -> tuple[Any, Any, 
     )
 
 
-def _log_parts(design: SurveyDesign, draws: Values, rows: Any) -> tuple[Any, Any, Any, Any]:
-    """The logs of equation 14's two terms, the evaders' excess, and the others' error (16)."""
-    mean, excess, index = _regimes(design, draws, rows)
-    residual = design.gap[rows] - mean
-    parts = []
-    for k, (error, side) in enumerate(((residual - excess, 1), (residual, -1))):
-        sd = np.sqrt(draws["error_variance"][:, [k]])
-        rho = draws["correlation"][:, [k]] if "correlation" in draws else 0.0
-        r = error / sd
-        chosen = log_ndtr((index - rho * r) * (side / np.sqrt(1 - rho**2)))
-        parts.append(chosen - 0.5 * r**2 - np.log(sd) - _LOG_ROOT_TWO_PI)
-    return parts[0], parts[1], excess, residual
+def overspending_penalty(shift: Any, index: Any, covariances: Any, margin: Any) -> Any:
+    """The log of a prior factor that keeps the evaders' mean gap from falling below the others'.
+
+    Selection on the errors could otherwise undo `shift`, and make evaders of those who spend least.
+    The arguments are tensors for the average household, with each regime's rho times its sd.
+    """
+    import pytensor.tensor as pt
+
+    edge = pt.clip(index, -5, 5) * np.array([1.0, -1.0])
+    hazard = pt.exp(-0.5 * edge**2 - _LOG_ROOT_TWO_PI) / (0.5 * pt.erfc(-edge / np.sqrt(2)))
+    return -0.5 * (pt.minimum(shift - (covariances * hazard).sum(), 0) / margin) ** 2
+
+
+def _scales(design: SurveyDesign, draws: Values, rows: Any) -> Any:
+    """By (draw, household), the errors' sd over that of the average household."""
+    if "sd_slope" not in draws:
+        return 1.0
+    return np.exp(np.clip(draws["sd_slope"] @ design.survey.z[rows].T, -50, 50))
+
+
+def outlier_density(design: SurveyDesign) -> np.ndarray:
+    return shape.Outliers.about(design.gap).density(design.gap)
+
+
+def _log_parts(design: SurveyDesign, draws: Values) -> Iterator[tuple[slice, Any, Any, Any, Any]]:
+    """Some households, the logs of equation 14's terms, the evaders' excess, and error 16."""
+    is_flexible, gap = "tail_weight" in draws, design.gap
+    outlying = outlier_density(design) if is_flexible else gap
+    for rows in household_chunks(design.rows_used, len(draws["shift"])):
+        mean, excess, index = _regimes(design, draws, rows)
+        residual, scales, parts = gap[rows] - mean, _scales(design, draws, rows), []
+        chance = ndtr(index) if is_flexible else 0.0
+        for k, (error, side) in enumerate(((residual - excess, 1), (residual, -1))):
+            sd = np.sqrt(draws["error_variance"][:, [k]]) * scales
+            rho = draws["correlation"][:, [k]] if "correlation" in draws else 0.0
+            r, root = error / sd, side / np.sqrt(1 - rho**2)
+            if not is_flexible:
+                chosen = log_ndtr((index - rho * r) * root)
+                parts.append(chosen - 0.5 * r**2 - np.log(sd) - _LOG_ROOT_TWO_PI)
+                continue
+            r, slope = shape.normal_scores(r, draws["tail_weight"], draws["skew"])
+            regular = np.exp(-0.5 * r**2 - _LOG_ROOT_TWO_PI) * ndtr((index - rho * r) * root)
+            share = draws["outlier_share"]
+            outliers = share * outlying[rows] * (1 - chance if k else chance)
+            parts.append(np.log((1 - share) * regular * slope / sd + outliers + 1e-300))
+        yield rows, parts[0], parts[1], excess, residual
+
+
+def outlier_probabilities(design: SurveyDesign, draws: Values) -> np.ndarray:
+    """By household, under flexible errors."""
+    inverse = [(draws["outlier_share"] / np.exp(d)).mean(0) for d in log_density(design, draws)]
+    return np.asarray(np.concatenate(inverse) * outlier_density(design))
 
 
 def log_density(design: SurveyDesign, draws: Values) -> Iterator[np.ndarray]:
     """Unweighted, by (draw, household), in chunks of households."""
-    for rows in household_chunks(design.rows_used, len(draws["shift"])):
-        yield np.logaddexp(*_log_parts(design, draws, rows)[:2])
+    for _, evading, reporting, *_ in _log_parts(design, draws):
+        yield np.logaddexp(evading, reporting)
 
 
 def log_odds(
@@ -55,14 +99,14 @@ def log_odds(
 
     The draws of a generative model bring their own `log_odds`, since it may have been altered.
     """
-    for rows in household_chunks(design.rows_used, len(draws["shift"])):
-        if given_gap:
-            evading, reporting, excess, residual = _log_parts(design, draws, rows)
+    if given_gap:
+        for rows, evading, reporting, excess, residual in _log_parts(design, draws):
             odds = draws["log_odds"][:, rows] if "log_odds" in draws else evading - reporting
             yield rows, odds, excess, residual
-        else:
-            _, excess, index = _regimes(design, draws, rows)
-            yield rows, log_ndtr(index) - log_ndtr(-index), excess, np.zeros_like(excess)
+        return
+    for rows in household_chunks(design.rows_used, len(draws["shift"])):
+        _, excess, index = _regimes(design, draws, rows)
+        yield rows, log_ndtr(index) - log_ndtr(-index), excess, np.zeros_like(excess)
 
 
 def replicate(design: SurveyDesign, draws: Values, rng: np.random.Generator) -> np.ndarray:
@@ -74,5 +118,11 @@ def replicate(design: SurveyDesign, draws: Values, rng: np.random.Generator) -> 
         np.where(evades, both[:, :1], both[:, 1:])
         for both in (np.sqrt(draws["error_variance"]), draws.get("correlation", np.zeros((1, 2))))
     )
-    error = sd * (rho * choice + np.sqrt(1 - rho**2) * rng.normal(size=mean.shape))
-    return np.asarray(mean + evades * excess + error)
+    error = rho * choice + np.sqrt(1 - rho**2) * rng.normal(size=mean.shape)
+    if "tail_weight" not in draws:
+        return np.asarray(mean + evades * excess + sd * error)
+    error = shape.errors_of(error, draws["tail_weight"], draws["skew"])
+    gap = mean + evades * excess + sd * _scales(design, draws, slice(None)) * error
+    is_outlier = rng.uniform(size=gap.shape) < draws["outlier_share"]
+    gap[is_outlier] = shape.Outliers.about(design.gap).draw(is_outlier.sum(), rng)
+    return np.asarray(gap)

@@ -7,6 +7,8 @@
 e_s is standard normal, with correlations rho_e and rho_n to the two errors. Nobody's regime is
 observed. The regressors are centred, so the intercepts are the average household's, and evaders
 are the regime with the larger mean gap because `shift`, the intercepts' difference, is positive.
+The Potential `overspending` keeps the correlations from reversing that among the households in each
+regime. Flexible errors (shape.py) are these normal ones, bent.
 """
 
 from typing import Any
@@ -16,6 +18,9 @@ import pytensor.tensor as pt
 
 from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.generative import Priors, survey_model, weigh
+from bayes_shadow.estimators.switching.design import overspending_margin
+from bayes_shadow.estimators.switching.likelihood import overspending_penalty
+from bayes_shadow.estimators.switching.shape import Outliers
 
 
 def generative(design: SurveyDesign) -> pm.Model:
@@ -32,17 +37,27 @@ def generative(design: SurveyDesign) -> pm.Model:
         mean = pt.stack([reporting + excess, reporting], axis=1)
         sd = pt.sqrt(prior("error_variance"))
         if "correlation" in prior:
-            mean, sd = _given_selection(index, mean, sd, prior)
+            average = prior("shift"), prior("selection_intercept"), prior("correlation") * sd
+            margin = overspending_margin(design)
+            pm.Potential("overspending", overspending_penalty(*average, margin))
+        if is_flexible := "tail_weight" in prior:
+            sd = sd * pt.exp(z @ prior("sd_slope"))[:, None]
+        given = _given_selection(index, mean, sd, prior) if "correlation" in prior else (mean, sd)
         model.add_coord("regime", ["evading", "reporting"])
         dims = ("observation", "regime")
         chance = pm.Deterministic("chance", pm.math.invprobit(index[:, None] * [1, -1]), dims=dims)
-        mean = pm.Deterministic("expected", mean, dims=dims)
-        sd = pm.Deterministic("error_sd", sd, dims="regime")
-        gap = pm.NormalMixture("gap", chance, mean, sd, observed=design.gap, dims="observation")
+        expected = pm.Deterministic("expected", given[0], dims=dims)
+        error_sd = pm.Deterministic("error_sd", given[1], dims=dims if is_flexible else "regime")
+        observed = {"observed": design.gap, "dims": "observation"}
+        if is_flexible:
+            score = (expected - mean) / sd, error_sd / sd
+            gap, parts = _flexible_mixture(chance, mean, sd, score, prior, observed)
+        else:
+            gap = pm.NormalMixture("gap", chance, expected, error_sd, **observed)
+            parts = pt.log(chance) + pm.logp(pm.Normal.dist(expected, error_sd), gap[:, None])
         weigh(survey.weights, gap)
 
         # Equations 19 and 18.
-        parts = pt.log(chance) + pm.logp(pm.Normal.dist(mean, sd), gap[:, None])
         odds = pm.Deterministic("log_odds", parts[:, 0] - parts[:, 1], dims="observation")
         log_gap = 100 * (survey.shares * pt.sigmoid(odds) * excess).sum(keepdims=True)
         pm.Deterministic("shadow", log_gap, dims="measure")
@@ -56,3 +71,27 @@ def _given_selection(index: Any, mean: Any, sd: Any, prior: Priors) -> tuple[Any
     correlation = prior("correlation")
     shifted = mean + correlation * sd * pt.stack([below, above], axis=1)
     return shifted, sd * pt.sqrt(1 - correlation**2)
+
+
+def _bent(median: Any, sd: Any, mu: Any, sigma: Any, tail_weight: Any, skew: Any, size: Any) -> Any:
+    angle = pm.Normal.dist(tail_weight * mu + skew, tail_weight * sigma, size=size)
+    scale = sd / (tail_weight * pt.cosh(skew))
+    return median - scale * pt.sinh(skew) + scale * pt.sinh(angle)
+
+
+def _flexible_mixture(
+    chance: Any, median: Any, sd: Any, score: tuple[Any, Any], prior: Priors, observed: Any
+) -> tuple[Any, Any]:
+    """The gap, and by regime the log of its joint density. `score` has a mean and an sd."""
+    share, outliers = prior("outlier_share"), Outliers.about(observed["observed"])
+    shapes = prior("tail_weight"), prior("skew")
+    kinds = [
+        pm.CustomDist.dist(*(part[:, k] for part in (median, sd, *score)), *shapes, dist=_bent)
+        for k in range(2)
+    ]
+    kinds.append(pm.StudentT.dist(4, mu=outliers.median, sigma=outliers.scale))
+    weights = pt.concatenate([(1 - share) * chance, share * pt.ones_like(chance[:, :1])], axis=1)
+    gap = pm.Mixture("gap", weights, kinds, **observed)
+    *regular, outlying = (pm.logp(kind, gap) for kind in kinds)
+    either = pt.log1p(-share) + pt.stack(regular, axis=1), pt.log(share) + outlying[:, None]
+    return gap, pt.log(chance) + pt.logaddexp(*either)

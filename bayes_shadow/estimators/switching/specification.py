@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from bayes_shadow.errors import InputError
+from bayes_shadow.errors import InputError, require_choice
 from bayes_shadow.estimators import arguments
 from bayes_shadow.estimators.surveys import SurveySpecification
 from bayes_shadow.inference.priors import Prior
@@ -40,6 +40,9 @@ class SwitchingSpecification(SurveySpecification):
     varies_by : str or list of str, optional
         Columns, such as the wave or the region, whose groups may hide more or less than each other.
         The groups are partially pooled, and each has its own prices and incomes.
+    errors : {"flexible", "normal"}, default "flexible"
+        Flexible errors may be skewed and heavy-tailed, their spread may depend on the regressors,
+        and a few outliers are set aside. "normal" is the paper's model.
     priors : dict of str to Prior, optional
         Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
 
@@ -57,9 +60,10 @@ class SwitchingSpecification(SurveySpecification):
 
     Here :math:`X` holds a constant and the covariates, :math:`Z` adds the columns of `selection`,
     and :math:`b_e`, :math:`b_n` and :math:`d` are coefficients. :math:`e_s` is standard normal, and
-    is correlated with the normal errors :math:`e_e` and :math:`e_n`. Evaders are the regime with
-    the larger gap for the average household. With :math:`P_i` the probability of evading, the
-    measure "log_gap" is the mean of :math:`P_i (b_e - b_n)' X_i` (equation 18 of the paper).
+    is correlated with the errors :math:`e_e` and :math:`e_n`. The average household has a larger
+    gap if it evades, and those like it who do evade have a larger mean gap than those who do not.
+    With :math:`P_i` the probability of evading, the measure "log_gap" is the mean of
+    :math:`P_i (b_e - b_n)' X_i` (equation 18 of the paper).
 
     References
     ----------
@@ -82,12 +86,15 @@ class SwitchingSpecification(SurveySpecification):
     500
     >>> fit.marginal_effects()["term"].tolist()
     ['employed', 'age', 'married', 'self_employed', 'spouse_white_collar']
+    >>> list(fit.equations().columns.unique(0))
+    ['Evading', 'Reporting', 'Switching']
     >>> hidden = fit.money(by="married", households=1_000_000)
     """
 
     selection: tuple[str, ...]
     cannot_evade: str | None
     endogenous: bool
+    errors: str
 
     def __init__(
         self,
@@ -102,8 +109,10 @@ class SwitchingSpecification(SurveySpecification):
         cannot_evade: str | None = None,
         endogenous: bool = True,
         varies_by: str | Sequence[str] = (),
+        errors: str = "flexible",
         priors: Mapping[str, Prior] | None = None,
     ) -> None:
+        require_choice("errors", errors, ("flexible", "normal"))
         self._set(
             consumption=arguments.column_name("consumption", consumption),
             income=arguments.column_name("income", income),
@@ -115,6 +124,7 @@ class SwitchingSpecification(SurveySpecification):
             cannot_evade=arguments.optional_column("cannot_evade", cannot_evade),
             endogenous=arguments.flag("endogenous", endogenous),
             varies_by=arguments.column_names("varies_by", varies_by),
+            errors=errors,
             priors=arguments.prior_mapping(priors),
         )
         arguments.require_some("covariates", self.covariates)
