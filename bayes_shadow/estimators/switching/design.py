@@ -135,13 +135,14 @@ def _shape_parameters(survey: Survey) -> list[Parameter]:
         for term, scale, blur in zip(survey.terms, scales, sd_slope_blur(survey), strict=True)
     )
     spread = Term("", Prior("LogNormal", mu=np.log(0.05), sigma=1), POSITIVE, start=0.05)
-    tails = Term("", Prior("HalfNormal", sigma=0.5), POSITIVE, start=0.3, step=0.1)
+    # A correlation skews a regime too, so these two stay near zero unless the data insist.
+    tails = Term("", Prior("Gamma", alpha=1, beta=4), POSITIVE, start=0.3, step=0.1)
     outliers = Term("", Prior("Beta", alpha=1, beta=200), (0, 1), start=0.003)
     return [
         Parameter("sd_slope", slopes, spread="sd_slope_spread"),
         Parameter("sd_slope_spread", (spread,), is_scale=True),
         Parameter("tail_weight", (tails,)),
-        Parameter("skew", (Term("", Prior("Normal", mu=0, sigma=1), step=0.3),)),
+        Parameter("skew", (Term("", Prior("StudentT", nu=3, mu=0, sigma=0.25), step=0.3),)),
         Parameter("outlier_share", (outliers,)),
     ]
 

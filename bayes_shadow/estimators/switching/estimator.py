@@ -15,7 +15,7 @@ from bayes_shadow.estimators.surveys import adjusted_draws, survey_record
 from bayes_shadow.estimators.switching import coordinates, likelihood, totals
 from bayes_shadow.estimators.switching.design import switching_design
 from bayes_shadow.estimators.switching.fit import SwitchingFit, SwitchingPosterior
-from bayes_shadow.estimators.switching.one_regime import held_out_advantages, is_no_better
+from bayes_shadow.estimators.switching.one_regime import held_out_advantages, is_hopeless
 from bayes_shadow.estimators.switching.specification import SwitchingSpecification
 from bayes_shadow.inference.own_model import OwnModel
 from bayes_shadow.inference.program import Program, Values
@@ -79,7 +79,7 @@ def switching_record(
     program, survey = coordinates.program(design), design.survey
     optima = search(program, settings, _LABEL)
     advantage = held_out_advantages(design, optima, settings)
-    sampled = sample_modes(optima, settings, brief=is_no_better(survey, advantage[1]))
+    sampled = sample_modes(optima, settings, brief=is_hopeless(survey, [*advantage]))
     density = partial(likelihood.log_density, design)
     draws, influence = adjusted_draws(design, sampled, density, settings.rng("design"))
     draws |= totals.corrections(design, draws, settings.seed)

@@ -174,7 +174,7 @@ class SwitchingPosterior(SurveyPosterior):
 
     def sampler_checks(self) -> list[Check]:
         diagnostics = super().sampler_checks()
-        if not checks.is_one_regime(self.survey, self.record.extras):
+        if self._two_regimes.status != "fail":
             return diagnostics
         message = (
             "The sampler's run was kept short, because the data show no second regime. A longer "

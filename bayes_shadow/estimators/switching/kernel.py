@@ -150,8 +150,18 @@ def log_density(
 
 
 @_inlined
-def _rows(array: Array) -> tuple[Array, Array, Array]:
-    return array[0], array[1], array[2]
+def _angle(bent: float) -> tuple[float, float]:
+    """asinh, and its slope."""
+    length = math.sqrt(1 + bent * bent)
+    return math.copysign(_log(abs(bent) + length), bent), 1 / length
+
+
+@_inlined
+def _normal(a: float) -> tuple[float, float]:
+    """Phi(a) and phi(a)."""
+    bell = _exp(-0.5 * a * a)
+    tail = _tail(a) * bell
+    return tail if a < 0 else 1 - tail, bell * (1 / _ROOT_TWO_PI)
 
 
 @_compiled
@@ -161,94 +171,82 @@ def flexible_log_density(
     """As `log_density`, with the errors of shape.py. The outliers' floor prevents underflow.
 
     `slopes` goes on with those of the log sd, and `shapes` with the tail weight, the skew and the
-    share of outliers. `gaps` has a second row, for the outliers' density. Each loop touches few
-    arrays, or the compiler would not work on several households at once.
+    share of outliers. `gaps` has a second row, for the outliers' density.
     """
     terms = len(z)
     width = (len(slopes) - 2 * terms) // 2
-    edges = (0, width, 2 * width, 2 * width + terms, len(slopes))
-    tail_weight, stretch, skew, share = shapes[4], 1 / shapes[4], shapes[5], shapes[6]
+    sd_e, sd_n, rho_e, rho_n = shapes[0], shapes[1], shapes[2], shapes[3]
+    stretch, skew, share = 1 / shapes[4], shapes[5], shapes[6]
     sinh, cosh = math.sinh(skew), math.cosh(skew)
-    of_slopes, of_shapes, total = np.zeros(len(slopes)), np.zeros(len(shapes)), 0.0
-    linear, of_linear, pulls = np.empty((4, _BLOCK)), np.empty((4, _BLOCK)), np.empty(_BLOCK)
-    index, scale, of_index, of_scale = linear[2], linear[3], of_linear[2], of_linear[3]
-    by_regime = np.empty((2, 6, _BLOCK))
+    root_e, root_n = 1 / math.sqrt(1 - rho_e**2), -1 / math.sqrt(1 - rho_n**2)
+    step_e, step_n = cosh / stretch / sd_e, cosh / stretch / sd_n
+    peak_e, peak_n = step_e * stretch / _ROOT_TWO_PI, step_n * stretch / _ROOT_TWO_PI
+    of_slopes = np.zeros(len(slopes))
+    total = of_sd_e = of_sd_n = of_rho_e = of_rho_n = of_tail = of_skew = of_share = 0.0
+    evading, reporting, index = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    scale = np.empty(_BLOCK)
     for first in range(0, len(weights), _BLOCK):
         last = min(first + _BLOCK, len(weights))
         gap, outlying, weight = gaps[0, first:last], gaps[1, first:last], weights[first:last]
         size = len(gap)
-        linear.fill(0.0)
-        of_linear.fill(0.0)
-        for j in range(4):
-            predictor = linear[j]
-            for k in range(edges[j + 1] - edges[j]):
-                row, slope = z[k, first:last], slopes[edges[j] + k]
+        for i in range(size):
+            evading[i] = reporting[i] = gap[i]
+        index.fill(0.0)
+        scale.fill(0.0)
+        for k in range(terms):
+            row, d, s = z[k, first:last], slopes[2 * width + k], slopes[2 * width + terms + k]
+            for i in range(size):
+                index[i] += d * row[i]
+                scale[i] -= s * row[i]
+            if k < width:
+                b_e, b_n = slopes[k], slopes[width + k]
                 for i in range(size):
-                    predictor[i] += slope * row[i]
+                    evading[i] -= b_e * row[i]
+                    reporting[i] -= b_n * row[i]
         for i in range(size):
-            scale[i] = _exp(min(-scale[i], 99.0)) * cosh
-        for j in range(2):
-            mean, sd, rho = linear[j], shapes[j], shapes[2 + j]
-            bent, inverse, scores = _rows(by_regime[j])
-            chosen, density, rise = _rows(by_regime[j, 3:])
-            root, step = (1 - 2 * j) / math.sqrt(1 - rho**2), tail_weight / sd
-            for i in range(size):
-                bent[i] = sinh + (gap[i] - mean[i]) * scale[i] * step
-            for i in range(size):
-                length = math.sqrt(1 + bent[i] ** 2)
-                angle = math.copysign(_log(abs(bent[i]) + length), bent[i])
-                inverse[i], scores[i] = 1 / length, (angle - skew) * stretch
-            for i in range(size):
-                chosen[i] = (index[i] - rho * scores[i]) * root
-                density[i] = inverse[i] * _exp(-0.5 * scores[i] ** 2) / (sd * _ROOT_TWO_PI)
-            for i in range(size):
-                bell = _exp(-0.5 * chosen[i] ** 2)
-                tail = _tail(chosen[i]) * bell
-                rise[i] = density[i] * bell * (root / _ROOT_TWO_PI)
-                density[i] *= tail if chosen[i] < 0 else 1 - tail
-        evading, reporting, of_share = by_regime[0, 4], by_regime[1, 4], 0.0
+            scale[i] = _exp(min(scale[i], 99.0))
         for i in range(size):
-            regular = (evading[i] + reporting[i]) * scale[i]
+            r_e, r_n = evading[i] * scale[i] * step_e, reporting[i] * scale[i] * step_n
+            (angle_e, slope_e), (angle_n, slope_n) = _angle(sinh + r_e), _angle(sinh + r_n)
+            t_e, t_n = (angle_e - skew) * stretch, (angle_n - skew) * stretch
+            a_e, a_n = (index[i] - rho_e * t_e) * root_e, (index[i] - rho_n * t_n) * root_n
+            (chosen_e, bell_e), (chosen_n, bell_n) = _normal(a_e), _normal(a_n)
+            part_e = _exp(-0.5 * t_e * t_e) * slope_e * scale[i] * peak_e
+            part_n = _exp(-0.5 * t_n * t_n) * slope_n * scale[i] * peak_n
+            regular = part_e * chosen_e + part_n * chosen_n
             whole = (1 - share) * regular + share * outlying[i]
             total += weight[i] * _log(whole)
-            part = weight[i] / whole
-            of_share += part * (outlying[i] - regular)
-            pulls[i] = part * (1 - share) * scale[i]
-        of_shapes[6] += of_share
-        for j in range(2):
-            of_mean, sd, rho = of_linear[j], shapes[j], shapes[2 + j]
-            bent, inverse, scores = _rows(by_regime[j])
-            chosen, density, rise = _rows(by_regime[j, 3:])
-            root, step = (1 - 2 * j) / math.sqrt(1 - rho**2), tail_weight / sd
-            of_rho = of_tail = of_sd = of_skew = 0.0
+            of_share += weight[i] / whole * (outlying[i] - regular)
+            inside = weight[i] / whole * (1 - share)
+            share_e, share_n = inside * part_e * chosen_e, inside * part_n * chosen_n
+            pull_e, pull_n = inside * part_e * bell_e * root_e, inside * part_n * bell_n * root_n
+            # The gradients in the angles, and then in their arguments.
+            turn_e = -(t_e * share_e + rho_e * pull_e) * stretch
+            turn_n = -(t_n * share_n + rho_n * pull_n) * stretch
+            by_e = (turn_e - share_e * (sinh + r_e) * slope_e) * slope_e
+            by_n = (turn_n - share_n * (sinh + r_n) * slope_n) * slope_n
+            of_sd_e -= by_e * r_e + share_e
+            of_sd_n -= by_n * r_n + share_n
+            of_rho_e += pull_e * (a_e * rho_e * root_e - t_e)
+            of_rho_n += pull_n * (a_n * rho_n * root_n - t_n)
+            of_tail += (by_e * r_e + by_n * r_n) * stretch - turn_e * t_e - turn_n * t_n
+            of_skew += (by_e + by_n) * cosh - turn_e - turn_n
+            evading[i], reporting[i] = -by_e * scale[i] * step_e, -by_n * scale[i] * step_n
+            index[i], scale[i] = pull_e + pull_n, -(by_e * r_e + share_e + by_n * r_n + share_n)
+        for k in range(terms):
+            row, of_d, of_s = z[k, first:last], 0.0, 0.0
             for i in range(size):
-                density[i] *= pulls[i]
-                rise[i] *= pulls[i]
-                of_index[i] += rise[i]
-            # From here on, `rise` is the gradient in the angle, and `of_mean` that in `bent`.
-            for i in range(size):
-                of_rho += rise[i] * (chosen[i] * rho * root - scores[i])
-                rise[i] = (-scores[i] * density[i] - rho * rise[i]) * stretch
-                of_tail -= rise[i] * scores[i]
-            for i in range(size):
-                of_mean[i] = (rise[i] - density[i] * bent[i] * inverse[i]) * inverse[i]
-            for i in range(size):
-                by_spread = of_mean[i] * (bent[i] - sinh)
-                of_tail += by_spread * stretch
-                of_sd -= by_spread + density[i]
-                of_scale[i] -= by_spread + density[i]
-            for i in range(size):
-                of_skew += of_mean[i] * cosh - rise[i]
-                of_mean[i] *= -scale[i] * step
-            of_shapes[j] += of_sd / sd
-            of_shapes[2 + j] += of_rho
-            of_shapes[4] += of_tail
-            of_shapes[5] += of_skew - of_sd * sinh / cosh
-        for j in range(4):
-            gradient = of_linear[j]
-            for k in range(edges[j + 1] - edges[j]):
-                row, of_slope = z[k, first:last], 0.0
+                of_d += index[i] * row[i]
+                of_s += scale[i] * row[i]
+            of_slopes[2 * width + k] += of_d
+            of_slopes[2 * width + terms + k] += of_s
+            if k < width:
+                of_e = of_n = 0.0
                 for i in range(size):
-                    of_slope += gradient[i] * row[i]
-                of_slopes[edges[j] + k] += of_slope
-    return np.array([total]), of_slopes, of_shapes
+                    of_e += evading[i] * row[i]
+                    of_n += reporting[i] * row[i]
+                of_slopes[k] += of_e
+                of_slopes[width + k] += of_n
+    of_skew -= (of_sd_e + of_sd_n) * sinh / cosh
+    of_shapes = [of_sd_e / sd_e, of_sd_n / sd_n, of_rho_e, of_rho_n, of_tail, of_skew, of_share]
+    return np.array([total]), of_slopes, np.array(of_shapes)

@@ -7,7 +7,7 @@ regimes mimic well. So in the other, r may have any log-concave density, written
 A third has the flexible errors of the two-regime model, so that those alone cannot win it the test.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -34,7 +34,7 @@ _MOST_SAY = 5.0
 _CLEAR_LEAD, _SMALL_ERROR = 3.0, 10.0
 # Priors that make flexible errors normal, with no need to compile another model.
 _NORMAL = {
-    "tail_weight": Prior("HalfNormal", sigma=0.01),
+    "tail_weight": Prior("Gamma", alpha=1, beta=100),
     "outlier_share": Prior("Beta", alpha=1, beta=1e5),
     "sd_slope_spread": Prior("LogNormal", mu=-7, sigma=0.1),
 }
@@ -61,6 +61,12 @@ def lead(survey: Survey, advantage: np.ndarray) -> tuple[float, float, float]:
 def is_no_better(survey: Survey, advantage: np.ndarray) -> bool:
     """No household has much say, so that one mistyped income cannot hide two regimes."""
     return lead(survey, advantage.clip(-_MOST_SAY, _MOST_SAY))[2] <= _NO_LEAD
+
+
+def is_hopeless(survey: Survey, advantages: Sequence[np.ndarray]) -> bool:
+    """Whether two regimes fail the test, so that long chains would be wasted on them."""
+    best_rival, simple = advantages
+    return is_no_better(survey, simple) or lead(survey, best_rival)[0] <= 0
 
 
 def is_better(survey: Survey, advantage: np.ndarray) -> bool:
