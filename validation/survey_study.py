@@ -1,4 +1,4 @@
-"""The two survey estimators: coverage, bad years, calibration, convergence and real data.
+"""The two survey estimators: coverage, bad years, calibration and convergence.
 
 Name parts to run them alone. `--first-seed` below 1000 gives the seeds used in the design.
 """
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import survey_data
 from harness import markdown, on_two_cores
-from real_data import outside_data
 from scipy import stats
 from survey_data import DESIGN, ENGEL, SWITCHING, engel_population, switching_population
 
@@ -277,10 +276,19 @@ def _ranks(model, data, truth, seed):
     return (np.column_stack([gap, values["correlation"]]) < truth(design)).mean(axis=0)
 
 
+def overspends(true):
+    """The prior excludes evaders whose mean gap is below the others'."""
+    edge = true["selection_intercept"][0] * [1, -1]
+    covariances = true["correlation"][0] * np.sqrt(true["error_variance"][0])
+    return true["shift"][0, 0] > covariances @ (stats.norm.pdf(edge) / stats.norm.cdf(edge))
+
+
 def from_the_priors(model, seed):
     rng, data = np.random.default_rng(seed), bs.simulate.survey(1000, seed=seed)
     design = steps_of(model).design(data, None, None)
     true = prior_draws(design.parameters, rng, 1)
+    while not overspends(true):
+        true = prior_draws(design.parameters, rng, 1)
     gap = likelihood.replicate(design, true, rng)[0]
 
     def truth(design):
@@ -303,7 +311,7 @@ def calibration(seeds):
         (True, pulled_together),
         (False, from_the_priors),
     ):
-        model = PAPER.replace(priors=fixed_priors(wide))
+        model = PAPER.replace(errors="normal", priors=fixed_priors(wide))
         ranks = np.array(on_two_cores(partial(source, model), seeds))
         uniform = [round(float(stats.kstest(column, "uniform").pvalue), 3) for column in ranks.T]
         print(
@@ -330,39 +338,8 @@ def convergence(seeds):
         print(f"Simulated survey {seed}: {account(fit)}; {len(fit.runs())} run(s)", flush=True)
 
 
-def real(seeds):
-    run = {"seed": 1, "progress": False}
-    british = bs.SwitchingRegression("totexpend", "income", ["age", "kids"])
-    print("Britain:", account(british.fit(bs.examples.british_households(), **run)))
-    if not (path := outside_data("us_ce_interview.csv")):
-        return
-    data = bs.read_table(path).astype({"education": "category"})
-    data["age_squared"] = data.age**2
-    covariates = ["age", "age_squared", "sex", "hh_size", "n_under18"]
-    # As in Hurst, Li and Pugsley (2014): men of 25 to 55 who work full time, all year.
-    theirs = data.query("sex == 'M' and 25 <= age <= 55 and work_pattern == 1")
-    for name, rows, used in (
-        ("all in work", data, covariates),
-        ("men in full-time work", theirs, [c for c in covariates if c != "sex"]),
-    ):
-        for spending in ("food_2m", "total_exp_2m"):
-            columns = (spending, "income_pretax_12m", used, "self_employed", ["education"])
-            fit = bs.EngelCurve(*columns, "weight").fit(rows, **run)
-            total = fit.shadow(by="self_employed").iloc[-1]
-            central = 100 - 100 / fit.multiplier().iloc[0][["lower", "upper"]].astype(float)
-            print(
-                f"{name}, {spending}: the self-employed hide {total['mean']:.0f}% "
-                f"[{total.lower:.0f}, {total.upper:.0f}]; by log_multiplier alone "
-                f"{central.round().tolist()}; {posterior_of(fit).title()}; {account(fit)}"
-            )
-    columns = ("total_exp_2m", "income_pretax_12m", covariates, ["self_employed"], "weight")
-    fit = bs.SwitchingRegression(*columns, cannot_evade="public_sector").fit(data, **run)
-    print("United States:", account(fit), "\n", fit.placebo().round(1))
-
-
 # Each part with its usual number of replications.
 PARTS = {
-    real: 0,
     engel: 100,
     correlations: 50,
     switching: 40,

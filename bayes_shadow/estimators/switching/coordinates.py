@@ -16,7 +16,6 @@ from bayes_shadow.estimators.surveys import pooled_step, pooling_arrays, spread_
 from bayes_shadow.estimators.switching.design import (
     CONTRAST_SPANS,
     overspending_margin,
-    sd_slope_blur,
 )
 from bayes_shadow.estimators.switching.likelihood import outlier_density, overspending_penalty
 from bayes_shadow.estimators.switching.shape import LEAST_TAIL_WEIGHT
@@ -42,8 +41,6 @@ def declaration(
     for name in spreads:
         declare(name)
     selection = declare("selection", stretch=pooled_step(tensors, "selection", spreads))
-    if flexible:
-        declare("sd_slope", stretch=pooled_step(tensors, "sd_slope", spreads))
     shared = selection[: tensors["difference_blur"].shape[0]]
 
     edge = pt.clip(index, -5, 5) * np.array([1.0, -1.0])
@@ -79,7 +76,6 @@ def graph(
         given = tensors["shift"][0], tensors["selection_intercept"][0], shapes[0] * shapes[1]
         pm.Potential("overspending", overspending_penalty(*given, tensors["margin"][0]))
     if flexible:
-        slopes += [[0.0], tensors["sd_slope"]]
         shapes.append(pt.maximum(tensors["tail_weight"], LEAST_TAIL_WEIGHT))
         shapes += [tensors["skew"], tensors["outlier_share"]]
     data = (tensors[name] for name in ("gap", "z", "weights"))
@@ -107,7 +103,6 @@ def program(design: SurveyDesign) -> Program:
     }
     if flexible := "tail_weight" in design.parameters:
         arrays["gap"] = np.vstack([design.gap, outlier_density(design)])
-        arrays |= pooling_arrays(design.parameters, "sd_slope", sd_slope_blur(survey))
     return Program(
         graph,
         ("correlation" in design.parameters, flexible, spread_names(design.parameters)),

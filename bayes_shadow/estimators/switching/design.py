@@ -104,7 +104,7 @@ def switching_parameters(
         flat = Prior("Uniform", lower=-MOST_CORRELATION, upper=MOST_CORRELATION)
         parameters.append(Parameter("correlation", tuple(Term(r, flat, (-1, 1)) for r in REGIMES)))
     if model.errors == "flexible":
-        parameters += _shape_parameters(survey)
+        parameters += _shape_parameters()
     return override(parameters, priors_of(model))
 
 
@@ -122,25 +122,11 @@ def _with_free_placebo(selection: Parameter, survey: Survey, placebo: str | None
     return Parameter(selection.name, tuple(terms))
 
 
-def sd_slope_blur(survey: Survey) -> np.ndarray:
-    """Each slope's rough sampling variance, over its prior variance at a spread of one."""
-    return np.asarray((survey.spans / survey.z.std(axis=0)) ** 2 / (2 * survey.weights.sum()))
-
-
-def _shape_parameters(survey: Survey) -> list[Parameter]:
-    """Were the sd the same for all, the second regime would go to those with unsteady incomes."""
-    scales = 1 / (survey.spans * survey.own_shares)
-    slopes = tuple(
-        Term(term, Prior("StudentT", nu=3, mu=0, sigma=scale), step=scale * np.sqrt(blur))
-        for term, scale, blur in zip(survey.terms, scales, sd_slope_blur(survey), strict=True)
-    )
-    spread = Term("", Prior("LogNormal", mu=np.log(0.05), sigma=1), POSITIVE, start=0.05)
+def _shape_parameters() -> list[Parameter]:
     # A correlation skews a regime too, so these two stay near zero unless the data insist.
     tails = Term("", Prior("Gamma", alpha=1, beta=4), POSITIVE, start=0.3, step=0.1)
     outliers = Term("", Prior("Beta", alpha=1, beta=200), (0, 1), start=0.003)
     return [
-        Parameter("sd_slope", slopes, spread="sd_slope_spread"),
-        Parameter("sd_slope_spread", (spread,), is_scale=True),
         Parameter("tail_weight", (tails,)),
         Parameter("skew", (Term("", Prior("StudentT", nu=3, mu=0, sigma=0.25), step=0.3),)),
         Parameter("outlier_share", (outliers,)),

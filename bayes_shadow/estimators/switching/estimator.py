@@ -58,7 +58,8 @@ class SwitchingRegressionSteps(Steps[SurveyDesign]):
         self, draws: xr.Dataset, diverging: np.ndarray, design: SurveyDesign, own: OwnModel | None
     ) -> Drawn:
         """The model holds the paper's log gap; the shares of income are worked out here."""
-        values = all_pooled({name: named_draws(draws, name) for name in _DRAWN})
+        names = [*_DRAWN, *["correlation"] * ("correlation" in draws)]
+        values = all_pooled({name: named_draws(draws, name) for name in names})
         households = [str(label) for label in design.index]
         values["log_odds"] = pooled(named_draws(draws, "log_odds", households))
         values |= totals.corrections(design, values, 0)
@@ -97,6 +98,6 @@ def switching_record(
     if design.placebo is not None:
         extras["before_netting"] = overall.before_netting(error, rng)
     draws["evader_coefficient"] = draws["coefficient"] + draws["difference"]
-    terms = {**program.outputs, **totals.TERMS}
+    terms = {**program.outputs, **{k: v for k, v in totals.TERMS.items() if k in draws}}
     terms["evader_coefficient"] = terms["coefficient"]
     return survey_record(model, design, settings, sampled, draws, terms, extras)

@@ -32,6 +32,7 @@ _ATANH = 2 / np.arange(17.0, 0, -2)
 # The bits of the root of a half, of one, and of two to the power 52.
 _ROOT_HALF_BITS, _ONE_BITS, _WHOLE_BITS = 0x3FE6A09E667F3BCD, 0x3FF << 52, 0x433 << 52
 _compiled = partial(kernel, fastmath={"contract", "reassoc", "arcp"})
+_in_blocks = numba.njit(error_model="numpy", fastmath={"contract", "reassoc"}, forceinline=True)
 _inlined = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
 
 
@@ -78,6 +79,58 @@ def _chosen(a: float) -> tuple[float, float, float]:
     return factor, -0.5 * a * a if a < 0 else 0.0, (1.0 if a < 0 else bell) / factor / _ROOT_TWO_PI
 
 
+@_in_blocks
+def _predict(
+    slopes: Array,
+    width: int,
+    z: Array,
+    first: int,
+    size: int,
+    evading: Array,
+    reporting: Array,
+    index: Array,
+) -> None:
+    """Fill the three linear predictors for a block of households."""
+    evading.fill(0.0)
+    reporting.fill(0.0)
+    index.fill(0.0)
+    for k in range(len(z)):
+        row, d = z[k, first : first + size], slopes[2 * width + k]
+        for i in range(size):
+            index[i] += d * row[i]
+        if k < width:
+            b_e, b_n = slopes[k], slopes[width + k]
+            for i in range(size):
+                evading[i] += b_e * row[i]
+                reporting[i] += b_n * row[i]
+
+
+@_in_blocks
+def _add_gradients(
+    of_slopes: Array,
+    width: int,
+    z: Array,
+    first: int,
+    size: int,
+    evading: Array,
+    reporting: Array,
+    index: Array,
+) -> None:
+    """From the gradients in those three predictors."""
+    for k in range(len(z)):
+        row, of_d = z[k, first : first + size], 0.0
+        for i in range(size):
+            of_d += index[i] * row[i]
+        of_slopes[2 * width + k] += of_d
+        if k < width:
+            of_e = of_n = 0.0
+            for i in range(size):
+                of_e += evading[i] * row[i]
+                of_n += reporting[i] * row[i]
+            of_slopes[k] += of_e
+            of_slopes[width + k] += of_n
+
+
 @_compiled
 def log_density(
     slopes: Array, shapes: Array, gap: Array, z: Array, weights: Array
@@ -99,18 +152,7 @@ def log_density(
     for first in range(0, len(gap), _BLOCK):
         block, weight = gap[first : first + _BLOCK], weights[first : first + _BLOCK]
         size = len(block)
-        evading.fill(0.0)
-        reporting.fill(0.0)
-        index.fill(0.0)
-        for k in range(len(z)):
-            row, d = z[k, first : first + size], slopes[2 * width + k]
-            for i in range(size):
-                index[i] += d * row[i]
-            if k < width:
-                b_e, b_n = slopes[k], slopes[width + k]
-                for i in range(size):
-                    evading[i] += b_e * row[i]
-                    reporting[i] += b_n * row[i]
+        _predict(slopes, width, z, first, size, evading, reporting, index)
         for i in range(size):
             r_e, r_n = (block[i] - evading[i]) / sd_e, (block[i] - reporting[i]) / sd_n
             a_e, a_n = (index[i] - rho_e * r_e) * root_e, (rho_n * r_n - index[i]) * root_n
@@ -134,18 +176,7 @@ def log_density(
             of_rho_n += pull_n * (a_n * rho_n * root_n + r_n)
         for i in range(size):
             total += weight[i] * math.log(sums[i])
-        for k in range(len(z)):
-            row, of_d = z[k, first : first + size], 0.0
-            for i in range(size):
-                of_d += index[i] * row[i]
-            of_slopes[2 * width + k] += of_d
-            if k < width:
-                of_e = of_n = 0.0
-                for i in range(size):
-                    of_e += evading[i] * row[i]
-                    of_n += reporting[i] * row[i]
-                of_slopes[k] += of_e
-                of_slopes[width + k] += of_n
+        _add_gradients(of_slopes, width, z, first, size, evading, reporting, index)
     return np.array([total]), of_slopes, np.array([of_sd_e, of_sd_n, of_rho_e, of_rho_n])
 
 
@@ -170,11 +201,10 @@ def flexible_log_density(
 ) -> tuple[Array, Array, Array]:
     """As `log_density`, with the errors of shape.py. The outliers' floor prevents underflow.
 
-    `slopes` goes on with those of the log sd, and `shapes` with the tail weight, the skew and the
-    share of outliers. `gaps` has a second row, for the outliers' density.
+    `shapes` goes on with the tail weight, the skew and the share of outliers. `gaps` has a second
+    row, for the outliers' density.
     """
-    terms = len(z)
-    width = (len(slopes) - 2 * terms) // 2
+    width = (len(slopes) - len(z)) // 2
     sd_e, sd_n, rho_e, rho_n = shapes[0], shapes[1], shapes[2], shapes[3]
     stretch, skew, share = 1 / shapes[4], shapes[5], shapes[6]
     sinh, cosh = math.sinh(skew), math.cosh(skew)
@@ -184,35 +214,19 @@ def flexible_log_density(
     of_slopes = np.zeros(len(slopes))
     total = of_sd_e = of_sd_n = of_rho_e = of_rho_n = of_tail = of_skew = of_share = 0.0
     evading, reporting, index = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    scale = np.empty(_BLOCK)
     for first in range(0, len(weights), _BLOCK):
         last = min(first + _BLOCK, len(weights))
         gap, outlying, weight = gaps[0, first:last], gaps[1, first:last], weights[first:last]
         size = len(gap)
+        _predict(slopes, width, z, first, size, evading, reporting, index)
         for i in range(size):
-            evading[i] = reporting[i] = gap[i]
-        index.fill(0.0)
-        scale.fill(0.0)
-        for k in range(terms):
-            row, d, s = z[k, first:last], slopes[2 * width + k], slopes[2 * width + terms + k]
-            for i in range(size):
-                index[i] += d * row[i]
-                scale[i] -= s * row[i]
-            if k < width:
-                b_e, b_n = slopes[k], slopes[width + k]
-                for i in range(size):
-                    evading[i] -= b_e * row[i]
-                    reporting[i] -= b_n * row[i]
-        for i in range(size):
-            scale[i] = _exp(min(scale[i], 99.0))
-        for i in range(size):
-            r_e, r_n = evading[i] * scale[i] * step_e, reporting[i] * scale[i] * step_n
+            r_e, r_n = (gap[i] - evading[i]) * step_e, (gap[i] - reporting[i]) * step_n
             (angle_e, slope_e), (angle_n, slope_n) = _angle(sinh + r_e), _angle(sinh + r_n)
             t_e, t_n = (angle_e - skew) * stretch, (angle_n - skew) * stretch
             a_e, a_n = (index[i] - rho_e * t_e) * root_e, (index[i] - rho_n * t_n) * root_n
             (chosen_e, bell_e), (chosen_n, bell_n) = _normal(a_e), _normal(a_n)
-            part_e = _exp(-0.5 * t_e * t_e) * slope_e * scale[i] * peak_e
-            part_n = _exp(-0.5 * t_n * t_n) * slope_n * scale[i] * peak_n
+            part_e = _exp(-0.5 * t_e * t_e) * slope_e * peak_e
+            part_n = _exp(-0.5 * t_n * t_n) * slope_n * peak_n
             regular = part_e * chosen_e + part_n * chosen_n
             whole = (1 - share) * regular + share * outlying[i]
             total += weight[i] * _log(whole)
@@ -231,22 +245,8 @@ def flexible_log_density(
             of_rho_n += pull_n * (a_n * rho_n * root_n - t_n)
             of_tail += (by_e * r_e + by_n * r_n) * stretch - turn_e * t_e - turn_n * t_n
             of_skew += (by_e + by_n) * cosh - turn_e - turn_n
-            evading[i], reporting[i] = -by_e * scale[i] * step_e, -by_n * scale[i] * step_n
-            index[i], scale[i] = pull_e + pull_n, -(by_e * r_e + share_e + by_n * r_n + share_n)
-        for k in range(terms):
-            row, of_d, of_s = z[k, first:last], 0.0, 0.0
-            for i in range(size):
-                of_d += index[i] * row[i]
-                of_s += scale[i] * row[i]
-            of_slopes[2 * width + k] += of_d
-            of_slopes[2 * width + terms + k] += of_s
-            if k < width:
-                of_e = of_n = 0.0
-                for i in range(size):
-                    of_e += evading[i] * row[i]
-                    of_n += reporting[i] * row[i]
-                of_slopes[k] += of_e
-                of_slopes[width + k] += of_n
+            evading[i], reporting[i], index[i] = -by_e * step_e, -by_n * step_n, pull_e + pull_n
+        _add_gradients(of_slopes, width, z, first, size, evading, reporting, index)
     of_skew -= (of_sd_e + of_sd_n) * sinh / cosh
     of_shapes = [of_sd_e / sd_e, of_sd_n / sd_n, of_rho_e, of_rho_n, of_tail, of_skew, of_share]
     return np.array([total]), of_slopes, np.array(of_shapes)

@@ -45,11 +45,11 @@ def overspending_penalty(shift: Any, index: Any, covariances: Any, margin: Any) 
     return -0.5 * (pt.minimum(shift - (covariances * hazard).sum(), 0) / margin) ** 2
 
 
-def _scales(design: SurveyDesign, draws: Values, rows: Any) -> Any:
-    """By (draw, household), the errors' sd over that of the average household."""
-    if "sd_slope" not in draws:
-        return 1.0
-    return np.exp(np.clip(draws["sd_slope"] @ design.survey.z[rows].T, -50, 50))
+def _of_selection(draws: Values, index: np.ndarray) -> Any:
+    """The mean of e_e - e_n among those who choose to evade, if it counts as hidden."""
+    if "selection_gain" not in draws:
+        return 0.0
+    return draws["selection_gain"] * np.exp(-0.5 * index**2 - _LOG_ROOT_TWO_PI - log_ndtr(index))
 
 
 def outlier_density(design: SurveyDesign) -> np.ndarray:
@@ -62,10 +62,10 @@ def _log_parts(design: SurveyDesign, draws: Values) -> Iterator[tuple[slice, Any
     outlying = outlier_density(design) if is_flexible else gap
     for rows in household_chunks(design.rows_used, len(draws["shift"])):
         mean, excess, index = _regimes(design, draws, rows)
-        residual, scales, parts = gap[rows] - mean, _scales(design, draws, rows), []
+        residual, parts = gap[rows] - mean, []
         chance = ndtr(index) if is_flexible else 0.0
         for k, (error, side) in enumerate(((residual - excess, 1), (residual, -1))):
-            sd = np.sqrt(draws["error_variance"][:, [k]]) * scales
+            sd = np.sqrt(draws["error_variance"][:, [k]])
             rho = draws["correlation"][:, [k]] if "correlation" in draws else 0.0
             r, root = error / sd, side / np.sqrt(1 - rho**2)
             if not is_flexible:
@@ -77,7 +77,7 @@ def _log_parts(design: SurveyDesign, draws: Values) -> Iterator[tuple[slice, Any
             share = draws["outlier_share"]
             outliers = share * outlying[rows] * (1 - chance if k else chance)
             parts.append(np.log((1 - share) * regular * slope / sd + outliers + 1e-300))
-        yield rows, parts[0], parts[1], excess, residual
+        yield rows, parts[0], parts[1], excess + _of_selection(draws, index), residual
 
 
 def outlier_probabilities(design: SurveyDesign, draws: Values) -> np.ndarray:
@@ -122,7 +122,7 @@ def replicate(design: SurveyDesign, draws: Values, rng: np.random.Generator) -> 
     if "tail_weight" not in draws:
         return np.asarray(mean + evades * excess + sd * error)
     error = shape.errors_of(error, draws["tail_weight"], draws["skew"])
-    gap = mean + evades * excess + sd * _scales(design, draws, slice(None)) * error
+    gap = mean + evades * excess + sd * error
     is_outlier = rng.uniform(size=gap.shape) < draws["outlier_share"]
     gap[is_outlier] = shape.Outliers.about(design.gap).draw(is_outlier.sum(), rng)
     return np.asarray(gap)

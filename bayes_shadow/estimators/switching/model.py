@@ -40,16 +40,14 @@ def generative(design: SurveyDesign) -> pm.Model:
             average = prior("shift"), prior("selection_intercept"), prior("correlation") * sd
             margin = overspending_margin(design)
             pm.Potential("overspending", overspending_penalty(*average, margin))
-        if is_flexible := "tail_weight" in prior:
-            sd = sd * pt.exp(z @ prior("sd_slope"))[:, None]
         given = _given_selection(index, mean, sd, prior) if "correlation" in prior else (mean, sd)
         model.add_coord("regime", ["evading", "reporting"])
         dims = ("observation", "regime")
         chance = pm.Deterministic("chance", pm.math.invprobit(index[:, None] * [1, -1]), dims=dims)
         expected = pm.Deterministic("expected", given[0], dims=dims)
-        error_sd = pm.Deterministic("error_sd", given[1], dims=dims if is_flexible else "regime")
+        error_sd = pm.Deterministic("error_sd", given[1], dims="regime")
         observed = {"observed": design.gap, "dims": "observation"}
-        if is_flexible:
+        if "tail_weight" in prior:
             score = (expected - mean) / sd, error_sd / sd
             gap, parts = _flexible_mixture(chance, mean, sd, score, prior, observed)
         else:
@@ -86,7 +84,7 @@ def _flexible_mixture(
     share, outliers = prior("outlier_share"), Outliers.about(observed["observed"])
     shapes = prior("tail_weight"), prior("skew")
     kinds = [
-        pm.CustomDist.dist(*(part[:, k] for part in (median, sd, *score)), *shapes, dist=_bent)
+        pm.CustomDist.dist(*(part[..., k] for part in (median, sd, *score)), *shapes, dist=_bent)
         for k in range(2)
     ]
     kinds.append(pm.StudentT.dist(4, mu=outliers.median, sigma=outliers.scale))

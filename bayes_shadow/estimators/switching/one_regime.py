@@ -36,7 +36,6 @@ _CLEAR_LEAD, _SMALL_ERROR = 3.0, 10.0
 _NORMAL = {
     "tail_weight": Prior("Gamma", alpha=1, beta=100),
     "outlier_share": Prior("Beta", alpha=1, beta=1e5),
-    "sd_slope_spread": Prior("LogNormal", mu=-7, sigma=0.1),
 }
 # Prior sds, in standardised units, of the slopes of X and of the rest of Z in the location, and of
 # those in the log scale and the skew. The best one counts, so that two regimes cannot win by its
@@ -238,10 +237,10 @@ def johnson_density(
 def _with_the_same_errors(
     gap: np.ndarray, in_x: int, in_z: int
 ) -> list[tuple[Density, np.ndarray]]:
-    """The location depends on all of Z in the first, and on X alone in the others."""
+    """The first has its location and scale depend on Z. The others are regressions on X."""
     outliers = shape.Outliers.about(gap).density
     families: list[tuple[Density, np.ndarray]] = []
-    for of_x, of_rest, of_scale in ((1.0, 0.3, 0.1), (1.0, 1e-6, 0.1), (0.15, 1e-6, 0.02)):
+    for of_x, of_rest, of_scale in ((1.0, 0.3, 0.1), (1.0, 1e-6, 1e-6), (0.15, 1e-6, 1e-6)):
         sds = np.repeat([[of_rest], [of_scale]], in_z, axis=1)
         sds[0, :in_x], sds[:, 0] = of_x, 3.0
         families.append((partial(johnson_density, outliers), np.r_[sds.ravel(), 1.0, 1.0, 1.5]))

@@ -41,8 +41,8 @@ class SwitchingSpecification(SurveySpecification):
         Columns, such as the wave or the region, whose groups may hide more or less than each other.
         The groups are partially pooled, and each has its own prices and incomes.
     errors : {"flexible", "normal"}, default "flexible"
-        Flexible errors may be skewed and heavy-tailed, their spread may depend on the regressors,
-        and a few outliers are set aside. "normal" is the paper's model.
+        Flexible errors may be skewed and heavy-tailed, and a few outliers are set aside. "normal"
+        is the paper's model.
     priors : dict of str to Prior, optional
         Priors in place of the defaults, keyed by ``"parameter"`` or ``"parameter[term]"``.
 

@@ -15,7 +15,11 @@ from bayes_shadow.inference.sampling import stream
 from bayes_shadow.results.summaries import thinned
 from bayes_shadow.results.survey_measures import Evasion
 
-TERMS = {"hiding_variance": [""], "income_difference": ["per log ratio", "per unit of gap"]}
+TERMS = {
+    "selection_gain": [""],
+    "hiding_variance": [""],
+    "income_difference": ["per log ratio", "per unit of gap"],
+}
 # Evaders report less by all that they hide if their true incomes are like others', and no less if
 # their reported incomes are. Where the data cannot tell, this prior spans both.
 _INCOME_MEAN, _INCOME_SD = np.array([-0.5, 0.0]), 0.5
@@ -24,10 +28,21 @@ _MOST_EXCESS = 100.0
 
 
 def corrections(design: SurveyDesign, draws: Values, seed: int) -> Values:
-    return {
+    is_netted = design.placebo is not None and "correlation" in draws
+    gain = {"selection_gain": selection_gain(draws)} if is_netted else {}
+    return gain | {
         "hiding_variance": hiding_variance(draws, stream(seed, "hiding")),
-        "income_difference": income_difference(design, draws, stream(seed, "income")),
+        "income_difference": income_difference(design, draws | gain, stream(seed, "income")),
     }
+
+
+def selection_gain(draws: Values) -> np.ndarray:
+    """Times the inverse Mills ratio, what those who choose to evade hide beyond X (b_e - b_n).
+
+    Equation 18 leaves it out. A net estimate cannot: on real gaps the correlations describe the
+    errors' shape, and would explain away much of the difference from those who cannot evade.
+    """
+    return np.asarray(np.diff(draws["correlation"] * np.sqrt(draws["error_variance"])))
 
 
 def hiding_variance(draws: Values, rng: np.random.Generator) -> np.ndarray:
