@@ -7,7 +7,8 @@
 The gap is log consumption less log reported income, and nobody's regime is observed. e_s is
 standard normal, and is correlated with the other two errors. A bad year looks like evasion, and
 this model finds two regimes even where there is one. `bs.SwitchingRegression` tests for one regime,
-and takes bad years off if it is told which households cannot evade.
+lets the errors be skewed and heavy-tailed, and keeps the correlations from making evaders of those
+who spend least. It also takes bad years off if it is told which households cannot evade.
 
 Departures: Z holds all of X, and the evaders are the regime with the larger mean gap.
 """

@@ -95,7 +95,7 @@ def test_switching_regression():
         ["self_employed", "spouse_white_collar"],
     )
     draws = sampled(readable("switching_regression", data, *columns))
-    fit = bs.SwitchingRegression(*columns).fit(data, seed=SEED, progress=False)
+    fit = bs.SwitchingRegression(*columns, errors="normal").fit(data, seed=SEED, progress=False)
     assert_alike(draws["log_gap"], fit.shadow().head(1), within=0.7)
     assert_alike(draws["correlation"], rows_of(fit, "correlation"), within=0.7)
     ours = draws["probability"].mean(("chain", "draw"))

@@ -46,8 +46,8 @@ def test_each_wave_and_the_change_are_recovered(fit, waves):
     assert_near(change, truth[-1] - truth[0])
     assert (change.probability > 0.9).all()
     text = " ".join(repr(fit).split())
-    assert "in wave 2020, which is" in text
-    assert "From wave 2012 to 2020 the share of income that is hidden rose by" in text
+    assert ") in wave 2020. That is for a typical household" in text
+    assert "From wave 2012 to 2020 the hidden share of all households' income rose by" in text
 
 
 def test_a_group_does_not_differ_from_itself(fit):

@@ -1,15 +1,21 @@
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MODELS, SEED, check, draws_of, evaluate, rows_of
+from helpers import MODELS, SAVED, SEED, check, draws_of, evaluate, outside_data, rows_of
 from scipy import integrate, optimize, special, stats
 
 import bayes_shadow as bs
 from bayes_shadow.cli import main
-from bayes_shadow.estimators.switching import likelihood, totals
-from bayes_shadow.estimators.switching.one_regime import log_concave_density, one_regime_density
+from bayes_shadow.estimators.switching import checks, likelihood, totals
+from bayes_shadow.estimators.switching.one_regime import (
+    johnson_density,
+    log_concave_density,
+    one_regime_density,
+)
+from bayes_shadow.estimators.switching.shape import Outliers
 from bayes_shadow.inference import progress, sampling
 from bayes_shadow.inference.compiler import Compiled
 from bayes_shadow.inference.parameters import log_priors
@@ -20,6 +26,7 @@ from bayes_shadow.study import read_study
 
 X, JOBS = ["employed", "age", "married"], ["self_employed", "spouse_white_collar"]
 MODEL = bs.SwitchingRegression("consumption", "income", X, JOBS)
+NORMAL = MODEL.replace(errors="normal")
 QUICK = {"seed": SEED, "draws": 150, "chains": 2, "tune": 150, "progress": False}
 SEPARATED = {"evading": 0.35, "shift": 1.0, "sds": (0.25, 0.25), "exclusion_strength": 5}
 
@@ -46,35 +53,68 @@ def regimes(data, values):
     return residual - excess, residual, values["selection_intercept"] + z @ values["selection"]
 
 
+def errors_in(values, k):
+    """A regime's errors as one of SciPy's distributions."""
+    sd = np.sqrt(values["error_variance"][k])
+    if "skew" not in values:
+        return stats.norm(0, sd)
+    tails, skew = np.ravel(values["tail_weight"])[0], np.ravel(values["skew"])[0]
+    standard = stats.johnsonsu(-skew / tails, 1 / tails)
+    # Its median is zero, and its density there is the normal's.
+    scale = standard.pdf(standard.median()) / stats.norm.pdf(0, 0, sd)
+    return stats.johnsonsu(*standard.args, loc=-scale * standard.median(), scale=scale)
+
+
+def with_outliers(data, values, terms, index):
+    if "skew" not in values:
+        return terms
+    gap, share = np.log(data.consumption / data.income), values["outlier_share"]
+    outlying = stats.t.pdf(gap, 4, np.median(gap), 3 * stats.iqr(gap))
+    return (1 - share) * terms + share * outlying * special.ndtr([index, -index])
+
+
 def integrated(data, values):
-    """Equation 13's two terms, by integrating the bivariate normal over the switching error."""
+    """Equation 13's two terms, by integrating a Gaussian copula over the switching error."""
     *residuals, index = regimes(data, values)
     terms = np.empty((2, len(data)))
-    for k, variance in enumerate(values["error_variance"]):
-        covariance = values.get("correlation", [0, 0])[k] * np.sqrt(variance)
-        distribution = stats.multivariate_normal(cov=[[variance, covariance], [covariance, 1]])
-        for i, (error, edge) in enumerate(zip(residuals[k], index, strict=True)):
+    for k in range(2):
+        rho, errors = values.get("correlation", [0, 0])[k], errors_in(values, k)
+        joint = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).pdf
+        scores = stats.norm.ppf(errors.cdf(residuals[k]))
+        for i, (score, edge) in enumerate(zip(scores, index, strict=True)):
             span = (-12, edge) if k == 0 else (edge, 12)
-            terms[k, i] = integrate.quad(lambda s, e=error, f=distribution.pdf: f([e, s]), *span)[0]
-    return terms
+            terms[k, i] = integrate.quad(lambda s, t=score, f=joint: f([t, s]), *span)[0]
+        terms[k] *= errors.pdf(residuals[k]) / stats.norm.pdf(scores)
+    return with_outliers(data, values, terms, index)
 
 
+@pytest.mark.parametrize("errors", ["flexible", "normal"])
 @pytest.mark.parametrize("endogenous", [True, False])
-def test_likelihood_equals_numerical_integration(survey, endogenous):
+def test_likelihood_equals_numerical_integration(survey, endogenous, errors):
     data = survey.head(80)
-    model = MODEL.replace(endogenous=endogenous).build(data)
+    model = MODEL.replace(endogenous=endogenous, errors=errors).build(data)
     values = evaluate(model, ["likelihood", *(variable.name for variable in model.free_RVs)])
     assert ("correlation" in values) == endogenous
+    assert ("skew" in values) == (errors == "flexible")
     assert values["likelihood"] == pytest.approx(np.log(integrated(data, values).sum(axis=0)).sum())
 
 
+def mean_gaps_apart(values):
+    """For the average household under normal errors, evaders' mean gap less the others'."""
+    index, pulls = values["selection_intercept"].item(), values["correlation"].ravel()
+    pulls = pulls * np.sqrt(values["error_variance"].ravel())
+    below, above = stats.truncnorm.mean([-np.inf, index], [index, np.inf])
+    return values["shift"].item() + pulls[0] * below - pulls[1] * above
+
+
+@pytest.mark.parametrize("model", [MODEL, NORMAL], ids=["flexible", "normal"])
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize("rho", [(0.9, -0.9), (-0.9, 0.9), (0.0, 0.0)])
-def test_a_household_30_sds_out_stays_finite_and_exact(survey, side, rho):
+def test_a_household_30_sds_out_stays_finite_and_exact(survey, side, rho, model):
     data = survey.head(300).copy()
     data.loc[0, "consumption"] *= np.exp(side * 30 * np.log(data.consumption / data.income).std())
-    design = steps_of(MODEL).design(data, None, None)
-    code = Compiled(steps_of(MODEL).program(design))
+    design = steps_of(model).design(data, None, None)
+    code = Compiled(steps_of(model).program(design))
     points = [
         code.point({"error_variance": np.full(2, v), "correlation": np.array(rho)})
         + np.random.default_rng(k).normal(0, 0.3, code.size)
@@ -101,6 +141,7 @@ def test_a_household_30_sds_out_stays_finite_and_exact(survey, side, rho):
             for k in (1, -1)
         )
         density = np.hstack([*likelihood.log_density(design, values)]).sum()
+        prior -= 0.5 * (min(mean_gaps_apart(values), 0) / (0.02 * design.gap.std())) ** 2
         return density + prior + np.linalg.slogdet((ahead - behind) / 2e-5)[1]
 
     for point in points:
@@ -138,16 +179,21 @@ def test_recovers_the_simulated_truth(fit, survey):
 def test_measures_follow_equations_18_and_19(fit, survey):
     values = {name: draws.values[0, 0] for name, draws in fit.idata.posterior.items()}
     evading, reporting, index = regimes(survey, values)
-    sd, rho = np.sqrt(values["error_variance"]), values["correlation"]
-    first, second = (
-        stats.norm.pdf(error, 0, sd[k])
-        * special.ndtr(side * (index - rho[k] * error / sd[k]) / np.sqrt(1 - rho[k] ** 2))
-        for k, (error, side) in enumerate(((evading, 1), (reporting, -1)))
-    )
+    terms = []
+    for k, (error, side) in enumerate(((evading, 1), (reporting, -1))):
+        errors, rho = errors_in(values, k), values["correlation"][k]
+        score = np.where(
+            error < 0, stats.norm.ppf(errors.cdf(error)), stats.norm.isf(errors.sf(error))
+        )
+        chosen = special.ndtr(side * (index - rho * score.clip(-40, 40)) / np.sqrt(1 - rho**2))
+        terms.append(errors.pdf(error) * chosen)
+    first, second = with_outliers(survey, values, np.array(terms), index)
     probability, excess = first / (first + second), reporting - evading
     gap = next(totals.evasion(posterior_of(fit).design, posterior_of(fit).values([0]))).log_ratio
-    np.testing.assert_allclose(gap[0], probability * excess)
-    np.testing.assert_allclose(fit.idata.log_likelihood.gap[0, 0], np.log(first + second))
+    np.testing.assert_allclose(gap[0], probability * excess, rtol=1e-5)
+    np.testing.assert_allclose(
+        fit.idata.log_likelihood.gap[0, 0], np.log(first + second), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("alike", ["true", "reported"])
@@ -158,7 +204,9 @@ def test_shares_of_income_hold_whichever_incomes_are_alike(alike):
     income = base * np.exp(-0.6 * evades * (alike == "true"))
     gap = 0.6 * evades + rng.normal(0, np.where(evades, 0.25, 0.5))
     data = pd.DataFrame({"income": income, "consumption": income * np.exp(gap)})
-    model = bs.SwitchingRegression("consumption", "income", ["x"], endogenous=False)
+    model = bs.SwitchingRegression(
+        "consumption", "income", ["x"], endogenous=False, errors="normal"
+    )
     design = steps_of(model).design(data.assign(x=rng.normal(size=size)), None, None)
     true = {name: np.zeros((50, 1)) for name in design.parameters}
     true |= {"shift": np.full((50, 1), 0.6), "error_variance": np.tile([0.25**2, 0.5**2], (50, 1))}
@@ -225,6 +273,11 @@ def test_one_regime_is_said_so_and_sampled_briefly():
     assert "show one regime" in check(fit, "two_regimes").message
     assert len(fit.runs()) == 1
     assert fit.idata.sample_stats.n_steps.max() < 32
+    title, *answer = repr(fit).splitlines()
+    assert "no evidence of evasion" in title
+    assert len(answer) <= 3
+    assert "Use bs.EngelCurve" in " ".join(answer)
+    assert "%" not in " ".join(answer)
 
 
 def test_a_run_shows_the_time_left(survey, capsys, monkeypatch):
@@ -235,7 +288,12 @@ def test_a_run_shows_the_time_left(survey, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("distribution", "terms"), [(one_regime_density, 8), (log_concave_density, 20)]
+    ("distribution", "terms"),
+    [
+        (one_regime_density, 8),
+        (log_concave_density, 20),
+        (partial(johnson_density, Outliers(0.1, 3.0).density), 7),
+    ],
 )
 def test_the_single_regime_is_a_density_with_the_right_gradient(distribution, terms):
     rng = np.random.default_rng(0)
@@ -249,17 +307,107 @@ def test_the_single_regime_is_a_density_with_the_right_gradient(distribution, te
     np.testing.assert_allclose(distribution(theta, gap, z)[1](weights), slopes, atol=1e-4)
 
 
+def test_a_flat_rival_cannot_gain_from_mass_beyond_its_grid():
+    theta, z = np.r_[0, 0, np.full(16, -20.0)], np.ones((1, 1))
+    mass = integrate.quad(
+        lambda g: np.exp(log_concave_density(theta, np.array([g]), z)[0][0]), -200, 200
+    )
+    assert mass[0] == pytest.approx(1, abs=1e-3)
+
+
+def test_skewed_regimes_are_recovered_and_wild_households_do_not_move_them():
+    data = bs.simulate.survey(1500, seed=0, correlations=(0, 0), errors="skewed", **SEPARATED)
+    factors = np.exp(np.random.default_rng(0).choice([-6, 6], len(data)) * (data.index < 8))
+    clean, wild = (
+        MODEL.fit(d, **QUICK) for d in (data, data.assign(consumption=data.consumption * factors))
+    )
+    first, second = clean.shadow().iloc[0], wild.shadow().iloc[0]
+    assert abs(first["mean"] - data.attrs["truth"]["log_gap"]) < 3.5 * first.sd
+    assert abs(second["mean"] - first["mean"]) < first.sd
+    assert rows_of(clean, "skew").lower.item() > 0
+    assert check(wild, "outliers").value == 8
+
+
+def test_evaders_overspend_even_where_a_backward_regime_fits_better():
+    """Here those with the positive shift have the smaller gaps, through the correlations."""
+    backward = {"shift": 0.3, "sds": (0.3, 0.9), "correlations": (0.9, 0.9)}
+    data = bs.simulate.survey(1500, seed=0, evading=0.8, **backward)
+    gap = np.log(data.consumption / data.income)
+    assert gap[data.evades].mean() < gap[~data.evades].mean() - 0.5
+    fit = NORMAL.fit(data, **QUICK)
+    assert stats.spearmanr(fit.probabilities()["mean"], gap).statistic > 0
+    told = checks.overspending(posterior_of(fit).design, data.evades.to_numpy(float))
+    assert told.status == "fail"
+
+
+@pytest.mark.parametrize("errors", ["flexible", "normal"])
+def test_american_evaders_overspend(errors):
+    data = pd.read_csv(outside_data("us_ce_interview.csv"))
+    data = data.assign(
+        spending=6 * data.total_exp_2m, income=data.income_pretax_12m - data.taxes_est
+    )
+    columns = "spending", "income", ["age", "hh_size", "n_under18", "education"], ["self_employed"]
+    model = bs.SwitchingRegression(*columns, "weight", cannot_evade="public_sector", errors=errors)
+    fit = model.fit(data, **QUICK)
+    probability = fit.probabilities().set_index("household")["mean"]
+    gap = np.log(data.spending / data.income)[probability.index]
+    assert stats.spearmanr(probability, gap).statistic > 0
+    assert fit.marginal_effects().set_index("term")["mean"]["self_employed"] > 0
+
+
+def test_what_evaders_hide_by_choice_is_their_mean_extra_error():
+    rng, sds, rhos, index = np.random.default_rng(SEED), [0.3, 0.6], [-0.4, 0.7], -0.5
+    choice, *own = rng.normal(size=(3, 400_000))
+    evading, reporting = (
+        sd * (rho * choice + np.sqrt(1 - rho**2) * e)
+        for sd, rho, e in zip(sds, rhos, own, strict=True)
+    )
+    data = bs.simulate.survey(200, seed=0)
+    design = steps_of(NORMAL.replace(cannot_evade="public_sector")).design(data, None, None)
+    true = {name: np.zeros((1, len(p.terms))) for name, p in design.parameters.items()}
+    true |= {"shift": [[0.5]], "selection_intercept": [[index]], "correlation": [rhos]}
+    true = {name: np.array(v) for name, v in (true | {"error_variance": [np.square(sds)]}).items()}
+    excess = next(likelihood.log_odds(design, true | totals.corrections(design, true, 0)))[2]
+    np.testing.assert_allclose(
+        excess, 0.5 + (evading - reporting)[choice <= index].mean(), atol=0.01
+    )
+
+
+def test_the_three_equations_are_those_of_the_simulation(fit, survey, tmp_path):
+    table = fit.equations({"age": "Age"})
+    gap, x = np.log(survey.consumption / survey.income), np.c_[np.ones(len(survey)), survey[X]]
+    # The slopes among each regime's true members, which selection biases only a little.
+    for name, rows in (("Evading", survey.evades), ("Reporting", ~survey.evades)):
+        ours = table[name].loc["Coefficients"].dropna()
+        assert list(ours.index) == ["constant", "employed", "Age", "married"]
+        assert (abs(ours["mean"] - np.linalg.lstsq(x[rows], gap[rows])[0]) < 4 * ours.sd).all()
+        assert table[name].loc[("Error", "standard deviation"), "mean"] == pytest.approx(0.25, 0.25)
+    slopes = table["Switching"].loc["Coefficients", "mean"]
+    share = special.ndtr(slopes.iloc[0] + survey[X + JOBS].to_numpy() @ slopes.iloc[1:]).mean()
+    assert share == pytest.approx(survey.evades.mean(), abs=0.04)
+    bs.write_table(table, tmp_path / "b1.tex")
+    assert "Switching" in (tmp_path / "b1.tex").read_text()
+    np.testing.assert_allclose(fit.table().loc["Estimate", "mean"], fit.shadow()["mean"])
+
+
+def test_a_released_fit_keeps_its_normal_errors():
+    assert bs.load(SAVED / "format3_switching.nc").model.errors == "normal"
+    with pytest.raises(bs.InputError, match="flexible"):
+        MODEL.replace(errors="student")
+
+
 def test_a_wide_regime_and_a_heap_are_named(survey):
     wide = bs.simulate.survey(800, seed=0, shift=0.05, sds=(0.8, 0.2), correlations=(0, 0))
-    assert check(MODEL.fit(wide, **QUICK), "spread_not_mean").status == "warn"
+    assert check(NORMAL.fit(wide, **QUICK), "spread_not_mean").status == "warn"
     heaped = wide.assign(consumption=wide.consumption.mask(wide.index < 200, wide.income))
     assert check(MODEL.fit(heaped, **QUICK), "heaping").status != "ok"
 
 
 @pytest.mark.parametrize("factor", [10, 1e-4])
-def test_one_mistyped_income_is_named_and_hides_no_regime(survey, factor):
+@pytest.mark.parametrize("model", [MODEL, NORMAL], ids=["flexible", "normal"])
+def test_one_mistyped_income_is_named_and_hides_no_regime(survey, factor, model):
     data = survey.assign(income=survey.income.mask(survey.index == 5, factor * survey.income))
-    fit = MODEL.fit(data, **QUICK | {"draws": 30})
+    fit = model.fit(data, **QUICK | {"draws": 30})
     assert "row 5 lies far outside" in check(fit, "outliers").message
     assert "show one regime" not in check(fit, "two_regimes").message
 

@@ -217,7 +217,8 @@ class SwitchingFit(SurveyFit):
     def placebo(self, prob: float = 0.9) -> pd.DataFrame:
         """The estimate before and after netting out the households that cannot evade.
 
-        The model must have `cannot_evade`.
+        The model must have `cannot_evade`. All rows count the extra gap that evaders have through
+        the errors' correlations, which equation 18 of the paper leaves out.
 
         Parameters
         ----------

@@ -75,7 +75,7 @@ def is_better(survey: Survey, advantage: np.ndarray) -> bool:
     predict very differently, both may be wrong, and only the standard error can judge the lead.
     """
     total, error, score = lead(survey, advantage)
-    return score > 2 or (total > _CLEAR_LEAD and error < _SMALL_ERROR)
+    return score > 2 or (total > max(_CLEAR_LEAD, error / 2) and error < _SMALL_ERROR)
 
 
 def held_out_advantages(design: SurveyDesign, optima: Search, settings: Settings) -> np.ndarray:
@@ -88,7 +88,7 @@ def held_out_advantages(design: SurveyDesign, optima: Search, settings: Settings
     survey, scale = design.survey, design.gap.std()
     gap = (design.gap - np.median(design.gap)) / scale
     z = np.column_stack([np.ones(len(survey)), survey.z / (survey.spans * survey.own_shares)])
-    x, fold = z[:, : 1 + design.covariates], _folds(survey, gap, z, settings.rng("folds"))
+    x, fold = z[:, : 1 + design.covariates], _folds(survey, gap, z)
     rivals, plain = _alternatives(x.shape[1], z.shape[1]), []
     if is_flexible := "tail_weight" in design.parameters:
         with_jobs, *plain = _with_the_same_errors(gap, x.shape[1], z.shape[1])
@@ -149,12 +149,12 @@ def _normal_held_out(
     return density
 
 
-def _folds(survey: Survey, gap: np.ndarray, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Whole clusters, dealt by the rank of their gap so that the rows' order does not matter."""
+def _folds(survey: Survey, gap: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Whole clusters, dealt so that neither the rows' order nor the fit's seed moves the verdict."""
     cluster = survey.plan.cluster
     keys = [np.bincount(cluster, column) for column in (*z.T, gap)]
     fold = np.empty(len(keys[0]), dtype=int)
-    fold[np.lexsort(keys)] = rng.permutation(len(fold)) % _FOLDS
+    fold[np.lexsort(keys)] = np.random.default_rng(0).permutation(len(fold)) % _FOLDS
     return np.asarray(fold[cluster])
 
 

@@ -1,6 +1,7 @@
 """From the regimes to hidden income.
 
-The log gap is equation 18. Shares of income need two things more, which the gap does not show.
+The log gap is equation 18, unless it is net of a placebo. Shares of income need two things more,
+which the gap does not show.
 """
 
 from collections.abc import Iterator
