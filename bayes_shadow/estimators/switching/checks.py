@@ -149,7 +149,9 @@ def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarra
     weights = design.survey.weights * np.array([probability, 1 - probability])
     means = weights @ residual / weights.sum(axis=1)
     sds = np.sqrt(np.median(values["error_variance"], axis=0))
-    apart = min(means[0] - means[1], np.median(values["shift"])) / sds.max()
+    # Which regime is the wider one may differ between modes.
+    narrow, wide = np.sqrt(np.median(np.sort(values["error_variance"]), axis=0))
+    apart = min(means[0] - means[1], np.median(values["shift"])) / wide
     finding = (
         f"The regimes' mean gaps differ by {apart:.2f} standard deviations of the wider regime. "
         f"Their standard deviations are {sds[0]:.2f} (evading) and {sds[1]:.2f} (reporting)"
@@ -158,7 +160,7 @@ def spread_not_mean(design: SurveyDesign, values: Values, probability: np.ndarra
         f"{finding}. They differ in variance more than in mean, as they would with noisy incomes "
         "or lumpy spending, so calling one of them evading rests on the model's functional form."
     )
-    warn = apart < 0.75 and sds.max() > 1.5 * sds.min()
+    warn = apart < 0.75 and wide > 1.5 * narrow
     return verdict("spread_not_mean", apart, f"{finding}.", problem, warn)
 
 

@@ -150,7 +150,7 @@ def _normal_held_out(
 
 
 def _folds(survey: Survey, gap: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Whole clusters, dealt so that neither the rows' order nor the fit's seed moves the verdict."""
+    """Whole clusters, dealt so that neither the rows' order nor the seed moves the verdict."""
     cluster = survey.plan.cluster
     keys = [np.bincount(cluster, column) for column in (*z.T, gap)]
     fold = np.empty(len(keys[0]), dtype=int)
