@@ -101,6 +101,7 @@ def sweep(
     ['natural_level', 'mean', 'sd', 'lower', 'upper', 'change', 'status', 'message']
     >>> result.influence()[["key", "range"]].round().values.tolist()
     [['natural_level', 2.0]]
+    >>> one_country = result.table("Simulated 1")
     >>> len(result.paths())
     240
     >>> tornado, curve = result.plot_tornado(), result.plot_specification_curve()
@@ -176,10 +177,20 @@ def _summary(
     result = steps.sampled(design, sampler)
     name, headline = result.headline_draws()
     status, message = brief_status(result.checks)
+    draws, labels = result.estimates(), design.labels()
+    averages = {
+        by: {
+            str(level): summarise(draws[:, rows].mean(axis=1, keepdims=True), prob).iloc[0].tolist()
+            for level, rows in labels.groupby(labels[by].astype(str)).indices.items()
+        }
+        for by in ("unit", "time")
+        if by in labels
+    }
     return {
+        "averages": averages,
         "status": status,
         "message": message,
         "measure": name,
         "headline": summarise(headline[:, None], prob).iloc[0].to_dict(),
-        "estimates": np.asarray(summarise(result.estimates(), prob)).tolist(),
+        "estimates": np.asarray(summarise(draws, prob)).tolist(),
     }

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.analysis.grid import AS_GIVEN, label
-from bayes_shadow.errors import InputError
+from bayes_shadow.data.countries import as_countries
+from bayes_shadow.data.panel import SINGLE_UNIT, read_panel
+from bayes_shadow.errors import InputError, listing
 from bayes_shadow.report import display
+from bayes_shadow.results.summaries import span_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +37,31 @@ class Outcome:
         figures = pd.DataFrame(self.summary["estimates"], columns=_FIGURES)
         return pd.concat([self.labels, figures], axis=1)
 
+    def about(self, chosen: pd.MultiIndex, measure: str) -> "Outcome":
+        """For those of its rows that are among the `chosen` units and periods.
+
+        Without the draws, an average has an interval only over a whole unit or a whole period.
+        """
+        if not self.fitted:
+            return self
+        table = self.estimates()
+        keys = table[["unit", "time"]].astype(str)
+        is_chosen = pd.MultiIndex.from_frame(keys).isin(chosen)
+        if not is_chosen.any():
+            absent = {"status": "ok", "message": "This setting has no estimate for these rows."}
+            return Outcome(self.setting, None, absent)
+        rows = table[is_chosen].reset_index(drop=True)
+        figures = [rows["mean"].mean(), np.nan, np.nan, np.nan]
+        for by, averages in self.summary["averages"].items():
+            level = keys[by][is_chosen].iloc[0]
+            figures = averages[level] if ((keys[by] == level) == is_chosen).all() else figures
+        if is_chosen.all() and self.summary["measure"].startswith("average"):
+            figures = [self.summary["headline"][name] for name in _FIGURES]
+        figures = rows[_FIGURES].iloc[0].tolist() if len(rows) == 1 else figures
+        narrowed = {"measure": measure, "estimates": rows[_FIGURES].to_numpy().tolist()}
+        narrowed["headline"] = dict(zip(_FIGURES, figures, strict=True))
+        return Outcome(self.setting, rows.drop(columns=_FIGURES), self.summary | narrowed)
+
 
 class Sweep:
     """The estimates under each setting of a sensitivity analysis.
@@ -55,8 +83,15 @@ class Sweep:
         self._keys, self._baseline, self._outcomes = keys, baseline, outcomes
         self._prob, self._label = prob, label
 
-    def table(self) -> pd.DataFrame:
+    def table(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
         """Tabulate the headline estimate and the diagnostics of each setting.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries whose average is examined; by default, all.
+        time : int, str or list, optional
+            The periods whose average is examined; by default, all.
 
         Returns
         -------
@@ -66,12 +101,13 @@ class Sweep:
             estimate, usually the average shadow economy. `change` is its difference from the model
             as given, over the observations that both cover. `status` is the worst result of the
             diagnostics, or ``"error"`` if the fit failed; `message` names them or gives the error.
+            An average has an interval if it covers one whole country or one whole period.
         """
-        rows = []
-        for outcome in self._outcomes:
+        rows, sweep = [], self._about(unit, time)
+        for outcome in sweep._outcomes:
             summary = outcome.summary
             figures = {name: summary.get("headline", {}).get(name, np.nan) for name in _FIGURES}
-            figures["change"] = self._change(outcome)
+            figures["change"] = sweep._change(outcome)
             checks = {"status": summary["status"], "message": summary["message"]}
             rows.append(self._keyed(outcome) | figures | checks)
         return display.readable(pd.DataFrame(rows))
@@ -92,11 +128,18 @@ class Sweep:
             parts.append(pd.concat([keys, estimates], axis=1))
         return display.readable(pd.concat(parts, ignore_index=True))
 
-    def influence(self) -> pd.DataFrame:
+    def influence(self, unit: Any = None, time: Any = None) -> pd.DataFrame:
         """Rank the keys of the grid by how far each moves the estimate.
 
         Changes are averaged over the other keys, and measured from the model's own value of the key
         if the grid includes it.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries whose average is examined; by default, all.
+        time : int, str or list, optional
+            The periods whose average is examined; by default, all.
 
         Returns
         -------
@@ -105,10 +148,10 @@ class Sweep:
             highest change, `range` is their difference, and `low_at` and `high_at` are the values
             of the key that give them.
         """
-        means = {}
+        means, sweep = {}, self._about(unit, time)
         for key in self._keys:
-            varied = [outcome for _, outcome in self._fitted() if key in outcome.setting]
-            pairs = [(str(label(o.setting[key])), self._change(o)) for o in varied]
+            varied = [outcome for _, outcome in sweep._fitted() if key in outcome.setting]
+            pairs = [(str(label(o.setting[key])), sweep._change(o)) for o in varied]
             changes = pd.DataFrame(pairs, columns=["value", "change"]).dropna()
             if len(changes):
                 means[key] = changes.groupby("value")["change"].mean()
@@ -129,8 +172,15 @@ class Sweep:
         table.insert(1, "range", table["high"] - table["low"])
         return display.readable(table.sort_values("range", ascending=False, ignore_index=True))
 
-    def plot_tornado(self) -> "Figure":
+    def plot_tornado(self, unit: Any = None, time: Any = None) -> "Figure":
         """Plot how far each key of the grid moves the estimate.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries whose average is examined; by default, all.
+        time : int, str or list, optional
+            The periods whose average is examined; by default, all.
 
         Returns
         -------
@@ -139,10 +189,18 @@ class Sweep:
         """
         from bayes_shadow.report.sweep_plots import tornado
 
-        return tornado(self.influence(), *self._frame("What moves the estimate"))
+        sweep = self._about(unit, time)
+        return tornado(sweep.influence(), *sweep._frame("What moves the estimate"))
 
-    def plot_specification_curve(self) -> "Figure":
+    def plot_specification_curve(self, unit: Any = None, time: Any = None) -> "Figure":
         """Plot every setting's estimate and credible interval in rising order.
+
+        Parameters
+        ----------
+        unit : str or list of str, optional
+            The countries whose average is examined; by default, all.
+        time : int, str or list, optional
+            The periods whose average is examined; by default, all.
 
         Returns
         -------
@@ -151,9 +209,10 @@ class Sweep:
         """
         from bayes_shadow.report.sweep_plots import specification_curve
 
-        table = self.table().iloc[[number for number, _ in self._fitted()]]
+        sweep = self._about(unit, time)
+        table = sweep.table().iloc[[number for number, _ in sweep._fitted()]]
         title = f"Specification curve, with {100 * self._prob:g}% intervals"
-        return specification_curve(table, self._keys, AS_GIVEN, *self._frame(title))
+        return specification_curve(table, self._keys, AS_GIVEN, *sweep._frame(title))
 
     def plot_paths(self, unit: Any = None) -> "Figure":
         """Plot the posterior mean over time under each setting.
@@ -190,6 +249,27 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         return display.table_html(f"Sweep{self._label}", self.table(), self._answer())
+
+    def _about(self, unit: Any, time: Any) -> "Sweep":
+        """The same sweep, for the average of some countries and periods."""
+        if unit is None and time is None:
+            return self
+        fitted = [o for o in (self._baseline, *self._outcomes) if o.fitted] or [
+            self._fitted()[0][1]
+        ]
+        labels = pd.concat([outcome.labels for outcome in fitted]).drop_duplicates()
+        if "time" not in labels:
+            raise InputError(
+                "These estimates are not by country and period. Leave unit= and time= out."
+            )
+        every = read_panel(labels, "unit", "time")
+        panel = every.take(np.flatnonzero(every.select(unit, time)))
+        names = [name for name in as_countries(panel.unit_names)[1] if name != SINGLE_UNIT]
+        scope = " ".join(filter(None, [listing(names, 3), f"in {span_of(panel)}"]))
+        measure = f"average for {scope}, {fitted[0].summary['measure'].partition(', ')[2]}"
+        chosen = pd.MultiIndex.from_frame(panel.table[["unit", "time"]].astype(str))
+        first, *rest = (o.about(chosen, measure) for o in (self._baseline, *self._outcomes))
+        return Sweep(self._keys, first, rest, self._prob, self._label, self._baseline_labels)
 
     def _answer(self) -> str:
         means = self.table()["mean"].dropna()

@@ -138,5 +138,6 @@ def as_html(rows: list[Row]) -> str:
         first = f'<{tag} style="text-align:left{indent * (row.kind == "term")}">{label}</{tag}>'
         right = 'style="text-align:right;white-space:nowrap"'
         lines.append(first + "".join(f"<{tag} {right}>{cell}</{tag}>" for cell in figures))
-    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    head, *rest = (f"<tr>{line}</tr>" for line in lines)
+    body = f"<thead>{head}</thead>{''.join(rest)}"
     return f'<div style="overflow-x:auto"><table class="dataframe">{body}</table></div>'

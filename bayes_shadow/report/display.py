@@ -3,7 +3,7 @@
 import base64
 import textwrap
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
@@ -15,6 +15,8 @@ from bayes_shadow.data.columns import count_marked
 COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
 # A line about the checks, and its colour.
 Notice = tuple[str, str] | None
+# From a table, its answer as a sentence, and the part of it that matters.
+Digest = Callable[[pd.DataFrame], tuple[str, pd.DataFrame]]
 # These classes stop a notebook's MathJax from reading a user's $x$ as a formula.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 _MOST_DECIMALS, _MOST_ROWS = 8, 500
@@ -129,12 +131,13 @@ def table_html(title: str, table: pd.DataFrame, answer: str = "") -> str:
     return f'<div class="{NO_MATH}">{heading}{box}{beneath}</div>'
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
+def readable(table: pd.DataFrame, digest: Digest | None = None) -> pd.DataFrame:
     """The same DataFrame, which now shows its notes: in a notebook, and when it is printed.
 
+    A `digest` of it is shown in its place; a table made from it shows all its rows.
     A subclass would fail users' checks of its type, and a registered formatter would outlive us.
     """
-    shown = _Shown(weakref.ref(table), table.copy(deep=False))
+    shown = _Shown(weakref.ref(table), table.copy(deep=False), digest)
     object.__setattr__(table, "_repr_html_", shown.as_html)
     object.__setattr__(table, "to_string", shown.as_text)
     return table
@@ -143,8 +146,10 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 class _Shown:
     """Holds no strong reference to its table, or large tables would wait for the collector."""
 
-    def __init__(self, reference: weakref.ref[pd.DataFrame], first: pd.DataFrame) -> None:
-        self._reference, self._first = reference, first
+    def __init__(
+        self, reference: weakref.ref[pd.DataFrame], first: pd.DataFrame, digest: Digest | None
+    ) -> None:
+        self._reference, self._first, self._digest = reference, first, digest
 
     @property
     def _table(self) -> pd.DataFrame:
@@ -152,13 +157,22 @@ class _Shown:
         return self._first if table is None else table
 
     def as_html(self) -> str:
-        return table_html("", self._table)
+        answer, table = self._digested() or ("", self._table)
+        return table_html("", table, answer)
+
+    def _digested(self) -> tuple[str, pd.DataFrame] | None:
+        """None too if the user has changed the columns in place."""
+        is_intact = list(self._table) == list(self._first) and len(self._table) == len(self._first)
+        return self._digest(self._table) if self._digest and is_intact else None
 
     def as_text(self, *arguments: Any, **options: Any) -> Any:
         """`repr` calls `to_string` with all of pandas' display options, and a user does not."""
         text = pd.DataFrame.to_string(self._table, *arguments, **options)
         notes = notes_of(self._table)
         is_printed = options.keys() >= {"min_rows", "show_dimensions", "line_width"}
+        if is_printed and text and (digest := self._digested()):
+            text = f"{wrapped(digest[0])}\n\n{rounded(digest[1]).to_string(index=False)}"
+            notes = notes_of(digest[1])
         return f"{text}\n\n{wrapped(' '.join(notes))}" if text and is_printed and notes else text
 
 

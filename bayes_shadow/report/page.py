@@ -49,7 +49,12 @@ pre { white-space: pre-wrap; font-size: 0.8rem }
 }
 @media print {
   .tall, .scroll { max-height: none; overflow: visible; border: 0 }
-  #ranking th { position: static } tr { break-inside: avoid } h2, h3 { break-after: avoid }
+  #ranking th { position: static } tr { break-inside: avoid }
+  h2, h3, summary, thead { break-after: avoid }
+  details::details-content { content-visibility: visible }
+  summary { list-style: none; color: inherit; font-weight: 600; margin-top: 0.8rem }
+  table { font-size: 0.7rem } th, td { padding: 0.15rem 0.35rem }
+  .number { white-space: nowrap }
 }
 """
 

@@ -190,14 +190,28 @@ class Assumptions:
     def _sentence(self) -> str:
         unit = self._measure.partition(" including")[0] * self._measure.startswith("%")
         message = f"The estimate for {self._subject} is {self._estimate:.1f}{unit}."
+        return f"{message} {self._most_important('it')}".strip()
+
+    def _rests_on(self) -> str:
+        """For the top of a report, whose headline may be for one period and not the average."""
+        natural = self._table["as_given"][self._table["assumption"] == "natural level"]
+        assumed = [
+            f"About {float(level):.1f} points of it are assumed. That is the natural level, which "
+            "no data inform."
+            for level in natural.head(1)
+        ]
+        subject = f"the estimate for {self._subject}, which is {self._estimate:.1f},"
+        return " ".join([self._most_important(subject), *assumed]).strip()
+
+    def _most_important(self, subject: str) -> str:
         if self._largest().empty:
-            return message
+            return ""
         # A rough change can have either sign from one run to the next, so it gives no headline.
         sizes = _sizes(self._table)
         sound = sizes * np.where(self._table["method"] == ROUGH, 1e-12, 1)
         row, largest = (self._table.loc[by.idxmax()] for by in (sound, sizes))
-        message += (
-            f" Of the assumptions tried, it depends most on the {row['assumption']}. With "
+        message = (
+            f"Of the assumptions tried, {subject} depends most on the {row['assumption']}. With "
             f"{row['alternative']} in place of {row['as_given']}, it would be "
             f"{row['estimate']:.1f}."
         )

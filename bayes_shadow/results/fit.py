@@ -62,7 +62,8 @@ class Fit(Estimate):
             the response, and counts as material from 0.05. `mean` is the quantity as fitted, and
             `weaker` and `stronger` are its means under the two powers; trust them where `pareto_k`
             is at most 0.7. A prior's `verdict` is "driven by data", "driven by the prior", "driven
-            by its sign" or "in conflict", and `note` adds any caution.
+            by its sign" or "in conflict", and `note` adds any caution. It prints only the rows that
+            matter, and ``.to_string()`` gives all.
         """
         return sensitivity_of(self._posterior, power)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.errors import listing
+from bayes_shadow.report.display import readable
 from bayes_shadow.results.assumptions import (
     ROUGH,
     UNKNOWN,
@@ -28,6 +29,7 @@ from bayes_shadow.results.sensitivity import (
     SIGN,
     is_piled_at_zero,
     power_scaling,
+    rows_that_matter,
 )
 from bayes_shadow.specification import steps_of
 
@@ -61,7 +63,8 @@ def sensitivity_of(posterior: Posterior, power: float) -> pd.DataFrame:
             "fit.assumptions()."
         )
         table.loc[0, "verdict"] = table["verdict"][0].replace(DATA, INCOMPLETE)
-    return shown(posterior, table.assign(note=table["note"].str.strip()), ())
+    table = shown(posterior, table.assign(note=table["note"].str.strip()), ())
+    return readable(table, rows_that_matter)
 
 
 def _made_by_signs(posterior: Posterior) -> dict[str, str]:
@@ -118,5 +121,6 @@ def all_alternatives(posterior: Posterior, unit: Any, time: Any) -> list[Alterna
 
 def with_prior_study(report: Report, posterior: Posterior) -> Report:
     # A report fits nothing again.
-    sources = assumptions_of(posterior, None, None, refits=False)._pieces()
-    return replace(report, sources=sources, sensitivity=sensitivity_of(posterior, 1.25))
+    assumptions = assumptions_of(posterior, None, None, refits=False)
+    report = replace(report, sources=assumptions._pieces(), rests_on=assumptions._rests_on())
+    return replace(report, sensitivity=sensitivity_of(posterior, 1.25))

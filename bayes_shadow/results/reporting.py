@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bayes_shadow.data.countries import as_countries
-from bayes_shadow.errors import listing
 from bayes_shadow.report import coefficients, page
 from bayes_shadow.report.display import not_passed
 from bayes_shadow.report.page import element, folded
 from bayes_shadow.results.checks import Check
-from bayes_shadow.results.sensitivity import CONFLICT, PRIOR
+from bayes_shadow.results.sensitivity import in_words
 from bayes_shadow.results.summary import DIAGNOSTICS, LIMITS, Summary, status_in_words
 
 _MOST_ROWS = 6500
@@ -19,6 +18,7 @@ _READING = (
     "A 90% credible interval holds the true value with 90% probability, if the model and its "
     "assumptions are right. Quote it with the estimate. Another model can give a figure outside it."
 )
+_PRIOR = "A prior is what the model assumes about a number before it sees the data."
 _TABLE = "The table gives the posterior mean, its standard deviation and the 90% credible interval."
 
 
@@ -34,6 +34,7 @@ class Report:
     parameters: pd.DataFrame
     # A user's own draws have none of these.
     sources: list[str] = field(default_factory=list)
+    rests_on: str = ""
     sensitivity: pd.DataFrame | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     runs: pd.DataFrame | None = None
@@ -44,6 +45,7 @@ def report_page(report: Report) -> str:
     summary = report.summary
     parts = [element("p", summary.headline, "lead")]
     parts += [element("p", text, status) for status, text in summary.verdicts]
+    parts += [element("p", report.rests_on)] * bool(report.rests_on)
     parts += [element("p", _READING), element("h2", "The estimate"), *report.pictures]
     if report.estimate is not None:
         parts.append(_long_table("All figures", _named(report.estimate), _TABLE))
@@ -53,7 +55,7 @@ def report_page(report: Report) -> str:
     parts += [element("h2", LIMITS), *(element("p", text) for text in summary.limits)]
     parts += report.sources
     if report.sensitivity is not None:
-        parts.append(element("p", _priors_that_matter(report.sensitivity)))
+        parts.append(element("p", f"{_PRIOR} {in_words(report.sensitivity)}"))
     parts += [element("h2", DIAGNOSTICS), *_diagnostics(summary.checks)]
     heading = "How to repeat it" if report.settings else "The model before your changes"
     parts.append(element("h2", heading))
@@ -90,19 +92,6 @@ def _diagnostics(checks: list[Check]) -> list[str]:
     if passed:
         parts.append(_long_table(f"The {len(passed)} diagnostics that passed", table(passed)))
     return parts
-
-
-def _priors_that_matter(table: pd.DataFrame) -> str:
-    table = table[table["quantity"] == "shadow"]
-    table = table[~table["component"].isin(["all priors", "likelihood"])]
-    findings = [
-        f"The estimate is sensitive to the prior of {listing(names, 12)}{rest}."
-        for verdict, rest in ((PRIOR, ""), (CONFLICT, ", and the data conflict with that prior"))
-        if (names := list(table.loc[table["verdict"] == verdict, "component"]))
-    ]
-    meaning = "A prior is what the model assumes about a number before it sees the data."
-    steady = "Giving any one prior a little more or less weight barely moves the estimate."
-    return " ".join([meaning, *(findings or [steady])])
 
 
 def _long_table(title: str, rows: pd.DataFrame, reading: str = "") -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayes_shadow.errors import InputError, is_number
+from bayes_shadow.errors import InputError, is_number, listing
 from bayes_shadow.inference.importance import (
     RELIABLE_K,
     local_sensitivity,
@@ -18,6 +18,7 @@ INCOMPLETE, NO_PRIOR, SIGN = "see assumptions()", "not a prior", "driven by its 
 # The mean over the sd of a normal that is cut half an sd below its mode.
 _PILED = 1.45
 _SENSITIVE = 0.05
+_MOST_SHOWN = 8
 REFIT = "refit with bs.sweep instead"
 _ALL, _LIKELIHOOD = "all priors", "likelihood"
 _COLUMNS = ["quantity", "component", "sensitivity", "mean", "weaker", "stronger", "pareto_k"]
@@ -81,6 +82,40 @@ def power_scaling(
         for component, k in zip(table["component"], table["pareto_k"], strict=True)
     ]
     return table
+
+
+def in_words(table: pd.DataFrame) -> str:
+    """Which priors the estimate is sensitive to."""
+    table = table[(table["quantity"] == "shadow") & ~table["component"].isin([_ALL, _LIKELIHOOD])]
+    findings = [
+        f"The estimate is sensitive to the prior of {listing(names, _MOST_SHOWN)}{rest}."
+        for verdict, rest in ((PRIOR, ""), (CONFLICT, ", and the data conflict with that prior"))
+        if (names := list(table.loc[table["verdict"] == verdict, "component"]))
+    ]
+    steady = "Giving any one prior a little more or less weight barely moves the estimate."
+    return " ".join(findings or [steady])
+
+
+def rows_that_matter(table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """The priors that move the estimate most, and the parameters that a prior or a sign binds."""
+    is_prior = (table["component"] != _LIKELIHOOD) & (table["verdict"] != NO_PRIOR)
+    is_estimate, is_sound = table["quantity"] == "shadow", table["verdict"] == DATA
+    of_estimate = table[is_prior & is_estimate]
+    of_estimate = of_estimate[~is_sound[of_estimate.index] | (np.arange(len(of_estimate)) < 4)]
+    is_bound = table["verdict"].isin([CONFLICT, SIGN]) & ~table["quantity"].str.contains("period=")
+    parts = (
+        of_estimate.head(_MOST_SHOWN),
+        table[is_prior & is_bound & ~is_estimate].head(_MOST_SHOWN),
+    )
+    shown = pd.concat(parts)
+    about = shown[shown["note"] != ""].groupby("note", sort=False)["component"].unique()
+    notes = [f"For {listing(names, 4)}: {note}" for note, names in about.items()]
+    notes.append(
+        f"These are {len(shown)} of the table's {len(table)} rows; .to_string() prints all."
+    )
+    shown = shown.drop(columns=["pareto_k", "note"])
+    shown.attrs = table.attrs | {"note": " ".join(notes)}
+    return in_words(table), shown
 
 
 def is_piled_at_zero(draws: np.ndarray) -> bool:

@@ -50,6 +50,31 @@ def test_a_row_is_the_fit_of_its_setting(swept, data):
     ]
 
 
+def test_one_countrys_rows_are_those_of_a_refit(swept, data):
+    priors = {"coefficient[tax_time]": GRID["coefficient[tax_time]"][0]}
+    fit, given = (
+        CDA.replace(natural_level=3, priors=priors).fit(data, **QUICK),
+        CDA.fit(data, **QUICK),
+    )
+    country, last = "Simulated 03", data.quarter.iloc[-1]
+    figures = ["mean", "lower", "upper"]
+    for chosen in ({"unit": country}, {"time": last}, {"unit": country, "time": last}):
+        row, expected = swept.table(**chosen).loc[2], fit.average(**chosen).iloc[0]
+        np.testing.assert_allclose(row[figures].astype(float), expected[figures].astype(float))
+        assert row.change == pytest.approx(expected["mean"] - given.average(**chosen)["mean"][0])
+    two = [country, "Simulated 04"]
+    row = swept.table(two).loc[2]
+    assert row["mean"] == pytest.approx(fit.average(two)["mean"][0])
+    assert np.isnan(row.lower)
+    assert swept.influence(country, last).set_index("key")["range"][
+        "natural_level"
+    ] == pytest.approx(2)
+    assert country in swept.plot_tornado(country).axes[0].get_xlabel()
+    assert "Simulated" in swept.plot_specification_curve(country, last).axes[0].get_ylabel()
+    with pytest.raises(bs.InputError, match="Atlantis"):
+        swept.table("Atlantis")
+
+
 def test_the_printed_form_opens_with_the_answer(swept):
     opening, means = " ".join(repr(swept).split()), swept.table()["mean"]
     assert opening.startswith(

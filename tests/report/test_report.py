@@ -1,5 +1,6 @@
 import html
 import os
+import re
 import shutil
 import subprocess
 
@@ -66,6 +67,33 @@ def test_the_page_in_a_browser(page, tmp_path):
     assert dom.replace('alt="<script', "").count("<script") == 1
     assert "<td>&lt;script&gt;alert(1)&lt;/script&gt;</td>" in dom
     assert dom.count("<img") == 13  # twelve paths, and the chart of assumptions
+
+
+def test_the_first_screen_says_what_the_estimate_rests_on(page, visit):
+    opened = visit(page)
+    first = opened.get_by_text("depends most on").first
+    box = first.bounding_box()
+    assert box["y"] + box["height"] < 800
+    assert re.search(r"About (1\.9|2\.0) points of it are assumed", first.inner_text())
+
+
+def test_the_printed_page_is_whole(page, visit):
+    # The width of A4, less the usual margins.
+    opened = visit(page, width=718)
+    priors = (
+        opened.locator("details", has=opened.locator("summary", has_text="Priors"))
+        .locator("td")
+        .last
+    )
+    assert not priors.is_visible()
+    opened.emulate_media(media="print")
+    assert priors.evaluate("cell => cell.checkVisibility()")
+    edges = opened.eval_on_selector_all(
+        "table", "all => all.map(t => t.getBoundingClientRect().right)"
+    )
+    assert max(edges) <= 718
+    heads = "all => all.map(t => t.tHead && getComputedStyle(t.tHead).breakAfter)"
+    assert set(opened.eval_on_selector_all("table", heads)) == {"avoid"}
 
 
 def test_text_stays_text_in_every_export(awkward, tmp_path):

@@ -121,3 +121,15 @@ def test_contributions_add_up_to_the_level_and_the_change(cda_fit, hybrid_fit, d
     assert change["tax_time"] == pytest.approx(slope * np.diff(rows.tax_time.iloc[[0, -1]])[0])
     ends = [{"unit": unit, "time": time} for time in ("2010Q4", "2005Q1")]
     assert change.drop("total").sum() == pytest.approx(hybrid_fit.contrast(*ends)["mean"][0])
+
+
+def test_it_prints_the_rows_that_matter_and_keeps_the_rest(data):
+    table = CDA.replace(period_effects=True).fit(data, **QUICK).sensitivity()
+    printed, periods = repr(table), table.component.str.contains("period=")
+    assert periods.sum() > 40
+    assert len(printed.splitlines()) < 30
+    assert "natural_level" in printed.split("\n\n")[0]
+    assert f"of the table's {len(table)} rows" in " ".join(printed.split())
+    assert len(table.to_string().splitlines()) == len(table) + 1
+    assert table._repr_html_().count("<tr") < 20
+    assert "period=" in repr(table[periods])

@@ -71,7 +71,10 @@ def graph(
     reporting = pt.concatenate([tensors["intercept"], tensors["coefficient"]])
     evading = reporting + pt.concatenate([tensors["shift"], tensors["difference"]])
     slopes = [evading, reporting, tensors["selection_intercept"], tensors["selection"]]
-    shapes = [pt.sqrt(tensors["error_variance"]), tensors["correlation"] if endogenous else [0, 0]]
+    shapes: list[Any] = [
+        pt.sqrt(tensors["error_variance"]),
+        tensors["correlation"] if endogenous else [0, 0],
+    ]
     if endogenous:
         given = tensors["shift"][0], tensors["selection_intercept"][0], shapes[0] * shapes[1]
         pm.Potential("overspending", overspending_penalty(*given, tensors["margin"][0]))

@@ -99,7 +99,7 @@ def held_out_advantages(design: SurveyDesign, optima: Search, settings: Settings
 
     with single_threaded():
         models = counted("Two regimes or one", settings.progress, items=[*rivals, *plain])
-        ones = [_one_regime_held_out(*model, gap, z, survey.weights, fold) for model in models]
+        ones = [_one_regime_held_out(f, sds, gap, z, survey.weights, fold) for f, sds in models]
         simple = best(_normal_held_out(gap, x, survey.weights, fold), *ones[len(rivals) :])
         one, two = best(*ones), _two_regimes_held_out(design, optima, fold) + np.log(scale)
         is_close = lead(survey, two - one)[0] > -_CLEAR_LEAD and not is_better(survey, two - one)
