@@ -82,8 +82,10 @@ class SwitchingPosterior(SurveyPosterior):
             return "one regime explains spending about as well as two"
         if self._overspending.status != "ok":
             return "the households in the second regime do not overspend"
-        if self.design.placebo is None or self.is_above_zero:
+        if self.is_above_zero:
             return None
+        if self.design.placebo is None:
+            return "the second regime does not clearly hide income"
         more = "more than" if self.is_below_zero else "as much as"
         return f"households that cannot evade seem to hide {more} the rest"
 

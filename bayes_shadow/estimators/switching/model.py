@@ -8,11 +8,13 @@ e_s is standard normal, with correlations rho_e and rho_n to the two errors. Nob
 observed. The regressors are centred, so the intercepts are the average household's, and evaders
 are the regime with the larger mean gap because `shift`, the intercepts' difference, is positive.
 The Potential `overspending` keeps the correlations from reversing that among the households in each
-regime. Flexible errors (shape.py) are these normal ones, bent.
+regime. shape.py describes the flexible errors.
 """
 
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -20,7 +22,7 @@ from bayes_shadow.design import SurveyDesign
 from bayes_shadow.estimators.generative import Priors, survey_model, weigh
 from bayes_shadow.estimators.switching.design import overspending_margin
 from bayes_shadow.estimators.switching.likelihood import overspending_penalty
-from bayes_shadow.estimators.switching.shape import Outliers
+from bayes_shadow.estimators.switching.shape import Outliers, errors_of
 
 
 def generative(design: SurveyDesign) -> pm.Model:
@@ -40,19 +42,25 @@ def generative(design: SurveyDesign) -> pm.Model:
             average = prior("shift"), prior("selection_intercept"), prior("correlation") * sd
             margin = overspending_margin(design)
             pm.Potential("overspending", overspending_penalty(*average, margin))
-        given = _given_selection(index, mean, sd, prior) if "correlation" in prior else (mean, sd)
         model.add_coord("regime", ["evading", "reporting"])
-        dims = ("observation", "regime")
+        dims, is_flexible = ("observation", "regime"), "tail_weight" in prior
+        if "correlation" in prior and not is_flexible:
+            mean, sd = _given_selection(index, mean, sd, prior)
         chance = pm.Deterministic("chance", pm.math.invprobit(index[:, None] * [1, -1]), dims=dims)
-        expected = pm.Deterministic("expected", given[0], dims=dims)
-        error_sd = pm.Deterministic("error_sd", given[1], dims="regime")
-        observed = {"observed": design.gap, "dims": "observation"}
-        if "tail_weight" in prior:
-            score = (expected - mean) / sd, error_sd / sd
-            gap, parts = _flexible_mixture(chance, mean, sd, score, prior, observed)
+        mean = pm.Deterministic("expected", mean, dims=dims)
+        sd = pm.Deterministic("error_sd", sd, dims="regime")
+        observed: dict[str, Any] = {"observed": design.gap, "dims": "observation"}
+        if is_flexible:
+            rho = prior("correlation") if "correlation" in prior else pt.zeros(2)
+            shape = prior("tail_weight"), prior("skew"), prior("outlier_share")
+            given = index, *shape, mean[:, 0], sd[0], rho[0], mean[:, 1], sd[1], rho[1]
+            outliers = Outliers.about(design.gap)
+            methods = {"logp": partial(_logp, outliers), "random": partial(_random, outliers)}
+            gap = pm.CustomDist("gap", *given, **methods, **observed)
+            parts = pt.stack(_log_parts(outliers, gap, *given), axis=1)
         else:
-            gap = pm.NormalMixture("gap", chance, expected, error_sd, **observed)
-            parts = pt.log(chance) + pm.logp(pm.Normal.dist(expected, error_sd), gap[:, None])
+            gap = pm.NormalMixture("gap", chance, mean, sd, **observed)
+            parts = pt.log(chance) + pm.logp(pm.Normal.dist(mean, sd), gap[:, None])
         weigh(survey.weights, gap)
 
         # Equations 19 and 18.
@@ -71,25 +79,30 @@ def _given_selection(index: Any, mean: Any, sd: Any, prior: Priors) -> tuple[Any
     return shifted, sd * pt.sqrt(1 - correlation**2)
 
 
-def _bent(median: Any, sd: Any, mu: Any, sigma: Any, tail_weight: Any, skew: Any, size: Any) -> Any:
-    angle = pm.Normal.dist(tail_weight * mu + skew, tail_weight * sigma, size=size)
-    scale = sd / (tail_weight * pt.cosh(skew))
-    return median - scale * pt.sinh(skew) + scale * pt.sinh(angle)
+def _log_parts(outliers: Outliers, gap: Any, *given: Any) -> list[Any]:
+    """Equation 14's two terms for flexible errors, with e_s summed out so that chains mix."""
+    index, tail_weight, skew, share, *regimes = given
+    standard, parts = pm.Normal.dist(), []
+    outlying = pm.logp(pm.StudentT.dist(4, mu=outliers.median, sigma=outliers.scale), gap)
+    for side, (median, sd, rho) in ((1, regimes[:3]), (-1, regimes[3:])):
+        bent = pt.sinh(skew) + tail_weight * pt.cosh(skew) * (gap - median) / sd
+        score = (pt.arcsinh(bent) - skew) / tail_weight
+        density = pm.logp(standard, score) + pt.log(pt.cosh(skew) / sd) - pt.log1p(bent**2) / 2
+        chosen = pm.logcdf(standard, side * (index - rho * score) / pt.sqrt(1 - rho**2))
+        as_outlier = pt.log(share) + outlying + pm.logcdf(standard, side * index)
+        parts.append(pt.logaddexp(pt.log1p(-share) + density + chosen, as_outlier))
+    return parts
 
 
-def _flexible_mixture(
-    chance: Any, median: Any, sd: Any, score: tuple[Any, Any], prior: Priors, observed: Any
-) -> tuple[Any, Any]:
-    """The gap, and by regime the log of its joint density. `score` has a mean and an sd."""
-    share, outliers = prior("outlier_share"), Outliers.about(observed["observed"])
-    shapes = prior("tail_weight"), prior("skew")
-    kinds = [
-        pm.CustomDist.dist(*(part[..., k] for part in (median, sd, *score)), *shapes, dist=_bent)
-        for k in range(2)
-    ]
-    kinds.append(pm.StudentT.dist(4, mu=outliers.median, sigma=outliers.scale))
-    weights = pt.concatenate([(1 - share) * chance, share * pt.ones_like(chance[:, :1])], axis=1)
-    gap = pm.Mixture("gap", weights, kinds, **observed)
-    *regular, outlying = (pm.logp(kind, gap) for kind in kinds)
-    either = pt.log1p(-share) + pt.stack(regular, axis=1), pt.log(share) + outlying[:, None]
-    return gap, pt.log(chance) + pt.logaddexp(*either)
+def _logp(outliers: Outliers, gap: Any, *given: Any) -> Any:
+    return pt.logaddexp(*_log_parts(outliers, gap, *given))
+
+
+def _random(outliers: Outliers, *given: Any, rng: Any = None, size: Any = None) -> Any:
+    index, tail_weight, skew, share, *regimes = given
+    choice, own = rng.normal(size=(2, *(np.shape(index) if size is None else size)))
+    median, sd, rho = (np.where(index >= choice, regimes[k], regimes[k + 3]) for k in range(3))
+    gap = median + sd * errors_of(rho * choice + np.sqrt(1 - rho**2) * own, tail_weight, skew)
+    is_outlier = rng.uniform(size=gap.shape) < share
+    gap[is_outlier] = outliers.draw(is_outlier.sum(), rng)
+    return gap
