@@ -4,7 +4,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MODELS, SAVED, SEED, check, draws_of, evaluate, outside_data, rows_of
+from helpers import (
+    MODELS,
+    SAVED,
+    SEED,
+    assert_one_posterior,
+    check,
+    draws_of,
+    evaluate,
+    outside_data,
+    rows_of,
+)
 from scipy import integrate, optimize, special, stats
 
 import bayes_shadow as bs
@@ -388,6 +398,41 @@ def test_the_three_equations_are_those_of_the_simulation(fit, survey, tmp_path):
     bs.write_table(table, tmp_path / "b1.tex")
     assert "Switching" in (tmp_path / "b1.tex").read_text()
     np.testing.assert_allclose(fit.table().loc["Estimate", "mean"], fit.shadow()["mean"])
+
+
+@pytest.mark.forms
+def test_normal_errors_give_the_posterior_of_their_generative_form(survey):
+    assert_one_posterior(NORMAL, survey.head(400))
+
+
+@pytest.mark.parametrize("model", [MODEL, NORMAL], ids=["flexible", "normal"])
+def test_simulated_gaps_follow_the_likelihood(survey, model):
+    """Both simulators against the numerical integral of one household's density."""
+    import pymc as pm
+
+    data, rng = survey.head(80), np.random.default_rng(SEED)
+    design = steps_of(model).design(data, None, None)
+    true = {name: np.zeros(len(p.terms)) for name, p in design.parameters.items()}
+    given = {"shift": [0.8], "error_variance": [0.1, 0.3], "correlation": [-0.5, 0.7]}
+    given |= {"tail_weight": [0.6], "skew": [0.8], "outlier_share": [0.1]}
+    true |= {name: np.array(values) for name, values in given.items() if name in true}
+    many = {name: np.tile(values, (100, 1)) for name, values in true.items()}
+    generative = model.build(data, form="generative")
+    fixed = {
+        name: values.reshape(generative[name].eval(mode="FAST_COMPILE").shape)
+        for name, values in true.items()
+        if name != "slope_spread"
+    }
+    drawn = pm.draw(pm.do(generative, fixed)["gap"], 100, random_seed=SEED, mode="FAST_COMPILE")
+    # With no slopes, all households have one distribution.
+    density = np.exp(
+        np.hstack([*likelihood.log_density(design, {k: v[:1] for k, v in many.items()})])
+    )[0]
+    order = np.argsort(design.gap)
+    gap = design.gap[order]
+    expected = integrate.trapezoid(density[order], gap)
+    for gaps in (drawn, likelihood.replicate(design, many, rng)):
+        assert ((gap[0] < gaps) & (gaps < gap[-1])).mean() == pytest.approx(expected, abs=0.025)
 
 
 def test_a_released_fit_keeps_its_normal_errors():
