@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from bayes_shadow.report.export import write_table
     from bayes_shadow.results.coefficients import side_by_side
     from bayes_shadow.results.conversions import to_official_gdp
+    from bayes_shadow.results.together import plot_together
     from bayes_shadow.theory.equilibrium import Equilibrium
 
 __all__ = [
@@ -68,6 +69,7 @@ __all__ = [
     "from_covariance",
     "join",
     "load",
+    "plot_together",
     "read_table",
     "side_by_side",
     "simulate",
@@ -82,6 +84,7 @@ _ESTIMATORS = [name for name in _catalogue.ESTIMATORS if not name.startswith("Ca
 _HOMES = {
     "write_table": "report.export",
     "side_by_side": "results.coefficients",
+    "plot_together": "results.together",
     "join": "data.joining.panel",
     "download": "data.world_bank",
     "from_covariance": "data.covariance",

@@ -1,10 +1,10 @@
 """How well the average over specifications covers a simulated truth, with no remedy named.
 
-Run as `average_study.py [country] [panel] [hybrid] [loadings] [real]`. Seeds below 1,000 were used
-to design it, and those from 30,000 on to report it.
+Name parts to run them alone. Seeds below 1,000 were used to design the average, and those from
+30,000 on to report it.
 """
 
-import sys
+import argparse
 
 import numpy as np
 import pandas as pd
@@ -93,19 +93,19 @@ def study(models, faults, units, periods, replications, latent=0.0, first_seed=F
             print(markdown(cells, not number and name == next(iter(models))), flush=True)
 
 
-def country():
-    study({"plain": CDA, "average": AVERAGE}, ALONE + PAIRS, 1, 25, 100)
+def country(replications=100):
+    study({"plain": CDA, "average": AVERAGE}, ALONE + PAIRS, 1, 25, replications)
 
 
-def panel():
-    study({"plain": CDA, "average": AVERAGE}, ["none"], 30, 20, 50)
-    study({"average": AVERAGE}, ALONE[1:] + OF_PANELS + PAIRS[:2], 30, 20, 50)
+def panel(replications=50):
+    study({"plain": CDA, "average": AVERAGE}, ["none"], 30, 20, replications)
+    study({"average": AVERAGE}, ALONE[1:] + OF_PANELS + PAIRS[:2], 30, 20, replications)
 
 
-def hybrid():
+def hybrid(replications=50):
     faults = ["none", "direct effect", "direct effect on all", *ALONE[1:3], *ALONE[4:6]]
-    study({"hybrid": HYBRID}, [*faults, "changing slope"], 1, 25, 50, latent=0.3)
-    study({"hybrid": HYBRID}, [*faults, "slopes differ"], 30, 20, 50, latent=0.3)
+    study({"hybrid": HYBRID}, [*faults, "changing slope"], 1, 25, replications, latent=0.3)
+    study({"hybrid": HYBRID}, [*faults, "slopes differ"], 30, 20, replications, latent=0.3)
 
 
 def loadings_of(job):
@@ -154,12 +154,12 @@ def real():
 
 
 if __name__ == "__main__":
-    parts = {
-        "country": country,
-        "panel": panel,
-        "hybrid": hybrid,
-        "loadings": loadings,
-        "real": real,
-    }
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", default=["country", "panel", "hybrid", "loadings", "real"]
+    )
+    parser.add_argument("--replications", type=int)
+    given = parser.parse_args()
+    for part in (country, panel, hybrid, loadings, real):
+        if part.__name__ in given.parts:
+            part(*[given.replications] * bool(given.replications and part is not real))

@@ -132,7 +132,9 @@ class Calibrations:
         table = pd.concat(parts, names=["method"]).reset_index(level=0)
         return display.readable(table.reset_index(drop=True))
 
-    def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
+    def plot(
+        self, unit: Any = None, *, prob: float = 0.9, ax: Any = None, labels: Any = None
+    ) -> "Figure":
         """Plot one country's shadow economy under each method.
 
         Parameters
@@ -141,12 +143,17 @@ class Calibrations:
             The country to show. The default is the first.
         prob : float, default 0.9
             The probability of the credible intervals.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             A fan chart for each method, with the benchmarks.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.plots import calibration_plot
 
         first = self._first.as_paths()
@@ -161,7 +168,7 @@ class Calibrations:
         who = "" if panel.unit_names == ["all"] else f" for {panel.unit_names[number]}"
         title = f"Calibrations{who}, with {100 * prob:g}% intervals{self._first.simulated_label}"
         shown = panel.take(np.arange(rows.start, rows.stop))
-        return calibration_plot(shown, drawn, points, prob, title)
+        return calibration_plot(Canvas(ax, labels), shown, drawn, points, prob, title)
 
     def _answer(self) -> str:
         table = self.table().set_index("method").loc[list(self._fits)]

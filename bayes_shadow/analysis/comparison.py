@@ -268,7 +268,9 @@ class Comparison:
             warn(f"{message} See .table().", CheckWarning)
         return display.readable(labelled(self._labels, self._draws, prob))
 
-    def plot(self, unit: Any = None, *, prob: float = 0.9) -> "Figure":
+    def plot(
+        self, unit: Any = None, *, prob: float = 0.9, ax: Any = None, labels: Any = None
+    ) -> "Figure":
         """Plot the averaged estimate over time.
 
         Parameters
@@ -277,6 +279,10 @@ class Comparison:
             The countries to show. The default is all.
         prob : float, default 0.9
             The probability of the credible intervals.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -284,6 +290,7 @@ class Comparison:
             A fan chart for each country.
         """
         from bayes_shadow.report.fan_chart import Fans, fan_charts
+        from bayes_shadow.report.figure import Canvas
 
         if self._panel is None:
             raise InputError(
@@ -292,6 +299,7 @@ class Comparison:
         rows = np.flatnonzero(self._panel.select(unit))
         draws = self._draws[:, rows]
         return fan_charts(
+            Canvas(ax, labels),
             Fans(self._panel.take(rows), draws.mean(axis=0), bands(draws, prob)),
             title=f"Average of {len(self._table)} models{self._label}",
             measure=self._measure,

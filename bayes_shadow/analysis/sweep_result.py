@@ -172,7 +172,9 @@ class Sweep:
         table.insert(1, "range", table["high"] - table["low"])
         return display.readable(table.sort_values("range", ascending=False, ignore_index=True))
 
-    def plot_tornado(self, unit: Any = None, time: Any = None) -> "Figure":
+    def plot_tornado(
+        self, unit: Any = None, time: Any = None, *, ax: Any = None, labels: Any = None
+    ) -> "Figure":
         """Plot how far each key of the grid moves the estimate.
 
         Parameters
@@ -181,18 +183,27 @@ class Sweep:
             The countries whose average is examined; by default, all.
         time : int, str or list, optional
             The periods whose average is examined; by default, all.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             A bar for each key, the most influential at the top.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.sweep_plots import tornado
 
         sweep = self._about(unit, time)
-        return tornado(sweep.influence(), *sweep._frame("What moves the estimate"))
+        return tornado(
+            Canvas(ax, labels), sweep.influence(), *sweep._frame("What moves the estimate")
+        )
 
-    def plot_specification_curve(self, unit: Any = None, time: Any = None) -> "Figure":
+    def plot_specification_curve(
+        self, unit: Any = None, time: Any = None, *, ax: Any = None, labels: Any = None
+    ) -> "Figure":
         """Plot every setting's estimate and credible interval in rising order.
 
         Parameters
@@ -201,32 +212,44 @@ class Sweep:
             The countries whose average is examined; by default, all.
         time : int, str or list, optional
             The periods whose average is examined; by default, all.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             The estimates, above the choices that gave each of them.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.sweep_plots import specification_curve
 
         sweep = self._about(unit, time)
         table = sweep.table().iloc[[number for number, _ in sweep._fitted()]]
         title = f"Specification curve, with {100 * self._prob:g}% intervals"
-        return specification_curve(table, self._keys, AS_GIVEN, *sweep._frame(title))
+        return specification_curve(
+            Canvas(ax, labels), table, self._keys, AS_GIVEN, *sweep._frame(title)
+        )
 
-    def plot_paths(self, unit: Any = None) -> "Figure":
+    def plot_paths(self, unit: Any = None, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Plot the posterior mean over time under each setting.
 
         Parameters
         ----------
         unit : str or list of str, optional
             The countries to show. The default is all.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             A chart for each country, with a line for each setting.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.sweep_plots import setting_paths
 
         paths = self.paths()
@@ -241,7 +264,9 @@ class Sweep:
             names[number] = ", ".join(parts)
         title = f"Posterior means over time, by {', '.join(self._keys)}"
         title, measure, notice = self._frame(title)
-        return setting_paths(paths, names, unit, title, measure.rpartition(", ")[2], notice)
+        return setting_paths(
+            Canvas(ax, labels), paths, names, unit, title, measure.rpartition(", ")[2], notice
+        )
 
     def __repr__(self) -> str:
         table = self.table().to_string(float_format="{:.2f}".format)

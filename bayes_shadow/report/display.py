@@ -3,7 +3,7 @@
 import base64
 import textwrap
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_shadow.data.columns import count_marked
+from bayes_shadow.errors import InputError
 
 COLOURS = {"fail": "#b3261e", "warn": "#9a6700"}
+FAILED = "FAILED DIAGNOSTICS"
 # A line about the checks, and its colour.
 Notice = tuple[str, str] | None
 # From a table, its answer as a sentence, and the part of it that matters.
@@ -58,6 +60,12 @@ def wrapped(text: str, width: int = 100, **options: Any) -> str:
     return textwrap.fill(joined, width, break_on_hyphens=False, **options).replace("\0", " ")
 
 
+def checked_labels(labels: Any) -> Mapping[Any, Any]:
+    if not isinstance(labels, Mapping | None):
+        raise InputError("labels takes a mapping, as in {'tax_rate': 'Tax rate'}.")
+    return labels or {}
+
+
 def not_passed(checks: Sequence[Any]) -> list[Any]:
     return [check for status in COLOURS for check in checks if check.status == status]
 
@@ -65,16 +73,14 @@ def not_passed(checks: Sequence[Any]) -> list[Any]:
 def notice(checks: Sequence[Any]) -> Notice:
     """A line for a figure that says what the diagnostics found, and its colour."""
     raised = [check for check in not_passed(checks) if check.undermines]
-    # There is room for a few reasons in words; more are only named.
-    reasons = [
-        (c.status, "where flagged, " * c.local + c.in_words if len(raised) <= 3 else c.check)
-        for c in raised
-    ]
-    parts = [
-        f"{label}: {'; '.join(dict.fromkeys(why for s, why in reasons if s == status))}."
-        for status, label in (("fail", "FAILED DIAGNOSTICS"), ("warn", "Warnings"))
-        if any(check.status == status for check in raised)
-    ]
+    parts = []
+    for status, label in (("fail", FAILED), ("warn", "Warnings")):
+        words = ("where flagged, " * c.local + c.in_words for c in raised if c.status == status)
+        if reasons := list(dict.fromkeys(words)):
+            # There is room for a few warnings, and for every failure.
+            if status == "warn" and len(reasons) > 3:
+                reasons[2:] = [f"and {len(reasons) - 2} more"]
+            parts.append(f"{label}: {'; '.join(reasons)}.")
     return (" ".join(parts), COLOURS[raised[0].status]) if raised else None
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from bayes_shadow.report.display import Notice
-from bayes_shadow.report.figure import GREY, new_figure
+from bayes_shadow.report.figure import GREY, Canvas, is_styled
 
 _OUTLINES = pathlib.Path(__file__).parent.parent / "data" / "bundle" / "countries-110m.json"
 _NO_ESTIMATE = "#ececec"
@@ -56,18 +56,21 @@ def _marks(flag: str) -> set[str]:
     return {"extrapolated" if n == "extrapolation" else "flagged by a diagnostic" for n in names}
 
 
-def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice: Notice) -> Figure:
+def world_map(
+    canvas: Canvas, table: pd.DataFrame, title: str, measure: str, prob: float, notice: Notice
+) -> Figure:
     """`table` has, by ISO code, the columns mean, lower, upper, flag and benchmarks."""
-    figure = new_figure((8.5, 9.0), title, notice)
+    grid = canvas.charts((8.5, 9.0), title, notice, count=2, across=1)
     width = table["upper"] - table["lower"]
     panels = {
         f"Estimate, {measure}": (table["mean"], "Blues"),
         f"Uncertainty: width of the {100 * prob:g}% interval, points": (width, "Oranges"),
     }
-    for axes, (label, (values, colours)) in zip(figure.subplots(2), panels.items(), strict=True):
+    for axes, (label, (values, colours)) in zip(grid, panels.items(), strict=True):
         low, high = min(0, values.min()), values.quantile(0.97)
         edges = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 1e-6))
         extend: Any = "max" if values.max() > edges[-1] else "neither"
+        colours = rcParams["image.cmap"] if is_styled("image.cmap") else colours
         palette = ListedColormap(colormaps[colours](np.linspace(0.15, 1, 256)))
         scale = ScalarMappable(BoundaryNorm(edges, 256, extend=extend), palette)
         for code, outline in outlines().items():
@@ -81,9 +84,8 @@ def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice
             axes.add_artist(PathPatch(outlines()[code], **_DASHED))
         axes.set(xlim=(-2.25, 2.75), ylim=(-1.08, 1.33), aspect="equal")
         axes.set_axis_off()
-        axes.set_title(label, fontsize=13, parse_math=False)
-        bar = figure.colorbar(scale, cax=axes.inset_axes((0.0, 0.02, 0.025, 0.7)))
-        bar.ax.tick_params(labelsize=12)
+        canvas.name(axes, label)
+        canvas.figure.colorbar(scale, cax=axes.inset_axes((0.0, 0.02, 0.025, 0.7)))
     key = [Patch(facecolor=_NO_ESTIMATE, label="no estimate"), Patch(label="disputed", **_DASHED)]
     for mark in sorted(set().union(*map(_marks, table["flag"]))):
         key.append(Patch(fill=False, hatch=_HATCHES[mark], linewidth=0, label=mark))
@@ -91,7 +93,8 @@ def world_map(table: pd.DataFrame, title: str, measure: str, prob: float, notice
         key.append(Patch(fill=False, edgecolor="#222222", label="has a benchmark"))
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
     columns = 3 if len(key) > 4 else 4
-    legend = axes.legend(handles=key, ncols=columns, frameon=False, fontsize=12, **below)
-    note = textwrap.fill(BOUNDARIES, 115)
-    axes.annotate(note, (0.5, 0), xycoords=legend, ha="center", va="top", fontsize=8, color=GREY)
-    return figure
+    names = [canvas(patch.get_label()) for patch in key]
+    legend = axes.legend(key, names, ncols=columns, frameon=False, **below)
+    note = textwrap.fill(canvas(BOUNDARIES), 115 if canvas.is_own else 70)
+    axes.annotate(note, (0.5, 0), xycoords=legend, ha="center", va="top", size="small", color=GREY)
+    return canvas.figure

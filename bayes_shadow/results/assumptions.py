@@ -127,18 +127,28 @@ class Assumptions:
         """
         return display.readable(self._table.copy())
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw the estimate under each alternative, for the assumptions that matter most.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             The chart, which `savefig` writes to a file.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.sweep_plots import alternatives_plot
 
         title = f"What the estimate rests on: {self._subject}"
-        return alternatives_plot(self._largest(), self._estimate, title, self._measure)
+        return alternatives_plot(
+            Canvas(ax, labels), self._largest(), self._estimate, title, self._measure
+        )
 
     def __repr__(self) -> str:
         shown = self._shown().to_string(index=False) if len(self._largest()) else ""

@@ -210,8 +210,8 @@ class ByConcept(PathEstimate):
         concept : {"total", "informal_sector", "underground"}, default "total"
             The whole shadow economy, or one of its two parts.
         **options
-            That by name; `prob`, the probability of the wider band (0.9); and `kind`, as in
-            `shadow`.
+            That by name; `prob`, the probability of the wider band (0.9); `kind`, as in
+            `shadow`; `ax`, your own axes; and `labels`, your own names.
 
         Returns
         -------
@@ -230,7 +230,8 @@ class ByConcept(PathEstimate):
         concept : {"total", "informal_sector", "underground"}, default "total"
             The whole shadow economy, or one of its two parts.
         **options
-            That by name, and `prob`, the probability of the interval (0.9).
+            That by name; `prob`, the probability of the interval (0.9); `ax`, two axes of your own;
+            and `labels`, your own names.
 
         Returns
         -------

@@ -22,7 +22,8 @@ class Check(NamedTuple):
     """`affects` overrides the answers that a check of this name usually undermines.
 
     `marked` is a mask of the rows at fault, and a `local` warning is about those alone. `remedy`
-    holds the arguments that the message recommends. `words` overrides the usual reason.
+    holds the arguments that the message recommends. `words` overrides the usual reason. `gist`
+    is what the summary adds to that reason, and `size` how many standard errors the estimate moves.
     """
 
     check: str
@@ -34,6 +35,8 @@ class Check(NamedTuple):
     local: bool = False
     remedy: Mapping[str, Any] | None = None
     words: str | None = None
+    gist: str = ""
+    size: float = 0.0
 
     @property
     def undermines(self) -> tuple[str, ...]:
@@ -43,12 +46,18 @@ class Check(NamedTuple):
     def in_words(self) -> str:
         return self.words or meaning(self.check).words
 
+    @property
+    def in_brief(self) -> str:
+        """What is left to say once the reason has been given."""
+        if self.local or self.gist or (self.remedy and "level" not in self.undermines):
+            return f"{self.gist} {_use(self.remedy or {})}".strip()
+        return self.message
+
     def advising(self, **remedy: Any) -> "Check":
         """With these arguments named as the remedy, unless it passed."""
         if self.status == "ok":
             return self
-        written = ", ".join(f"{name}={value!r}" for name, value in remedy.items())
-        return self._replace(message=f"{self.message} Use {written}.", remedy=remedy)
+        return self._replace(message=f"{self.message} {_use(remedy)}", remedy=remedy)
 
     def about(self, rows: np.ndarray) -> "Check":
         """As it bears on these rows alone: it passes if it is local and concerns none of them."""
@@ -66,6 +75,11 @@ class Check(NamedTuple):
             "shadow(), and the others are not affected."
         )
         return self._replace(status="warn", message=message, marked=rows, local=True)
+
+
+def _use(remedy: Mapping[str, Any]) -> str:
+    written = ", ".join(f"{name}={value!r}" for name, value in remedy.items())
+    return f"Use {written}." * bool(remedy)
 
 
 def verdict(

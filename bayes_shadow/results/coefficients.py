@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_shadow.errors import InputError
 from bayes_shadow.report.coefficients import CoefficientTable
+from bayes_shadow.report.display import checked_labels
 from bayes_shadow.results.summaries import summarise
 
 ESTIMATE = "Estimate"
@@ -50,14 +51,13 @@ def chosen_terms(
 def coefficient_table(
     terms: Terms, labels: Any, prob: float, *, is_averaged: bool
 ) -> CoefficientTable:
-    if not isinstance(labels, Mapping | None):
-        raise InputError("labels takes a mapping, as in {'tax_rate': 'Tax rate'}.")
+    labels = checked_labels(labels)
     draws = np.column_stack(list(terms.values()))
     table = CoefficientTable(summarise(draws, prob))
     if is_averaged:
         first = [section == next(iter(terms))[0] for section, _ in terms]
         table["inclusion"] = np.where(first, (draws != 0).mean(axis=0), np.nan)
-    named = [[_relabelled(text, labels or {}) for text in key] for key in terms]
+    named = [[_relabelled(text, labels) for text in key] for key in terms]
     table.index = pd.MultiIndex.from_tuples(named, names=["section", "term"])
     if not table.index.is_unique:
         repeated = table.index[table.index.duplicated()][0][1]

@@ -111,13 +111,17 @@ class Country(CountrySummary):
         table = evidence.evidence_table(sources, year).rename_axis(columns=self._name)
         return shown(estimate, table, ["level"], rows=estimate.panel.code == self._number)
 
-    def plot(self, prob: float = 0.9) -> "Figure":
+    def plot(self, prob: float = 0.9, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw the total and its two parts over time, with the other sources' figures.
 
         Parameters
         ----------
         prob : float, default 0.9
             The probability of the wider band; the narrower is 50%.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -125,6 +129,7 @@ class Country(CountrySummary):
             The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.fan_chart import fans_side_by_side
+        from bayes_shadow.report.figure import Canvas
 
         estimate, unit = self._estimate, self._panel.units[0]
         fans = {WORDS[c]: estimate.of(c).fans(unit, prob) for c in CONCEPTS}
@@ -133,7 +138,7 @@ class Country(CountrySummary):
             s.source: (s.years, s.figures[:, 0]) for s in estimate.other_estimates(self._number)
         }
         notice = display.notice(self._checks)
-        return fans_side_by_side(fans, title, "% of official GDP", notice, others)
+        return fans_side_by_side(Canvas(ax, labels), fans, title, notice, others)
 
     def report(self, path: PathLike) -> None:
         """Write the summary, the chart and the office's figures as one offline HTML page.

@@ -150,14 +150,22 @@ class DrawnMeasures(Drawn):
         table = summarise(posterior.estimates()[:, [1]] / 100 * reported, prob)
         return noted(posterior, table.assign(households=weights.sum()), cautions, ["level"])
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw each measure with its 90% credible interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             The chart, which `savefig` writes to a file.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.plots import interval_plot
 
         posterior = self._posterior
@@ -165,7 +173,9 @@ class DrawnMeasures(Drawn):
             {"label": posterior.design.labels()["measure"]}, posterior.estimates(), 0.9
         )
         message = "percent, with 90% interval"
-        return interval_plot(table, posterior.title(), message, display.notice(posterior.checks))
+        return interval_plot(
+            Canvas(ax, labels), table, posterior.title(), message, display.notice(posterior.checks)
+        )
 
 
 def drawn_result(

@@ -12,7 +12,6 @@ from bayes_shadow.data.columns import require_columns, texts
 from bayes_shadow.errors import CheckWarning, InputError, require_choice
 from bayes_shadow.files import PathLike, replacing
 from bayes_shadow.report import display, page
-from bayes_shadow.report.coefficients import rows_of
 from bayes_shadow.results.answers import ALL
 from bayes_shadow.results.checks import Check
 from bayes_shadow.results.coefficients import coefficient_table, with_labels
@@ -22,7 +21,7 @@ from bayes_shadow.results.record import pooled, with_columns
 from bayes_shadow.results.reporting import Report, report_page
 from bayes_shadow.results.storage import write_record
 from bayes_shadow.results.summaries import labelled
-from bayes_shadow.results.summary import Summary
+from bayes_shadow.results.summary import summary_of
 from bayes_shadow.shared_state import filtered
 from bayes_shadow.specification import Fitted, named_columns, steps_of
 
@@ -59,8 +58,15 @@ class Estimate(Fitted):
         """
 
     @abstractmethod
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw the main chart of the result.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -190,32 +196,11 @@ class Estimate(Fitted):
         write_record(record, path)
 
     def __repr__(self) -> str:
-        return self._printed().as_text()
+        return summary_of(self._posterior).as_text()
 
     def _repr_html_(self) -> str:
-        return self._printed().as_html(display.image(self._thumbnail(), self._posterior.title()))
-
-    def _printed(self) -> Summary:
-        summary = self._summary()
-        if self._posterior.has_answer:
-            return summary
-        # A fault in the data may be why there is no answer.
-        faults = [check for check in summary.checks if check.check == "data" and check.undermines]
-        return Summary(summary.title, summary.headline, [], [], [], faults, [])
-
-    def _summary(self) -> Summary:
-        posterior = self._posterior
-        terms, unanswered, rows = posterior.coefficients(), posterior.unanswered(), []
-        if terms:
-            table = coefficient_table(terms, None, 0.9, is_averaged=posterior.is_averaged)
-            table.attrs = {"prob": 0.9, "samples": {"": posterior.sample()}}
-            rows = rows_of(table)
-        by_answer = posterior.caveats() | unanswered
-        limits = list(dict.fromkeys(filter(None, map(by_answer.get, ALL))))
-        sentences = [posterior.headline(), posterior.definition(), posterior.context()]
-        title, headline = posterior.title(), " ".join(filter(None, sentences))
-        verdicts, remarks = posterior.verdicts(), posterior.remarks()
-        return Summary(title, headline, verdicts, rows, remarks, posterior.checks, limits)
+        picture = display.image(self._thumbnail(), self._posterior.title())
+        return summary_of(self._posterior).as_html(picture)
 
     def _thumbnail(self) -> "Figure":
         return self.plot()
@@ -239,11 +224,9 @@ class Estimate(Fitted):
 
     def _report(self, outside: Any) -> Report:
         return Report(
-            summary=self._summary(),
+            posterior=self._posterior,
             estimate=next(iter(self._tables().values()), None),
             pictures=self._report_pictures(outside),
-            model=self._posterior.record.model,
-            versions=self._posterior.record.versions,
             parameters=self.parameters(),
         )
 

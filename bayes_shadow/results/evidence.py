@@ -69,7 +69,7 @@ def of_fit(fit: Any, label: str | None, country: str, code: str | None) -> Serie
         figures = summarise(draws[:, None], 0.9).to_numpy()
         note = _doubts(source, posterior.checks)
         return Series(source, measures, [""], np.zeros(1), figures, note)
-    rows = _rows_of(posterior.panel, source, country, code)
+    rows = rows_of_country(posterior.panel, source, country, code)
     is_cash = posterior.measure == PathPosterior.measure
     measures = f"{PAID_IN_CASH}, {posterior.measure}" if is_cash else SCOPES["total"].words
     note = _doubts(source, [check.about(rows) for check in posterior.checks])
@@ -77,7 +77,7 @@ def of_fit(fit: Any, label: str | None, country: str, code: str | None) -> Serie
     return of_draws(source, measures, panel, posterior.draws()[:, rows], note)
 
 
-def _rows_of(panel: Panel, source: str, country: str, code: str | None) -> np.ndarray:
+def rows_of_country(panel: Panel, source: str, country: str, code: str | None) -> np.ndarray:
     """A single series that names no country is taken to be for this one."""
     names, codes = panel.unit_names, country_codes(panel)
     (spelt,) = spelt_as([country], names)

@@ -376,7 +376,14 @@ class PathEstimate(Estimate):
         return Scores(shown(posterior, table, ["level", "ranking"]), posterior.title(), prob, notes)
 
     def plot(
-        self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
+        self,
+        unit: Any = None,
+        *,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+        ax: Any = None,
+        labels: Any = None,
     ) -> "Figure":
         """Draw a fan chart of the estimate over time for each country.
 
@@ -393,6 +400,10 @@ class PathEstimate(Estimate):
             Converts an estimate from cash to percent of official GDP. Give the percent of official
             GDP that the statistical office already adds for the shadow economy (0 for none), as a
             number, a column or a mapping by country.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -400,10 +411,12 @@ class PathEstimate(Estimate):
             The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.fan_chart import fan_charts
+        from bayes_shadow.report.figure import Canvas
 
         posterior = self._posterior
         rows = posterior.panel.select(unit)
         return fan_charts(
+            Canvas(ax, labels),
             posterior.fans(unit, prob, kind, official),
             title=posterior.title()
             if unit is None
@@ -412,7 +425,9 @@ class PathEstimate(Estimate):
             notice=display.notice(posterior.checks_of(rows)),
         )
 
-    def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
+    def plot_map(
+        self, time: Any = None, *, prob: float = 0.9, ax: Any = None, labels: Any = None
+    ) -> "Figure":
         """Draw world maps of the estimate and of the width of its interval.
 
         Parameters
@@ -421,12 +436,17 @@ class PathEstimate(Estimate):
             The period; by default, each country's latest.
         prob : float, default 0.9
             The probability of the credible intervals.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             The chart, which `savefig` writes to a file.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.world_map import world_map
 
         posterior = self._posterior
@@ -437,7 +457,14 @@ class PathEstimate(Estimate):
                 "A map needs units that are countries, by name or ISO code. Use plot()."
             )
         title = f"{posterior.subject()}, {period_of(table)}{posterior.simulated_label}"
-        return world_map(table, title, posterior.measure, prob, display.notice(posterior.checks))
+        return world_map(
+            Canvas(ax, labels),
+            table,
+            title,
+            posterior.measure,
+            prob,
+            display.notice(posterior.checks),
+        )
 
     def _in_money(
         self, rates: np.ndarray | None, prob: float, gdp: Any, official: Any, unit: Any, time: Any

@@ -255,6 +255,10 @@ class Posterior(ABC):
     def coefficients(self) -> Terms:
         return chosen_terms(self.sections, self.values(), self.record.terms)
 
+    def is_main(self, section: str, term: str) -> bool:
+        """Whether the summary shows this coefficient."""
+        return True
+
     def key_term(self) -> Terms:
         """The estimate, as the last row of the table of coefficients."""
         return {}

@@ -10,8 +10,9 @@ from bayes_shadow.report import coefficients, page
 from bayes_shadow.report.display import not_passed
 from bayes_shadow.report.page import element, folded
 from bayes_shadow.results.checks import Check
+from bayes_shadow.results.posterior import Posterior
 from bayes_shadow.results.sensitivity import in_words
-from bayes_shadow.results.summary import DIAGNOSTICS, LIMITS, Summary, status_in_words
+from bayes_shadow.results.summary import coefficient_rows, headline_of, limits_of
 
 _MOST_ROWS = 6500
 _READING = (
@@ -24,13 +25,11 @@ _TABLE = "The table gives the posterior mean, its standard deviation and the 90%
 
 @dataclass(frozen=True)
 class Report:
-    """`pictures` and `sources` are pieces of the page, and `model` is the specification."""
+    """`pictures` and `sources` are pieces of the page."""
 
-    summary: Summary
+    posterior: Posterior
     estimate: pd.DataFrame | None
     pictures: list[str]
-    model: dict[str, Any]
-    versions: dict[str, str]
     parameters: pd.DataFrame
     # A user's own draws have none of these.
     sources: list[str] = field(default_factory=list)
@@ -42,25 +41,26 @@ class Report:
 
 
 def report_page(report: Report) -> str:
-    summary = report.summary
-    parts = [element("p", summary.headline, "lead")]
-    parts += [element("p", text, status) for status, text in summary.verdicts]
+    posterior, record = report.posterior, report.posterior.record
+    parts = [element("p", headline_of(posterior), "lead")]
+    parts += [element("p", text, status) for status, text in posterior.verdicts()]
     parts += [element("p", report.rests_on)] * bool(report.rests_on)
     parts += [element("p", _READING), element("h2", "The estimate"), *report.pictures]
     if report.estimate is not None:
         parts.append(_long_table("All figures", _named(report.estimate), _TABLE))
-    if summary.rows:
-        parts += [element("h2", "Coefficients"), coefficients.as_html(summary.rows)]
-        parts += [element("p", " ".join(summary.remarks))] * bool(summary.remarks)
-    parts += [element("h2", LIMITS), *(element("p", text) for text in summary.limits)]
+    if rows := coefficient_rows(posterior):
+        parts += [element("h2", "Coefficients"), coefficients.as_html(rows)]
+        parts += [element("p", " ".join(posterior.remarks()))] * bool(posterior.remarks())
+    parts += [element("h2", "Assumptions and limits")]
+    parts += [element("p", text) for text in limits_of(posterior)]
     parts += report.sources
     if report.sensitivity is not None:
         parts.append(element("p", f"{_PRIOR} {in_words(report.sensitivity)}"))
-    parts += [element("h2", DIAGNOSTICS), *_diagnostics(summary.checks)]
+    parts += [element("h2", "What the diagnostics found"), *_diagnostics(posterior.checks)]
     heading = "How to repeat it" if report.settings else "The model before your changes"
     parts.append(element("h2", heading))
-    versions = {f"version of {name}": version for name, version in report.versions.items()}
-    recipe = _flattened(report.model) | report.settings | versions
+    versions = {f"version of {name}": version for name, version in record.versions.items()}
+    recipe = _flattened(record.model) | report.settings | versions
     given = recipe.pop("benchmarks", None)
     settings = pd.DataFrame({"setting": list(recipe), "value": map(_in_words, recipe.values())})
     parts.append(_long_table("The specification, the settings and the versions", settings))
@@ -71,7 +71,7 @@ def report_page(report: Report) -> str:
     if report.priors is not None:
         parts.append(_long_table("Priors", report.priors))
     parts.append(_long_table("Parameters", report.parameters))
-    return page.document(summary.title, parts)
+    return page.document(posterior.title(), parts)
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
@@ -84,7 +84,7 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 
 def _diagnostics(checks: list[Check]) -> list[str]:
     def table(chosen: list[Check]) -> pd.DataFrame:
-        rows = [(check.check, status_in_words(check), check.message) for check in chosen]
+        rows = [(check.check, _status_in_words(check), check.message) for check in chosen]
         return pd.DataFrame(rows, columns=["diagnostic", "result", "finding"])
 
     raised, passed = not_passed(checks), [check for check in checks if check.status == "ok"]
@@ -92,6 +92,13 @@ def _diagnostics(checks: list[Check]) -> list[str]:
     if passed:
         parts.append(_long_table(f"The {len(passed)} diagnostics that passed", table(passed)))
     return parts
+
+
+def _status_in_words(check: Check) -> str:
+    """A warning that undermines no answer is only a note."""
+    if check.status == "warn":
+        return "Warning" if check.undermines else "Note"
+    return "Passed" if check.status == "ok" else "FAILED"
 
 
 def _long_table(title: str, rows: pd.DataFrame, reading: str = "") -> str:

@@ -85,14 +85,22 @@ class Scores:
         table.attrs["simulated"] = "simulated data" in self._title
         return display.readable(table)
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw the estimates and their intervals against the benchmarks, a chart for each test.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             The chart, which `savefig` writes to a file.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.plots import score_plot
 
         predicted = self._predicted[self._predicted["model"] == self._predicted["model"].iloc[0]]
@@ -100,7 +108,7 @@ class Scores:
             predicted = predicted[predicted["test"] == predicted["test"].iloc[0]]
             concepts = predicted["concept"].str.replace("_", " ")
             predicted = predicted.assign(test=concepts + ", " + predicted["test"])
-        return score_plot(predicted, self._title, self._prob)
+        return score_plot(Canvas(ax, labels), predicted, self._title, self._prob)
 
     def __repr__(self) -> str:
         table = self.table().to_string(index=False, float_format="{:.2f}".format)

@@ -235,13 +235,17 @@ class SurveyFit(Fit):
         table["households"] = np.bincount(grouping.codes, weights) if grouping else weights.sum()
         return table
 
-    def plot(self, by: str | None = None) -> "Figure":
+    def plot(self, by: str | None = None, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw how well the model describes the households, or what each group hides.
 
         Parameters
         ----------
         by : str, optional
             A column whose groups are compared. Waves are joined into a path.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -250,7 +254,8 @@ class SurveyFit(Fit):
         """
         posterior = self._posterior
         if by is None:
-            return self._model_plot()
+            return self._model_plot(ax, labels)
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.survey_plots import groups_plot
 
         grouping = self._grouping(by)
@@ -258,7 +263,7 @@ class SurveyFit(Fit):
             warn(caution, CheckWarning)
         draws, notice = posterior.measures_by(grouping)[..., 2], display.notice(posterior.checks)
         is_path = posterior.waves is not None and posterior.waves.column == by
-        return groups_plot(grouping, is_path, draws, posterior.title(), notice)
+        return groups_plot(Canvas(ax, labels), grouping, is_path, draws, posterior.title(), notice)
 
     def _grouping(self, column: str) -> Grouping:
         return Grouping.read(self._posterior.survey.table, column)
@@ -286,7 +291,7 @@ class SurveyFit(Fit):
         return cautions + survey_groups.thin_cautions(survey, groups, column)
 
     @abstractmethod
-    def _model_plot(self) -> "Figure": ...
+    def _model_plot(self, ax: Any, labels: Any) -> "Figure": ...
 
     def _thumbnail(self) -> "Figure":
         return self.plot(self._posterior.waves.column if self._posterior.waves else None)

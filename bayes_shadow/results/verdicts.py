@@ -34,7 +34,7 @@ def verdicts(
         if status == "fail" and (whole := against.pop(tuple(answered), None)):
             against = {tuple(answered): [*whole, *(c for rest in against.values() for c in rest)]}
         for touched, reasons in sorted(against.items(), key=lambda item: -len(item[0])):
-            some = _questions(touched, "or" if status == "fail" else "and")
+            some = questions(touched, "or" if status == "fail" else "and")
             what = subject if len(touched) == len(answered) else some
             sentence = f"{advice.format(what)}, because {_reasons(reasons)}."
             sentences.append(Verdict(status, sentence))
@@ -49,12 +49,12 @@ def verdicts(
             return [Verdict("ok", "No diagnostic casts doubt on the estimate.")]
         return [Verdict("ok", "All diagnostics passed.")]
     if sound:
-        rest = _questions(sound, "or") if len(sound) < len(answered) else "the other observations"
+        rest = questions(sound, "or") if len(sound) < len(answered) else "the other observations"
         sentences.append(Verdict("ok", f"No diagnostic casts doubt on {rest}."))
     return sentences
 
 
-def _questions(answers: Iterable[str], last: str) -> str:
+def questions(answers: Iterable[str], last: str) -> str:
     *first, final = (QUESTIONS[answer] for answer in answers)
     # A comma before the last keeps it apart from "countries or groups".
     return f"{', '.join(first)}{',' * (len(first) > 1)} {last} {final}" if first else final

@@ -348,33 +348,46 @@ class Equilibria:
         """
         return display.readable(claims(self._parameters))
 
-    def plot(self, prob: float = 0.9) -> "Figure":
+    def plot(self, prob: float = 0.9, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Plot the shadow share, growth and the cash share against each varied parameter.
 
         Parameters
         ----------
         prob : float, default 0.9
             The probability of the intervals, which reflect only the priors.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             A row of charts for each varied parameter, or the three intervals if none was varied.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.plots import curve_plot, interval_plot
 
         notice = (self._account(), "#9a6700") if self._most_lost else None
         if not self._grid:
             table = self.table(prob).rename(columns={"quantity": "label"})
-            return interval_plot(table, _TITLE, f"percent, with {100 * prob:g}% interval", notice)
+            return interval_plot(
+                Canvas(ax, labels), table, _TITLE, f"percent, with {100 * prob:g}% interval", notice
+            )
         curves = {}
         for name, values in self._grid.items():
             solutions = [self._enough(self._solved[name, value]) for value in values]
             means = np.array([draws.mean(axis=0) for draws in solutions])
             ends = np.array([list(bands(draws, prob).values()) for draws in solutions])
             curves[name] = (np.array(values), means, np.moveaxis(ends, 0, -2))
-        labels = [f"{name.replace('_', ' ')}, {unit}" for name, unit in _QUANTITIES.items()]
-        return curve_plot(curves, labels, f"{_TITLE} (50% and {100 * prob:g}% bands)", notice)
+        measures = [f"{name.replace('_', ' ')}, {unit}" for name, unit in _QUANTITIES.items()]
+        return curve_plot(
+            Canvas(ax, labels),
+            curves,
+            measures,
+            f"{_TITLE} (50% and {100 * prob:g}% bands)",
+            notice,
+        )
 
     def __repr__(self) -> str:
         table = self.table().to_string(index=False, float_format="{:.2f}".format, na_rep="")

@@ -45,10 +45,7 @@ _UNSEEN_SHIFT = (
     "Cash cannot show whether the level shifted when an effect changed, so the intervals allow for "
     "a shift either way."
 )
-_AS_ZERO = (
-    "A coefficient counts as zero in the specifications that leave its variable out. Controls are "
-    "always in, unless they are optional."
-)
+_AS_ZERO = "A coefficient counts as zero in the specifications that leave its variable out."
 _LIKELY, _POSSIBLE = 0.5, 0.2
 # Positive evidence, on the scale of Kass and Raftery (1995).
 _BAYES_FACTOR = 3
@@ -213,7 +210,8 @@ class AveragePosterior(CurrencyDemandPosterior):
             "longer sample, or another determinant that theory suggests, may say more."
         )
         warn = none > _LIKELY or (none > _POSSIBLE and is_favoured)
-        return verdict("determinants", none, f"{finding}.", problem, warn)
+        gist = f"The probability that none of them does is {none:.2f}."
+        return verdict("determinants", none, f"{finding}.", problem, warn)._replace(gist=gist)
 
     def equation_checks(self) -> list[Check]:
         return [self.evidence(), *super().equation_checks()]

@@ -251,7 +251,8 @@ class CalibratedCashPosterior(ConceptPosterior):
             "remedies."
         )
         words = f"in the fit from cash, {reasons}"
-        return Check("cash_estimate", status, len(raised), message, affects, words=words)
+        gist = "fit.cash.checks() has the remedies."
+        return Check("cash_estimate", status, len(raised), message, affects, words=words, gist=gist)
 
     def unanswered(self) -> dict[str, str]:
         return PathPosterior.unanswered(self)

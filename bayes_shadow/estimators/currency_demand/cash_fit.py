@@ -103,6 +103,10 @@ class CashPosterior(PathPosterior):
     def if_negative(self) -> str:
         return super().if_negative if self.level is None else ""
 
+    def is_main(self, section: str, term: str) -> bool:
+        is_driver = any(name in term for name in self.drivers)
+        return is_driver or section.startswith(("Response", "Other"))
+
     def table_notes(self) -> list[str]:
         signs = [c for c in self.checks if c.check == "sign_assumption" and c.status != "ok"]
         return super().table_notes() + [f"{c.message.partition('ones.')[0]}ones." for c in signs]

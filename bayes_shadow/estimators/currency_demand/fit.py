@@ -210,7 +210,9 @@ class CurrencyDemandPosterior(CashPosterior):
         shift = constrained.mean() - free.mean()
         if is_constrained:
             message = f"{both} {problem} Report both."
-            return verdict("sign_assumption", shift, both, message, problem)
+            gist = f"With free signs, the average would be {second}. Quote both."
+            check = verdict("sign_assumption", shift, both, message, problem)
+            return check._replace(gist=gist, size=abs(shift) / constrained.std())
         # The signs have no part in this fit, so the other figure casts no doubt on it.
         return verdict("sign_assumption", shift, both, both, problem)._replace(affects=())
 

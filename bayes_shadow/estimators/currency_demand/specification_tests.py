@@ -312,7 +312,7 @@ def specification_checks(
     tests = SpecificationTests(model, design).by_check()
     waiting = {(name, k): test for name in tests for k, test in enumerate(tests[name])}
     p_values = dict.fromkeys(waiting, 1.0)
-    findings: dict[str, list[tuple[Finding, str, bool]]] = {name: [] for name in tests}
+    findings: dict[str, list[tuple[Finding, str, bool, float]]] = {name: [] for name in tests}
     shared = Counter[str]()
     for _ in range(_MOST_FINDINGS):
         results = {key: test(base) for key, test in waiting.items()}
@@ -337,8 +337,8 @@ def specification_checks(
     return checks
 
 
-def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tuple[str, bool]:
-    """The largest move of a driver's slope, in words, and whether the finding matters."""
+def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tuple[str, bool, float]:
+    """The largest move of a slope, in words; whether the finding matters; the move, in errors."""
     count = len(design.best)
     of_interest = np.vstack([np.eye(count), design.distance[:, :count].mean(axis=0)])
 
@@ -355,11 +355,16 @@ def _consequence(design: CashDesign, base: Regression, finding: Finding) -> tupl
         f"{sd[k]:.2g} to {new_sd[k]:.2g}."
     )
     moves = shifts.max() > _MATERIAL_SHIFT or (new_sd / sd).max() > _MATERIAL_WIDENING
-    return description, bool(moves if finding.matters is None else finding.matters)
+    return description, bool(moves if finding.matters is None else finding.matters), shifts.max()
 
 
 def _check(
-    name: str, p: float, findings: list[tuple[Finding, str, bool]], units: int, *, is_examined: bool
+    name: str,
+    p: float,
+    findings: list[tuple[Finding, str, bool, float]],
+    units: int,
+    *,
+    is_examined: bool,
 ) -> Check:
     """`is_examined` says whether every test that rejects was followed up."""
     level, test, passed = _CHECKS[name]
@@ -383,7 +388,7 @@ def _check(
                 "faults were found first."
             )
         return Check(name, "ok", p, message)
-    serious = [(finding, shift) for finding, shift, matters in findings if matters]
+    serious = [(finding, shift) for finding, shift, matters, _ in findings if matters]
     if not serious:
         harmless = findings[0][0]
         why = "the two slopes differ by no more than a quarter"
@@ -398,7 +403,10 @@ def _check(
         for argument, value in finding.remedy.items():
             remedy[argument] = _joined(remedy.get(argument), value)
     check = Check(name, "warn", p, " ".join(sentence.strip() for sentence in sentences if sentence))
-    return check.advising(**remedy) if remedy else check
+    if remedy:
+        gist = f"{first.description}. {shift * (first.matters is None)}".strip()
+        check = check._replace(gist=gist).advising(**remedy)
+    return check._replace(size=max(size for *_, size in findings))
 
 
 def _joined(first: Any, second: Any) -> Any:

@@ -171,7 +171,9 @@ class StructuralFit(DynamicFit):
         labels = pd.MultiIndex.from_product(levels, names=["response", "horizon"]).to_frame()
         return self._on_growth(labelled(labels, np.hstack(list(responses.values())), prob))
 
-    def plot_impulse_response(self, horizon: int = 12, prob: float = 0.9) -> "Figure":
+    def plot_impulse_response(
+        self, horizon: int = 12, prob: float = 0.9, *, ax: Any = None, labels: Any = None
+    ) -> "Figure":
         """Draw the responses of the index and of growth to a shock to the shadow economy.
 
         Parameters
@@ -180,18 +182,23 @@ class StructuralFit(DynamicFit):
             The number of periods after the shock.
         prob : float, default 0.9
             The probability of the wider band; the narrower is 50%.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             The chart, which `savefig` writes to a file.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.plots import response_plot
 
         responses = self._responses(require_count("horizon", horizon, 1, 1000))
         drawn = {k: (v.mean(axis=0), [*bands(v, prob).values()]) for k, v in responses.items()}
         notice = display.notice(self._posterior.checks)
-        return response_plot(drawn, prob, self._posterior.title(), notice)
+        return response_plot(Canvas(ax, labels), drawn, prob, self._posterior.title(), notice)
 
     def hypotheses(
         self, interest_rate: str | None = None, inflation: str | None = None

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import takewhile
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -248,6 +248,9 @@ class EngelPosterior(SurveyPosterior):
         )
         return Check("outdated_total", "fail" if error > 1 else "warn", error, message)
 
+    def is_main(self, section: str, term: str) -> bool:
+        return section == self.sections["log_multiplier"] or term == "income elasticity"
+
     def caveats(self) -> dict[str, str]:
         who, others = self._whom
         assumed = (
@@ -293,8 +296,9 @@ class EngelFit(SurveyFit):
         bounds = {"bound": ["central", "volatility", "concealment"] * len(names)}
         return shown(posterior, labelled(labels | bounds, draws.reshape(len(draws), -1), prob))
 
-    def _model_plot(self) -> "Figure":
+    def _model_plot(self, ax: Any, labels: Any) -> "Figure":
         """Each group's Engel curve for the average household, over the households."""
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.survey_plots import engel_plot
 
         posterior = self._posterior
@@ -312,4 +316,11 @@ class EngelFit(SurveyFit):
             for k, name in enumerate(names)
         }
         points = (survey.log_income, adjusted, design.kinds)
-        return engel_plot(points, grid, curves, posterior.title(), display.notice(posterior.checks))
+        return engel_plot(
+            Canvas(ax, labels),
+            points,
+            grid,
+            curves,
+            posterior.title(),
+            display.notice(posterior.checks),
+        )

@@ -309,6 +309,11 @@ class HybridPosterior(CashPosterior):
         parts = {(second["cause"], t) for t in self.design.cause_terms[len(self.drivers) :]}
         return {key: draws for key, draws in terms.items() if key not in parts}
 
+    def is_main(self, section: str, term: str) -> bool:
+        """The causes' effects on the shadow economy stand for their effects on cash."""
+        is_indicator = section == self.sections["loading"] and term in self.model.indicators
+        return is_indicator or section == self.sections["cause"]
+
     def remarks(self) -> list[str]:
         return self.first.posterior.remarks()
 

@@ -4,7 +4,7 @@ Each unit's variance of the shadow economy is taken as known, and var(eps_n) is 
 leave of it. That, and the indicators' error variances, may not fall below zero.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -91,8 +91,15 @@ class HybridEstimates(MaximumLikelihood):
         table.attrs |= {"note": note, "simulated": bool(simulated_label(sample.table))}
         return readable(table)
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw the paths of `shadow`, with a chart for each country, as in Dybka's Figure 3.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -100,11 +107,14 @@ class HybridEstimates(MaximumLikelihood):
             The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.fan_chart import line_charts
+        from bayes_shadow.report.figure import Canvas
 
         sample, table = self._anchor.design.sample, self.shadow().dropna(axis=1, how="all")
         lines = {label: table[name].to_numpy() for name, label in _PATHS.items() if name in table}
         title = f"Maximum likelihood estimates{simulated_label(sample.table)}"
-        return line_charts(sample, lines, title, "% of GDP including unrecorded output")
+        return line_charts(
+            Canvas(ax, labels), sample, lines, title, "% of GDP including unrecorded output"
+        )
 
     def _unrestricted_index(self) -> tuple[np.ndarray, str]:
         """The classic MIMIC's index on the same rows, and what a reader should know of it."""

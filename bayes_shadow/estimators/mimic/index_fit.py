@@ -273,12 +273,14 @@ class IndexFit(PathFit):
         """
         raise InputError(_NO_SHARE)
 
-    def plot_map(self, time: Any = None, *, prob: float = 0.9) -> "Figure":
+    def plot_map(
+        self, time: Any = None, *, prob: float = 0.9, ax: Any = None, labels: Any = None
+    ) -> "Figure":
         """Not available, since an index cannot be compared between countries.
 
         Parameters
         ----------
-        time, prob
+        time, prob, ax, labels
             Ignored.
 
         Raises
@@ -310,7 +312,14 @@ class IndexFit(PathFit):
         return shown(posterior, labelled(posterior.panel.labels(), posterior.draws(kind), prob))
 
     def plot(
-        self, unit: Any = None, *, prob: float = 0.9, kind: str = "posterior", official: Any = None
+        self,
+        unit: Any = None,
+        *,
+        prob: float = 0.9,
+        kind: str = "posterior",
+        official: Any = None,
+        ax: Any = None,
+        labels: Any = None,
     ) -> "Figure":
         """Draw fan charts of the index; for a cross-section, the loadings and the causes' slopes.
 
@@ -325,6 +334,10 @@ class IndexFit(PathFit):
             latent error.
         official : None
             Leave it out: an index is no share of GDP.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -333,15 +346,18 @@ class IndexFit(PathFit):
         """
         posterior = self._posterior
         if posterior.design.time is not None:
-            return super().plot(unit, prob=prob, kind=kind, official=official)
+            return super().plot(unit, prob=prob, kind=kind, official=official, ax=ax, labels=labels)
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.plots import interval_plot
 
         names, terms = ("loading", "cause"), posterior.record.terms
         draws = np.hstack([posterior.values()[name] for name in names])
-        labels = [f"{name}: {term}" for name in names for term in terms[name]]
-        table = labelled({"label": labels}, draws, prob)
+        rows = [f"{name}: {term}" for name in names for term in terms[name]]
+        table = labelled({"label": rows}, draws, prob)
         measure = f"mean and {100 * prob:g}% interval"
-        return interval_plot(table, posterior.title(), measure, display.notice(posterior.checks))
+        return interval_plot(
+            Canvas(ax, labels), table, posterior.title(), measure, display.notice(posterior.checks)
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {} if self._posterior.design.from_covariance else {"index": self.index()}

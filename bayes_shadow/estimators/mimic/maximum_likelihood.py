@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -149,8 +149,15 @@ class MimicEstimates(MaximumLikelihood):
         panel = self._design.panel
         return panel.labels().assign(estimate=panel.within(self._design.x) @ self._causes)
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw the index over time.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
@@ -158,12 +165,15 @@ class MimicEstimates(MaximumLikelihood):
             The chart, which `savefig` writes to a file.
         """
         from bayes_shadow.report.fan_chart import line_charts
+        from bayes_shadow.report.figure import Canvas
 
         design, lines = self._design, {"maximum likelihood": self.index()["estimate"].to_numpy()}
         if design.time is None:
             raise InputError("A cross-section has no path to plot. Use index().")
         title = f"MIMIC{display.simulated_label(design.table)}"
-        return line_charts(design.panel, lines, title, "index (not a share of GDP)")
+        return line_charts(
+            Canvas(ax, labels), design.panel, lines, title, "index (not a share of GDP)"
+        )
 
 
 def classic_estimates(design: IndexDesign, restricted: bool) -> MimicEstimates:

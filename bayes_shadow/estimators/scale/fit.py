@@ -183,14 +183,22 @@ class ScaleFit(Fit):
             )
         return pd.DataFrame({"time": ["average"], "value": ratio["mean"], "sd": ratio["sd"]})
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None, labels: Any = None) -> "Figure":
         """Draw the estimate's 90% interval before and after seeing the data.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Your own axes, one for each chart; by default, a new figure is made.
+        labels : dict, optional
+            Your own names for columns of the data, for countries, or for any text of the plot.
 
         Returns
         -------
         matplotlib.figure.Figure
             The chart, which `savefig` writes to a file.
         """
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.plots import interval_plot
 
         posterior = self._posterior
@@ -198,4 +206,6 @@ class ScaleFit(Fit):
         table = labelled({"label": ["posterior"]}, posterior.estimates(), 0.9)
         table.loc[1] = {"label": "prior (at its median)", **prior, "mean": prior["median"]}
         axis = f"{posterior.measure}, with 90% interval"
-        return interval_plot(table, posterior.title(), axis, display.notice(posterior.checks))
+        return interval_plot(
+            Canvas(ax, labels), table, posterior.title(), axis, display.notice(posterior.checks)
+        )

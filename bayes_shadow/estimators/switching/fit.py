@@ -93,8 +93,8 @@ class SwitchingPosterior(SurveyPosterior):
         if not self.has_answer:
             return (
                 f"These data show no second regime of evaders, since {self.why_no_evasion()}. So "
-                "this method gives no figure for hidden income. Use bs.EngelCurve, which needs no "
-                "second regime: it compares the self-employed with employees."
+                "this method gives no figure. Use bs.EngelCurve, which compares the self-employed "
+                "with employees."
             )
         headline = super().headline()
         if self.why_no_evasion():
@@ -136,6 +136,11 @@ class SwitchingPosterior(SurveyPosterior):
                 terms["Error", "correlation with the switching error"] = values["correlation"][:, k]
             equations[name] = terms
         return equations
+
+    def is_main(self, section: str, term: str) -> bool:
+        covariates = self.survey.terms[: self.design.covariates]
+        is_own = section == self.sections["selection"] and term not in covariates
+        return is_own or term == "at average covariates"
 
     def caveats(self) -> dict[str, str]:
         if self.design.placebo is None:
@@ -307,8 +312,9 @@ class SwitchingFit(SurveyFit):
         labels = {"term": np.array(survey.terms)[plain]}
         return shown(posterior, labelled(labels, effects[:, plain], prob))
 
-    def _model_plot(self) -> "Figure":
+    def _model_plot(self, ax: Any, labels: Any) -> "Figure":
         """The households' probabilities of evading, and the observed against the predicted gap."""
+        from bayes_shadow.report.figure import Canvas
         from bayes_shadow.report.survey_plots import switching_plot
 
         posterior = self._posterior
@@ -316,4 +322,6 @@ class SwitchingFit(SurveyFit):
         replicates = posterior.replicate(some, posterior.rng("plot"))
         households = posterior.mean_probability, posterior.design.gap, replicates
         notice = display.notice(posterior.checks)
-        return switching_plot(*households, posterior.survey.shares, posterior.title(), notice)
+        return switching_plot(
+            Canvas(ax, labels), *households, posterior.survey.shares, posterior.title(), notice
+        )
