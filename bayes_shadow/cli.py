@@ -30,6 +30,10 @@ _SAMPLING = {
     "draws": "the number of draws (per chain, in a fit)",
     "chains": "the number of Markov chains",
 }
+_IN_FILES = {
+    **dict.fromkeys(("fit.checks()", "fit.dropped()"), "checks.csv"),
+    **dict.fromkeys(("fit.table()", "fit.report(path)"), "report.html"),
+}
 _SWEEP_FILES = ("sweep.csv", "paths.csv", "tornado.png", "specification_curve.png")
 _BUNDLE = Path(__file__).parent / "data" / "bundle"
 
@@ -112,7 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             redirect_stderr(progress),
             waiting("Loading the libraries and the data", True),
         ):
-            # The summary at the end gives both kinds once.
+            # The text at the end gives both kinds once.
             warnings.simplefilter("ignore", DataWarning)
             warnings.simplefilter("ignore", CheckWarning)
             _run(arguments)
@@ -216,7 +220,20 @@ def _study(arguments: argparse.Namespace) -> tuple[str, Writers]:
         require_no_input(folder, _foreseen(study.model))
         result = study.model.fit(data, **settings)
         writers = _outputs(result, getattr(arguments, "columns", "all"))
+        return "\n".join([*notes, _with_data_notes(result)]), writers
     return "\n".join([*notes, repr(result)]), writers
+
+
+def _with_data_notes(fit: Any) -> str:
+    """The summary, after what Python would have warned of, and naming files in place of methods."""
+    from bayes_shadow.report.display import wrapped
+
+    summary = repr(fit)
+    found = fit.checks().query("check in ('data', 'dropped_rows') and status != 'ok'")["message"]
+    notes = [f"{wrapped(text)}\n\n" for text in found if text not in " ".join(summary.split())]
+    for method, file in _IN_FILES.items():
+        summary = summary.replace(method, file)
+    return "".join(notes) + summary
 
 
 def _equilibrium(arguments: argparse.Namespace) -> tuple[str, Writers]:

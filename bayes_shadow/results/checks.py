@@ -50,14 +50,14 @@ class Check(NamedTuple):
     def in_brief(self) -> str:
         """What is left to say once the reason has been given."""
         if self.local or self.gist or (self.remedy and "level" not in self.undermines):
-            return f"{self.gist} {_use(self.remedy or {})}".strip()
+            return f"{self.gist} {_naming(self.remedy or {}, 'Fit again with')}".strip()
         return self.message
 
     def advising(self, **remedy: Any) -> "Check":
         """With these arguments named as the remedy, unless it passed."""
         if self.status == "ok":
             return self
-        return self._replace(message=f"{self.message} {_use(remedy)}", remedy=remedy)
+        return self._replace(message=f"{self.message} {_naming(remedy, 'Use')}", remedy=remedy)
 
     def about(self, rows: np.ndarray) -> "Check":
         """As it bears on these rows alone: it passes if it is local and concerns none of them."""
@@ -77,9 +77,9 @@ class Check(NamedTuple):
         return self._replace(status="warn", message=message, marked=rows, local=True)
 
 
-def _use(remedy: Mapping[str, Any]) -> str:
+def _naming(remedy: Mapping[str, Any], verb: str) -> str:
     written = ", ".join(f"{name}={value!r}" for name, value in remedy.items())
-    return f"Use {written}." * bool(remedy)
+    return f"{verb} {written}." * bool(remedy)
 
 
 def verdict(

@@ -304,7 +304,8 @@ class PathPosterior(Posterior):
 
     def definition(self) -> str:
         return (
-            "This is hidden activity paid in cash, as a share of GDP including unrecorded output."
+            "This counts only hidden activity paid in cash, as a share of GDP including unrecorded "
+            "output."
         )
 
     def unanswered(self) -> dict[str, str]:

@@ -92,8 +92,10 @@ def summary_of(posterior: Posterior) -> Summary:
         ]
         return Summary(title, f"{headline} See fit.checks(){names}.", faults, [])
     answered = [answer for answer in ALL if answer not in posterior.unanswered()] or list(ALL)
-    doubts, shown = _doubts(raised, answered)
     is_usable = not any(answered[0] in check.undermines for check in failed)
+    # Advice on how to quote a figure would contradict "do not use it".
+    doubts, shown = _doubts(raised if is_usable else failed, answered)
+    title += "" if is_usable else "; do not quote"
     # What no diagnostic doubts, and what none has tested.
     rest = [v for v in posterior.verdicts() if v.status == "ok" or ", " not in v.text]
     limits = limits_of(posterior)
@@ -144,17 +146,16 @@ def _left_out(
 
     warnings = [check for check in unsaid if check.undermines]
     doubted = [a for a in ALL if any(a in c.undermines and not c.local for c in warnings)]
-    topics = (
-        [questions(doubted, "and")] if 0 < len(doubted) < 3 else ["the estimate"] * bool(doubted)
-    )
+    topics = [questions(doubted, "and")] if doubted else []
     marks = [check.marked for check in warnings if check.local and check.marked is not None]
     topics += counted(int(np.count_nonzero(sum(marks))), "flagged observation")
-    about = f" (about {joined(topics)})" if topics else ""
+    about = f" (about {joined(topics)})" if topics and len(doubted) < 3 else ""
     in_checks = [text + about for text in counted(len(warnings), "more " * shows_some + "warning")]
     in_checks += counted(len(unsaid) - len(warnings), "note")
     parts = [f"fit.checks() has {joined(in_checks)}"] if in_checks else []
     parts += [f"fit.table() has {text}" for text in counted(terms, "more coefficient")]
     parts += [f"fit.report(path) has {text}" for text in counted(limits, "more limitation")]
-    lost = counted(sum(posterior.design.dropped.values()), "row")
-    parts += [f"fit.dropped() explains the {text} left out" for text in lost]
+    if lost := sum(posterior.design.dropped.values()):
+        rows = lost + posterior.design.rows_used
+        parts.append(f"fit.dropped() says why {lost:,} of {rows:,} rows were left out")
     return " ".join(f"{part}." for part in parts)

@@ -280,6 +280,10 @@ class CalibratedCashPosterior(ConceptPosterior):
     def basis_of(self, number: int) -> str:
         return wording.country_account(self.design, self.of("total").draws(), number)
 
+    def is_main(self, section: str, term: str) -> bool:
+        """The summary gives the pass-through as the factor that it implies."""
+        return section == self.sections["cause"]
+
     def remarks(self) -> list[str]:
         remark = "The slopes are not causal. fit.cash.table() has the determinants' effects."
         return [remark] if self.design.causes else []

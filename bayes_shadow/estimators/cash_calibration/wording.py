@@ -86,7 +86,7 @@ def level_account(design: CashCalibrationDesign, total: np.ndarray) -> str:
     others = [name for number, name in enumerate(names) if number not in design.benchmarks]
     if others and design.causes:
         causes = causes_in_words(map(_CAUSES.__getitem__, design.causes))
-        basis += f" Elsewhere it follows from how those figures vary with {causes}."
+        basis += f" The other {len(others)} are predicted from {causes}."
     elif others:
         basis += (
             f" It takes {ENOUGH_COUNTRIES} to learn how they relate to cash, so in "
@@ -104,9 +104,8 @@ def caveats(design: CashCalibrationDesign, factor: float) -> dict[str, str]:
         "error."
     )
     change = (
-        f"Changes and scenarios are those from cash, multiplied by {factor:.1f} on average. That "
-        "factor is assumed: the part that cash misses may stay as it is, or move in proportion, "
-        "and the intervals allow for both. For changes they also allow for a drift that cash "
-        "cannot see."
+        f"In changes and scenarios, one point from cash moves the total by {factor:.1f} points on "
+        "average. That is assumed: what cash misses may stay as it is, or move in proportion, and "
+        "the intervals allow for both. For changes they also allow it to move for its own reasons."
     )
     return {"level": level * bool(moved), "change": change}

@@ -140,9 +140,9 @@ class CashPosterior(PathPosterior):
         both = [(b.value.mean(), (b.places @ means[k]).mean()) for k, b in totals.items()]
         offices, ours = np.mean(both, axis=0)
         return (
-            f"Statistical offices' totals for {len(totals)} of these countries average "
-            f"{offices:.1f}%, where this fit gives {ours:.1f}, and bs.calibrate(fit) estimates "
-            "that total for every country."
+            f"Statistical offices also count what uses no cash: their totals for {len(totals)} of "
+            f"these countries average {offices:.1f}%, against {ours:.1f}% here. bs.calibrate(fit) "
+            "estimates that total for every country."
         )
 
 

@@ -127,11 +127,13 @@ def with_remedy(
             )
             return because(cause).advising(natural_level=lower)
         k, name = int(parts.argmax()), design.drivers[parts.argmax()]
-        cause = f"The largest part comes from {name}, measured from {design.best[k]:.3g}."
+        cause = f"Most is added by {name}, whose reference value is {design.best[k]:.3g}."
         nearer = float(f"{_nearer(model, design, 0.25)[k]:.3g}")
         if signs[k] * (nearer - design.best[k]) > 0:
             quartile = "lower" if signs[k] > 0 else "upper"
-            return moving(k, nearer, f"{cause} Its {quartile} quartile would give less.")
+            return moving(
+                k, nearer, f"{cause} Its {quartile} quartile is a less extreme reference."
+            )
         return because(f"{cause} Report the cash ratio as the upper limit of those observations.")
     if model.signs == "free" and (slopes * signs < 0).mean(axis=0).max() > 0.05:
         return because("A slope may have the opposite sign.").advising(signs="constrained")

@@ -119,10 +119,10 @@ class EngelPosterior(SurveyPosterior):
         if self.model.self_employed:
             theirs = self.totals([rows[self.design.kinds[rows] > 0]], [{}])
             own = theirs.measures(self.sampling_error, self.rng("totals"))[:, 0, 2]
-            sums.insert(0, display.with_interval(own, "% of their income", ""))
+            sums.insert(0, display.with_interval(own, "% of all self-employed income", ""))
         return (
-            "That is for a typical household, as most studies report it. Summed over households, "
-            f"whose incomes are uneven, it is {joined(sums)}. {super().definition()}"
+            "That is a typical household's share of its true income, as most studies report it. "
+            f"Added up in money, hidden income is {joined(sums)}. {super().definition()}"
         )
 
     def key_term(self) -> Terms:
@@ -197,8 +197,9 @@ class EngelPosterior(SurveyPosterior):
         elif self._chances[1][0].max() > _CLEAR:
             words = "unsteady incomes could explain the extra spending as well as hidden ones"
             problem = (
-                f"{finding}. Their incomes vary more than those of {others}, and a household with "
-                "an unsteady income spends more than it earns in a typical year."
+                f"The incomes of {who} vary more than those of {others}, and in a bad year "
+                "spending exceeds income even if nothing is hidden. The sum in money allows for "
+                f"that, and is zero or less with probability {below:.2f}. Quote both figures."
             )
         check = verdict(
             "below_zero", below, f"{finding}.", problem, below > 1 - _CLEAR, below > _CLEAR

@@ -105,8 +105,8 @@ class FirstStage:
     uncertainty_name = "currency demand"
     level_name = "level from currency"
     definition = (
-        "This is hidden activity paid in cash, as a share of GDP including unrecorded output. The "
-        "indicators inform only its movements."
+        "This counts only hidden activity paid in cash, as a share of GDP including unrecorded "
+        "output. Its level comes from currency demand, and other indicators inform its changes."
     )
 
     # Before the MIMIC is sampled.
