@@ -100,6 +100,17 @@ def cash_panel(path: PathLike | None = None) -> pd.DataFrame:
     are under CC BY 4.0 unless one states otherwise
     (https://datacatalog.worldbank.org/public-licenses).
 
+    The flags are these:
+
+    - A currency union: the euro area (from the year of entry), WAEMU, CEMAC, the ECCU, Curaçao and
+      Sint Maarten. The cash held in one member cannot be measured, so its three columns of cash are
+      empty. The same holds for a dollarised country, and for amounts that are not above zero.
+    - A break: India's withdrawal of banknotes in 2016, the United States' redefinition of deposits
+      in 2020, and the year before a country adopts the euro.
+    - A suspected break: cash over deposits changed by a factor above 1.5, or their sum by a factor
+      above 5. Smaller breaks go unnoticed.
+    - Different units: cash is below 0.1% or above 100% of GDP, and `cash_gdp` is empty.
+
     Examples
     --------
     >>> data = bs.examples.cash_panel()  # doctest: +SKIP

@@ -53,6 +53,12 @@ def download(
         `country`, its `code`, `time` and a column for each series. ``attrs["retrieved"]`` has the
         date on which each series was downloaded.
 
+    Notes
+    -----
+    A server error is tried three more times, and an answer with fewer rows than the Bank states is
+    refused. Governance indicators may be spelt ``CC.EST``, ``GOV_WGI_CC.EST`` or
+    ``GOV_WGI_CC_EST``. The address and any proxies are those of the client ``wbgapi``.
+
     Examples
     --------
     >>> series = {"unemployment": "SL.UEM.TOTL.ZS", "rule_of_law": "RL.EST"}

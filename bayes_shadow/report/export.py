@@ -59,6 +59,18 @@ def write_table(table: pd.DataFrame, path: PathLike, *, digits: int = 2) -> None
     digits : int
         The decimals in LaTeX and Word. Coefficients get those that their intervals support instead.
 
+    Notes
+    -----
+    LaTeX needs XeLaTeX or LuaLaTeX for labels outside the Latin alphabet. A table of more than 45
+    lines breaks across pages if you load longtable and put no box or ``table`` environment around
+    it, and beyond 80 lines you must. Put one that is too wide in graphicx's ``resizebox``. Word
+    allows 63 columns.
+
+    In Excel, times with a zone, dates before 1900 and whole numbers of more than 15 digits are
+    written as text, and a table that is larger than a sheet is refused. A CSV is in UTF-8 with the
+    byte-order mark that Excel needs, and text that a spreadsheet would read as a formula gets a
+    leading apostrophe.
+
     Examples
     --------
     >>> bs.write_table(bs.world().shadow(unit="Poland"), "poland.docx", digits=1)

@@ -71,7 +71,7 @@ def test_the_named_remedy_restores_coverage(fault):
 
 
 def test_one_country_is_told_of_a_quadratic_trend():
-    """A short series shows only a strong curve; docs/validation.md has the rate for a mild one."""
+    """A short series shows only a strong curve; the misspecification study has a mild one."""
     hump = -8 * np.linspace(-1, 1, 25) ** 2
     assert_remedy_covers(CDA, "curved trend", "trend", shape=(1, 25), added=hump)
 

@@ -84,6 +84,22 @@ def join(
     Joined
         The panel as `data`, with the tables `coverage` and `left_out`.
 
+    Notes
+    -----
+    Countries and months may be named in English or in 34 other languages, whose words come from the
+    Unicode CLDR and ISO 3166's translations. A column of codes is refused if its name suggests a
+    system other than ISO's, or if at least two and a fifth of its codes are unknown; names beside
+    it are used instead.
+
+    In a table laid out for print, a header may pair periods with countries or series, as in "2018"
+    over "Kenya" or in ``gdp_2018``. Subtotals among the periods are left out with a warning. Lines
+    are named after their labels and, where those repeat, after the heading above them.
+
+    Only complete periods are averaged, and weeks and days are first averaged by month. A holiday of
+    up to ten days is no gap, nor is one missing week. From a file with several frequencies the
+    wanted one is taken, or else the nearest, and two are never spliced for one country. At a higher
+    `frequency`, an annual value stands in its year's last period.
+
     Examples
     --------
     >>> cash = pd.DataFrame({"country": ["Poland", "Czechia"], "year": 2020, "cash": [20.0, 14.0]})

@@ -75,6 +75,23 @@ def read_table(
         ``attrs["read_as"]`` shows how the file was read, as arguments of this function. Change any
         that is wrong, and pass them back.
 
+    Notes
+    -----
+    A percentage such as 5% becomes 5, but an Excel cell that is formatted as one is read as the
+    fraction that it holds. ``..`` and ``:`` are missing. Among numbers so are ``NA``, ``n.d.``,
+    ``x`` and the like, but ``NA`` stays Namibia among names. A merged cell holds for every row that
+    it covers, and a header may have several rows. An .xlsx sheet with a cell far from its table is
+    refused.
+
+    In Stata and SPSS files, a variable is categorical if most of its values have labels. Otherwise
+    it is numeric, and labels such as "Refusal" become missing, with a warning. A legacy code page,
+    as in Stata before version 14, is guessed with a warning.
+
+    A publisher's download is recognised by its keys, dimensions, periods, values and scale,
+    whichever of them runs across the top; your own long table is returned as it is. Scales are
+    applied, except a numeric ``SCALE``, since the IMF's API gives those values in full. Each unit
+    and index base gets its own column, and countries' own currencies share one.
+
     Examples
     --------
     >>> money = pd.DataFrame({"year": [2019, 2020], "cash": [21.5, 24.25]})
