@@ -30,6 +30,9 @@ html_static_path = ["templates/tables.css"]
 html_css_files = ["tables.css"]
 html_theme_options = {
     "navbar_center": [],
-    "secondary_sidebar_items": {"docs/validation-*": ["page-toc"], "docs/generated/*": ["page-toc"]},
+    "secondary_sidebar_items": {
+        "docs/validation-*": ["page-toc"],
+        "docs/generated/*": ["page-toc"],
+    },
 }
 html_sidebars = {"**": ["contents"]}

@@ -41,7 +41,8 @@ def test_demo(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr == ""
     assert "11 rows after 2019Q4 were left out" in done.stdout
-    assert "Note (unit_root)" in done.stdout
+    assert "checks.csv has" in " ".join(done.stdout.split())
+    assert "unit_root,warn" in (tmp_path / "out" / "checks.csv").read_text(encoding="utf-8")
     assert "Model average: sampling\n" in done.stdout
     assert {path.name for path in (tmp_path / "out").iterdir()} == OUTPUTS | {
         "inclusion.csv",

@@ -55,8 +55,8 @@ def simulated_label(data: pd.DataFrame) -> str:
 
 
 def wrapped(text: str, width: int = 100, **options: Any) -> str:
-    """The label of simulated data is never split."""
-    joined = text.replace("simulated data", "simulated\0data")
+    """The labels of simulated data and of a failure are never split."""
+    joined = text.replace("simulated data", "simulated\0data").replace("FAILED (", "FAILED\0(")
     return textwrap.fill(joined, width, break_on_hyphens=False, **options).replace("\0", " ")
 
 

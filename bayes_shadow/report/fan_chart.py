@@ -157,8 +157,7 @@ def fans_side_by_side(
         key |= {handle.get_label(): handle for handle in fan.key(canvas)}
     for number, (label, line) in enumerate(others.items(), start=1):
         style = {"color": canvas.colour(number), "linestyle": DASHES[-1 - number]}
-        grid[0].plot(*line, **style)
-        key[label] = Line2D([], [], label=label, **style)
+        (key[label],) = grid[0].plot(*line, label=label, **style)
     common_range(grid, from_zero=True)
     canvas.key(list(key.values()), columns=4 if others else 6)
     return canvas.figure

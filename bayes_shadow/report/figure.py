@@ -204,7 +204,9 @@ class Canvas:
         if not self.is_own:
             for handle in handles:
                 # As its children, they come back if the user calls legend() to move it.
-                self.grid[0].add_artist(handle).set(label=self(handle.get_label()), in_layout=False)
+                handle.set(label=self(handle.get_label()), in_layout=False)
+                if handle.axes is None:
+                    self.grid[0].add_artist(handle)
             return self._key_within()
         figure, names = self.figure, [self(handle.get_label()) for handle in handles]
         room = 126 * figure.get_figwidth() / _points("small") / (np.mean([*map(len, names)]) + 6)

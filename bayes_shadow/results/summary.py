@@ -84,25 +84,29 @@ def summary_of(posterior: Posterior) -> Summary:
     title, headline = posterior.title(), headline_of(posterior)
     raised = display.not_passed(posterior.checks)
     failed = [check for check in raised if check.status == "fail"]
+    # A fault in the data may be why the fit failed or has no answer.
+    faults = [c for c in raised if c.check == "data" and c.status == "warn" and c.undermines]
+    in_data = [Verdict("warn", check.message) for check in faults]
     if not posterior.has_answer:
         names = f" ({joined([check.check for check in failed])} failed)" if failed else ""
-        # A fault in the data may be why there is no answer.
-        faults = [
-            Verdict(c.status, c.message) for c in raised if c.check == "data" and c.undermines
-        ]
-        return Summary(title, f"{headline} See fit.checks(){names}.", faults, [])
+        return Summary(title, f"{headline} See fit.checks(){names}.", in_data, [])
     answered = [answer for answer in ALL if answer not in posterior.unanswered()] or list(ALL)
     is_usable = not any(answered[0] in check.undermines for check in failed)
     # Advice on how to quote a figure would contradict "do not use it".
     doubts, shown = _doubts(raised if is_usable else failed, answered)
-    title += "" if is_usable else "; do not quote"
+    if not is_usable:
+        title, doubts, shown = (
+            f"{title}; do not quote",
+            doubts + in_data,
+            shown + ["data"] * len(faults),
+        )
     # What no diagnostic doubts, and what none has tested.
     rest = [v for v in posterior.verdicts() if v.status == "ok" or ", " not in v.text]
     limits = limits_of(posterior)
     whole = Summary(title, headline, [], [], " ".join(posterior.remarks()))
     # After the first, a survey's limits are only advice on comparing groups.
     room = _MOST_WARNINGS - len(shown) if isinstance(posterior.design, PanelDesign) else 0
-    for count in range((1 + max(room, 0)) * is_usable, -1, -1):
+    for count in range(1 + max(room, 0) if is_usable else int("level" not in answered), -1, -1):
         said = [text for _, text in rest] + limits[:count]
         paragraphs = doubts + [Verdict("ok", " ".join(said))] * bool(said)
         for most in range(_MOST_TERMS, _LEAST_TERMS - 1, -3):
@@ -120,7 +124,7 @@ def _doubts(raised: Sequence[Check], answered: Sequence[str]) -> tuple[list[Verd
     """Every failure and the warnings that matter most, with the names of those checks."""
     failed = [check for check in raised if check.status == "fail"]
     advice = [text for status, text in verdicts(failed, answered) if status == "fail"]
-    found = [f"The diagnostic {c.check} FAILED. {c.message}" for c in failed]
+    found = [f"FAILED ({c.check}): {c.message}" for c in failed]
     doubts = [Verdict("fail", " ".join(advice + found))] * bool(failed)
     shown, earlier = [check.check for check in failed], ""
     for check in sorted((c for c in raised if c.status == "warn"), key=_rank):

@@ -1,5 +1,6 @@
 """What every estimator must do. One gets these tests by being listed in catalogue.py."""
 
+import re
 import warnings
 
 import numpy as np
@@ -12,6 +13,7 @@ from helpers import SEED, assert_one_posterior, main_table
 import bayes_shadow as bs
 from bayes_shadow.catalogue import ESTIMATORS
 from bayes_shadow.inference.parameters import prior_key
+from bayes_shadow.results.estimate import posterior_of
 from bayes_shadow.specification import named_columns, with_setting
 
 EXAMPLES = {
@@ -52,7 +54,14 @@ def test_tables(fit, example):
     paper = fit.table()
     assert np.isfinite(paper[FIGURES]).all(axis=None)
     coefficients = paper.drop(["Estimate", "Shadow economy, % of GDP"], level=0, errors="ignore")
-    assert all(term in repr(fit) for _, term in coefficients.index)
+    printed = repr(fit)
+    shown = [term for _, term in coefficients.index if f"\n  {term}  " in printed]
+    more = re.search(r"has\s(\d+)\smore\scoefficient", printed)
+    if posterior_of(fit).has_answer:
+        assert shown
+        assert len(shown) + int(more[1] if more else 0) >= len(coefficients)
+    assert len(printed.splitlines()) <= 40
+    assert max(map(len, printed.splitlines())) <= 100
     pd.testing.assert_frame_equal(fit.data, example.data)
     for text in (repr(fit), fit._repr_html_(), fit.plot().get_suptitle()):
         assert "simulated data" in text
@@ -164,7 +173,8 @@ def test_the_generative_form_is_plain_pymc(generative):
     import pymc as pm
 
     assert generative.observed_RVs
-    assert not generative.potentials
+    # That one restricts the switching regression's prior, and holds no likelihood.
+    assert {potential.name for potential in generative.potentials} <= {"overspending"}
     for variable in generative.basic_RVs:
         assert "Custom" not in type(variable.owner.op).__name__
         assert variable.ndim == len(generative.named_vars_to_dims.get(variable.name, ()))

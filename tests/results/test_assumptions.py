@@ -237,7 +237,7 @@ def as_printed(fit, name):
             "below_zero",
             "more favourable than the reference value of tax_time",
         ),
-        ({"best": {"unemployment": -300}}, "above_cash_ratio", "comes from unemployment"),
+        ({"best": {"unemployment": -300}}, "above_cash_ratio", "added by unemployment"),
         ({"natural_level": 60}, "above_cash_ratio", "natural level alone"),
     ],
 )

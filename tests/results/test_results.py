@@ -122,7 +122,7 @@ def test_arviz_accepts_idata(hybrid_fit):
 
 def test_a_failed_check_shows_wherever_the_result_does(data):
     fit = CDA.replace(errors="iid").fit(data, **QUICK)
-    assert "FAILED (autocorrelation)" in repr(fit)
+    assert "FAILED (autocorrelation)" in " ".join(repr(fit).split())
     assert "FAILED (autocorrelation)" in fit._repr_html_()
     assert re.match("FAILED DIAGNOSTICS: [^.]*autocorrelat", fit.plot().get_supxlabel())
     for table in (fit.shadow, fit.parameters, fit.average, lambda: fit.predict(data)):

@@ -48,7 +48,7 @@ def test_every_failure_is_shown_and_every_warning_is_shown_or_counted(fit, faile
     printed = repr(fit)
     text = " ".join(printed.split())
     assert len(printed.splitlines()) <= 40
-    assert all(text.count(f"{name} FAILED. <{name}> is bad.") == 1 for name in failed)
+    assert all(text.count(f"FAILED ({name}): <{name}> is bad.") == 1 for name in failed)
     shown, notes = (
         text.count("is odd."),
         sum(c.status == "warn" and not c.undermines for c in checks),

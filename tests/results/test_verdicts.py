@@ -57,7 +57,6 @@ def test_the_summary_and_the_report_give_the_answer_first_and_each_caveat_once(c
         estimate,
         "paid in cash",
         posterior_of(cda_fit).verdicts()[0].text,
-        "tax_time",
         "natural level, which",
     ]
     for text in (repr(cda_fit), cda_fit._repr_html_(), (tmp_path / "report.html").read_text()):
@@ -65,6 +64,7 @@ def test_the_summary_and_the_report_give_the_answer_first_and_each_caveat_once(c
         places = [text.index(part) for part in order]
         assert places == sorted(places)
         assert text.count(order[-1]) == text.count("covers only the part that") == 1
+        assert text.index("Effect on the cash ratio") > places[-2]
     assert check(cda_fit, "below_zero").affects == "level, ranking, change"
 
 
