@@ -104,9 +104,11 @@ def summary_of(posterior: Posterior) -> Summary:
     rest = [v for v in posterior.verdicts() if v.status == "ok" or ", " not in v.text]
     limits = limits_of(posterior)
     whole = Summary(title, headline, [], [], " ".join(posterior.remarks()))
-    # After the first, a survey's limits are only advice on comparing groups.
-    room = _MOST_WARNINGS - len(shown) if isinstance(posterior.design, PanelDesign) else 0
-    for count in range(1 + max(room, 0) if is_usable else int("level" not in answered), -1, -1):
+    room = 1 + max(_MOST_WARNINGS - len(shown), 0)
+    # Besides the level's, a survey's limits are only advice on comparing groups.
+    if not isinstance(posterior.design, PanelDesign):
+        room = int("level" in posterior.caveats())
+    for count in range(room if is_usable else int("level" not in answered), -1, -1):
         said = [text for _, text in rest] + limits[:count]
         paragraphs = doubts + [Verdict("ok", " ".join(said))] * bool(said)
         for most in range(_MOST_TERMS, _LEAST_TERMS - 1, -3):

@@ -64,9 +64,8 @@ def cause_signs(cause: Parameter, slopes: np.ndarray, free: np.ndarray | None) -
         if chance > _CONTRARY
     ]
     problem = (
-        f"The data strain against a declared sign: with free signs, the effect of "
-        f"{joined(strained or [''], 'and that of')}. This fit imposes the declared signs, so it "
-        "holds any such effect near zero."
+        f"With free signs, the effect of {joined(strained or [''], 'and that of')}. This fit "
+        "imposes the declared signs, so it holds any such effect near zero."
     )
     passed = "With free signs, no cause would clearly have the opposite sign."
     return [verdict("cause_signs", max(chances.values()), passed, problem, strained)]
