@@ -84,6 +84,10 @@ def correlations(seeds):
     for number, pair in enumerate(CORRELATIONS):
         survey = partial(like_the_papers, pair, 1000 * number)
         print_row(f"correlations {pair[0]:g}, {pair[1]:g}", PAPER, survey, seeds, number == 0)
+        if number == 0:
+            print_row(
+                "the same, normal errors", PAPER.replace(errors="normal"), survey, seeds, False
+            )
 
 
 def switching(seeds):
