@@ -206,8 +206,7 @@ class Assumptions:
         """For the top of a report, whose headline may be for one period and not the average."""
         natural = self._table["as_given"][self._table["assumption"] == "natural level"]
         assumed = [
-            f"About {float(level):.1f} points of it are assumed. That is the natural level, which "
-            "no data inform."
+            f"About {float(level):.2f} points of it are assumed, as the natural level."
             for level in natural.head(1)
         ]
         subject = f"the estimate for {self._subject}, which is {self._estimate:.1f},"

@@ -74,7 +74,7 @@ def test_the_first_screen_says_what_the_estimate_rests_on(page, visit):
     first = opened.get_by_text("depends most on").first
     box = first.bounding_box()
     assert box["y"] + box["height"] < 800
-    assert re.search(r"About (1\.9|2\.0) points of it are assumed", first.inner_text())
+    assert re.search(r"About (1\.9\d|2\.0\d) points of it are assumed", first.inner_text())
 
 
 def test_the_printed_page_is_whole(page, visit):
