@@ -104,6 +104,8 @@ def panel(replications=50):
 
 def hybrid(replications=50):
     faults = ["none", "direct effect", "direct effect on all", *ALONE[1:3], *ALONE[4:6]]
+    # A rate of false warnings needs more fits than the other cases get.
+    study({"hybrid": HYBRID}, ["none"], 1, 25, 5 * replications, latent=0.3)
     study({"hybrid": HYBRID}, [*faults, "changing slope"], 1, 25, replications, latent=0.3)
     study({"hybrid": HYBRID}, [*faults, "slopes differ"], 30, 20, replications, latent=0.3)
 

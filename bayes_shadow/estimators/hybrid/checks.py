@@ -22,7 +22,16 @@ def variances(design: HybridDesign, values: Values, y: np.ndarray, names: list[s
     sample = design.sample
     typical = np.exp(np.log(sample.means(sample.within(y) ** 2)).mean(axis=0))
     shares = error_shares(values, names, typical)
-    return checks.variance_at_zero(shares, agreement.COPIED)._replace(affects=MOVEMENTS)
+    # The model computes excess cash, so the advice to leave a variable out cannot apply to it.
+    own = {key: share for key, share in shares.items() if key != "error_variance[excess_cash]"}
+    check = checks.variance_at_zero(shares, agreement.COPIED)._replace(affects=MOVEMENTS)
+    if check.status == "ok" or checks.variance_at_zero(own, agreement.COPIED).status != "ok":
+        return check
+    return check._replace(
+        message="The path follows the cash that the controls do not explain almost exactly, since "
+        "error_variance[excess_cash] is concentrated at zero. Noise in cash may then count as "
+        "hidden activity, so the intervals for changes may be too narrow."
+    )
 
 
 def direct_effects(
