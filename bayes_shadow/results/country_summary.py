@@ -181,7 +181,10 @@ class CountrySummary:
             for other in self._estimate.other_estimates(self._number)
             for mean, _, lower, upper in other.figures[-1:]
         ]
-        return " ".join(sentences + ["evidence() says how far to trust them."] * bool(sentences))
+        role = (
+            "Cash is only a cross-check on the figure above; evidence() says how far to trust it."
+        )
+        return " ".join(sentences + [role] * bool(sentences))
 
     def _reasons(self) -> str:
         """The parts of the latest total, which add up as they are rounded."""

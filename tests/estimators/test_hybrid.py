@@ -272,7 +272,8 @@ def test_a_path_that_copies_cash_gets_no_advice_to_drop_a_variable(data):
     """Cash has no noise of its own here, and both indicators have plenty."""
     data = data.assign(cash_m1=data.true_shadow + 30)
     told = check(HYBRID.fit(data, **QUICK), "variance_at_zero").message
-    assert "follows the cash" in told and "leave one of them out" not in told
+    assert "follows the cash" in told
+    assert "leave one of them out" not in told
 
 
 def test_indicators_that_contradict_cash_are_flagged(data):

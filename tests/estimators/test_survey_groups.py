@@ -46,7 +46,7 @@ def test_each_wave_and_the_change_are_recovered(fit, waves):
     assert_near(change, truth[-1] - truth[0])
     assert (change.probability > 0.9).all()
     text = " ".join(repr(fit).split())
-    assert ") in wave 2020. That is a typical household" in text
+    assert ") in wave 2020. That is a typical self-employed household" in text
     assert "From wave 2012 to 2020 the hidden share of all households' income rose by" in text
 
 

@@ -42,8 +42,8 @@ _WORDS = {
     "breaks": "a break in {}",
 }
 _UNSEEN_SHIFT = (
-    "Cash cannot show whether the level shifted when an effect changed, so the intervals allow for "
-    "a shift either way."
+    "When a determinant's effect changes, the shadow economy may shift too. Cash cannot show this, "
+    "so the intervals allow for a shift either way."
 )
 _AS_ZERO = "A coefficient counts as zero in the specifications that leave its variable out."
 _LIKELY, _POSSIBLE = 0.5, 0.2

@@ -81,7 +81,9 @@ def level_account(design: CashCalibrationDesign, total: np.ndarray) -> str:
     if len(panel.units) == 1:
         return country_account(design, total, 0)
     of_cash = _of_cash(design, total, slice(None))
-    basis = f"In {count} of the {len(panel.units)} countries the level rests on {_noun(design)}s."
+    basis = f"In {count} of the {len(panel.units)} countries the level rests on {_noun(design)}s"
+    is_whole = set(concepts_measured(design.benchmarks)) <= {"total"}
+    basis += "." if is_whole else ", for the total or for a part of it."
     names = as_countries(panel.unit_names)[1]
     others = [name for number, name in enumerate(names) if number not in design.benchmarks]
     if others and design.causes:
@@ -106,6 +108,6 @@ def caveats(design: CashCalibrationDesign, factor: float) -> dict[str, str]:
     change = (
         f"In changes and scenarios, one point from cash moves the total by {factor:.1f} points on "
         "average. That is assumed: what cash misses may stay as it is, or move in proportion, and "
-        "the intervals allow for both. For changes they also allow it to move for its own reasons."
+        "the intervals allow for both. Over time it may also change independently of cash."
     )
     return {"level": level * bool(moved), "change": change}

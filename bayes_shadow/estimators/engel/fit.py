@@ -120,8 +120,9 @@ class EngelPosterior(SurveyPosterior):
             theirs = self.totals([rows[self.design.kinds[rows] > 0]], [{}])
             own = theirs.measures(self.sampling_error, self.rng("totals"))[:, 0, 2]
             sums.insert(0, display.with_interval(own, "% of all self-employed income", ""))
+        whose = "self-employed household's" if self.model.self_employed else "household's"
         return (
-            "That is a typical household's share of its true income, as most studies report it. "
+            f"That is a typical {whose} share of its true income, as most studies report it. "
             f"Added up in money, hidden income is {joined(sums)}. {super().definition()}"
         )
 
