@@ -176,8 +176,10 @@ def test_the_generative_form_is_plain_pymc(generative, example):
         # PyMC has no distribution for those errors. The paper's own model needs none.
         generative = example.model.replace(errors="normal").build(*example[1:], form="generative")
     assert generative.observed_RVs
+    is_switching = isinstance(example.model, bs.SwitchingRegression)
     # That one restricts the switching regression's prior, and holds no likelihood.
-    assert {potential.name for potential in generative.potentials} <= {"overspending"}
+    expected = ["overspending"] if "correlation" in generative.named_vars and is_switching else []
+    assert [potential.name for potential in generative.potentials] == expected
     for variable in generative.basic_RVs:
         assert "Custom" not in type(variable.owner.op).__name__
         assert variable.ndim == len(generative.named_vars_to_dims.get(variable.name, ()))
