@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -143,6 +144,22 @@ def test_a_merged_cell_holds_for_every_row_that_it_covers(tmp_path):
     ]
     with pytest.warns(bs.DataWarning, match=r"3 row\(s\) .* no country or no period.*ffill"):
         bs.join([as_workbook(tmp_path, text)])
+
+
+def test_an_opendocument_sheet_is_read(tmp_path):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>"
+        for row in (["year", "tax"], [2010, 1.5], [2011, 2.5])
+    )
+    with zipfile.ZipFile(tmp_path / "tax.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="tax">{rows}</table:table>')
+    assert bs.read_table(tmp_path / "tax.ods").to_dict("list") == {
+        "year": [2010, 2011],
+        "tax": [1.5, 2.5],
+    }
 
 
 @pytest.mark.parametrize("version", [114, 117])

@@ -25,7 +25,7 @@ _CHUNK = 1 << 22
 
 def read_sheets(file: Path, options: Options) -> dict[str, Read]:
     """The chosen sheet, or all that hold data."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+    from python_calamine import CalamineWorkbook, MergedCellsNotSupported, SheetTypeEnum
 
     sheet, merged = options.sheet, {}
     with read_or_damaged(file, "Excel"), file.open("rb") as stream:
@@ -43,8 +43,12 @@ def read_sheets(file: Path, options: Options) -> dict[str, Read]:
             for title in chosen:
                 if title in members:
                     _refuse_stray_cells(file, title, members[title])
-                loaded = book.get_sheet_by_name(title)
-                merged[title] = loaded.merged_cell_ranges or []
+                try:
+                    loaded = book.get_sheet_by_name(title, load_merged_cells=True)
+                    merged[title] = loaded.merged_cell_ranges or []
+                except MergedCellsNotSupported:  # OpenDocument
+                    loaded = book.get_sheet_by_name(title, load_merged_cells=False)
+                    merged[title] = []
                 rows = loaded.to_python(skip_empty_area=False)
                 values = [list(map(_value, row)) for row in rows]
                 by_sheet[title] = pd.DataFrame(values, dtype=object)
